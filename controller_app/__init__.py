@@ -1,0 +1,1 @@
+"""Fatewise: an OpenFlow controller that keeps traffic flowing when links fail together."""

@@ -1,0 +1,3 @@
+from controller_app.cli.main import main
+
+main()

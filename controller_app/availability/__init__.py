@@ -1,0 +1,1 @@
+"""What links did in the past, and what that says about their future."""

@@ -1,0 +1,71 @@
+"""Failure scenarios: sets of links that are down together, each with its share of the time.
+
+The *forecast* is the table that paths are chosen against. Its rows are independent causes: each
+kind of incident that was seen, each declared risk, and a prior for what has not failed yet.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from controller_app.availability.incidents import Evidence, Incident, atomic_intervals
+from controller_app.network.topology import Topology
+
+DAY_S = 86400.0
+YEAR_S = 365 * DAY_S
+
+#: The prior is a made-up stretch of history, so it fades as the real one grows. In it each link
+#: fails once, and each switch a quarter as often.
+PRIOR_S = 90 * DAY_S
+PRIOR_LINK_OUTAGES = 1.0
+PRIOR_SWITCH_OUTAGES = 0.25
+#: The length of an outage before any has been seen, and how many real ones that guess is worth.
+PRIOR_OUTAGE_S = 3600.0
+PRIOR_OUTAGE_COUNT = 2
+
+#: Overlapping outages that start this close count as one incident, even the first time.
+TOGETHER_S = 60.0
+#: For a declared risk that gives no probability: about that of a link with no history.
+DEFAULT_RISK_PROBABILITY = 0.0005
+
+
+class Scenario(NamedTuple):
+    links: frozenset[str]
+    weight: float
+    #: Set on the prior's row for a switch. No path can help the pairs that end at that switch.
+    switch: str | None = None
+
+
+def forecast(topology: Topology, evidence: Evidence) -> list[Scenario]:
+    incidents = evidence.incidents(TOGETHER_S)
+    typical_s = _typical_outage_s(incidents)
+    down_s: dict[frozenset[str], float] = defaultdict(float)
+    for link in topology.links:
+        down_s[frozenset([link])] += PRIOR_LINK_OUTAGES * typical_s
+    for incident in incidents:
+        for outages, seconds in atomic_intervals(incident):
+            # That a cause struck says more about the future than how long the repair took, so each
+            # outage counts as half its own length and half the typical one.
+            longest_s = max(outage.end - outage.start for outage in outages)
+            links = frozenset(outage.link for outage in outages if outage.link in topology.links)
+            down_s[links] += seconds * (longest_s + typical_s) / (2 * longest_s)
+
+    period_s = evidence.observed_s + PRIOR_S
+    weights = {links: seconds / period_s for links, seconds in down_s.items()}
+    for risk, links in topology.risk_groups.items():
+        declared = topology.risks[risk]
+        declared = DEFAULT_RISK_PROBABILITY if declared is None else declared
+        # What was seen of a declared risk is that same risk, not a second one.
+        seen = min(weights.get(links, 0.0), declared) if len(links) > 1 else 0.0
+        weights[links] = weights.get(links, 0.0) + declared - seen
+    switch_weight = PRIOR_SWITCH_OUTAGES * typical_s / period_s
+    return [
+        *(Scenario(links, weight) for links, weight in weights.items() if links and weight),
+        *(Scenario(links, switch_weight, name) for name, links in topology.links_at.items()),
+    ]
+
+
+def _typical_outage_s(incidents: list[Incident]) -> float:
+    """The mean length of an incident, but for the longest twentieth: dead links would swamp it."""
+    lengths = sorted(max(o.end - o.start for o in incident) for incident in incidents)
+    lengths = lengths[: len(lengths) * 19 // 20]
+    return (sum(lengths) + PRIOR_OUTAGE_COUNT * PRIOR_OUTAGE_S) / (len(lengths) + PRIOR_OUTAGE_COUNT)

@@ -1,0 +1,19 @@
+"""The errors that users see. Each message says where, what, and what to do."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FatewiseError(Exception):
+    """The work could not be done. The command exits with status 1."""
+
+
+class InputError(FatewiseError, ValueError):
+    """A file, name or option is wrong. The command exits with status 2."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing when none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold()[:200], by_folded, n=1)
+    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""

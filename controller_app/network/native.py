@@ -1,0 +1,181 @@
+"""Fatewise's own topology format. Graph files are translated into it, and checked here too."""
+
+import logging
+import unicodedata
+from collections.abc import Hashable, Iterable
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+)
+
+from controller_app.errors import did_you_mean
+from controller_app.network.distance import latency_between_ms
+from controller_app.network.documents import Document, Location
+from controller_app.network.topology import Link, Switch, Topology, numbered
+
+FORMAT_VERSION = 1
+MAX_SWITCHES = 20_000
+MAX_LINKS = 100_000
+
+log = logging.getLogger(__name__)
+
+
+def clean_name(name: str) -> str:
+    """One spelling for names that look the same."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def _name(name: str) -> str:
+    name = clean_name(name)
+    if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError("a name needs letters, and may hold no control characters")
+    return name
+
+
+def _hexadecimal(value: object) -> object:
+    """Take "0x1f", and the sixteen hexadecimal digits that Open vSwitch prints."""
+    if isinstance(value, str) and (value.lower().startswith("0x") or len(value) == 16):
+        return int(value, 16)
+    return value
+
+
+Name = Annotated[str, Field(max_length=500), AfterValidator(_name)]
+Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_hexadecimal)]
+PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class _Risk(_Entry):
+    probability: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+class _Switch(_Entry):
+    dpid: Dpid | None = None
+    domain: Name | None = None
+    position: tuple[float, float] | None = None
+
+
+class _Link(_Entry):
+    ends: tuple[Name, Name]
+    id: Name | None = None
+    alias: Name | None = None
+    ports: tuple[PortNumber, PortNumber] | None = None
+    latency_ms: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    capacity_mbps: Annotated[float, Field(gt=0)] | None = None
+    risks: list[Name] | None = None
+
+
+class _File(_Entry):
+    version: int = FORMAT_VERSION
+    risks: dict[Name, _Risk | None] | None = None
+    switches: dict[Name, _Switch | None] | None = None
+    links: list[_Link]
+
+
+def from_document(document: Document) -> Topology:
+    file = _validate(document)
+    switches = {
+        name: Switch(name, **dict(entry or _Switch()))
+        for name, entry in (file.switches or {}).items()
+    }
+    switches |= {end: Switch(end) for link in file.links for end in link.ends if end not in switches}
+    if len(switches) > MAX_SWITCHES:
+        raise document.error((), f"more than the limit of {MAX_SWITCHES:,} switches.")
+    if not switches:
+        raise document.error((), "there are no switches.")
+    _check_unique(document, file)
+    risks = _risks(document, file)
+    return Topology(switches, _links(document, file, switches), risks, document.source)
+
+
+def to_data(topology: Topology) -> dict[str, Any]:
+    """The topology in the file's form, ready for JSON."""
+
+    def entry(value: Switch | Link) -> dict[str, Any]:
+        return {k: v for k, v in asdict(value).items() if v not in (None, ()) and k != "name"}
+
+    return {
+        "version": FORMAT_VERSION,
+        "risks": {name: {"probability": chance} for name, chance in topology.risks.items()},
+        "switches": {name: entry(switch) for name, switch in topology.switches.items()},
+        "links": [entry(link) for link in topology.links.values()],
+    }
+
+
+def _validate(document: Document) -> _File:
+    data = document.data
+    if isinstance(data, dict):
+        # Before anything else, since another version's keys would only confuse the message.
+        if str(data.get("version", FORMAT_VERSION)) not in ("1", "1.0"):
+            raise document.error(("version",), f"this release reads version {FORMAT_VERSION}.")
+        if isinstance(data.get("links"), list) and len(data["links"]) > MAX_LINKS:
+            raise document.error(("links",), f"more than the limit of {MAX_LINKS:,} links.")
+    try:
+        return _File.model_validate(data)
+    except ValidationError as error:
+        raise document.invalid(error) from None
+
+
+def _check_unique(document: Document, file: _File) -> None:
+    def check(what: str, places: Iterable[tuple[Location, Hashable]]) -> None:
+        seen = set()
+        for location, value in places:
+            if value in seen:
+                raise document.error(location, f"{what} {value} is used twice.")
+            if value is not None:
+                seen.add(value)
+
+    switches, links = (file.switches or {}).items(), list(enumerate(file.links))
+    check("dpid", ((("switches", name, "dpid"), s.dpid) for name, s in switches if s))
+    check("the id", ((("links", at, "id"), f'"{link.id}"') for at, link in links if link.id))
+    check(
+        "port",
+        (
+            (("links", at, "ports"), f'{port} of "{end}"')
+            for at, link in links
+            for end, port in zip(link.ends, link.ports or (), strict=False)
+        ),
+    )
+
+
+def _risks(document: Document, file: _File) -> dict[str, float | None]:
+    """Without a `risks` section, links may name any. With one, another name is a slip."""
+    risks = {name: (risk or _Risk()).probability for name, risk in (file.risks or {}).items()}
+    for at, link in enumerate(file.links):
+        for risk in link.risks or ():
+            if file.risks and risk not in risks:
+                cause = f'no risk "{risk}" under "risks".{did_you_mean(risk, risks)}'
+                raise document.error(("links", at, "risks"), cause)
+            risks.setdefault(risk, None)
+    return risks
+
+
+def _links(document: Document, file: _File, switches: dict[str, Switch]) -> dict[str, Link]:
+    entries = []
+    for entry in file.links:
+        if entry.ends[0] == entry.ends[1]:
+            log.warning('%s: dropped a link from "%s" to itself.', document.source, entry.ends[0])
+        else:
+            entries.append(entry)
+    given = {entry.id for entry in entries if entry.id}
+    made_up = iter(numbered(("-".join(entry.ends) for entry in entries if not entry.id), given))
+    links = {}
+    for entry in entries:
+        id_, latency_ms = entry.id or next(made_up), entry.latency_ms
+        if latency_ms is None:
+            latency_ms = latency_between_ms(*(switches[end] for end in entry.ends))
+        risks = tuple(entry.risks or ())
+        links[id_] = Link(
+            id_, entry.ends, entry.ports, latency_ms, entry.capacity_mbps, risks, entry.alias
+        )
+    return links

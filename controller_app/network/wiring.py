@@ -1,0 +1,45 @@
+"""A live network's identities. They come from the switches, so renaming changes none of them."""
+
+from typing import NamedTuple
+
+
+class Port(NamedTuple):
+    dpid: int
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.dpid:x}:{self.number}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Port":
+        dpid, number = text.split(":")
+        return cls(int(dpid, 16), int(number))
+
+
+class Cable(NamedTuple):
+    """A live link: its two ends, the lower one first."""
+
+    low: Port
+    high: Port
+
+    def __str__(self) -> str:
+        return f"{self.low}-{self.high}"
+
+    @classmethod
+    def between(cls, one: Port, other: Port) -> "Cable":
+        return cls(one, other) if one < other else cls(other, one)
+
+    @classmethod
+    def parse(cls, text: str) -> "Cable":
+        return cls.between(*map(Port.parse, text.split("-")))
+
+
+class Hop(NamedTuple):
+    """A cable, crossed in one direction."""
+
+    leaves: Port
+    enters: Port
+
+    @property
+    def cable(self) -> Cable:
+        return Cable.between(self.leaves, self.enters)

@@ -1,0 +1,1 @@
+"""The wire: Ryu or os-ken, eventlet, and the OpenFlow messages."""

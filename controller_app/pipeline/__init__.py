@@ -1,0 +1,1 @@
+"""From routes to flows and groups, as plain values."""

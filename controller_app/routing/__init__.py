@@ -1,0 +1,1 @@
+"""Path sets, backups and traffic splits."""

@@ -1,0 +1,189 @@
+"""Shortest-path searches for many pairs at once, each pair with link costs of its own.
+
+Every method here needs several searches a pair, and a search in Python costs a millisecond. So a
+*batch* of pairs goes through Bellman-Ford together: distances are a switches-by-pairs array, and
+relaxing one switch is a few numpy calls for all pairs. Sweeping back and forth in breadth-first
+order settles a real map in about five sweeps.
+
+Link number `l` is crossed by arc `2l` from its first end, and by arc `2l + 1` from its second.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+
+from controller_app.network.topology import Topology
+from controller_app.routing.paths import Pair, Path
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+#: One path a row, as arcs from the target back to the source, padded with NO_ARC.
+Arcs = NDArray[np.intp]
+NO_ARC = -1
+
+
+class Graph:
+    """A topology as arrays."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.switches = list(topology.switches)
+        self.links = list(topology.links)
+        self.switch_number = {name: number for number, name in enumerate(self.switches)}
+        self.link_number = {id_: number for number, id_ in enumerate(self.links)}
+        links, size = topology.links.values(), len(self.switches)
+        self.tail = np.array([self.switch_number[e] for link in links for e in link.ends], np.intp)
+        self.head = self.tail[np.arange(len(self.tail)) ^ 1]
+        self.latency_ms = np.array([link.latency_ms for link in links], float)
+        #: Latency in whole numbers, so that sums are exact, with ties going to fewer hops.
+        self.length = np.round(self.latency_ms * 1e4) * 4 * size + 2
+
+        adjacency = csr_array((np.ones(len(self.tail)), (self.tail, self.head)), (size, size))
+        self.island = connected_components(adjacency)[1]
+        self.arcs_into = [np.flatnonzero(self.head == switch) for switch in range(size)]
+        order = reverse_cuthill_mckee(adjacency, symmetric_mode=True) if size else []
+        self.sweep = [switch for switch in order if len(self.arcs_into[switch])]
+        self.degree = np.bincount(self.head, minlength=size)
+        self.arcs_by_head = np.argsort(self.head, kind="stable")
+        self.first_arc_into = np.cumsum(self.degree) - self.degree
+
+    def connects(self, pair: Pair) -> bool:
+        one, other = (self.island[self.switch_number[end]] for end in pair)
+        return bool(one == other)
+
+    def latency_of(self, paths: Arcs) -> Floats:
+        total: Floats = np.append(self.latency_ms, 0.0)[paths >> 1].sum(axis=1)
+        return total
+
+    def incidence(self, paths: Arcs) -> csr_array:
+        """A paths-by-links matrix with a one for each link of each path."""
+        used = paths != NO_ARC
+        starts = np.append(0, np.cumsum(used.sum(axis=1)))
+        shape = len(paths), len(self.links)
+        return csr_array((np.ones(starts[-1]), paths[used] >> 1, starts), shape)
+
+    def to_paths(self, paths: Arcs) -> list[Path | None]:
+        tails = [self.switches[switch] for switch in self.tail]
+        result: list[Path | None] = []
+        sizes = (paths != NO_ARC).sum(axis=1).tolist()
+        latencies = self.latency_of(paths).round(6).tolist()
+        for row, size, latency_ms in zip(paths.tolist(), sizes, latencies, strict=True):
+            if not size:
+                result.append(None)
+                continue
+            arcs = row[size - 1 :: -1]
+            switches = (*[tails[arc] for arc in arcs], tails[arcs[-1] ^ 1])
+            result.append(Path(switches, tuple([self.links[a >> 1] for a in arcs]), latency_ms))
+        return result
+
+    def to_arcs(self, paths: Sequence[Path | None]) -> Arcs:
+        first_end = [self.switches[switch] for switch in self.tail[::2]]
+        rows = []
+        for path in paths:
+            links = [self.link_number[link] for link in path.links] if path else []
+            hops = zip(links, path.switches if path else (), strict=False)
+            rows.append([2 * link + (first_end[link] != tail) for link, tail in hops][::-1])
+        return pack(rows)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Pairs of switches that are searched together."""
+
+    graph: Graph
+    sources: Ints
+    targets: Ints
+
+    @classmethod
+    def of(cls, graph: Graph, pairs: Sequence[Pair]) -> "Batch":
+        numbers = [[graph.switch_number[end] for end in pair] for pair in pairs]
+        return cls(graph, *np.array(numbers, np.intp).reshape(-1, 2).T)
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __getitem__(self, chosen: Ints | Flags) -> "Batch":
+        return Batch(self.graph, self.sources[chosen], self.targets[chosen])
+
+    def shortest(self) -> Arcs:
+        return self.search(self.graph.length[:, None])
+
+    def cheapest(self, link_costs: Floats) -> Arcs:
+        """Paths of least cost (links by pairs, none negative), and of least latency among those."""
+        latency = self.graph.latency_ms + 0.01 * self.graph.latency_ms.mean() + 1e-9
+        scale = 1e-7 * link_costs.sum(axis=0) + 1e-100
+        return self.search(link_costs + np.outer(latency / latency.sum(), scale))
+
+    def search(self, costs: Floats) -> Arcs:
+        """The cheapest path of each pair, or an empty one where every way costs infinity.
+
+        `costs` has a row for each link or for each arc, and a column for each pair or one for all.
+        Arcs may be negative, but every cycle must be positive.
+        """
+        shift = int(len(costs) == len(self.graph.links))  # turns an arc into its row
+        costs = np.broadcast_to(costs, (len(costs), len(self)))
+        return self._walk_back(self._distances(costs, shift), costs, shift)
+
+    def _distances(self, costs: Floats, shift: int) -> Floats:
+        graph = self.graph
+        distance = np.full((len(graph.switches), len(self)), np.inf)
+        distance[self.sources, np.arange(len(self))] = 0.0
+        steps = [
+            (distance[switch], graph.tail[arcs], costs[arcs >> shift])
+            for switch in graph.sweep
+            for arcs in [graph.arcs_into[switch]]
+        ]
+        while True:
+            before = distance.copy()
+            for best, neighbours, last_hop in steps:
+                offers = distance[neighbours]
+                offers += last_hop
+                np.minimum(best, offers.min(axis=0), out=best)
+            if np.array_equal(before, distance):
+                return distance
+            steps.reverse()
+
+    def _walk_back(self, distance: Floats, costs: Floats, shift: int) -> Arcs:
+        graph, columns = self.graph, []
+        walking = np.flatnonzero(np.isfinite(distance[self.targets, np.arange(len(self))]))
+        at = self.targets[walking]
+        while len(walking):
+            # One entry for each arc into each walker's switch; the first that is tight wins.
+            degree = graph.degree[at]
+            first = np.cumsum(degree) - degree
+            entries = np.repeat(graph.first_arc_into[at] - first, degree) + np.arange(degree.sum())
+            arcs, pairs = graph.arcs_by_head[entries], np.repeat(walking, degree)
+            offers = distance[graph.tail[arcs], pairs] + costs[arcs >> shift, pairs]
+            tight = np.flatnonzero(offers == np.repeat(distance[at, walking], degree))
+            taken = arcs[tight[np.searchsorted(tight, first)]]
+            columns.append(np.full(len(self), NO_ARC))
+            columns[-1][walking] = taken
+            going_on = graph.tail[taken] != self.sources[walking]
+            walking, at = walking[going_on], graph.tail[taken[going_on]]
+        return np.column_stack(columns) if columns else np.full((len(self), 1), NO_ARC)
+
+
+def pack(rows: Sequence[Sequence[int]]) -> Arcs:
+    width = max([1, *map(len, rows)])
+    padded = [[*row, *[NO_ARC] * (width - len(row))] for row in rows]
+    return np.array(padded, np.intp).reshape(len(rows), width)
+
+
+def replaced(paths: Arcs, rows: Ints | Flags, new: Arcs) -> Arcs:
+    """A copy of `paths` with `new` in the given rows."""
+    result = np.full((len(paths), max(paths.shape[1], new.shape[1])), NO_ARC)
+    result[:, : paths.shape[1]] = paths
+    result[rows] = NO_ARC
+    result[rows, : new.shape[1]] = new
+    return result
+
+
+def filled(paths: list[Arcs]) -> list[Arcs]:
+    """Where a pair has fewer paths than the others, its first path stands in for the rest."""
+    missing = [path[:, 0] == NO_ARC for path in paths]
+    return [replaced(p, rows, paths[0][rows]) for p, rows in zip(paths, missing, strict=True)]

@@ -1,0 +1,39 @@
+"""Splitting a pair's traffic over its working paths (Liu and Reddy, Multihoming Route Control)."""
+
+from collections.abc import Sequence
+
+SPLIT_NAMES = ("mrc", "even")
+
+STEP_SIZE = 0.1
+#: Delays this close count as equal. Otherwise the noise of an idle network would move traffic.
+NOISE_S = 0.002
+NOISE_SHARE = 0.05
+
+
+def even(count: int) -> tuple[float, ...]:
+    return (1 / count,) * count
+
+
+def mrc_step(
+    shares: Sequence[float], delays_s: Sequence[float], step_size: float = STEP_SIZE
+) -> tuple[float, ...]:
+    """One round of Algorithm 1: each slower path gives some of its share to the quickest."""
+    least_s = min(delays_s)
+    noise_s = NOISE_S + NOISE_SHARE * least_s
+    given = [
+        min(share, step_size * (delay_s - least_s) / delay_s) if delay_s - least_s > noise_s else 0
+        for share, delay_s in zip(shares, delays_s, strict=True)
+    ]
+    new = [share - gift for share, gift in zip(shares, given, strict=True)]
+    new[list(delays_s).index(least_s)] += sum(given)
+    return tuple(new)
+
+
+def apportion(shares: Sequence[float], slots: int) -> tuple[int, ...]:
+    """Whole numbers that add up to `slots`, as near to the shares as can be."""
+    exact = [share * slots / sum(shares) for share in shares]
+    whole = [int(amount) for amount in exact]
+    by_remainder = sorted(range(len(exact)), key=lambda at: whole[at] - exact[at])
+    for at in by_remainder[: slots - sum(whole)]:
+        whole[at] += 1
+    return tuple(whole)
