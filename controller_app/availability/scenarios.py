@@ -68,4 +68,6 @@ def _typical_outage_s(incidents: list[Incident]) -> float:
     """The mean length of an incident, but for the longest twentieth: dead links would swamp it."""
     lengths = sorted(max(o.end - o.start for o in incident) for incident in incidents)
     lengths = lengths[: len(lengths) * 19 // 20]
-    return (sum(lengths) + PRIOR_OUTAGE_COUNT * PRIOR_OUTAGE_S) / (len(lengths) + PRIOR_OUTAGE_COUNT)
+    return (sum(lengths) + PRIOR_OUTAGE_COUNT * PRIOR_OUTAGE_S) / (
+        len(lengths) + PRIOR_OUTAGE_COUNT
+    )

@@ -45,7 +45,9 @@ def recovering(timeline: Timeline, now: float, stable_after_s: float) -> bool:
     if len(timeline) < 2 or state(timeline) is not State.UP:
         return False
     outage, up = timeline[-2:]
-    return outage.state is State.DOWN and outage.end == up.start and now - up.start <= stable_after_s
+    return (
+        outage.state is State.DOWN and outage.end == up.start and now - up.start <= stable_after_s
+    )
 
 
 def forget_before(timeline: Timeline, horizon: float) -> Timeline:

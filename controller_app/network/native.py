@@ -88,7 +88,9 @@ def from_document(document: Document) -> Topology:
         name: Switch(name, **dict(entry or _Switch()))
         for name, entry in (file.switches or {}).items()
     }
-    switches |= {end: Switch(end) for link in file.links for end in link.ends if end not in switches}
+    switches |= {
+        end: Switch(end) for link in file.links for end in link.ends if end not in switches
+    }
     if len(switches) > MAX_SWITCHES:
         raise document.error((), f"more than the limit of {MAX_SWITCHES:,} switches.")
     if not switches:

@@ -1,6 +1,7 @@
 """How likely path sets are to fail, given independent scenarios. Works on a batch of pairs."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -9,7 +10,7 @@ from controller_app.availability.scenarios import Scenario
 from controller_app.routing.search import Arcs, Batch, Floats, Graph
 
 #: Pairs by scenarios: how many links of the pair's path each scenario takes down.
-Hits = csr_array
+Hits: TypeAlias = csr_array
 
 
 class Exposure:
@@ -64,7 +65,8 @@ class Exposure:
         if each_link:
             for hits in others:
                 weights = weights + weights * (hits - hits.sign())
-        return self.spread(weights) + np.outer(self.link_hazard, rest_down[0])
+        costs: Floats = self.spread(weights) + np.outer(self.link_hazard, rest_down[0])
+        return costs
 
     def spread(self, weights: csr_array) -> Floats:
         """Links by pairs: the hazard of each link's scenarios, weighted for each pair."""

@@ -31,4 +31,6 @@ class PathSet:
         return self.working + self.backups
 
     def reversed(self) -> "PathSet":
-        return PathSet(*(tuple(p.reversed() for p in part) for part in (self.working, self.backups)))
+        return PathSet(
+            *(tuple(p.reversed() for p in part) for part in (self.working, self.backups))
+        )

@@ -18,10 +18,6 @@ class SharedRisk:
     name: str
     links: tuple[str, ...]
 
-    def __str__(self) -> str:
-        label = {"declared": "risk", "hidden": "learned group"}.get(self.kind, self.kind)
-        return f"{label} {self.name}"
-
 
 class KnownRisks:
     """Every link, declared risk and learned group of a network."""

@@ -1,0 +1,125 @@
+"""`lab` and `demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
+from controller_app.cli import options as opt
+from controller_app.cli.output import Json, figure, print_json, print_table, tell
+from controller_app.control.options import Options
+from controller_app.errors import InputError
+from controller_app.routing.settings import Settings, check_choice
+
+DEMO_TOPOLOGY = "topozoo/Geant2012"
+
+LabTopology = Annotated[
+    str,
+    Argument(metavar="TOPOLOGY", help="A file, a topohub name, ring,N, fattree,K or conduit."),
+]
+
+
+def lab(
+    topology: LabTopology,
+    script: Annotated[
+        Path | None, Option(metavar="FILE", help="Timed commands, in place of the prompt.")
+    ] = None,
+    hide_risks: Annotated[
+        bool, Option("--hide-risks", help="Do not tell the controller of the file's risks.")
+    ] = False,
+    mtu: Annotated[int, Option(min=1500, max=9000, help="Of the links between switches.")] = 1500,
+    http_port: Annotated[
+        int | None,
+        Option(min=0, max=65535, metavar="PORT", help="The API's port on this machine's loopback."),
+    ] = None,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the controller's state here afterwards.")
+    ] = None,
+    strategy: opt.Strategy = opt.DEFAULTS.strategy,
+    paths: opt.Paths = opt.DEFAULTS.paths,
+    backup: opt.Backup = opt.DEFAULTS.backup,
+    max_stretch: opt.MaxStretch = opt.DEFAULTS.max_stretch,
+    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
+    splits: opt.Splits = "mrc",
+    framework: opt.Framework = "os-ken",
+    as_json: opt.AsJson = False,
+) -> None:
+    """Emulate a network with a controller, and break it from a prompt or a script. Needs root."""
+    from mininet_topos import isolation
+    from mininet_topos.actions import Journal
+    from mininet_topos.blueprint import Blueprint
+    from mininet_topos.lab import Lab
+    from mininet_topos.prompt import HINT, Prompt
+    from mininet_topos.relay import Relay
+    from mininet_topos.script import play, read_script
+
+    # Whatever is wrong with the input is said before the network is built.
+    settings = Settings(strategy=strategy, paths=paths, backup=backup, max_stretch=max_stretch)
+    Options(settings=settings, splits=splits, stable_after_s=stable_after)
+    check_choice("framework", framework, opt.FRAMEWORKS)
+    if as_json and not script:
+        raise InputError("--json reports on a script. Give one with --script.")
+    blueprint = Blueprint.load(topology)
+    timed = script and read_script(script, blueprint)
+    passed_on = {**vars(settings), "stable_after": stable_after, "splits": splits}
+    passed_on |= {"framework": framework} | ({"state": state} if state else {})
+    arguments = [f"--{name.replace('_', '-')}={value}" for name, value in passed_on.items()]
+
+    relay = Relay(http_port)
+    isolation.enter()
+    relay.start()
+    with Lab(blueprint.hiding_risks() if hide_risks else blueprint, arguments, mtu) as running:
+        tell(f"{topology}: {running.description}.")
+        running.start_controller()
+        tell(
+            f"Ready. From another terminal: fatewise status --http {relay.address}"
+        )
+        journal = Journal(running)
+        if not timed:
+            tell(HINT)
+            Prompt(journal, _print_losses)
+            return
+        play(timed, journal, tell)
+        if as_json:
+            print_json({"losses": journal.losses()})
+        else:
+            _print_losses(journal.losses())
+
+
+def demo(topology: LabTopology = DEMO_TOPOLOGY, as_json: opt.AsJson = False) -> None:
+    """Watch the controller learn a hidden conduit, and the switches survive it. Needs root."""
+    from mininet_topos import isolation
+    from mininet_topos.blueprint import Blueprint
+    from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
+    from mininet_topos.lab import Lab
+
+    blueprint = Blueprint.load(topology).hiding_risks()
+    narrate = tell if as_json else lambda text: print(text, flush=True)
+    isolation.enter()
+    with Lab(blueprint, CONTROLLER_ARGUMENTS) as running:
+        narrate(f"{topology}: {running.description}.")
+        running.start_controller()
+        result = Demo(running, narrate).run()
+    if as_json:
+        print_json(result)
+    if not result["survived"]:
+        raise Exit(1)
+
+
+def _print_losses(losses: list[Json]) -> None:
+    if not losses:
+        print("No traffic was sent. Start some with: traffic FROM TO")
+        return
+    print_table(
+        ("after", "stream", ">sent", ">lost", ">twice", ">lost ms", ">longest gap ms"),
+        (
+            (
+                row["after"],
+                f"{row['source']} > {row['target']}",
+                *(row[key] for key in ("sent", "lost", "duplicated")),
+                *(figure(row[key]) for key in ("lost_ms", "longest_gap_ms")),
+            )
+            for row in losses
+        ),
+    )

@@ -1,0 +1,92 @@
+"""The discovered network under the names that people use, with what a topology file adds."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+
+from controller_app.network.topology import Link, Switch, Topology, numbered
+from controller_app.network.wiring import Cable, Hop
+from controller_app.pipeline.fabric import Route
+from controller_app.routing.paths import Path, PathSet
+
+
+class Atlas:
+    def __init__(
+        self, bridges: Mapping[int, str], cables: Collection[Cable], file: Topology | None
+    ) -> None:
+        file = file or Topology({}, {})
+        self.name_of = _name_switches(bridges, file)
+        self.dpid_of = {name: dpid for dpid, name in self.name_of.items()}
+        links = _name_links(sorted(cables), self.name_of, file)
+        self.link_of = {cable: link.id for cable, link in links.items()}
+        self.cable_of = {link.id: cable for cable, link in links.items()}
+        switches = {
+            name: replace(file.switches.get(name, Switch(name)), dpid=dpid)
+            for dpid, name in self.name_of.items()
+        }
+        by_id = {link.id: link for link in links.values()}
+        self.topology = Topology(switches, by_id, file.risks, "the network")
+        self._hops = {
+            (link.id, self.name_of[one.dpid]): Hop(one, other)
+            for cable, link in links.items()
+            for one, other in (cable, (cable.high, cable.low))
+        }
+        self._link_of_hop = {hop: links[hop.cable] for hop in self._hops.values()}
+
+    def links(self, cables: Iterable[Cable]) -> set[str]:
+        return {self.link_of[cable] for cable in cables}
+
+    def hops(self, path: Path) -> tuple[Hop, ...]:
+        return tuple(self._hops[step] for step in zip(path.links, path.switches, strict=False))
+
+    def path(self, hops: tuple[Hop, ...]) -> Path | None:
+        """None where the path crosses a cable that is no longer there."""
+        links = [self._link_of_hop[hop] for hop in hops if hop in self._link_of_hop]
+        if len(links) < len(hops):
+            return None
+        dpids = hops[0].leaves.dpid, *(hop.enters.dpid for hop in hops)
+        return Path(
+            tuple(self.name_of[dpid] for dpid in dpids),
+            tuple(link.id for link in links),
+            round(sum(link.latency_ms for link in links), 6),
+        )
+
+    def path_set(self, route: Route | None) -> PathSet:
+        working, backups = (
+            tuple(filter(None, (self.path(path.hops) for path in part)))
+            for part in route or ((), ())
+        )
+        return PathSet(working, backups) if working else PathSet(backups[:1], backups[1:])
+
+
+def _name_switches(bridges: Mapping[int, str], file: Topology) -> dict[int, str]:
+    """From the file, else from the bridge, else from the dpid: many boxes call theirs "br0"."""
+    declared = {s.dpid: s.name for s in file.switches.values() if s.dpid is not None}
+    uses = Counter([*declared.values(), *(n for d, n in bridges.items() if d not in declared)])
+    names = (
+        declared.get(dpid) or (bridge if bridge and uses[bridge] == 1 else f"{dpid:016x}")
+        for dpid, bridge in sorted(bridges.items())
+    )
+    return dict(zip(sorted(bridges), numbered(names), strict=True))
+
+
+def _name_links(cables: list[Cable], names: Mapping[int, str], file: Topology) -> dict[Cable, Link]:
+    """A declared link matches by its ports. Without ports, parallel links match in port order."""
+    by_ports, by_ends = {}, defaultdict(list)
+    for link in file.links.values():
+        if link.ports:
+            by_ports[frozenset(zip(link.ends, link.ports, strict=True))] = link
+        else:
+            by_ends[frozenset(link.ends)].append(link)
+
+    links = {}
+    for cable in cables:
+        ends = names[cable.low.dpid], names[cable.high.dpid]
+        ports = cable.low.number, cable.high.number
+        declared = by_ports.get(frozenset(zip(ends, ports, strict=True)))
+        if declared is None and by_ends[frozenset(ends)]:
+            declared = by_ends[frozenset(ends)].pop(0)
+        links[cable] = replace(declared or Link("", ends), ends=ends, ports=ports)
+    nameless = [cable for cable in cables if not links[cable].id]
+    ids = numbered(("-".join(links[cable].ends) for cable in nameless), file.links)
+    return links | {c: replace(links[c], id=id_) for c, id_ in zip(nameless, ids, strict=True)}

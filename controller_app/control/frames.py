@@ -1,0 +1,71 @@
+"""The two things that the controller reads in a frame: its source, and its own probes.
+
+A probe is an LLDP frame that a switch sends out of one port. Where it comes in is the link's other
+end, and how long it took is the link's delay. It is signed, so no host can make up a link.
+"""
+
+import hmac
+import struct
+from typing import NamedTuple
+
+from controller_app.network.wiring import Port
+from controller_app.pipeline.tables import LLDP_ADDRESS
+
+HEADER_BYTES = 14
+
+_LLDP_DESTINATION = bytes.fromhex(LLDP_ADDRESS.replace(":", ""))
+_LLDP_TYPE = b"\x88\xcc"
+_LOCALLY_ASSIGNED = b"\x07"
+_LOCAL_ORGANISATION = b"\x02\xfa\x7e\x01"  # a locally administered identifier, and a subtype
+_PAYLOAD = struct.Struct("!QId")
+_SIGNATURE_BYTES = 16
+_END = b"\0\0"
+
+
+class Probe(NamedTuple):
+    origin: Port
+    sent_at: float
+
+
+def source_address(frame: bytes) -> str | None:
+    """None for a frame that no host would send: too short, or from a group or the zero address."""
+    source = frame[6:12]
+    return (
+        source.hex(":")
+        if len(frame) >= HEADER_BYTES and any(source) and not source[0] & 1
+        else None
+    )
+
+
+def is_lldp(frame: bytes) -> bool:
+    return frame.startswith(_LLDP_DESTINATION)
+
+
+def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
+    payload = _PAYLOAD.pack(*probe.origin, probe.sent_at)
+    fields = (
+        _field(1, _LOCALLY_ASSIGNED + b"dpid:%016x" % probe.origin.dpid),
+        _field(2, _LOCALLY_ASSIGNED + b"%d" % probe.origin.number),
+        _field(3, struct.pack("!H", 15)),  # seconds to live
+        _field(127, _LOCAL_ORGANISATION + payload + _sign(payload, key)),
+    )
+    header = _LLDP_DESTINATION + bytes.fromhex(source.replace(":", "")) + _LLDP_TYPE
+    return header + b"".join(fields) + _END
+
+
+def read_probe(frame: bytes, key: bytes) -> Probe | None:
+    """The probe in a frame, or None unless it was written with this key."""
+    signed = frame[: -len(_END)][-_PAYLOAD.size - _SIGNATURE_BYTES :]
+    payload, signature = signed[: _PAYLOAD.size], signed[_PAYLOAD.size :]
+    if not hmac.compare_digest(signature, _sign(payload, key)):
+        return None
+    dpid, number, sent_at = _PAYLOAD.unpack(payload)
+    return Probe(Port(dpid, number), sent_at)
+
+
+def _field(kind: int, value: bytes) -> bytes:
+    return struct.pack("!H", kind << 9 | len(value)) + value
+
+
+def _sign(payload: bytes, key: bytes) -> bytes:
+    return hmac.digest(key, payload, "sha256")[:_SIGNATURE_BYTES]

@@ -1,0 +1,72 @@
+"""Which port each host is on.
+
+A switch forwards only frames from hosts that it knows, and sends the rest here. They wait until
+their port is certain to be a host port and the switches have the new host's rules. Then they are
+put back in where they came from, so a host's first frame is late but not lost.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from controller_app.control.discovery import Discovery
+from controller_app.control.frames import source_address
+from controller_app.network.wiring import Port
+
+HOLD_S = 5.0
+HELD_FRAMES_PER_PORT = 64
+
+
+class _Held(NamedTuple):
+    source: str
+    arrived_at: float
+    frame: bytes
+
+
+class Hosts:
+    def __init__(self, discovery: Discovery, remembered: Mapping[str, Port]) -> None:
+        self.ports = dict(remembered)
+        self._discovery = discovery
+        self._learned_at: dict[str, float] = {}
+        self._held: dict[Port, deque[_Held]] = defaultdict(deque)
+
+    def receive(self, port: Port, frame: bytes, now: float) -> None:
+        source = source_address(frame)
+        if source is None or len(self._held[port]) >= HELD_FRAMES_PER_PORT:
+            return
+        # A known host's frame comes here only if its rule is missing. Put back, it would return.
+        if self.ports.get(source) != port or now - self._learned_at.get(source, 0.0) < HOLD_S:
+            self._held[port].append(_Held(source, now, frame))
+
+    def tick(self, now: float, installed: Callable[[str, Port], bool]) -> list[tuple[Port, bytes]]:
+        """Learn and forget hosts. Returns the frames whose hosts are `installed` by now."""
+        # The interfaces of a software switch send IPv6 solicitations of their own.
+        own, host_ports = set(self._discovery.addresses.values()), self._discovery.host_ports
+        self.ports = {m: at for m, at in self.ports.items() if at in host_ports and m not in own}
+        self._learned_at = {m: at for m, at in self._learned_at.items() if now - at < HOLD_S}
+
+        released = []
+        waiting, self._held = self._held, defaultdict(deque)
+        for port, frames in waiting.items():
+            for held in frames:
+                if held.source in own or now - held.arrived_at > HOLD_S or self._left(held, port):
+                    continue
+                if self._learn(held, port) and installed(held.source, port):
+                    released.append((port, held.frame))
+                else:
+                    self._held[port].append(held)
+        return released
+
+    def _left(self, held: _Held, port: Port) -> bool:
+        """Whether the host has been heard on another port since it sent this frame."""
+        elsewhere = self.ports.get(held.source) != port
+        return elsewhere and self._learned_at.get(held.source, 0.0) >= held.arrived_at
+
+    def _learn(self, held: _Held, port: Port) -> bool:
+        if self.ports.get(held.source) == port:
+            return True
+        if not self._discovery.leads_to_hosts(port, since=held.arrived_at):
+            return False
+        self.ports[held.source] = port
+        self._learned_at[held.source] = held.arrived_at
+        return True

@@ -1,0 +1,139 @@
+"""One round of planning for the live network. It runs in a process of its own, on plain values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+from controller_app.availability.ahw import History
+from controller_app.availability.incidents import examine
+from controller_app.availability.risks import RiskGroup, learn_groups
+from controller_app.availability.scenarios import Scenario, forecast
+from controller_app.control.atlas import Atlas
+from controller_app.pipeline.fabric import DpidPair, Route, TaggedPath
+from controller_app.pipeline.tags import TAGS_PER_LINK, Tags
+from controller_app.routing.paths import Pair, PathSet
+from controller_app.routing.planner import choose_paths, expected_downtime_min
+from controller_app.routing.settings import Settings
+
+#: Paths that are in place stay there unless new ones save more than this share of the downtime.
+WORTH_A_CHANGE = 0.02
+
+
+@dataclass(frozen=True)
+class Job:
+    atlas: Atlas
+    history: History
+    settings: Settings
+    #: The switches with host ports.
+    edges: frozenset[int]
+    #: Links that are stable, links that are up but were just down, and links that are down.
+    stable: set[str]
+    recovering: set[str]
+    down: set[str]
+    routes: Mapping[DpidPair, Route]
+    #: Paths that were given up so lately that switches may still hold their tags.
+    resting: list[TaggedPath]
+    #: Whether the routes in place were chosen with these settings.
+    same_settings: bool = True
+    #: Touch only the pairs that have no whole path.
+    rescue_only: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: The routes that differ; None for a pair that is to have none.
+    changes: Mapping[DpidPair, Route | None]
+    downtime_min: Mapping[DpidPair, float]
+    groups: list[RiskGroup]
+    problems: list[str]
+
+
+def replan(job: Job) -> Plan:
+    atlas = job.atlas
+    evidence = examine(job.history)
+    scenarios = forecast(atlas.topology, evidence)
+    pairs = {
+        (atlas.name_of[low], atlas.name_of[high]): (low, high)
+        for low, high in combinations(sorted(job.edges), 2)
+    }
+    old = {pair: atlas.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
+    new = old if job.rescue_only else _on_stable_links(job, scenarios, old)
+    new = new | _rescued(job, scenarios, new)
+
+    routes, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
+    downtime = expected_downtime_min(atlas.topology, scenarios, new)
+    every_pair = {*routes, *job.routes}
+    return Plan(
+        {pair: routes.get(pair) for pair in every_pair if routes.get(pair) != job.routes.get(pair)},
+        {pairs[pair]: minutes for pair, minutes in downtime.items()},
+        learn_groups(evidence, atlas.topology),
+        problems,
+    )
+
+
+def _on_stable_links(
+    job: Job, scenarios: list[Scenario], old: dict[Pair, PathSet]
+) -> dict[Pair, PathSet]:
+    topology = job.atlas.topology
+    fresh = choose_paths(topology.keeping(job.stable), scenarios, list(old), job.settings)
+    unstable = topology.links.keys() - job.stable
+    intact = {
+        pair: PathSet(paths.working, tuple(p for p in paths.backups if p.survives(unstable)))
+        for pair, paths in old.items()
+        if job.same_settings and paths.working and all(p.survives(unstable) for p in paths.working)
+    }
+    before, after = (expected_downtime_min(topology, scenarios, sets) for sets in (intact, fresh))
+    for pair, paths in intact.items():
+        if after[pair] >= before[pair] * (1 - WORTH_A_CHANGE) and _as_quick(paths, fresh[pair]):
+            fresh[pair] = paths
+    return {pair: _with_spares(fresh[pair], old[pair], unstable, job.settings) for pair in old}
+
+
+def _as_quick(old: PathSet, new: PathSet) -> bool:
+    if (len(old.working), len(old.backups)) != (len(new.working), len(new.backups)):
+        return False
+    both = zip(old.working, new.working, strict=True)
+    return all(ours.latency_ms <= theirs.latency_ms for ours, theirs in both)
+
+
+def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Settings) -> PathSet:
+    """Broken paths fill the places left over. They work again the moment that their links do."""
+    if not new.working:
+        return old
+    room = settings.paths + (settings.backup != "none") - len(new.paths)
+    spares = [path for path in old.paths if not path.survives(unstable) and path not in new.paths]
+    return PathSet(new.working, (*new.backups, *spares[:room]))
+
+
+def _rescued(job: Job, scenarios: list[Scenario], sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
+    """A link that was just down is better than no path at all."""
+    cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
+    topology = job.atlas.topology.keeping(job.stable | job.recovering)
+    found = choose_paths(topology, scenarios, cut_off, job.settings)
+    return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
+
+
+def _tagged(job: Job, sets: Mapping[DpidPair, PathSet]) -> tuple[dict[DpidPair, Route], list[str]]:
+    """A path in place keeps its tag. Should tags run out, every pair's first path comes first."""
+    in_place = {path.hops: path for route in job.routes.values() for path in route.paths}
+    tags = Tags([*in_place.values(), *job.resting])
+    tagged: dict[DpidPair, list[TaggedPath]] = {pair: [] for pair in sets}
+    wanted = [(rank, pair, p) for pair, s in sets.items() for rank, p in enumerate(s.paths)]
+    refused = 0
+    for _, pair, path in sorted(wanted, key=lambda entry: entry[0]):
+        hops = job.atlas.hops(path)
+        if found := in_place.get(hops) or tags.assign(hops):
+            tagged[pair].append(found)
+        else:
+            refused += 1
+    routes = {
+        pair: Route(tuple(paths[:count]), tuple(paths[count:]))
+        for pair, paths in tagged.items()
+        if paths
+        for count in [len(sets[pair].working)]
+    }
+    problem = (
+        f"{refused} paths were not installed, since a link carries at most {TAGS_PER_LINK} "
+        "(one VLAN id each). Use fewer --paths, --backup none, or fewer switches with hosts."
+    )
+    return routes, [problem] if refused else []

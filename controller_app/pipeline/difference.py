@@ -1,0 +1,102 @@
+"""From the rules that a switch has to those that it should have, with no packet lost on the way.
+
+An update has three steps, and all switches finish one before any starts the next.
+
+1. *Build*: add the new groups, and the flows that no packet reaches yet.
+2. *Cut over*: change the flows that decide where packets go.
+3. *Sweep*: once the packets on the old paths have arrived, remove what they needed.
+"""
+
+from dataclasses import dataclass
+
+from controller_app.pipeline.rules import Effect, FlowKey, Group, Table, Tables
+
+#: A new flow in these tables attracts no traffic until an ingress is changed.
+_PASSIVE = {Table.PORT, Table.PATH, Table.TURN, Table.DELIVER}
+#: Packets under way still need the old flows of these tables.
+_LINGERING = {Table.PATH, Table.TURN, Table.RETRY}
+
+
+@dataclass(frozen=True, slots=True)
+class SetFlow:
+    key: FlowKey
+    effect: Effect
+
+
+@dataclass(frozen=True, slots=True)
+class DeleteFlow:
+    key: FlowKey
+
+
+@dataclass(frozen=True, slots=True)
+class AddGroup:
+    group: Group
+
+
+@dataclass(frozen=True, slots=True)
+class DeleteGroup:
+    group: Group
+
+
+Change = SetFlow | DeleteFlow | AddGroup | DeleteGroup
+
+
+@dataclass(frozen=True)
+class Update:
+    build: list[Change]
+    cut_over: list[Change]
+    sweep: list[Change]
+
+
+def difference(have: Tables, want: Tables) -> Update:
+    """Each list is safe in its order, also on a switch that takes one change at a time."""
+    new_groups = [AddGroup(group) for group in want.groups if group not in have.groups]
+    added, changed = [], []
+    for key, effect in want.flows.items():
+        old = have.flows.get(key)
+        if old is None and key.table in _PASSIVE:
+            added.append(SetFlow(key, effect))
+        elif old != effect:
+            changed.append(SetFlow(key, effect))
+
+    stale = [DeleteFlow(key) for key in have.flows if key not in want.flows]
+    unused = [DeleteGroup(group) for group in have.groups if group not in want.groups]
+    return Update(
+        [*sorted(new_groups, key=layer_of), *sorted(added, key=layer_of)],
+        [
+            *sorted(changed, key=layer_of),
+            *(flow for flow in stale if flow.key.table not in _LINGERING),
+        ],
+        [*(flow for flow in stale if flow.key.table in _LINGERING), *sorted(unused, key=layer_of)],
+    )
+
+
+def layer_of(change: Change) -> int:
+    """Changes of one layer do not depend on each other, and lower layers go first."""
+    match change:
+        case AddGroup(group):
+            return group.depth
+        case SetFlow(key):
+            return 100 - key.table  # after the flow that it leads to
+        case DeleteFlow():
+            return 200
+        case DeleteGroup(group):
+            return 300 - group.depth
+
+
+def after(tables: Tables, changes: list[Change]) -> Tables:
+    """The tables once a switch has made these changes."""
+    if not changes:
+        return tables
+    flows, groups = dict(tables.flows), dict(tables.groups)
+    for change in changes:
+        match change:
+            case SetFlow(key, effect):
+                flows[key] = effect
+            case DeleteFlow(key):
+                del flows[key]
+            case AddGroup(group):
+                groups[group] = None
+            case DeleteGroup(group):
+                del groups[group]
+    return Tables(flows, groups)

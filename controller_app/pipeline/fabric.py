@@ -1,0 +1,42 @@
+"""What the switches are to do, before it is spelt out as rules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller_app.network.wiring import Cable, Hop, Port
+
+#: A tag counts the working paths tried in two bits.
+MAX_WORKING_PATHS = 4
+#: Open vSwitch rounds a select group's weights onto this many slots, so splits are given in them.
+SLOTS = 16
+
+DpidPair = tuple[int, int]
+
+
+class TaggedPath(NamedTuple):
+    """A path, from the lower dpid to the higher. Both directions use it, under the same tag."""
+
+    tag: int
+    hops: tuple[Hop, ...]
+
+
+class Route(NamedTuple):
+    working: tuple[TaggedPath, ...]
+    backups: tuple[TaggedPath, ...] = ()
+
+    @property
+    def paths(self) -> tuple[TaggedPath, ...]:
+        return self.working + self.backups
+
+
+@dataclass(frozen=True)
+class Fabric:
+    cables: frozenset[Cable] = frozenset()
+    host_ports: frozenset[Port] = frozenset()
+    #: The port of each host, by MAC address.
+    hosts: Mapping[str, Port] = field(default_factory=dict)
+    #: By (lower dpid, higher dpid).
+    routes: Mapping[DpidPair, Route] = field(default_factory=dict)
+    #: By (ingress, egress): each working path's slots. A pair that is absent splits evenly.
+    splits: Mapping[DpidPair, tuple[int, ...]] = field(default_factory=dict)

@@ -1,0 +1,75 @@
+"""Each switch's part in the fabric: all that its rules depend on, and no more."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from controller_app.pipeline.fabric import SLOTS, Fabric
+from controller_app.routing.splits import apportion, even
+
+
+class Exit(NamedTuple):
+    """Where a path meets one of its two end switches."""
+
+    port: int
+    tag: int
+
+
+class Peer(NamedTuple):
+    """Another switch with hosts, and the ways to it."""
+
+    dpid: int
+    working: tuple[Exit, ...]
+    backups: tuple[Exit, ...]
+    slots: tuple[int, ...]
+
+
+class Crossing(NamedTuple):
+    """A path that passes through."""
+
+    tag: int
+    one_port: int
+    other_port: int
+    tries: int  # how many working paths its pair has
+
+
+@dataclass
+class Role:
+    link_ports: set[int] = field(default_factory=set)
+    host_ports: set[int] = field(default_factory=set)
+    local_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> port
+    remote_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> dpid
+    peers: list[Peer] = field(default_factory=list)
+    crossings: list[Crossing] = field(default_factory=list)
+
+
+def assign_roles(fabric: Fabric) -> dict[int, Role]:
+    """By dpid. A switch that the fabric does not mention gets an empty role."""
+    roles: dict[int, Role] = defaultdict(Role)
+    for cable in fabric.cables:
+        for port in cable:
+            roles[port.dpid].link_ports.add(port.number)
+    for port in fabric.host_ports:
+        roles[port.dpid].host_ports.add(port.number)
+    for dpid, role in roles.items():
+        if role.host_ports:
+            role.local_hosts = {
+                mac: at.number for mac, at in fabric.hosts.items() if at.dpid == dpid
+            }
+            role.remote_hosts = {
+                mac: at.dpid for mac, at in fabric.hosts.items() if at.dpid != dpid
+            }
+
+    for (low, high), route in sorted(fabric.routes.items()):
+        tries = len(route.working)
+        evenly = apportion(even(tries), SLOTS)
+        from_low = tuple(Exit(path.hops[0].leaves.number, path.tag) for path in route.paths)
+        from_high = tuple(Exit(path.hops[-1].enters.number, path.tag) for path in route.paths)
+        for here, there, exits in ((low, high, from_low), (high, low, from_high)):
+            slots = fabric.splits.get((here, there), evenly)
+            roles[here].peers.append(Peer(there, exits[:tries], exits[tries:], slots))
+        for tag, hops in route.paths:
+            for (_, one), (other, _) in pairwise(hops):
+                roles[one.dpid].crossings.append(Crossing(tag, one.number, other.number, tries))
+    return roles

@@ -1,0 +1,161 @@
+"""A switch's role, spelt out as flows and groups.
+
+    from a host:  PORT -> SOURCE -> DESTINATION -> ROUTE -> select -> fast failover -> a link
+    in transit:   PORT -> PATH -> TURN -> fast failover -> the next link, else back
+    arriving:     PORT -> PATH -> TURN -> DELIVER -> a host
+    sent back:    PORT -> PATH -> TURN -> RETRY -> fast failover -> the next path
+
+Between switches a frame wears one VLAN tag. Its id names the path. Its three priority bits say how
+many working paths were tried before this one, and whether the frame is *returning* from a dead
+link (crankback). A returning frame is never turned round again, and the ingress only ever moves
+it on to a path not yet tried. So it arrives if any path is whole, and cannot loop if none is.
+
+A broadcast is copied at the ingress, once for each other switch with hosts, and each copy travels
+like a unicast. It needs no spanning tree, and is protected as well as any other frame. A source
+address is admitted on one port only, so not even an undiscovered cable can start a storm.
+"""
+
+from collections.abc import Iterator
+
+from controller_app.pipeline.roles import Crossing, Exit, Peer, Role
+from controller_app.pipeline.rules import (
+    ANY_TAG,
+    CONTROLLER,
+    IN_PORT,
+    Action,
+    Bucket,
+    Effect,
+    Flow,
+    FlowKey,
+    Group,
+    GroupType,
+    Match,
+    Output,
+    PopVlan,
+    PushVlan,
+    SetPcp,
+    SetVid,
+    Table,
+    Tables,
+)
+
+LLDP_ADDRESS = "01:80:c2:00:00:0e"
+#: IEEE 802.1Q reserves these sixteen addresses for one link, and no bridge forwards them.
+LINK_LOCAL = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
+
+RETURNING = 0b100
+END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
+
+FALLBACK, NORMAL, URGENT = 1, 100, 200  # priorities
+
+_TO_CONTROLLER = Effect((Output(CONTROLLER),))
+
+#: A path, and the count of working paths tried that a frame carries on it.
+Attempt = tuple[Exit, int]
+
+
+def compile_tables(role: Role) -> Tables:
+    flows = dict(_ports(role))
+    if role.host_ports:
+        flows.update(_hosts(role))
+    for peer in role.peers:
+        flows.update(_ingress(peer))
+        flows.update(_egress(peer))
+    flows.update(_transit(role.crossings))
+    return Tables.of(flows)
+
+
+def _ports(role: Role) -> Iterator[Flow]:
+    yield FlowKey(Table.PORT, URGENT, Match(eth_dst=LLDP_ADDRESS)), _TO_CONTROLLER
+    for port in role.link_ports:
+        tagged = Match(in_port=port, vlan_vid=ANY_TAG)
+        yield FlowKey(Table.PORT, NORMAL, tagged), Effect(goto=Table.PATH)
+    yield FlowKey(Table.PORT, FALLBACK, Match()), Effect(goto=Table.SOURCE)
+    yield FlowKey(Table.SOURCE, URGENT, Match(eth_dst=LINK_LOCAL)), Effect()
+    yield FlowKey(Table.SOURCE, FALLBACK, Match()), _TO_CONTROLLER
+
+
+def _hosts(role: Role) -> Iterator[Flow]:
+    for mac, port in role.local_hosts.items():
+        admitted = Match(in_port=port, eth_src=mac)
+        yield FlowKey(Table.SOURCE, NORMAL, admitted), Effect(goto=Table.DESTINATION)
+        yield FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)
+        yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), Effect((Output(port),))
+    for mac, dpid in role.remote_hosts.items():
+        remote = Effect(metadata=dpid, goto=Table.ROUTE)
+        yield FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), remote
+
+    copies = tuple(Bucket((PushVlan(), _failover(_attempts(peer, 0)))) for peer in role.peers)
+    flood = (Group(GroupType.ALL, copies),) if copies else ()
+    yield FlowKey(Table.DESTINATION, FALLBACK, Match()), Effect(flood, goto=Table.DELIVER)
+    to_all = tuple(Output(port) for port in sorted(role.host_ports))
+    yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
+
+
+def _ingress(peer: Peer) -> Iterator[Flow]:
+    buckets = []
+    for first, slots in enumerate(peer.slots):
+        attempts = _attempts(peer, first)
+        if slots:
+            buckets.append(Bucket((_failover(attempts),), weight=slots))
+        for done, ((port, tag), tried) in enumerate(attempts, start=1):
+            returned = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
+            yield FlowKey(Table.RETRY, NORMAL, returned), _retry(attempts[done:], port)
+    split = Effect((PushVlan(), Group(GroupType.SELECT, tuple(buckets))))
+    yield FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
+
+
+def _attempts(peer: Peer, first: int) -> list[Attempt]:
+    """The working paths from `first` round to the one before it, and then the backups."""
+    working = peer.working[first:] + peer.working[:first]
+    return [*zip(working, range(len(working)), strict=True), *((b, 0) for b in peer.backups)]
+
+
+def _retry(attempts: list[Attempt], in_port: int) -> Effect:
+    # The last path's rule drops in so many words. Left out, an older rule could stay in its place.
+    if len(attempts) < 2:
+        return Effect(_send(attempts[0], in_port) if attempts else ())
+    return Effect((_failover(attempts, in_port),))
+
+
+def _failover(attempts: list[Attempt], in_port: int | None = None) -> Group:
+    buckets = (Bucket(_send(attempt, in_port), watch_port=attempt[0].port) for attempt in attempts)
+    return Group(GroupType.FAST_FAILOVER, tuple(buckets))
+
+
+def _send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
+    (port, tag), tried = attempt
+    return SetVid(tag), SetPcp(tried), Output(IN_PORT if port == in_port else port)
+
+
+def _egress(peer: Peer) -> Iterator[Flow]:
+    at_end = Effect(metadata=END_OF_PATH, goto=Table.TURN)
+    for port, tag in peer.working + peer.backups:
+        yield FlowKey(Table.PATH, NORMAL, Match(in_port=port, vlan_vid=tag)), at_end
+    for tried in range(len(peer.working)):
+        arrived = Match(metadata=END_OF_PATH, vlan_vid=ANY_TAG, vlan_pcp=tried)
+        yield FlowKey(Table.TURN, NORMAL, arrived), Effect((PopVlan(),), goto=Table.DELIVER)
+    yield FlowKey(Table.TURN, FALLBACK, Match(metadata=END_OF_PATH)), Effect(goto=Table.RETRY)
+
+
+def _transit(crossings: list[Crossing]) -> Iterator[Flow]:
+    turns = set()
+    for tag, one, other, tries in crossings:
+        for in_port, out_port in ((one, other), (other, one)):
+            onward = Effect(metadata=out_port, goto=Table.TURN)
+            yield FlowKey(Table.PATH, NORMAL, Match(in_port=in_port, vlan_vid=tag)), onward
+            turns.add((in_port, out_port, tries))
+    for in_port, out_port, tries in sorted(turns):
+        for tried in range(tries):
+            yield from _turn(in_port, out_port, tried)
+
+
+def _turn(in_port: int, out_port: int, tried: int) -> Iterator[Flow]:
+    """These rules depend only on the two ports, so all paths share them."""
+    onward = Bucket((Output(out_port),), watch_port=out_port)
+    back = Bucket((SetPcp(RETURNING | tried), Output(IN_PORT)), watch_port=in_port)
+    forward = Match(in_port=in_port, metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=tried)
+    crankback = Group(GroupType.FAST_FAILOVER, (onward, back))
+    yield FlowKey(Table.TURN, NORMAL, forward), Effect((crankback,))
+    returning = Match(metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=RETURNING | tried)
+    yield FlowKey(Table.TURN, NORMAL, returning), Effect(onward.actions)

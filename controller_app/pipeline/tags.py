@@ -1,0 +1,31 @@
+"""VLAN ids for paths. A path keeps one id all the way, and ids need differ only on a link."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from controller_app.network.wiring import Cable, Hop
+from controller_app.pipeline.fabric import TaggedPath
+
+FIRST_TAG = 2  # some switches treat VLAN 1 as untagged
+LAST_TAG = 4094
+TAGS_PER_LINK = LAST_TAG - FIRST_TAG + 1
+
+
+class Tags:
+    def __init__(self, in_use: Iterable[TaggedPath]) -> None:
+        self._taken: dict[Cable, int] = defaultdict(int)  # a bit for each tag
+        for path in in_use:
+            self._take(path)
+
+    def assign(self, hops: tuple[Hop, ...]) -> TaggedPath | None:
+        """The path with the lowest tag that is free on all its links, if there is one."""
+        taken = (1 << FIRST_TAG) - 1
+        for hop in hops:
+            taken |= self._taken[hop.cable]
+        tag = (~taken & (taken + 1)).bit_length() - 1
+        return self._take(TaggedPath(tag, hops)) if tag <= LAST_TAG else None
+
+    def _take(self, path: TaggedPath) -> TaggedPath:
+        for hop in path.hops:
+            self._taken[hop.cable] |= 1 << path.tag
+        return path

@@ -1,0 +1,140 @@
+"""Where does this packet come out? A model of OpenFlow 1.3 switches running given tables."""
+
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.pipeline.rules import (
+    ANY_TAG,
+    CONTROLLER,
+    IN_PORT,
+    Action,
+    Bucket,
+    Effect,
+    Flow,
+    Group,
+    GroupType,
+    Match,
+    Output,
+    PopVlan,
+    PushVlan,
+    SetPcp,
+    SetVid,
+    Tables,
+)
+
+
+class Frame(NamedTuple):
+    source: str
+    destination: str
+    tags: tuple[tuple[int, int], ...] = ()  # (id, priority), the outermost first
+    flow_hash: int = 0  # stands for the headers that a select group hashes
+
+
+@dataclass
+class Trace:
+    delivered: list[tuple[Port, Frame]] = field(default_factory=list)
+    crossed: list[Hop] = field(default_factory=list)
+    to_controller: bool = False
+    looped: bool = False
+
+
+class Tracer:
+    def __init__(self, tables: Mapping[int, Tables], cables: Iterable[Cable]) -> None:
+        self._far_end = {one: other for c in cables for one, other in (c, (c.high, c.low))}
+        # By dpid, table and the in-port matched, which keeps each look-up short.
+        self._flows: dict[tuple[int, int, int | None], list[Flow]] = defaultdict(list)
+        for dpid, rules in tables.items():
+            for key, effect in rules.flows.items():
+                self._flows[dpid, key.table, key.match.in_port].append((key, effect))
+
+    def trace(self, frame: Frame, in_port: Port, failed: Collection[Cable] = ()) -> Trace:
+        trace, dead = Trace(), {port for cable in failed for port in cable}
+        arrivals: deque[tuple[Port, Frame, frozenset[object]]] = deque()
+        arrivals.append((in_port, frame, frozenset()))
+        while arrivals:
+            at, frame, been = arrivals.popleft()
+            if (at, frame.tags[:1]) in been:
+                trace.looped = True
+                continue
+            been |= {(at, frame.tags[:1])}
+            for number, copy in self._switch(at, frame, dead):
+                out = Port(at.dpid, at.number if number == IN_PORT else number)
+                if number == CONTROLLER:
+                    trace.to_controller = True
+                elif number == at.number or out in dead:
+                    continue
+                elif out in self._far_end:
+                    trace.crossed.append(Hop(out, self._far_end[out]))
+                    arrivals.append((self._far_end[out], copy, been))
+                else:
+                    trace.delivered.append((out, copy))
+        return trace
+
+    def _switch(self, at: Port, frame: Frame, dead: set[Port]) -> list[tuple[int, Frame]]:
+        sent: list[tuple[int, Frame]] = []
+        table: int | None = 0
+        metadata = 0
+        while table is not None:
+            flows = (f for port in (at.number, None) for f in self._flows[at.dpid, table, port])
+            matching = [flow for flow in flows if _matches(flow[0].match, frame, metadata)]
+            effect = max(matching, key=lambda flow: flow[0].priority)[1] if matching else Effect()
+            frame = _apply(effect.actions, frame, at.dpid, dead, sent)
+            metadata = metadata if effect.metadata is None else effect.metadata
+            table = effect.goto
+        return sent
+
+
+def _matches(match: Match, frame: Frame, metadata: int) -> bool:
+    vid, pcp = frame.tags[0] if frame.tags else (None, None)
+    return (
+        (match.vlan_vid in (None, vid) or (match.vlan_vid == ANY_TAG and vid is not None))
+        and match.vlan_pcp in (None, pcp)
+        and match.metadata in (None, metadata)
+        and match.eth_src in (None, frame.source)
+        and (match.eth_dst in (None, frame.destination) or _in_range(frame, match.eth_dst))
+    )
+
+
+def _in_range(frame: Frame, wanted: object) -> bool:
+    if not isinstance(wanted, tuple):
+        return False
+    address, value, mask = (int(mac.replace(":", ""), 16) for mac in (frame.destination, *wanted))
+    return address & mask == value
+
+
+def _apply(
+    actions: Iterable[Action],
+    frame: Frame,
+    dpid: int,
+    dead: set[Port],
+    sent: list[tuple[int, Frame]],
+) -> Frame:
+    for action in actions:
+        match action:
+            case Output(port):
+                sent.append((port, frame))
+            case PushVlan():
+                frame = frame._replace(tags=(frame.tags[:1] or ((0, 0),)) + frame.tags)
+            case PopVlan():
+                frame = frame._replace(tags=frame.tags[1:])
+            case SetVid(vid):
+                frame = frame._replace(tags=((vid, frame.tags[0][1]), *frame.tags[1:]))
+            case SetPcp(pcp):
+                frame = frame._replace(tags=((frame.tags[0][0], pcp), *frame.tags[1:]))
+            case Group():
+                for bucket in _chosen(action, frame, dpid, dead):
+                    _apply(bucket.actions, frame, dpid, dead, sent)
+    return frame
+
+
+def _chosen(group: Group, frame: Frame, dpid: int, dead: set[Port]) -> Iterator[Bucket]:
+    if group.type is GroupType.SELECT:
+        slots = [bucket for bucket in group.buckets for _ in range(bucket.weight)]
+        yield slots[frame.flow_hash % len(slots)]
+    elif group.type is GroupType.FAST_FAILOVER:
+        yield from [b for b in group.buckets if (dpid, b.watch_port) not in dead][:1]
+    else:
+        yield from group.buckets

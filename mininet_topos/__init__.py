@@ -1,0 +1,1 @@
+"""The lab: emulated networks, injected failures, measured traffic, and the demo. Internal."""

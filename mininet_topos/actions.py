@@ -1,0 +1,120 @@
+"""What can be done to a running lab. The prompt and scripts share these commands."""
+
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from controller_app.errors import InputError, did_you_mean
+from mininet_topos.blueprint import Blueprint
+from mininet_topos.failures import silenced_interfaces
+from mininet_topos.lab import Lab
+from mininet_topos.traffic import DEFAULT_RATE_PPS, Stream
+
+MAX_RATE_PPS = 20_000
+
+Effect = Callable[[Lab], object]
+
+
+class Action(NamedTuple):
+    text: str
+    effect: Effect
+
+
+def _cut(blueprint: Blueprint, *names: str) -> Effect:
+    parts = [blueprint.part(name) for name in names]
+    return lambda lab: lab.failures.cut(*parts)
+
+
+def _restore(blueprint: Blueprint, *names: str) -> Effect:
+    parts = [blueprint.part(name) for name in names]
+    return lambda lab: lab.failures.restore(*parts)
+
+
+def _silence(blueprint: Blueprint, name: str, sender: str | None = None) -> Effect:
+    silenced_interfaces(blueprint, name, sender)
+    return lambda lab: lab.failures.silence(name, sender)
+
+
+def _flap(blueprint: Blueprint, name: str, times: str = "10", period_s: str = "0.5") -> Effect:
+    how = blueprint.part(name), int(number(times, 1, 1e6)), number(period_s, 0, 3600)
+    return lambda lab: lab.failures.flap(*how)
+
+
+def _traffic(
+    blueprint: Blueprint, one: str, other: str, rate: str = str(DEFAULT_RATE_PPS)
+) -> Effect:
+    how = blueprint.host(one), blueprint.host(other), int(number(rate, 1, MAX_RATE_PPS))
+    return lambda lab: lab.stream(*how)
+
+
+def _controller(_: Blueprint, verb: str) -> Effect:
+    if verb not in ("kill", "start"):
+        raise InputError(f'expected "controller kill" or "controller start", not "{verb}".')
+    return lambda lab: lab.controller.kill() if verb == "kill" else lab.controller.start()
+
+
+class Command(NamedTuple):
+    usage: str
+    help: str
+    prepare: Callable[..., Effect]
+
+
+COMMANDS: Mapping[str, Command] = {
+    "cut": Command("PART...", "Take down links, switches or risk groups.", _cut),
+    "restore": Command("PART...", "Undo a cut or a silence.", _restore),
+    "silence": Command(
+        "PART [SENDER]", "Drop frames with the ports up, or only one way.", _silence
+    ),
+    "flap": Command("PART [TIMES] [PERIOD_S]", "Cut and restore, 10 times at 0.5 s.", _flap),
+    "traffic": Command("FROM TO [PER_SECOND]", "Start numbered packets between hosts.", _traffic),
+    "controller": Command("kill|start", "Kill the controller, or start it again.", _controller),
+}
+
+
+def parse_action(text: str, blueprint: Blueprint) -> Action:
+    """Checks every name and number, so that nothing is found wrong half way through a script."""
+    try:
+        verb, *words = shlex.split(text, comments=True) or [""]
+    except ValueError:
+        raise InputError("a quotation mark is not closed.") from None
+    if verb not in COMMANDS:
+        raise InputError(f'no command "{verb}".{did_you_mean(verb, COMMANDS)}')
+    usage = COMMANDS[verb].usage.split()
+    most = len(words) if usage[-1].endswith("...") else len(usage)
+    if not sum(not word.startswith("[") for word in usage) <= len(words) <= most:
+        raise InputError(f"expected: {verb} {COMMANDS[verb].usage}")
+    return Action(shlex.join([verb, *words]), COMMANDS[verb].prepare(blueprint, *words))
+
+
+def number(text: str, least: float, most: float) -> float:
+    try:
+        if least <= float(text) <= most:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f'expected a number from {least:g} to {most:g}, not "{text}".')
+
+
+@dataclass
+class Journal:
+    """Performs actions, and puts each lost packet down to the last action before it."""
+
+    lab: Lab
+    _entries: list[tuple[str, dict[Stream, int]]] = field(default_factory=list)
+
+    def perform(self, action: Action) -> None:
+        before = self._marks()
+        action.effect(self.lab)
+        self._entries.append((action.text, self._marks() | before))
+
+    def losses(self) -> list[dict[str, Any]]:
+        ends = [*(marks for _, marks in self._entries[1:]), self._marks()]
+        return [
+            {"after": text, "source": s.source, "target": s.target, **asdict(s.loss(start, end[s]))}
+            for (text, marks), end in zip(self._entries, ends, strict=False)
+            for s, start in marks.items()
+        ]
+
+    def _marks(self) -> dict[Stream, int]:
+        return {stream: stream.mark() for stream in self.lab.streams}

@@ -1,0 +1,106 @@
+"""What a lab is to build, and what each thing in it is called."""
+
+from dataclasses import dataclass, replace
+
+from controller_app.errors import InputError, did_you_mean
+from controller_app.network.files import load_topology
+from controller_app.network.topology import Link, Switch, Topology, numbered
+from mininet_topos.custom import BUILT_IN, Layout
+
+MAX_SWITCHES = 500
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    layout: Layout
+    #: With the dpids and ports that the lab uses.
+    topology: Topology
+    #: The risks that can be cut, but that the controller is not told about.
+    hidden: frozenset[str] = frozenset()
+
+    @classmethod
+    def load(cls, source: str) -> "Blueprint":
+        """A built-in topology such as "ring,6", a topohub name, or a file."""
+        name, *sizes = source.split(",")
+        if name not in BUILT_IN:
+            topology = load_topology(source)
+            switches, ends = list(topology.switches), [k.ends for k in topology.links.values()]
+            return cls._wired(Layout(switches, ends, hosts=switches), topology)
+        if len(sizes) > (name != "conduit") or not all(s.isdecimal() and len(s) < 3 for s in sizes):
+            raise InputError(
+                f"{source}: use ring,SWITCHES or fattree,PORTS (up to 99), or conduit."
+            )
+        try:
+            return cls.of(BUILT_IN[name](*map(int, sizes)), source)
+        except ValueError as error:
+            raise InputError(f"{source}: {str(error).rstrip('.')}.") from None
+
+    @classmethod
+    def of(cls, layout: Layout, name: str = "the lab") -> "Blueprint":
+        ids = numbered("-".join(ends) for ends in layout.links)
+        links = {
+            id_: Link(id_, ends, risks=("conduit",) * (at in layout.conduit))
+            for at, (id_, ends) in enumerate(zip(ids, layout.links, strict=True))
+        }
+        risks = dict.fromkeys(["conduit"] if layout.conduit else [])
+        topology = Topology({s: Switch(s) for s in layout.switches}, links, risks, name)
+        return cls._wired(layout, topology).hiding_risks()
+
+    @classmethod
+    def _wired(cls, layout: Layout, topology: Topology) -> "Blueprint":
+        if len(layout.switches) > MAX_SWITCHES:
+            raise InputError(f"{topology.name}: the lab holds at most {MAX_SWITCHES} switches.")
+        switches = {
+            name: replace(topology.switches[name], dpid=number)
+            for number, name in enumerate(layout.switches, start=1)
+        }
+        wiring = zip(topology.links.values(), layout.ports()[0], strict=True)
+        links = {link.id: replace(link, ports=ports) for link, ports in wiring}
+        return cls(layout, replace(topology, switches=switches, links=links))
+
+    def hiding_risks(self) -> "Blueprint":
+        return replace(self, hidden=frozenset(self.topology.risks))
+
+    @property
+    def declared(self) -> Topology:
+        """The topology as the controller is given it."""
+        links = {
+            id_: replace(link, risks=tuple(r for r in link.risks if r not in self.hidden))
+            for id_, link in self.topology.links.items()
+        }
+        risks = {name: p for name, p in self.topology.risks.items() if name not in self.hidden}
+        return replace(self.topology, links=links, risks=risks)
+
+    @property
+    def hosts(self) -> dict[str, str]:
+        """The switch of each host."""
+        return {f"h{number}": switch for number, switch in enumerate(self.layout.hosts, start=1)}
+
+    def bridge(self, switch: str) -> str:
+        return f"s{self.topology.switches[switch].dpid}"
+
+    def interfaces(self, link: str) -> dict[str, str]:
+        """A link's interface at each of its two switches."""
+        found = self.topology.links[link]
+        ends = zip(found.ends, found.ports or (), strict=True)
+        return {switch: f"{self.bridge(switch)}-eth{port}" for switch, port in ends}
+
+    def host(self, name: str) -> str:
+        """A host by its own name, or the first host of a switch."""
+        on_switch = {switch: host for host, switch in reversed(self.hosts.items())}
+        if name in self.hosts or name in on_switch:
+            return name if name in self.hosts else on_switch[name]
+        hint = did_you_mean(name, [*self.hosts, *on_switch])
+        raise InputError(f'no host "{name}", and no switch of that name has one.{hint}')
+
+    def part(self, name: str) -> str:
+        """The topology's name for a link, risk or switch. Takes "s3", and ends in any order."""
+        topology = self.topology
+        aliases = {self.bridge(switch): switch for switch in topology.switches}
+        for link in reversed(list(topology.links.values())):
+            for ends in (link.ends, link.ends[::-1]):
+                aliases["-".join(ends)] = aliases["-".join(map(self.bridge, ends))] = link.id
+        if name not in {*topology.links, *topology.risks, *topology.switches}:
+            name = aliases.get(name, name)
+        topology.links_of(name)  # refuses an unknown name
+        return name

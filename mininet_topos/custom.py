@@ -1,0 +1,103 @@
+"""The built-in topologies. This file is also a Mininet custom file:
+
+    mn --custom mininet_topos/custom.py --topo fattree,4 --controller remote
+
+`mn` often runs on the system's Python, so at the top this file imports nothing but Mininet.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from mininet.topo import Topo
+
+
+class Layout(NamedTuple):
+    switches: list[str]
+    links: list[tuple[str, str]]
+    #: The switch of each host.
+    hosts: list[str]
+    #: The links, by position, that run through one duct of which the controller is not told.
+    conduit: tuple[int, ...] = ()
+
+    def ports(self) -> tuple[list[tuple[int, int]], list[int]]:
+        """The two ports of each link, and the port of each host."""
+        used: Counter[str] = Counter()
+
+        def next_port(switch: str) -> int:
+            used[switch] += 1
+            return used[switch]
+
+        return [(next_port(a), next_port(b)) for a, b in self.links], [*map(next_port, self.hosts)]
+
+
+def ring(size: int = 5) -> Layout:
+    """A ring with a host on each switch. A ring of two is a pair of parallel links."""
+    if size < 2:
+        raise ValueError("a ring needs at least 2 switches")
+    switches = [f"s{number}" for number in range(1, size + 1)]
+    return Layout(switches, list(pairwise([*switches, "s1"])), switches)
+
+
+def fattree(k: int = 4) -> Layout:
+    """The fat tree of k-port switches: k pods, and k^3 / 4 hosts."""
+    if k < 2 or k % 2:
+        raise ValueError("a fat tree needs an even number of ports")
+    half = range(1, k // 2 + 1)
+    cells = list(product(range(1, k + 1), half, half))
+    links = [(f"edge{pod}.{i}", f"agg{pod}.{j}") for pod, i, j in cells]
+    links += [(f"agg{pod}.{i}", f"core{i}.{j}") for pod, i, j in cells]
+    switches = list(dict.fromkeys(link[end] for end in (0, 1) for link in links))
+    return Layout(switches, links, [f"edge{pod}.{i}" for pod, i, _ in cells])
+
+
+def conduit() -> Layout:
+    """Four disjoint ways from west to east. The three short ones leave west in one duct."""
+    links = [("west", "a"), ("west", "b"), ("west", "c"), ("a", "east"), ("b", "east")]
+    links += [("c", "east"), ("west", "d"), ("d", "e"), ("e", "east")]
+    return Layout(["west", "east", *"abcde"], links, ["west", "east"], conduit=(0, 1, 2))
+
+
+BUILT_IN: dict[str, Callable[..., Layout]] = {"ring": ring, "fattree": fattree, "conduit": conduit}
+
+
+class LayoutTopo(Topo):
+    """Switch number n is the bridge "sn" with dpid n, whatever its name. Host number n is "hn"."""
+
+    def build(self, layout: Layout) -> None:
+        bridges = {
+            name: self.addSwitch(f"s{number}", dpid=f"{number:016x}")
+            for number, name in enumerate(layout.switches, start=1)
+        }
+        link_ports, host_ports = layout.ports()
+        for (one, other), ports in zip(layout.links, link_ports, strict=True):
+            self.addLink(bridges[one], bridges[other], *ports)
+        for number, (switch, port) in enumerate(zip(layout.hosts, host_ports, strict=True), 1):
+            self.addLink(self.addHost(f"h{number}"), bridges[switch], 0, port)
+
+
+def _from_file(source: str) -> LayoutTopo:
+    try:
+        from controller_app.errors import InputError
+        from mininet_topos.blueprint import Blueprint
+    except ImportError:
+        raise SystemExit("--topo file,NAME needs the `mn` in Fatewise's environment.") from None
+    try:
+        return LayoutTopo(Blueprint.load(source).layout)
+    except InputError as error:
+        raise SystemExit(str(error)) from None
+
+
+def _built_in(make: Callable[..., Layout]) -> Callable[..., LayoutTopo]:
+    def topo(*sizes: int, **named: int) -> LayoutTopo:
+        try:
+            return LayoutTopo(make(*sizes, **named))
+        except (ValueError, TypeError) as error:
+            # On any other exception `mn` cleans up, which ends every Mininet on the machine.
+            raise SystemExit(f"--topo {make.__name__}: {error}.") from None
+
+    return topo
+
+
+topos = {"file": _from_file, **{name: _built_in(make) for name, make in BUILT_IN.items()}}

@@ -1,0 +1,150 @@
+"""The demo: a conduit that the controller is not told about, learned and then survived."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from typing import Any
+
+import networkx
+
+from controller_app.errors import InputError
+from controller_app.network.topology import Topology
+from mininet_topos.lab import Lab
+from mininet_topos.traffic import Stream
+from mininet_topos.waiting import wait_for
+
+#: A shorter L than the default, so that the cuts count as separate outages without a long wait.
+CONTROLLER_ARGUMENTS = ("--stable-after=3",)
+CUT_S = 2.0
+CUTS_SEEN = 3
+#: A cut is survived if it costs less than this share of the packets sent during it.
+SURVIVED_BELOW = 0.25
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Scene:
+    source: str
+    target: str
+    conduit: tuple[str, ...]
+
+
+class Demo:
+    def __init__(self, lab: Lab, tell: Callable[[str], object]) -> None:
+        self._lab = lab
+        self._tell = tell
+        self._cuts: list[Json] = []
+
+    def run(self) -> Json:
+        lab, tell = self._lab, self._tell
+        scene = set_scene(lab.blueprint.topology, lab.controller.get("paths")["pairs"])
+        stream = lab.stream(scene.source, scene.target)
+        tell(
+            f"\n{scene.source} sends {stream.rate_pps} packets a second to {scene.target}."
+        )
+        tell("With no history to go by, the controller chose disjoint working paths:")
+        before = self._show_paths(scene)
+        tell(f"No map shows that {_listed(scene.conduit)} run through one conduit.")
+
+        tell("\n1. The controller is killed and the conduit is cut. Disjoint paths are no help.")
+        lab.controller.kill()
+        self._cut(scene, stream, watched=False)
+
+        tell(f"\n2. The controller is back, and sees the conduit cut {CUTS_SEEN} times.")
+        lab.start_controller()
+        for _ in range(CUTS_SEEN):
+            self._cut(scene, stream, watched=True)
+        learned = lab.controller.get("risks")["risks"]
+        for group in learned:
+            tell(f"It has learned that {_listed(group['links'])} fail together.")
+        tell("The paths are now:")
+        after = self._show_paths(scene)
+
+        tell("\n3. The controller is killed again, and the conduit is cut again.")
+        lab.controller.kill()
+        survived = self._cut(scene, stream, watched=False)
+        tell(
+            "\nThe switches kept the traffic flowing alone."
+            if survived
+            else "\nThe traffic stopped."
+        )
+        return {
+            **asdict(scene),
+            "paths_before": before,
+            "paths_after": after,
+            "learned": learned,
+            "cuts": self._cuts,
+            "survived": survived,
+        }
+
+    def _cut(self, scene: Scene, stream: Stream, watched: bool) -> bool:
+        start = stream.mark()
+        self._lab.failures.cut(*scene.conduit)
+        time.sleep(CUT_S)
+        loss = stream.loss(start)
+        self._lab.failures.restore(*scene.conduit)
+        mended = stream.mark()
+        survived = loss.lost < SURVIVED_BELOW * loss.sent
+        self._cuts.append({"controller": watched, "survived": survived, **asdict(loss)})
+        self._tell(
+            f"   cut {len(self._cuts)}: lost {loss.lost} of {loss.sent} packets "
+            f"({loss.lost_ms:.0f} ms of traffic)"
+        )
+        wait_for(lambda: stream.arrived_since(mended), "the traffic to return")
+        if watched:
+            get = self._lab.controller.get
+            wait_for(
+                lambda: all(k["stable"] for k in get("links")["links"]), "stable links", every_s=0.2
+            )
+            self._lab.controller.wait_until_converged()
+        return survived
+
+    def _show_paths(self, scene: Scene) -> list[Json]:
+        (pair,) = self._lab.controller.get("paths", source=scene.source, target=scene.target)[
+            "pairs"
+        ]
+        for path in pair["paths"]:
+            fate = (
+                "through the conduit" if set(path["links"]) & set(scene.conduit) else "CLEAR of it"
+            )
+            self._tell(f"   {path['role']:8}{' > '.join(path['switches'])}  ({fate})")
+        paths: list[Json] = pair["paths"]
+        return paths
+
+
+def set_scene(topology: Topology, pairs: list[Json]) -> Scene:
+    """A pair with disjoint paths, and links at one site that cut them all but not the map."""
+    by_length = sorted(
+        pairs, key=lambda pair: -len(pair["paths"][0]["links"]) if pair["paths"] else 0
+    )
+    for size in (2, 3):
+        for pair in filter(_has_disjoint_working_paths, by_length):
+            for conduit in _cuts_at_one_site(topology, pair, size):
+                rest = topology.keeping(topology.links.keys() - set(conduit))
+                graph = networkx.Graph(link.ends for link in rest.links.values())
+                if networkx.has_path(graph, pair["source"], pair["target"]):
+                    return Scene(pair["source"], pair["target"], conduit)
+    raise InputError(
+        f"{topology.name}: there is no place for a conduit that stops a pair's paths and still "
+        "leaves another way. Try a denser map, such as topozoo/AttMpls."
+    )
+
+
+def _has_disjoint_working_paths(pair: Json) -> bool:
+    working = [set(path["links"]) for path in pair["paths"] if path["role"] == "working"]
+    return len(working) > 1 and not set.intersection(*working)
+
+
+def _cuts_at_one_site(topology: Topology, pair: Json, size: int) -> Iterator[tuple[str, ...]]:
+    paths = [set(path["links"]) for path in pair["paths"]]
+    used = set.union(*paths)
+    for links in topology.links_at.values():
+        for conduit in combinations(sorted(links & used), size):
+            if len(links) > size and all(path.intersection(conduit) for path in paths):
+                yield conduit
+
+
+def _listed(names: tuple[str, ...] | list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"

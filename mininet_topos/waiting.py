@@ -1,0 +1,21 @@
+"""Waiting for a condition, not for a time."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from controller_app.errors import FatewiseError
+
+T = TypeVar("T")
+
+
+def wait_for(
+    condition: Callable[[], T | None], what: str, timeout_s: float = 60.0, every_s: float = 0.05
+) -> T:
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise FatewiseError(f"waited {timeout_s:g} s in vain for {what}.")
+        time.sleep(every_s)
+    return value
