@@ -31,9 +31,10 @@ class Blueprint:
                 f"{source}: use ring,SWITCHES or fattree,PORTS (up to 99), or conduit."
             )
         try:
-            return cls.of(BUILT_IN[name](*map(int, sizes)), source)
+            layout = BUILT_IN[name](*map(int, sizes))
         except ValueError as error:
-            raise InputError(f"{source}: {str(error).rstrip('.')}.") from None
+            raise InputError(f"{source}: {error}.") from None
+        return cls.of(layout, source)
 
     @classmethod
     def of(cls, layout: Layout, name: str = "the lab") -> "Blueprint":

@@ -41,9 +41,7 @@ class Demo:
         lab, tell = self._lab, self._tell
         scene = set_scene(lab.blueprint.topology, lab.controller.get("paths")["pairs"])
         stream = lab.stream(scene.source, scene.target)
-        tell(
-            f"\n{scene.source} sends {stream.rate_pps} packets a second to {scene.target}."
-        )
+        tell(f"\n{scene.source} sends {stream.rate_pps} packets a second to {scene.target}.")
         tell("With no history to go by, the controller chose disjoint working paths:")
         before = self._show_paths(scene)
         tell(f"No map shows that {_listed(scene.conduit)} run through one conduit.")

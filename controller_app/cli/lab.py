@@ -72,9 +72,7 @@ def lab(
     with Lab(blueprint.hiding_risks() if hide_risks else blueprint, arguments, mtu) as running:
         tell(f"{topology}: {running.description}.")
         running.start_controller()
-        tell(
-            f"Ready. From another terminal: fatewise status --http {relay.address}"
-        )
+        tell(f"Ready. From another terminal: fatewise status --http {relay.address}")
         journal = Journal(running)
         if not timed:
             tell(HINT)

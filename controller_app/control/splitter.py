@@ -30,7 +30,8 @@ class Splitter:
         """The slots of each direction that has left the even split."""
         if routes is not self._routes:
             self._follow(routes)
-        for ingress, peers in self._peers.items() if self._adaptive else ():
+        worth_a_look = self._adaptive and not self._delays.all_noise()
+        for ingress, peers in self._peers.items() if worth_a_look else ():
             if now >= self._due_at.get(ingress, now):
                 self._due_at[ingress] = now + UPDATE_S * self._random.uniform(0.5, 1.5)
                 for egress in peers:
@@ -48,12 +49,12 @@ class Splitter:
     def _step(self, ingress: int, egress: int) -> None:
         forward = ingress < egress
         working = self._routes[(ingress, egress) if forward else (egress, ingress)].working
-        delays_s = [
-            self._delays.along_s(path.hops if forward else (Hop(b, a) for a, b in path.hops))
+        delays = [
+            self._delays.along(path.hops if forward else (Hop(b, a) for a, b in path.hops))
             for path in working
         ]
         old = self._shares.get((ingress, egress), even(len(working)))
-        new = mrc_step(old, delays_s)
+        new = mrc_step(old, delays)
         if new != old:
             self._shares[ingress, egress] = new
             self._slots[ingress, egress] = apportion(new, SLOTS)

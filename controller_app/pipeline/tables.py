@@ -16,6 +16,7 @@ address is admitted on one port only, so not even an undiscovered cable can star
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from controller_app.pipeline.roles import Crossing, Exit, Peer, Role
 from controller_app.pipeline.rules import (
@@ -49,6 +50,7 @@ END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
 FALLBACK, NORMAL, URGENT = 1, 100, 200  # priorities
 
 _TO_CONTROLLER = Effect((Output(CONTROLLER),))
+_CACHED = 1 << 16  # a new plan leaves most paths as they were
 
 #: A path, and the count of working paths tried that a frame carries on it.
 Attempt = tuple[Exit, int]
@@ -59,8 +61,7 @@ def compile_tables(role: Role) -> Tables:
     if role.host_ports:
         flows.update(_hosts(role))
     for peer in role.peers:
-        flows.update(_ingress(peer))
-        flows.update(_egress(peer))
+        flows.update(_path_ends(peer))
     flows.update(_transit(role.crossings))
     return Tables.of(flows)
 
@@ -90,6 +91,11 @@ def _hosts(role: Role) -> Iterator[Flow]:
     yield FlowKey(Table.DESTINATION, FALLBACK, Match()), Effect(flood, goto=Table.DELIVER)
     to_all = tuple(Output(port) for port in sorted(role.host_ports))
     yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
+
+
+@lru_cache(maxsize=_CACHED)
+def _path_ends(peer: Peer) -> tuple[Flow, ...]:
+    return *_ingress(peer), *_egress(peer)
 
 
 def _ingress(peer: Peer) -> Iterator[Flow]:
@@ -129,9 +135,8 @@ def _send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
 
 
 def _egress(peer: Peer) -> Iterator[Flow]:
-    at_end = Effect(metadata=END_OF_PATH, goto=Table.TURN)
     for port, tag in peer.working + peer.backups:
-        yield FlowKey(Table.PATH, NORMAL, Match(in_port=port, vlan_vid=tag)), at_end
+        yield _onward(port, tag, END_OF_PATH)
     for tried in range(len(peer.working)):
         arrived = Match(metadata=END_OF_PATH, vlan_vid=ANY_TAG, vlan_pcp=tried)
         yield FlowKey(Table.TURN, NORMAL, arrived), Effect((PopVlan(),), goto=Table.DELIVER)
@@ -142,12 +147,17 @@ def _transit(crossings: list[Crossing]) -> Iterator[Flow]:
     turns = set()
     for tag, one, other, tries in crossings:
         for in_port, out_port in ((one, other), (other, one)):
-            onward = Effect(metadata=out_port, goto=Table.TURN)
-            yield FlowKey(Table.PATH, NORMAL, Match(in_port=in_port, vlan_vid=tag)), onward
+            yield _onward(in_port, tag, out_port)
             turns.add((in_port, out_port, tries))
     for in_port, out_port, tries in sorted(turns):
         for tried in range(tries):
             yield from _turn(in_port, out_port, tried)
+
+
+@lru_cache(maxsize=_CACHED)
+def _onward(in_port: int, tag: int, out_port: int) -> Flow:
+    on_path = Match(in_port=in_port, vlan_vid=tag)
+    return FlowKey(Table.PATH, NORMAL, on_path), Effect(metadata=out_port, goto=Table.TURN)
 
 
 def _turn(in_port: int, out_port: int, tried: int) -> Iterator[Flow]:

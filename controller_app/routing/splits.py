@@ -1,13 +1,17 @@
 """Splitting a pair's traffic over its working paths (Liu and Reddy, Multihoming Route Control)."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 SPLIT_NAMES = ("mrc", "even")
 
 STEP_SIZE = 0.1
-#: Delays this close count as equal. Otherwise the noise of an idle network would move traffic.
-NOISE_S = 0.002
-NOISE_SHARE = 0.05
+
+
+class Delay(NamedTuple):
+    seconds: float
+    #: How much of it may be an error of measurement.
+    doubt_s: float = 0.0
 
 
 def even(count: int) -> tuple[float, ...]:
@@ -15,17 +19,19 @@ def even(count: int) -> tuple[float, ...]:
 
 
 def mrc_step(
-    shares: Sequence[float], delays_s: Sequence[float], step_size: float = STEP_SIZE
+    shares: Sequence[float], delays: Sequence[Delay], step_size: float = STEP_SIZE
 ) -> tuple[float, ...]:
-    """One round of Algorithm 1: each slower path gives some of its share to the quickest."""
-    least_s = min(delays_s)
-    noise_s = NOISE_S + NOISE_SHARE * least_s
+    """One round of Algorithm 1: each slower path gives some of its share to the quickest.
+
+    A path must be slower beyond doubt, or the noise of an idle network would move traffic.
+    """
+    least_s = min(delays).seconds
     given = [
-        min(share, step_size * (delay_s - least_s) / delay_s) if delay_s - least_s > noise_s else 0
-        for share, delay_s in zip(shares, delays_s, strict=True)
+        min(share, step_size * (delay_s - least_s) / delay_s) if delay_s - doubt_s > least_s else 0
+        for share, (delay_s, doubt_s) in zip(shares, delays, strict=True)
     ]
     new = [share - gift for share, gift in zip(shares, given, strict=True)]
-    new[list(delays_s).index(least_s)] += sum(given)
+    new[delays.index(min(delays))] += sum(given)
     return tuple(new)
 
 

@@ -1,0 +1,40 @@
+from dataclasses import replace
+
+from controller_app.availability.incidents import examine
+from controller_app.availability.scenarios import YEAR_S, forecast
+from controller_app.network.topology import Link, Topology
+from tests.networks import history_of, network
+
+TRIANGLE = network("a-b b-c c-a")
+
+
+def weights(topology, outages, until_s):
+    rows = forecast(topology, examine(history_of(outages, until_s)))
+    return {row.switch or "+".join(sorted(row.links)): row.weight for row in rows}
+
+
+def test_the_prior_covers_each_link_and_switch_and_fades():
+    young, old = (weights(TRIANGLE, {"a-b": []}, until_s) for until_s in (60, 5 * YEAR_S))
+    assert young.keys() == {"a-b", "b-c", "c-a", "a", "b", "c"}
+    assert all(0 < old[row] < young[row] / 10 for row in young)
+
+
+def test_three_short_joint_cuts_outweigh_sharing_a_link():
+    cuts = [(10, 12), (30, 32), (50, 52)]
+    found = weights(TRIANGLE, {"a-b": cuts, "b-c": cuts}, until_s=60)
+    assert found["a-b+b-c"] > found["c-a"]
+
+
+def test_outages_that_do_not_overlap_are_not_joint():
+    assert "a-b+b-c" not in weights(TRIANGLE, {"a-b": [(10, 11)], "b-c": [(11, 12)]}, until_s=60)
+
+
+def test_an_overlap_by_chance_is_not_a_scenario():
+    outages = {"a-b": [(0, 90_000)], "b-c": [(40_000, 50_000)]}
+    assert "a-b+b-c" not in weights(TRIANGLE, outages, until_s=YEAR_S)
+
+
+def test_a_declared_risk_is_one_more_row_and_is_not_counted_twice():
+    links = [Link("x", ("a", "b"), risks=("duct",)), Link("y", ("a", "b"), risks=("duct",))]
+    topology = replace(Topology.of(links), risks={"duct": 0.01})
+    assert weights(topology, {"x": [(0, 60)], "y": [(0, 60)]}, until_s=YEAR_S)["x+y"] == 0.01

@@ -1,0 +1,48 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("0 cut s1-s9", 'line 1: no link, risk or switch "s1-s9" in ring,4. Did you mean'),
+        ("# start\n0 cutt s1", 'line 2: no command "cutt". Did you mean "cut"?'),
+        ("cut s1", 'line 1: expected a number from 0 to 604800, not "cut"'),
+        ("2 cut s1\n1 restore s1", "line 2: 1 s is before the line above"),
+        ("0 traffic h1", "line 1: expected: traffic FROM TO [PER_SECOND]"),
+        ("0 traffic h1 h7", 'line 1: no host "h7"'),
+        ("0 silence s1-s2 s3", '"s3" is not an end of "s1-s2"'),
+        ("0 cut 's1", "a quotation mark is not closed"),
+        ("0 cut s1\n1 end\n2 cut s2", 'line 3: nothing can follow "end"'),
+    ],
+)
+def test_a_script_is_checked_before_the_lab_is_built(fatewise, script, message):
+    Path("bad.txt").write_text(script)
+    result = fatewise("lab", "ring,4", "--script", "bad.txt")
+    assert result.code == 2
+    assert message in result.err
+
+
+@pytest.mark.parametrize("topology", ["ring,1", "ring,x", "fattree,3", "conduit,2", "fattree,30"])
+def test_a_bad_size_is_refused(fatewise, topology):
+    result = fatewise("lab", topology)
+    assert result.code == 2
+    assert result.err.count(topology) == 1
+
+
+def test_without_root_it_says_what_to_do(fatewise, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda program: program)
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    result = fatewise("demo")
+    assert result.code == 1
+    assert "needs root: sudo " in result.err
+
+
+def test_without_a_program_it_names_the_package(fatewise, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda program: program not in ("mnexec", "ethtool"))
+    result = fatewise("demo")
+    assert result.code == 1
+    assert "sudo apt install mininet ethtool" in result.err

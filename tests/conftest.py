@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from controller_app.errors import FatewiseError
+from mininet_topos import isolation
+
+# The same examples on every run, so that a failure is a change in the code.
+settings.register_profile(
+    "repeatable", deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("explore", deadline=None, max_examples=2000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "repeatable"))
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "lab":
+            item.add_marker(pytest.mark.lab)
+
+
+def pytest_collection_finish(session):
+    """With a lab test selected, the whole run moves into namespaces. None is ever skipped."""
+    if any(item.get_closest_marker("lab") for item in session.items):
+        try:
+            isolation.enter()
+        except FatewiseError as error:
+            pytest.exit(f"{error}\nTo leave out the lab tests: pytest -m 'not lab'", returncode=1)
+
+
+@pytest.fixture
+def real_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip(f"other people's data sets are not in {SHARED_DATA}")
+    return SHARED_DATA

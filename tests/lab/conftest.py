@@ -1,0 +1,34 @@
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from mininet_topos.blueprint import Blueprint
+from mininet_topos.lab import Lab
+
+WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
+
+
+@pytest.fixture
+def start():
+    """Starts a lab from a layout or a name. A failed test shows the controller's log."""
+    with ExitStack() as stack:
+
+        def start(topology, *arguments, controller=True, **options):
+            load = Blueprint.load if isinstance(topology, str) else Blueprint.of
+            lab = stack.enter_context(Lab(load(topology), arguments, **options))
+            lab.controller.log.touch()
+            stack.callback(lambda: print(lab.controller.log.read_text()[-5000:]))
+            if controller:
+                lab.start_controller()
+            return lab
+
+        yield start
+
+
+@pytest.fixture
+def installed():
+    """The `fatewise` of an environment that has the built wheel, and Ryu."""
+    command = WHEEL_ENVIRONMENT / "bin" / "fatewise"
+    assert command.exists(), f"run scripts/test, which makes {WHEEL_ENVIRONMENT}"
+    return str(command)

@@ -1,0 +1,58 @@
+"""Fabrics for the pipeline's tests, planned by the real planner."""
+
+from dataclasses import replace
+
+from controller_app.control.atlas import Atlas
+from controller_app.control.replan import Job, replan
+from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.roles import assign_roles
+from controller_app.pipeline.tables import compile_tables
+from controller_app.routing.settings import Settings
+from mininet_topos.blueprint import Blueprint
+from mininet_topos.custom import Layout
+from tests.simulation import cables_of, host_ports_of, mac
+
+BROADCAST = "ff:ff:ff:ff:ff:ff"
+
+
+def unrouted(topology, hosts):
+    ends = [link.ends for link in topology.links.values()]
+    blueprint = Blueprint.of(Layout(list(topology.switches), ends, hosts))
+    ports = list(host_ports_of(blueprint).values())
+    addresses = {mac(number): port for number, port in enumerate(ports, start=1)}
+    return Fabric(frozenset(cables_of(blueprint).values()), frozenset(ports), addresses)
+
+
+def routed(fabric, avoiding=(), **settings):
+    """The fabric replanned. Paths that stay keep their tags."""
+    atlas = Atlas({port.dpid: "" for cable in fabric.cables for port in cable}, fabric.cables, None)
+    job = Job(
+        atlas,
+        history={},
+        settings=Settings(**settings),
+        edges=frozenset(port.dpid for port in fabric.host_ports),
+        stable=atlas.links(fabric.cables - set(avoiding)),
+        recovering=set(),
+        down=set(),
+        routes=fabric.routes,
+        resting=[],
+        same_settings=False,
+    )
+    return replace(fabric, routes={**fabric.routes, **replan(job).changes})
+
+
+def tables_of(fabric):
+    return {dpid: compile_tables(role) for dpid, role in assign_roles(fabric).items()}
+
+
+def connected(fabric, one, other, failed):
+    """Whether any of the paths between two host ports is whole."""
+    if one.dpid == other.dpid:
+        return True
+    route = fabric.routes[min(one.dpid, other.dpid), max(one.dpid, other.dpid)]
+    return any(all(hop.cable not in failed for hop in path.hops) for path in route.paths)
+
+
+def hashes(count):
+    """Flow hashes that between them take every bucket of an even split."""
+    return [15 * bucket // max(1, count - 1) for bucket in range(count)]
