@@ -101,7 +101,12 @@ def traces():
                 processes.add(status.parent.name)
         except OSError:
             pass
-    return processes, run("ip", "-o", "link"), Path("/proc/mounts").read_text(), os.listdir("/run")
+    return (
+        processes,
+        run("ip", "-o", "link"),
+        Path("/proc/mounts").read_text(),
+        set(Path("/run").iterdir()),
+    )
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)

@@ -5,9 +5,9 @@ import socket
 import pytest
 
 from mininet_topos.blueprint import Blueprint
+from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
 from mininet_topos.traffic import udp_socket
-from mininet_topos.waiting import wait_for
 from tests.lab.wire import (
     Tap,
     assert_tagged_frame_arrives,
@@ -36,10 +36,10 @@ def test_ipv6_works_and_the_switches_own_interfaces_are_not_hosts(lab):
     one, other = lab.host("h1"), lab.host("h16")
     for number, host in enumerate((one, other), start=1):
         host.cmd(f"ip address add fd00::{number}/64 dev {host.defaultIntf()} nodad")
-    for switch in lab.net.switches:  # each of these makes its interface solicit a neighbour
-        for interface in switch.intfNames()[1:]:
-            switch.cmd(f"ip address add fd01::1/128 dev {interface}")
-    wait_for(lambda: not lab.net["s1"].cmd("ip -6 address show tentative").strip(), "solicitations")
+    own = [name for switch in lab.net.switches for name in switch.intfNames()[1:]]
+    with Tap() as tap:  # a new address makes an interface solicit it, to find any duplicate
+        run("ip", "-batch", "-", text="\n".join(f"address add fd01::1/128 dev {n}" for n in own))
+        tap.sent(socket.inet_pton(socket.AF_INET6, "fd01::1"), lambda seen: set(seen) >= set(own))
     assert pings(one, "fd00::2", "-6")
     listed = {host["mac"] for host in lab.controller.get("hosts")["hosts"]}
     assert listed == {host.MAC() for host in lab.net.hosts}

@@ -93,7 +93,7 @@ def test_rules_that_were_tampered_with_are_mended_on_reconnect(start):
     lab = start("ring,3", "--splits=even")
     lab.controller.kill()
     ofctl("del-flows", "s1", "table=4")
-    ofctl("mod-flows", "s2", "table=7,actions=dec_ttl")
+    ofctl("mod-flows", "s2", "table=7,actions=set_queue:1")
     ofctl("add-flow", "s3", "cookie=0x4641544500000001,table=4,priority=500,ip,actions=drop")
     ofctl("add-group", "s3", "group_id=0x4641ffff,type=indirect,bucket=output:1")
     lab.start_controller()

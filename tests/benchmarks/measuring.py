@@ -1,0 +1,14 @@
+"""What the benchmarks share. Each is a program: python -m tests.benchmarks.NAME"""
+
+import os
+import platform
+
+from controller_app.cli.output import print_table
+
+
+def report(rows):
+    """Print (what, measured, target, whether it is met), and exit with 1 if any target is missed."""
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    verdicts = {True: "met", False: "MISSED", None: ""}
+    print_table(("", ">measured", "target", ""), ((*row[:3], verdicts[row[3]]) for row in rows))
+    raise SystemExit(any(row[3] is False for row in rows))
