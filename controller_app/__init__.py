@@ -1,1 +1,61 @@
-"""Fatewise: an OpenFlow controller that keeps traffic flowing when links fail together."""
+"""Fatewise: an OpenFlow controller that keeps traffic flowing when links fail together.
+
+The names in `__all__` are the Python API. Every module below this one is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from controller_app.api import evaluate, plan, risks, whatif
+    from controller_app.availability.log_format import LogFormat
+    from controller_app.availability.risks import RiskGroup
+    from controller_app.errors import InputError
+    from controller_app.planning.evaluation import Evaluation, Score
+    from controller_app.planning.impact import Impact
+    from controller_app.routing.paths import Path
+    from controller_app.routing.protection import SharedRisk
+    from controller_app.routing.reports import PairPlan
+    from controller_app.routing.settings import Settings
+
+__all__ = [
+    "Evaluation",
+    "Impact",
+    "InputError",
+    "LogFormat",
+    "PairPlan",
+    "Path",
+    "RiskGroup",
+    "Score",
+    "Settings",
+    "SharedRisk",
+    "evaluate",
+    "plan",
+    "risks",
+    "whatif",
+]
+
+_HOMES = {
+    "api": ("evaluate", "plan", "risks", "whatif"),
+    "availability.log_format": ("LogFormat",),
+    "availability.risks": ("RiskGroup",),
+    "errors": ("InputError",),
+    "planning.evaluation": ("Evaluation", "Score"),
+    "planning.impact": ("Impact",),
+    "routing.paths": ("Path",),
+    "routing.protection": ("SharedRisk",),
+    "routing.reports": ("PairPlan",),
+    "routing.settings": ("Settings",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that a command such as `fatewise status` need not load scipy."""
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -6,6 +6,7 @@ others and removes their interfaces and files.
 """
 
 import ctypes
+import logging
 import os
 import resource
 import shlex
@@ -50,6 +51,19 @@ def check_machine() -> None:
     if os.geteuid() != 0:
         command = shlex.join([str(Path(sys.argv[0]).absolute()), *sys.argv[1:]])
         raise FatewiseError(f"the lab makes network namespaces, which needs root: sudo {command}")
+
+
+def check_neighbour_table(hosts: int) -> None:
+    """All namespaces share one ARP table. Its size is the machine's, so it is left alone."""
+    with suppress(OSError):
+        size = int(Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3").read_text())
+        if hosts * hosts > size:
+            logging.warning(
+                "this machine's ARP table is too small for %d hosts that all talk, as in pingall. "
+                "To raise it: sudo sysctl net.ipv4.neigh.default.gc_thresh3=%d",
+                hosts,
+                2 * hosts * hosts,
+            )
 
 
 def enter() -> None:

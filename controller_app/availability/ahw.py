@@ -17,6 +17,7 @@ from controller_app.availability.intervals import (
     merge,
     union,
 )
+from controller_app.errors import InputError
 
 DEFAULT_STABLE_AFTER_S = 10.0
 
@@ -51,6 +52,11 @@ class Ahw:
 
 #: One AHW a link. A link that is absent was never seen to fail.
 History = Mapping[str, Ahw]
+
+
+def check_threshold(stable_after_s: float) -> None:
+    if not stable_after_s >= 0:
+        raise InputError(f"--stable-after must be 0 or more, not {stable_after_s}.")
 
 
 def series(ahws: Iterable[Ahw]) -> Ahw:

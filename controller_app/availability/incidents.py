@@ -146,7 +146,7 @@ def _couplings(
 
 def _clock_tick_s(outages: list[Outage]) -> float:
     """In an hourly log, "at the same time" only means within the hour."""
-    times = np.array([outage[:2] for outage in outages]).ravel()
+    times = np.array([outage[:2] for outage in outages]).ravel().round(2)
     times = times[times < times.max(initial=0.0)]  # an open outage ends at an arbitrary "now"
     steps = np.diff(times)
     return next((tick for tick in _COARSE_CLOCKS_S if not (steps % tick).any()), _FINEST_CLOCK_S)

@@ -1,26 +1,156 @@
-"""Writing a history as an outage log."""
+"""Reading an outage log: intervals or up and down events, in any order."""
 
-import csv
-import io
-from datetime import datetime, timezone
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
 
-from controller_app.availability.ahw import History
+from controller_app.availability.ahw import Ahw, History, check_threshold
+from controller_app.availability.export import FORMULA_STARTS
+from controller_app.availability.intervals import Interval
+from controller_app.availability.log_format import LogFormat
+from controller_app.availability.log_rows import Row, read_rows
+from controller_app.availability.log_times import Ambiguous, Times
+from controller_app.errors import InputError
+from controller_app.network.names import LinkNames
+from controller_app.network.native import checked_name
+from controller_app.network.text import read_text
+from controller_app.network.topology import Topology
 
-#: A spreadsheet runs a cell that starts with one of these as a formula, unless a quote is first.
-FORMULA_STARTS = ("=", "+", "-", "@")
+MAX_FILE_MB = 100
+#: An outage that starts and ends within one tick of the log's clock still happened.
+SHORTEST_OUTAGE_S = 0.001
+
+_NO_TIME = {"", "-", "null", "none", "n/a", "na", "nan", "nat", "open", "ongoing"}
+_STATES = {
+    **dict.fromkeys(["down", "linkdown", "fail", "failed", "failure", "lost", "0", "false"], False),
+    **dict.fromkeys(["up", "linkup", "restored", "recovered", "repaired", "ok", "1", "true"], True),
+}
+
+log = logging.getLogger(__name__)
 
 
-def write_log(history: History, now: float) -> str:
-    """CSV, one outage a row. An outage that lasts until `now` has no end."""
-    outages = sorted((*span, link) for link, ahw in history.items() for span in ahw.failed)
-    text = io.StringIO()
-    rows = csv.writer(text, lineterminator="\n")
-    rows.writerow(["link", "down", "up"])
-    for down, up, link in outages:
-        cell = f"'{link}" if link.lstrip("'").startswith(FORMULA_STARTS) else link
-        rows.writerow([cell, iso_time(down), iso_time(up) if up < now else ""])
-    return text.getvalue()
+@dataclass(frozen=True)
+class OutageLog:
+    source: str
+    #: An outage that has not ended lasts until infinity.
+    outages: Mapping[str, list[Interval]]
+    #: The first and the last time in the log. The last one is "now".
+    window: Interval
+    skipped_rows: int = 0
+
+    def history(self, stable_after_s: float) -> History:
+        check_threshold(stable_after_s)
+        return {
+            link: Ahw.from_outages(outages, self.window, stable_after_s)
+            for link, outages in sorted(self.outages.items())
+        }
 
 
-def iso_time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, timezone.utc).isoformat(timespec="milliseconds")
+class _Entry(NamedTuple):
+    link: str
+    time: float
+    #: An outage's end; or for an event, whether the link came up.
+    then: float | bool
+
+
+def read_log(path: str | Path, topology: Topology | None, form: LogFormat) -> OutageLog:
+    advice = ", or name its encoding, as in --encoding cp1252"
+    text = read_text(Path(path), MAX_FILE_MB, form.encoding, advice)
+    return from_rows(read_rows(text, str(path), form.columns), str(path), topology, form)
+
+
+def from_rows(
+    rows: list[Row], source: str, topology: Topology | None, form: LogFormat
+) -> OutageLog:
+    reader = _RowReader(rows, topology, form)
+    entries, faults = [], []
+    for row in rows:
+        try:
+            entries.append(reader.entry(row))
+        except InputError as error:
+            faults.append(f"{source}, row {row.number}: {error}")
+            if isinstance(error, Ambiguous) or not form.skip_bad_rows:
+                raise InputError(faults[-1]) from None
+    if faults and not entries:
+        raise InputError(f"{faults[0]} No other row can be read either.")
+    if faults:
+        log.warning("skipped %d of %d rows. The first: %s", len(faults), len(rows), faults[0])
+
+    outages = defaultdict(list)
+    events = bool(rows) and "state" in rows[0].cells
+    for link, down, up in _from_events(entries) if events else entries:
+        outages[link].append((down, max(up, down + SHORTEST_OUTAGE_S)))
+    times = [entry.time for entry in entries]
+    times += [up for spans in outages.values() for _, up in spans if up < inf]
+    return OutageLog(
+        source, dict(outages), (min(times, default=0), max(times, default=0)), len(faults)
+    )
+
+
+def _from_events(events: list[_Entry]) -> Iterator[_Entry]:
+    """A repeated state changes nothing. Nor does the order of an up and a down at the same time."""
+    for link, own in groupby(sorted(events), key=lambda event: event.link):
+        down_since = None
+        for time, at_once in groupby(own, key=lambda event: event.time):
+            states = {event.then for event in at_once}
+            if down_since is None and False in states:
+                down_since = time
+            elif False in states:
+                continue
+            if down_since is not None and True in states:
+                yield _Entry(link, down_since, time)
+                down_since = None
+        if down_since is not None:
+            yield _Entry(link, down_since, inf)
+
+
+class _RowReader:
+    def __init__(self, rows: list[Row], topology: Topology | None, form: LogFormat) -> None:
+        texts = [row.cells.get(role, "") for row in rows for role in ("down", "up", "time")]
+        self._times = Times(texts, form)
+        self._names = topology and LinkNames(topology)
+        self._links: dict[object, str] = {}
+
+    def entry(self, row: Row) -> _Entry:
+        cells = row.cells
+        if row.problem:
+            raise InputError(row.problem)
+        for role, text in cells.items():
+            if not text and role != "up":
+                raise InputError(f"the {role} cell is empty.")
+        link = self._link(cells)
+        if "state" in cells:
+            state = "".join(filter(str.isalnum, cells["state"].lower()))
+            if state not in _STATES:
+                raise InputError(f'the state is "{cells["state"][:60]}", not "up" or "down".')
+            return _Entry(link, self._times.seconds(cells["time"]), _STATES[state])
+        down = self._times.seconds(cells["down"])
+        up = inf if cells["up"].lower() in _NO_TIME else self._times.seconds(cells["up"])
+        if up < down:
+            raise InputError(f"the outage ends ({cells['up']}) before it starts ({cells['down']}).")
+        return _Entry(link, down, up)
+
+    def _link(self, cells: Mapping[str, str]) -> str:
+        names = [cells[role] for role in ("link", "source", "target") if role in cells]
+        key = frozenset(names)
+        if key not in self._links:
+            self._links[key] = self._resolve([_unguarded(name) for name in names])
+        return self._links[key]
+
+    def _resolve(self, names: list[str]) -> str:
+        if self._names:
+            return self._names.by_name(*names) if len(names) == 1 else self._names.by_ends(*names)
+        try:
+            return checked_name("-".join(names))
+        except ValueError as error:
+            raise InputError(f"{error}.") from None
+
+
+def _unguarded(name: str) -> str:
+    """Without the quote that keeps a spreadsheet from running the name as a formula."""
+    return name.removeprefix("'") if name.lstrip("'").startswith(FORMULA_STARTS) else name

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 
@@ -17,6 +17,8 @@ MIN_TIMES = 2  # once is no pattern
 class RiskGroup:
     """Links that fail together, with the evidence."""
 
+    #: "group-1" is the one that was down the longest.
+    name: str
     links: tuple[str, ...]
     #: The incidents in which all of them were down at once.
     times: int
@@ -59,7 +61,8 @@ def learn_groups(evidence: Evidence, topology: Topology | None = None) -> list[R
         if len(own.difference(*explained)) >= MIN_TIMES:
             kept[links] = own
     groups = (_describe(links, len(own), evidence, topology) for links, own in kept.items())
-    return sorted(filter(None, groups), key=lambda group: (-group.together_s, group.links))
+    ranked = sorted(filter(None, groups), key=lambda group: (-group.together_s, group.links))
+    return [replace(group, name=f"group-{rank}") for rank, group in enumerate(ranked, start=1)]
 
 
 def _peaks(incident: Incident) -> Iterator[frozenset[str]]:
@@ -83,6 +86,7 @@ def _describe(
     at_switches = topology.links_at.items() if topology else ()
     declared = topology.risk_groups.items() if topology else ()
     return RiskGroup(
+        name="",
         links=names,
         times=times,
         together_s=duration_s(intersection(*failed)),

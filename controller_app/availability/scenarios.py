@@ -1,10 +1,14 @@
 """Failure scenarios: sets of links that are down together, each with its share of the time.
 
-The *forecast* is the table that paths are chosen against. Its rows are independent causes: each
-kind of incident that was seen, each declared risk, and a prior for what has not failed yet.
+There are two tables. The *observed* one is the past exactly as it was: the AHW paper's atomic
+intervals, merged where the same links are down. The *forecast* is what to expect. Its rows are
+independent causes: each kind of incident that was seen, each declared risk, and a prior for what
+has not failed yet.
 """
 
 from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from controller_app.availability.incidents import Evidence, Incident, atomic_intervals
@@ -33,6 +37,29 @@ class Scenario(NamedTuple):
     weight: float
     #: Set on the prior's row for a switch. No path can help the pairs that end at that switch.
     switch: str | None = None
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What paths are chosen against."""
+
+    forecast: list[Scenario]
+    evidence: Evidence
+
+    @classmethod
+    def of(cls, topology: Topology, evidence: Evidence) -> "Outlook":
+        return cls(forecast(topology, evidence), evidence)
+
+    @cached_property
+    def observed(self) -> list[Scenario]:
+        return observed_scenarios(self.evidence)
+
+
+def observed_scenarios(evidence: Evidence) -> list[Scenario]:
+    down_s: dict[frozenset[str], float] = defaultdict(float)
+    for outages, seconds in atomic_intervals(evidence.outages):
+        down_s[frozenset(outage.link for outage in outages)] += seconds
+    return [Scenario(links, seconds / evidence.observed_s) for links, seconds in down_s.items()]
 
 
 def forecast(topology: Topology, evidence: Evidence) -> list[Scenario]:

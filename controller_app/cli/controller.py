@@ -2,21 +2,26 @@
 
 import logging
 import os
+import time
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
+from controller_app.availability.log_format import LogFormat
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_pairs, print_table
 from controller_app.control.options import DEFAULT_WINDOW_DAYS, Options
-from controller_app.routing.settings import Settings, check_choice
+from controller_app.errors import check_choice
+from controller_app.planning.wording import Table
+from controller_app.routing.settings import Settings
 from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
 from controller_app.web.client import Client
 
 
 def run(
+    *,
     listen: Annotated[str, Option(metavar="HOST:PORT", help="For switches.")] = DEFAULT_OPENFLOW,
     http: Annotated[str, Option(metavar="HOST:PORT", help="For the API.")] = DEFAULT_HTTP,
     state: Annotated[
@@ -26,10 +31,9 @@ def run(
     topology: Annotated[
         str | None, Option(metavar="FILE", help="Names, latencies and risks, matched by dpid.")
     ] = None,
-    strategy: opt.Strategy = opt.DEFAULTS.strategy,
-    paths: opt.Paths = opt.DEFAULTS.paths,
-    backup: opt.Backup = opt.DEFAULTS.backup,
-    max_stretch: opt.MaxStretch = opt.DEFAULTS.max_stretch,
+    history: opt.History = None,
+    settings: Settings,
+    log_format: LogFormat,
     stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
     window: Annotated[
         float, Option(metavar="DAYS", help="How much history is kept.")
@@ -40,17 +44,25 @@ def run(
     """Run the controller. It needs no file: it discovers the network."""
     from platformdirs import user_state_path
 
+    from controller_app.availability.logs import read_log
     from controller_app.network.files import load_topology
 
     check_choice("framework", framework, opt.FRAMEWORKS)
     addresses = Address.parse(listen, "--listen"), Address.parse(http, "--http")
+    network = load_topology(topology) if topology else None
+    outages = read_log(history, network, log_format) if history else None
     options = Options(
-        settings=Settings(strategy=strategy, paths=paths, backup=backup, max_stretch=max_stretch),
+        settings=settings,
         splits=splits,
         stable_after_s=stable_after,
         window_days=window,
-        topology=load_topology(topology) if topology else None,
+        topology=network,
+        history=outages.history(stable_after) if outages else {},
     )
+    if outages and outages.window[1] < time.time() - options.window_s:
+        logging.warning(
+            "%s ends before the --window of %g days, so it has no effect.", history, window
+        )
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
     logging.getLogger("controller_app").setLevel(logging.INFO)
 
@@ -74,15 +86,12 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
     if unstable := [link for link in client.get("links")["links"] if not link["stable"]]:
         print()
         states = {"up": "up, not yet stable"}
-        print_table(
-            ("link", "state"), ((k["id"], states.get(k["state"], k["state"])) for k in unstable)
-        )
+        rows = [(link["id"], states.get(link["state"], link["state"])) for link in unstable]
+        print_table(Table(("link", "state"), rows))
     if groups := client.get("risks")["risks"]:
         print()
-        print_table(
-            ("links that fail together", ">times"),
-            ((", ".join(group["links"]), group["times"]) for group in groups),
-        )
+        rows = [(", ".join(group["links"]), group["times"]) for group in groups]
+        print_table(Table(("links that fail together", ">times"), rows))
 
 
 def paths(

@@ -7,10 +7,11 @@ from typer import Argument, Exit, Option
 
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.cli import options as opt
-from controller_app.cli.output import Json, figure, print_json, print_table, tell
+from controller_app.cli.output import Json, print_json, print_table, tell
 from controller_app.control.options import Options
-from controller_app.errors import InputError
-from controller_app.routing.settings import Settings, check_choice
+from controller_app.errors import InputError, check_choice
+from controller_app.planning.wording import Table, figure
+from controller_app.routing.settings import Settings
 
 DEMO_TOPOLOGY = "topozoo/Geant2012"
 
@@ -22,6 +23,7 @@ LabTopology = Annotated[
 
 def lab(
     topology: LabTopology,
+    *,
     script: Annotated[
         Path | None, Option(metavar="FILE", help="Timed commands, in place of the prompt.")
     ] = None,
@@ -36,10 +38,7 @@ def lab(
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the controller's state here afterwards.")
     ] = None,
-    strategy: opt.Strategy = opt.DEFAULTS.strategy,
-    paths: opt.Paths = opt.DEFAULTS.paths,
-    backup: opt.Backup = opt.DEFAULTS.backup,
-    max_stretch: opt.MaxStretch = opt.DEFAULTS.max_stretch,
+    settings: Settings,
     stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
     splits: opt.Splits = "mrc",
     framework: opt.Framework = "os-ken",
@@ -55,17 +54,20 @@ def lab(
     from mininet_topos.script import play, read_script
 
     # Whatever is wrong with the input is said before the network is built.
-    settings = Settings(strategy=strategy, paths=paths, backup=backup, max_stretch=max_stretch)
     Options(settings=settings, splits=splits, stable_after_s=stable_after)
     check_choice("framework", framework, opt.FRAMEWORKS)
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
     blueprint = Blueprint.load(topology)
     timed = script and read_script(script, blueprint)
-    passed_on = {**vars(settings), "stable_after": stable_after, "splits": splits}
-    passed_on |= {"framework": framework} | ({"state": state} if state else {})
-    arguments = [f"--{name.replace('_', '-')}={value}" for name, value in passed_on.items()]
+    arguments = [
+        *opt.as_arguments(settings),
+        f"--stable-after={stable_after}",
+        f"--splits={splits}",
+    ]
+    arguments += [f"--framework={framework}", *([f"--state={state}"] if state else [])]
 
+    isolation.check_neighbour_table(len(blueprint.hosts))
     relay = Relay(http_port)
     isolation.enter()
     relay.start()
@@ -109,15 +111,14 @@ def _print_losses(losses: list[Json]) -> None:
     if not losses:
         print("No traffic was sent. Start some with: traffic FROM TO")
         return
-    print_table(
-        ("after", "stream", ">sent", ">lost", ">twice", ">lost ms", ">longest gap ms"),
+    rows = [
         (
-            (
-                row["after"],
-                f"{row['source']} > {row['target']}",
-                *(row[key] for key in ("sent", "lost", "duplicated")),
-                *(figure(row[key]) for key in ("lost_ms", "longest_gap_ms")),
-            )
-            for row in losses
-        ),
-    )
+            row["after"],
+            f"{row['source']} > {row['target']}",
+            *(row[key] for key in ("sent", "lost", "duplicated")),
+            *(figure(row[key]) for key in ("lost_ms", "longest_gap_ms")),
+        )
+        for row in losses
+    ]
+    headings = "after", "stream", ">sent", ">lost", ">twice", ">lost ms", ">longest gap ms"
+    print_table(Table(headings, rows))

@@ -1,26 +1,48 @@
 """The commands, and the exit status: 0 done, 1 failed, 2 bad input or usage."""
 
+import gc
 import logging
-import os
 import sys
+from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from controller_app.cli import controller, lab
+from controller_app.cli.options import with_groups
 from controller_app.cli.output import tell
 from controller_app.errors import FatewiseError, InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-PANELS = {
-    "The controller": (controller.run, controller.status, controller.paths),
-    "The lab": (lab.demo, lab.lab),
+#: Each module of commands, its heading in the help, and its commands.
+MODULES = {
+    "planner": ("Planning, with no switch and no root", "check plan risks evaluate whatif"),
+    "controller": ("The controller", "run status paths"),
+    "lab": ("The lab", "demo lab"),
 }
-for panel, commands in PANELS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
+
+
+def main() -> None:
+    # Plans and rules are many small objects that live long. Scanning them often frees nothing.
+    gc.set_threshold(100_000, 20, 50)
+    logging.basicConfig(format="warning: %(message)s", force=True)
+    try:
+        _app(wanted=sys.argv[1:2])(prog_name="fatewise")
+    except FatewiseError as error:
+        tell(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _app(wanted: list[str]) -> typer.Typer:
+    """Only the wanted command's module is imported, so `status` does not wait for scipy."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_fatewise)
+    needed = [module for module, (_, names) in MODULES.items() if set(wanted) & {*names.split()}]
+    for module in needed or MODULES:
+        heading, names = MODULES[module]
+        for name in names.split():
+            command = getattr(import_module(f"{__package__}.{module}"), name)
+            app.command(rich_help_panel=heading)(with_groups(command))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -29,21 +51,9 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
-def fatewise(
+def _fatewise(
     _: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """An OpenFlow controller that keeps traffic flowing when links fail together."""
-
-
-def main() -> None:
-    # The arrays here are small, and idle BLAS threads would spin on the switches' cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.basicConfig(format="warning: %(message)s")
-    try:
-        app(prog_name="fatewise")
-    except FatewiseError as error:
-        tell(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)

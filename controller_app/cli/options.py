@@ -1,51 +1,137 @@
-"""The options that several commands share."""
+"""The options that several commands share.
 
-from typing import Annotated
+Typer takes a flat list of parameters. Here a command can instead take a whole group, such as
+`settings: Settings`, and `with_groups` spreads it out into one option for each of its fields.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
+from controller_app.availability.log_format import ROLES, LogFormat
+from controller_app.errors import InputError
 from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES, Settings
 from controller_app.routing.splits import SPLIT_NAMES
 
-DEFAULTS = Settings()
-_PATHS = "Path sets"
+FRAMEWORKS = ("os-ken", "ryu")
+
+_DEFAULT = Settings()
 
 
 def _one_of(names: tuple[str, ...]) -> str:
     return f"{', '.join(names[:-1])} or {names[-1]}"
 
 
-Strategy = Annotated[
-    str,
-    Option(
-        metavar="NAME", help=f"Working paths: {_one_of(STRATEGY_NAMES)}.", rich_help_panel=_PATHS
-    ),
-]
-Paths = Annotated[int, Option(metavar="K", help="Working paths a pair.", rich_help_panel=_PATHS)]
-Backup = Annotated[
-    str,
-    Option(
-        metavar="NAME",
-        help=f"One more path, idle until needed: {_one_of(BACKUP_NAMES)}.",
-        rich_help_panel=_PATHS,
-    ),
-]
-MaxStretch = Annotated[
-    float,
-    Option(
-        metavar="X",
-        help="One working path is within X times the shortest latency; inf lifts this.",
-        rich_help_panel=_PATHS,
-    ),
-]
+def _of_paths(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Path sets")
+
+
+def _of_log(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Reading the outage log")
+
+
+def _settings(
+    strategy: Annotated[
+        str, _of_paths("NAME", f"Working paths: {_one_of(STRATEGY_NAMES)}.")
+    ] = _DEFAULT.strategy,
+    paths: Annotated[int, _of_paths("K", "Working paths a pair.")] = _DEFAULT.paths,
+    backup: Annotated[
+        str, _of_paths("NAME", f"One more path, idle until needed: {_one_of(BACKUP_NAMES)}.")
+    ] = _DEFAULT.backup,
+    max_stretch: Annotated[
+        float, _of_paths("X", "One ahw path is within X times the least latency; inf lifts this.")
+    ] = _DEFAULT.max_stretch,
+    candidates: Annotated[
+        int, _of_paths("N", "Shortest paths that ahw-greedy and ahw-ilp choose among.")
+    ] = _DEFAULT.candidates,
+    time_limit: Annotated[
+        float, _of_paths("S", "Seconds that opr may spend on one pair.")
+    ] = _DEFAULT.time_limit_s,
+) -> Settings:
+    return Settings(
+        strategy=strategy,
+        paths=paths,
+        backup=backup,
+        max_stretch=max_stretch,
+        candidates=candidates,
+        time_limit_s=time_limit,
+    )
+
+
+def as_arguments(settings: Settings) -> list[str]:
+    """The options that give these settings."""
+    fields = vars(settings).items()
+    return [f"--{k.replace('limit_s', 'limit').replace('_', '-')}={v}" for k, v in fields]
+
+
+def _log_format(
+    column: Annotated[
+        list[str] | None, _of_log("ROLE=HEADING", f"Name a column: {_one_of(ROLES)}.")
+    ] = None,
+    timezone: Annotated[
+        str | None, _of_log("ZONE", "Of times that name none, such as Europe/Berlin. Else UTC.")
+    ] = None,
+    date_order: Annotated[
+        str | None, _of_log("ORDER", "Of dates such as 01/02/2026: dmy, mdy or ymd.")
+    ] = None,
+    encoding: Annotated[str | None, _of_log("NAME", "Such as cp1252, if not Unicode.")] = None,
+    skip_bad_rows: Annotated[
+        bool,
+        Option(
+            "--skip-bad-rows",
+            help="Count the rows that are wrong, and go on.",
+            rich_help_panel="Reading the outage log",
+        ),
+    ] = False,
+) -> LogFormat:
+    for given in column or ():
+        if "=" not in given:
+            raise InputError(f'--column takes ROLE=HEADING, such as link=Circuit, not "{given}".')
+    return LogFormat(
+        columns={role: heading for role, _, heading in (c.partition("=") for c in column or ())},
+        timezone=timezone,
+        date_order=date_order,
+        encoding=encoding,
+        skip_bad_rows=skip_bad_rows,
+    )
+
+
+_GROUPS: dict[object, Callable[..., object]] = {Settings: _settings, LogFormat: _log_format}
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """A command's own parameter takes the place of a group's option of the same name."""
+    own = inspect.signature(command).parameters
+    makers = {name: _GROUPS[p.annotation] for name, p in own.items() if p.annotation in (*_GROUPS,)}
+    members = {
+        group: [p for p in inspect.signature(make).parameters.values() if p.name not in own]
+        for group, make in makers.items()
+    }
+
+    @wraps(command)
+    def spread(**values: object) -> None:
+        for group, make in makers.items():
+            values[group] = make(**{p.name: values.pop(p.name) for p in members[group]})
+        command(**values)
+
+    flat = [p.replace(kind=p.KEYWORD_ONLY) for name in own for p in members.get(name, [own[name]])]
+    vars(spread)["__signature__"] = inspect.Signature(flat)
+    spread.__annotations__ = {p.name: p.annotation for p in flat}
+    return spread
+
+
+History = Annotated[Path | None, Option(metavar="FILE", help="An outage log.")]
 StableAfter = Annotated[
     float, Option(metavar="S", help="Seconds up before a link counts as stable (the threshold L).")
 ]
 Splits = Annotated[
     str, Option(metavar="NAME", help=f"How traffic is split over paths: {_one_of(SPLIT_NAMES)}.")
 ]
-Framework = Annotated[str, Option(metavar="NAME", help="os-ken or ryu.")]
-FRAMEWORKS = ("os-ken", "ryu")
+Framework = Annotated[str, Option(metavar="NAME", help=f"{_one_of(FRAMEWORKS)}.")]
 Between = Annotated[
     tuple[str, str] | None, Option(metavar="A B", help="Only this pair of switches.")
 ]

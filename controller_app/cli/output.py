@@ -2,10 +2,11 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich.cells import cell_len
+
+from controller_app.planning.wording import Table, figure
 
 Json = dict[str, Any]
 
@@ -18,8 +19,9 @@ def print_json(value: object) -> None:
     print(json.dumps(value, indent=2 if sys.stdout.isatty() else None, allow_nan=False))
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Plain columns, never wrapped or cut, so that `grep` works. A heading in ">" aligns right."""
+def print_table(table: Table) -> None:
+    """Plain columns, never wrapped or cut, so that `grep` works."""
+    headings, rows = table
     cells = [[heading.lstrip(">") for heading in headings], *([*map(str, row)] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
@@ -31,38 +33,40 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         print("  ".join(padded).rstrip())
 
 
-def figure(value: float | None) -> str:
-    """About three significant digits, and no exponent."""
-    if value is None:
-        return "-"
-    if 0 < value < 0.005:
-        return "<0.01"
-    return f"{value:,.{0 if value >= 100 or not value else 1 if value >= 10 else 2}f}"
+def print_pairs(pairs: list[Json], left_out: int = 0) -> None:
+    """The pairs of `plan` and of `paths`: a line on each, and a line for each of its paths.
 
-
-def print_pairs(pairs: list[Json]) -> None:
-    """The pairs of `plan` and of `paths`: a line on each, and a line for each of its paths."""
+    `left_out` protected pairs are only counted.
+    """
     for pair in pairs:
-        downtime = figure(pair["downtime_min_per_year"])
-        expected = f"; expect {downtime} min down a year" if pair["reachable"] else ""
+        downtime = pair["reachable"] and pair["downtime_min_per_year"]
+        expected = f"; expect {figure(downtime)} min down a year" if downtime else ""
+        expected += f"; up to {pair['gap']:.0%} from the optimum" if pair.get("gap") else ""
         print(f"{pair['source']} to {pair['target']}: {_verdict(pair)}{expected}")
         for path in pair["paths"]:
             share = f"{path['weight']:5.0%}" if path.get("up") else " down" if "up" in path else ""
             print(f"  {path['role']:7}{share} {figure(path['latency_ms']):>6} ms  {_route(path)}")
     protected, reachable = (sum(pair[key] for pair in pairs) for key in ("protected", "reachable"))
-    if len(pairs) != 1:
+    if len(pairs) + left_out != 1:
         print(
-            f"\n{len(pairs)} pairs: {protected} protected, {reachable - protected} unprotected, "
-            f"{len(pairs) - reachable} unreachable."
+            f"\n{len(pairs) + left_out} pairs: {protected + left_out} protected, "
+            f"{reachable - protected} unprotected, {len(pairs) - reachable} unreachable."
         )
 
 
 def _verdict(pair: Json) -> str:
     if pair["protected"] or not pair["reachable"]:
         return "protected" if pair["protected"] else "unreachable"
-    labels = {"declared": "risk", "hidden": "learned group"}
-    shared = (f"{labels.get(r['kind'], r['kind'])} {r['name']}" for r in pair["shared"])
-    return f"unprotected, all paths share {', '.join(shared)}"
+    return f"unprotected, all paths share {' and '.join(map(_risk, pair['shared']))}"
+
+
+def _risk(risk: Json) -> str:
+    names = {
+        "declared": f"risk {risk['name']}",
+        "hidden": f"learned {risk['name']} [{', '.join(risk['links'])}]",
+    }
+    name = names.get(risk["kind"], f"{risk['kind']} {risk['name']}")
+    return f"{name} (no way around)" if risk["unavoidable"] else name
 
 
 def _route(path: Json) -> str:

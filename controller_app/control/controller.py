@@ -17,6 +17,7 @@ from controller_app.control.delays import Delays
 from controller_app.control.discovery import Discovery, PortStatus
 from controller_app.control.frames import Probe, is_lldp, read_probe, write_probe
 from controller_app.control.hosts import Hosts
+from controller_app.control.imported import joined
 from controller_app.control.memory import Memory
 from controller_app.control.options import Options
 from controller_app.control.replan import Job
@@ -181,7 +182,9 @@ class Controller:
         situation = self.situation(now)
         if not self.routes.due(situation, self.discovery.busy, now):
             return None
-        return self.routes.ask(situation, self.history(now), now)
+        window = now - self.options.window_s, now
+        history = joined(self.history(now), self.options.history, situation.atlas.topology, window)
+        return self.routes.ask(situation, history, now)
 
     def _installed(self, host: str, port: Port) -> bool:
         """Whether the switches can carry this host's frames, and the answers to them."""

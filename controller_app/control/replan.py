@@ -7,12 +7,13 @@ from itertools import combinations
 from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
-from controller_app.availability.scenarios import Scenario, forecast
+from controller_app.availability.scenarios import Outlook
 from controller_app.control.atlas import Atlas
 from controller_app.pipeline.fabric import DpidPair, Route, TaggedPath
 from controller_app.pipeline.tags import TAGS_PER_LINK, Tags
+from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.paths import Pair, PathSet
-from controller_app.routing.planner import choose_paths, expected_downtime_min
+from controller_app.routing.planner import choose_paths
 from controller_app.routing.settings import Settings
 
 #: Paths that are in place stay there unless new ones save more than this share of the downtime.
@@ -51,17 +52,17 @@ class Plan:
 def replan(job: Job) -> Plan:
     atlas = job.atlas
     evidence = examine(job.history)
-    scenarios = forecast(atlas.topology, evidence)
+    outlook = Outlook.of(atlas.topology, evidence)
     pairs = {
         (atlas.name_of[low], atlas.name_of[high]): (low, high)
         for low, high in combinations(sorted(job.edges), 2)
     }
     old = {pair: atlas.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
-    new = old if job.rescue_only else _on_stable_links(job, scenarios, old)
-    new = new | _rescued(job, scenarios, new)
+    new = old if job.rescue_only else _on_stable_links(job, outlook, old)
+    new = new | _rescued(job, outlook, new)
 
     routes, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
-    downtime = expected_downtime_min(atlas.topology, scenarios, new)
+    downtime = expected_downtime_min(atlas.topology, outlook.forecast, new)
     every_pair = {*routes, *job.routes}
     return Plan(
         {pair: routes.get(pair) for pair in every_pair if routes.get(pair) != job.routes.get(pair)},
@@ -71,18 +72,18 @@ def replan(job: Job) -> Plan:
     )
 
 
-def _on_stable_links(
-    job: Job, scenarios: list[Scenario], old: dict[Pair, PathSet]
-) -> dict[Pair, PathSet]:
+def _on_stable_links(job: Job, outlook: Outlook, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
     topology = job.atlas.topology
-    fresh = choose_paths(topology.keeping(job.stable), scenarios, list(old), job.settings)
+    fresh = choose_paths(topology.keeping(job.stable), outlook, list(old), job.settings)
     unstable = topology.links.keys() - job.stable
     intact = {
         pair: PathSet(paths.working, tuple(p for p in paths.backups if p.survives(unstable)))
         for pair, paths in old.items()
         if job.same_settings and paths.working and all(p.survives(unstable) for p in paths.working)
     }
-    before, after = (expected_downtime_min(topology, scenarios, sets) for sets in (intact, fresh))
+    before, after = (
+        expected_downtime_min(topology, outlook.forecast, sets) for sets in (intact, fresh)
+    )
     for pair, paths in intact.items():
         if after[pair] >= before[pair] * (1 - WORTH_A_CHANGE) and _as_quick(paths, fresh[pair]):
             fresh[pair] = paths
@@ -105,11 +106,11 @@ def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Setti
     return PathSet(new.working, (*new.backups, *spares[:room]))
 
 
-def _rescued(job: Job, scenarios: list[Scenario], sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
+def _rescued(job: Job, outlook: Outlook, sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
     """A link that was just down is better than no path at all."""
     cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
     topology = job.atlas.topology.keeping(job.stable | job.recovering)
-    found = choose_paths(topology, scenarios, cut_off, job.settings)
+    found = choose_paths(topology, outlook, cut_off, job.settings)
     return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
 
 

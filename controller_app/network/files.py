@@ -118,7 +118,7 @@ def _parsed(kind: str, source: str, parse: Callable[[], Any]) -> Topology:
     except Exception as error:  # networkx lets many kinds escape from a damaged file
         cause = re.sub(r"at \((\d+), \d+\)", r"on line \1", str(error))[:200]
         raise InputError(f"{source}: bad {kind}: {cause}.") from None
-    return graphs.from_graph(graph, source)
+    return graphs.from_graph(graph, source, labelled=True)
 
 
 def _from_edge_list(text: str, source: str) -> Topology:

@@ -18,12 +18,21 @@ _SERIAL_NUMBER = re.compile(r"e?\d+")
 _UNIT_MS = {"": 1.0, "ms": 1.0, "us": 0.001, "s": 1000.0}
 
 
-def from_graph(graph: Any, source: str = "the graph") -> Topology:
-    """Any networkx graph. In a directed one, two opposite edges are one link."""
+def from_graph(graph: Any, source: str, labelled: bool) -> Topology:
+    """Any networkx graph. In a directed one, two opposite edges are one link.
+
+    A switch is named after its node, or if `labelled`, after the node's label where it has one.
+    """
     edges = list(graph.edges(data=True))
+    keys = [key for *_, key in graph.edges(keys=True)] if graph.is_multigraph() else []
+    if len({key for key in keys if isinstance(key, str)}) == len(edges):  # GraphML's edge ids
+        edges = [
+            (*ends, {"id": key, **data}) for (*ends, data), key in zip(edges, keys, strict=True)
+        ]
     if graph.is_directed():
         edges = list(merge_directions(edges))
-    return from_parts(dict(graph.nodes(data=True)), edges, source, graph.graph.get("risks"))
+    nodes = {n: data if labelled else {**data, "label": n} for n, data in graph.nodes(data=True)}
+    return from_parts(nodes, edges, source, graph.graph.get("risks"))
 
 
 def from_parts(

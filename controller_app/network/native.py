@@ -32,7 +32,7 @@ def clean_name(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
-def _name(name: str) -> str:
+def checked_name(name: str) -> str:
     name = clean_name(name)
     if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise ValueError("a name needs letters, and may hold no control characters")
@@ -46,7 +46,7 @@ def _hexadecimal(value: object) -> object:
     return value
 
 
-Name = Annotated[str, Field(max_length=500), AfterValidator(_name)]
+Name = Annotated[str, Field(max_length=500), AfterValidator(checked_name)]
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_hexadecimal)]
 PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 

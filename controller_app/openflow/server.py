@@ -1,6 +1,5 @@
 """The running controller: its sockets and its green threads."""
 
-import gc
 import ipaddress
 import logging
 import os
@@ -70,9 +69,6 @@ class _Server:
             eventlet.spawn(self._install),
             eventlet.spawn(eventlet.wsgi.server, http_socket, api, log=_quiet(), log_output=False),
         ]
-        # Rules are many small objects that live long. Scanning them often costs more than it frees.
-        gc.freeze()
-        gc.set_threshold(100_000, 20, 50)
         try:
             while self._running:
                 self._tick()

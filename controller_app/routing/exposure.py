@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from controller_app.availability.scenarios import Scenario
 from controller_app.routing.search import Arcs, Batch, Floats, Graph
@@ -26,11 +26,12 @@ class Exposure:
         self._graph = graph
         self._scenarios_of_link = csr_array((np.ones(len(rows)), (links, rows)), shape[::-1])
         self._switch = np.array([graph.switch_number.get(s.switch or "", -1) for s in scenarios])
+        self.weight = np.array([scenario.weight for scenario in scenarios], float)
         # As hazards, the weights of independent scenarios add up exactly.
-        self.hazard = -np.log1p(-np.minimum([s.weight for s in scenarios], 0.999))
+        self.hazard = -np.log1p(-np.minimum(self.weight, 0.999))
         # A path crosses a switch on two links, so each of them pays half.
-        share = np.where(self._switch < 0, 1.0, 0.5)
-        self._cost_of_link = (self._scenarios_of_link @ diags_array(self.hazard * share)).tocsr()
+        self._share = np.where(self._switch < 0, 1.0, 0.5)
+        self._cost_of_link = (self._scenarios_of_link * (self.hazard * self._share)).tocsr()
         #: Each link's own unavailability.
         self.link_hazard: Floats = self._cost_of_link.sum(axis=1)
 
@@ -67,6 +68,18 @@ class Exposure:
                 weights = weights + weights * (hits - hits.sign())
         costs: Floats = self.spread(weights) + np.outer(self.link_hazard, rest_down[0])
         return costs
+
+    def joint_probabilities(self, source: int, target: int) -> Floats:
+        """Links by links: the probability that both are down (equations 13 and 14).
+
+        Either one scenario takes both, or each is taken by one of its own.
+        """
+        avoidable = (self._switch != source) & (self._switch != target)
+        takes = (self._scenarios_of_link * (self._share * avoidable)).tocsr()
+        both = ((takes * self.weight) @ takes.T).toarray()
+        alone = (takes @ self.weight)[:, None] - both
+        joint: Floats = both + alone * alone.T
+        return joint
 
     def spread(self, weights: csr_array) -> Floats:
         """Links by pairs: the hazard of each link's scenarios, weighted for each pair."""

@@ -1,13 +1,15 @@
 """Paths and path sets, as users see them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 Pair = tuple[str, str]
 
 
 @dataclass(frozen=True, slots=True)
 class Path:
+    """The switches from source to target, and the links between them."""
+
     switches: tuple[str, ...]
     links: tuple[str, ...]
     latency_ms: float
@@ -25,6 +27,8 @@ class PathSet:
 
     working: tuple[Path, ...] = ()
     backups: tuple[Path, ...] = ()
+    #: From an exact method with a time limit: by what share these may be worse than the optimum.
+    gap: float | None = field(default=None, compare=False)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -32,5 +36,5 @@ class PathSet:
 
     def reversed(self) -> "PathSet":
         return PathSet(
-            *(tuple(p.reversed() for p in part) for part in (self.working, self.backups))
+            tuple(map(Path.reversed, self.working)), tuple(map(Path.reversed, self.backups))
         )

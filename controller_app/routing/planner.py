@@ -1,87 +1,121 @@
 """Path sets for pairs of switches, by any strategy and backup method."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
 
-from controller_app.availability.scenarios import YEAR_S, Scenario
+from controller_app.availability.scenarios import Outlook
 from controller_app.network.topology import Topology
+from controller_app.routing import candidates
 from controller_app.routing.backups import fpr, ssr
 from controller_app.routing.disjoint import suurballe
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.independent import independent
+from controller_app.routing.optimal import opr
 from controller_app.routing.paths import Pair, Path, PathSet
-from controller_app.routing.search import Arcs, Batch, Graph, filled
+from controller_app.routing.search import Arcs, Batch, Floats, Graph
 from controller_app.routing.settings import Settings
 from controller_app.routing.shortest import k_shortest
 
-#: Pairs times links in one batch: enough to hide Python's overhead, and small enough for the cache.
-BATCH_CELLS = 1_000_000
-YEAR_MIN = YEAR_S / 60
-
-T = TypeVar("T")
+#: Called with the number of pairs that have just been planned.
+Progress = Callable[[int], object]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problem:
-    batch: Batch
-    exposure: Exposure
+    graph: Graph
+    outlook: Outlook
     settings: Settings
 
+    @cached_property
+    def forecast(self) -> Exposure:
+        return Exposure(self.graph, self.outlook.forecast)
 
-STRATEGIES: Mapping[str, Callable[[Problem], list[Arcs]]] = {
-    "ahw": lambda p: independent(p.batch, p.exposure, p.settings.paths, p.settings.max_stretch),
-    "suurballe": lambda p: suurballe(p.batch, p.settings.paths),
-    "shortest": lambda p: k_shortest(p.batch, p.settings.paths),
+    @cached_property
+    def observed(self) -> Exposure:
+        return Exposure(self.graph, self.outlook.observed)
+
+
+class Choice(NamedTuple):
+    paths: list[Arcs]
+    gaps: Floats | None = None
+
+
+def _ahw(problem: Problem, batch: Batch) -> Choice:
+    settings = problem.settings
+    return Choice(independent(batch, problem.forecast, settings.paths, settings.max_stretch))
+
+
+def _ahw_greedy(problem: Problem, batch: Batch) -> Choice:
+    offered = k_shortest(batch, problem.settings.candidates)
+    return Choice(candidates.greedy(batch, problem.observed, offered, problem.settings.paths))
+
+
+def _ahw_ilp(problem: Problem, batch: Batch) -> Choice:
+    offered, count = k_shortest(batch, problem.settings.candidates), problem.settings.paths
+    return Choice(candidates.integer_program(batch, problem.observed, offered, count))
+
+
+def _opr(problem: Problem, batch: Batch) -> Choice:
+    """OPR gives two paths. FPR finds the second again from the first, and adds any further ones."""
+    guess = independent(batch, problem.forecast, 2, inf)
+    paths, gaps = opr(batch, problem.forecast, guess, problem.settings.time_limit_s)
+    while len(paths) < problem.settings.paths:
+        paths.append(fpr(batch, problem.forecast, paths))
+    return Choice(paths[: problem.settings.paths], gaps)
+
+
+class Strategy(NamedTuple):
+    choose: Callable[[Problem, Batch], Choice]
+    #: A slow method takes few pairs at a time, so that progress shows.
+    most_pairs: int | None = None
+
+
+STRATEGIES: Mapping[str, Strategy] = {
+    "ahw": Strategy(_ahw),
+    "ahw-greedy": Strategy(_ahw_greedy, 500),
+    "ahw-ilp": Strategy(_ahw_ilp, 100),
+    "opr": Strategy(_opr, 10),
+    "suurballe": Strategy(lambda problem, batch: Choice(suurballe(batch, problem.settings.paths))),
+    "shortest": Strategy(lambda problem, batch: Choice(k_shortest(batch, problem.settings.paths))),
 }
 
-BACKUPS: Mapping[str, Callable[[Problem, list[Arcs]], list[Arcs]]] = {
-    "fpr": lambda p, working: [fpr(p.batch, p.exposure, working)],
-    "ssr": lambda p, working: [ssr(p.batch, working)],
-    "none": lambda p, working: [],
+BACKUPS: Mapping[str, Callable[[Problem, Batch, list[Arcs]], list[Arcs]]] = {
+    "fpr": lambda problem, batch, working: [fpr(batch, problem.forecast, working)],
+    "ssr": lambda problem, batch, working: [ssr(batch, working)],
+    "none": lambda problem, batch, working: [],
 }
 
 
 def choose_paths(
-    topology: Topology, scenarios: Sequence[Scenario], pairs: Sequence[Pair], settings: Settings
+    topology: Topology,
+    outlook: Outlook,
+    pairs: Sequence[Pair],
+    settings: Settings,
+    progress: Progress = lambda _: None,
 ) -> dict[Pair, PathSet]:
     """A path set for each pair. It is empty where the two are not connected."""
-    graph = Graph(topology)
-    exposure = Exposure(graph, scenarios)
+    graph, strategy = Graph(topology), STRATEGIES[settings.strategy]
+    problem = Problem(graph, outlook, settings)
     chosen = dict.fromkeys(pairs, PathSet())
-    for some in _in_batches([pair for pair in pairs if graph.connects(pair)], graph):
-        problem = Problem(Batch.of(graph, some), exposure, settings)
-        working = STRATEGIES[settings.strategy](problem)
-        backups = BACKUPS[settings.backup](problem, working)
-        for pair, *paths in zip(some, *map(graph.to_paths, working + backups), strict=True):
-            chosen[pair] = _path_set(paths[: len(working)], paths[len(working) :])
+    connected = [pair for pair in pairs if graph.connects(pair)]
+    progress(len(pairs) - len(connected))
+    for some, batch in Batch.split(graph, connected, strategy.most_pairs):
+        working, gaps = strategy.choose(problem, batch)
+        backups = BACKUPS[settings.backup](problem, batch, working)
+        found = zip(*map(graph.to_paths, working + backups), strict=True)
+        for row, (pair, paths) in enumerate(zip(some, found, strict=True)):
+            gap = None if gaps is None else float(gaps[row])
+            chosen[pair] = _path_set(paths[: len(working)], paths[len(working) :], gap)
+        progress(len(some))
     return chosen
 
 
-def expected_downtime_min(
-    topology: Topology, scenarios: Sequence[Scenario], path_sets: Mapping[Pair, PathSet]
-) -> dict[Pair, float]:
-    """The minutes a year in which all of a pair's paths are down, if the scenarios hold."""
-    graph = Graph(topology)
-    exposure = Exposure(graph, scenarios)
-    downtime = dict.fromkeys(path_sets, YEAR_MIN)
-    for some in _in_batches([pair for pair, found in path_sets.items() if found.working], graph):
-        batch, sets = Batch.of(graph, some), [path_sets[pair].paths for pair in some]
-        ranks = [
-            graph.to_arcs([paths[rank] if rank < len(paths) else None for paths in sets])
-            for rank in range(max(map(len, sets)))
-        ]
-        failure = exposure.failure([exposure.hits(batch, paths) for paths in filled(ranks)])
-        downtime.update(zip(some, (failure * YEAR_MIN).tolist(), strict=True))
-    return downtime
-
-
-def _in_batches(pairs: list[T], graph: Graph) -> Iterator[list[T]]:
-    size = max(64, BATCH_CELLS // max(1, len(graph.links)))
-    return (pairs[start : start + size] for start in range(0, len(pairs), size))
-
-
-def _path_set(working: Sequence[Path | None], backups: Sequence[Path | None]) -> PathSet:
+def _path_set(
+    working: Sequence[Path | None], backups: Sequence[Path | None], gap: float | None
+) -> PathSet:
     """Methods repeat a path, or leave it empty, where the graph has no more to give."""
     distinct = sorted(dict.fromkeys(filter(None, working)), key=lambda path: path.latency_ms)
-    return PathSet(tuple(distinct), tuple(p for p in backups if p and p not in distinct))
+    return PathSet(tuple(distinct), tuple(p for p in backups if p and p not in distinct), gap)

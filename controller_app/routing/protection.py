@@ -3,17 +3,27 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from controller_app.availability.risks import RiskGroup
 from controller_app.network.topology import Topology
 from controller_app.routing.paths import Path
+from controller_app.routing.search import Graph, Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class SharedRisk:
     """One thing whose failure takes down all of a pair's paths."""
 
     #: "link", "declared" (a risk in the topology), "hidden" (a learned group) or "switch".
+    kind: str
+    name: str
+    links: tuple[str, ...]
+    #: Whether it cuts the two switches apart, so that no choice of paths could help.
+    unavoidable: bool
+
+
+class _Risk(NamedTuple):
     kind: str
     name: str
     links: tuple[str, ...]
@@ -25,18 +35,16 @@ class KnownRisks:
     def __init__(self, topology: Topology, groups: Iterable[RiskGroup]) -> None:
         declared = topology.risk_groups.items()
         self._risks = [
-            *(SharedRisk("link", link, (link,)) for link in topology.links),
-            *(SharedRisk("declared", name, tuple(sorted(links))) for name, links in declared),
-            *(
-                SharedRisk(group.kind, group.switch or " + ".join(group.links), group.links)
-                for group in groups
-                if group.kind != "declared"
-            ),
+            *(_Risk("link", link, (link,)) for link in topology.links),
+            *(_Risk("declared", name, tuple(sorted(links))) for name, links in declared),
+            *(_Risk(g.kind, g.switch or g.name, g.links) for g in groups if g.kind != "declared"),
         ]
         self._of_link: dict[str, set[int]] = defaultdict(set)
         for number, risk in enumerate(self._risks):
             for link in risk.links:
                 self._of_link[link].add(number)
+        self._graph = Graph(topology)
+        self._islands: dict[_Risk, Ints] = {}
 
     def shared_by(self, paths: Sequence[Path]) -> tuple[SharedRisk, ...]:
         """The risks that hit every one of a pair's paths, but for the failure of its own ends."""
@@ -44,5 +52,14 @@ class KnownRisks:
             return ()
         hit = (set().union(*[self._of_link[link] for link in path.links]) for path in paths)
         ends = paths[0].switches[0], paths[0].switches[-1]
-        shared = (self._risks[number] for number in sorted(set.intersection(*hit)))
-        return tuple(risk for risk in shared if risk.kind != "switch" or risk.name not in ends)
+        return tuple(
+            SharedRisk(*risk, unavoidable=self._parts(risk, ends))
+            for risk in (self._risks[number] for number in sorted(set.intersection(*hit)))
+            if risk.kind != "switch" or risk.name not in ends
+        )
+
+    def _parts(self, risk: _Risk, ends: tuple[str, str]) -> bool:
+        if risk not in self._islands:
+            self._islands[risk] = self._graph.islands_without(risk.links)
+        one, other = (self._islands[risk][self._graph.switch_number[end]] for end in ends)
+        return bool(one != other)

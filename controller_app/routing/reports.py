@@ -1,34 +1,53 @@
-"""The JSON forms that the planning commands and the API share."""
+"""A pair's plan, and the JSON forms that the planning commands and the API share."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from controller_app.availability.risks import RiskGroup
-from controller_app.routing.paths import Pair, PathSet
+from controller_app.routing.paths import Path
 from controller_app.routing.protection import SharedRisk
 
 Json = dict[str, Any]
 
 
-def pair_json(
-    pair: Pair,
-    paths: PathSet,
-    downtime_min: float | None,
-    reachable: bool,
-    shared: tuple[SharedRisk, ...],
-) -> Json:
-    roles = ["working"] * len(paths.working) + ["backup"] * len(paths.backups)
+@dataclass(frozen=True, slots=True)
+class PairPlan:
+    """The paths from `source` to `target`, and what can still cut them all."""
+
+    source: str
+    target: str
+    #: The quickest first.
+    working: tuple[Path, ...]
+    backups: tuple[Path, ...]
+    downtime_min_per_year: float
+    reachable: bool
+    shared: tuple[SharedRisk, ...]
+    #: For `opr`: by what share the joint failure probability may exceed the optimum.
+    gap: float | None = None
+
+    @property
+    def protected(self) -> bool:
+        """Whether no single link and no known risk group cuts all of the paths."""
+        return self.reachable and not self.shared
+
+
+def pair_json(pair: PairPlan) -> Json:
     return {
-        "source": pair[0],
-        "target": pair[1],
-        "downtime_min_per_year": None if downtime_min is None else float(f"{downtime_min:.6g}"),
-        "reachable": reachable,
-        "protected": reachable and not shared,
-        "shared": [{"kind": r.kind, "name": r.name, "links": r.links} for r in shared],
+        "source": pair.source,
+        "target": pair.target,
+        "downtime_min_per_year": float(f"{pair.downtime_min_per_year:.6g}"),
+        "reachable": pair.reachable,
+        "protected": pair.protected,
+        "shared": [
+            {"kind": r.kind, "name": r.name, "links": r.links, "unavoidable": r.unavoidable}
+            for r in pair.shared
+        ],
         "paths": [
             {"role": role, "switches": p.switches, "links": p.links, "latency_ms": p.latency_ms}
-            for role, p in zip(roles, paths.paths, strict=True)
+            for role, paths in (("working", pair.working), ("backup", pair.backups))
+            for p in paths
         ],
+        **({} if pair.gap is None else {"gap": pair.gap}),
     }
 
 

@@ -8,7 +8,7 @@ order settles a real map in about five sweeps.
 Link number `l` is crossed by arc `2l` from its first end, and by arc `2l + 1` from its second.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,9 @@ Flags = NDArray[np.bool_]
 Arcs = NDArray[np.intp]
 NO_ARC = -1
 
+#: Pairs times links in one batch: enough to hide Python's overhead, and small for the cache.
+BATCH_CELLS = 1_000_000
+
 
 class Graph:
     """A topology as arrays."""
@@ -44,13 +47,22 @@ class Graph:
         self.length = np.round(self.latency_ms * 1e4) * 4 * size + 2
 
         adjacency = csr_array((np.ones(len(self.tail)), (self.tail, self.head)), (size, size))
-        self.island = connected_components(adjacency)[1]
+        self.island = self.islands_without(())
         self.arcs_into = [np.flatnonzero(self.head == switch) for switch in range(size)]
         order = reverse_cuthill_mckee(adjacency, symmetric_mode=True) if size else []
         self.sweep = [switch for switch in order if len(self.arcs_into[switch])]
         self.degree = np.bincount(self.head, minlength=size)
         self.arcs_by_head = np.argsort(self.head, kind="stable")
         self.first_arc_into = np.cumsum(self.degree) - self.degree
+
+    def islands_without(self, links: Iterable[str]) -> Ints:
+        """A number for each switch, the same for those that the other links still connect."""
+        left = np.ones(len(self.links), bool)
+        left[[self.link_number[link] for link in links if link in self.link_number]] = False
+        ends, size = (self.tail[::2][left], self.head[::2][left]), len(self.switches)
+        adjacency = csr_array((np.ones(left.sum()), ends), (size, size))
+        island: Ints = connected_components(adjacency, directed=False)[1]
+        return island
 
     def connects(self, pair: Pair) -> bool:
         one, other = (self.island[self.switch_number[end]] for end in pair)
@@ -104,6 +116,14 @@ class Batch:
         numbers = [[graph.switch_number[end] for end in pair] for pair in pairs]
         return cls(graph, *np.array(numbers, np.intp).reshape(-1, 2).T)
 
+    @classmethod
+    def split(
+        cls, graph: Graph, pairs: Sequence[Pair], most: int | None = None
+    ) -> Iterator[tuple[Sequence[Pair], "Batch"]]:
+        size = most or max(64, BATCH_CELLS // max(1, len(graph.links)))
+        for start in range(0, len(pairs), size):
+            yield pairs[start : start + size], cls.of(graph, pairs[start : start + size])
+
     def __len__(self) -> int:
         return len(self.sources)
 
@@ -128,6 +148,14 @@ class Batch:
         shift = int(len(costs) == len(self.graph.links))  # turns an arc into its row
         costs = np.broadcast_to(costs, (len(costs), len(self)))
         return self._walk_back(self._distances(costs, shift), costs, shift)
+
+    def cost_through(self, link_costs: Floats) -> Floats:
+        """For a batch of one pair: the least cost of a walk that takes each link."""
+        graph, ends = self.graph, np.append(self.sources, self.targets)
+        both_ways = Batch(graph, ends, ends[::-1])
+        out, back = both_ways._distances(np.column_stack([link_costs] * 2), shift=1).T
+        around: Floats = (out[graph.tail] + back[graph.head]).reshape(-1, 2).min(axis=1)
+        return around + link_costs
 
     def _distances(self, costs: Floats, shift: int) -> Floats:
         graph = self.graph

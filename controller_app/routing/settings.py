@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from controller_app.errors import InputError, did_you_mean
+from controller_app.errors import InputError, check_choice
 
-STRATEGY_NAMES = ("ahw", "suurballe", "shortest")
+STRATEGY_NAMES = ("ahw", "ahw-greedy", "ahw-ilp", "opr", "suurballe", "shortest")
 BACKUP_NAMES = ("fpr", "ssr", "none")
 MAX_PATHS = 6  # the exact failure probability of k paths takes 4^k steps
+MAX_CANDIDATES = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,10 @@ class Settings:
     paths: int = 2
     backup: str = "fpr"
     max_stretch: float = 1.5
+    #: How many of the shortest paths `ahw-greedy` and `ahw-ilp` choose among.
+    candidates: int = 16
+    #: How long `opr` may work on one pair (--time-limit).
+    time_limit_s: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice("strategy", self.strategy, STRATEGY_NAMES)
@@ -25,11 +30,9 @@ class Settings:
             raise InputError(f"--paths must be from 1 to {MAX_PATHS}, not {self.paths}.")
         if not self.max_stretch >= 1:
             raise InputError(f"--max-stretch must be 1 or more, or inf, not {self.max_stretch}.")
-
-
-def check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(
-            f'--{option} is one of {", ".join(choices)}, not "{value}".'
-            + did_you_mean(value, choices)
-        )
+        if not 1 <= self.candidates <= MAX_CANDIDATES:
+            raise InputError(
+                f"--candidates must be from 1 to {MAX_CANDIDATES}, not {self.candidates}."
+            )
+        if not self.time_limit_s > 0:
+            raise InputError(f"--time-limit must be more than 0, not {self.time_limit_s}.")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
-from controller_app.availability.logs import write_log
+from controller_app.availability.export import write_log
 from controller_app.control.controller import Controller
 from controller_app.errors import InputError
 from controller_app.routing.reports import Json

@@ -6,10 +6,11 @@ from itertools import permutations
 from controller_app.availability import timeline
 from controller_app.availability.ahw import Ahw, parallel, series
 from controller_app.control.controller import Controller
+from controller_app.control.imported import matched
 from controller_app.pipeline.fabric import SLOTS
 from controller_app.routing.paths import PathSet
 from controller_app.routing.protection import KnownRisks
-from controller_app.routing.reports import Json, group_json, pair_json
+from controller_app.routing.reports import Json, PairPlan, group_json, pair_json
 from controller_app.routing.splits import apportion, even
 
 
@@ -22,8 +23,19 @@ def status(controller: Controller, now: float) -> Json:
         "links_down": len(controller.situation(now).down),
         "hosts": len(controller.hosts.ports),
         "stale_rules": controller.stale_rules,
-        "problems": [*controller.problems.values(), *controller.routes.plan.problems],
+        "problems": [
+            *controller.problems.values(),
+            *controller.routes.plan.problems,
+            *_strangers(controller),
+        ],
     }
+
+
+def _strangers(controller: Controller) -> list[str]:
+    imported = controller.options.history
+    unknown = sorted(imported.keys() - matched(imported, controller.atlas.topology))
+    listed = ", ".join(unknown[:5]) + ", ..." * (len(unknown) > 5)
+    return [f"--history names links that have not been found: {listed}"] if unknown else []
 
 
 def switches(controller: Controller, now: float) -> Iterator[Json]:
@@ -69,7 +81,9 @@ def pairs(
     """The paths that the switches have confirmed, or after a restart, those remembered."""
     atlas, edges, _, _, down = controller.situation(now)
     fabric = controller.confirmed or controller.fabric
-    known = KnownRisks(atlas.topology, controller.routes.plan.groups)
+    known = KnownRisks(
+        atlas.topology.keeping(atlas.cable_of.keys() - down), controller.routes.plan.groups
+    )
     downtime_min = controller.routes.plan.downtime_min
     wanted = [name and atlas.topology.switch(name).dpid for name in (source, target)]
     history = controller.history(now) if source and target else None
@@ -84,7 +98,8 @@ def pairs(
         up = [path.survives(down) for path in paths.paths]
         shared = known.shared_by([path for path in paths.paths if path.survives(down)])
         names = atlas.name_of[direction[0]], atlas.name_of[direction[1]]
-        pair = pair_json(names, paths, downtime_min.get(both), any(up), shared)
+        pair = pair_json(PairPlan(*names, paths.working, paths.backups, 0, any(up), shared))
+        pair["downtime_min_per_year"] = downtime_min.get(both)  # None until the first plan
         weights = _weights(paths, fabric.splits.get(direction), up)
         for path, weight, is_up in zip(pair["paths"], weights, up, strict=True):
             path |= {"weight": weight, "up": is_up}

@@ -1,6 +1,7 @@
-"""Traffic lost to a link's failure, the time to connect a backbone, and a host's move. Needs root."""
+"""Traffic lost to a link's failure, the time to connect a backbone, and a host's move."""
 
 import time
+from contextlib import suppress
 from statistics import median
 
 from mininet_topos import isolation
@@ -31,7 +32,9 @@ def lost_ms(lab, stream, switch, alive):
         settle(lab)
         if alive:
             get = lab.controller.get
-            wait_for(lambda get=get: all(k["stable"] for k in get("links")["links"]), "stable links")
+            wait_for(
+                lambda get=get: all(k["stable"] for k in get("links")["links"]), "stable links"
+            )
             at_rest(lab)
     return median(losses)
 
@@ -46,7 +49,12 @@ def failover_rows(lab, name, source, target, limit_ms):
     for state, ms in (("dead", far), ("alive", far_alive)):
         measured = f"{ms:.0f} ms, {ms / near:.1f} x near"
         target_text = f"{limit_ms} ms" if limit_ms else ""
-        yield f"{name}: far cut, controller {state}", measured, target_text, limit_ms and ms <= limit_ms
+        yield (
+            f"{name}: far cut, controller {state}",
+            measured,
+            target_text,
+            limit_ms and ms <= limit_ms,
+        )
 
 
 def time_to_connect_s(lab):
@@ -63,13 +71,12 @@ def time_to_connect_s(lab):
 
     def all_arrived():
         for ip, udp in sockets.items():
-            try:
+            with suppress(BlockingIOError):
                 while True:
                     missing.discard((udp.recvfrom(1)[1][0], ip))
-            except BlockingIOError:
-                pass
         for one, other in sorted(missing)[:200]:
-            sockets[one].sendto(b".", (other, 9000))
+            with suppress(BlockingIOError):  # while earlier ones wait for ARP
+                sockets[one].sendto(b".", (other, 9000))
         return not missing
 
     wait_for(all_arrived, "all pairs to connect")

@@ -4,11 +4,12 @@ import os
 import platform
 
 from controller_app.cli.output import print_table
+from controller_app.planning.wording import Table
 
 
 def report(rows):
-    """Print (what, measured, target, whether it is met), and exit with 1 if any target is missed."""
+    """Print (what, measured, target, whether it is met), and exit with 1 if one is missed."""
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     verdicts = {True: "met", False: "MISSED", None: ""}
-    print_table(("", ">measured", "target", ""), ((*row[:3], verdicts[row[3]]) for row in rows))
+    print_table(Table(("", ">measured", "target", ""), [(*r[:3], verdicts[r[3]]) for r in rows]))
     raise SystemExit(any(row[3] is False for row in rows))

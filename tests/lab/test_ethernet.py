@@ -38,8 +38,9 @@ def test_ipv6_works_and_the_switches_own_interfaces_are_not_hosts(lab):
         host.cmd(f"ip address add fd00::{number}/64 dev {host.defaultIntf()} nodad")
     own = [name for switch in lab.net.switches for name in switch.intfNames()[1:]]
     with Tap() as tap:  # a new address makes an interface solicit it, to find any duplicate
-        run("ip", "-batch", "-", text="\n".join(f"address add fd01::1/128 dev {n}" for n in own))
-        tap.sent(socket.inet_pton(socket.AF_INET6, "fd01::1"), lambda seen: set(seen) >= set(own))
+        adding = (f"address add fd01:2:3::{at}/128 dev {name}" for at, name in enumerate(own, 1))
+        run("ip", "-batch", "-", text="\n".join(adding))
+        tap.sent(bytes.fromhex("fd01 0002 0003"), until=lambda seen: set(seen) >= set(own))
     assert pings(one, "fd00::2", "-6")
     listed = {host["mac"] for host in lab.controller.get("hosts")["hosts"]}
     assert listed == {host.MAC() for host in lab.net.hosts}

@@ -54,7 +54,7 @@ class Tap:
             assert time.monotonic() < deadline, f"a storm, or a frame that never came: {seen}"
             while select.select([self._socket], [], [], 0.005)[0] and time.monotonic() < deadline:
                 frame, (interface, _, kind, *_) = self._socket.recvfrom(65536)
-                if kind == socket.PACKET_OUTGOING:
+                if kind == socket.PACKET_OUTGOING and interface != "lo":
                     self.frames.append((interface, frame))
                     if mark in frame:
                         seen[interface] += 1

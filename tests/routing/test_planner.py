@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller_app.availability.scenarios import Scenario
+from controller_app.availability.incidents import examine
+from controller_app.availability.scenarios import Outlook, Scenario
 from controller_app.network.files import load_topology
-from controller_app.routing.planner import YEAR_MIN, choose_paths, expected_downtime_min
+from controller_app.routing.downtime import YEAR_MIN, expected_downtime_min
+from controller_app.routing.planner import choose_paths
 from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES, Settings
 from tests.networks import (
     all_pairs,
@@ -24,9 +26,9 @@ from tests.networks import (
 )
 
 
-def choose(topology, scenarios=None, **settings):
-    scenarios = scenarios or prior(topology)
-    return choose_paths(topology, scenarios, all_pairs(topology), Settings(**settings))
+def choose(topology, scenarios=None, history=None, **settings):
+    outlook = Outlook(scenarios or prior(topology), examine(history or {}))
+    return choose_paths(topology, outlook, all_pairs(topology), Settings(**settings))
 
 
 def links_of(paths):
@@ -116,7 +118,7 @@ def test_a_clean_history_gives_disjoint_paths(name):
 def test_ahw_takes_a_long_path_that_does_not_share_fate():
     topology = network("s-a a-t s-b b-t s-c:9 c-t:9")
     scenarios = [*prior(topology), Scenario(frozenset(["s-a", "b-t"]), 0.001)]
-    (found,) = choose_paths(topology, scenarios, [("s", "t")], Settings()).values()
+    found = choose(topology, scenarios)["s", "t"]
     assert found.working[1].switches == ("s", "c", "t")
 
 

@@ -1,0 +1,138 @@
+"""The times in an outage log. What could mean two things is refused, never guessed."""
+
+import re
+from collections.abc import Collection
+from datetime import datetime, timezone, tzinfo
+
+from dateutil import parser, tz
+
+from controller_app.availability.log_format import LogFormat
+from controller_app.errors import InputError
+
+_NUMBER = re.compile(r"\d{1,19}([.,]\d+)?", re.ASCII)
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
+_SHORT_DATE = re.compile(r"(?<![\d:./-])(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d)(?!\d)")
+_SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
+_LAST_EPOCH_S = 1e11  # the year 5138. A larger number is in milli-, micro- or nanoseconds.
+_ZONE_HOURS = {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
+
+
+class Ambiguous(InputError):
+    """The log needs an option. Skipping the row would be no answer."""
+
+
+class Times:
+    """Reads the times of one log, with what all of them together say about their form."""
+
+    def __init__(self, texts: Collection[str], form: LogFormat) -> None:
+        self._zone = _zone(form.timezone) if form.timezone else None
+        self._zoned: bool | None = None
+        self._order = form.date_order or _evident_order(texts)
+        numbers = [text for text in texts if _NUMBER.fullmatch(text)]
+        self._compact = all(_COMPACT_DATE.fullmatch(text) for text in numbers)
+        low, high = _SPREADSHEET_DAYS
+        self._day_numbers = not all(map(str.isdecimal, numbers)) and all(
+            low < _number(text) < high for text in numbers
+        )
+
+    def seconds(self, text: str) -> float:
+        """Since 1970."""
+        if _NUMBER.fullmatch(text) and not self._compact:
+            return self._epoch_s(text)
+        try:
+            moment = self._moment(text)
+            return self._in_zone(moment, text).timestamp()
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f'"{text[:60]}" is not a time. Write it like 2026-03-01T04:12Z.'
+            ) from None
+
+    def _epoch_s(self, text: str) -> float:
+        if self._day_numbers:
+            raise Ambiguous(f'"{text}" looks like a spreadsheet\'s day number. Save it as a date.')
+        seconds = _number(text)
+        while seconds > _LAST_EPOCH_S:
+            seconds /= 1000
+        return seconds
+
+    def _moment(self, text: str) -> datetime:
+        if text[4:5] == "-":
+            try:
+                return datetime.fromisoformat(text)
+            except ValueError:
+                pass  # before Python 3.11 it takes only its own output
+        if len(text) > 100:
+            raise ValueError(text)
+        if short := _SHORT_DATE.search(text):
+            text = f"{text[: short.start()]}{self._iso_date(short)}{text[short.end() :]}"
+        # dateutil follows POSIX, where "UTC+2" is west of Greenwich. People mean east.
+        text = re.sub(r"(?:UTC|GMT)\s*(?=[+-]\d)", "", text)
+        one, other = (
+            parser.parse(text, default=default, tzinfos=self._named_zone)
+            for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
+        )
+        year_first = re.match(r"(\d{4})\D(\d\d?)\D", text)
+        if one != other or (year_first and int(year_first[2]) != one.month):
+            raise ValueError(text)  # dateutil filled in a missing part, or swapped two
+        return one
+
+    def _iso_date(self, short: re.Match[str]) -> str:
+        if self._order is None or (self._order == "ymd" and len(short[3]) == 4):
+            raise Ambiguous(
+                f'in "{short[0]}", which is the day and which the month? '
+                "Say --date-order dmy or --date-order mdy."
+            )
+        part = dict(zip(self._order, map(int, short.groups()), strict=True))
+        return f"{part['y'] + 2000 * (part['y'] < 100)}-{part['m']:02}-{part['d']:02}"
+
+    def _named_zone(self, name: str | None, offset_s: int | None) -> int | tzinfo | None:
+        if name is None or offset_s is not None:
+            return offset_s
+        if name not in _ZONE_HOURS and self._zone is None:
+            raise Ambiguous(f'"{name}" may be more than one time zone. Say which with --timezone.')
+        return _ZONE_HOURS[name] * 3600 if name in _ZONE_HOURS else None
+
+    def _in_zone(self, moment: datetime, text: str) -> datetime:
+        zoned = moment.tzinfo is not None
+        if not 1970 <= moment.year < 5000:
+            raise ValueError(text)
+        if self._zone is None and self._zoned not in (None, zoned):
+            raise Ambiguous(
+                f'"{text}" names {"a" if zoned else "no"} time zone, unlike the times before it. '
+                "Say with --timezone which one the bare times are in."
+            )
+        self._zoned = zoned
+        if zoned or self._zone is None:
+            return moment if zoned else moment.replace(tzinfo=timezone.utc)
+        moment = moment.replace(tzinfo=self._zone)
+        if tz.datetime_ambiguous(moment) or not tz.datetime_exists(moment):
+            raise InputError(f'the clocks were changed at "{text}". Add its offset from UTC.')
+        return moment
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _evident_order(texts: Collection[str]) -> str | None:
+    """Day first or month first, if some date has a day past the twelfth and none says otherwise."""
+    orders = set()
+    for text in texts:
+        if text[4:5] != "-" and (short := _SHORT_DATE.search(text)) and len(short[3]) == 4:
+            orders |= {order for order, day in (("dmy", 1), ("mdy", 2)) if int(short[day]) > 12}
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _zone(name: str) -> tzinfo:
+    try:
+        offset = re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name)
+        if offset:
+            minutes = int(offset[2]) * 60 + int(offset[3] or 0)
+            return tz.tzoffset(name, minutes * (60 if offset[1] == "+" else -60))
+        if zone := tz.gettz(name):
+            return zone
+    except ValueError:
+        pass
+    raise InputError(f'no time zone "{name}". Give one like Europe/Berlin or +02:00.')

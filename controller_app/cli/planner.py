@@ -1,0 +1,227 @@
+"""The planning commands. They need no switch and no root."""
+
+import logging
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
+from controller_app.availability.incidents import examine
+from controller_app.availability.log_format import LogFormat
+from controller_app.availability.logs import OutageLog, read_log
+from controller_app.availability.risks import learn_groups
+from controller_app.cli import options as opt
+from controller_app.cli.output import print_json, print_pairs, print_table, tell
+from controller_app.cli.progress import progress
+from controller_app.errors import InputError
+from controller_app.network.files import load_topology
+from controller_app.planning import wording
+from controller_app.planning.evaluation import Trial
+from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts
+from controller_app.planning.survey import Survey, pairs_of
+from controller_app.planning.trial_options import DEFAULT_PAIRS, DEFAULT_TRAIN, TrialOptions
+from controller_app.planning.wording import Table, counted, figure
+from controller_app.routing.paths import Pair
+from controller_app.routing.reports import PairPlan, group_json, pair_json
+from controller_app.routing.settings import Settings
+
+TopologyArgument = Annotated[str, Argument(metavar="TOPOLOGY", help="A file or a topohub name.")]
+TopologyOption = Annotated[
+    str | None, Option(metavar="FILE", help="The network that the log is of.")
+]
+
+log = logging.getLogger(__name__)
+
+
+def check(
+    file: Annotated[str, Argument(metavar="FILE", help="A topology or an outage log.")],
+    *,
+    topology: TopologyOption = None,
+    log_format: LogFormat,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Read a topology or an outage log, and say what is in it or what is wrong with it."""
+    from controller_app.planning import summary  # which needs networkx, a slow import
+
+    if topology or summary.is_log(file, log_format):
+        network = load_topology(topology) if topology else None
+        found = summary.log_summary(read_log(file, network, log_format))
+        lines = summary.log_lines(found)
+    else:
+        found = summary.topology_summary(load_topology(file))
+        lines = summary.topology_lines(found)
+    if as_json:
+        print_json(found)
+    else:
+        print(f"{file}:", "\n  ".join(lines))
+
+
+def plan(
+    topology: TopologyArgument,
+    *,
+    history: opt.History = None,
+    between: opt.Between = None,
+    unprotected: Annotated[
+        bool, Option("--unprotected", help="Only the pairs that one failure can cut off.")
+    ] = False,
+    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
+    settings: Settings,
+    log_format: LogFormat,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Choose path sets, and say what each pair's paths still share."""
+    survey, outages = _survey(topology, history, stable_after, log_format)
+    plans = _plan(survey, between, settings)
+    pairs = [pair_json(pair) for pair in plans if not (unprotected and pair.protected)]
+    if as_json:
+        print_json({"pairs": pairs, **_skipped(outages)})
+    else:
+        print_pairs(pairs, left_out=len(plans) - len(pairs))
+
+
+def risks(
+    file: Annotated[Path, Argument(metavar="LOG", help="An outage log.")],
+    *,
+    topology: TopologyOption = None,
+    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
+    log_format: LogFormat,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Find the groups of links that fail together. A topology tells switches from hidden risks."""
+    network = load_topology(topology) if topology else None
+    outages = read_log(file, network, log_format)
+    evidence = examine(outages.history(stable_after))
+    groups, chronic = learn_groups(evidence, network), sorted(evidence.chronic)
+    if as_json:
+        print_json(
+            {"risks": [*map(group_json, groups)], "mostly_down": chronic, **_skipped(outages)}
+        )
+        return
+    print(
+        f"{counted(len(evidence.outages), 'outage')} on {counted(len(outages.outages), 'link')} in "
+        f"{wording.duration(evidence.observed_s)}: {counted(len(groups), 'group')} of links "
+        "failed together more often than chance allows."
+    )
+    if groups:
+        print()
+        print_table(wording.group_table(groups))
+    for line in wording.naming("\nLeft out, since they are nearly always down", chronic):
+        print(line)
+
+
+def evaluate(
+    topology: TopologyArgument,
+    *,
+    history: Annotated[Path, Option(metavar="FILE", help="An outage log.")],
+    train: Annotated[
+        float, Option(metavar="SHARE", help="The share of the log's time to plan on.")
+    ] = DEFAULT_TRAIN,
+    pairs: Annotated[
+        int, Option(metavar="N", help="Score a sample of this many pairs; 0 for all.")
+    ] = DEFAULT_PAIRS,
+    strategy: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Compare only these. Can be repeated.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write a page with a map and charts.")
+    ] = None,
+    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
+    settings: Settings,
+    log_format: LogFormat,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Plan on the earlier part of a log, and score each strategy on the later part."""
+    options = TrialOptions(
+        train=train, pairs=pairs, strategies=tuple(strategy or ()), stable_after_s=stable_after
+    )
+    if report and (report.suffix.lower() not in (".html", ".htm") or not report.parent.is_dir()):
+        raise InputError(
+            f"--report {report}: give a name that ends in .html, in a folder that exists."
+        )
+    network = load_topology(topology)
+    outages = read_log(history, network, log_format)
+    trial = Trial(network, outages, settings, options)
+    with progress("Evaluating", len(trial.pairs) * len(trial.methods)) as advance:
+        result = trial.run(advance)
+    if as_json:
+        times = {key: getattr(result, key).isoformat() for key in ("start", "split", "end")}
+        print_json({**asdict(result), **times, **_skipped(outages)})
+    else:
+        print(*wording.trial_sentences(result), "", sep="\n")
+        print_table(wording.score_table(result))
+    if report:
+        from controller_app.planning.report import render_report
+
+        try:
+            report.write_text(render_report(trial, result, history.name), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{report}: cannot write it: {error.strerror}.") from None
+        tell(f"Wrote {report}")
+
+
+def whatif(
+    topology: TopologyArgument,
+    *,
+    fail: Annotated[
+        list[str],
+        Option(
+            metavar="X", help="A link, switch, declared risk or learned group. Can be repeated."
+        ),
+    ],
+    history: opt.History = None,
+    between: opt.Between = None,
+    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
+    settings: Settings,
+    log_format: LogFormat,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Show who is cut off or moved when links, switches or risk groups fail."""
+    survey, outages = _survey(topology, history, stable_after, log_format)
+    failed = failed_links(survey, fail)
+    plans = _plan(survey, between, settings)
+    found = impacts(survey, plans, failed)
+    counts = dict.fromkeys(OUTCOMES, 0) | Counter(impact.outcome for impact in found)
+    if as_json:
+        summary = {"failed_links": sorted(failed), "counts": counts}
+        print_json({**summary, "pairs": [*map(asdict, found)], **_skipped(outages)})
+        return
+    if rows := [_impact_row(impact) for impact in found if impact.outcome != "weakened"]:
+        print_table(
+            Table(("source", "target", "outcome", ">ms before", ">after", "now over"), rows)
+        )
+        print()
+    print(f"With {', '.join(sorted(failed)) or 'no link'} down, of {counted(len(plans), 'pair')}:")
+    for outcome, meaning in OUTCOMES.items():
+        print(f"{counts[outcome]:7,} {meaning}")
+
+
+def _survey(
+    source: str, history: Path | None, stable_after_s: float, form: LogFormat
+) -> tuple[Survey, OutageLog | None]:
+    topology = load_topology(source)
+    outages = read_log(history, topology, form) if history else None
+    return Survey.of(topology, outages, stable_after_s), outages
+
+
+def _plan(survey: Survey, between: Pair | None, settings: Settings) -> list[PairPlan]:
+    pairs = pairs_of(survey.topology, between)
+    with progress("Planning", len(pairs)) as advance:
+        plans = survey.plan(pairs, settings, advance)
+    if gaps := [pair.gap for pair in plans if pair.gap]:
+        late = counted(len(gaps), "pair")
+        log.warning("--time-limit left %s up to %.0f%% from the optimum.", late, 100 * max(gaps))
+    return plans
+
+
+def _impact_row(impact: Impact) -> tuple[str, ...]:
+    after = ("-", "")
+    for path in impact.carrying[:1]:
+        after = figure(path.latency_ms), " > ".join(path.switches)
+    return impact.source, impact.target, impact.outcome, figure(impact.latency_before_ms), *after
+
+
+def _skipped(outages: OutageLog | None) -> dict[str, int]:
+    return {"skipped_rows": outages.skipped_rows} if outages and outages.skipped_rows else {}

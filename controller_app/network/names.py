@@ -1,0 +1,52 @@
+"""Finding the link that somebody means: by its id, or by its two ends."""
+
+import re
+from collections import defaultdict
+
+from controller_app.errors import InputError, did_you_mean
+from controller_app.network.native import clean_name
+from controller_app.network.topology import Topology
+
+_BETWEEN_ENDS = re.compile(r"\s*(?:<->|<>|->|--|[-\u2013\u2014\u2194,:/|_>])\s*|\s+(?:to\s+)?")
+
+
+class LinkNames:
+    def __init__(self, topology: Topology, hints: int = 10) -> None:
+        self._topology = topology
+        self._meanings: dict[object, list[str]] = defaultdict(list)
+        self._hints: dict[str, str] = {}
+        self._most_hints = hints  # the search for one is slow
+        for link in topology.links.values():
+            ends = frozenset(end.casefold() for end in link.ends)
+            for key in {link.id.casefold(), (link.alias or link.id).casefold(), ends}:
+                self._meanings[key].append(link.id)
+
+    def by_name(self, name: str) -> str:
+        """An id in any letter case, or two ends in either order: "fra-ams", "ams <-> fra"."""
+        if name in self._topology.links:
+            return name
+        folded = clean_name(name[:1100]).casefold()
+        cuts = _BETWEEN_ENDS.finditer(folded)
+        keys = (frozenset([folded[: cut.start()], folded[cut.end() :]]) for cut in cuts)
+        meant = self._meanings.get(folded) or [
+            k for ends in keys for k in self._meanings.get(ends, ())
+        ]
+        return self._only(meant, f'"{name[:200]}"', name)
+
+    def by_ends(self, one: str, other: str) -> str:
+        meant = self._meanings.get(frozenset(clean_name(end).casefold() for end in (one, other)))
+        return self._only(
+            meant or [], f'between "{one[:200]}" and "{other[:200]}"', f"{one}-{other}"
+        )
+
+    def _only(self, meant: list[str], described: str, name: str) -> str:
+        if len(meant) == 1:
+            return meant[0]
+        if meant:
+            listed = ", ".join(f'"{link}"' for link in meant[:5])
+            raise InputError(f"there are several links {described}. Name one by its id: {listed}.")
+        if name not in self._hints and len(self._hints) < self._most_hints:
+            self._hints[name] = did_you_mean(name, self._topology.links)
+        raise InputError(
+            f"no link {described} in {self._topology.name}.{self._hints.get(name, '')}"
+        )

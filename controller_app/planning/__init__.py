@@ -1,0 +1,1 @@
+"""The offline planner: what the planning commands and the Python API do."""

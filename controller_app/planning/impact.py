@@ -1,0 +1,69 @@
+"""Who is cut off or moved when links, switches or risk groups fail."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from controller_app.errors import InputError
+from controller_app.network.names import LinkNames
+from controller_app.planning.survey import Survey
+from controller_app.routing.paths import Path
+from controller_app.routing.reports import PairPlan
+from controller_app.routing.search import Graph
+
+#: From the worst to the mildest.
+OUTCOMES = {
+    "cut-off": "cut off: the map has no way left",
+    "stranded": "cut off until a controller replans: all paths are hit, but the map has a way",
+    "moved": "moved by the switches to a path that is whole",
+    "weakened": "not moved, but left without a backup",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Impact:
+    """What a failure does to one pair."""
+
+    source: str
+    target: str
+    #: "cut-off", "stranded", "moved" or "weakened".
+    outcome: str
+    #: The paths that carry the traffic afterwards.
+    carrying: tuple[Path, ...]
+    #: Of the quickest path that carries traffic, before the failure.
+    latency_before_ms: float
+
+
+def failed_links(survey: Survey, names: Iterable[str]) -> frozenset[str]:
+    """The links that go down with these links, switches, declared risks and learned groups."""
+    topology, links = survey.topology, set[str]()
+    learned = {group.name: group.links for group in survey.groups}
+    for name in names:
+        try:
+            links.update(topology.links_of(name))
+        except InputError as unknown:
+            try:
+                links.update(learned.get(name) or [LinkNames(topology).by_name(name)])
+            except InputError as error:
+                raise (error if "several" in str(error) else unknown) from None
+    return frozenset(links)
+
+
+def impacts(survey: Survey, plans: Iterable[PairPlan], failed: frozenset[str]) -> list[Impact]:
+    """The pairs that are affected, the worst first."""
+    order = list(OUTCOMES)
+    return sorted(_impacts(survey, plans, failed), key=lambda found: order.index(found.outcome))
+
+
+def _impacts(survey: Survey, plans: Iterable[PairPlan], failed: frozenset[str]) -> Iterator[Impact]:
+    left = Graph(survey.topology.keeping(survey.topology.links.keys() - failed))
+    for plan in plans:
+        working = tuple(path for path in plan.working if path.survives(failed))
+        backups = tuple(path for path in plan.backups if path.survives(failed))
+        if (working, backups) == (plan.working, plan.backups):
+            continue
+        carrying = working or backups[:1]
+        if carrying:
+            outcome = "weakened" if working == plan.working else "moved"
+        else:
+            outcome = "stranded" if left.connects((plan.source, plan.target)) else "cut-off"
+        yield Impact(plan.source, plan.target, outcome, carrying, plan.working[0].latency_ms)

@@ -1,0 +1,88 @@
+"""What `check` says about a file that it could read."""
+
+from collections import Counter
+from math import inf
+from pathlib import Path
+
+import networkx
+
+from controller_app.availability.export import iso_time
+from controller_app.availability.log_format import LogFormat
+from controller_app.availability.log_rows import has_log_headings
+from controller_app.availability.logs import MAX_FILE_MB, OutageLog
+from controller_app.errors import InputError
+from controller_app.network.text import read_text
+from controller_app.network.topology import Topology
+from controller_app.planning.wording import counted, naming
+from controller_app.routing.reports import Json
+
+
+def is_log(source: str, form: LogFormat) -> bool:
+    """Whether a file is an outage log, and not a topology. A broken log should pass for one too."""
+    if form != LogFormat():
+        return True
+    if not Path(source).is_file():
+        return False
+    tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log")
+    try:
+        text = read_text(Path(source), MAX_FILE_MB).lstrip()
+    except InputError:
+        return tabular
+    if text.startswith(("[", "{")):
+        return text.startswith("[") or not any(f'"{key}"' in text for key in ("links", "nodes"))
+    # An edge list may be CSV too, but it has no dates.
+    return has_log_headings(text) or (tabular and ":" in text)
+
+
+def topology_summary(topology: Topology) -> Json:
+    graph: networkx.MultiGraph[str] = networkx.MultiGraph()
+    graph.add_nodes_from(topology.switches)
+    graph.add_edges_from(link.ends for link in topology.links.values())
+    bridges = set(map(frozenset, networkx.bridges(graph)))
+    between = Counter(frozenset(link.ends) for link in topology.links.values())
+    return {
+        "kind": "topology",
+        "switches": len(topology.switches),
+        "links": len(topology.links),
+        "parallel_links": sum(count - 1 for count in between.values()),
+        "risks": len(topology.risks),
+        "islands": networkx.number_connected_components(graph),
+        "bridges": [k.id for k in topology.links.values() if frozenset(k.ends) in bridges],
+    }
+
+
+def log_summary(log: OutageLog) -> Json:
+    return {
+        "kind": "log",
+        "outages": sum(map(len, log.outages.values())),
+        "links": len(log.outages),
+        "start": iso_time(log.window[0]) if log.outages else None,
+        "end": iso_time(log.window[1]) if log.outages else None,
+        "still_down": sorted(
+            k for k, spans in log.outages.items() if any(up == inf for _, up in spans)
+        ),
+        "skipped_rows": log.skipped_rows,
+    }
+
+
+def topology_lines(found: Json) -> list[str]:
+    switches, links = counted(found["switches"], "switch"), counted(found["links"], "link")
+    extras = {"parallel link": found["parallel_links"], "declared risk": found["risks"]}
+    return [
+        f"a topology of {switches} and {links}",
+        *(counted(number, thing) for thing, number in extras.items() if number),
+        *(
+            [f"{found['islands']} islands, with no way between them"]
+            if found["islands"] > 1
+            else []
+        ),
+        *naming("links whose failure splits the network", found["bridges"]),
+    ]
+
+
+def log_lines(found: Json) -> list[str]:
+    return [
+        f"a log of {counted(found['outages'], 'outage')} on {counted(found['links'], 'link')}",
+        *([f"from {found['start']} to {found['end']}"] if found["outages"] else []),
+        *naming("still down at the end", found["still_down"]),
+    ]

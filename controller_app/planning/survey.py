@@ -1,0 +1,72 @@
+"""A network and its past, examined once, and then planned for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+
+from controller_app.availability.ahw import History
+from controller_app.availability.incidents import examine
+from controller_app.availability.logs import OutageLog
+from controller_app.availability.risks import RiskGroup, learn_groups
+from controller_app.availability.scenarios import Outlook
+from controller_app.errors import InputError
+from controller_app.network.topology import Topology
+from controller_app.routing.downtime import expected_downtime_min
+from controller_app.routing.paths import Pair
+from controller_app.routing.planner import Progress, choose_paths
+from controller_app.routing.protection import KnownRisks
+from controller_app.routing.reports import PairPlan
+from controller_app.routing.settings import Settings
+
+#: All pairs of about 1,400 switches.
+MAX_PAIRS = 1_000_000
+
+
+class Survey:
+    def __init__(self, topology: Topology, history: History) -> None:
+        self.topology = topology
+        self.evidence = examine(history)
+        self.outlook = Outlook.of(topology, self.evidence)
+
+    @classmethod
+    def of(cls, topology: Topology, log: OutageLog | None, stable_after_s: float) -> "Survey":
+        return cls(topology, log.history(stable_after_s) if log else {})
+
+    @cached_property
+    def groups(self) -> list[RiskGroup]:
+        return learn_groups(self.evidence, self.topology)
+
+    def plan(
+        self, pairs: Sequence[Pair], settings: Settings, progress: Progress = lambda _: None
+    ) -> list[PairPlan]:
+        path_sets = choose_paths(self.topology, self.outlook, pairs, settings, progress)
+        downtime = expected_downtime_min(self.topology, self.outlook.forecast, path_sets)
+        known = KnownRisks(self.topology, self.groups)
+        return [
+            PairPlan(
+                *pair,
+                found.working,
+                found.backups,
+                downtime[pair],
+                reachable=bool(found.working),
+                shared=known.shared_by(found.paths),
+                gap=found.gap,
+            )
+            for pair, found in path_sets.items()
+        ]
+
+
+def pairs_of(topology: Topology, between: Pair | None = None) -> list[Pair]:
+    """Each unordered pair once, or only the one that a user named."""
+    if between:
+        source, target = (topology.switch(name).name for name in between)
+        if source == target:
+            raise InputError(f'--between takes two different switches, not "{source}" twice.')
+        return [(source, target)]
+    size = len(topology.switches)
+    if size * (size - 1) // 2 > MAX_PAIRS:
+        raise InputError(
+            f"{topology.name}: {size:,} switches make more than the limit of {MAX_PAIRS:,} pairs. "
+            "Choose one with --between."
+        )
+    return list(combinations(topology.switches, 2))

@@ -1,0 +1,102 @@
+"""Results in words and table cells, the same in the terminal and in the report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:  # the clients of a running controller format figures too, and must start quickly
+    from controller_app.availability.risks import RiskGroup
+    from controller_app.planning.evaluation import Evaluation
+
+
+class Table(NamedTuple):
+    #: A heading that starts with ">" is of a column of numbers.
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+def figure(value: float) -> str:
+    """About three significant digits, and no exponent."""
+    if 0 < value < 0.005:
+        return "<0.01"
+    return f"{value:,.{0 if value >= 100 or not value else 1 if value >= 10 else 2}f}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size_s in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size_s:
+            return f"{figure(seconds / size_s)} {unit}"
+    return f"{figure(seconds)} s"
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 'es' if thing.endswith('ch') else 's'}"
+
+
+def naming(what: str, names: list[str], most: int = 20) -> list[str]:
+    """A line that lists the names, or none if there are none."""
+    rest = f", and {len(names) - most} more" if len(names) > most else ""
+    return [f"{what}: {', '.join(names[:most])}{rest}"] if names else []
+
+
+def group_table(groups: Sequence["RiskGroup"]) -> Table:
+    def cause(group: "RiskGroup") -> str:
+        known = {"switch": f"switch {group.switch}", "declared": f"declared: {group.declared}"}
+        return known.get(group.kind, "hidden risk")
+
+    return Table(
+        ("group", "cause", ">times", ">together", ">by chance", ">p", "links"),
+        [
+            (
+                group.name,
+                cause(group),
+                group.times,
+                *map(duration, (group.together_s, group.by_chance_s)),
+                f"{group.p_value:.0e}" if group.p_value > 1e-99 else "<1e-99",
+                ", ".join(group.links),
+            )
+            for group in groups
+        ],
+    )
+
+
+def _baseline(result: "Evaluation") -> float:
+    return next((s.downtime_min_per_year for s in result.scores if s.strategy == "suurballe"), 0.0)
+
+
+def score_table(result: "Evaluation") -> Table:
+    base = _baseline(result)
+    return Table(
+        (
+            *("strategy", ">paths", "backup", ">min down a year", ">ratio", ">avoidable"),
+            *(">worst pair", ">never down", ">stretch", ">slowest"),
+        ),
+        [
+            (
+                *(score.strategy, score.paths, score.backup, figure(score.downtime_min_per_year)),
+                f"{score.downtime_min_per_year / base:.2f}" if base else "-",
+                figure(
+                    max(0, round(score.downtime_min_per_year - result.unavoidable_min_per_year, 6))
+                ),
+                figure(score.worst_min_per_year),
+                f"{score.never_down:.0%}",
+                *(f"{stretch:.2f}" for stretch in (score.stretch, score.slowest_stretch)),
+            )
+            for score in result.scores
+        ],
+    )
+
+
+def trial_sentences(result: "Evaluation") -> list[str]:
+    start, split, end = (f"{t:%Y-%m-%d %H:%M}" for t in (result.start, result.split, result.end))
+    pairs = counted(result.connected_pairs, "connected pair")
+    gap = max((score.gap or 0.0 for score in result.scores), default=0.0)
+    return [
+        f"Planned on {counted(result.outages_before, 'outage')} from {start} to {split} UTC.",
+        f"Scored on the {result.outages_after:,} after that, until {end}, as a mean over "
+        + (f"a sample of {result.pairs:,} of " if result.pairs < result.connected_pairs else "")
+        + f"the {pairs}.",
+        f"For {figure(result.unavoidable_min_per_year)} min a year the map itself had no way "
+        "between a pair. Only the rest is avoidable.",
+        *(["The ratio is to the first suurballe row."] if _baseline(result) else []),
+        *([f"The time limit left opr up to {gap:.0%} from its optimum."] if gap else []),
+    ]
