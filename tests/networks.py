@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import Scenario, forecast
+from controller_app.availability.scenarios import Outlook, Scenario, forecast
 from controller_app.network.topology import Link, Topology, numbered
+from controller_app.routing.planner import choose_paths
+from controller_app.routing.settings import Settings
 
 
 def network(text):
@@ -47,6 +49,11 @@ def prior(topology):
     return forecast(topology, examine({}))
 
 
+def choose(topology, scenarios=None, history=None, **settings):
+    outlook = Outlook(scenarios or prior(topology), examine(history or {}))
+    return choose_paths(topology, outlook, all_pairs(topology), Settings(**settings))
+
+
 def history_of(outages, until_s, stable_after_s=0):
     return {k: Ahw.from_outages(v, (0, until_s), stable_after_s) for k, v in outages.items()}
 
@@ -78,3 +85,16 @@ def chance_all_down(scenarios, paths):
             both = zip(relevant, struck, strict=True)
             total += prod(s.weight if hit else 1 - s.weight for s, hit in both)
     return total
+
+
+def joint_probabilities(topology, scenarios):
+    """For each two links, by the backup paper's equations 13 and 14."""
+    rows = {k: {n for n, s in enumerate(scenarios) if k in s.links} for k in topology.links}
+
+    def chance(numbers):
+        return sum(scenarios[number].weight for number in numbers)
+
+    return {
+        (i, m): chance(rows[i] & rows[m]) + chance(rows[i] - rows[m]) * chance(rows[m] - rows[i])
+        for i, m in product(rows, repeat=2)
+    }

@@ -3,10 +3,11 @@ import csv
 import pytest
 
 from controller_app.availability import timeline
+from controller_app.availability.logs import OutageLog
 from controller_app.pipeline import tags
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, ring
-from tests.simulation import LADDER, Simulation, layout
+from tests.simulation import LADDER, START, Simulation, layout
 
 DUCT = ("west-a", "west-b", "west-c")
 
@@ -134,3 +135,15 @@ def test_running_out_of_tags_is_said_and_first_paths_come_first(monkeypatch):
     sim = Simulation(ring(5))
     assert "paths were not installed" in sim.get("status")["problems"][0]
     assert all(pair["reachable"] for pair in sim.get("paths")["pairs"])
+
+
+def test_an_imported_log_is_planned_with_but_not_shown_as_recorded():
+    cuts = [(START - day * 86400, START - day * 86400 + 600) for day in (30, 20, 10)]
+    log = OutageLog(
+        "log", dict.fromkeys(["a-west", "west-b", "WEST-C", "x-y"], cuts), (cuts[0][0], START)
+    )
+    sim = Simulation(conduit(), history=log.history(stable_after_s=10))
+    assert sim.get("risks")["risks"][0]["links"] == list(DUCT)
+    assert "west-d" in sim.pair("west", "east")["paths"][1]["links"]
+    assert outages(sim) == []
+    assert sim.get("status")["problems"] == ["--history names links that have not been found: x-y"]

@@ -4,15 +4,20 @@ import os
 import random
 import socket
 import threading
+import time
 from collections import Counter
 from contextlib import closing
 from itertools import permutations
 
+import pytest
+
 from controller_app.pipeline.tracer import Frame, Tracer
+from controller_app.routing.settings import STRATEGY_NAMES
 from controller_app.store.sqlite import Store
 from mininet_topos.isolation import network_of
 from tests.lab.wire import (
     Tap,
+    assert_no_complaints,
     at_rest,
     busy_links,
     flowing,
@@ -22,6 +27,7 @@ from tests.lab.wire import (
     send,
     settle,
 )
+from tests.outages import as_csv
 from tests.pipeline.fabrics import BROADCAST, hashes, tables_of
 from tests.simulation import LADDER, cables_of
 
@@ -137,3 +143,19 @@ def test_a_dead_switch_is_survived_and_gets_its_rules_back(start):
     lab.failures.cut(*{"a2", "b2", "c2"} - {middle})
     settle(lab)
     flowing(stream)
+
+
+@pytest.mark.parametrize("strategy", STRATEGY_NAMES)
+def test_every_strategy_runs_live_and_a_log_s_conduit_is_survived_at_once(
+    start, tmp_path, strategy
+):
+    cuts = (time.time() - days * 86400 for days in (30, 20, 10))
+    log = tmp_path / "outages.csv"
+    log.write_text(as_csv([(f"west-{way}", cut, cut + 600) for cut in cuts for way in "abc"]))
+    lab = start("conduit", f"--strategy={strategy}", f"--history={log}")
+    stream = lab.stream("west", "east")
+    assert_no_complaints(lab)
+    lab.controller.kill()
+    lab.failures.cut("conduit")
+    settle(lab)
+    assert busy_links(lab, stream)[-3:] == ["west-d", "d-e", "e-east"]

@@ -7,28 +7,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import Outlook, Scenario
+from controller_app.availability.scenarios import Scenario
 from controller_app.network.files import load_topology
 from controller_app.routing.downtime import YEAR_MIN, expected_downtime_min
-from controller_app.routing.planner import choose_paths
-from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES, Settings
+from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES
 from tests.networks import (
-    all_pairs,
     as_graph,
     chance_all_down,
+    choose,
     every_path,
+    joint_probabilities,
     latency,
     network,
     networks,
     prior,
     risky_networks,
 )
-
-
-def choose(topology, scenarios=None, history=None, **settings):
-    outlook = Outlook(scenarios or prior(topology), examine(history or {}))
-    return choose_paths(topology, outlook, all_pairs(topology), Settings(**settings))
 
 
 def links_of(paths):
@@ -89,19 +83,11 @@ def test_ssr_is_the_shortest_path_that_shares_no_link(topology):
 @given(risky_networks())
 def test_fpr_has_the_least_failure_probability_cost(case):
     topology, scenarios = case
-
-    def joint(one, other):  # the paper's equations 13 and 14
-        of_one, of_other = (
-            {s for s in enumerate(scenarios) if k in s[1].links} for k in (one, other)
-        )
-        parts = of_one & of_other, of_one - of_other, of_other - of_one
-        both, only_one, only_other = (sum(s.weight for _, s in part) for part in parts)
-        return both + only_one * only_other
-
+    joint = joint_probabilities(topology, scenarios)
     for pair, found in choose(topology, scenarios, strategy="shortest", paths=1).items():
         primary = found.working[0].links
         costs = {
-            p: sum(joint(i, m) for i in primary for m in p) for p in every_path(topology, pair)
+            p: sum(joint[i, m] for i in primary for m in p) for p in every_path(topology, pair)
         }
         assert costs[found.paths[-1].links] <= min(costs.values()) * 1.001
 
