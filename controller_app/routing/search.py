@@ -28,7 +28,7 @@ Arcs = NDArray[np.intp]
 NO_ARC = -1
 
 #: Pairs times links in one batch: enough to hide Python's overhead, and small for the cache.
-BATCH_CELLS = 1_000_000
+BATCH_CELLS = 2_000_000
 
 
 class Graph:
@@ -48,9 +48,10 @@ class Graph:
 
         adjacency = csr_array((np.ones(len(self.tail)), (self.tail, self.head)), (size, size))
         self.island = self.islands_without(())
-        self.arcs_into = [np.flatnonzero(self.head == switch) for switch in range(size)]
         order = reverse_cuthill_mckee(adjacency, symmetric_mode=True) if size else []
-        self.sweep = [switch for switch in order if len(self.arcs_into[switch])]
+        into = ((switch, np.flatnonzero(self.head == switch)) for switch in order)
+        #: Each switch, its neighbours, and the arcs and the links that come from them.
+        self.sweep = [(s, self.tail[arcs], (arcs, arcs >> 1)) for s, arcs in into if len(arcs)]
         self.degree = np.bincount(self.head, minlength=size)
         self.arcs_by_head = np.argsort(self.head, kind="stable")
         self.first_arc_into = np.cumsum(self.degree) - self.degree
@@ -146,8 +147,11 @@ class Batch:
         Arcs may be negative, but every cycle must be positive.
         """
         shift = int(len(costs) == len(self.graph.links))  # turns an arc into its row
-        costs = np.broadcast_to(costs, (len(costs), len(self)))
-        return self._walk_back(self._distances(costs, shift), costs, shift)
+        # Unless an arc is negative, what lies beyond the target cannot lead to a better path.
+        distance = self._distances(
+            np.ascontiguousarray(costs), shift, to_targets=costs.min(initial=0) >= 0
+        )
+        return self._walk_back(distance, np.broadcast_to(costs, (len(costs), len(self))), shift)
 
     def cost_through(self, link_costs: Floats) -> Floats:
         """For a batch of one pair: the least cost of a walk that takes each link."""
@@ -157,24 +161,28 @@ class Batch:
         around: Floats = (out[graph.tail] + back[graph.head]).reshape(-1, 2).min(axis=1)
         return around + link_costs
 
-    def _distances(self, costs: Floats, shift: int) -> Floats:
+    def _distances(self, costs: Floats, shift: int, to_targets: bool = False) -> Floats:
+        """Switches by pairs. With `to_targets`, only those nearer than the target are final."""
         graph = self.graph
-        distance = np.full((len(graph.switches), len(self)), np.inf)
-        distance[self.sources, np.arange(len(self))] = 0.0
-        steps = [
-            (distance[switch], graph.tail[arcs], costs[arcs >> shift])
-            for switch in graph.sweep
-            for arcs in [graph.arcs_into[switch]]
-        ]
-        while True:
+        result = np.full((len(graph.switches), len(self)), np.inf)
+        result[self.sources, np.arange(len(self))] = 0.0
+        pairs, distance, sweep = np.arange(len(self)), result, graph.sweep
+        while len(pairs):
             before = distance.copy()
-            for best, neighbours, last_hop in steps:
-                offers = distance[neighbours]
-                offers += last_hop
-                np.minimum(best, offers.min(axis=0), out=best)
-            if np.array_equal(before, distance):
-                return distance
-            steps.reverse()
+            for switch, neighbours, rows in sweep:
+                offers = distance.take(neighbours, axis=0)
+                offers += costs.take(rows[shift], axis=0)
+                np.minimum(distance[switch], np.minimum.reduce(offers), out=distance[switch])
+            sweep = sweep[::-1]
+            if to_targets:
+                np.minimum(before, distance[self.targets[pairs], np.arange(len(pairs))], out=before)
+            # A few pairs need twice the sweeps of the rest, so the settled ones are let go.
+            unsettled = np.flatnonzero((distance < before).any(axis=0))
+            if 2 * len(unsettled) <= len(pairs):
+                result[:, pairs] = distance
+                pairs, distance = pairs[unsettled], distance.take(unsettled, axis=1)
+                costs = costs.take(unsettled, axis=1) if costs.shape[1] > 1 else costs
+        return result
 
     def _walk_back(self, distance: Floats, costs: Floats, shift: int) -> Arcs:
         graph, columns = self.graph, []

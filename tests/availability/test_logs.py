@@ -162,6 +162,6 @@ def test_the_taiwan_cable_incidents(real_data):
     path = real_data / "outage-logs" / "taiwan-cables.json"
     with pytest.raises(InputError, match=r"row 2: the outage ends .* before it starts"):
         read_log(path, None, LogFormat())
-    log = read_log(path, None, LogFormat(skip_bad_rows=True))
+    log = read_log(path, None, LogFormat(columns={"link": "cableid"}, skip_bad_rows=True))
     ends = [up for spans in log.outages.values() for _, up in spans]
     assert (len(ends), ends.count(inf), log.skipped_rows) == (74, 17, 2)
