@@ -4,6 +4,14 @@ from pathlib import Path
 
 import pytest
 
+from mininet_topos import isolation
+
+
+@pytest.fixture(autouse=True)
+def outside(monkeypatch):
+    """A run that has lab tests is already inside namespaces, and would skip the checks."""
+    monkeypatch.setattr(isolation, "_inside", False)
+
 
 @pytest.mark.parametrize(
     ("script", "message"),
