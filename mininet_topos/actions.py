@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 from controller_app.errors import InputError, did_you_mean
 from mininet_topos.blueprint import Blueprint
-from mininet_topos.failures import silenced_interfaces
 from mininet_topos.lab import Lab
-from mininet_topos.traffic import DEFAULT_RATE_PPS, Stream
+from mininet_topos.queues import MOST_SHAPED_MBPS, sending_interfaces
+from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, Stream
 
 MAX_RATE_PPS = 20_000
+MAX_LOAD_MBPS = 200
+MAX_FLOWS = 4096
 
 Effect = Callable[[Lab], object]
 
@@ -32,8 +34,20 @@ def _restore(blueprint: Blueprint, *names: str) -> Effect:
 
 
 def _silence(blueprint: Blueprint, name: str, sender: str | None = None) -> Effect:
-    silenced_interfaces(blueprint, name, sender)
+    sending_interfaces(blueprint, name, sender)
     return lambda lab: lab.failures.silence(name, sender)
+
+
+def _lose(blueprint: Blueprint, name: str, percent: str, sender: str | None = None) -> Effect:
+    sending_interfaces(blueprint, name, sender)
+    share = number(percent.removesuffix("%"), 0, 100) / 100
+    return lambda lab: lab.failures.lose(name, share, sender)
+
+
+def _shape(blueprint: Blueprint, name: str, mbps: str, sender: str | None = None) -> Effect:
+    sending_interfaces(blueprint, name, sender)
+    rate_mbps = None if mbps == "off" else number(mbps, 0.1, MOST_SHAPED_MBPS)
+    return lambda lab: lab.failures.shape(name, rate_mbps, sender)
 
 
 def _flap(blueprint: Blueprint, name: str, times: str = "10", period_s: str = "0.5") -> Effect:
@@ -46,6 +60,14 @@ def _traffic(
 ) -> Effect:
     how = blueprint.host(one), blueprint.host(other), int(number(rate, 1, MAX_RATE_PPS))
     return lambda lab: lab.stream(*how)
+
+
+def _load(
+    blueprint: Blueprint, one: str, other: str, mbps: str, flows: str = str(LOAD_FLOWS)
+) -> Effect:
+    hosts = blueprint.host(one), blueprint.host(other)
+    how = *hosts, number(mbps, 0.01, MAX_LOAD_MBPS), int(number(flows, 1, MAX_FLOWS))
+    return lambda lab: lab.load(*how)
 
 
 def _controller(_: Blueprint, verb: str) -> Effect:
@@ -62,12 +84,15 @@ class Command(NamedTuple):
 
 COMMANDS: Mapping[str, Command] = {
     "cut": Command("PART...", "Take down links, switches or risk groups.", _cut),
-    "restore": Command("PART...", "Undo a cut or a silence.", _restore),
+    "restore": Command("PART...", "Undo a cut, a silence or a loss.", _restore),
     "silence": Command(
         "PART [SENDER]", "Drop frames with the ports up, or only one way.", _silence
     ),
+    "lose": Command("PART PERCENT [SENDER]", "Drop frames at random.", _lose),
+    "shape": Command("PART MBPS|off [SENDER]", "Limit the rate, behind a queue.", _shape),
     "flap": Command("PART [TIMES] [PERIOD_S]", "Cut and restore, 10 times at 0.5 s.", _flap),
     "traffic": Command("FROM TO [PER_SECOND]", "Start numbered packets between hosts.", _traffic),
+    "load": Command("FROM TO MBPS [FLOWS]", "Start large packets, in 256 flows.", _load),
     "controller": Command("kill|start", "Kill the controller, or start it again.", _controller),
 }
 

@@ -1,6 +1,7 @@
 """What a lab is to build, and what each thing in it is called."""
 
 from dataclasses import dataclass, replace
+from inspect import signature
 
 from controller_app.errors import InputError, did_you_mean
 from controller_app.network.files import load_topology
@@ -26,9 +27,11 @@ class Blueprint:
             topology = load_topology(source)
             switches, ends = list(topology.switches), [k.ends for k in topology.links.values()]
             return cls._wired(Layout(switches, ends, hosts=switches), topology)
-        if len(sizes) > (name != "conduit") or not all(s.isdecimal() and len(s) < 3 for s in sizes):
+        most = len(signature(BUILT_IN[name]).parameters)
+        if len(sizes) > most or not all(size.isdecimal() and len(size) < 3 for size in sizes):
             raise InputError(
-                f"{source}: use ring,SWITCHES or fattree,PORTS (up to 99), or conduit."
+                f"{source}: use ring,SWITCHES, fattree,PORTS or multihomed,SITES,UPLINKS "
+                "(each up to 99), or conduit."
             )
         try:
             layout = BUILT_IN[name](*map(int, sizes))
@@ -40,7 +43,12 @@ class Blueprint:
     def of(cls, layout: Layout, name: str = "the lab") -> "Blueprint":
         ids = numbered("-".join(ends) for ends in layout.links)
         links = {
-            id_: Link(id_, ends, risks=("conduit",) * (at in layout.conduit))
+            id_: Link(
+                id_,
+                ends,
+                capacity_mbps=layout.capacity_mbps,
+                risks=("conduit",) * (at in layout.conduit),
+            )
             for at, (id_, ends) in enumerate(zip(ids, layout.links, strict=True))
         }
         risks = dict.fromkeys(["conduit"] if layout.conduit else [])

@@ -13,21 +13,22 @@ from mininet_topos.waiting import wait_for
 
 
 class ControllerProcess:
-    def __init__(self, folder: Path, arguments: Sequence[str]) -> None:
+    def __init__(self, folder: Path, arguments: Sequence[str], http: str = DEFAULT_HTTP) -> None:
         self.state = folder / "state"
         self.log = folder / "controller.log"
         self.command = module_command("controller_app")
         self.arguments = list(arguments)
-        self.client = Client(Address.parse(DEFAULT_HTTP, "--http"))
+        self.client = Client(Address.parse(http, "--http"))
         self.process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         """Start it, unless it is running. Returns at once."""
         if self.process and self.process.poll() is None:
             return
+        where = f"--state={self.state}", f"--http={self.client.address}"
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                [*self.command, "run", f"--state={self.state}", *self.arguments],
+                [*self.command, "run", *where, *self.arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -43,18 +44,25 @@ class ControllerProcess:
     def get(self, route: str, **query: str) -> Any:
         return self.client.get(route, **query)
 
+    def wait_until_started(self) -> dict[str, Any]:
+        return wait_for(self._status, "the controller to start")
+
     def wait_until_converged(self, timeout_s: float = 120.0, **counts: int) -> dict[str, Any]:
         """Wait for a status that is converged and has these counts."""
 
         def converged() -> dict[str, Any] | None:
-            if self.process is None or self.process.poll() is not None:
-                last_words = "\n".join(self.log.read_text().splitlines()[-5:])
-                raise FatewiseError(f"the controller has stopped:\n{last_words}")
-            try:
-                status: dict[str, Any] = self.get("status")
-            except FatewiseError:
-                return None
+            status = self._status() or {"converged": False}
             return status if status["converged"] and counts.items() <= status.items() else None
 
         wanted = "".join(f", {count} {what}" for what, count in counts.items())
-        return wait_for(converged, f"the controller to converge{wanted}", timeout_s, every_s=0.1)
+        return wait_for(converged, f"the controller to converge{wanted}", timeout_s)
+
+    def _status(self) -> dict[str, Any] | None:
+        if self.process is None or self.process.poll() is not None:
+            last_words = "\n".join(self.log.read_text().splitlines()[-5:])
+            raise FatewiseError(f"the controller has stopped:\n{last_words}")
+        try:
+            status: dict[str, Any] = self.get("status")
+        except FatewiseError:
+            return None
+        return status

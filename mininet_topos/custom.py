@@ -20,6 +20,8 @@ class Layout(NamedTuple):
     hosts: list[str]
     #: The links, by position, that run through one duct of which the controller is not told.
     conduit: tuple[int, ...] = ()
+    #: Of every link. `fatewise lab` shapes them to it.
+    capacity_mbps: float | None = None
 
     def ports(self) -> tuple[list[tuple[int, int]], list[int]]:
         """The two ports of each link, and the port of each host."""
@@ -59,7 +61,18 @@ def conduit() -> Layout:
     return Layout(["west", "east", *"abcde"], links, ["west", "east"], conduit=(0, 1, 2))
 
 
-BUILT_IN: dict[str, Callable[..., Layout]] = {"ring": ring, "fattree": fattree, "conduit": conduit}
+def multihomed(sites: int = 4, uplinks: int = 2) -> Layout:
+    """Liu and Reddy's setting: each site has an uplink to each provider, and only those fill."""
+    if sites < 2 or not 1 <= uplinks <= 4:
+        raise ValueError("it needs at least 2 sites, with 1 to 4 uplinks each")
+    stubs = [f"site{number}" for number in range(1, sites + 1)]
+    providers = [f"isp{number}" for number in range(1, uplinks + 1)]
+    return Layout(stubs + providers, list(product(stubs, providers)), stubs, capacity_mbps=10)
+
+
+BUILT_IN: dict[str, Callable[..., Layout]] = {
+    make.__name__: make for make in (ring, fattree, conduit, multihomed)
+}
 
 
 class LayoutTopo(Topo):

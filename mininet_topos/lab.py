@@ -10,18 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from mininet.net import Mininet
-from mininet.node import OVSSwitch, RemoteController
+from mininet.node import OVSSwitch
 
 from controller_app.errors import FatewiseError
 from controller_app.network.native import to_data
-from controller_app.web.address import DEFAULT_OPENFLOW, Address
+from controller_app.web.address import DEFAULT_OPENFLOW
 from mininet_topos import ovs
 from mininet_topos.blueprint import Blueprint
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import LayoutTopo
 from mininet_topos.failures import Failures
 from mininet_topos.isolation import network_of, require_inside, run
-from mininet_topos.traffic import DEFAULT_RATE_PPS, Stream
+from mininet_topos.queues import Queues
+from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, LOAD_FRAME_BYTES, Stream
 from mininet_topos.waiting import wait_for
 
 DEFAULT_MTU = 1500
@@ -31,27 +32,34 @@ class Lab:
     """A context manager. Enter it only after `isolation.enter()`."""
 
     def __init__(
-        self, blueprint: Blueprint, arguments: Sequence[str] = (), link_mtu: int = DEFAULT_MTU
+        self,
+        blueprint: Blueprint,
+        arguments: Sequence[str] = (),
+        link_mtu: int = DEFAULT_MTU,
+        bfd_ms: int | None = None,
+        openflow: str | None = None,
     ) -> None:
-        """`arguments` go to `fatewise run`."""
+        """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3."""
         require_inside()
         self.blueprint = blueprint
         self.streams: list[Stream] = []
-        self._link_mtu = link_mtu
+        self._link_mtu, self._bfd_ms, self._openflow = link_mtu, bfd_ms, openflow
+        self._connected = False
         self._resources = ExitStack()
         self.folder = Path(self._resources.enter_context(tempfile.TemporaryDirectory(dir="/run")))
         topology = self.folder / "topology.json"
         topology.write_text(json.dumps(to_data(blueprint.declared)))
         self.controller = ControllerProcess(self.folder, [f"--topology={topology}", *arguments])
+        self._resources.callback(self.controller.kill)
 
     def __enter__(self) -> "Lab":
         with self._resources as resources:
-            resources.enter_context(ovs.private_open_vswitch(self.folder))
+            self.switch_pid = resources.enter_context(ovs.private_open_vswitch(self.folder))
             self.kernel_datapath, self.netem = ovs.has_kernel_datapath(), ovs.has_netem()
             self.net = self._mininet()
             resources.callback(self._stop)
             self._configure()
-            self.failures = Failures(self.blueprint, self.net, delayed=self.netem)
+            self.failures = Failures(self.blueprint, self.net, Queues(self.blueprint, self.netem))
             self._resources = resources.pop_all()
         return self
 
@@ -70,13 +78,26 @@ class Lab:
         return (
             f"{len(layout.switches)} switches, {len(layout.links)} links and {len(layout.hosts)} "
             f"hosts, on Open vSwitch's {datapath} datapath, with {delays}"
+            + (f", and BFD at {self._bfd_ms} ms" if self._bfd_ms else "")
         )
+
+    @property
+    def bridges(self) -> list[str]:
+        return [switch.name for switch in self.net.switches]
+
+    def connect(self, targets: Sequence[str] = (f"tcp:{DEFAULT_OPENFLOW}",)) -> None:
+        ovs.set_controllers(self.bridges, targets)
+        self._connected = True
 
     def start_controller(self) -> None:
         """Start it, and wait until it knows the whole network and has installed its paths."""
         layout = self.blueprint.layout
         self.controller.start()
+        if not self._connected:  # a switch that is turned away waits seconds before it tries again
+            self.controller.wait_until_started()
+            self.connect()
         self.controller.wait_until_converged(switches=len(layout.switches), links=len(layout.links))
+        ovs.widen_buffers(self.switch_pid)  # the socket that it sends on exists only now
         for host in self.net.hosts:
             announce(host)
         self.controller.wait_until_converged(hosts=len(layout.hosts))
@@ -84,9 +105,21 @@ class Lab:
     def host(self, name: str) -> Any:
         return self.net[self.blueprint.host(name)]
 
-    def stream(self, source: str, target: str, rate_pps: int = DEFAULT_RATE_PPS) -> Stream:
+    def load(self, source: str, target: str, mbps: float, flows: int = LOAD_FLOWS) -> Stream:
+        """Start numbered traffic of large packets, in many flows."""
+        rate_pps = max(1, round(mbps * 125_000 / LOAD_FRAME_BYTES))
+        return self.stream(source, target, rate_pps, flows, LOAD_FRAME_BYTES)
+
+    def stream(
+        self,
+        source: str,
+        target: str,
+        rate_pps: int = DEFAULT_RATE_PPS,
+        flows: int = 1,
+        frame_bytes: int = 0,
+    ) -> Stream:
         """Start numbered traffic, and give its first packet a moment to arrive."""
-        stream = Stream(self.host(source), self.host(target), rate_pps)
+        stream = Stream(self.host(source), self.host(target), rate_pps, flows, frame_bytes)
         self.streams.append(stream)
         with suppress(FatewiseError):
             wait_for(lambda: stream.arrived_since(0), "a packet", timeout_s=2, every_s=0.002)
@@ -94,36 +127,33 @@ class Lab:
 
     def _mininet(self) -> Any:
         Mininet.inited = True  # or it would change the whole machine's sysctls
-        address = Address.parse(DEFAULT_OPENFLOW, "--listen")
+        datapath = "kernel" if self.kernel_datapath else "user"
+        versions = self._openflow and f"OpenFlow{self._openflow.replace('.', '')}"
         return Mininet(
             LayoutTopo(self.blueprint.layout),
-            switch=partial(
-                OVSSwitch, datapath="kernel" if self.kernel_datapath else "user", batch=True
-            ),
-            controller=partial(_Remote, ip=address.host, port=address.port),
+            switch=partial(OVSSwitch, datapath=datapath, protocols=versions, batch=True),
+            controller=None,
             autoSetMacs=True,
         )
 
     def _configure(self) -> None:
+        links = self.blueprint.topology.links
+        interfaces = [name for link in links for name in self.blueprint.interfaces(link).values()]
         if self._link_mtu != DEFAULT_MTU:
-            ends = (self.blueprint.interfaces(link) for link in self.blueprint.topology.links)
-            commands = (f"link set {i} mtu {self._link_mtu}" for end in ends for i in end.values())
+            commands = (f"link set {name} mtu {self._link_mtu}" for name in interfaces)
             run("ip", "-batch", "-", text="\n".join(commands))
         if not self.kernel_datapath:  # which would forward frames with their checksums unfilled
             for host in self.net.hosts:
                 host.cmd("ethtool -K", host.defaultIntf(), "tx off")
         self.net.start()
+        if self._bfd_ms and interfaces:
+            ovs.enable_bfd(interfaces, self._bfd_ms)
 
     def _stop(self) -> None:
         for stream in self.streams:
             stream.stop()
-        self.controller.kill()
+        self.controller.kill()  # first, or it would record the lab's end as an outage
         self.net.stop()
-
-
-class _Remote(RemoteController):  # type: ignore[misc]
-    def checkListening(self) -> None:
-        """The controller starts after the network, so there is nothing to warn about."""
 
 
 def announce(host: Any) -> None:

@@ -12,9 +12,12 @@ from typing import Any
 from mininet_topos.isolation import network_of
 
 DEFAULT_RATE_PPS = 1000
+LOAD_FLOWS = 256
+LOAD_FRAME_BYTES = 1250
 #: A packet that has not arrived after this long is lost.
 LATE_S = 0.5
 
+_HEADER_BYTES = 46  # Ethernet with a path's tag, IPv4 and UDP
 _NUMBER = struct.Struct("!Q")
 _FORCE_RECEIVE_BUFFER = 33  # SO_RCVBUFFORCE
 
@@ -37,9 +40,15 @@ def udp_socket(host: Any) -> socket.socket:
 class Stream:
     """Packet n is due n / rate seconds after the start, so a lost packet is a slice of time."""
 
-    def __init__(self, source: Any, target: Any, rate_pps: int = DEFAULT_RATE_PPS) -> None:
+    def __init__(
+        self, source: Any, target: Any, rate_pps: int, flows: int, frame_bytes: int
+    ) -> None:
         self.source, self.target, self.rate_pps = source.name, target.name, rate_pps
-        self._sender, self._receiver = udp_socket(source), udp_socket(target)
+        self._senders, self._receiver = (
+            [udp_socket(source) for _ in range(flows)],
+            udp_socket(target),
+        )
+        self._payload_bytes = frame_bytes - _HEADER_BYTES
         self._receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 8 << 20)
         self._receiver.bind((target.IP(), 0))
         self._copies = bytearray()  # how many of each packet have arrived
@@ -71,8 +80,8 @@ class Stream:
     def stop(self) -> None:
         self._running = False
         self._thread.join()
-        self._sender.close()
-        self._receiver.close()
+        for each in (*self._senders, self._receiver):
+            each.close()
 
     def _run(self) -> None:
         address, started = self._receiver.getsockname(), time.monotonic()
@@ -80,8 +89,10 @@ class Stream:
         poll.register(self._receiver, select.POLLIN)
         while self._running:
             while self.mark() <= (time.monotonic() - started) * self.rate_pps:
+                sender = self._senders[self.mark() % len(self._senders)]
+                payload = _NUMBER.pack(self.mark()).ljust(self._payload_bytes)
                 with suppress(OSError):  # a packet that cannot be sent is lost like any other
-                    self._sender.sendto(_NUMBER.pack(self.mark()), socket.MSG_DONTWAIT, address)
+                    sender.sendto(payload, socket.MSG_DONTWAIT, address)
                 self._copies.append(0)
             while poll.poll(0):
                 (number,) = _NUMBER.unpack(self._receiver.recv(_NUMBER.size))

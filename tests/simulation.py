@@ -1,12 +1,23 @@
 """A controller on imaginary switches, in imaginary time. For speed; the lab tests are the proof."""
 
+import csv
+from collections import Counter
+from functools import partial
+from math import inf
+from random import Random
+
+from controller_app.availability.timeline import Cause
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.discovery import PortStatus
+from controller_app.control.gauges import Counters
 from controller_app.control.memory import Memory
 from controller_app.control.options import Options
+from controller_app.control.problems import Problems
 from controller_app.control.replan import replan
 from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api
+from controller_app.web.views import Scene, SwitchFacts
 from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import Layout
 
@@ -51,27 +62,48 @@ class Simulation:
         self.ports = {*self.host_ports.values(), *(p for c in self.cables.values() for p in c)}
         self.down = set()
         self.delay_s = {}
+        self.wires = Wires()
         self.answering = True
         self.now = START
         self.released, self.fabrics = [], []
         self.start(Memory(), connect, **options)
 
     def start(self, memory, connect=True, **options):
-        self.controller = Controller(Options(**options), memory, self.now, b"key")
-        self.api = create_api(self.controller, lambda: self.now).test_client()
+        self.controller = Controller(Options(**options), memory, self.now, b"key", Problems())
+        self.api = create_api(self._scene).test_client()
         self._under_way = []
         if connect:
             self.connect(*self.blueprint.topology.switches)
             self.converge()
 
+    def restart(self, away_s, connect=True, **options):
+        memory = self.controller.memory(self.now).closed()
+        self.now += away_s
+        self.start(memory, connect, **options)
+
+    def dpid(self, name):
+        return self.blueprint.topology.switches[name].dpid
+
+    def end(self, link, switch):
+        return next(port for port in self.cables[link] if port.dpid == self.dpid(switch))
+
+    def offer(self, source, target, pps):
+        self.wires.demands[self.dpid(source), self.dpid(target)] = pps
+
+    def weights(self, source, target):
+        return [path["weight"] for path in self.pair(source, target)["paths"]]
+
+    def outages(self):
+        return list(csv.DictReader(self.get("history").splitlines()))
+
     def connect(self, *names):
         for name in names:
-            dpid = self.blueprint.topology.switches[name].dpid
+            dpid = self.dpid(name)
             ports = {port.number: self._status(port) for port in self.ports if port.dpid == dpid}
             self.controller.switch_connected(dpid, name, ports, self.now)
 
     def disconnect(self, name):
-        self.controller.switch_left(self.blueprint.topology.switches[name].dpid, self.now)
+        self.controller.switch_left(self.dpid(name), self.now)
 
     def set_links(self, *links, up):
         for port in (port for link in links for port in self.cables[link]):
@@ -111,22 +143,85 @@ class Simulation:
         controller = self.controller
         orders = controller.tick(self.now)
         self.released += orders.frames
-        self._under_way += [(p, controller.probe(p, self.now), self.now) for p in orders.probes]
+        self.wires.carry_traffic(controller.confirmed or controller.fabric, TICK_S)
+        self._under_way += [partial(self._poll, dpid, orders.at) for dpid in orders.polls]
+        self._under_way += [partial(self._count, hop, orders.at) for hop in orders.questions]
+        for port in orders.probes:
+            frame = controller.probe(port, self.now)
+            self._under_way.append(partial(self._carry, port, frame, self.now))
         while self.answering and self._under_way:
-            self._carry(*self._under_way.pop(0))
+            self._under_way.pop(0)()
         if orders.job:
             controller.routes.adopt(replan(orders.job), self.now)
-        if not controller.reuniting:
+        if controller.may_install(self.now):
             controller.rules_confirmed(controller.fabric, controller.discovery.connected)
         if controller.fabric not in self.fabrics[-1:]:
             self.fabrics.append(controller.fabric)
 
+    def _poll(self, dpid, asked_at):
+        counters = {p.number: self.wires.counters(p) for p in self.ports if p.dpid == dpid}
+        self.controller.monitor.note_counters(dpid, asked_at, counters, self.now)
+
+    def _count(self, hop, asked_at):
+        count = self.wires.counters(hop.enters).received
+        self.controller.monitor.silence.counted(hop, asked_at, count, self.now)
+
     def _carry(self, port, frame, sent_at):
         for link, cable in self.cables.items():
             far = cable.low if port == cable.high else cable.high
-            if port in cable and far.dpid in self.controller.discovery.ready:
+            crossed = port in cable and self.wires.carry_probe(port, far)
+            if crossed and far.dpid in self.controller.discovery.ready:
                 self.controller.frame_received(far, frame, self.now + self.delay_s.get(link, 0))
         self.controller.echo_answered(port.dpid, sent_at, self.now)
 
+    def _scene(self):
+        facts = SwitchFacts("1.5", spreads_udp=True, bundles=True, meters=True)
+        connected = dict.fromkeys(self.controller.discovery.connected, facts)
+        return Scene(self.controller, self.now, True, connected)
+
     def _status(self, port):
-        return PortStatus(mac(0x02 << 40 | port.dpid << 8 | port.number), port not in self.down)
+        address = mac(0x02 << 40 | port.dpid << 8 | port.number)
+        return PortStatus(address, Cause.PORT if port in self.down else None)
+
+
+class Wires:
+    """Traffic as a fluid. Everything is by the port that sends, and in packets a second."""
+
+    def __init__(self):
+        self.demands, self.capacities, self.losses = {}, {}, {}
+        #: The share of all traffic that was lost in the last tick.
+        self.lost = 0.0
+        self._offered, self._arrived, self._probes = Counter(), Counter(), Counter()
+        self._loads = Counter()
+        self._random = Random(0)
+
+    def counters(self, port):
+        received = int(self._arrived[port]) + self._probes[port]
+        return Counters(
+            int(self._offered[port]), int(self._arrived[port]), received, 125 * received
+        )
+
+    def carry_probe(self, port, far):
+        crossed = self._random.random() < self._passes(port)
+        self._probes[far] += crossed
+        return crossed
+
+    def carry_traffic(self, fabric, seconds):
+        loads, delivered = Counter(), 0
+        for (ingress, egress), demand in self.demands.items():
+            working = fabric.routes[min(ingress, egress), max(ingress, egress)].working
+            slots = fabric.splits.get((ingress, egress), even_slots(len(working)))
+            for at, (_, hops) in enumerate(working):
+                rate = demand * slots.count(at) / len(slots)
+                for near, far in hops if ingress < egress else [h[::-1] for h in hops[::-1]]:
+                    loads[near] += rate
+                    self._offered[near] += rate * seconds
+                    rate *= self._passes(near)
+                    self._arrived[far] += rate * seconds
+                delivered += rate
+        self._loads = loads
+        self.lost = 1 - delivered / sum(self.demands.values()) if self.demands else 0
+
+    def _passes(self, port):
+        fits = min(1, self.capacities.get(port, inf) / (self._loads[port] or 1))
+        return fits * (1 - self.losses.get(port, 0))

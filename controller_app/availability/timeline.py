@@ -5,7 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw
-from controller_app.availability.intervals import merge
+from controller_app.availability.intervals import complement, intersection, merge
+
+SAME_NEWS_S = 1.0
 
 
 class State(str, Enum):
@@ -14,10 +16,20 @@ class State(str, Enum):
     UNKNOWN = "unknown"  # never stored: it is the time between spans
 
 
+class Cause(str, Enum):
+    """How an outage was first seen."""
+
+    PORT = "port"  # a port lost its carrier, or was switched off
+    LIVENESS = "liveness"  # a port is up but not live, as when its BFD session fails
+    SILENT = "silent"  # nothing arrives, in one direction or both
+    LOSS = "loss"  # too much is lost, for too long
+
+
 class Span(NamedTuple):
     state: State
     start: float
     end: float = inf
+    cause: Cause | None = None
 
 
 Timeline = tuple[Span, ...]
@@ -27,9 +39,15 @@ def state(timeline: Timeline) -> State:
     return timeline[-1].state if timeline and timeline[-1].end == inf else State.UNKNOWN
 
 
-def record(timeline: Timeline, new: State, now: float, stable_after_s: float) -> Timeline:
+def record(
+    timeline: Timeline, new: State, now: float, stable_after_s: float, cause: Cause | None = None
+) -> Timeline:
     """The timeline after the link was seen in state `new`."""
     if new is state(timeline):
+        # A port that loses its carrier may say that it is not live a moment before it says why.
+        if cause is Cause.PORT and timeline[-1].cause is Cause.LIVENESS:
+            late = now - timeline[-1].start > SAME_NEWS_S
+            return timeline if late else (*timeline[:-1], timeline[-1]._replace(cause=cause))
         return timeline
     if new is State.DOWN and recovering(timeline, now, stable_after_s):
         return (*timeline[:-2], timeline[-2]._replace(end=inf))  # a flap: the same outage goes on
@@ -37,7 +55,7 @@ def record(timeline: Timeline, new: State, now: float, stable_after_s: float) ->
         last = timeline[-1]
         now = max(now, last.start if last.end == inf else last.end)  # the clock may step back
         timeline = (*timeline[:-1], last._replace(end=min(last.end, now)))
-    return timeline if new is State.UNKNOWN else (*timeline, Span(new, now))
+    return timeline if new is State.UNKNOWN else (*timeline, Span(new, now, cause=cause))
 
 
 def recovering(timeline: Timeline, now: float, stable_after_s: float) -> bool:
@@ -50,11 +68,34 @@ def recovering(timeline: Timeline, now: float, stable_after_s: float) -> bool:
     )
 
 
+def filled(timeline: Timeline, other: Timeline) -> Timeline:
+    """The timeline, with what another knows of its unknown time."""
+    if other == timeline[: len(other)]:
+        return timeline
+    gaps = complement(merge((span.start, span.end) for span in timeline), (-inf, inf))
+    extra = (
+        span._replace(start=start, end=end)
+        for span in other
+        for start, end in intersection(((span.start, span.end),), gaps)
+    )
+    return tuple(sorted((*timeline, *extra), key=lambda span: (span.start, span.end)))
+
+
+def ends_unsettled(timeline: Timeline, within_s: float) -> bool:
+    """Whether a closed timeline has an outage this near its end."""
+    return any(s.state is State.DOWN and timeline[-1].end - s.end < within_s for s in timeline[-2:])
+
+
 def forget_before(timeline: Timeline, horizon: float) -> Timeline:
     """The timeline without the spans that ended before `horizon`."""
     if timeline and timeline[0].end <= horizon:
         return tuple(span for span in timeline if span.end > horizon)
     return timeline
+
+
+def closed(timeline: Timeline, at: float) -> Timeline:
+    """The timeline of a controller that was last alive `at` a time. What came after is unknown."""
+    return record(timeline, State.UNKNOWN, at, stable_after_s=0)
 
 
 def to_ahw(timeline: Timeline, now: float, window_s: float) -> Ahw:

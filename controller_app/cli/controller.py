@@ -3,21 +3,27 @@
 import logging
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.log_format import LogFormat
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_pairs, print_table
-from controller_app.control.options import DEFAULT_WINDOW_DAYS, Options
-from controller_app.errors import check_choice
+from controller_app.control.options import Options
+from controller_app.errors import InputError, check_choice
 from controller_app.planning.wording import Table
 from controller_app.routing.settings import Settings
-from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
+from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 from controller_app.web.client import Client
+
+_TRUST = "TLS and standbys"
+
+
+def _file(text: str) -> Any:
+    return Option(metavar="FILE", help=text, rich_help_panel=_TRUST)
 
 
 def run(
@@ -34,12 +40,22 @@ def run(
     history: opt.History = None,
     settings: Settings,
     log_format: LogFormat,
-    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
-    window: Annotated[
-        float, Option(metavar="DAYS", help="How much history is kept.")
-    ] = DEFAULT_WINDOW_DAYS,
-    splits: opt.Splits = "mrc",
+    options: Options,
     framework: opt.Framework = "os-ken",
+    tls_ca: Annotated[Path | None, _file("Accept only switches signed by this authority.")] = None,
+    tls_cert: Annotated[Path | None, _file("The certificate to show to switches.")] = None,
+    tls_key: Annotated[Path | None, _file("Its key.")] = None,
+    etcd: Annotated[
+        str | None,
+        Option(
+            metavar="HOST:PORT,...",
+            help="Lead or stand by, with the controllers that use this etcd.",
+            rich_help_panel=_TRUST,
+        ),
+    ] = None,
+    etcd_ca: Annotated[Path | None, _file("Use TLS to an etcd signed by this authority.")] = None,
+    etcd_cert: Annotated[Path | None, _file("The certificate to show to etcd.")] = None,
+    etcd_key: Annotated[Path | None, _file("Its key.")] = None,
 ) -> None:
     """Run the controller. It needs no file: it discovers the network."""
     from platformdirs import user_state_path
@@ -48,28 +64,31 @@ def run(
     from controller_app.network.files import load_topology
 
     check_choice("framework", framework, opt.FRAMEWORKS)
-    addresses = Address.parse(listen, "--listen"), Address.parse(http, "--http")
+    openflow_at, http_at = Address.parse(listen, "--listen"), Address.parse(http, "--http")
+    tls = Tls.of("--tls", tls_ca, tls_cert, tls_key, own_needed=True)
+    etcd_tls = Tls.of("--etcd", etcd_ca, etcd_cert, etcd_key, own_needed=False)
+    members = [Address.parse(member, "--etcd") for member in etcd.split(",")] if etcd else []
+    if etcd_tls and not members:
+        raise InputError("--etcd-ca needs --etcd HOST:PORT.")
     network = load_topology(topology) if topology else None
     outages = read_log(history, network, log_format) if history else None
-    options = Options(
-        settings=settings,
-        splits=splits,
-        stable_after_s=stable_after,
-        window_days=window,
-        topology=network,
-        history=outages.history(stable_after) if outages else {},
-    )
+    imported = outages.history(options.stable_after_s) if outages else {}
+    options = replace(options, settings=settings, topology=network, history=imported)
     if outages and outages.window[1] < time.time() - options.window_s:
-        logging.warning(
-            "%s ends before the --window of %g days, so it has no effect.", history, window
-        )
+        logging.warning("%s ends before the --window begins, so it has no effect.", history)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
     logging.getLogger("controller_app").setLevel(logging.INFO)
 
     os.environ["FATEWISE_FRAMEWORK"] = framework
-    from controller_app.openflow.server import serve
+    from controller_app.openflow.server import Surroundings, serve
 
-    serve(options, state or user_state_path("fatewise"), *addresses)
+    state = state or user_state_path("fatewise")
+    serve(
+        options,
+        Surroundings(
+            state=state, listen=openflow_at, http=http_at, tls=tls, etcd=members, etcd_tls=etcd_tls
+        ),
+    )
 
 
 def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
@@ -79,15 +98,22 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
     if as_json:
         print_json(answer)
         return
-    print(f"{answer['role']}, {'converged' if answer['converged'] else 'not yet converged'}")
+    converged = "converged" if answer["converged"] else "not yet converged"
+    print(f"leader, {converged}" if answer["role"] == "leader" else answer["role"])
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
     for problem in answer["problems"]:
         print(f"problem: {problem}")
-    if unstable := [link for link in client.get("links")["links"] if not link["stable"]]:
+    for note in answer["notes"]:
+        print(f"note: {note}")
+    standby, rows = answer["role"] == "standby", list[tuple[object, ...]]()
+    for link in client.get("links")["links"]:
+        if link["state"] != "up":
+            rows.append((link["id"], link["state"], link["cause"] or ""))
+        elif not (link["stable"] or standby):
+            rows.append((link["id"], "up, not yet stable", ""))
+    if rows:
         print()
-        states = {"up": "up, not yet stable"}
-        rows = [(link["id"], states.get(link["state"], link["state"])) for link in unstable]
-        print_table(Table(("link", "state"), rows))
+        print_table(Table(("link", "state", "cause"), rows))
     if groups := client.get("risks")["risks"]:
         print()
         rows = [(", ".join(group["links"]), group["times"]) for group in groups]

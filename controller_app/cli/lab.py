@@ -1,11 +1,11 @@
 """`lab` and `demo`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.cli import options as opt
 from controller_app.cli.output import Json, print_json, print_table, tell
 from controller_app.control.options import Options
@@ -17,7 +17,10 @@ DEMO_TOPOLOGY = "topozoo/Geant2012"
 
 LabTopology = Annotated[
     str,
-    Argument(metavar="TOPOLOGY", help="A file, a topohub name, ring,N, fattree,K or conduit."),
+    Argument(
+        metavar="TOPOLOGY",
+        help="A file, a topohub name, ring,N, fattree,K, multihomed,SITES,UPLINKS or conduit.",
+    ),
 ]
 
 
@@ -31,6 +34,12 @@ def lab(
         bool, Option("--hide-risks", help="Do not tell the controller of the file's risks.")
     ] = False,
     mtu: Annotated[int, Option(min=1500, max=9000, help="Of the links between switches.")] = 1500,
+    bfd: Annotated[
+        int | None, Option(min=10, max=10_000, metavar="MS", help="Run BFD on every link.")
+    ] = None,
+    openflow: Annotated[
+        str | None, Option(metavar="1.3|1.5", help="The one version that the switches offer.")
+    ] = None,
     http_port: Annotated[
         int | None,
         Option(min=0, max=65535, metavar="PORT", help="The API's port on this machine's loopback."),
@@ -39,8 +48,7 @@ def lab(
         Path | None, Option(metavar="DIR", help="Keep the controller's state here afterwards.")
     ] = None,
     settings: Settings,
-    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
-    splits: opt.Splits = "mrc",
+    options: Options,
     framework: opt.Framework = "os-ken",
     as_json: opt.AsJson = False,
 ) -> None:
@@ -54,24 +62,22 @@ def lab(
     from mininet_topos.script import play, read_script
 
     # Whatever is wrong with the input is said before the network is built.
-    Options(settings=settings, splits=splits, stable_after_s=stable_after)
+    arguments = opt.as_arguments(replace(options, settings=settings))
+    if openflow is not None:
+        check_choice("openflow", openflow, ("1.3", "1.5"))
     check_choice("framework", framework, opt.FRAMEWORKS)
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
     blueprint = Blueprint.load(topology)
     timed = script and read_script(script, blueprint)
-    arguments = [
-        *opt.as_arguments(settings),
-        f"--stable-after={stable_after}",
-        f"--splits={splits}",
-    ]
     arguments += [f"--framework={framework}", *([f"--state={state}"] if state else [])]
 
     isolation.check_neighbour_table(len(blueprint.hosts))
     relay = Relay(http_port)
     isolation.enter()
     relay.start()
-    with Lab(blueprint.hiding_risks() if hide_risks else blueprint, arguments, mtu) as running:
+    blueprint = blueprint.hiding_risks() if hide_risks else blueprint
+    with Lab(blueprint, arguments, mtu, bfd, openflow) as running:
         tell(f"{topology}: {running.description}.")
         running.start_controller()
         tell(f"Ready. From another terminal: fatewise status --http {relay.address}")

@@ -5,6 +5,7 @@ Typer takes a flat list of parameters. Here a command can instead take a whole g
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -13,13 +14,15 @@ from typing import Annotated, Any
 from typer import Option
 
 from controller_app.availability.log_format import ROLES, LogFormat
+from controller_app.control.options import Options
 from controller_app.errors import InputError
 from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES, Settings
 from controller_app.routing.splits import SPLIT_NAMES
 
 FRAMEWORKS = ("os-ken", "ryu")
 
-_DEFAULT = Settings()
+_DEFAULT, _USUAL = Settings(), Options()
+_STABLE_AFTER = "Seconds up before a link counts as stable (the threshold L)."
 
 
 def _one_of(names: tuple[str, ...]) -> str:
@@ -28,6 +31,10 @@ def _one_of(names: tuple[str, ...]) -> str:
 
 def _of_paths(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="Path sets")
+
+
+def _of_links(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Links, splits and hosts")
 
 
 def _of_log(metavar: str, text: str) -> Any:
@@ -62,10 +69,42 @@ def _settings(
     )
 
 
-def as_arguments(settings: Settings) -> list[str]:
-    """The options that give these settings."""
-    fields = vars(settings).items()
-    return [f"--{k.replace('limit_s', 'limit').replace('_', '-')}={v}" for k, v in fields]
+def _options(
+    stable_after: Annotated[float, _of_links("S", _STABLE_AFTER)] = _USUAL.stable_after_s,
+    window: Annotated[float, _of_links("DAYS", "How much history is kept.")] = _USUAL.window_days,
+    loss_threshold: Annotated[
+        float, _of_links("SHARE", "A link is down if it loses more than this...")
+    ] = _USUAL.loss_threshold,
+    loss_for: Annotated[float, _of_links("S", "...for this many seconds.")] = _USUAL.loss_for_s,
+    splits: Annotated[
+        str, _of_links("NAME", f"How traffic is split over paths: {_one_of(SPLIT_NAMES)}.")
+    ] = _USUAL.splits,
+    step_size: Annotated[
+        float, _of_links("X", "The largest share that mrc moves in a second.")
+    ] = _USUAL.step_size,
+    hosts_per_port: Annotated[
+        int, _of_links("N", "The most hosts that are learned on one port.")
+    ] = _USUAL.hosts_per_port,
+) -> Options:
+    return Options(
+        stable_after_s=stable_after,
+        window_days=window,
+        loss_threshold=loss_threshold,
+        loss_for_s=loss_for,
+        splits=splits,
+        step_size=step_size,
+        hosts_per_port=hosts_per_port,
+    )
+
+
+def as_arguments(options: Options) -> list[str]:
+    """The options of `run` that give these. A field's name is its option's, with a unit."""
+    fields = {**vars(options.settings), **vars(options)}.items()
+    return [
+        f"--{re.sub('_(s|days)$', '', name).replace('_', '-')}={value}"
+        for name, value in fields
+        if isinstance(value, str | int | float)
+    ]
 
 
 def _log_format(
@@ -100,7 +139,11 @@ def _log_format(
     )
 
 
-_GROUPS: dict[object, Callable[..., object]] = {Settings: _settings, LogFormat: _log_format}
+_GROUPS: dict[object, Callable[..., object]] = {
+    Settings: _settings,
+    Options: _options,
+    LogFormat: _log_format,
+}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -125,12 +168,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 History = Annotated[Path | None, Option(metavar="FILE", help="An outage log.")]
-StableAfter = Annotated[
-    float, Option(metavar="S", help="Seconds up before a link counts as stable (the threshold L).")
-]
-Splits = Annotated[
-    str, Option(metavar="NAME", help=f"How traffic is split over paths: {_one_of(SPLIT_NAMES)}.")
-]
+StableAfter = Annotated[float, Option(metavar="S", help=_STABLE_AFTER)]
 Framework = Annotated[str, Option(metavar="NAME", help=f"{_one_of(FRAMEWORKS)}.")]
 Between = Annotated[
     tuple[str, str] | None, Option(metavar="A B", help="Only this pair of switches.")

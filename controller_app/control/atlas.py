@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from controller_app.network.topology import Link, Switch, Topology, numbered
-from controller_app.network.wiring import Cable, Hop
+from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.fabric import Route
 from controller_app.routing.paths import Path, PathSet
 
@@ -30,6 +30,11 @@ class Atlas:
             (link.id, self.name_of[one.dpid]): Hop(one, other)
             for cable, link in links.items()
             for one, other in (cable, (cable.high, cable.low))
+        }
+        self.host_ports = {
+            Port(dpid, number)
+            for dpid, name in self.name_of.items()
+            for number in switches[name].host_ports
         }
         self._link_of_hop = {hop: links[hop.cable] for hop in self._hops.values()}
 

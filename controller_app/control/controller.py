@@ -7,29 +7,28 @@ second, so a burst of events leads to one plan and one update.
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from random import Random
 
 from controller_app.availability import timeline
 from controller_app.availability.ahw import History
 from controller_app.availability.timeline import State
 from controller_app.control.atlas import Atlas
-from controller_app.control.delays import Delays
 from controller_app.control.discovery import Discovery, PortStatus
 from controller_app.control.frames import Probe, is_lldp, read_probe, write_probe
 from controller_app.control.hosts import Hosts
 from controller_app.control.imported import joined
 from controller_app.control.memory import Memory
+from controller_app.control.monitor import Monitor
 from controller_app.control.options import Options
+from controller_app.control.problems import Problems
 from controller_app.control.replan import Job
+from controller_app.control.reunion import REUNION_S, Reunion
 from controller_app.control.routes import Routes, Situation
 from controller_app.control.splitter import Splitter
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.rules import Tables
 
 TICK_S = 0.05
-#: After a restart, no rule is touched until the remembered switches are back or this has passed.
-#: Open vSwitch tries to reconnect at least every eight seconds.
-REUNION_S = 10.0
 PROBE_LIFETIME_S = 5.0
 
 log = logging.getLogger(__name__)
@@ -37,8 +36,13 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Orders:
-    """What a tick wants done."""
+    """What a tick wants done, in this order."""
 
+    at: float
+    #: Switches to ask for the counters of all their links.
+    polls: set[int]
+    #: Directions whose receiving ports are to be asked how many frames they have had.
+    questions: list[Hop]
     #: Ports to probe. Each of their switches is then to be sent an echo.
     probes: list[Port]
     #: Frames to put back into the tables, as if they had just come in at their port.
@@ -47,44 +51,52 @@ class Orders:
 
 
 class Controller:
-    def __init__(self, options: Options, memory: Memory, now: float, key: bytes) -> None:
-        self.options = options
+    def __init__(
+        self,
+        options: Options,
+        memory: Memory,
+        now: float,
+        key: bytes,
+        problems: Problems,
+        reunion_s: float = REUNION_S,
+    ) -> None:
+        self.options, self.problems = options, problems
         self.discovery = Discovery(memory, now)
-        self.hosts = Hosts(self.discovery, memory.fabric.hosts)
+        self.hosts = Hosts(self.discovery, memory.fabric.hosts, options.hosts_per_port)
+        self.monitor = Monitor(options, self.discovery, memory.timelines, self._name_of)
         self.routes = Routes(options.settings, memory)
-        self.delays = Delays()
-        self.timelines = dict(memory.timelines)
         #: The fabric that is wanted, and the last one that the switches have confirmed.
         self.fabric = memory.fabric
         self.confirmed: Fabric | None = None
-        #: What is wrong at present, by who reported it.
-        self.problems: dict[object, str] = {}
+        #: Switches that do not answer or that refuse rules, and those of them that for now get
+        #: no new paths.
+        self.troubles: dict[int, str] = {}
+        self.set_aside: set[int] = set()
         #: Rules of old paths that are still to be removed.
         self.stale_rules = 0
-        self._splitter = Splitter(self.delays, memory.fabric, options.splits == "mrc", Random(key))
+        self._splitter = Splitter(options, self.monitor.gauges, memory, key, now)
+        self._reunion = Reunion(self.discovery, now + reunion_s)
+        self._remembered = memory.fabric
         self._key = key
-        self._awaited = set(memory.bridges)
-        self._reunion_ends_at = now + REUNION_S
         self._atlas_of: object = None
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
         self.discovery.connect(dpid, name, ports, now)
-        self._awaited.discard(dpid)
+        self.discovery.declare_host_ports(self.atlas.host_ports)
         log.info("switch %s connected", self.atlas.name_of[dpid])
-        self._record(now)
+        self.monitor.record(now)
 
     def switch_left(self, dpid: int, now: float) -> None:
         log.warning("switch %s disconnected", self.atlas.name_of[dpid])
         self.discovery.disconnect(dpid, now)
-        self.problems.pop(dpid, None)
-        self._record(now)
+        self.monitor.record(now)
 
     def port_changed(self, port: Port, status: PortStatus | None, now: float) -> None:
         self.discovery.set_port(port, status, now)
-        if cable := self.discovery.cable_at.get(port):
-            self._record_link(cable, self.discovery.state(cable), now)
+        if port in self.discovery.cable_at:
+            self.monitor.record(now)
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         if not is_lldp(frame):
@@ -94,93 +106,128 @@ class Controller:
         if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
             return
         if self.discovery.hear(probe.origin, port, probe.sent_at, now):
-            self.delays.note_probe(Hop(probe.origin, port), now - probe.sent_at)
+            self.monitor.note_probe(Hop(probe.origin, port), now - probe.sent_at, now)
 
     def echo_answered(self, dpid: int, sent_at: float, now: float) -> None:
         self.discovery.echoed(dpid, sent_at)
-        self.delays.note_echo(dpid, now - sent_at)
+        self.monitor.note_echo(dpid, sent_at, now)
+
+    def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
+        """A controller that has lost its state takes over from what the switches have."""
+        if self.confirmed is None and not self._remembered.routes:
+            legacy = self._reunion.inherit(dpid, tables)
+            self.hosts.ports |= legacy.hosts
+            self.routes.let_rest(legacy.paths, now)
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
         self.confirmed = fabric
         self.discovery.ready |= dpids & self.discovery.connected
 
+    def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
+        """Give up the fabric's new routes that need a switch which is not `sound`, if any do."""
+        in_force = (self.confirmed or self._remembered).routes
+        return self.routes.withdraw(fabric.routes, in_force, sound, now)
+
     def tick(self, now: float) -> Orders:
-        if now >= self._reunion_ends_at:
-            self._awaited.clear()
         probes = self.discovery.tick(now)
         frames = self.hosts.tick(now, self._installed)
-        self._record(now)
+        self._reunion.tick(now)
+        self.monitor.record(now)
+        self.monitor.tell()
+        situation = self.situation(now)
+        unstable = (situation.atlas.cable_of[k] for k in situation.down | situation.recovering)
+        self._splitter.tick(self.routes.routes, {port for c in unstable for port in c}, now)
         fabric = Fabric(
             self.discovery.cables,
             frozenset(self.discovery.host_ports),
             dict(self.hosts.ports),
             self.routes.routes,
-            self._splitter.splits(self.routes.routes, now),
+            self._splitter.slots,
         )
-        if fabric != self.fabric:
+        if fabric.routes is not self.fabric.routes or fabric != self.fabric:
             self.fabric = fabric
-        return Orders(probes, frames, self._job(now))
+        polls = set(self.discovery.ready) if self.monitor.gauges.poll_due(now) else set()
+        watched, questions = self.monitor.silence.tick(now)
+        return Orders(now, polls, questions, probes + watched, frames, self._job(situation, now))
 
     def probe(self, port: Port, now: float) -> bytes:
+        self.monitor.gauges.note_probe_sent(port)
         return write_probe(Probe(port, now), self.discovery.addresses[port], self._key)
 
-    @property
-    def reuniting(self) -> bool:
-        return bool(self._awaited)
+    def may_install(self, now: float) -> bool:
+        """Not while that would tear down paths which are in use."""
+        if self._reunion.under_way:
+            return False
+        if self.confirmed or not self._reunion.inherited:
+            return True
+        return self.fabric.routes is self.routes.routes and self._planned(now)
 
     @property
     def atlas(self) -> Atlas:
-        network = dict(self.discovery.bridges), self.discovery.cables
-        if network != self._atlas_of:
-            self._atlas_of, self._atlas = network, Atlas(*network, self.options.topology)
+        if (self.discovery.bridges, self.discovery.cables) != self._atlas_of:
+            self._atlas_of = network = dict(self.discovery.bridges), self.discovery.cables
+            self._atlas = Atlas(*network, self.options.topology)
         return self._atlas
 
     def history(self, now: float) -> History:
-        """A link that is gone keeps its history, under the name of its ports."""
-        names = self.atlas.link_of
         return {
-            names.get(cable, str(cable)): timeline.to_ahw(spans, now, self.options.window_s)
-            for cable, spans in self.timelines.items()
+            self._name_of(cable): timeline.to_ahw(spans, now, self.options.window_s)
+            for cable, spans in self.monitor.timelines.items()
         }
 
     def situation(self, now: float) -> Situation:
         edges = frozenset(port.dpid for port in self.discovery.host_ports)
         situation = Situation(self.atlas, edges, set(), set(), set())
         for cable, link in situation.atlas.link_of.items():
-            spans = self.timelines.get(cable, ())
+            spans = self.monitor.timelines.get(cable, ())
+            aside = cable.low.dpid in self.set_aside or cable.high.dpid in self.set_aside
             if timeline.state(spans) is State.DOWN:
                 situation.down.add(link)
-            elif timeline.state(spans) is State.UP and self.discovery.proven(cable):
+            elif not aside and self.monitor.proven(cable):
                 shaky = timeline.recovering(spans, now, self.options.stable_after_s)
                 (situation.recovering if shaky else situation.stable).add(link)
         return situation
 
     def converged(self, now: float) -> bool:
         """Whether the switches have confirmed the paths for all that is known."""
-        if self.reuniting or self.discovery.busy or self.confirmed is None:
-            return False
-        known = replace(self.fabric, routes=self.routes.routes, splits=self.confirmed.splits)
-        refused = not self.discovery.connected.isdisjoint(self.problems)
-        return (
-            known == self.confirmed and self.routes.up_to_date(self.situation(now)) and not refused
-        )
+        return not self.troubles and self._settled(now)
 
-    def memory(self) -> Memory:
+    def has_its_full_part(self, dpid: int, now: float) -> bool:
+        return dpid not in self.set_aside and self._settled(now)
+
+    def memory(self, now: float) -> Memory:
         discovery = self.discovery
         return Memory(
             self.fabric,
-            dict(self.timelines),
+            dict(self.monitor.timelines),
             dict(discovery.bridges),
             dict(discovery.addresses),
             self.routes.planned_with,
+            now,
         )
 
-    def _job(self, now: float) -> Job | None:
-        first = self.routes.answered is None
-        if self.reuniting or (first and self.discovery.ready != self.discovery.connected):
+    @property
+    def _newcomers(self) -> set[int]:
+        return self.discovery.connected - self.discovery.ready - self.set_aside
+
+    @property
+    def _discovering(self) -> bool:
+        return self.discovery.busy or self.monitor.silence.busy
+
+    def _settled(self, now: float) -> bool:
+        if self._reunion.under_way or self.confirmed is None or self._newcomers:
+            return False
+        known = replace(self.fabric, routes=self.routes.routes, splits=self.confirmed.splits)
+        return known == self.confirmed and self._planned(now)
+
+    def _planned(self, now: float) -> bool:
+        return not self._discovering and self.routes.up_to_date(self.situation(now))
+
+    def _job(self, situation: Situation, now: float) -> Job | None:
+        first = self.routes.answered is None and not self._reunion.inherited
+        if self._reunion.under_way or (first and self._newcomers):
             return None
-        situation = self.situation(now)
-        if not self.routes.due(situation, self.discovery.busy, now):
+        if not self.routes.due(situation, lambda: bool(self._newcomers) or self._discovering, now):
             return None
         window = now - self.options.window_s, now
         history = joined(self.history(now), self.options.history, situation.atlas.topology, window)
@@ -191,21 +238,8 @@ class Controller:
         confirmed, answered = self.confirmed, self.routes.answered
         if not confirmed or not answered or confirmed.hosts.get(host) != port:
             return False
-        return port.dpid in answered.edges and confirmed.routes == self.routes.routes
+        return port.dpid in answered.edges and confirmed.routes is self.routes.routes
 
-    def _record(self, now: float) -> None:
-        cables = self.discovery.cables
-        for cable in cables | self.timelines.keys():
-            seen = self.discovery.state(cable) if cable in cables else State.UNKNOWN
-            self._record_link(cable, seen, now)
-
-    def _record_link(self, cable: Cable, seen: State, now: float) -> None:
-        old = self.timelines.get(cable, ())
-        new = timeline.record(old, seen, now, self.options.stable_after_s)
-        if new is not old:
-            level = logging.WARNING if seen is State.DOWN else logging.INFO
-            log.log(level, "link %s is %s", self.atlas.link_of.get(cable, cable), seen.value)
-        if new := timeline.forget_before(new, now - self.options.window_s):
-            self.timelines[cable] = new
-        else:
-            self.timelines.pop(cable, None)
+    def _name_of(self, cable: Cable) -> str:
+        """A link that is gone keeps its history, under the name of its ports."""
+        return self.atlas.link_of.get(cable, str(cable))

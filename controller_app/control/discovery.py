@@ -11,16 +11,16 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from controller_app.availability.timeline import State
+from controller_app.availability.timeline import Cause, State
 from controller_app.control.memory import Memory
 from controller_app.network.wiring import Cable, Port
 
 QUICK_PROBE_S = 0.09
-LINK_PROBE_S = 1.0
-HOST_PROBE_S = 5.0
-#: Unheard rounds after which a port is a host port, and after which a remembered link is gone.
+SLOW_PROBE_S = 5.0
+#: Unheard rounds after which a port is a host port.
 HOST_ROUNDS = 3
-GONE_ROUNDS = 20
+#: A link that was heard this lately keeps its ports, whatever else is heard on them.
+IN_USE_S = 3.0
 #: How long a host port may be down before its hosts are forgotten.
 HOST_PORT_DOWN_S = 10.0
 #: How long a switch is remembered when it is neither connected nor linked to one that is.
@@ -29,20 +29,25 @@ STRAY_SWITCH_S = 60.0
 
 class PortStatus(NamedTuple):
     address: str
-    up: bool
+    #: Why it is not up.
+    fault: Cause | None = None
 
 
 @dataclass
 class _Probing:
     """A port of a connected switch, since it last went up or down."""
 
-    up: bool
+    fault: Cause | None
     since: float
     due_at: float = -inf
     sent_at: float | None = None  # of the round under way
     heard_at: float = -inf  # when a probe last crossed it, either way
     unheard: int = 0
     silent_at: float = -inf  # when the latest unheard probe was sent
+
+    @property
+    def up(self) -> bool:
+        return self.fault is None
 
     @property
     def decided(self) -> bool:
@@ -54,33 +59,38 @@ class Discovery:
         self.bridges = dict(memory.bridges)
         self.addresses = dict(memory.port_addresses)
         self.host_ports = set(memory.fabric.host_ports)
+        self.cables = memory.fabric.cables
         self.cable_at = {port: cable for cable in memory.fabric.cables for port in cable}
         self.connected: set[int] = set()
         #: The connected switches that have confirmed their rules, and so can hear probes.
         self.ready: set[int] = set()
         self._ports: dict[Port, _Probing] = {}
+        self._declared: set[Port] = set()
         self._echoed_at: dict[int, float] = {}
         self._left_at = dict.fromkeys(self.bridges, now)
 
     @property
-    def cables(self) -> frozenset[Cable]:
-        return frozenset(self.cable_at.values())
-
-    @property
     def busy(self) -> bool:
         """Whether more links or host ports may be about to appear."""
-        return self.ready != self.connected or not all(p.decided for p in self._ports.values())
+        return not all(p.decided for port, p in self._ports.items() if port.dpid in self.ready)
 
-    def state(self, cable: Cable) -> State:
+    def state(self, cable: Cable) -> tuple[State, Cause | None]:
         """One end is enough to see a failure, which is how a dead switch's links are seen."""
         ends = [self._ports.get(port) for port in cable if port.dpid in self.connected]
-        if not all(end and end.up for end in ends):
-            return State.DOWN
-        return State.UP if len(ends) == 2 else State.UNKNOWN
+        faults = [end.fault if end else Cause.PORT for end in ends]
+        if any(faults):
+            return State.DOWN, Cause.PORT if Cause.PORT in faults else Cause.LIVENESS
+        return State.UP if len(ends) == 2 else State.UNKNOWN, None
 
-    def proven(self, cable: Cable) -> bool:
-        """Whether a probe has crossed since both ends came up."""
-        return all(port in self._ports and self._ports[port].heard_at > -inf for port in cable)
+    def is_open(self, port: Port) -> bool:
+        """Whether the port is up, with no link found behind it."""
+        return port not in self.cable_at and port in self._ports and self._ports[port].up
+
+    def declare_host_ports(self, ports: set[Port]) -> None:
+        """These are never probed, and no probe that comes in at one is believed."""
+        self._declared = ports
+        for cable in {self.cable_at[port] for port in ports if port in self.cable_at}:
+            self._remove(cable)
 
     def connect(self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float) -> None:
         self.disconnect(dpid, now)
@@ -105,13 +115,17 @@ class Discovery:
             self.host_ports.discard(port)
             return
         self.addresses[port] = status.address
-        if port not in self._ports or self._ports[port].up != status.up:
-            self._ports[port] = _Probing(status.up, now)
+        if port not in self._ports or self._ports[port].fault != status.fault:
+            self._ports[port] = _Probing(status.fault, now)
 
     def hear(self, origin: Port, at: Port, sent_at: float, now: float) -> bool:
         """Note that a probe from `origin` came in `at` a port. Says whether it crossed a link."""
-        ends = [self._ports.get(port) for port in (origin, at)]
-        if origin == at or not all(end and end.up and end.since <= sent_at for end in ends):
+        ends = [self._ports.get(port) for port in (origin, at) if port not in self._declared]
+        if (
+            len(ends) < 2
+            or origin == at
+            or not all(end and end.up and end.since <= sent_at for end in ends)
+        ):
             return False
         cable = Cable.between(origin, at)
         rivals = {self.cable_at.get(port, cable) for port in cable} - {cable}
@@ -121,10 +135,11 @@ class Discovery:
             self.host_ports.discard(port)
             if usable or port not in self.cable_at:
                 self._ports[port].heard_at, self._ports[port].unheard = now, 0
-        if usable:
+        if usable and cable not in self.cables:
             for rival in rivals:
                 self._remove(rival)
             self.cable_at |= dict.fromkeys(cable, cable)
+            self.cables |= {cable}
         return usable
 
     def echoed(self, dpid: int, sent_at: float) -> None:
@@ -135,7 +150,8 @@ class Discovery:
         probing = self._ports.get(port)
         if probing is None or not probing.up or probing.heard_at >= since:
             return False
-        if probing.unheard < HOST_ROUNDS or probing.silent_at < since:
+        unsure = probing.unheard < HOST_ROUNDS or probing.silent_at < since
+        if unsure and port not in self._declared:
             probing.due_at = -inf
             return False
         if port in self.cable_at:
@@ -150,6 +166,9 @@ class Discovery:
             if not probing.up:
                 if now - probing.since > HOST_PORT_DOWN_S:
                     self.host_ports.discard(port)
+            elif port in self._declared:
+                probing.unheard = HOST_ROUNDS
+                self.host_ports.add(port)
             elif port.dpid in self.ready and self._round_is_over(port, probing, now):
                 interval_s = self._conclude(port, probing)
                 if now >= probing.due_at:
@@ -174,24 +193,16 @@ class Discovery:
 
     def _conclude(self, port: Port, probing: _Probing) -> float:
         """Settle what the port is, if that can be done. Returns the time between its probes."""
-        cable = self.cable_at.get(port)
-        if cable is None:
-            if probing.unheard < HOST_ROUNDS:
-                return QUICK_PROBE_S if probing.heard_at == -inf else LINK_PROBE_S
+        # A link that has gone silent is an outage. It takes a host's frame to make it a host port.
+        if probing.unheard >= HOST_ROUNDS and port not in self.cable_at:
             self.host_ports.add(port)
-            return HOST_PROBE_S
-        if self.proven(cable) or self.state(cable) is not State.UP:
-            return LINK_PROBE_S if probing.decided else QUICK_PROBE_S
-        if all(self._ports[end].unheard >= GONE_ROUNDS for end in cable):
-            self._remove(cable)
-        return QUICK_PROBE_S
+        return SLOW_PROBE_S if probing.decided else QUICK_PROBE_S
 
     def _in_use(self, cable: Cable, now: float) -> bool:
-        return self.proven(cable) and all(
-            now - self._ports[port].heard_at < 3 * LINK_PROBE_S for port in cable
-        )
+        return all(p in self._ports and now - self._ports[p].heard_at < IN_USE_S for p in cable)
 
     def _remove(self, cable: Cable) -> None:
+        self.cables -= {cable}
         for port in cable:
             del self.cable_at[port]
 

@@ -5,7 +5,7 @@ their port is certain to be a host port and the switches have the new host's rul
 put back in where they came from, so a host's first frame is late but not lost.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -24,8 +24,11 @@ class _Held(NamedTuple):
 
 
 class Hosts:
-    def __init__(self, discovery: Discovery, remembered: Mapping[str, Port]) -> None:
+    def __init__(self, discovery: Discovery, remembered: Mapping[str, Port], limit: int) -> None:
         self.ports = dict(remembered)
+        #: The ports that have as many hosts as they may, and have turned one away.
+        self.full: set[Port] = set()
+        self._limit = limit
         self._discovery = discovery
         self._learned_at: dict[str, float] = {}
         self._held: dict[Port, deque[_Held]] = defaultdict(deque)
@@ -46,14 +49,20 @@ class Hosts:
         self._learned_at = {m: at for m, at in self._learned_at.items() if now - at < HOLD_S}
 
         released = []
+        counts = Counter(self.ports.values() if self._held or self.full else ())
+        self.full = {port for port in self.full if counts[port] >= self._limit}
         waiting, self._held = self._held, defaultdict(deque)
         for port, frames in waiting.items():
             for held in frames:
                 if held.source in own or now - held.arrived_at > HOLD_S or self._left(held, port):
                     continue
-                if self._learn(held, port) and installed(held.source, port):
+                known = self.ports.get(held.source) == port
+                if not known and counts[port] >= self._limit:
+                    self.full.add(port)
+                elif known and installed(held.source, port):
                     released.append((port, held.frame))
                 else:
+                    counts[port] += not known and self._learn(held, port)
                     self._held[port].append(held)
         return released
 
@@ -63,8 +72,6 @@ class Hosts:
         return elsewhere and self._learned_at.get(held.source, 0.0) >= held.arrived_at
 
     def _learn(self, held: _Held, port: Port) -> bool:
-        if self.ports.get(held.source) == port:
-            return True
         if not self._discovery.leads_to_hosts(port, since=held.arrived_at):
             return False
         self.ports[held.source] = port

@@ -1,8 +1,9 @@
 """What a controller must remember in order to carry on where it stopped."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import Fabric
@@ -18,3 +19,21 @@ class Memory:
     port_addresses: Mapping[Port, str] = field(default_factory=dict)
     #: The settings that the routes were chosen with, as text.
     planned_with: str = ""
+    #: When this was so. What is open in the timelines had lasted until then.
+    alive_at: float = field(default=0.0, compare=False)
+
+    def closed(self) -> "Memory":
+        """For a controller that carries on from here: the time in between is unknown."""
+        timelines = {
+            k: timeline.closed(spans, self.alive_at) for k, spans in self.timelines.items()
+        }
+        return replace(self, timelines=timelines)
+
+    def joined(self, other: "Memory") -> "Memory":
+        """The later of the two, with any history that only the earlier has."""
+        earlier, later = sorted((self, other), key=lambda memory: memory.alive_at)
+        filled = {
+            cable: timeline.filled(later.timelines.get(cable, ()), spans)
+            for cable, spans in earlier.closed().timelines.items()
+        }
+        return replace(later, timelines={**later.timelines, **filled})

@@ -1,21 +1,30 @@
 """What a user can choose about a running controller."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S, History, check_threshold
 from controller_app.errors import InputError, check_choice
 from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import MAX_WORKING_PATHS
 from controller_app.routing.settings import Settings
-from controller_app.routing.splits import SPLIT_NAMES
+from controller_app.routing.splits import DEFAULT_STEP_SIZE, SPLIT_NAMES
 
 DEFAULT_WINDOW_DAYS = 365.0
+DEFAULT_LOSS_THRESHOLD = 0.3
+DEFAULT_LOSS_FOR_S = 60.0
+DEFAULT_HOSTS_PER_PORT = 256
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     settings: Settings = field(default_factory=Settings)
     splits: str = "mrc"
+    step_size: float = DEFAULT_STEP_SIZE
+    #: A link that loses more than this share of its packets, for this long, is down.
+    loss_threshold: float = DEFAULT_LOSS_THRESHOLD
+    loss_for_s: float = DEFAULT_LOSS_FOR_S
+    hosts_per_port: int = DEFAULT_HOSTS_PER_PORT
     stable_after_s: float = DEFAULT_STABLE_AFTER_S
     window_days: float = DEFAULT_WINDOW_DAYS
     #: Names, latencies and declared risks for what is discovered.
@@ -31,8 +40,15 @@ class Options:
                 "since a packet's tag counts the paths tried in two bits."
             )
         check_threshold(self.stable_after_s)
-        if not self.window_days > 0:
-            raise InputError(f"--window must be more than 0 days, not {self.window_days}.")
+        for option, value, most, meaning in (
+            ("window", self.window_days, inf, "more than 0 days"),
+            ("step-size", self.step_size, 1, "more than 0 and at most 1"),
+            ("loss-threshold", self.loss_threshold, 1, "a share, such as 0.3 for 30%"),
+            ("loss-for", self.loss_for_s, inf, "more than 0 seconds"),
+            ("hosts-per-port", self.hosts_per_port, inf, "1 or more"),
+        ):
+            if not 0 < value <= most:
+                raise InputError(f"--{option} must be {meaning}, not {value}.")
 
     @property
     def window_s(self) -> float:

@@ -38,6 +38,8 @@ class Job:
     same_settings: bool = True
     #: Touch only the pairs that have no whole path.
     rescue_only: bool = False
+    #: Touch only the pairs that have lost a path. This is for speed, right after a failure.
+    broken_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,19 @@ class Plan:
     downtime_min: Mapping[DpidPair, float]
     groups: list[RiskGroup]
     problems: list[str]
+    #: Whether it is of all pairs.
+    complete: bool = True
 
 
 def replan(job: Job) -> Plan:
     atlas = job.atlas
     evidence = examine(job.history)
     outlook = Outlook.of(atlas.topology, evidence)
+    due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.routes}
     pairs = {
         (atlas.name_of[low], atlas.name_of[high]): (low, high)
-        for low, high in combinations(sorted(job.edges), 2)
+        for low, high in sorted(due)
+        if low in job.edges and high in job.edges
     }
     old = {pair: atlas.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
     new = old if job.rescue_only else _on_stable_links(job, outlook, old)
@@ -63,13 +69,24 @@ def replan(job: Job) -> Plan:
 
     routes, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
     downtime = expected_downtime_min(atlas.topology, outlook.forecast, new)
-    every_pair = {*routes, *job.routes}
     return Plan(
-        {pair: routes.get(pair) for pair in every_pair if routes.get(pair) != job.routes.get(pair)},
+        {pair: routes.get(pair) for pair in due if routes.get(pair) != job.routes.get(pair)},
         {pairs[pair]: minutes for pair, minutes in downtime.items()},
         learn_groups(evidence, atlas.topology),
         problems,
+        complete=not job.broken_only,
     )
+
+
+def _broken(job: Job) -> set[DpidPair]:
+    """The pairs that have no route, or a path over a link that is not stable."""
+    sound = {port for link in job.stable for port in job.atlas.cable_of[link]}
+    whole = (
+        pair
+        for pair, route in job.routes.items()
+        if all(hop.leaves in sound for path in route.paths for hop in path.hops)
+    )
+    return set(combinations(sorted(job.edges), 2)).difference(whole)
 
 
 def _on_stable_links(job: Job, outlook: Outlook, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:

@@ -2,7 +2,8 @@
 
 import logging
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -37,6 +38,12 @@ class Situation(NamedTuple):
         """A flapping link moves between `recovering` and `down`, and that changes no plan."""
         return (self.atlas, self.edges, self.stable) == (other.atlas, other.edges, other.stable)
 
+    def is_a_loss_since(self, other: "Situation | None") -> bool:
+        """Whether links have gone, and nothing else has changed."""
+        if other is None or (self.atlas, self.edges) != (other.atlas, other.edges):
+            return False
+        return self.stable < other.stable
+
 
 class Routes:
     def __init__(self, settings: Settings, memory: Memory) -> None:
@@ -51,11 +58,12 @@ class Routes:
         self._refresh_at = inf
         self._not_before = -inf
         self._waiting_since = inf
+        self._withdrawn = False
 
     def up_to_date(self, situation: Situation) -> bool:
         return self._asked is None and not self._outdated(situation) and not self._rescue(situation)
 
-    def due(self, situation: Situation, discovering: bool, now: float) -> bool:
+    def due(self, situation: Situation, discovering: Callable[[], bool], now: float) -> bool:
         if self._asked or now < self._not_before:
             return False
         if self.up_to_date(situation):
@@ -63,14 +71,15 @@ class Routes:
             return now >= self._refresh_at
         self._waiting_since = min(self._waiting_since, now)
         failure = self.answered is not None and not self.answered.stable.isdisjoint(situation.down)
-        return failure or not discovering or now - self._waiting_since > PATIENCE_S
+        return failure or not discovering() or now - self._waiting_since > PATIENCE_S
 
     def ask(self, situation: Situation, history: History, now: float) -> Job:
         while self._resting and now - self._resting[0][0] > TAG_REST_S:
             self._resting.popleft()
         rescue_only = not self._outdated(situation) and now < self._refresh_at
-        self._asked, self._waiting_since = situation, inf
-        if not rescue_only:
+        broken_only = not self._withdrawn and situation.is_a_loss_since(self.answered)
+        self._asked, self._waiting_since, self._withdrawn = situation, inf, False
+        if not (rescue_only or broken_only):
             self._refresh_at = now + REFRESH_S
         return Job(
             **situation._asdict(),
@@ -80,26 +89,58 @@ class Routes:
             resting=[path for _, path in self._resting],
             same_settings=self.planned_with == repr(self._settings),
             rescue_only=rescue_only,
+            broken_only=broken_only,
         )
 
     def adopt(self, plan: Plan, now: float) -> None:
-        self._report(plan)
-        for pair, new in plan.changes.items():
-            old = self.routes[pair].paths if pair in self.routes else ()
-            self._resting += ((now, path) for path in old if not new or path not in new.paths)
-        if plan.changes:
-            self.routes = {
-                pair: new for pair, new in {**self.routes, **plan.changes}.items() if new
-            }
-        self.plan, self.planned_with = plan, repr(self._settings)
-        self.answered, self._asked = self._asked, None
+        if not self._withdrawn:  # else it was made for routes that are no longer there
+            if not plan.complete:
+                downtime_min = {**self.plan.downtime_min, **plan.downtime_min}
+                problems = plan.problems or self.plan.problems
+                plan = replace(plan, downtime_min=downtime_min, problems=problems)
+            self._report(plan)
+            self._change(plan.changes, now)
+            self.plan, self.planned_with, self.answered = plan, repr(self._settings), self._asked
+        self._asked = None
+
+    def withdraw(
+        self,
+        tried: Mapping[DpidPair, Route],
+        in_force: Mapping[DpidPair, Route],
+        sound: set[int],
+        now: float,
+    ) -> bool:
+        """Pairs with a new path through a switch that cannot take it go back to what they had."""
+
+        def doomed(pair: DpidPair, route: Route) -> bool:
+            old = in_force[pair].paths if pair in in_force else ()
+            hops = (hop for path in route.paths if path not in old for hop in path.hops)
+            return any(port.dpid not in sound for hop in hops for port in hop)
+
+        changed = (pair for pair, route in tried.items() if route is not in_force.get(pair))
+        lost = {pair: in_force.get(pair) for pair in changed if doomed(pair, tried[pair])}
+        self._withdrawn |= bool(lost)
+        self._change(lost, now)
+        return bool(lost)
+
+    def let_rest(self, paths: Iterable[TaggedPath], now: float) -> None:
+        self._resting += ((now, path) for path in paths)
 
     def give_up(self, now: float) -> None:
         """The planner failed. The routes in force stay, and it is asked again shortly."""
         self._asked, self._not_before = None, now + RETRY_S
 
+    def _change(self, changes: Mapping[DpidPair, Route | None], now: float) -> None:
+        for pair, new in changes.items():
+            old = self.routes[pair].paths if pair in self.routes else ()
+            self.let_rest((path for path in old if not new or path not in new.paths), now)
+        if changes:
+            self.routes = {pair: new for pair, new in {**self.routes, **changes}.items() if new}
+
     def _outdated(self, situation: Situation) -> bool:
-        return self.answered is None or not situation.calls_for_the_same(self.answered)
+        return self._withdrawn or not (
+            self.answered and situation.calls_for_the_same(self.answered)
+        )
 
     def _rescue(self, situation: Situation) -> bool:
         """Whether a flap has come that may help a pair whose paths all hang on unstable links."""

@@ -63,6 +63,7 @@ class _Switch(_Entry):
     dpid: Dpid | None = None
     domain: Name | None = None
     position: tuple[float, float] | None = None
+    host_ports: tuple[PortNumber, ...] = ()
 
 
 class _Link(_Entry):
@@ -140,14 +141,17 @@ def _check_unique(document: Document, file: _File) -> None:
     switches, links = (file.switches or {}).items(), list(enumerate(file.links))
     check("dpid", ((("switches", name, "dpid"), s.dpid) for name, s in switches if s))
     check("the id", ((("links", at, "id"), f'"{link.id}"') for at, link in links if link.id))
-    check(
-        "port",
-        (
-            (("links", at, "ports"), f'{port} of "{end}"')
-            for at, link in links
-            for end, port in zip(link.ends, link.ports or (), strict=False)
-        ),
+    host_ports = (
+        (("switches", name, "host_ports"), f'{port} of "{name}"')
+        for name, switch in switches
+        for port in (switch.host_ports if switch else ())
     )
+    link_ports = (
+        (("links", at, "ports"), f'{port} of "{end}"')
+        for at, link in links
+        for end, port in zip(link.ends, link.ports or (), strict=False)
+    )
+    check("port", (*host_ports, *link_ports))
 
 
 def _risks(document: Document, file: _File) -> dict[str, float | None]:

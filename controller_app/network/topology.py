@@ -16,6 +16,8 @@ class Switch:
     dpid: int | None = None
     position: tuple[float, float] | None = None  # longitude, latitude
     domain: str | None = None
+    #: Ports that lead to hosts, and so never become links.
+    host_ports: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,10 @@ class Cable(NamedTuple):
     def __str__(self) -> str:
         return f"{self.low}-{self.high}"
 
+    @property
+    def hops(self) -> tuple["Hop", "Hop"]:
+        return Hop(self.low, self.high), Hop(self.high, self.low)
+
     @classmethod
     def between(cls, one: Port, other: Port) -> "Cable":
         return cls(one, other) if one < other else cls(other, one)

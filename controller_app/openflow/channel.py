@@ -2,150 +2,168 @@
 
 import socket
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any
 
-from controller_app.openflow.codec import Codec, Message
+from controller_app.openflow import clock
+from controller_app.openflow.dialect import DIALECTS, Body, Message
+from controller_app.openflow.encoder import Encoder
 from controller_app.openflow.framework import hub
 from controller_app.pipeline.difference import Change, layer_of
-from controller_app.pipeline.rules import Tables
 
-#: A switch that takes longer than this to answer is disconnected, so that others need not wait.
-ANSWER_S = 10.0
-#: Messages encoded before other green threads get a turn: about five milliseconds of work.
-SLICE = 50
+#: A switch is *stalled* if it has owed an answer for this long, while others gave theirs so often.
+#: If none does, it is the controller that is busy, or a machine that they share.
+STALL_S = 1.0
+STALL_CHECKS = 4
+#: Changes sent between two barriers. Their replies show that a switch is slow, and not stalled.
+SLICE = 200
 
-_TIME = struct.Struct("!d")
+_HEADER = struct.Struct("!BBHI")
 
 
 class Answer:
     """The parts of a reply, as they come."""
 
-    def __init__(self) -> None:
+    def __init__(self, then: Callable[["Answer"], object] | None) -> None:
         self.body: list[Any] = []
-        self.failed = False
+        self.error: Message = None
         self.done = hub.Event()
+        self.then = then
 
 
 class Channel:
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.dpid: int = datapath.id
+        self.dialect = DIALECTS[datapath.ofproto.OFP_VERSION]
+        self.encoder = Encoder(self.dialect)
         self.open = True
-        #: What the switch has refused since its tables were last read.
+        self.has_bundles = self.has_meters = self.reports_liveness = False
+        #: What the switch has refused since this was last emptied.
         self.errors: list[str] = []
-        self._ofp = datapath.ofproto
-        self._parser = datapath.ofproto_parser
-        self._codec = Codec(datapath)
-        self._has_bundles = False
+        self.answered_at = self._owing_since = clock.now()
+        self._checks = 0
         self._answers: dict[int, Answer] = {}
         # The framework's own queue blocks its caller when a switch stops reading.
-        self._outbox = hub.Queue()
-        self._writer = hub.spawn(self._write)
+        self._outbox = bytearray()
+        self._posted = hub.Event()
+        hub.spawn(self._write)
+
+    @property
+    def stalled(self) -> bool:
+        return self._checks >= STALL_CHECKS and clock.now() - self._owing_since > STALL_S
+
+    def check(self) -> None:
+        """Call this each time that other switches have answered."""
+        self._checks += bool(self._answers)
 
     def send_frame(self, port: int, frame: bytes) -> None:
-        self._packet_out(self._ofp.OFPP_CONTROLLER, port, frame)
+        self._post(self.dialect.packet_out(self.dialect.ofp.OFPP_CONTROLLER, port, frame))
 
     def resubmit(self, in_port: int, frame: bytes) -> None:
-        self._packet_out(in_port, self._ofp.OFPP_TABLE, frame)
+        self._post(self.dialect.packet_out(in_port, self.dialect.ofp.OFPP_TABLE, frame))
 
-    def send_echo(self, now: float) -> None:
-        self._send([self._parser.OFPEchoRequest(self.datapath, _TIME.pack(now))])
+    def request(self, kind: str, *values: object, **named: object) -> Message:
+        return getattr(self.dialect.parser, f"OFP{kind}Request")(self.datapath, *values, **named)
 
-    @staticmethod
-    def echo_time(reply: Message) -> float | None:
-        return _TIME.unpack(reply.data)[0] if len(reply.data) == _TIME.size else None
+    def ask(self, request: Message, then: Callable[[Answer], object] | None = None) -> Answer:
+        """`then` is called if and when the whole answer has come."""
+        if not self._answers:
+            self._owing_since, self._checks = clock.now(), 0
+        answer = self._answers[self.datapath.set_xid(request)] = Answer(then)
+        request.serialize()
+        self._outbox += request.buf
+        self._posted.set()
+        return answer
 
-    def read_tables(self) -> Tables | None:
-        """Our rules in the switch, or None if it has gone."""
-        self.errors.clear()
-        trial = self._ask(self._bundle(self._ofp.ONF_BCT_OPEN_REQUEST))
-        flows, groups = (self._ask(request) for request in self._codec.table_requests())
-        if not (self.wait(flows) and self.wait(groups)):
-            self.close()
-            return None
-        self._has_bundles = not trial.failed
-        self._answers.clear()  # a bundle's reply is not waited for: only its refusal matters
-        if self._has_bundles:
-            self._send([self._bundle(self._ofp.ONF_BCT_DISCARD_REQUEST)])
-        return self._codec.decode(flows.body, groups.body)
+    def wait(self, answer: Answer) -> bool:
+        """Whether it came. It is not waited for once the switch has stalled or gone."""
+        while self.open and not self.stalled and not answer.done.wait(0.05):
+            pass
+        return bool(answer.done.is_set())
 
     def apply(self, changes: list[Change], atomic: bool = False) -> Answer:
         """Send the changes. The answer is done when the switch has made them."""
-        bundled = atomic and self._has_bundles and len(changes) > 1
-        messages = self._bundled(changes) if bundled else self._ordered(changes)
-        while some := list(islice(messages, SLICE)):
-            self._send(some)
-            hub.sleep(0)
-        return self._ask(self._parser.OFPBarrierRequest(self.datapath))
-
-    def wait(self, answer: Answer) -> bool:
-        if self.open and not answer.done.wait(ANSWER_S):
-            self.close()
-        return self.open and not answer.failed
+        if atomic and self.has_bundles and len(changes) > 1:
+            self._bundle_step("OPEN")
+            self._send(changes, bundled=True)
+            self._bundle_step("COMMIT")
+            return self.ask(self.request("Barrier"))
+        # A switch may reorder messages, but not across a barrier.
+        for _, layer in groupby(changes, key=layer_of):
+            answer = self._send(list(layer))
+        return answer
 
     def take_reply(self, reply: Message) -> None:
+        self.answered_at = self._owing_since = clock.now()
+        self._checks = 0
         if answer := self._answers.get(reply.xid):
-            answer.body += getattr(reply, "body", None) or ()
-            if not getattr(reply, "flags", 0) & self._ofp.OFPMPF_REPLY_MORE:
-                self._answers.pop(reply.xid).done.set()
+            body = getattr(reply, "body", [])
+            answer.body += body if isinstance(body, list) else [body]
+            listing = reply.msg_type == self.dialect.ofp.OFPT_MULTIPART_REPLY
+            if not (listing and reply.flags & self.dialect.ofp.OFPMPF_REPLY_MORE):
+                self._finish(reply.xid)
 
     def take_error(self, error: Message) -> None:
-        if answer := self._answers.pop(error.xid, None):
-            answer.failed = True
-            answer.done.set()
-        elif error.type == self._ofp.OFPET_EXPERIMENTER:
-            self.errors.append(f"extension error {error.exp_type}")
+        if error.xid in self._answers:
+            self._answers[error.xid].error = error
+            self._finish(error.xid)
         else:
-            self.errors.append(self._ofp.ofp_error_code_to_str(error.type, error.code))
+            self._note_error(error)
 
     def close(self) -> None:
         self.open = False
-        self._outbox.put(None)
-        for answer in self._answers.values():
-            answer.done.set()
+        self._posted.set()
         with suppress(OSError):
             self.datapath.socket.shutdown(socket.SHUT_RDWR)
 
-    def _packet_out(self, in_port: int, out_port: int, frame: bytes) -> None:
-        output, no_buffer = [self._parser.OFPActionOutput(out_port)], self._ofp.OFP_NO_BUFFER
-        self._send([self._parser.OFPPacketOut(self.datapath, no_buffer, in_port, output, frame)])
+    def _finish(self, xid: int) -> None:
+        answer = self._answers.pop(xid)
+        answer.done.set()
+        if answer.then:
+            answer.then(answer)
 
-    def _bundle(self, step: int) -> Message:
-        return self._parser.ONFBundleCtrlMsg(self.datapath, 1, step, self._bundle_flags, [])
+    def _note_error(self, error: Message) -> None:
+        ofp = self.dialect.ofp
+        if error.type == ofp.OFPET_EXPERIMENTER:
+            self.errors.append(f"extension error {error.exp_type}")
+        else:
+            self.errors.append(ofp.ofp_error_code_to_str(error.type, error.code))
 
-    def _bundled(self, changes: list[Change]) -> Iterator[Message]:
-        yield self._bundle(self._ofp.ONF_BCT_OPEN_REQUEST)
-        for message in map(self._codec.encode, changes):
-            yield self._parser.ONFBundleAddMsg(self.datapath, 1, self._bundle_flags, message, [])
-        yield self._bundle(self._ofp.ONF_BCT_COMMIT_REQUEST)
+    def _bundle_step(self, step: str) -> None:
+        def answered(answer: Answer) -> None:
+            if answer.error:
+                self._note_error(answer.error)
 
-    def _ordered(self, changes: list[Change]) -> Iterator[Message]:
-        """A switch may reorder messages, but not across a barrier."""
-        for number, (_, layer) in enumerate(groupby(changes, key=layer_of)):
-            if number:
-                yield self._parser.OFPBarrierRequest(self.datapath)
-            yield from map(self._codec.encode, layer)
+        self.ask(self.dialect.bundle_step(self.datapath, step), answered)
 
-    @property
-    def _bundle_flags(self) -> int:
-        return int(self._ofp.ONF_BF_ATOMIC | self._ofp.ONF_BF_ORDERED)
-
-    def _ask(self, request: Message) -> Answer:
-        self._send([request])
-        answer = self._answers[request.xid] = Answer()
+    def _send(self, changes: list[Change], bundled: bool = False) -> Answer:
+        for start in range(0, len(changes), SLICE):
+            if start:
+                hub.sleep(0)
+            self._post_all(map(self.encoder.encode, changes[start : start + SLICE]), bundled)
+            answer = self.ask(self.request("Barrier"))
         return answer
 
-    def _send(self, messages: Iterable[Message]) -> None:
-        data = bytearray()
-        for message in messages:
-            self.datapath.set_xid(message)
-            message.serialize()
-            data += message.buf
-        self._outbox.put(data)
+    def _post(self, body: Body) -> None:
+        self._post_all([body], bundled=False)
+
+    def _post_all(self, bodies: Iterable[Body], bundled: bool) -> None:
+        """Nothing is awaited for these, so they can all have the transaction id 0."""
+        for body in bodies:
+            self._outbox += self._framed(
+                self.dialect.bundled(self._framed(body)) if bundled else body
+            )
+        self._posted.set()
+
+    def _framed(self, body: Body) -> bytes:
+        kind, data = body
+        return _HEADER.pack(self.dialect.version, kind, _HEADER.size + len(data), 0) + data
 
     def _write(self) -> None:
-        for data in iter(self._outbox.get, None):
+        while self._posted.wait() and self.open:
+            self._posted.clear()
+            data, self._outbox = self._outbox, bytearray()
             self.datapath.send(data)

@@ -1,114 +1,187 @@
 """Keeping the switches' rules equal to the wanted fabric.
 
-Start-up, a reconnect and a new plan are all the same step: read what a switch has if that is not
-known, work out the difference, build everywhere, cut over everywhere, and sweep a little later.
+Start-up, a reconnect, a takeover, a repair and a new plan are all the same step: read what a switch
+has if that is not known, work out the difference, build everywhere, cut over everywhere, and sweep
+a little later.
+
+No switch can hold up the others. One that stalls or refuses a rule is set aside. The new paths that
+need it are withdrawn before any traffic is put on them, and the rest go ahead.
 """
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf
 
 from controller_app.control.controller import Controller
 from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
-from controller_app.openflow.channel import Channel
+from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.framework import hub
-from controller_app.pipeline.difference import Change, Update, after, difference
+from controller_app.openflow.ledger import Ledger
+from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.roles import Role, assign_roles
-from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.roles import assign_roles
 from controller_app.pipeline.tables import compile_tables
 
 #: How long old rules stay for the packets that are still on their way.
 DRAIN_S = 1.0
-#: How long until a switch that refused a rule is read and tried again.
-RETRY_S = 5.0
+#: How long until a switch that refused a rule is tried again: at first, and at most.
+RETRY_S, LONGEST_RETRY_S = 5.0, 60.0
+#: Each switch's flows are counted this often.
+COUNT_S = 2.0
+#: All rules are read back too, one switch at a time, at this pace and no more often than this.
+AUDITED_RULES_PER_S = 2000
+AUDIT_S = 5.0
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Switch:
-    tables: Tables
-    role: Role | None = None
-    #: The removals still to be made, in order, and from when each is safe.
-    stale: dict[Change, float] = field(default_factory=dict)
-    reread_at: float = inf
+class _Refusal:
+    text: str
+    wait_s: float
+    retry_at: float
 
 
 class Installer:
     def __init__(self, controller: Controller, channels: Mapping[int, Channel]) -> None:
         self._controller = controller
         self._channels = channels
-        self._switches: dict[Channel, _Switch] = {}
+        self._ledgers: dict[Channel, Ledger] = {}
+        self._refusals: dict[int, _Refusal] = {}
+        self._read_again_at: dict[Ledger, float] = {}
+        self._withdrawn: Fabric | None = None
+        self._count_at = self._audit_at = 0.0
 
     def step(self, fabric: Fabric) -> None:
         """Do whatever is due. This waits for the switches, so give it a green thread of its own."""
-        self._read_newcomers()
-        if self._controller.reuniting:
+        controller = self._controller
+        self._read()
+        self._judge()
+        unread = any(k.tables is None and not k.channel.stalled for k in self._ledgers.values())
+        if not controller.may_install(clock.now()) or (unread and not controller.confirmed):
             return
-        newcomer = any(switch.role is None for switch in self._switches.values())
-        if newcomer or fabric is not self._controller.confirmed:
+        behind = any(k.in_service and k.role is None for k in self._ledgers.values())
+        if (behind or fabric is not controller.confirmed) and fabric is not self._withdrawn:
             self._roll_out(fabric)
-        self._sweep()
-        self._controller.stale_rules = sum(len(s.stale) for s in self._switches.values())
+        else:
+            self._sweep()
+            self._audit()
+        controller.stale_rules = sum(len(ledger.stale) for ledger in self._ledgers.values())
 
-    def _read_newcomers(self) -> None:
-        now = clock.now()
-        self._switches = {c: s for c, s in self._switches.items() if c.open and now < s.reread_at}
-        for channel in list(self._channels.values()):
-            if channel not in self._switches and (tables := channel.read_tables()):
-                self._switches[channel] = _Switch(tables)
+    def _read(self) -> None:
+        channels = list(self._channels.values())
+        self._ledgers = {c: self._ledgers.get(c) or Ledger(c) for c in channels}
+        for channel, ledger in self._ledgers.items():
+            known, now = ledger.tables is not None, clock.now()
+            if found := ledger.finish_reading():
+                if known:
+                    log.warning("mending the rules of switch %s", self._name(channel.dpid))
+                elif channel.open:
+                    self._controller.rules_found(channel.dpid, found, now)
+                hub.sleep(0)
+            elif ledger.miscounted or not (known or now < self._read_again_at.get(ledger, now)):
+                self._read_again_at.pop(ledger, None)
+                ledger.start_reading()
+
+    def _judge(self) -> None:
+        """Say which switches are in trouble, and which of those are set aside."""
+        controller, now = self._controller, clock.now()
+        troubles, aside = {}, set()
+        for channel, ledger in self._ledgers.items():
+            dpid, refusal = channel.dpid, self._refusals.get(channel.dpid)
+            if channel.stalled or (refusal and now < refusal.retry_at):
+                aside.add(dpid)
+            elif refusal and ledger.role and controller.has_its_full_part(dpid, now):
+                del self._refusals[dpid]
+            if channel.stalled or dpid in self._refusals:
+                what = "does not answer" if channel.stalled else self._refusals[dpid].text
+                troubles[dpid] = f"switch {self._name(dpid)} {what}"
+        for text in {*troubles.values()} - {*controller.troubles.values()}:
+            log.error("%s", text)
+        controller.troubles, controller.set_aside = troubles, aside
 
     def _roll_out(self, fabric: Fabric) -> None:
         roles = assign_roles(fabric)
-        updates: dict[Channel, Update] = {}
-        for channel, switch in self._switches.items():
-            if switch.role != roles[channel.dpid]:
-                switch.role = roles[channel.dpid]
-                updates[channel] = difference(switch.tables, compile_tables(switch.role))
+        updates: dict[Ledger, Update] = {}
+        for channel, ledger in self._ledgers.items():
+            if ledger.tables and ledger.in_service and ledger.role != roles[channel.dpid]:
+                wanted = compile_tables(roles[channel.dpid], channel.has_meters)
+                updates[ledger] = update = difference(ledger.tables, wanted)
+                ledger.role = None
+                ledger.stale = {change: ledger.stale.get(change, inf) for change in update.sweep}
                 hub.sleep(0)
-        self._apply({channel: update.build for channel, update in updates.items()})
-        self._apply({channel: update.cut_over for channel, update in updates.items()}, atomic=True)
-
+            elif not ledger.in_service:
+                ledger.role = None
+        for step, atomic in (("build", False), ("cut_over", True)):
+            answers = self._apply({k: getattr(u, step) for k, u in updates.items()}, atomic)
+            late = {k for k, answer in answers.items() if not k.channel.wait(answer)}
+            self._note_refusals()
+            updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
+            sound = {c.dpid for c, k in self._ledgers.items() if k in updates or k.role}
+            if self._controller.withdraw(fabric, sound, clock.now()):
+                self._withdrawn = fabric
+                self._judge()
+                return
         safe_at = clock.now() + DRAIN_S
-        for channel, update in updates.items():
-            switch = self._switches[channel]
-            switch.stale = {change: switch.stale.get(change, safe_at) for change in update.sweep}
-            if not channel.errors:
-                self._controller.problems.pop(channel.dpid, None)
-        self._controller.rules_confirmed(fabric, {c.dpid for c in self._switches if c.open})
+        for ledger in updates:
+            ledger.role = roles[ledger.channel.dpid]
+            ledger.stale = {change: min(at, safe_at) for change, at in ledger.stale.items()}
+        self._judge()
+        self._controller.rules_confirmed(fabric, {c.dpid for c in self._ledgers if c.open} & sound)
 
     def _sweep(self) -> None:
-        now = clock.now()
-        due = {}
-        for channel, switch in self._switches.items():
-            due[channel] = [change for change, safe_at in switch.stale.items() if safe_at <= now]
-            for change in due[channel]:
-                del switch.stale[change]
+        now, due = clock.now(), {}
+        for ledger in self._ledgers.values():
+            if ledger.in_service and ledger.role:
+                due[ledger] = [change for change, safe_at in ledger.stale.items() if safe_at <= now]
+                for change in due[ledger]:
+                    del ledger.stale[change]
         self._apply(due)
+        self._note_refusals()
 
-    def _apply(self, changes_of: Mapping[Channel, list[Change]], atomic: bool = False) -> None:
+    def _audit(self) -> None:
+        now, ledgers = clock.now(), [k for k in self._ledgers.values() if k.in_service]
+        if now >= self._count_at:
+            self._count_at = now + COUNT_S
+            for ledger in ledgers:
+                ledger.count()
+        oldest = min(ledgers, key=lambda ledger: ledger.read_at, default=None)
+        if oldest and oldest.tables and now >= max(self._audit_at, oldest.read_at + AUDIT_S):
+            rules = len(oldest.tables.flows) + len(oldest.tables.groups)
+            self._audit_at, oldest.read_at = now + rules / AUDITED_RULES_PER_S, now
+            oldest.start_reading()
+
+    def _apply(
+        self, changes_of: Mapping[Ledger, list[Change]], atomic: bool = False
+    ) -> dict[Ledger, Answer]:
         answers = {}
-        for channel, changes in changes_of.items():
-            if changes and channel.open:
-                switch = self._switches[channel]
-                switch.tables = after(switch.tables, changes)
+        for ledger, changes in changes_of.items():
+            if changes:
                 try:
-                    answers[channel] = channel.apply(changes, atomic)
+                    answers[ledger] = ledger.apply(changes, atomic)
                 except FatewiseError as error:
-                    log.error("switch %x is dropped: %s", channel.dpid, error)
-                    channel.close()
-        for channel, answer in answers.items():
-            if channel.wait(answer) and channel.errors:
-                self._refused(channel)
+                    ledger.channel.errors.append(str(error))
+                hub.sleep(0)
+        return answers
 
-    def _refused(self, channel: Channel) -> None:
-        name = self._controller.atlas.name_of[channel.dpid]
-        problem = f"switch {name} refused {len(channel.errors)} rules: {channel.errors[0]}"
-        if self._controller.problems.get(channel.dpid) != problem:
-            log.error("%s", problem)
-        self._controller.problems[channel.dpid] = problem
-        switch = self._switches[channel]
-        switch.reread_at = min(switch.reread_at, clock.now() + RETRY_S)
+    def _note_refusals(self) -> None:
+        for channel, ledger in self._ledgers.items():
+            if channel.errors and ledger.tables:
+                self._refused(ledger)
+
+    def _refused(self, ledger: Ledger) -> None:
+        channel, now = ledger.channel, clock.now()
+        earlier = self._refusals.get(channel.dpid)
+        if earlier and now < earlier.retry_at:  # even what it had before is too much for it
+            self._read_again_at[ledger] = earlier.retry_at
+        else:
+            wait_s = min(2 * earlier.wait_s, LONGEST_RETRY_S) if earlier else RETRY_S
+            text = f"refused a rule: {channel.errors[0]}"
+            self._refusals[channel.dpid] = _Refusal(text, wait_s, now + wait_s)
+        channel.errors.clear()
+        ledger.forget()
+
+    def _name(self, dpid: int) -> str:
+        return self._controller.atlas.name_of.get(dpid, f"{dpid:016x}")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from eventlet.green import subprocess
+from eventlet.semaphore import Semaphore
 
 from controller_app.control import worker
 from controller_app.control.replan import Job, Plan
@@ -12,12 +13,14 @@ from controller_app.launch import module_command
 class PlannerProcess:
     def __init__(self) -> None:
         self._process = self._start()
+        self._turn = Semaphore()  # a former term's job may still be under way
 
     def plan(self, job: Job) -> Plan | None:
         """Waits for the plan, while other green threads run. None if the planner died of it."""
         try:
-            worker.send(self._process.stdin, job)
-            plan: Plan = worker.receive(self._process.stdout)
+            with self._turn:
+                worker.send(self._process.stdin, job)
+                plan: Plan = worker.receive(self._process.stdout)
         except (OSError, EOFError):
             self.stop()
             self._process = self._start()

@@ -1,11 +1,14 @@
-"""The running controller: its sockets and its green threads."""
+"""The running controller: its sockets, its stores, and whether it leads or stands by."""
 
 import ipaddress
 import logging
 import os
 import signal
 import socket
-from contextlib import closing
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,135 +17,200 @@ import eventlet.wsgi
 
 from controller_app.app import Fatewise
 from controller_app.control.controller import TICK_S, Controller
+from controller_app.control.memory import Memory
 from controller_app.control.options import Options
-from controller_app.control.replan import Job
+from controller_app.control.problems import Problems
+from controller_app.control.reunion import REUNION_S
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import clock, framework
+from controller_app.openflow.connection import serve_switch, tls_context
 from controller_app.openflow.framework import hub
-from controller_app.openflow.installer import Installer
 from controller_app.openflow.planner import PlannerProcess
+from controller_app.openflow.switchboard import Switchboard
+from controller_app.openflow.term import Term
+from controller_app.store.cluster import Cluster, Standing
 from controller_app.store.sqlite import Store
-from controller_app.web.address import Address
+from controller_app.web.address import Address, Tls
 from controller_app.web.api import create_api
+from controller_app.web.views import Scene, SwitchFacts
 
 KEEPALIVE_S = 2.0
 KEEPALIVES_MISSED = 4
+#: A standby that takes over has its switches already. They need only answer its claim.
+TAKEOVER_REUNION_S = 1.0
+#: How long the API waits for etcd to have what it is about to show.
+REPLICATION_S = 1.0
 
 log = logging.getLogger(__name__)
 
 
-def serve(options: Options, state: Path, listen: Address, http: Address) -> None:
+@dataclass(frozen=True, kw_only=True)
+class Surroundings:
+    state: Path
+    listen: Address
+    http: Address
+    tls: Tls | None = None
+    etcd: Sequence[Address] = ()
+    etcd_tls: Tls | None = None
+
+
+def serve(options: Options, where: Surroundings) -> None:
     """Run until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
-    with (
-        closing(_listen(http, "--http", loopback_only=True)) as http_socket,
-        closing(_listen(listen, "--listen")) as openflow_socket,
-        closing(Store(state)) as store,
-    ):
-        server = _Server(Controller(options, store.remembered, clock.now(), os.urandom(32)), store)
+    tls = where.tls and tls_context(where.tls)
+    cluster = _cluster(where) if where.etcd else None
+    with ExitStack() as stack:
+        http = stack.enter_context(closing(_listen(where.http, "--http", loopback_only=True)))
+        openflow = stack.enter_context(closing(_listen(where.listen, "--listen")))
+        store = stack.enter_context(closing(Store(where.state)))
         log.info(
             "listening for switches on %s (%s), API on http://%s, state in %s",
-            Address(*openflow_socket.getsockname()[:2]),
-            framework.NAME,
-            Address(*http_socket.getsockname()[:2]),
-            state,
+            Address(*openflow.getsockname()[:2]),
+            framework.NAME + ", TLS" * bool(tls),
+            Address(*http.getsockname()[:2]),
+            where.state,
         )
-        server.run(openflow_socket, http_socket)
+        _Server(options, store, cluster and stack.enter_context(cluster)).run(openflow, tls, http)
+    log.info("stopped")
 
 
 class _Server:
-    def __init__(self, controller: Controller, store: Store) -> None:
-        self._controller = controller
-        self._store = store
+    def __init__(self, options: Options, store: Store, cluster: Cluster | None) -> None:
+        self._options, self._store, self._cluster = options, store, cluster
+        self._problems = Problems()
+        self._switchboard = Switchboard(self._problems)
         self._planner = PlannerProcess()
-        self._app = _start_app(controller)
-        self._ticked = hub.Event()
-        self._fabric = controller.fabric
+        self._started_at = clock.now()
+        self._own = store.remembered  # what this controller itself last knew
+        self._standing = Standing()
+        self._term: Term | None = None
         self._running = True
+        _start_app(self._switchboard)
+        if cluster:
+            self._controller = self._controller_with(self._own)
+        else:
+            self._lead(self._own, generation=None)
 
-    def run(self, openflow_socket: Any, http_socket: Any) -> None:
+    def run(self, openflow: Any, tls: Any, http: Any) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
-        api = create_api(self._controller, clock.now)
-        api.before_request(self._save)  # so that no outage is shown and then forgotten
         threads = [
-            eventlet.spawn(_accept_switches, openflow_socket),
-            eventlet.spawn(self._install),
-            eventlet.spawn(eventlet.wsgi.server, http_socket, api, log=_quiet(), log_output=False),
+            eventlet.spawn(self._accept_switches, openflow, tls),
+            eventlet.spawn(
+                eventlet.wsgi.server, http, create_api(self._scene), log=_quiet(), log_output=False
+            ),
         ]
         try:
             while self._running:
-                self._tick()
+                if self._cluster:
+                    self._heed(self._cluster)
+                if self._term:
+                    self._term.tick(self._save)
+                    self._term.pause()
+                else:
+                    hub.sleep(TICK_S)
                 if any(thread.dead for thread in threads):
                     raise FatewiseError("a part of the controller has failed; see above.")
-                hub.sleep(TICK_S)
         finally:
-            self._running = False
+            if self._term:
+                self._term.end()
+                self._save(at_once=True)
             self._planner.stop()
-            self._save()
-        log.info("stopped")
 
     def _stop(self, *_: object) -> None:
         self._running = False
 
-    def _tick(self) -> None:
-        orders = self._controller.tick(clock.now())
-        # A tag is on disk before any switch has it, so that a restart never gives it out twice.
-        self._save()
-        self._fabric = self._controller.fabric
-        self._ticked.set()
-        self._app.carry_out(orders)
-        if orders.job:
-            hub.spawn(self._plan, orders.job)
-
-    def _plan(self, job: Job) -> None:
-        if plan := self._planner.plan(job):
-            self._controller.problems.pop("planner", None)
-            self._controller.routes.adopt(plan, clock.now())
-        elif self._running:
-            self._report("planner", "the planner failed; the paths in force stay.")
-            self._controller.routes.give_up(clock.now())
-
-    def _install(self) -> None:
-        installer = Installer(self._controller, self._app.channels)
-        while self._ticked.wait():
-            self._ticked.clear()
-            installer.step(self._fabric)
-
-    def _save(self) -> None:
-        try:
-            self._store.save(self._controller.memory(), clock.now())
-        except FatewiseError as error:
-            self._report("store", str(error))
+    def _heed(self, cluster: Cluster) -> None:
+        """Lead or stand by, as etcd says. But the switches have the last word."""
+        standing = cluster.standing()
+        if problem := cluster.problem:
+            self._problems.report("etcd", problem)
         else:
-            self._controller.problems.pop("store", None)
+            self._problems.clear("etcd")
+        if self._term and (self._switchboard.deposed or standing.term != self._standing.term):
+            log.warning("another controller may lead now: standing by")
+            self._term.end()
+            self._own, self._term = self._controller.memory(clock.now()).closed(), None
+            self._controller = self._controller_with(self._own)
+            self._switchboard.hand_to(None, generation=None)
+            cluster.resign(self._standing.generation)
+        elif standing is not self._standing and not self._term:
+            memory = self._own.joined(standing.memory)
+            if standing.leading:
+                log.info("leading, with generation %d", standing.generation)
+                self._lead(memory.closed(), standing.generation)
+            else:
+                self._controller = self._controller_with(memory)
+                self._keep(memory, at_once=False)
+                if standing.generation != self._standing.generation:
+                    self._switchboard.hand_to(None, standing.generation)
+            self._standing = standing
 
-    def _report(self, who: str, problem: str) -> None:
-        if who not in self._controller.problems:
-            log.error("%s", problem)
-        self._controller.problems[who] = problem
+    def _lead(self, memory: Memory, generation: int | None) -> None:
+        self._controller = self._controller_with(memory)
+        self._term = Term(self._controller, generation, self._switchboard, self._planner)
+
+    def _controller_with(self, memory: Memory) -> Controller:
+        now = clock.now()
+        reunion_s = max(self._started_at + REUNION_S - now, TAKEOVER_REUNION_S)
+        return Controller(self._options, memory, now, os.urandom(32), self._problems, reunion_s)
+
+    def _scene(self) -> Scene:
+        """What the API is to show. All of it is stored first, so that none is ever forgotten."""
+        now = clock.now()
+        if self._term:
+            self._save(at_once=True)
+            while self._cluster and self._cluster.behind(now) and clock.now() < now + REPLICATION_S:
+                hub.sleep(0.002)
+        switches = {
+            dpid: SwitchFacts(
+                c.dialect.name, bool(c.encoder.selection), c.has_bundles, c.has_meters
+            )
+            for dpid, c in self._switchboard.admitted.items()
+            if not self._term or dpid in self._switchboard.serving
+        }
+        return Scene(self._controller, clock.now(), bool(self._term), switches)
+
+    def _save(self, at_once: bool = False) -> None:
+        memory = self._controller.memory(clock.now())
+        self._keep(memory, at_once)
+        if self._cluster:
+            self._cluster.publish(memory, at_once)
+
+    def _keep(self, memory: Memory, at_once: bool) -> None:
+        try:
+            self._store.save(memory, at_once)
+        except FatewiseError as error:
+            self._problems.report("store", str(error))
+        else:
+            self._problems.clear("store")
+
+    def _accept_switches(self, server: Any, tls: Any) -> None:
+        while True:
+            try:
+                connection, address = server.accept()
+            except OSError as error:
+                log.error("cannot accept a switch: %s", error.strerror)
+                hub.sleep(1)
+            else:
+                refuse = partial(self._switchboard.refuse, f"a switch at {address[0]}")
+                hub.spawn(serve_switch, connection, address, tls, refuse)
 
 
-def _start_app(controller: Controller) -> Fatewise:
+def _cluster(where: Surroundings) -> Cluster:
+    from controller_app.store.etcd import Etcd
+
+    return Cluster(Etcd(where.etcd, where.etcd_tls))
+
+
+def _start_app(switchboard: Switchboard) -> None:
     """The framework's handshake app is made but not started: it would listen on every address."""
     settings = framework.connections.CONF
     settings.set_override("echo_request_interval", KEEPALIVE_S)
     settings.set_override("maximum_unreplied_echo_requests", KEEPALIVES_MISSED)
+    settings.set_override("socket_timeout", KEEPALIVE_S * (KEEPALIVES_MISSED + 1))
     manager = framework.app_manager.AppManager.get_instance()
     manager.instantiate(framework.handshake.OFPHandler)
-    app: Fatewise = manager.instantiate(Fatewise, controller)
-    app.start()
-    return app
-
-
-def _accept_switches(server: Any) -> None:
-    while True:
-        try:
-            connection = server.accept()
-        except OSError as error:
-            log.error("cannot accept a switch: %s", error.strerror)
-            hub.sleep(1)
-        else:
-            hub.spawn(framework.connections.datapath_connection_factory, *connection)
+    manager.instantiate(Fatewise, switchboard).start()
 
 
 def _listen(address: Address, option: str, loopback_only: bool = False) -> Any:

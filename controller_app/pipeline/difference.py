@@ -2,14 +2,16 @@
 
 An update has three steps, and all switches finish one before any starts the next.
 
-1. *Build*: add the new groups, and the flows that no packet reaches yet.
+1. *Build*: add the new groups and meters, and the flows that no packet reaches yet.
 2. *Cut over*: change the flows that decide where packets go.
 3. *Sweep*: once the packets on the old paths have arrived, remove what they needed.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from controller_app.pipeline.rules import Effect, FlowKey, Group, Table, Tables
+from controller_app.pipeline.rules import Effect, FlowKey, Group, Meter, Table, Tables
 
 #: A new flow in these tables attracts no traffic until an ingress is changed.
 _PASSIVE = {Table.PORT, Table.PATH, Table.TURN, Table.DELIVER}
@@ -38,7 +40,19 @@ class DeleteGroup:
     group: Group
 
 
-Change = SetFlow | DeleteFlow | AddGroup | DeleteGroup
+@dataclass(frozen=True, slots=True)
+class SetMeter:
+    id: int
+    meter: Meter
+    exists: bool
+
+
+@dataclass(frozen=True, slots=True)
+class DeleteMeter:
+    id: int
+
+
+Change = SetFlow | DeleteFlow | AddGroup | DeleteGroup | SetMeter | DeleteMeter
 
 
 @dataclass(frozen=True)
@@ -50,8 +64,13 @@ class Update:
 
 def difference(have: Tables, want: Tables) -> Update:
     """Each list is safe in its order, also on a switch that takes one change at a time."""
-    new_groups = [AddGroup(group) for group in want.groups if group not in have.groups]
-    added, changed = [], []
+    added: list[Change] = [AddGroup(group) for group in want.groups if group not in have.groups]
+    added += (
+        SetMeter(id_, meter, exists=id_ in have.meters)
+        for id_, meter in want.meters.items()
+        if have.meters.get(id_) != meter
+    )
+    changed = []
     for key, effect in want.flows.items():
         old = have.flows.get(key)
         if old is None and key.table in _PASSIVE:
@@ -60,9 +79,10 @@ def difference(have: Tables, want: Tables) -> Update:
             changed.append(SetFlow(key, effect))
 
     stale = [DeleteFlow(key) for key in have.flows if key not in want.flows]
-    unused = [DeleteGroup(group) for group in have.groups if group not in want.groups]
+    unused: list[Change] = [DeleteGroup(group) for group in have.groups if group not in want.groups]
+    unused += (DeleteMeter(id_) for id_ in have.meters if id_ not in want.meters)
     return Update(
-        [*sorted(new_groups, key=layer_of), *sorted(added, key=layer_of)],
+        sorted(added, key=layer_of),
         [
             *sorted(changed, key=layer_of),
             *(flow for flow in stale if flow.key.table not in _LINGERING),
@@ -73,22 +93,24 @@ def difference(have: Tables, want: Tables) -> Update:
 
 def layer_of(change: Change) -> int:
     """Changes of one layer do not depend on each other, and lower layers go first."""
-    match change:
-        case AddGroup(group):
-            return group.depth
-        case SetFlow(key):
-            return 100 - key.table  # after the flow that it leads to
-        case DeleteFlow():
-            return 200
-        case DeleteGroup(group):
-            return 300 - group.depth
+    return _LAYERS[type(change)](change)
+
+
+_LAYERS: Mapping[type, Callable[[Any], int]] = {
+    SetMeter: lambda change: 0,
+    AddGroup: lambda change: change.group.depth,
+    SetFlow: lambda change: 100 - change.key.table,  # after the flow that it leads to
+    DeleteFlow: lambda change: 200,
+    DeleteGroup: lambda change: 300 - change.group.depth,
+    DeleteMeter: lambda change: 300,
+}
 
 
 def after(tables: Tables, changes: list[Change]) -> Tables:
     """The tables once a switch has made these changes."""
     if not changes:
         return tables
-    flows, groups = dict(tables.flows), dict(tables.groups)
+    flows, groups, meters = dict(tables.flows), dict(tables.groups), dict(tables.meters)
     for change in changes:
         match change:
             case SetFlow(key, effect):
@@ -99,4 +121,8 @@ def after(tables: Tables, changes: list[Change]) -> Tables:
                 groups[group] = None
             case DeleteGroup(group):
                 del groups[group]
-    return Tables(flows, groups)
+            case SetMeter(id_, meter):
+                meters[id_] = meter
+            case DeleteMeter(id_):
+                del meters[id_]
+    return Tables(flows, groups, meters)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.pipeline.slots import Slots
 
 #: A tag counts the working paths tried in two bits.
 MAX_WORKING_PATHS = 4
-#: Open vSwitch rounds a select group's weights onto this many slots, so splits are given in them.
-SLOTS = 16
 
 DpidPair = tuple[int, int]
 
@@ -38,5 +37,5 @@ class Fabric:
     hosts: Mapping[str, Port] = field(default_factory=dict)
     #: By (lower dpid, higher dpid).
     routes: Mapping[DpidPair, Route] = field(default_factory=dict)
-    #: By (ingress, egress): each working path's slots. A pair that is absent splits evenly.
-    splits: Mapping[DpidPair, tuple[int, ...]] = field(default_factory=dict)
+    #: By (ingress, egress). A direction that is absent splits evenly.
+    splits: Mapping[DpidPair, Slots] = field(default_factory=dict)

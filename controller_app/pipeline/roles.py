@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from controller_app.pipeline.fabric import SLOTS, Fabric
-from controller_app.routing.splits import apportion, even
+from controller_app.pipeline.fabric import Fabric, Route
+from controller_app.pipeline.slots import Slots, even_slots
 
 
 class Exit(NamedTuple):
@@ -22,7 +23,6 @@ class Peer(NamedTuple):
     dpid: int
     working: tuple[Exit, ...]
     backups: tuple[Exit, ...]
-    slots: tuple[int, ...]
 
 
 class Crossing(NamedTuple):
@@ -40,7 +40,7 @@ class Role:
     host_ports: set[int] = field(default_factory=set)
     local_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> port
     remote_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> dpid
-    peers: list[Peer] = field(default_factory=list)
+    peers: dict[Peer, Slots] = field(default_factory=dict)
     crossings: list[Crossing] = field(default_factory=list)
 
 
@@ -62,14 +62,24 @@ def assign_roles(fabric: Fabric) -> dict[int, Role]:
             }
 
     for (low, high), route in sorted(fabric.routes.items()):
-        tries = len(route.working)
-        evenly = apportion(even(tries), SLOTS)
-        from_low = tuple(Exit(path.hops[0].leaves.number, path.tag) for path in route.paths)
-        from_high = tuple(Exit(path.hops[-1].enters.number, path.tag) for path in route.paths)
-        for here, there, exits in ((low, high, from_low), (high, low, from_high)):
-            slots = fabric.splits.get((here, there), evenly)
-            roles[here].peers.append(Peer(there, exits[:tries], exits[tries:], slots))
-        for tag, hops in route.paths:
-            for (_, one), (other, _) in pairwise(hops):
-                roles[one.dpid].crossings.append(Crossing(tag, one.number, other.number, tries))
+        (at_low, at_high), crossings = _parts(low, high, route)
+        evenly = even_slots(len(route.working))
+        roles[low].peers[at_low] = fabric.splits.get((low, high), evenly)
+        roles[high].peers[at_high] = fabric.splits.get((high, low), evenly)
+        for dpid, crossing in crossings:
+            roles[dpid].crossings.append(crossing)
     return roles
+
+
+@lru_cache(maxsize=1 << 14)  # a new plan leaves most routes as they were
+def _parts(low: int, high: int, route: Route) -> tuple[list[Peer], list[tuple[int, Crossing]]]:
+    tries = len(route.working)
+    from_low = tuple(Exit(path.hops[0].leaves.number, path.tag) for path in route.paths)
+    from_high = tuple(Exit(path.hops[-1].enters.number, path.tag) for path in route.paths)
+    ends = (high, from_low), (low, from_high)
+    crossings = [
+        (one.dpid, Crossing(tag, one.number, other.number, tries))
+        for tag, hops in route.paths
+        for (_, one), (other, _) in pairwise(hops)
+    ]
+    return [Peer(there, exits[:tries], exits[tries:]) for there, exits in ends], crossings

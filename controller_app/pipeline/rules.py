@@ -5,14 +5,17 @@ groups are shared, a group is never modified under a packet's feet, and a restar
 recognises what it finds in a switch. Ids are handed out on the wire.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import Enum, IntEnum
-from typing import NamedTuple
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 ANY_TAG = -1
+METER_IDS = range(0x4000, 0x8000)
 
 
 class Table(IntEnum):
@@ -42,39 +45,52 @@ class FlowKey(NamedTuple):
     match: Match
 
 
-@dataclass(frozen=True, slots=True)
-class Output:
+_MADE: WeakValueDictionary[object, Any] = WeakValueDictionary()
+
+
+class _Unique(type):
+    """Equal actions are one object, so that comparing and hashing large tables is quick."""
+
+    def __call__(cls, *fields: object) -> Any:
+        made = _MADE.get((cls, fields))
+        if made is None:
+            made = _MADE[cls, fields] = super().__call__(*fields)
+        return made
+
+
+@dataclass(frozen=True, eq=False)
+class Output(metaclass=_Unique):
     port: int
 
 
-@dataclass(frozen=True, slots=True)
-class PushVlan:
+@dataclass(frozen=True, eq=False)
+class PushVlan(metaclass=_Unique):
     pass
 
 
-@dataclass(frozen=True, slots=True)
-class PopVlan:
+@dataclass(frozen=True, eq=False)
+class PopVlan(metaclass=_Unique):
     pass
 
 
-@dataclass(frozen=True, slots=True)
-class SetVid:
+@dataclass(frozen=True, eq=False)
+class SetVid(metaclass=_Unique):
     vid: int
 
 
-@dataclass(frozen=True, slots=True)
-class SetPcp:
+@dataclass(frozen=True, eq=False)
+class SetPcp(metaclass=_Unique):
     pcp: int
 
 
-@dataclass(frozen=True, slots=True)
-class Foreign:
+@dataclass(frozen=True, eq=False)
+class Foreign(metaclass=_Unique):
     """Something read from a switch that this pipeline would never write."""
 
     what: str
 
 
-class GroupType(Enum):
+class GroupType(IntEnum):
     ALL = 0
     SELECT = 1
     INDIRECT = 2
@@ -87,25 +103,25 @@ class Bucket(NamedTuple):
     watch_port: int | None = None
 
 
-@dataclass(frozen=True)
-class Group:
+@dataclass(frozen=True, eq=False)
+class Group(metaclass=_Unique):
     """As an action: send the packet through this group."""
 
     type: GroupType
     buckets: tuple[Bucket, ...]
 
-    def __post_init__(self) -> None:
-        # Groups nest and are looked up often, so hash each only once.
-        object.__setattr__(self, "_hash", hash((self.type.value, self.buckets)))
-
-    def __hash__(self) -> int:
-        return int(self.__dict__["_hash"])
-
-    @property
+    @cached_property
     def depth(self) -> int:
         """How many groups a packet may pass after this one."""
-        inner = (a for bucket in self.buckets for a in bucket.actions if isinstance(a, Group))
-        return max((group.depth + 1 for group in inner), default=0)
+        return max((group.depth + 1 for group in self._inner()), default=0)
+
+    @cached_property
+    def chain(self) -> Mapping["Group", None]:
+        """All groups that a packet may pass after this one."""
+        return {later: None for group in self._inner() for later in (*group.chain, group)}
+
+    def _inner(self) -> Iterator["Group"]:
+        return (a for bucket in self.buckets for a in bucket.actions if isinstance(a, Group))
 
 
 Action = Output | PushVlan | PopVlan | SetVid | SetPcp | Group | Foreign
@@ -117,6 +133,15 @@ class Effect(NamedTuple):
     actions: tuple[Action, ...] = ()
     metadata: int | None = None
     goto: int | None = None
+    meter: int | None = None  # an id
+
+
+class Meter(NamedTuple):
+    """Drops what exceeds a rate: in packets a second, or else in kilobits a second."""
+
+    rate: int
+    burst: int
+    of_packets: bool
 
 
 Flow = tuple[FlowKey, Effect]
@@ -128,17 +153,15 @@ class Tables:
 
     flows: Mapping[FlowKey, Effect] = field(default_factory=dict)
     groups: Mapping[Group, None] = field(default_factory=dict)  # a set that keeps its order
+    meters: Mapping[int, Meter] = field(default_factory=dict)  # by id
 
     @classmethod
-    def of(cls, flows: Mapping[FlowKey, Effect]) -> "Tables":
-        """These flows, and the groups that they need."""
-        actions = (action for effect in flows.values() for action in effect.actions)
-        return cls(flows, dict.fromkeys(_groups_in(actions)))
-
-
-def _groups_in(actions: Iterable[Action]) -> Iterator[Group]:
-    for action in actions:
-        if isinstance(action, Group):
-            for bucket in action.buckets:
-                yield from _groups_in(bucket.actions)
-            yield action
+    def of(cls, flows: Mapping[FlowKey, Effect], meters: Mapping[int, Meter]) -> "Tables":
+        """These flows and meters, and the groups that the flows need."""
+        groups: dict[Group, None] = {}
+        for effect in flows.values():
+            for action in effect.actions:
+                if type(action) is Group:
+                    groups |= action.chain
+                    groups[action] = None
+        return cls(flows, groups, meters)

@@ -15,14 +15,16 @@ like a unicast. It needs no spanning tree, and is protected as well as any other
 address is admitted on one port only, so not even an undiscovered cable can start a storm.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import starmap
 
 from controller_app.pipeline.roles import Crossing, Exit, Peer, Role
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
     IN_PORT,
+    METER_IDS,
     Action,
     Bucket,
     Effect,
@@ -31,6 +33,7 @@ from controller_app.pipeline.rules import (
     Group,
     GroupType,
     Match,
+    Meter,
     Output,
     PopVlan,
     PushVlan,
@@ -39,6 +42,7 @@ from controller_app.pipeline.rules import (
     Table,
     Tables,
 )
+from controller_app.pipeline.slots import Slots, shortened
 
 LLDP_ADDRESS = "01:80:c2:00:00:0e"
 #: IEEE 802.1Q reserves these sixteen addresses for one link, and no bridge forwards them.
@@ -47,33 +51,53 @@ LINK_LOCAL = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
 RETURNING = 0b100
 END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
 
-FALLBACK, NORMAL, URGENT = 1, 100, 200  # priorities
+FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # priorities
 
-_TO_CONTROLLER = Effect((Output(CONTROLLER),))
+#: What a host port may send to the controller. Ports of no known kind share one such meter.
+PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
+_SHARED_METER, _PORT_METERS = METER_IDS[0], METER_IDS[1:4096]
+
 _CACHED = 1 << 16  # a new plan leaves most paths as they were
 
 #: A path, and the count of working paths tried that a frame carries on it.
 Attempt = tuple[Exit, int]
 
 
-def compile_tables(role: Role) -> Tables:
-    flows = dict(_ports(role))
+def compile_tables(role: Role, metered: bool = True) -> Tables:
+    flows = dict(_ports(role, metered))
+    meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
     if role.host_ports:
         flows.update(_hosts(role))
+    flows.update(starmap(_split, role.peers.items()))
     for peer in role.peers:
         flows.update(_path_ends(peer))
     flows.update(_transit(role.crossings))
-    return Tables.of(flows)
+    return Tables.of(flows, meters)
 
 
-def _ports(role: Role) -> Iterator[Flow]:
-    yield FlowKey(Table.PORT, URGENT, Match(eth_dst=LLDP_ADDRESS)), _TO_CONTROLLER
+@lru_cache(maxsize=_CACHED)
+def outlet(port: int) -> Group:
+    """Traffic leaves for a link through this group, which counts it ahead of the port's queue."""
+    return Group(GroupType.INDIRECT, (Bucket((Output(port),)),))
+
+
+def _ports(role: Role, metered: bool) -> Iterator[Flow]:
+    def to_controller(meter: int | None) -> Effect:
+        return Effect((Output(CONTROLLER),), meter=meter if metered else None)
+
     for port in role.link_ports:
         tagged = Match(in_port=port, vlan_vid=ANY_TAG)
         yield FlowKey(Table.PORT, NORMAL, tagged), Effect(goto=Table.PATH)
+        probe = Match(in_port=port, eth_dst=LLDP_ADDRESS)
+        yield FlowKey(Table.PORT, PORT_URGENT, probe), to_controller(None)
+    for port in role.host_ports:
+        limited = to_controller(_PORT_METERS[port % len(_PORT_METERS)])
+        yield FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=LLDP_ADDRESS)), limited
+        yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), limited
+    yield FlowKey(Table.PORT, URGENT, Match(eth_dst=LLDP_ADDRESS)), to_controller(_SHARED_METER)
     yield FlowKey(Table.PORT, FALLBACK, Match()), Effect(goto=Table.SOURCE)
     yield FlowKey(Table.SOURCE, URGENT, Match(eth_dst=LINK_LOCAL)), Effect()
-    yield FlowKey(Table.SOURCE, FALLBACK, Match()), _TO_CONTROLLER
+    yield FlowKey(Table.SOURCE, FALLBACK, Match()), to_controller(_SHARED_METER)
 
 
 def _hosts(role: Role) -> Iterator[Flow]:
@@ -82,11 +106,9 @@ def _hosts(role: Role) -> Iterator[Flow]:
         yield FlowKey(Table.SOURCE, NORMAL, admitted), Effect(goto=Table.DESTINATION)
         yield FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)
         yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), Effect((Output(port),))
-    for mac, dpid in role.remote_hosts.items():
-        remote = Effect(metadata=dpid, goto=Table.ROUTE)
-        yield FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), remote
+    yield from starmap(_remote, role.remote_hosts.items())
 
-    copies = tuple(Bucket((PushVlan(), _failover(_attempts(peer, 0)))) for peer in role.peers)
+    copies = tuple(Bucket((PushVlan(), _starting_at(peer, 0))) for peer in role.peers)
     flood = (Group(GroupType.ALL, copies),) if copies else ()
     yield FlowKey(Table.DESTINATION, FALLBACK, Match()), Effect(flood, goto=Table.DELIVER)
     to_all = tuple(Output(port) for port in sorted(role.host_ports))
@@ -94,21 +116,34 @@ def _hosts(role: Role) -> Iterator[Flow]:
 
 
 @lru_cache(maxsize=_CACHED)
-def _path_ends(peer: Peer) -> tuple[Flow, ...]:
-    return *_ingress(peer), *_egress(peer)
+def _remote(mac: str, dpid: int) -> Flow:
+    remote = Effect(metadata=dpid, goto=Table.ROUTE)
+    return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), remote
 
 
-def _ingress(peer: Peer) -> Iterator[Flow]:
-    buckets = []
-    for first, slots in enumerate(peer.slots):
+@lru_cache(maxsize=_CACHED)
+def _split(peer: Peer, slots: Slots) -> Flow:
+    buckets = tuple(Bucket((_starting_at(peer, path),), weight=1) for path in shortened(slots))
+    split = Effect((PushVlan(), Group(GroupType.SELECT, buckets)))
+    return FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
+
+
+@lru_cache(maxsize=_CACHED)
+def _starting_at(peer: Peer, first: int) -> Group:
+    return _failover(_attempts(peer, first))
+
+
+@lru_cache(maxsize=_CACHED)
+def _path_ends(peer: Peer) -> Mapping[FlowKey, Effect]:
+    return dict((*_retries(peer), *_egress(peer)))
+
+
+def _retries(peer: Peer) -> Iterator[Flow]:
+    for first in range(len(peer.working)):
         attempts = _attempts(peer, first)
-        if slots:
-            buckets.append(Bucket((_failover(attempts),), weight=slots))
         for done, ((port, tag), tried) in enumerate(attempts, start=1):
             returned = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
             yield FlowKey(Table.RETRY, NORMAL, returned), _retry(attempts[done:], port)
-    split = Effect((PushVlan(), Group(GroupType.SELECT, tuple(buckets))))
-    yield FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
 
 
 def _attempts(peer: Peer, first: int) -> list[Attempt]:
@@ -129,9 +164,10 @@ def _failover(attempts: list[Attempt], in_port: int | None = None) -> Group:
     return Group(GroupType.FAST_FAILOVER, tuple(buckets))
 
 
+@lru_cache(maxsize=_CACHED)
 def _send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
     (port, tag), tried = attempt
-    return SetVid(tag), SetPcp(tried), Output(IN_PORT if port == in_port else port)
+    return SetVid(tag), SetPcp(tried), Output(IN_PORT) if port == in_port else outlet(port)
 
 
 def _egress(peer: Peer) -> Iterator[Flow]:
@@ -160,12 +196,15 @@ def _onward(in_port: int, tag: int, out_port: int) -> Flow:
     return FlowKey(Table.PATH, NORMAL, on_path), Effect(metadata=out_port, goto=Table.TURN)
 
 
-def _turn(in_port: int, out_port: int, tried: int) -> Iterator[Flow]:
+@lru_cache(maxsize=_CACHED)
+def _turn(in_port: int, out_port: int, tried: int) -> tuple[Flow, Flow]:
     """These rules depend only on the two ports, so all paths share them."""
-    onward = Bucket((Output(out_port),), watch_port=out_port)
+    onward = Bucket((outlet(out_port),), watch_port=out_port)
     back = Bucket((SetPcp(RETURNING | tried), Output(IN_PORT)), watch_port=in_port)
     forward = Match(in_port=in_port, metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=tried)
     crankback = Group(GroupType.FAST_FAILOVER, (onward, back))
-    yield FlowKey(Table.TURN, NORMAL, forward), Effect((crankback,))
     returning = Match(metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=RETURNING | tried)
-    yield FlowKey(Table.TURN, NORMAL, returning), Effect(onward.actions)
+    return (
+        (FlowKey(Table.TURN, NORMAL, forward), Effect((crankback,))),
+        (FlowKey(Table.TURN, NORMAL, returning), Effect(onward.actions)),
+    )

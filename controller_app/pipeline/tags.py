@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from controller_app.network.wiring import Cable, Hop
+from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import TaggedPath
 
 FIRST_TAG = 2  # some switches treat VLAN 1 as untagged
@@ -13,7 +13,7 @@ TAGS_PER_LINK = LAST_TAG - FIRST_TAG + 1
 
 class Tags:
     def __init__(self, in_use: Iterable[TaggedPath]) -> None:
-        self._taken: dict[Cable, int] = defaultdict(int)  # a bit for each tag
+        self._taken: dict[Port, int] = defaultdict(int)  # a bit for each tag
         for path in in_use:
             self._take(path)
 
@@ -21,11 +21,12 @@ class Tags:
         """The path with the lowest tag that is free on all its links, if there is one."""
         taken = (1 << FIRST_TAG) - 1
         for hop in hops:
-            taken |= self._taken[hop.cable]
+            taken |= self._taken[hop.leaves] | self._taken[hop.enters]
         tag = (~taken & (taken + 1)).bit_length() - 1
         return self._take(TaggedPath(tag, hops)) if tag <= LAST_TAG else None
 
     def _take(self, path: TaggedPath) -> TaggedPath:
         for hop in path.hops:
-            self._taken[hop.cable] |= 1 << path.tag
+            for port in hop:
+                self._taken[port] |= 1 << path.tag
         return path

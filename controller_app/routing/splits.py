@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-SPLIT_NAMES = ("mrc", "even")
+SPLIT_NAMES = ("mrc", "greedy", "even")
 
-STEP_SIZE = 0.1
+DEFAULT_STEP_SIZE = 0.05
+SYN_TIMEOUT_S = 3.0
+MAX_LOSS = 0.499
+
+#: The greedy scheme leaves a path that is this many times slower than the best, and this slow.
+GREEDY_RATIO = 1.2
+GREEDY_FLOOR_S = 0.04
 
 
 class Delay(NamedTuple):
@@ -14,32 +20,45 @@ class Delay(NamedTuple):
     doubt_s: float = 0.0
 
 
+def virtual_delay_s(delay_s: float, loss: float) -> float:
+    """Half the expected TCP handshake time (section 4.1)."""
+    loss = min(loss, MAX_LOSS)  # the formula has a pole at one half
+    return delay_s + SYN_TIMEOUT_S * loss / (1 - 2 * loss)
+
+
 def even(count: int) -> tuple[float, ...]:
     return (1 / count,) * count
 
 
 def mrc_step(
-    shares: Sequence[float], delays: Sequence[Delay], step_size: float = STEP_SIZE
+    shares: Sequence[float], delays: Sequence[Delay], step_size: float
 ) -> tuple[float, ...]:
     """One round of Algorithm 1: each slower path gives some of its share to the quickest.
 
-    A path must be slower beyond doubt, or the noise of an idle network would move traffic.
+    A path must be slower beyond doubt, or the noise of a quiet network would move traffic.
     """
     least_s = min(delays).seconds
     given = [
-        min(share, step_size * (delay_s - least_s) / delay_s) if delay_s - doubt_s > least_s else 0
-        for share, (delay_s, doubt_s) in zip(shares, delays, strict=True)
+        min(share, step_size * (delay.seconds - least_s) / delay.seconds)
+        if is_slower(delay, delays)
+        else 0
+        for share, delay in zip(shares, delays, strict=True)
     ]
     new = [share - gift for share, gift in zip(shares, given, strict=True)]
     new[delays.index(min(delays))] += sum(given)
     return tuple(new)
 
 
-def apportion(shares: Sequence[float], slots: int) -> tuple[int, ...]:
-    """Whole numbers that add up to `slots`, as near to the shares as can be."""
-    exact = [share * slots / sum(shares) for share in shares]
-    whole = [int(amount) for amount in exact]
-    by_remainder = sorted(range(len(exact)), key=lambda at: whole[at] - exact[at])
-    for at in by_remainder[: slots - sum(whole)]:
-        whole[at] += 1
-    return tuple(whole)
+def greedy_step(shares: Sequence[float], delays: Sequence[Delay]) -> tuple[float, ...]:
+    """The baseline of section 3: all traffic takes one path, and moves to the best all at once."""
+    used, best = shares.index(max(shares)), delays.index(min(delays))
+    bad = delays[used].seconds > max(GREEDY_RATIO * delays[best].seconds, GREEDY_FLOOR_S)
+    return all_on(best if bad else used, len(shares))
+
+
+def all_on(path: int, count: int) -> tuple[float, ...]:
+    return tuple(float(at == path) for at in range(count))
+
+
+def is_slower(delay: Delay, others: Sequence[Delay]) -> bool:
+    return delay.seconds - delay.doubt_s > min(others).seconds

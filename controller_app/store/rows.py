@@ -1,4 +1,4 @@
-"""The stored format, version 1: a controller's memory as rows of SQL tables.
+"""The stored format, version 1: a controller's memory as rows of tables, in SQLite or etcd.
 
 A port is stored as "dpid:number" with the dpid in hexadecimal, and a link as its two ports, the
 lower first. Names are left out, so renaming loses nothing.
@@ -6,14 +6,17 @@ lower first. Names are left out, so renaming loses nothing.
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache
 from math import inf
 from typing import Any, NamedTuple
 
-from controller_app.availability.timeline import Span, State, Timeline
+from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.memory import Memory
+from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.fabric import DpidPair, Fabric, Route, TaggedPath
+from controller_app.pipeline.slots import SLOTS, Slots
 
 VERSION = 1
 
@@ -25,13 +28,18 @@ CREATE TABLE host_ports (key TEXT PRIMARY KEY);
 CREATE TABLE links (key TEXT PRIMARY KEY);
 CREATE TABLE hosts (key TEXT PRIMARY KEY, port TEXT NOT NULL);
 CREATE TABLE routes (key TEXT PRIMARY KEY, paths TEXT NOT NULL);
+-- One digit for each of the 64 slots: the position of its path among the working ones.
 CREATE TABLE splits (key TEXT PRIMARY KEY, slots TEXT NOT NULL);
 -- Seconds since 1970. An interval with no end lasted until the fact "alive_at".
-CREATE TABLE intervals (key TEXT NOT NULL, state TEXT NOT NULL, start REAL NOT NULL, "end" REAL);
+CREATE TABLE intervals (
+    key TEXT NOT NULL, state TEXT NOT NULL, start REAL NOT NULL, "end" REAL, cause TEXT
+);
 CREATE INDEX intervals_of_link ON intervals (key);
 """
 
 Row = tuple[Any, ...]
+#: What `to_memory` raises for rows that this code did not write.
+DAMAGED = (ValueError, TypeError, LookupError, AttributeError)
 
 
 class Part(NamedTuple):
@@ -54,40 +62,77 @@ def _route_rows(route: Route) -> list[Row]:
 
 
 def _interval_rows(spans: Timeline) -> list[Row]:
-    return [(state.value, start, None if end == inf else end) for state, start, end in spans]
+    return [
+        (state.value, start, None if end == inf else end, cause and cause.value)
+        for state, start, end, cause in spans
+    ]
+
+
+def _facts(memory: Memory) -> dict[str, object]:
+    return {"planned_with": memory.planned_with, "alive_at": memory.alive_at}
 
 
 PARTS = {
-    "facts": Part(lambda m: {"planned_with": m.planned_with}, str, lambda value: [(value,)]),
     "switches": Part(lambda m: m.bridges, "{:x}".format, lambda name: [(name,)]),
     "ports": Part(lambda m: m.port_addresses, str, lambda address: [(address,)]),
     "host_ports": Part(lambda m: dict.fromkeys(m.fabric.host_ports, ()), str, lambda _: [()]),
     "links": Part(lambda m: dict.fromkeys(m.fabric.cables, ()), str, lambda _: [()]),
     "hosts": Part(lambda m: m.fabric.hosts, str, lambda port: [(str(port),)]),
     "routes": Part(lambda m: m.fabric.routes, _pair_key, _route_rows),
-    "splits": Part(lambda m: m.fabric.splits, _pair_key, lambda slots: [(json.dumps(slots),)]),
+    "splits": Part(
+        lambda m: m.fabric.splits, _pair_key, lambda slots: [("".join(map(str, slots)),)]
+    ),
     "intervals": Part(lambda m: m.timelines, str, _interval_rows),
+    # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
+    "facts": Part(_facts, str, lambda value: [(value,)]),
 }
+
+
+def check_version(version: int, where: str) -> None:
+    if version != VERSION:
+        raise FatewiseError(
+            f"{where}: it has format {version}, and this release reads format {VERSION}. "
+            "Use a later release."
+        )
+
+
+def changes(old: Memory, new: Memory) -> Iterator[tuple[str, str, list[Row]]]:
+    """Each table and key whose rows differ, with its new rows."""
+    for table, part in PARTS.items():
+        before, after = part.entries(old), part.entries(new)
+        for key in () if before is after or before == after else before.keys() | after.keys():
+            if before.get(key) != after.get(key):
+                yield table, part.key(key), list(part.rows(after[key])) if key in after else []
 
 
 def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
     timelines: dict[Cable, list[Span]] = defaultdict(list)
-    for link, state, start, end in tables["intervals"]:
-        timelines[Cable.parse(link)].append(Span(State(state), start, end))
+    for link, state, start, end, cause in tables["intervals"]:
+        span = Span(State(state), float(start), inf if end is None else float(end))
+        timelines[Cable.parse(link)].append(span._replace(cause=cause and Cause(cause)))
+    facts = dict[str, Any](tables["facts"])
+    routes = {_pair(pair): _route(paths) for pair, paths in tables["routes"]}
+    splits = {_pair(pair): bytes(map(int, slots)) for pair, slots in tables["splits"]}
     fabric = Fabric(
         frozenset(Cable.parse(link) for (link,) in tables["links"]),
         frozenset(Port.parse(port) for (port,) in tables["host_ports"]),
         {mac: Port.parse(port) for mac, port in tables["hosts"]},
-        {_pair(pair): _route(paths) for pair, paths in tables["routes"]},
-        {_pair(pair): tuple(json.loads(slots)) for pair, slots in tables["splits"]},
+        routes,
+        {d: slots for d, slots in splits.items() if _fits(slots, routes.get((min(d), max(d))))},
     )
     return Memory(
         fabric,
         {cable: tuple(spans) for cable, spans in timelines.items()},
         {int(dpid, 16): name for dpid, name in tables["switches"]},
         {Port.parse(port): address for port, address in tables["ports"]},
-        next((value for key, value in tables["facts"] if key == "planned_with"), ""),
+        facts.get("planned_with", ""),
+        float(facts.get("alive_at", 0)),
     )
+
+
+def _fits(slots: Slots, route: Route | None) -> bool:
+    """A save that was cut short in etcd may have a new route and its old split."""
+    return route is not None and len(slots) == SLOTS and max(slots) < len(route.working)
 
 
 def _pair(key: str) -> DpidPair:
@@ -95,6 +140,7 @@ def _pair(key: str) -> DpidPair:
     return int(one, 16), int(other, 16)
 
 
+@lru_cache(1 << 14)  # a standby reads them all at each change
 def _route(text: str) -> Route:
     def path(tag: int, ports: list[str]) -> TaggedPath:
         ends = [Port.parse(port) for port in ports]

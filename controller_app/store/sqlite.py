@@ -1,13 +1,20 @@
-"""A controller's memory in its state folder. Each save writes only what changed, atomically."""
+"""A controller's memory in its state folder. Each save writes only what changed, atomically.
 
+Trouble with the file never stops the controller. A full disk or a lock fails the saves while it
+lasts. A file that cannot be read is never written to, and the controller does without it.
+"""
+
+import errno
 import fcntl
+import os
 import sqlite3
-from math import inf
+from contextlib import closing
 from pathlib import Path
 
 from controller_app.control.memory import Memory
 from controller_app.errors import FatewiseError
-from controller_app.store.rows import PARTS, SCHEMA, VERSION, Part, to_memory
+from controller_app.store import rows
+from controller_app.store.rows import PARTS, SCHEMA, VERSION
 
 FILE_NAME = "fatewise.sqlite"
 APPLICATION_ID = 0x46415445  # "FATE"
@@ -18,85 +25,101 @@ HEARTBEAT_S = 1.0
 class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        self._lock: int | None = None
+        self._db: sqlite3.Connection | None = None
+        self._saved = Memory()
+        self._given_up: str | None = None
+        self._failure: tuple[float, FatewiseError] | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._lock = (folder / "lock").open("w")
-        except OSError as error:
-            raise FatewiseError(
-                f"{folder}: cannot keep state there: {error.strerror}. Choose another with --state."
-            ) from None
-        try:
+            self._lock = os.open(folder, os.O_RDONLY)
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # Waiting for a lock would stall the switches' connections.
-            self._db = sqlite3.connect(self.path, timeout=0)
-            self._prepare()
-            self.remembered = self._load()
+            if self.path.exists():
+                self._saved = self._load()
         except BlockingIOError:
             raise FatewiseError(
                 f"{folder}: another controller is using it. Stop that one, or change --state."
             ) from None
-        except (sqlite3.Error, ValueError, TypeError) as error:
-            raise FatewiseError(
-                f"{self.path}: cannot be used: {error}. Move it away, or change --state."
-            ) from None
-        self._saved = self.remembered
-        self._saved_at = -inf
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                cause = f"cannot keep state there: {error.strerror}"
+                raise FatewiseError(f"{folder}: {cause}. Choose another with --state.") from None
+            self._give_up(error.strerror)
+        except (sqlite3.Error, *rows.DAMAGED) as error:
+            self._give_up(error)
+        self.remembered = self._saved.closed()
 
-    def save(self, memory: Memory, now: float) -> None:
+    def save(self, memory: Memory, at_once: bool = True) -> None:
         """After an error nothing is lost: the next save writes these changes too."""
-        if memory == self._saved and now - self._saved_at < HEARTBEAT_S:
-            return
+        if self._given_up:
+            raise FatewiseError(self._given_up)
+        if not at_once:
+            if self._failure and memory.alive_at - self._failure[0] < HEARTBEAT_S:
+                raise self._failure[1].with_traceback(None)
+            if memory == self._saved and memory.alive_at - self._saved.alive_at < HEARTBEAT_S:
+                return
         try:
-            with self._db:
-                for table, part in PARTS.items():
-                    self._save_part(table, part, memory)
-                self._db.execute("REPLACE INTO facts VALUES ('alive_at', ?)", (now,))
+            self._write(memory)
+        except sqlite3.OperationalError as error:
+            self._failure = memory.alive_at, FatewiseError(f"{self.path}: cannot save: {error}.")
+            raise self._failure[1] from None
         except sqlite3.Error as error:
-            raise FatewiseError(f"{self.path}: cannot save: {error}.") from None
-        self._saved, self._saved_at = memory, now
+            raise FatewiseError(self._give_up(error)) from None
+        self._saved, self._failure = memory, None
 
     def close(self) -> None:
-        self._db.close()
-        self._lock.close()
+        if self._db:
+            self._db.close()
+        if self._lock is not None:
+            os.close(self._lock)
 
-    def _prepare(self) -> None:
-        (owner,), (version,), (tables,) = (
-            self._db.execute(query).fetchone()
-            for query in (
-                "PRAGMA application_id",
-                "PRAGMA user_version",
-                "SELECT count(*) FROM sqlite_master",
-            )
+    def _give_up(self, cause: object) -> str:
+        self._given_up = (
+            f"{self.path}: cannot be used: {cause}. It is left as it is, and nothing is saved. "
+            "Mend it or move it away, and restart."
         )
-        if not tables:
-            marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
-            self._db.executescript(f"BEGIN; {marks} {SCHEMA} COMMIT;")
-        elif owner != APPLICATION_ID:
-            raise ValueError("it is another program's database")
-        elif version != VERSION:
-            raise ValueError(f"it has format {version}, and this release reads format {VERSION}")
-        # A commit then survives the process's death without waiting for the disk.
-        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+        return self._given_up
 
     def _load(self) -> Memory:
-        with self._db:  # what happened after the last sign of life is unknown
-            alive_at = "(SELECT value FROM facts WHERE key = 'alive_at')"
-            self._db.execute(
-                f'UPDATE intervals SET "end" = max(start, {alive_at}) WHERE "end" IS NULL'
+        with closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)) as db:
+            (owner,), (version,), (verdict,) = (
+                db.execute(f"PRAGMA {pragma}").fetchone()
+                for pragma in ("application_id", "user_version", "quick_check(1)")
             )
-        return to_memory(
-            {t: self._db.execute(f"SELECT * FROM {t} ORDER BY rowid").fetchall() for t in PARTS}
-        )
+            if _is_empty(db):
+                return Memory()
+            if owner != APPLICATION_ID:
+                raise FatewiseError(f"{self.path}: it is another program's. Change --state.")
+            rows.check_version(version, str(self.path))
+            if verdict != "ok":
+                raise sqlite3.DatabaseError("it is damaged")
+            return rows.to_memory(
+                {t: db.execute(f"SELECT * FROM {t} ORDER BY rowid").fetchall() for t in PARTS}
+            )
 
-    def _save_part(self, table: str, part: Part, memory: Memory) -> None:
-        old, new = part.entries(self._saved), part.entries(memory)
-        if old == new:
-            return
-        for key in old.keys() | new.keys():
-            if old.get(key) != new.get(key):
-                self._db.execute(f"DELETE FROM {table} WHERE key = ?", (part.key(key),))
-                for row in part.rows(new[key]) if key in new else ():
-                    marks = ", ?" * len(row)
-                    self._db.execute(
-                        f"INSERT INTO {table} VALUES (?{marks})", (part.key(key), *row)
-                    )
+    def _write(self, memory: Memory) -> None:
+        db = self._db = self._db or self._open()
+        with db:
+            for table, key, new_rows in rows.changes(self._saved, memory):
+                db.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
+                for row in new_rows:
+                    db.execute(f"INSERT INTO {table} VALUES (?{', ?' * len(row)})", (key, *row))
+
+    def _open(self) -> sqlite3.Connection:
+        db = sqlite3.connect(self.path, timeout=0)  # a wait would stall the switches' connections
+        try:
+            if _is_empty(db):
+                marks = (
+                    f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+                )
+                db.executescript(f"BEGIN; {marks} {SCHEMA} COMMIT;")
+            # A commit then survives the process's death without waiting for the disk.
+            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+        except sqlite3.Error:
+            db.close()
+            raise
+        return db
+
+
+def _is_empty(db: sqlite3.Connection) -> bool:
+    return not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]

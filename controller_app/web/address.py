@@ -1,5 +1,7 @@
-"""HOST:PORT, as the options give it."""
+"""Where and how to connect, as the options give it."""
 
+from pathlib import Path
+from ssl import SSLContext
 from typing import NamedTuple
 
 from controller_app.errors import InputError
@@ -22,3 +24,33 @@ class Address(NamedTuple):
         if not (port.isdecimal() and len(port) <= 5 and int(port) < 65536):
             raise InputError(f'{option} takes HOST:PORT, such as {DEFAULT_HTTP}, not "{text}".')
         return cls(host.strip("[]") or "127.0.0.1", int(port))
+
+
+class Tls(NamedTuple):
+    """PEM files: the authority that the other side must be signed by, and this side's own."""
+
+    ca: Path
+    cert: Path | None
+    key: Path | None
+
+    @classmethod
+    def of(cls, prefix: str, *files: Path | None, own_needed: bool) -> "Tls | None":
+        ca, cert, key = files
+        if not any(files):
+            return None
+        if not ca or bool(cert) != bool(key) or (own_needed and not cert):
+            raise InputError(f"give {prefix}-ca, {prefix}-cert and {prefix}-key together.")
+        return cls(ca, cert, key)
+
+    def load_into(self, context: SSLContext, prefix: str) -> None:
+        place = f"{prefix}-ca {self.ca}"
+        try:
+            context.load_verify_locations(self.ca)
+            place = f"{prefix}-cert {self.cert} with {prefix}-key {self.key}"
+            if self.cert:
+                context.load_cert_chain(self.cert, self.key, password="")
+        except OSError as error:
+            wrong = "expected PEM, and a key that fits and has no password"
+            raise InputError(
+                f"{place}: {wrong if hasattr(error, 'reason') else error.strerror}."
+            ) from None

@@ -1,27 +1,12 @@
-import csv
-
 import pytest
 
-from controller_app.availability import timeline
 from controller_app.availability.logs import OutageLog
 from controller_app.pipeline import tags
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, ring
-from tests.simulation import LADDER, START, Simulation, layout
+from tests.simulation import LADDER, START, Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
-
-
-def outages(sim):
-    return list(csv.DictReader(sim.get("history").splitlines()))
-
-
-def restart(sim, away_s, **options):
-    memory = sim.controller.memory()
-    for cable, spans in memory.timelines.items():
-        memory.timelines[cable] = timeline.record(spans, timeline.State.UNKNOWN, sim.now, 10)
-    sim.now += away_s
-    sim.start(memory, **options)
 
 
 def test_three_joint_cuts_are_named_and_move_a_working_path():
@@ -46,17 +31,18 @@ def test_a_group_that_cannot_be_avoided_leaves_the_pair_unprotected():
     assert pair["past_availability"] == pytest.approx(1 - 3 / 36.5, abs=0.02)
 
 
-def test_a_flapping_link_is_one_outage_and_two_changes():
+def test_a_flapping_link_is_one_outage_and_changes_nothing_after_its_first_failure():
     sim = Simulation(ring(5))
     sim.run(0.2)
+    before = sim.controller.fabric
+    sim.outage("s1-s2", down_s=0.3, then_s=0.3)
     sim.fabrics = sim.fabrics[-1:]
-    for _ in range(20):
+    for _ in range(19):
         sim.outage("s1-s2", down_s=0.3, then_s=0.3)
-    assert len(sim.fabrics) == 2
-    sim.run(11)
-    assert len(sim.fabrics) == 3
-    assert sim.fabrics[2] == sim.fabrics[0]
-    assert [row["link"] for row in outages(sim)] == ["s1-s2"]
+    assert len(sim.fabrics) == 1
+    sim.run(20)
+    assert sim.controller.fabric == before
+    assert [row["link"] for row in sim.outages()] == ["s1-s2"]
 
 
 def test_a_broken_path_stays_as_a_spare_where_there_is_no_other():
@@ -87,18 +73,18 @@ def test_a_lost_connection_is_unknown_time_and_a_dead_switch_is_an_outage():
     sim = Simulation(LADDER)
     sim.disconnect("a1")
     sim.converge()
-    assert outages(sim) == []
+    assert sim.outages() == []
     assert all("a1" not in p["switches"] for p in sim.pair("w", "e")["paths"] if p["weight"])
     sim.set_links("w-a1", "a1-a2", up=False)
     sim.run(1)
-    assert {(row["link"], row["up"]) for row in outages(sim)} == {("w-a1", ""), ("a1-a2", "")}
+    assert {(row["link"], row["up"]) for row in sim.outages()} == {("w-a1", ""), ("a1-a2", "")}
 
 
 def test_a_restart_changes_nothing_even_when_switches_return_one_by_one():
     sim = Simulation(LADDER)
-    sim.outage("w-a1", down_s=1, then_s=11)
+    sim.outage("w-a1", down_s=1, then_s=20)
     before = sim.controller.fabric
-    restart(sim, away_s=100, connect=False)
+    sim.restart(away_s=100, connect=False)
     sim.fabrics = []
     for name in LADDER.switches:
         sim.connect(name)
@@ -109,25 +95,17 @@ def test_a_restart_changes_nothing_even_when_switches_return_one_by_one():
 
 def test_a_restart_with_other_settings_replans():
     sim = Simulation(LADDER)
-    restart(sim, away_s=1, settings=Settings(paths=3))
+    sim.restart(away_s=1, settings=Settings(paths=3))
     assert [p["role"] for p in sim.pair("w", "e")["paths"]] == ["working"] * 3
 
 
 def test_old_outages_leave_the_window():
     sim = Simulation(ring(3), window_days=30 / 86400)
     sim.outage("s1-s2", down_s=1, then_s=25)
-    assert len(outages(sim)) == 1
+    assert len(sim.outages()) == 1
     sim.run(10)
-    assert outages(sim) == []
-    assert all(len(spans) == 1 for spans in sim.controller.timelines.values())
-
-
-@pytest.mark.parametrize(("splits", "weights"), [("mrc", [0, 1]), ("even", [0.5, 0.5])])
-def test_mrc_moves_traffic_to_the_path_with_less_delay(splits, weights):
-    sim = Simulation(layout("a-b a-c c-b", hosts="a b"), splits=splits)
-    sim.delay_s = {"a-b": 0.04, "a-c": 0.001}
-    sim.run(20)
-    assert [path["weight"] for path in sim.pair("a", "b")["paths"]] == weights
+    assert sim.outages() == []
+    assert all(len(spans) == 1 for spans in sim.controller.monitor.timelines.values())
 
 
 def test_running_out_of_tags_is_said_and_first_paths_come_first(monkeypatch):
@@ -145,5 +123,5 @@ def test_an_imported_log_is_planned_with_but_not_shown_as_recorded():
     sim = Simulation(conduit(), history=log.history(stable_after_s=10))
     assert sim.get("risks")["risks"][0]["links"] == list(DUCT)
     assert "west-d" in sim.pair("west", "east")["paths"][1]["links"]
-    assert outages(sim) == []
+    assert sim.outages() == []
     assert sim.get("status")["problems"] == ["--history names links that have not been found: x-y"]

@@ -16,11 +16,16 @@ def start():
 
         def start(topology, *arguments, controller=True, **options):
             load = Blueprint.load if isinstance(topology, str) else Blueprint.of
-            lab = stack.enter_context(Lab(load(topology), arguments, **options))
+            lab = Lab(load(topology), arguments, **options)
             lab.controller.log.touch()
+            if controller:
+                lab.controller.start()  # it loads while the network is built
+            stack.enter_context(lab)
             stack.callback(lambda: print(lab.controller.log.read_text()[-5000:]))
             if controller:
                 lab.start_controller()
+            else:
+                lab.connect()
             return lab
 
         yield start

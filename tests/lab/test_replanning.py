@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 from datetime import datetime
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from tests.lab.wire import (
     at_rest,
     busy_links,
     flowing,
+    links,
     ofctl,
     outages,
     pair,
@@ -24,10 +24,6 @@ from tests.simulation import LADDER, layout
 
 #: Ways of two, three and four links from w to e.
 UNEQUAL = layout("w-a a-e w-b1 b1-b2 b2-e w-c1 c1-c2 c2-c3 c3-e", hosts="w e")
-
-
-def links(lab):
-    return {link["id"]: link for link in lab.controller.get("links")["links"]}
 
 
 def test_a_link_that_flaps_20_times_is_one_outage_and_changes_no_rule_each_time(start):
@@ -165,33 +161,3 @@ def test_a_planner_that_hangs_or_dies_stalls_nothing(start):
     os.kill(planner, signal.SIGKILL)
     lab.controller.wait_until_converged()
     assert pair(lab, "w", "e")["paths"][0]["switches"] == ["w", "c1", "c2", "e"]
-
-
-def test_mrc_moves_the_weights_away_from_a_link_with_a_standing_queue(start):
-    lab = start("ring,2")
-    slow = lab.blueprint.interfaces("s1-s2")["s1"]
-    run(
-        "tc",
-        "qdisc",
-        "replace",
-        "dev",
-        slow,
-        "root",
-        "tbf",
-        *["rate", "1mbit", "burst", "2k", "limit", "99m"],
-    )
-    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as filler:
-        filler.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 40_000)
-        filler.bind((slow, 0))
-
-        def moved():
-            for _ in range(20):  # blocks while the queue is full; the far switch drops these
-                filler.send(bytes.fromhex("0180c2000001 020000000001 88b5") + bytes(1000))
-            return {p["links"][0]: p["weight"] for p in pair(lab, "s1", "s2")["paths"]}[
-                "s1-s2"
-            ] == 0
-
-        wait_for(moved, "MRC to leave the slow link", every_s=0)
-    assert [path["weight"] for path in pair(lab, "s2", "s1")["paths"]] == [0.5, 0.5]
-    settle(lab)
-    assert all(busy_links(lab, lab.stream("h1", "h2")) == ["s2-s1"] for _ in range(2))

@@ -30,8 +30,13 @@ def marked_frame(source, destination, tag=b"", size=60):
 
 
 def send(host, frame):
+    send_all(host, [frame])
+
+
+def send_all(host, frames):
     with network_of(host.pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
-        raw.sendto(frame, (host.defaultIntf().name, 0))
+        for frame in frames:
+            raw.sendto(frame, (host.defaultIntf().name, 0))
 
 
 class Tap:
@@ -148,7 +153,16 @@ def rules(lab):
 
 
 def ofctl(*arguments):
-    return run("ovs-ofctl", "-O", "OpenFlow13", *arguments)
+    return run("ovs-ofctl", "-O", "OpenFlow13,OpenFlow15", *arguments)
+
+
+def links(lab):
+    return {link["id"]: link for link in lab.controller.get("links")["links"]}
+
+
+def weights(lab, source, target):
+    """By the first link of each path."""
+    return {path["links"][0]: path["weight"] for path in pair(lab, source, target)["paths"]}
 
 
 def assert_no_group_is_left_over(lab):

@@ -55,4 +55,4 @@ def connected(fabric, one, other, failed):
 
 def hashes(count):
     """Flow hashes that between them take every bucket of an even split."""
-    return [15 * bucket // max(1, count - 1) for bucket in range(count)]
+    return range(count)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from controller_app.pipeline.difference import SetFlow, Update, after, difference
 from controller_app.pipeline.rules import Table, Tables
+from controller_app.pipeline.slots import even_slots, reassigned
 from controller_app.pipeline.tracer import Frame, Tracer
 from tests.networks import network, networks
 from tests.pipeline.fabrics import BROADCAST, hashes, routed, tables_of, unrouted
@@ -37,7 +38,7 @@ def test_every_packet_arrives_at_every_moment_of_an_update(fabrics, random):
         turns = [dpid for dpid, update in updates.items() for _ in getattr(update, step)]
         for dpid in random.sample(turns, len(turns)):
             tables[dpid] = after(tables[dpid], [next(queues[dpid])])
-            assert Tables.of(tables[dpid].flows).groups.keys() <= tables[dpid].groups.keys()
+            assert Tables.of(tables[dpid].flows, {}).groups.keys() <= tables[dpid].groups.keys()
             tracer = Tracer(tables, old.cables)
             for (source, here), (target, there) in permutations(old.hosts.items(), 2):
                 for frame in (Frame(source, target, (), h) for h in hashes(3)):
@@ -59,7 +60,10 @@ def test_there_and_back_gives_the_same_tables_and_then_nothing_changes(fabrics):
 
 def test_a_new_split_changes_one_flow_and_one_group_of_one_switch():
     old = routed(unrouted(network("a-b b-c c-a"), ["a", "b", "c"]))
-    have, want = tables_of(old), tables_of(replace(old, splits={(1, 2): (12, 4)}))
+    have, want = (
+        tables_of(old),
+        tables_of(replace(old, splits={(1, 2): reassigned(even_slots(2), (3, 1))})),
+    )
     update = difference(have[1], want[1])
     assert [len(getattr(update, step)) for step in STEPS] == [1, 1, 1]
     assert isinstance(update.cut_over[0], SetFlow)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from controller_app.network.files import load_topology
 from controller_app.network.wiring import Port
+from controller_app.pipeline.slots import even_slots, reassigned
 from controller_app.pipeline.tracer import Frame, Tracer
 from tests.networks import network, networks
 from tests.pipeline.fabrics import BROADCAST, connected, hashes, routed, tables_of, unrouted
@@ -82,11 +83,12 @@ def test_an_undiscovered_cable_between_host_ports_starts_no_storm():
 
 
 def test_the_split_sets_the_share_of_flows_on_each_path():
-    fabric = replace(routed(unrouted(network("a-b a-b"), ["a", "b"])), splits={(1, 2): (13, 3)})
+    slots = reassigned(even_slots(2), (53, 11))
+    fabric = replace(routed(unrouted(network("a-b a-b"), ["a", "b"])), splits={(1, 2): slots})
     tracer = Tracer(tables_of(fabric), fabric.cables)
-    traces = (tracer.trace(Frame(mac(1), mac(2), (), h), fabric.hosts[mac(1)]) for h in range(16))
+    traces = (tracer.trace(Frame(mac(1), mac(2), (), h), fabric.hosts[mac(1)]) for h in range(64))
     first = fabric.routes[1, 2].working[0].hops
-    assert sum(tuple(trace.crossed) == first for trace in traces) == 13
+    assert sum(tuple(trace.crossed) == first for trace in traces) == 53
 
 
 def test_rules_grow_with_hosts_and_not_with_pairs_of_hosts():

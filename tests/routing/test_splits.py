@@ -1,8 +1,6 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from controller_app.routing.splits import Delay, apportion, even, mrc_step
+from controller_app.routing.splits import Delay, even, greedy_step, mrc_step, virtual_delay_s
 
 
 def test_one_step_follows_algorithm_1():
@@ -19,11 +17,19 @@ def test_queues_end_with_equal_delays():
 
 
 def test_a_difference_within_the_doubt_moves_nothing():
-    assert mrc_step(even(2), [Delay(0.002, 0.002), Delay(0.009, 0.008)]) == even(2)
+    assert mrc_step(even(2), [Delay(0.002, 0.002), Delay(0.009, 0.008)], 0.1) == even(2)
 
 
-@given(st.lists(st.floats(0.001, 1), min_size=1, max_size=4))
-def test_slots_add_up_and_are_within_one_of_the_share(shares):
-    slots = apportion(shares, 16)
-    assert sum(slots) == 16
-    assert all(abs(n - 16 * s / sum(shares)) < 1 for n, s in zip(slots, shares, strict=True))
+def test_virtual_delay_is_half_the_expected_handshake():
+    """A handshake needs two packets through, and each retry waits twice as long as the last."""
+    loss = 0.1
+    waited_s = sum(loss**tries * 3 * 2 ** (tries - 1) for tries in range(1, 200))
+    assert virtual_delay_s(0.02, loss) == pytest.approx((2 * 0.02 + 2 * waited_s) / 2)
+    assert virtual_delay_s(0, 0.4) < virtual_delay_s(0, 0.5) == virtual_delay_s(0, 1)
+
+
+@pytest.mark.parametrize(
+    ("used_s", "other_s", "moves"), [(0.05, 0.04, True), (0.047, 0.04, False), (0.039, 0.01, False)]
+)
+def test_greedy_moves_at_a_fifth_more_and_past_forty_milliseconds(used_s, other_s, moves):
+    assert greedy_step((1, 0), [Delay(used_s), Delay(other_s)]) == (not moves, moves)

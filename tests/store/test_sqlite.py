@@ -1,45 +1,74 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from controller_app.availability import timeline
+from controller_app.availability.timeline import Cause
 from controller_app.errors import FatewiseError
+from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
 from tests.simulation import LADDER, Simulation, broadcast_from, mac
 
 
-def test_all_is_remembered_and_the_time_after_the_last_save_is_unknown(tmp_path):
+def eventful():
+    """Yields the memory after each of some steps that between them fill every table."""
     sim = Simulation(LADDER)
     sim.delay_s = {"a1-a2": 0.05}
-    with closing(Store(tmp_path / "new" / "folder")) as store:
-        for step in (
-            lambda: sim.send(sim.host_ports["h1"], broadcast_from(mac(1))),
-            lambda: sim.outage("w-a1", down_s=1, then_s=11),
-            lambda: sim.set_links("w-c1", up=False),
-        ):
-            step()
-            sim.run(3)
-            store.save(sim.controller.memory(), sim.now)
-    memory = sim.controller.memory()
+    sim.offer("w", "e", 10)
+    for step in (
+        lambda: sim.send(sim.host_ports["h1"], broadcast_from(mac(1))),
+        lambda: sim.outage("w-a1", down_s=1, then_s=11),
+        lambda: sim.wires.losses.update({sim.end("w-c1", "w"): 1}),
+    ):
+        step()
+        sim.run(3)
+        yield sim.controller.memory(sim.now)
+
+
+@pytest.fixture(scope="module")
+def memory():
+    return list(eventful())[-1]
+
+
+def test_all_is_remembered_and_the_time_after_the_last_save_is_unknown(tmp_path):
+    with closing(Store(tmp_path / "new" / "folder?")) as store:
+        for memory in eventful():
+            store.save(memory)
     assert memory.fabric.splits
-    unknown = timeline.State.UNKNOWN
-    closed = {k: timeline.record(v, unknown, sim.now, 10) for k, v in memory.timelines.items()}
-    with closing(Store(tmp_path / "new" / "folder")) as store:
-        assert store.remembered == replace(memory, timelines=closed)
+    for later_s in (100, 200):
+        with closing(Store(tmp_path / "new" / "folder?")) as store:
+            assert store.remembered == memory.closed()
+            store.save(replace(store.remembered, alive_at=memory.alive_at + later_s))
 
 
-def test_a_failed_save_is_made_good_by_the_next(tmp_path):
-    memory = Simulation(LADDER).controller.memory()
+def test_the_sample_of_format_1_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.executescript(Path(__file__).with_name("format-1.sql").read_text())
+    with closing(Store(tmp_path)) as store:
+        fabric, timelines = store.remembered.fabric, store.remembered.timelines
+        assert len(store.remembered.bridges) == 8
+        assert len(store.remembered.port_addresses) == 20
+    assert (len(fabric.cables), fabric.host_ports) == (9, {Port(1, 4), Port(4, 4)})
+    assert fabric.hosts == {mac(1): Port(1, 4)}
+    assert [len(path.hops) for path in fabric.routes[1, 4].paths] == [3, 3, 3]
+    assert fabric.splits[1, 4].count(1) > 32
+    _, outage, _ = timelines[Cable.parse("1:1-2:1")]
+    assert (outage.cause, outage.end - outage.start) == (Cause.PORT, pytest.approx(1, abs=0.01))
+    assert timelines[Cable.parse("1:3-7:1")][-1].cause == Cause.SILENT
+
+
+def test_a_failed_save_is_made_good_by_the_next(tmp_path, memory):
     with closing(Store(tmp_path)) as store, closing(sqlite3.connect(store.path)) as other:
+        store.save(store.remembered)
         other.execute("BEGIN IMMEDIATE")
         with pytest.raises(FatewiseError, match="cannot save: database is locked"):
-            store.save(memory, now=1)
+            store.save(memory)
         other.rollback()
-        store.save(memory, now=2)
+        store.save(memory)
     with closing(Store(tmp_path)) as store:
-        assert store.remembered.fabric == memory.fabric
+        assert store.remembered == memory.closed()
 
 
 def test_a_second_controller_is_refused(tmp_path):
@@ -47,16 +76,35 @@ def test_a_second_controller_is_refused(tmp_path):
         Store(tmp_path)
 
 
-def test_a_later_format_is_refused(tmp_path):
-    Store(tmp_path).close()
-    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(FatewiseError, match="it has format 2"):
+@pytest.mark.parametrize(
+    ("pragma", "message"),
+    [("user_version = 2", "it has format 2"), ("application_id = 7", "another program's")],
+)
+def test_a_later_format_and_another_program_s_file_are_refused(tmp_path, memory, pragma, message):
+    with closing(Store(tmp_path)) as store:
+        store.save(memory)
+    with closing(sqlite3.connect(store.path)) as db:
+        db.execute(f"PRAGMA {pragma}")
+    with pytest.raises(FatewiseError, match=message):
         Store(tmp_path)
 
 
-def test_a_damaged_file_is_left_as_it_is(tmp_path):
-    (tmp_path / FILE_NAME).write_text("not a database" * 20)
-    with pytest.raises(FatewiseError, match=FILE_NAME):
-        Store(tmp_path)
-    assert (tmp_path / FILE_NAME).read_text() == "not a database" * 20
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"not a database" * 20,
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:8192] + bytes(4096) + data[12288:],
+        lambda data: data.replace(b"[[[", b"[?["),
+    ],
+    ids=["header", "cut short", "a page", "a row"],
+)
+def test_a_damaged_file_is_done_without_and_left_as_it_is(tmp_path, memory, damage):
+    with closing(Store(tmp_path)) as store:
+        store.save(memory)
+    store.path.write_bytes(damaged := damage(store.path.read_bytes()))
+    with closing(Store(tmp_path)) as store:
+        assert not store.remembered.bridges
+        with pytest.raises(FatewiseError, match=f"{FILE_NAME}: cannot be used"):
+            store.save(memory)
+    assert store.path.read_bytes() == damaged

@@ -1,0 +1,95 @@
+"""Each link's state, from its ports, its probes and its counters, and the AHW that records it."""
+
+import logging
+from collections.abc import Callable, Mapping
+
+from controller_app.availability import timeline
+from controller_app.availability.timeline import Cause, State, Timeline
+from controller_app.control.discovery import Discovery
+from controller_app.control.gauges import Counters, Gauges
+from controller_app.control.lossiness import Lossiness
+from controller_app.control.options import Options
+from controller_app.control.silence import Silence
+from controller_app.network.wiring import Cable, Hop
+
+log = logging.getLogger(__name__)
+
+
+class Monitor:
+    def __init__(
+        self,
+        options: Options,
+        discovery: Discovery,
+        timelines: Mapping[Cable, Timeline],
+        name_of: Callable[[Cable], str],
+    ) -> None:
+        self.timelines = dict(timelines)
+        self.gauges = Gauges()
+        self.silence = Silence()
+        self._lossiness = Lossiness(options.loss_threshold, options.loss_for_s)
+        self._options, self._discovery, self._name_of = options, discovery, name_of
+        self._watched: set[Cable] = set()
+        self._news: list[tuple[Cable, State]] = []
+
+    def proven(self, cable: Cable) -> bool:
+        """Whether probes have crossed both ways since the link came up."""
+        return all(map(self.silence.proven, cable.hops))
+
+    def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
+        self.silence.heard(hop, took_s, now)
+        self.gauges.note_probe(hop, took_s)
+
+    def note_echo(self, dpid: int, sent_at: float, now: float) -> None:
+        self.silence.echoed(dpid, sent_at, now)
+        self.gauges.note_echo(dpid, now - sent_at)
+
+    def note_counters(
+        self, dpid: int, asked_at: float, counters: Mapping[int, Counters], now: float
+    ) -> None:
+        for sample in self.gauges.note_counters(dpid, counters, asked_at, now):
+            self._lossiness.note(sample, now)
+
+    def tell(self) -> None:
+        """Log the changes. By now the switches have said all that they will about the cause."""
+        for cable, state in self._news:
+            causes = (span.cause for span in reversed(self.timelines.get(cable, ())))
+            cause = next(filter(None, causes), None) if state is State.DOWN else None
+            level, why = (logging.WARNING, f" ({cause.value})") if cause else (logging.INFO, "")
+            log.log(level, "link %s is %s%s", self._name_of(cable), state.value, why)
+        self._news = []
+
+    def record(self, now: float) -> None:
+        """Bring every link's AHW up to date."""
+        discovery, watched = self._discovery, set()
+        cables = discovery.cables
+        for cable in cables | self.timelines.keys():
+            state, cause = discovery.state(cable) if cable in cables else (State.UNKNOWN, None)
+            since = now
+            if state is State.UP and {cable.low.dpid, cable.high.dpid} <= discovery.ready:
+                watched.add(cable)
+                state, cause, since = self._beyond_the_ports(cable, now)
+            self._record(cable, state, cause, since)
+        if watched != self._watched:
+            self._watched, hops = watched, {hop for cable in watched for hop in cable.hops}
+            self.silence.follow(sorted(hops), now)
+            self.gauges.follow(hops)
+            self._lossiness.follow(hops)
+
+    def _beyond_the_ports(self, cable: Cable, now: float) -> tuple[State, Cause | None, float]:
+        """Such a failure is noticed late, and is recorded from when it began."""
+        for hop in cable.hops:
+            if (since := self.silence.silent_since(hop)) is not None:
+                return State.DOWN, Cause.SILENT, since
+            if (since := self._lossiness.failed_since(hop)) is not None:
+                return State.DOWN, Cause.LOSS, since
+        return State.UP, None, now
+
+    def _record(self, cable: Cable, state: State, cause: Cause | None, since: float) -> None:
+        old = self.timelines.get(cable, ())
+        new = timeline.record(old, state, since, self._options.stable_after_s, cause)
+        if state is not timeline.state(old):
+            self._news.append((cable, state))
+        if new := timeline.forget_before(new, since - self._options.window_s):
+            self.timelines[cable] = new
+        else:
+            self.timelines.pop(cable, None)

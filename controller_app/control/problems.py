@@ -1,0 +1,23 @@
+"""What is wrong at present. Each problem is logged once, and shown in the status while it lasts."""
+
+import logging
+from math import inf
+
+log = logging.getLogger(__name__)
+
+
+class Problems:
+    def __init__(self) -> None:
+        self._problems: dict[object, tuple[str, float]] = {}
+
+    def report(self, who: object, text: str, until: float = inf) -> None:
+        if who not in self._problems or self._problems[who][0] != text:
+            log.error("%s", text)
+        self._problems[who] = text, until
+
+    def clear(self, who: object) -> None:
+        self._problems.pop(who, None)
+
+    def listed(self, now: float) -> list[str]:
+        self._problems = {who: both for who, both in self._problems.items() if now < both[1]}
+        return [text for text, _ in self._problems.values()]

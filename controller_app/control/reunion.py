@@ -1,0 +1,58 @@
+"""The wait, after a start, for the switches that are carrying traffic already.
+
+Were the first ones to connect given new rules, they would lose their paths to those still away. A
+controller knows whom to wait for from its stored state. If that is lost, it reads it from the rules
+in the switches: each port that they treat as a link has another switch behind it.
+"""
+
+from typing import NamedTuple
+
+from controller_app.control.discovery import Discovery
+from controller_app.network.wiring import Hop, Port
+from controller_app.pipeline.fabric import TaggedPath
+from controller_app.pipeline.rules import ANY_TAG, Table, Tables
+
+#: Open vSwitch tries to reconnect at least every eight seconds.
+REUNION_S = 10.0
+
+
+class Legacy(NamedTuple):
+    hosts: dict[str, Port]
+    #: Stubs that stand for the tags in use at each port.
+    paths: list[TaggedPath]
+
+
+class Reunion:
+    def __init__(self, discovery: Discovery, ends_at: float) -> None:
+        #: Whether paths were found in the switches that this controller knows nothing of.
+        self.inherited = False
+        self._discovery, self._ends_at = discovery, ends_at
+        self._switches = set(discovery.bridges)
+        self._link_ports: set[Port] = set()
+
+    @property
+    def under_way(self) -> bool:
+        return bool(self._switches or self._link_ports)
+
+    def tick(self, now: float) -> None:
+        if now >= self._ends_at:
+            self._switches, self._link_ports = set(), set()
+        self._switches -= self._discovery.connected
+        self._link_ports = {port for port in self._link_ports if self._discovery.is_open(port)}
+
+    def inherit(self, dpid: int, tables: Tables) -> Legacy:
+        legacy, link_ports = Legacy({}, []), set()
+        for table, _, match in tables.flows:
+            port = Port(dpid, match.in_port or 0)
+            if table == Table.PORT and match.vlan_vid == ANY_TAG:
+                link_ports.add(port)
+            elif table == Table.SOURCE and isinstance(match.eth_src, str):
+                legacy.hosts[match.eth_src] = port
+            elif table == Table.PATH and match.vlan_vid not in (None, ANY_TAG):
+                legacy.paths.append(TaggedPath(match.vlan_vid or 0, (Hop(port, port),)))
+        if link_ports:
+            self.inherited = True
+            self._link_ports |= link_ports
+            self._discovery.ready.add(dpid)  # its rules can hear probes as they are
+        self._discovery.host_ports.update(legacy.hosts.values())
+        return legacy

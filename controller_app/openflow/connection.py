@@ -1,0 +1,125 @@
+"""A switch's socket, from TLS and the choice of version until the framework takes it over."""
+
+import socket
+import ssl
+import struct
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any
+
+from eventlet.green.ssl import GreenSSLContext
+
+from controller_app.errors import FatewiseError, InputError
+from controller_app.openflow.framework import PROTOCOLS, connections, hub
+from controller_app.web.address import Tls
+
+HANDSHAKE_S = 10.0
+
+_HEADER = struct.Struct("!BBHI")
+_BITMAP = struct.Struct("!HHI")
+_HELLO, _ERROR, _VERSION_BITMAP = 0, 1, 1
+
+
+def tls_context(tls: Tls) -> Any:
+    """Mutual: a switch needs a certificate from the authority."""
+    context = GreenSSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.verify_mode = ssl.CERT_REQUIRED
+    tls.load_into(context, "--tls")
+    return context
+
+
+def serve_switch(raw: Any, address: Any, tls: Any, refuse: Callable[[str], object]) -> None:
+    """Returns when the connection ends."""
+    with closing(raw):
+        try:
+            raw.settimeout(HANDSHAKE_S)
+            connection = Connection(tls.wrap_socket(raw, server_side=True) if tls else raw)
+            with closing(connection):
+                connection.greet()
+                with closing(connections.Datapath(connection, address)) as datapath:
+                    datapath.serve()
+        except ssl.SSLError as error:
+            refuse(f"TLS failed: {(error.reason or str(error)).lower().replace('_', ' ')}")
+        except (OSError, EOFError):
+            pass  # a port scan or a health check
+        except FatewiseError as error:
+            refuse(str(error))
+        except Exception as error:  # the framework lets many kinds escape from a bad message
+            refuse(f"it sent what cannot be read ({type(error).__name__})")
+
+
+class Connection:
+    """What the framework uses of a socket.
+
+    The framework's hello lists no versions, so a switch with 1.3 and 1.4 would choose 1.4. The
+    hellos are therefore exchanged here, and the framework is told only of the version agreed on.
+    It also reads eight bytes at a time, and for as long as there is more. This reads ahead, and
+    gives the other switches a turn.
+    """
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+        self._unread = bytearray()
+        self._greeted = False
+        self.setsockopt, self.settimeout, self.close = (
+            inner.setsockopt,
+            inner.settimeout,
+            inner.close,
+        )
+
+    def greet(self) -> None:
+        self._inner.sendall(_hello(set(PROTOCOLS)))
+        newest, kind, length, _ = _HEADER.unpack(self._exactly(_HEADER.size))
+        if kind != _HELLO or newest > 31:
+            raise InputError("it does not speak OpenFlow, or it uses TLS and --tls-ca is not set")
+        offered = offered_versions(newest, self._exactly(max(0, length - _HEADER.size)))
+        if not (shared := offered & PROTOCOLS.keys()):
+            self._inner.sendall(_HEADER.pack(newest, _ERROR, 12, 0) + bytes(4))  # hello failed
+            names = " and ".join(f"1.{version - 1}" for version in sorted(offered))
+            raise InputError(f"it offers OpenFlow {names}, and needs 1.3 or 1.5")
+        self._unread[:0] = _hello({max(shared)})
+
+    def recv(self, size: int) -> bytes:
+        if not self._unread:
+            hub.sleep(0)
+            try:
+                self._unread += self._inner.recv(1 << 16)
+            except ssl.SSLError as error:
+                if "timed out" in str(error):
+                    raise TimeoutError from None
+                return b""  # the framework would try again without end
+        data = bytes(self._unread[:size])
+        del self._unread[:size]
+        return data
+
+    def sendall(self, data: bytes) -> None:
+        if self._greeted:
+            self._inner.sendall(data)
+        self._greeted = True
+
+    def shutdown(self, _: int) -> None:
+        with suppress(OSError, ValueError):
+            self._inner.shutdown(socket.SHUT_RDWR)
+
+    def _exactly(self, size: int) -> bytes:
+        data = b""
+        while len(data) < size:
+            if not (more := self._inner.recv(size - len(data))):
+                raise EOFError
+            data += more
+        return data
+
+
+def offered_versions(newest: int, elements: bytes) -> set[int]:
+    """Without a list, the lower of the two sides' newest versions is the only one on offer."""
+    while len(elements) >= _BITMAP.size:
+        kind, length, bits = _BITMAP.unpack_from(elements)
+        if kind == _VERSION_BITMAP and bits >> 1:
+            return {version for version in range(1, 32) if bits >> version & 1}
+        elements = elements[max(8, (length + 7) // 8 * 8) :]
+    return {min(newest, max(PROTOCOLS))}
+
+
+def _hello(versions: set[int]) -> bytes:
+    bitmap = _BITMAP.pack(_VERSION_BITMAP, _BITMAP.size, sum(1 << version for version in versions))
+    return _HEADER.pack(max(versions), _HELLO, _HEADER.size + _BITMAP.size, 0) + bitmap

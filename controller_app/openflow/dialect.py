@@ -1,0 +1,181 @@
+"""OpenFlow 1.3 and 1.5, where they differ in what this controller sends.
+
+The framework encodes the matches, actions and instructions. Few of those are distinct, so each is
+encoded once, and the messages that are sent by the thousand are put together from the pieces.
+"""
+
+import struct
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import starmap
+from typing import Any
+
+from controller_app.openflow.framework import OPENFLOW_1_3, OPENFLOW_1_5, PROTOCOLS
+from controller_app.pipeline.rules import (
+    ANY_TAG,
+    Action,
+    Bucket,
+    Match,
+    Output,
+    PopVlan,
+    PushVlan,
+    SetPcp,
+    SetVid,
+)
+
+PIPELINE_VERSION = 1
+#: Our flows have "FATE" in the cookie's upper half, and the pipeline's version in the lower.
+COOKIE_OWNER = 0x46415445 << 32
+COOKIE_OWNER_MASK = 0xFFFFFFFF << 32
+COOKIE = COOKIE_OWNER | PIPELINE_VERSION
+GROUP_IDS = range(0x46410000, 0x46420000)
+
+ALL_BITS = 2**64 - 1
+TAGGED = 0x1000  # OFPVID_PRESENT
+ANY = 0xFFFFFFFF  # for a port, a group or a buffer
+#: Open vSwitch's group property "selection_method=dp_hash" with parameter 0: hash the five-tuple.
+HASH_ALL_PORTS = struct.pack("!HHII4x16sQ", 0xFFFF, 40, 0x154D, 1, b"dp_hash", 0)
+
+_ONF = 0x4F4E4600
+_ATOMIC_AND_ORDERED = 0b11
+_PIECES = 1 << 16
+
+Message = Any
+#: A message's type, and all of it that follows the header.
+Body = tuple[int, bytes]
+
+
+class OpenFlow13:
+    version, name = OPENFLOW_1_3, "1.3"
+
+    def __init__(self) -> None:
+        self.ofp, self.parser = PROTOCOLS[self.version]
+        self.match = lru_cache(_PIECES)(self._match)
+        self._field = lru_cache(_PIECES)(self._one_field)
+        self.action = lru_cache(_PIECES)(self._action)
+        self.piece = lru_cache(_PIECES)(self._piece)
+
+    def metering(self, meter: int) -> tuple[bytes, bytes]:
+        """What goes ahead of a flow's instructions, and what ahead of its actions."""
+        return self.piece("OFPInstructionMeter", meter), b""
+
+    def bucket(self, number: int, bucket: Bucket, actions: bytes) -> bytes:
+        watched = ANY if bucket.watch_port is None else bucket.watch_port
+        return struct.pack("!HHII4x", 16 + len(actions), bucket.weight, watched, ANY) + actions
+
+    def group_mod(self, command: int, kind: int, id_: int, buckets: Iterable[bytes]) -> bytes:
+        return struct.pack("!HBxI", command, kind, id_) + b"".join(buckets)
+
+    def packet_out(self, in_port: int, out_port: int, frame: bytes) -> Body:
+        output = self.action(Output(out_port))
+        head = struct.pack("!IIH6x", ANY, in_port, len(output))
+        return self.ofp.OFPT_PACKET_OUT, head + output + frame
+
+    def bundle_step(self, datapath: Any, step: str) -> Message:
+        kind = getattr(self.ofp, f"ONF_BCT_{step}_REQUEST")
+        return self.parser.ONFBundleCtrlMsg(datapath, 1, kind, _ATOMIC_AND_ORDERED, [])
+
+    def bundled(self, message: bytes) -> Body:
+        head = struct.pack(
+            "!III2xH", _ONF, self.ofp.ONF_ET_BUNDLE_ADD_MESSAGE, 1, _ATOMIC_AND_ORDERED
+        )
+        return self.ofp.OFPT_EXPERIMENTER, head + message
+
+    def flows_request(self, datapath: Any, **which: object) -> Message:
+        return self.parser.OFPFlowStatsRequest(datapath, **self._ours(**which))
+
+    def count_request(self, datapath: Any) -> Message:
+        return self.parser.OFPAggregateStatsRequest(datapath, **self._ours())
+
+    def flow_count(self, aggregate: Any) -> int:
+        return int(aggregate.flow_count)
+
+    def meters_request(self, datapath: Any) -> Message:
+        return self.parser.OFPMeterConfigStatsRequest(datapath)
+
+    def _ours(self, **which: object) -> dict[str, object]:
+        anywhere = {"table_id": self.ofp.OFPTT_ALL, "out_port": ANY, "out_group": ANY, "flags": 0}
+        cookie = {"cookie": COOKIE_OWNER, "cookie_mask": COOKIE_OWNER_MASK}
+        return {**anywhere, **cookie, "match": self.parser.OFPMatch(), **which}
+
+    def _match(self, match: Match) -> bytes:
+        fields: dict[str, Any] = {k: v for k, v in match._asdict().items() if v is not None}
+        if (vid := match.vlan_vid) is not None:
+            fields["vlan_vid"] = (TAGGED, TAGGED) if vid == ANY_TAG else TAGGED | vid
+        if other := fields.pop("other"):
+            return _serialised(self.parser.OFPMatch(**fields, **dict(other)))
+        data = b"".join(starmap(self._field, fields.items()))
+        head = struct.pack("!HH", self.ofp.OFPMT_OXM, 4 + len(data))
+        return head + data + bytes(-(4 + len(data)) % 8)
+
+    def _one_field(self, name: str, value: object) -> bytes:
+        data = _serialised(self.parser.OFPMatch(**{name: value}))
+        return data[4 : int.from_bytes(data[2:4], "big")]
+
+    def _action(self, action: Action) -> bytes:
+        match action:
+            case Output(port):
+                return self.piece("OFPActionOutput", port, self.ofp.OFPCML_NO_BUFFER)
+            case SetVid(vid):
+                return _serialised(self.parser.OFPActionSetField(vlan_vid=TAGGED | vid))
+            case SetPcp(pcp):
+                return _serialised(self.parser.OFPActionSetField(vlan_pcp=pcp))
+            case PushVlan():
+                return self.piece("OFPActionPushVlan")
+            case PopVlan():
+                return self.piece("OFPActionPopVlan")
+        raise ValueError(f"{action} is only ever read")
+
+    def _piece(self, kind: str, *values: int) -> bytes:
+        return _serialised(getattr(self.parser, kind)(*values))
+
+
+class OpenFlow15(OpenFlow13):
+    version, name = OPENFLOW_1_5, "1.5"
+
+    def metering(self, meter: int) -> tuple[bytes, bytes]:
+        return b"", self.piece("OFPActionMeter", meter)
+
+    def bucket(self, number: int, bucket: Bucket, actions: bytes) -> bytes:
+        more = b""
+        if bucket.weight:
+            more += struct.pack("!HHH2x", self.ofp.OFPGBPT_WEIGHT, 8, bucket.weight)
+        if bucket.watch_port is not None:
+            more += struct.pack("!HHI", self.ofp.OFPGBPT_WATCH_PORT, 8, bucket.watch_port)
+        length = 8 + len(actions) + len(more)
+        return struct.pack("!HHI", length, len(actions), number) + actions + more
+
+    def group_mod(self, command: int, kind: int, id_: int, buckets: Iterable[bytes]) -> bytes:
+        joined = b"".join(buckets)
+        return struct.pack("!HBxIH2xI", command, kind, id_, len(joined), ANY) + joined
+
+    def packet_out(self, in_port: int, out_port: int, frame: bytes) -> Body:
+        output = self.action(Output(out_port))
+        head = struct.pack("!IH2x", ANY, len(output)) + self.match(Match(in_port=in_port))
+        return self.ofp.OFPT_PACKET_OUT, head + output + frame
+
+    def bundle_step(self, datapath: Any, step: str) -> Message:
+        kind = getattr(self.ofp, f"OFPBCT_{step}_REQUEST")
+        return self.parser.OFPBundleCtrlMsg(datapath, 1, kind, _ATOMIC_AND_ORDERED, [])
+
+    def bundled(self, message: bytes) -> Body:
+        head = struct.pack("!I2xH", 1, _ATOMIC_AND_ORDERED)
+        return self.ofp.OFPT_BUNDLE_ADD_MESSAGE, head + message
+
+    def flows_request(self, datapath: Any, **which: object) -> Message:
+        return self.parser.OFPFlowDescStatsRequest(datapath, **self._ours(**which))
+
+    def flow_count(self, aggregate: Any) -> int:
+        return int(aggregate.stats["flow_count"])
+
+    def meters_request(self, datapath: Any) -> Message:
+        return self.parser.OFPMeterDescStatsRequest(datapath)
+
+
+def _serialised(piece: Any) -> bytes:
+    data = bytearray()
+    piece.serialize(data, 0)
+    return bytes(data)
+
+
+DIALECTS = {dialect.version: dialect for dialect in (OpenFlow13(), OpenFlow15())}

@@ -1,0 +1,110 @@
+"""Changes to a switch's rules, as OpenFlow messages."""
+
+import struct
+from collections.abc import Iterable, Iterator
+
+from controller_app.errors import FatewiseError
+from controller_app.openflow.dialect import (
+    ALL_BITS,
+    ANY,
+    COOKIE,
+    COOKIE_OWNER_MASK,
+    GROUP_IDS,
+    Body,
+    OpenFlow13,
+)
+from controller_app.pipeline.difference import (
+    AddGroup,
+    Change,
+    DeleteFlow,
+    DeleteGroup,
+    DeleteMeter,
+    SetFlow,
+    SetMeter,
+)
+from controller_app.pipeline.rules import Action, Effect, FlowKey, Group, GroupType, Meter
+
+_FLOW_MOD = struct.Struct("!QQBB4xHIII4x")  # with no timeouts and no flags
+_METER_MOD = struct.Struct("!HHI")
+
+
+class Encoder:
+    """For one connection. It knows which id each group has in that switch."""
+
+    def __init__(self, dialect: OpenFlow13) -> None:
+        self.ids: dict[Group, int] = {}
+        #: The property that select groups are to have, if the switch takes one.
+        self.selection = b""
+        self._dialect, self._ofp = dialect, dialect.ofp
+        self._free_ids: Iterator[int] = iter(())
+
+    def adopt(self, ids: dict[Group, int]) -> None:
+        """Groups that were found in the switch keep the ids that they have there."""
+        self.ids, self._free_ids = ids, iter(())
+
+    def encode(self, change: Change) -> Body:
+        ofp = self._ofp
+        match change:
+            case SetFlow(key, effect):
+                return self._flow_mod(key, ofp.OFPFC_ADD, 0, self._instructions(effect))
+            case DeleteFlow(key):
+                return self._flow_mod(key, ofp.OFPFC_DELETE_STRICT, COOKIE_OWNER_MASK, b"")
+            case AddGroup(group):
+                return ofp.OFPT_GROUP_MOD, self._new_group(group)
+            case DeleteGroup(group):
+                id_ = self.ids.pop(group)
+                return ofp.OFPT_GROUP_MOD, self._dialect.group_mod(ofp.OFPGC_DELETE, 0, id_, ())
+            case SetMeter(id_, meter, exists):
+                return ofp.OFPT_METER_MOD, self._meter(id_, meter, exists)
+            case DeleteMeter(id_):
+                return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_DELETE, 0, id_)
+
+    def _flow_mod(self, key: FlowKey, command: int, cookie_mask: int, instructions: bytes) -> Body:
+        head = _FLOW_MOD.pack(COOKIE, cookie_mask, key.table, command, key.priority, ANY, ANY, ANY)
+        return self._ofp.OFPT_FLOW_MOD, head + self._dialect.match(key.match) + instructions
+
+    def _instructions(self, effect: Effect) -> bytes:
+        dialect = self._dialect
+        data, actions = (b"", b"") if effect.meter is None else dialect.metering(effect.meter)
+        if actions := actions + self._actions(effect.actions):
+            data += struct.pack("!HH4x", self._ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
+        if effect.metadata is not None:
+            data += dialect.piece("OFPInstructionWriteMetadata", effect.metadata, ALL_BITS)
+        if effect.goto is not None:
+            data += dialect.piece("OFPInstructionGotoTable", effect.goto)
+        return data
+
+    def _actions(self, actions: Iterable[Action]) -> bytes:
+        piece, simple = self._dialect.piece, self._dialect.action
+        return b"".join(
+            piece("OFPActionGroup", self.ids[a]) if isinstance(a, Group) else simple(a)
+            for a in actions
+        )
+
+    def _new_group(self, group: Group) -> bytes:
+        buckets = (
+            self._dialect.bucket(number, bucket, self._actions(bucket.actions))
+            for number, bucket in enumerate(group.buckets)
+        )
+        id_ = self.ids[group] = self._new_id()
+        body = self._dialect.group_mod(self._ofp.OFPGC_ADD, group.type.value, id_, buckets)
+        return body + self.selection if group.type is GroupType.SELECT else body
+
+    def _meter(self, id_: int, meter: Meter, exists: bool) -> bytes:
+        ofp = self._ofp
+        unit = ofp.OFPMF_PKTPS if meter.of_packets else ofp.OFPMF_KBPS
+        head = _METER_MOD.pack(
+            ofp.OFPMC_MODIFY if exists else ofp.OFPMC_ADD, unit | ofp.OFPMF_BURST, id_
+        )
+        return head + self._dialect.piece("OFPMeterBandDrop", meter.rate, meter.burst)
+
+    def _new_id(self) -> int:
+        """Go round the whole range before an id is used again: a switch may have it cached."""
+        id_ = next(self._free_ids, None)
+        if id_ is None:
+            taken = set(self.ids.values())
+            if len(taken) == len(GROUP_IDS):
+                raise FatewiseError(f"it needs more than the limit of {len(GROUP_IDS)} groups")
+            self._free_ids = (free for free in GROUP_IDS if free not in taken)
+            id_ = next(self._free_ids)
+        return id_

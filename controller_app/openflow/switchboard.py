@@ -1,0 +1,185 @@
+"""The switches' connections, and which of them the controller of the moment is in charge of."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+from controller_app.availability.timeline import Cause
+from controller_app.control.controller import Controller, Orders
+from controller_app.control.discovery import PortStatus
+from controller_app.control.problems import Problems
+from controller_app.network.wiring import Port
+from controller_app.openflow import admission, clock, counters
+from controller_app.openflow.channel import Answer, Channel
+from controller_app.openflow.framework import hub
+
+#: A refused switch tries again, and is shown as a problem for as long as it does.
+REFUSAL_S = 20.0
+
+
+class Switchboard:
+    def __init__(self, problems: Problems) -> None:
+        #: None on a standby.
+        self.controller: Controller | None = None
+        #: By dpid: the switches that were accepted, and those of them that the controller has.
+        self.admitted: dict[int, Channel] = {}
+        self.serving: dict[int, Channel] = {}
+        #: Whether a switch has said that a later leader has taken it.
+        self.deposed = False
+        self._problems = problems
+        self._channels: dict[Any, Channel] = {}
+        self._generation: int | None = None
+        self._checked_at = 0.0
+
+    def channel(self, datapath: Any) -> Channel | None:
+        return self._channels.get(datapath)
+
+    def controller_of(self, datapath: Any) -> Controller | None:
+        """None for an event of a connection that is refused, replaced, or not ours to act on."""
+        channel = self.serving.get(datapath.id)
+        return self.controller if channel and channel.datapath is datapath else None
+
+    def arrive(self, datapath: Any, tables: int) -> None:
+        channel = self._channels[datapath] = Channel(datapath)
+        hub.spawn(self._admit, channel, tables)
+
+    def leave(self, datapath: Any) -> None:
+        if controller := self.controller_of(datapath):
+            del self.serving[datapath.id]
+            controller.switch_left(datapath.id, clock.now())
+        if channel := self._channels.pop(datapath, None):
+            channel.close()
+            if self.admitted.get(channel.dpid) is channel:
+                del self.admitted[channel.dpid]
+
+    def refuse(self, who: str, reason: str) -> None:
+        self._problems.report(who, f"{who} is refused: {reason}.", until=clock.now() + REFUSAL_S)
+
+    def hand_to(self, controller: Controller | None, generation: int | None) -> None:
+        """With a generation, each switch is told whether this is its master or a slave."""
+        # What a former leader still had to send must never arrive. The switches will be back.
+        leaving, self.serving = self.serving.values(), {}
+        for channel in leaving:
+            self.leave(channel.datapath)
+        self.controller, self._generation, self.deposed = controller, generation, False
+        for channel in list(self.admitted.values()):
+            self._claim(channel)
+
+    def carry_out(self, orders: Orders) -> None:
+        controller = self.controller
+        assert controller
+        self._look_for_stalls()
+        heeding = {dpid: channel for dpid, channel in self.serving.items() if not channel.stalled}
+        link_ports = defaultdict(list)
+        for port in controller.discovery.cable_at if orders.polls else ():
+            link_ports[port.dpid].append(port.number)
+        for dpid in orders.polls & heeding.keys():
+            note = partial(controller.monitor.note_counters, dpid, orders.at)
+            counters.poll(heeding[dpid], link_ports[dpid], clock.stamping(note))
+        # A probe or question is waited for, so a stalled switch gets those too.
+        for hop in orders.questions:
+            note = partial(controller.monitor.silence.counted, hop, orders.at)
+            counters.count_frames(
+                self.serving[hop.enters.dpid], hop.enters.number, clock.stamping(note)
+            )
+        for port in orders.probes:
+            self.serving[port.dpid].send_frame(port.number, controller.probe(port, clock.now()))
+        for dpid in {port.dpid for port in orders.probes}:
+            channel, sent_at = self.serving[dpid], clock.now()
+            channel.ask(channel.request("Echo"), partial(_echoed, controller, dpid, sent_at))
+        for port, frame in orders.frames:
+            if port.dpid in heeding:
+                heeding[port.dpid].resubmit(port.number, frame)
+
+    def port_changed(self, datapath: Any, port: Any, removed: bool) -> None:
+        if (
+            controller := self.controller_of(datapath)
+        ) and port.port_no <= datapath.ofproto.OFPP_MAX:
+            status = None if removed else _status(self.serving[datapath.id], port)
+            controller.port_changed(Port(datapath.id, port.port_no), status, clock.now())
+
+    def error_received(self, error: Any) -> None:
+        ofp = error.datapath.ofproto
+        fenced = (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
+        if (error.type, error.code) == fenced and self.controller_of(error.datapath):
+            self.deposed = True
+        elif channel := self.channel(error.datapath):
+            channel.take_error(error)
+
+    def _admit(self, channel: Channel, tables: int) -> None:
+        reason, rival = admission.examine(channel, tables), self.admitted.get(channel.dpid)
+        if not reason and rival and admission.is_alive(rival):
+            reason = "another switch with that dpid is connected"
+        if not channel.open:
+            return
+        if reason or self.admitted.get(channel.dpid) not in (None, rival):
+            host = channel.datapath.address[0]
+            self.refuse(f"switch {channel.dpid:016x} at {host}", reason or "its dpid is in use")
+            channel.close()
+            return
+        if rival:  # the switch came back before its old connection timed out
+            self.leave(rival.datapath)
+        self.admitted[channel.dpid] = channel
+        self._claim(channel)
+
+    def _claim(self, channel: Channel) -> None:
+        ofp, controller = channel.dialect.ofp, self.controller
+
+        def granted(answer: Answer | None) -> None:
+            error = answer and answer.error
+            if controller is None or controller is not self.controller or not channel.open:
+                return
+            if not error:
+                self._serve(channel, controller)
+            elif (error.type, error.code) == (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE):
+                self.deposed = True
+            else:
+                self.refuse(f"switch {channel.dpid:016x}", "it has no roles, which --etcd needs")
+                channel.close()
+
+        if self._generation is None:
+            granted(None)
+        else:
+            role = ofp.OFPCR_ROLE_MASTER if controller else ofp.OFPCR_ROLE_SLAVE
+            channel.ask(channel.request("Role", role=role, generation_id=self._generation), granted)
+
+    def _serve(self, channel: Channel, controller: Controller) -> None:
+        """A slave may not have been told of its ports' changes, so they are asked for afresh."""
+        ofp = channel.dialect.ofp
+
+        def listed(answer: Answer) -> None:
+            if controller is not self.controller or not channel.open:
+                return
+            channel.reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in answer.body)
+            ports = {
+                p.port_no: _status(channel, p) for p in answer.body if p.port_no <= ofp.OFPP_MAX
+            }
+            local = b"".join(port.name for port in answer.body if port.port_no == ofp.OFPP_LOCAL)
+            name = "".join(filter(str.isprintable, local.decode(errors="replace")))
+            self.serving[channel.dpid] = channel
+            controller.switch_connected(channel.dpid, name, ports, clock.now())
+
+        channel.ask(channel.request("PortDescStats"), listed)
+
+    def _look_for_stalls(self) -> None:
+        checked_at, self._checked_at = self._checked_at, clock.now()
+        if any(channel.answered_at > checked_at for channel in self.serving.values()):
+            for channel in self.serving.values():
+                channel.check()
+
+
+def _echoed(controller: Controller, dpid: int, sent_at: float, _: Answer) -> None:
+    controller.echo_answered(dpid, sent_at, clock.now())
+
+
+def _status(channel: Channel, port: Any) -> PortStatus:
+    ofp = channel.dialect.ofp
+    # Some switches never set the bit. On those that do, it is what fast failover goes by.
+    live = port.state & ofp.OFPPS_LIVE
+    channel.reports_liveness |= bool(live)
+    # `ip link set down` arrives as an administrative down, and is a failure like any other.
+    if port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN:
+        return PortStatus(port.hw_addr, Cause.PORT)
+    return PortStatus(
+        port.hw_addr, None if live or not channel.reports_liveness else Cause.LIVENESS
+    )

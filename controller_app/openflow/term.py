@@ -1,0 +1,67 @@
+"""A controller's time as the leader: its ticks, its plans and its installer."""
+
+from collections.abc import Callable
+
+import eventlet
+
+from controller_app.control.controller import TICK_S, Controller
+from controller_app.control.replan import Job
+from controller_app.errors import FatewiseError
+from controller_app.openflow import clock
+from controller_app.openflow.framework import hub
+from controller_app.openflow.installer import Installer
+from controller_app.openflow.planner import PlannerProcess
+from controller_app.openflow.switchboard import Switchboard
+
+
+class Term:
+    def __init__(
+        self,
+        controller: Controller,
+        generation: int | None,
+        switchboard: Switchboard,
+        planner: PlannerProcess,
+    ) -> None:
+        self.controller, self.generation = controller, generation
+        self._switchboard, self._planner = switchboard, planner
+        self._fabric = controller.fabric
+        self._ticked, self._planned = hub.Event(), hub.Event()
+        self._over = False
+        switchboard.hand_to(controller, generation)
+        self._installing = eventlet.spawn(self._install, Installer(controller, switchboard.serving))
+
+    def tick(self, save: Callable[[], object]) -> None:
+        if self._installing.dead:
+            raise FatewiseError("a part of the controller has failed; see above.")
+        orders = self.controller.tick(clock.now())
+        # A tag is on disk before any switch has it, so that a restart never gives it out twice.
+        save()
+        self._fabric = self.controller.fabric
+        self._ticked.set()
+        self._switchboard.carry_out(orders)
+        if orders.job:
+            hub.spawn(self._plan, orders.job)
+
+    def pause(self) -> None:
+        """Until the next tick. A new plan does not wait for it."""
+        self._planned.wait(TICK_S)
+        self._planned.clear()
+
+    def end(self) -> None:
+        self._over = True
+        self._installing.kill()
+
+    def _plan(self, job: Job) -> None:
+        controller = self.controller
+        if plan := self._planner.plan(job):
+            controller.problems.clear("planner")
+            controller.routes.adopt(plan, clock.now())
+            self._planned.set()
+        elif not self._over:
+            controller.problems.report("planner", "the planner failed; the paths in force stay.")
+            controller.routes.give_up(clock.now())
+
+    def _install(self, installer: Installer) -> None:
+        while self._ticked.wait():
+            self._ticked.clear()
+            installer.step(self._fabric)

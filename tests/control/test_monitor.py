@@ -1,0 +1,131 @@
+from datetime import datetime
+
+import pytest
+
+from controller_app.availability.timeline import Cause
+from controller_app.control.discovery import PortStatus
+from mininet_topos.custom import ring
+from tests.simulation import Simulation, layout, mac
+
+LINE = layout("a-b", hosts="a b")
+
+
+def link(sim, id_="a-b"):
+    return next(found for found in sim.get("links")["links"] if found["id"] == id_)
+
+
+def began(outage):
+    return datetime.fromisoformat(outage["down"]).timestamp()
+
+
+def test_each_direction_has_its_own_delay_loss_and_load():
+    sim = Simulation(LINE)
+    sim.delay_s["a-b"] = 0.02
+    sim.offer("a", "b", 1000)
+    sim.wires.losses[sim.end("a-b", "a")] = 0.2
+    sim.run(5)
+    there, back = link(sim)["directions"]
+    assert (there["source"], there["target"], back["source"]) == ("a", "b", "b")
+    assert (there["loss"], there["load_mbps"]) == pytest.approx((0.2, 0.8), abs=0.01)
+    assert (back["loss"], back["load_mbps"], back["delay_ms"]) == pytest.approx(
+        (0, 0, 20), abs=0.01
+    )
+
+
+def test_a_one_way_silence_is_an_outage_from_when_it_began():
+    sim = Simulation(ring(4))
+    sim.run(1)
+    sim.wires.losses[sim.end("s1-s2", "s2")], silenced_at = 1, sim.now
+    sim.run(0.75)
+    assert link(sim, "s1-s2")["cause"] == "silent"
+    assert [way["silent"] for way in link(sim, "s1-s2")["directions"]] == [False, True]
+    assert sim.pair("s1", "s2")["paths"][0]["switches"] == ["s1", "s4", "s3", "s2"]
+    sim.wires.losses.clear()
+    sim.run(0.5)
+    (outage,) = sim.outages()
+    assert outage["up"]
+    assert began(outage) == pytest.approx(silenced_at, abs=0.25)
+    assert link(sim, "s1-s2")["outages_by_cause"] == {"silent": 1}
+
+
+def test_a_link_that_is_silent_at_a_restart_is_down_and_not_forgotten():
+    sim = Simulation(ring(3))
+    sim.wires.losses = dict.fromkeys(sim.cables["s1-s2"], 1)
+    sim.restart(away_s=5)
+    sim.run(20)
+    assert link(sim, "s1-s2")["cause"] == "silent"
+    assert sim.get("status")["converged"]
+
+
+def test_lost_probes_are_no_failure_while_traffic_arrives():
+    sim = Simulation(LINE)
+    sim.offer("a", "b", 100_000)
+    sim.wires.capacities[sim.end("a-b", "a")] = 100
+    sim.run(57)
+    sim.offer("a", "b", 0.001)
+    sim.run(30)
+    assert sim.outages() == []
+
+
+def test_spells_of_congestion_do_not_add_up():
+    sim = Simulation(LINE)
+    sim.wires.capacities[sim.end("a-b", "a")] = 100
+    for pps, seconds in [(1000, 40), (50, 5), (1000, 40), (0.001, 7), (1000, 40)]:
+        sim.offer("a", "b", pps)
+        sim.run(seconds)
+    assert sim.outages() == []
+
+
+@pytest.mark.parametrize("pps", [0.001, 1000])
+def test_loss_that_lasts_is_an_outage_until_it_is_clearly_over(pps):
+    sim = Simulation(LINE)
+    sim.offer("a", "b", pps)
+    sim.wires.losses[sim.end("a-b", "a")], lossy_at = 0.5, sim.now
+    sim.run(59)
+    assert sim.outages() == []
+    sim.run(60)
+    assert link(sim)["cause"] == "loss"
+    sim.wires.losses.clear()
+    sim.run(10)
+    (outage,) = sim.outages()
+    assert outage["up"]
+    assert began(outage) == pytest.approx(lossy_at, abs=5)
+
+
+@pytest.mark.parametrize(("loss", "fails"), [(0.08, False), (0.12, True)])
+def test_the_threshold_and_its_time_can_be_set(loss, fails):
+    sim = Simulation(LINE, loss_threshold=0.1, loss_for_s=5)
+    sim.offer("a", "b", 1000)
+    sim.wires.losses[sim.end("a-b", "a")] = loss
+    sim.run(9)
+    assert bool(sim.outages()) == fails
+
+
+def test_switches_that_answer_late_are_not_failed_links():
+    sim = Simulation(ring(4), loss_for_s=3)
+    sim.offer("s1", "s3", 1000)
+    for stalled_s in (0.3, 1, 8):
+        sim.answering = False
+        sim.run(stalled_s)
+        sim.answering = True
+        sim.run(0.1)
+    sim.run(5)
+    assert sim.outages() == []
+    assert not sim.controller.fabric.splits
+
+
+def test_a_port_that_is_not_live_is_a_failure_with_its_own_cause():
+    sim = Simulation(LINE)
+    sim.controller.port_changed(sim.end("a-b", "a"), PortStatus(mac(9), Cause.LIVENESS), sim.now)
+    assert link(sim)["cause"] == "liveness"
+    sim.set_links("a-b", up=False)
+    assert link(sim)["outages_by_cause"] == {"port": 1}
+
+
+def test_probes_grow_with_links_and_not_with_pairs():
+    def probes(hosts):
+        sim = Simulation(ring(8)._replace(hosts=hosts))
+        sent = [sim.controller.tick(sim.now + tick / 20).probes for tick in range(1, 5)]
+        return sum(port in sim.controller.discovery.cable_at for ports in sent for port in ports)
+
+    assert probes(["s1", "s2"]) == probes(ring(8).switches) == 16

@@ -1,0 +1,112 @@
+from itertools import pairwise, permutations
+
+import pytest
+
+from controller_app.routing.settings import Settings
+from mininet_topos.custom import multihomed
+from tests.simulation import LADDER, Simulation, layout
+
+TRIANGLE = layout("a-b a-c c-b", hosts="a b")
+
+
+def watch(sim, seconds, measure):
+    seen = []
+    for _ in range(2 * seconds):
+        sim.run(0.5)
+        seen.append(measure())
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("splits", "weights"), [("mrc", [0, 1]), ("greedy", [0, 1]), ("even", [0.5, 0.5])]
+)
+def test_traffic_moves_to_the_path_with_less_delay(splits, weights):
+    sim = Simulation(TRIANGLE, splits=splits)
+    sim.delay_s = {"a-b": 0.05, "a-c": 0.001}
+    sim.offer("a", "b", 100)
+    sim.run(20)
+    assert sim.weights("a", "b") == weights
+
+
+def test_an_idle_network_keeps_its_splits_whatever_its_delays():
+    sim = Simulation(TRIANGLE)
+    sim.delay_s = {"a-b": 0.05}
+    sim.run(20)
+    assert not sim.controller.fabric.splits
+
+
+def test_loss_is_left_behind_and_again_when_the_rates_change():
+    sim = Simulation(TRIANGLE)
+    sim.offer("a", "b", 1600)
+    for direct, detour in ((400, 1600), (1500, 500)):
+        sim.wires.capacities = {sim.end("a-b", "a"): direct, sim.end("c-b", "c"): detour}
+        sim.run(30)
+        assert max(watch(sim, 20, lambda: sim.wires.lost)) < 0.01
+    assert sim.weights("b", "a") == [0.5, 0.5]
+    assert sim.outages() == []
+
+
+def test_the_step_size_sets_the_pace():
+    def moved(step_size):
+        sim = Simulation(TRIANGLE, step_size=step_size)
+        sim.offer("a", "b", 1000)
+        sim.wires.losses[sim.end("a-b", "a")] = 0.1
+        sim.run(7)
+        return 0.5 - sim.weights("a", "b")[0]
+
+    assert moved(0.08) == pytest.approx(4 * moved(0.02), abs=3 / 64)
+
+
+@pytest.mark.parametrize(("splits", "settles"), [("mrc", True), ("greedy", False)])
+def test_on_shared_uplinks_greedy_oscillates_and_mrc_settles(splits, settles):
+    sim = Simulation(multihomed(4, 2), splits=splits)
+    pairs = list(permutations(["site1", "site2", "site3", "site4"], 2))
+    for link in sim.cables:
+        for end in link.split("-"):
+            sim.wires.capacities[sim.end(link, end)] = 1000 if "isp1" in link else 400
+    for pair in pairs:
+        sim.offer(*pair, 410)
+    sim.run(40)
+    seen = watch(sim, 15, lambda: (sim.controller.fabric.splits, sim.wires.lost))
+    changes = sum(before[0] != after[0] for before, after in pairwise(seen))
+    assert changes == 0 if settles else changes > 15
+    assert (max(lost for _, lost in seen) < 0.01) == settles
+
+
+def test_a_failed_path_s_share_goes_at_once_and_returns_gradually():
+    sim = Simulation(TRIANGLE)
+    sim.set_links("a-b", up=False)
+    sim.controller.tick(sim.now)  # before any new plan
+    assert set(sim.controller.fabric.splits[1, 2]) == {1}
+    sim.controller.routes.give_up(sim.now)
+    sim.set_links("a-b", up=True)
+
+    def share():
+        return next(p["weight"] for p in sim.pair("a", "b")["paths"] if p["links"] == ["a-b"])
+
+    assert set(watch(sim, 9, share)) == {0}
+    assert sorted(set(watch(sim, 10, share))) == [0, 1 / 8, 2 / 8, 3 / 8, 4 / 8]
+
+
+def test_a_failed_path_s_share_is_divided_among_all_the_others():
+    sim = Simulation(LADDER, settings=Settings(paths=3))
+    sim.set_links("a1-a2", up=False)
+    sim.converge()
+    assert sim.weights("w", "e") == [0.5, 0.5, 0]
+
+
+def test_a_path_that_was_returning_at_a_restart_goes_on_returning():
+    sim = Simulation(TRIANGLE)
+    sim.outage("a-b", down_s=1, then_s=10.2)
+    assert sim.weights("a", "b")[0] < 0.5
+    sim.restart(away_s=1)
+    sim.run(10)
+    assert sim.weights("a", "b") == [0.5, 0.5]
+
+
+def test_a_backup_takes_no_traffic_however_congested_the_others_are():
+    sim = Simulation(LADDER)
+    sim.offer("w", "e", 1000)
+    sim.wires.capacities = {sim.end(f"w-{way}1", "w"): 400 for way in "abc"}
+    sim.run(20)
+    assert sim.weights("w", "e")[2] == 0
