@@ -64,10 +64,10 @@ class Stream:
         copies = self._copies[mark:]
         return len(copies) - copies.count(0)
 
-    def loss(self, start: int = 0, end: int | None = None) -> Loss:
+    def loss(self, start: int = 0, end: int | None = None, late_s: float = LATE_S) -> Loss:
         """Of the packets between two marks. Waits for those that may still be on their way."""
         end = self.mark() if end is None else end
-        deadline = time.monotonic() + LATE_S - (self.mark() - end) / self.rate_pps
+        deadline = time.monotonic() + late_s - (self.mark() - end) / self.rate_pps
         while 0 in self._copies[start:end] and time.monotonic() < deadline:
             time.sleep(0.01)
         copies = self._copies[start:end]

@@ -31,6 +31,8 @@ def layout(links, hosts):
 
 #: Three disjoint paths of three links between two switches.
 LADDER = layout("w-a1 a1-a2 a2-e w-b1 b1-b2 b2-e w-c1 c1-c2 c2-e", hosts="w e")
+#: Ways of two, three and four links from w to e.
+UNEQUAL = layout("w-a a-e w-b1 b1-b2 b2-e w-c1 c1-c2 c2-c3 c3-e", hosts="w e")
 
 
 def cables_of(blueprint):

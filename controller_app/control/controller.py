@@ -75,7 +75,7 @@ class Controller:
         #: Rules of old paths that are still to be removed.
         self.stale_rules = 0
         self._splitter = Splitter(options, self.monitor.gauges, memory, key, now)
-        self._reunion = Reunion(self.discovery, now + reunion_s)
+        self._reunion = Reunion(self.discovery, now, reunion_s)
         self._remembered = memory.fabric
         self._key = key
         self._atlas_of: object = None
@@ -114,13 +114,14 @@ class Controller:
 
     def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
         """A controller that has lost its state takes over from what the switches have."""
-        if self.confirmed is None and not self._remembered.routes:
-            legacy = self._reunion.inherit(dpid, tables)
+        if not self.routes.routes:
+            legacy = self._reunion.inherit(dpid, tables, now)
             self.hosts.ports |= legacy.hosts
             self.routes.let_rest(legacy.paths, now)
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
         self.confirmed = fabric
+        self._reunion.inherited = False
         self.discovery.ready |= dpids & self.discovery.connected
 
     def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
@@ -158,7 +159,7 @@ class Controller:
         """Not while that would tear down paths which are in use."""
         if self._reunion.under_way:
             return False
-        if self.confirmed or not self._reunion.inherited:
+        if not self._reunion.inherited:
             return True
         return self.fabric.routes is self.routes.routes and self._planned(now)
 

@@ -23,10 +23,10 @@ class Legacy(NamedTuple):
 
 
 class Reunion:
-    def __init__(self, discovery: Discovery, ends_at: float) -> None:
+    def __init__(self, discovery: Discovery, now: float, wait_s: float) -> None:
         #: Whether paths were found in the switches that this controller knows nothing of.
         self.inherited = False
-        self._discovery, self._ends_at = discovery, ends_at
+        self._discovery, self._ends_at = discovery, now + wait_s
         self._switches = set(discovery.bridges)
         self._link_ports: set[Port] = set()
 
@@ -40,7 +40,7 @@ class Reunion:
         self._switches -= self._discovery.connected
         self._link_ports = {port for port in self._link_ports if self._discovery.is_open(port)}
 
-    def inherit(self, dpid: int, tables: Tables) -> Legacy:
+    def inherit(self, dpid: int, tables: Tables, now: float) -> Legacy:
         legacy, link_ports = Legacy({}, []), set()
         for table, _, match in tables.flows:
             port = Port(dpid, match.in_port or 0)
@@ -51,7 +51,8 @@ class Reunion:
             elif table == Table.PATH and match.vlan_vid not in (None, ANY_TAG):
                 legacy.paths.append(TaggedPath(match.vlan_vid or 0, (Hop(port, port),)))
         if link_ports:
-            self.inherited = True
+            if not self.inherited:
+                self.inherited, self._ends_at = True, now + REUNION_S
             self._link_ports |= link_ports
             self._discovery.ready.add(dpid)  # its rules can hear probes as they are
         self._discovery.host_ports.update(legacy.hosts.values())

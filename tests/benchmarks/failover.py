@@ -11,10 +11,12 @@ from mininet_topos.traffic import udp_socket
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
 from tests.lab.test_discovery import move_and_time_s
-from tests.lab.wire import at_rest, busy_links, flowing, settle
+from tests.lab.wire import at_rest, busy_links, flowing, settle, until_all_is_stable
 from tests.simulation import LADDER
 
 CUTS = 15
+#: With even splits, a stream is back on its path as soon as that is stable.
+ARGUMENTS = ["--stable-after=0.2", "--splits=even"]
 
 
 def lost_ms(lab, stream, switch, alive):
@@ -31,11 +33,7 @@ def lost_ms(lab, stream, switch, alive):
         lab.failures.restore(link)
         settle(lab)
         if alive:
-            get = lab.controller.get
-            wait_for(
-                lambda get=get: all(k["stable"] for k in get("links")["links"]), "stable links"
-            )
-            at_rest(lab)
+            until_all_is_stable(lab)
     return median(losses)
 
 
@@ -85,7 +83,7 @@ def time_to_connect_s(lab):
 
 def main():
     isolation.enter()
-    with Lab(Blueprint.of(LADDER), ["--stable-after=0.2"]) as lab:
+    with Lab(Blueprint.of(LADDER), ARGUMENTS) as lab:
         print(f"Ladder: {lab.description}; medians of {CUTS} cuts")
         lab.start_controller()
         rows = list(failover_rows(lab, "Ladder", "w", "e", limit_ms=20))
@@ -94,7 +92,7 @@ def main():
         rows.append(("Ladder: a moved host is reached", f"{moved_s:.2f} s", "1 s", moved_s <= 1))
 
     started = time.monotonic()
-    with Lab(Blueprint.load("topozoo/Geant2012"), ["--stable-after=0.2"]) as lab:
+    with Lab(Blueprint.load("topozoo/Geant2012"), ARGUMENTS) as lab:
         built_s = time.monotonic() - started
         converged_s, connected_s = time_to_connect_s(lab)
         measured = f"{connected_s:.1f} s, {connected_s / built_s:.1f} x building"

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from pathlib import Path
 
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
@@ -13,3 +14,8 @@ def report(rows):
     verdicts = {True: "met", False: "MISSED", None: ""}
     print_table(Table(("", ">measured", "target", ""), [(*r[:3], verdicts[r[3]]) for r in rows]))
     raise SystemExit(any(row[3] is False for row in rows))
+
+
+def cpu_s(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")

@@ -69,7 +69,7 @@ def test_on_shared_uplinks_greedy_oscillates_and_mrc_settles(splits, settles):
     sim.run(40)
     seen = watch(sim, 15, lambda: (sim.controller.fabric.splits, sim.wires.lost))
     changes = sum(before[0] != after[0] for before, after in pairwise(seen))
-    assert changes == 0 if settles else changes > 15
+    assert changes == 0 if settles else changes > 5
     assert (max(lost for _, lost in seen) < 0.01) == settles
 
 

@@ -20,10 +20,7 @@ from tests.lab.wire import (
     rules,
     settle,
 )
-from tests.simulation import LADDER, layout
-
-#: Ways of two, three and four links from w to e.
-UNEQUAL = layout("w-a a-e w-b1 b1-b2 b2-e w-c1 c1-c2 c2-c3 c3-e", hosts="w e")
+from tests.simulation import LADDER, UNEQUAL
 
 
 def test_a_link_that_flaps_20_times_is_one_outage_and_changes_no_rule_each_time(start):
@@ -83,34 +80,6 @@ def test_a_restart_changes_no_rule_and_leaves_other_people_s_alone(start):
     assert "_MOD " not in heard
     assert rules(lab) == before
     assert stream.loss(mark).lost == 0
-
-
-def test_rules_that_were_tampered_with_are_mended_on_reconnect(start):
-    lab = start("ring,3", "--splits=even")
-    lab.controller.kill()
-    ofctl("del-flows", "s1", "table=4")
-    ofctl("mod-flows", "s2", "table=7,actions=set_queue:1")
-    ofctl("add-flow", "s3", "cookie=0x4641544500000001,table=4,priority=500,ip,actions=drop")
-    ofctl("add-group", "s3", "group_id=0x4641ffff,type=indirect,bucket=output:1")
-    lab.start_controller()
-    at_rest(lab)
-    assert lab.net.ping(timeout="5") == 0
-    assert_no_group_is_left_over(lab)
-    assert_no_complaints(lab)
-
-
-def test_a_refused_rule_is_reported_and_tried_again(start):
-    lab = start("ring,3", controller=False)
-    limit = "--id=@t create Flow_Table flow_limit=1 overflow_policy=refuse"
-    run("ovs-vsctl", "--", *limit.split(), "--", "set", "Bridge", "s2", "flow_tables:4=@t")
-    lab.controller.start()
-    wait_for(lambda: "TABLE_FULL" in lab.controller.log.read_text(), "the refusal")
-    status = lab.controller.get("status")
-    assert not status["converged"]
-    assert status["problems"][0].startswith("switch s2 refused")
-    run("ovs-vsctl", "clear", "Bridge", "s2", "flow_tables")
-    lab.start_controller()
-    assert lab.net.ping(timeout="5") == 0
 
 
 def test_a_link_that_breaks_while_the_controller_is_away(start):

@@ -9,6 +9,7 @@ import socket
 import struct
 import time
 from collections import Counter
+from contextlib import contextmanager
 
 from mininet_topos.isolation import network_of, run
 from mininet_topos.waiting import wait_for
@@ -120,6 +121,23 @@ def flowing(stream, packets=100):
     wait_for(lambda: stream.arrived_since(mark) >= packets, "the traffic to flow", every_s=0.01)
 
 
+@contextmanager
+def without_loss(lab, *pairs):
+    """Streams between these hosts must lose nothing in the block, and get nothing twice."""
+    streams = [lab.stream(*pair, rate_pps=300, flows=8) for pair in pairs]
+    marks = [stream.mark() for stream in streams]
+    yield
+    for stream, mark in zip(streams, marks, strict=True):
+        flowing(stream, packets=10)
+        loss = stream.loss(mark, late_s=5)
+        stream.stop()
+        assert (loss.lost, loss.duplicated) == (0, 0), f"{stream.source} to {stream.target}"
+
+
+def problems(lab):
+    return "\n".join(lab.controller.get("status")["problems"])
+
+
 def busy_links(lab, stream):
     """The links that the stream crosses."""
     blueprint = lab.blueprint
@@ -174,6 +192,11 @@ def assert_no_group_is_left_over(lab):
 def at_rest(lab, **counts):
     """Wait until the controller has converged, and has swept up."""
     lab.controller.wait_until_converged(stale_rules=0, **counts)
+
+
+def until_all_is_stable(lab):
+    wait_for(lambda: all(link["stable"] for link in links(lab).values()), "stable links")
+    at_rest(lab)
 
 
 def outages(lab):

@@ -1,0 +1,105 @@
+"""Splits on shaped links. Usage: python -m tests.benchmarks.splits [FOLDER_FOR_PLOTS]"""
+
+import sys
+import time
+from itertools import pairwise, permutations
+from pathlib import Path
+from statistics import fmean
+
+from matplotlib.figure import Figure
+
+from mininet_topos import isolation
+from mininet_topos.blueprint import Blueprint
+from mininet_topos.lab import Lab
+from tests.benchmarks.measuring import report
+
+PHASE_S = 45
+#: The two links' rates in each phase, and the traffic, which is 80% of their sum.
+RATES_MBPS, TRAFFIC_MBPS = ((4, 16), (14, 6)), 16
+UPLINKS_MBPS, PAIR_MBPS, SHARED_S = {"isp1": 7, "isp2": 3}, 2.7, 70
+
+
+def record(lab, streams, seconds):
+    """For each second: the share of all packets lost, and each direction's first weight."""
+    marks, weights, started = [[s.mark() for s in streams]], [], time.monotonic()
+    for second in range(1, seconds + 1):
+        time.sleep(max(0, started + second - time.monotonic()))
+        marks.append([stream.mark() for stream in streams])
+        pairs = lab.controller.get("paths")["pairs"]
+        weights.append([min(p["paths"], key=lambda path: path["links"])["weight"] for p in pairs])
+
+    def lost(starts, ends):
+        losses = [s.loss(*both) for s, *both in zip(streams, starts, ends, strict=True)]
+        return sum(loss.lost for loss in losses) / sum(loss.sent for loss in losses)
+
+    return [lost(*both) for both in pairwise(marks)], weights
+
+
+def unequal_paths(splits):
+    with Lab(Blueprint.load("ring,2"), [f"--splits={splits}"]) as lab:
+        lab.start_controller()
+        losses, weights, streams = [], [], []
+        for rates in RATES_MBPS:
+            for link, rate in zip(("s1-s2", "s2-s1"), rates, strict=True):
+                lab.failures.shape(link, rate)
+            streams = streams or [lab.load("h1", "h2", TRAFFIC_MBPS, flows=1024)]
+            lost, weighed = record(lab, streams, PHASE_S)
+            losses, weights = losses + lost, weights + [each[:1] for each in weighed]
+        return losses, weights
+
+
+def shared_uplinks(splits):
+    with Lab(Blueprint.load("multihomed,4,2"), [f"--splits={splits}"]) as lab:
+        lab.start_controller()
+        for provider, rate in UPLINKS_MBPS.items():
+            lab.failures.shape(provider, rate)
+        streams = [lab.load(*pair, PAIR_MBPS) for pair in permutations(lab.blueprint.hosts, 2)]
+        return record(lab, streams, SHARED_S)
+
+
+def settled_s(losses):
+    """From when every second's loss is below 1%."""
+    return max((second for second, lost in enumerate(losses, 1) if lost >= 0.01), default=0)
+
+
+def movement(weights):
+    """The share of a direction's traffic that changes path in a second."""
+    return fmean(abs(a - b) for both in pairwise(weights) for a, b in zip(*both, strict=True))
+
+
+def plot(runs, weight_label, file):
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    axes = figure.subplots(2, len(runs), sharex=True, sharey="row")
+    for (splits, (losses, weights)), (above, below) in zip(runs.items(), axes.T, strict=True):
+        above.plot(range(1, len(losses) + 1), [100 * lost for lost in losses], color="firebrick")
+        below.plot(range(1, len(weights) + 1), weights, linewidth=1)
+        above.set_title(f"--splits {splits}")
+        below.set(xlabel="seconds", ylim=(-0.03, 1.03))
+    axes[0, 0].set_ylabel("loss, %")
+    axes[1, 0].set_ylabel(weight_label)
+    figure.savefig(file, dpi=90)
+
+
+def main(folder):
+    isolation.enter()
+    two = {splits: unequal_paths(splits) for splits in ("even", "mrc")}
+    many = {splits: shared_uplinks(splits) for splits in ("greedy", "mrc")}
+    plot(two, "share on link 1", folder / "unequal-paths.png")
+    plot(many, "each pair's share on isp1", folder / "shared-uplinks.png")
+
+    even = fmean(two["even"][0][:PHASE_S])
+    rows = [("Unequal paths: even loses", f"{even:.1%}", "over 20%", even > 0.2)]
+    for phase, name in enumerate(("from the start", "after the rates change")):
+        seconds = settled_s(two["mrc"][0][phase * PHASE_S :][:PHASE_S])
+        rows.append((f"mrc is below 1% {name}", f"after {seconds} s", "30 s", seconds <= 30))
+    moved = {splits: movement(weights[-30:]) for splits, (_, weights) in many.items()}
+    for splits, (losses, _) in many.items():
+        measured = f"loses {fmean(losses[-30:]):.2%}, moves {moved[splits]:.2%} a second"
+        settles = moved["mrc"] < moved["greedy"] / 10 if splits == "mrc" else None
+        target = "a tenth of greedy's moves" * (splits == "mrc")
+        rows.append((f"Shared uplinks, last 30 s: {splits}", measured, target, settles))
+    report(rows)
+
+
+if __name__ == "__main__":
+    main(Path(*sys.argv[1:2]))

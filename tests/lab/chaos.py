@@ -1,0 +1,167 @@
+"""Random failures under traffic. After each, the network is checked against a model of it."""
+
+from collections import Counter
+from itertools import permutations
+from random import Random
+
+import networkx as nx
+
+from mininet_topos.isolation import run
+from mininet_topos.lab import announce
+from mininet_topos.waiting import wait_for
+from tests.lab.tables import tables_match_the_plan
+from tests.lab.wire import (
+    Tap,
+    at_rest,
+    edge_interface,
+    links,
+    marked_frame,
+    outages,
+    send,
+    settle,
+)
+
+ARGUMENTS = ("--stable-after=0.6",)
+KINDS = ("link", "group", "switch", "flap", "move", "kill")
+MOST_FAULTS = 3
+FLAPS = 3
+
+
+class Chaos:
+    """The first two hosts have the traffic, and the last one roams. Their switches stay on."""
+
+    def __init__(self, lab, seed):
+        self.lab, self.topology, self.random = lab, lab.blueprint.topology, Random(seed)
+        self.hosts = dict(lab.blueprint.hosts)
+        one, other, *_, self.roamer = self.hosts
+        self.spared = {self.hosts[host] for host in (one, other, self.roamer)}
+        self.stream = lab.stream(one, other, rate_pps=200)
+        #: What is cut, as the lists of parts that were cut together.
+        self.faults = []
+        #: The fewest and the most outages that each link should have on record.
+        self.fewest, self.most = Counter(), Counter()
+        self.counts = Counter()
+
+    def step(self, kind=None):
+        if not kind:
+            mend = self.random.random() < len(self.faults) / (MOST_FAULTS + 1)
+            kind = "mend" if mend or len(self.faults) >= MOST_FAULTS else self.random.choice(KINDS)
+        before = self.seen_down()
+        what = getattr(self, f"_{kind}")()
+        print(f"{self.counts.total() + 1}: {kind} {what or ''}", flush=True)
+        for link in self.seen_down() - (set() if kind == "kill" else before):
+            self.fewest[link] += 1
+            self.most[link] += 1
+        self.counts[kind] += 1
+        self._check()
+
+    def dead_switches(self):
+        return {part for fault in self.faults for part in fault if part in self.topology.switches}
+
+    def down(self):
+        parts = (part for fault in self.faults for part in fault)
+        return {link for part in parts for link in self.topology.links_of(part)}
+
+    def seen_down(self):
+        """Nobody can report on a link between two dead switches."""
+        dead = self.dead_switches()
+        return {k for k in self.down() if not dead.issuperset(self.topology.links[k].ends)}
+
+    def _up(self):
+        return sorted(self.topology.links.keys() - self.down())
+
+    def _cut(self, *parts):
+        self.faults.append(parts)
+        self.lab.failures.cut(*parts)
+        return parts
+
+    def _link(self):
+        return self._cut(self.random.choice(self._up()))
+
+    def _group(self):
+        return self._cut(*self.random.sample(self._up(), min(3, len(self._up()))))
+
+    def _switch(self):
+        mortal = self.topology.switches.keys() - self.spared - self.dead_switches()
+        return self._cut(self.random.choice(sorted(mortal)))
+
+    def _mend(self):
+        parts = self.faults.pop(self.random.randrange(len(self.faults)))
+        self.lab.failures.restore(*parts)
+        return parts
+
+    def _flap(self):
+        link = self.random.choice(self._up())
+        self.lab.failures.flap(link, FLAPS, period_s=0.3)
+        self.fewest[link] += 1
+        self.most[link] += FLAPS  # if this machine is so slow that the link gets stable in between
+        return link
+
+    def _move(self):
+        others = self.topology.switches.keys() - self.dead_switches() - {self.hosts[self.roamer]}
+        switch = self.hosts[self.roamer] = self.random.choice(sorted(others))
+        host, bridge = self.lab.host(self.roamer), self.lab.blueprint.bridge(switch)
+        run(
+            "ovs-vsctl",
+            "del-port",
+            edge_interface(host),
+            "--",
+            "add-port",
+            bridge,
+            edge_interface(host),
+        )
+        announce(host)
+        there = {"mac": host.MAC(), "switch": switch}.items()
+        get = self.lab.controller.get
+        wait_for(lambda: any(there <= h.items() for h in get("hosts")["hosts"]), "the moved host")
+        return switch
+
+    def _kill(self):
+        mark, connected = (
+            self.stream.mark(),
+            self._connected(self.stream.source, self.stream.target),
+        )
+        self.lab.controller.kill()
+        self.lab.controller.start()
+        self._rest()
+        loss = self.stream.loss(mark)
+        assert loss.lost == (0 if connected else loss.sent)
+
+    def _connected(self, one, other):
+        graph = nx.Graph(self.topology.links[link].ends for link in self._up())
+        graph.add_nodes_from(self.topology.switches)
+        ends = self.hosts[one], self.hosts[other]
+        return self.dead_switches().isdisjoint(ends) and nx.has_path(graph, *ends)
+
+    def _rest(self):
+        alive = len(self.topology.switches) - len(self.dead_switches())
+        self.lab.controller.wait_until_converged(switches=alive)
+
+        def as_injected():
+            found = links(self.lab)
+            down = {link for link in found if found[link]["state"] == "down"}
+            return down == self.seen_down() and all(found[link]["stable"] for link in self._up())
+
+        wait_for(as_injected, "the links' states")
+        at_rest(self.lab)
+
+    def _check(self):
+        self._rest()
+        dead = self.dead_switches()
+        wait_for(lambda: tables_match_the_plan(self.lab, without=dead), "the planned tables")
+        settle(self.lab)
+        with Tap() as tap:
+            probes = []
+            for one, other in permutations(self.hosts, 2):
+                source, target = self.lab.host(one), self.lab.host(other)
+                frame, mark = marked_frame(source.MAC(), target.MAC())
+                send(source, frame)
+                probes.append((mark, edge_interface(target), self._connected(one, other)))
+            for mark, interface, connected in probes:
+                tap.sent(mark, lambda seen, at=interface, n=connected: seen[at] >= n, quiet_s=0)
+            tap.sent(mark)
+            for mark, interface, connected in probes:
+                assert tap.sent(mark, quiet_s=0)[interface] == connected
+        recorded = Counter(row["link"] for row in outages(self.lab))
+        assert self.fewest <= recorded <= self.most
+        assert self.stream.loss(end=self.stream.mark() - 200).duplicated == 0

@@ -1,0 +1,68 @@
+"""What the switches have, read behind the controller's back, against what it has stored."""
+
+import socket
+import sqlite3
+import struct
+from contextlib import closing
+
+from controller_app.openflow.decoder import Decoder
+from controller_app.openflow.dialect import (
+    COOKIE_OWNER,
+    COOKIE_OWNER_MASK,
+    DIALECTS,
+    HASH_ALL_PORTS,
+)
+from controller_app.openflow.framework import OPENFLOW_1_5, Entry
+from controller_app.pipeline.roles import assign_roles
+from controller_app.pipeline.tables import compile_tables
+from controller_app.store import rows
+from controller_app.store.sqlite import FILE_NAME
+from tests.lab.proxy import MULTIPART_REPLY, messages
+
+DIALECT = DIALECTS[OPENFLOW_1_5]
+EVERY, ALL_GROUPS = b"\xff\xff\xff\xff", b"\xff\xff\xff\xfc"
+OUR_FLOWS = struct.pack(
+    "!B3x4s4s4xQQHH4x", 255, EVERY, EVERY, COOKIE_OWNER, COOKIE_OWNER_MASK, 1, 4
+)
+
+
+def stored_fabric(controller):
+    with closing(sqlite3.connect(f"file:{controller.state / FILE_NAME}?mode=ro", uri=True)) as db:
+        db.execute("BEGIN")
+        found = {t: db.execute(f"SELECT * FROM {t} ORDER BY rowid").fetchall() for t in rows.PARTS}
+    return rows.to_memory(found).fabric
+
+
+def read_tables(lab, bridge):
+    with socket.socket(socket.AF_UNIX) as switch:
+        switch.connect(str(lab.folder / f"{bridge}.mgmt"))
+        switch.sendall(struct.pack("!BBHI", OPENFLOW_1_5, 0, 8, 0))
+        replies = (message for message in messages(switch) if message[1] == MULTIPART_REPLY)
+
+        def listing(kind, body):
+            switch.sendall(
+                struct.pack("!BBHIH6x", OPENFLOW_1_5, 18, 16 + len(body), 0, kind) + body
+            )
+            for reply in replies:
+                offset = 16
+                while offset < len(reply):
+                    yield (entry := Entry.parser(reply, offset))
+                    offset += len(entry)
+                if not reply[11]:
+                    return
+
+        flows, groups, meters = (
+            [*listing(*what)]
+            for what in ((1, OUR_FLOWS), (7, ALL_GROUPS + bytes(4)), (10, EVERY + bytes(4)))
+        )
+    meters = [DIALECT.parser.OFPMeterDescStats.parser(entry, 0) for entry in meters]
+    return Decoder(DIALECT, HASH_ALL_PORTS).tables(flows, groups, meters)
+
+
+def tables_match_the_plan(lab, controller=None, without=()):
+    roles = assign_roles(stored_fabric(controller or lab.controller))
+    return all(
+        read_tables(lab, lab.blueprint.bridge(name)) == compile_tables(roles[switch.dpid])
+        for name, switch in lab.blueprint.topology.switches.items()
+        if name not in without
+    )

@@ -1,0 +1,66 @@
+"""Each parser written here, as a function of bytes. It may refuse its input, and nothing else."""
+
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from controller_app.availability.log_format import LogFormat
+from controller_app.availability.logs import read_log
+from controller_app.control import frames
+from controller_app.errors import InputError
+from controller_app.network.files import load_topology
+from controller_app.network.wiring import Port
+
+KEY = b"key"
+_FOLDER = tempfile.TemporaryDirectory()
+_FILE = Path(_FOLDER.name, "input")
+
+
+def frame(data):
+    frames.source_address(data)
+    if frames.is_lldp(data) and (probe := frames.read_probe(data, KEY)):
+        assert probe == PROBE  # nothing else can be signed without the key
+
+
+def log(data):
+    _FILE.write_bytes(data)
+    for form in (LogFormat(), LogFormat(skip_bad_rows=True, timezone="CET", date_order="dmy")):
+        with suppress(InputError):
+            history = read_log(_FILE, None, form).history(stable_after_s=10)
+            assert all(down < up for ahw in history.values() for down, up in ahw.failed)
+
+
+def topology(data):
+    _FILE.write_bytes(data)
+    with suppress(InputError):
+        found = load_topology(_FILE)
+        assert all(set(link.ends) <= found.switches.keys() for link in found.links.values())
+        assert all(link.latency_ms >= 0 for link in found.links.values())
+
+
+PROBE = frames.Probe(Port(1, 2), 3.0)
+
+#: For each parser, valid inputs to start from.
+SAMPLES = {
+    frame: [frames.write_probe(PROBE, "02:00:00:00:00:01", KEY), b"\xff" * 6 + b"\2" * 54],
+    log: [
+        b"link,down,up\na-b,2026-03-01T04:12:09.250+00:00,2026-03-01T05:40:00Z\nb-c,1772338329,\n",
+        b'Title\n\nFrom;To;Start date;Start time;End\n"a";b;13/02/2026;04:12;14 Feb 2026 5:00 PM\n',
+        b"time\tlink\tstate\n20260301041209\ta\tdown\n20260301051209\ta\tup\n",
+        b'[{"link": "a-b", "down": "2026-03-01 04:12 UTC+2", "up": null}]',
+    ],
+    topology: [
+        b"version: 1\nrisks: {duct: {probability: 0.1}}\n"
+        b"switches:\n  a: &s {dpid: 0x1, position: [4.9, 52.4], host_ports: [9]}\n"
+        b"links:\n- {id: x, ends: [a, b], ports: [2, 3], latency_ms: 3.6, risks: [duct]}\n",
+        b'{"directed": true, "graph": {"risks": {}}, "nodes": [{"id": 0, "pos": [1, 2]}, '
+        b'{"id": 1, "name": "b"}], "links": [{"source": 0, "target": 1, "delay": "5ms"}]}',
+        b'graph [\nnode [ id 0 label "a" Latitude 1.5 Longitude 2 ]\nnode [ id 1 ]\n'
+        b"edge [ source 0 target 1 dist 30 LinkSpeedRaw 1e9 ]\n]",
+        b'<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><key id="d" for="edge" '
+        b'attr.name="latency" attr.type="double"/><graph edgedefault="undirected"><node id="a"/>'
+        b'<node id="b"/><edge source="a" target="b"><data key="d">2</data></edge>'
+        b"</graph></graphml>",
+        b"# from to ms\nNew+York,+NY1 Chicago,+IL2 7\nb;c\n",
+    ],
+}
