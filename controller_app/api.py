@@ -95,8 +95,9 @@ def whatif(
 ) -> list[Impact]:
     """The pairs that are affected when the named links, switches and risk groups fail."""
     survey = _survey(network, history, stable_after_s, log_format)
-    failed = failed_links(survey, [fail] if isinstance(fail, str) else map(str, fail))
-    return impacts(survey, survey.plan(pairs_of(survey.topology), settings), failed)
+    names = [fail] if isinstance(fail, str) else map(str, fail)
+    failed = failed_links(survey.topology, survey.groups, names)
+    return impacts(survey.topology, survey.plan(pairs_of(survey.topology), settings), failed)
 
 
 def _survey(

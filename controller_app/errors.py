@@ -12,6 +12,14 @@ class InputError(FatewiseError, ValueError):
     """A file, name or option is wrong. The command exits with status 2."""
 
 
+class NotFound(InputError):
+    """A running controller has nothing of that name."""
+
+
+class Conflict(FatewiseError):
+    """A sound request that the network, as it is, cannot grant."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or nothing when none is near."""
     by_folded = {name.casefold(): name for name in known}

@@ -13,7 +13,8 @@ from mininet_topos.actions import COMMANDS, Journal, parse_action
 
 HINT = (
     "Besides Mininet's commands: "
-    f"{', '.join(COMMANDS)}, loss, names, status, paths, log. Try `help cut`."
+    f"{', '.join(COMMANDS)}, loss, names, log; and status, paths, reserve, drain and history. "
+    "Try `help cut`."
 )
 
 
@@ -55,6 +56,19 @@ class Prompt(CLI):
     def do_paths(self, line: str) -> None:
         """Run `fatewise paths`, as in: paths --between s1 s2"""
         self._fatewise("paths", line)
+
+    def do_reserve(self, line: str) -> None:
+        """Run `fatewise reserve`, as in: reserve h1 h2 5 --protection full"""
+        addresses = {host.name: host.IP() for host in self._lab.net.hosts}
+        self._fatewise("reserve", " ".join(addresses.get(word, word) for word in line.split()))
+
+    def do_drain(self, line: str) -> None:
+        """Run `fatewise drain`, as in: drain s1-s2 --undo"""
+        self._fatewise("drain", line)
+
+    def do_history(self, line: str) -> None:
+        """Run `fatewise history`."""
+        self._fatewise("history", line)
 
     def do_log(self, _: str) -> None:
         """Show the end of the controller's log."""

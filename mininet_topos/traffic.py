@@ -51,6 +51,7 @@ class Stream:
         self._payload_bytes = frame_bytes - _HEADER_BYTES
         self._receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 8 << 20)
         self._receiver.bind((target.IP(), 0))
+        self.port: int = self._receiver.getsockname()[1]
         self._copies = bytearray()  # how many of each packet have arrived
         self._running = True
         self._thread = threading.Thread(target=self._run, daemon=True)

@@ -17,7 +17,8 @@ from controller_app.control.replan import replan
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api
-from controller_app.web.views import Scene, SwitchFacts
+from controller_app.web.backend import Backend, Scene, SwitchFacts
+from controller_app.web.events import Events
 from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import Layout
 
@@ -57,13 +58,15 @@ def broadcast_from(address):
 
 
 class Simulation:
-    def __init__(self, layout, connect=True, **options):
+    def __init__(self, layout, connect=True, speed_mbps=10, **options):
+        self.speed_mbps = speed_mbps
         self.blueprint = Blueprint.of(layout)
         self.cables = cables_of(self.blueprint)
         self.host_ports = host_ports_of(self.blueprint)
         self.ports = {*self.host_ports.values(), *(p for c in self.cables.values() for p in c)}
         self.down = set()
         self.delay_s = {}
+        self.events, self.token = Events(), None
         self.wires = Wires()
         self.answering = True
         self.now = START
@@ -72,7 +75,9 @@ class Simulation:
 
     def start(self, memory, connect=True, **options):
         self.controller = Controller(Options(**options), memory, self.now, b"key", Problems())
-        self.api = create_api(self._scene).test_client()
+        self.api = create_api(
+            Backend(self._scene, self._wait, self.events, lambda: self.token)
+        ).test_client()
         self._under_way = []
         if connect:
             self.connect(*self.blueprint.topology.switches)
@@ -122,6 +127,21 @@ class Simulation:
     def send(self, port, frame):
         self.controller.frame_received(port, frame, self.now)
 
+    def announce(self):
+        """Host hN has the MAC address N."""
+        for number, port in enumerate(self.host_ports.values(), start=1):
+            self.send(port, broadcast_from(mac(number)))
+        self.run(1)
+        return self
+
+    def reserve(self, source, target, mbps, protection="single", port=None):
+        asked = {"source": mac(source), "target": mac(target), "mbps": mbps}
+        asked |= {"protection": protection, "protocol": port and "udp", "port": port}
+        return self.api.post("/api/v1/reservations", json=asked)
+
+    def reservations(self):
+        return self.get("reservations")["reservations"]
+
     def get(self, route, **query):
         response = self.api.get(f"/api/v1/{route}", query_string=query)
         return response.json if response.is_json else response.text
@@ -154,7 +174,7 @@ class Simulation:
         while self.answering and self._under_way:
             self._under_way.pop(0)()
         if orders.job:
-            controller.routes.adopt(replan(orders.job), self.now)
+            controller.adopt(replan(orders.job), self.now)
         if controller.may_install(self.now):
             controller.rules_confirmed(controller.fabric, controller.discovery.connected)
         if controller.fabric not in self.fabrics[-1:]:
@@ -176,6 +196,11 @@ class Simulation:
                 self.controller.frame_received(far, frame, self.now + self.delay_s.get(link, 0))
         self.controller.echo_answered(port.dpid, sent_at, self.now)
 
+    def _wait(self, condition, seconds):
+        deadline = self.now + seconds
+        while not condition() and self.now < deadline:
+            self.run(TICK_S)
+
     def _scene(self):
         facts = SwitchFacts("1.5", spreads_udp=True, bundles=True, meters=True)
         connected = dict.fromkeys(self.controller.discovery.connected, facts)
@@ -183,7 +208,7 @@ class Simulation:
 
     def _status(self, port):
         address = mac(0x02 << 40 | port.dpid << 8 | port.number)
-        return PortStatus(address, Cause.PORT if port in self.down else None)
+        return PortStatus(address, Cause.PORT if port in self.down else None, self.speed_mbps)
 
 
 class Wires:

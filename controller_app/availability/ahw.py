@@ -5,8 +5,9 @@ there is a third value, unknown: the time that is in neither set. Series and par
 are AND and OR in that three-valued logic.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from math import inf
 
 from controller_app.availability.intervals import (
     Interval,
@@ -69,6 +70,16 @@ def parallel(ahws: Iterable[Ahw]) -> Ahw:
     """A path set: stable while any of its paths is."""
     ahws = list(ahws)
     return Ahw(union(*(a.stable for a in ahws)), intersection(*(a.failed for a in ahws)))
+
+
+def without_joint_outages(history: History, links: Collection[str], before: float) -> History:
+    """The outages in which all of these links were down together become unknown time."""
+    ahws = {link: history.get(link, Ahw()) for link in links}
+    joint = intersection(((-inf, before),), *(ahw.failed for ahw in ahws.values()))
+    return {**history} | {
+        link: Ahw(ahw.stable, tuple(o for o in ahw.failed if not intersection((o,), joint)))
+        for link, ahw in ahws.items()
+    }
 
 
 def observed(history: History) -> Intervals:

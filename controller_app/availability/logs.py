@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw, History, check_threshold
+from controller_app.availability.archive import Archive, is_archive, read_archive
 from controller_app.availability.export import FORMULA_STARTS
-from controller_app.availability.intervals import Interval
+from controller_app.availability.intervals import Interval, Intervals, intersection, union
 from controller_app.availability.log_format import LogFormat
 from controller_app.availability.log_rows import Row, read_rows
 from controller_app.availability.log_times import Ambiguous, Times
+from controller_app.availability.timeline import to_ahw
 from controller_app.errors import InputError
 from controller_app.network.names import LinkNames
 from controller_app.network.native import checked_name
@@ -42,13 +44,18 @@ class OutageLog:
     #: The first and the last time in the log. The last one is "now".
     window: Interval
     skipped_rows: int = 0
+    #: When each link was up, where the log says. Otherwise it was whenever it was not down.
+    up: Mapping[str, Intervals] | None = None
 
     def history(self, stable_after_s: float) -> History:
         check_threshold(stable_after_s)
-        return {
-            link: Ahw.from_outages(outages, self.window, stable_after_s)
-            for link, outages in sorted(self.outages.items())
+        ahws = {
+            link: Ahw.from_outages(self.outages.get(link, ()), self.window, stable_after_s)
+            for link in sorted({*self.outages, *(self.up or ())})
         }
+        if self.up is None:
+            return ahws
+        return {k: Ahw(intersection(a.stable, self.up[k]), a.failed) for k, a in ahws.items()}
 
 
 class _Entry(NamedTuple):
@@ -61,7 +68,27 @@ class _Entry(NamedTuple):
 def read_log(path: str | Path, topology: Topology | None, form: LogFormat) -> OutageLog:
     advice = ", or name its encoding, as in --encoding cp1252"
     text = read_text(Path(path), MAX_FILE_MB, form.encoding, advice)
+    if is_archive(text):
+        return _from_archive(read_archive(text, str(path)), str(path), topology)
     return from_rows(read_rows(text, str(path), form.columns), str(path), topology, form)
+
+
+def _from_archive(archive: Archive, source: str, topology: Topology | None) -> OutageLog:
+    """A link that was gone by then is named after its ports, and is no link of the topology."""
+    names, outages, up = topology and LinkNames(topology), {}, {}
+    for at, entry in enumerate(archive.links):
+        if names and entry.link == entry.ports:
+            continue
+        try:
+            link = names.by_name(entry.link) if names else entry.link
+        except InputError as error:
+            raise InputError(f"{source}, links[{at}]: {error}") from None
+        ahw = to_ahw(archive.timeline_of(entry), archive.exported_at.timestamp(), window_s=inf)
+        up[link] = ahw.stable
+        if ahw.failed:
+            outages[link] = list(ahw.failed)
+    known = union(*up.values(), *map(tuple, outages.values())) or ((0.0, 0.0),)
+    return OutageLog(source, outages, (known[0][0], known[-1][1]), up=up)
 
 
 def from_rows(

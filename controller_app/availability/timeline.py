@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw
-from controller_app.availability.intervals import complement, intersection, merge
+from controller_app.availability.intervals import Interval, complement, intersection, merge
 
 SAME_NEWS_S = 1.0
 
@@ -13,6 +13,7 @@ SAME_NEWS_S = 1.0
 class State(str, Enum):
     UP = "up"
     DOWN = "down"
+    DRAINED = "drained"  # an operator said that it is being worked on
     UNKNOWN = "unknown"  # never stored: it is the time between spans
 
 
@@ -54,7 +55,10 @@ def record(
     if timeline:
         last = timeline[-1]
         now = max(now, last.start if last.end == inf else last.end)  # the clock may step back
-        timeline = (*timeline[:-1], last._replace(end=min(last.end, now)))
+        never_up = last.state is State.UP and last.start == now  # it was silent from the start
+        timeline = (
+            timeline[:-1] if never_up else (*timeline[:-1], last._replace(end=min(last.end, now)))
+        )
     return timeline if new is State.UNKNOWN else (*timeline, Span(new, now, cause=cause))
 
 
@@ -79,6 +83,17 @@ def filled(timeline: Timeline, other: Timeline) -> Timeline:
         for start, end in intersection(((span.start, span.end),), gaps)
     )
     return tuple(sorted((*timeline, *extra), key=lambda span: (span.start, span.end)))
+
+
+def excused(timeline: Timeline, during: Interval) -> Timeline:
+    """The timeline with the outages that touch this time turned into drained time."""
+    since, until = during
+    return tuple(
+        span._replace(state=State.DRAINED)
+        if span.state is State.DOWN and span.start <= until and span.end >= since
+        else span
+        for span in timeline
+    )
 
 
 def ends_unsettled(timeline: Timeline, within_s: float) -> bool:

@@ -1,5 +1,8 @@
 """`lab` and `demo`."""
 
+import sys
+import threading
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +25,10 @@ LabTopology = Annotated[
         help="A file, a topohub name, ring,N, fattree,K, multihomed,SITES,UPLINKS or conduit.",
     ),
 ]
+HttpPort = Annotated[
+    int | None,
+    Option(min=0, max=65535, metavar="PORT", help="The API's port on this machine's loopback."),
+]
 
 
 def lab(
@@ -40,10 +47,7 @@ def lab(
     openflow: Annotated[
         str | None, Option(metavar="1.3|1.5", help="The one version that the switches offer.")
     ] = None,
-    http_port: Annotated[
-        int | None,
-        Option(min=0, max=65535, metavar="PORT", help="The API's port on this machine's loopback."),
-    ] = None,
+    http_port: HttpPort = None,
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the controller's state here afterwards.")
     ] = None,
@@ -80,6 +84,7 @@ def lab(
     with Lab(blueprint, arguments, mtu, bfd, openflow) as running:
         tell(f"{topology}: {running.description}.")
         running.start_controller()
+        tell(f"The dashboard is at http://{relay.address}/")
         tell(f"Ready. From another terminal: fatewise status --http {relay.address}")
         journal = Journal(running)
         if not timed:
@@ -93,22 +98,37 @@ def lab(
             _print_losses(journal.losses())
 
 
-def demo(topology: LabTopology = DEMO_TOPOLOGY, as_json: opt.AsJson = False) -> None:
+def demo(
+    topology: LabTopology = DEMO_TOPOLOGY,
+    keep: Annotated[bool, Option("--keep", help="Stay up afterwards, for the dashboard.")] = False,
+    http_port: HttpPort = None,
+    as_json: opt.AsJson = False,
+) -> None:
     """Watch the controller learn a hidden conduit, and the switches survive it. Needs root."""
     from mininet_topos import isolation
     from mininet_topos.blueprint import Blueprint
     from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
     from mininet_topos.lab import Lab
+    from mininet_topos.relay import Relay
 
     blueprint = Blueprint.load(topology).hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)
+    relay = Relay(http_port)
     isolation.enter()
+    relay.start()
     with Lab(blueprint, CONTROLLER_ARGUMENTS) as running:
         narrate(f"{topology}: {running.description}.")
         running.start_controller()
+        narrate(f"The dashboard is at http://{relay.address}/")
         result = Demo(running, narrate).run()
-    if as_json:
-        print_json(result)
+        if as_json:
+            print_json(result)
+            sys.stdout.flush()
+        if keep:
+            running.start_controller()
+            narrate(f"\nThe lab stays up at http://{relay.address}/ until Ctrl-C.")
+            with suppress(KeyboardInterrupt):
+                threading.Event().wait()
     if not result["survived"]:
         raise Exit(1)
 

@@ -16,7 +16,12 @@ from controller_app.errors import FatewiseError, InputError
 #: Each module of commands, its heading in the help, and its commands.
 MODULES = {
     "planner": ("Planning, with no switch and no root", "check plan risks evaluate whatif"),
-    "controller": ("The controller", "run status paths"),
+    "run": ("The controller", "run"),
+    "controller": ("The controller", "status paths"),
+    "history": ("The controller", "history"),
+    "drain": ("The controller", "drain"),
+    "reserve": ("The controller", "reserve"),
+    "studies": ("Planning, with no switch and no root", "reproduce"),
     "lab": ("The lab", "demo lab"),
 }
 
@@ -34,7 +39,7 @@ def main() -> None:
 
 def _app(wanted: list[str]) -> typer.Typer:
     """Only the wanted command's module is imported, so `status` does not wait for scipy."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_fatewise)
     needed = [module for module, (_, names) in MODULES.items() if set(wanted) & {*names.split()}]
     for module in needed or MODULES:

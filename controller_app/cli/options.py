@@ -9,15 +9,18 @@ import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Option
 
 from controller_app.availability.log_format import ROLES, LogFormat
 from controller_app.control.options import Options
 from controller_app.errors import InputError
+from controller_app.routing.proportions import PLACEMENT_NAMES
 from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES, Settings
 from controller_app.routing.splits import SPLIT_NAMES
+
+T = TypeVar("T")
 
 FRAMEWORKS = ("os-ken", "ryu")
 
@@ -53,11 +56,14 @@ def _settings(
         float, _of_paths("X", "One ahw path is within X times the least latency; inf lifts this.")
     ] = _DEFAULT.max_stretch,
     candidates: Annotated[
-        int, _of_paths("N", "Shortest paths that ahw-greedy and ahw-ilp choose among.")
+        int, _of_paths("N", "Shortest paths that ahw-greedy, ahw-ilp and widest choose among.")
     ] = _DEFAULT.candidates,
     time_limit: Annotated[
         float, _of_paths("S", "Seconds that opr may spend on one pair.")
     ] = _DEFAULT.time_limit_s,
+    hysteresis: Annotated[
+        float, _of_paths("SHARE", "How much wider a change must make a widest set.")
+    ] = _DEFAULT.hysteresis,
 ) -> Settings:
     return Settings(
         strategy=strategy,
@@ -66,6 +72,7 @@ def _settings(
         max_stretch=max_stretch,
         candidates=candidates,
         time_limit_s=time_limit,
+        hysteresis=hysteresis,
     )
 
 
@@ -85,6 +92,9 @@ def _options(
     hosts_per_port: Annotated[
         int, _of_links("N", "The most hosts that are learned on one port.")
     ] = _USUAL.hosts_per_port,
+    placement: Annotated[
+        str, _of_paths("NAME", f"Of reservations over widest paths: {_one_of(PLACEMENT_NAMES)}.")
+    ] = _USUAL.placement,
 ) -> Options:
     return Options(
         stable_after_s=stable_after,
@@ -94,6 +104,7 @@ def _options(
         splits=splits,
         step_size=step_size,
         hosts_per_port=hosts_per_port,
+        placement=placement,
     )
 
 
@@ -146,7 +157,7 @@ _GROUPS: dict[object, Callable[..., object]] = {
 }
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+def with_groups(command: Callable[..., T]) -> Callable[..., T]:
     """A command's own parameter takes the place of a group's option of the same name."""
     own = inspect.signature(command).parameters
     makers = {name: _GROUPS[p.annotation] for name, p in own.items() if p.annotation in (*_GROUPS,)}
@@ -156,10 +167,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     }
 
     @wraps(command)
-    def spread(**values: object) -> None:
+    def spread(**values: object) -> T:
         for group, make in makers.items():
             values[group] = make(**{p.name: values.pop(p.name) for p in members[group]})
-        command(**values)
+        return command(**values)
 
     flat = [p.replace(kind=p.KEYWORD_ONLY) for name in own for p in members.get(name, [own[name]])]
     vars(spread)["__signature__"] = inspect.Signature(flat)
@@ -173,5 +184,7 @@ Framework = Annotated[str, Option(metavar="NAME", help=f"{_one_of(FRAMEWORKS)}."
 Between = Annotated[
     tuple[str, str] | None, Option(metavar="A B", help="Only this pair of switches.")
 ]
-Http = Annotated[str, Option(metavar="HOST:PORT", help="The controller's API.")]
+Http = Annotated[
+    str, Option(metavar="HOST:PORT", help="The controller's API. FATEWISE_TOKEN holds any token.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]

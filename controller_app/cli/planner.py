@@ -1,10 +1,9 @@
 """The planning commands. They need no switch and no root."""
 
 import logging
-from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,13 +13,15 @@ from controller_app.availability.log_format import LogFormat
 from controller_app.availability.logs import OutageLog, read_log
 from controller_app.availability.risks import learn_groups
 from controller_app.cli import options as opt
+from controller_app.cli.config import is_config
 from controller_app.cli.output import print_json, print_pairs, print_table, tell
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError
 from controller_app.network.files import load_topology
 from controller_app.planning import wording
 from controller_app.planning.evaluation import Trial
-from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts
+from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts, summary_json
+from controller_app.planning.overloads import overloads, read_bookings
 from controller_app.planning.survey import Survey, pairs_of
 from controller_app.planning.trial_options import DEFAULT_PAIRS, DEFAULT_TRAIN, TrialOptions
 from controller_app.planning.wording import Table, counted, figure
@@ -37,16 +38,23 @@ log = logging.getLogger(__name__)
 
 
 def check(
-    file: Annotated[str, Argument(metavar="FILE", help="A topology or an outage log.")],
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A topology, an outage log or a configuration.")
+    ],
     *,
     topology: TopologyOption = None,
     log_format: LogFormat,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Read a topology or an outage log, and say what is in it or what is wrong with it."""
+    """Read a topology, log or configuration, and say what is in it or what is wrong with it."""
     from controller_app.planning import summary  # which needs networkx, a slow import
 
-    if topology or summary.is_log(file, log_format):
+    if not topology and is_config(Path(file)):
+        from controller_app.cli.run import check_config
+
+        found: dict[str, Any] = {"kind": "configuration", "reservations": check_config(Path(file))}
+        lines = [f"a configuration with {counted(found['reservations'], 'reservation')}"]
+    elif topology or summary.is_log(file, log_format):
         network = load_topology(topology) if topology else None
         found = summary.log_summary(read_log(file, network, log_format))
         lines = summary.log_lines(found)
@@ -172,6 +180,9 @@ def whatif(
         ),
     ],
     history: opt.History = None,
+    reservations: Annotated[
+        Path | None, Option(metavar="FILE", help="Also show the links that these would overload.")
+    ] = None,
     between: opt.Between = None,
     stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
     settings: Settings,
@@ -180,13 +191,15 @@ def whatif(
 ) -> None:
     """Show who is cut off or moved when links, switches or risk groups fail."""
     survey, outages = _survey(topology, history, stable_after, log_format)
-    failed = failed_links(survey, fail)
+    failed = failed_links(survey.topology, survey.groups, fail)
+    bookings = list(read_bookings(reservations, survey, settings)) if reservations else []
+    overloaded = overloads(survey.topology, bookings, failed)
     plans = _plan(survey, between, settings)
-    found = impacts(survey, plans, failed)
-    counts = dict.fromkeys(OUTCOMES, 0) | Counter(impact.outcome for impact in found)
+    found = impacts(survey.topology, plans, failed)
+    summary = summary_json(found, failed)
     if as_json:
-        summary = {"failed_links": sorted(failed), "counts": counts}
-        print_json({**summary, "pairs": [*map(asdict, found)], **_skipped(outages)})
+        lists = {"pairs": [*map(asdict, found)], "overloaded": [*map(asdict, overloaded)]}
+        print_json({**summary, **lists, **_skipped(outages)})
         return
     if rows := [_impact_row(impact) for impact in found if impact.outcome != "weakened"]:
         print_table(
@@ -195,7 +208,13 @@ def whatif(
         print()
     print(f"With {', '.join(sorted(failed)) or 'no link'} down, of {counted(len(plans), 'pair')}:")
     for outcome, meaning in OUTCOMES.items():
-        print(f"{counts[outcome]:7,} {meaning}")
+        print(f"{summary['counts'][outcome]:7,} {meaning}")
+    if overloaded:
+        print()
+        loads = [(o.link, o.source, f"{o.load_mbps:g}", f"{o.capacity_mbps:g}") for o in overloaded]
+        print_table(Table(("overloaded link", "from", ">reserved Mbit/s", ">capacity"), loads))
+    elif reservations:
+        print("Reserved traffic overloads no link.")
 
 
 def _survey(

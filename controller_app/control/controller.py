@@ -5,28 +5,35 @@ second, so a burst of events leads to one plan and one update.
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from controller_app.availability import timeline
-from controller_app.availability.ahw import History
+from controller_app.availability.ahw import History, without_joint_outages
 from controller_app.availability.timeline import State
+from controller_app.control.addresses import Addresses, is_for_the_controller
 from controller_app.control.atlas import Atlas
 from controller_app.control.discovery import Discovery, PortStatus
-from controller_app.control.frames import Probe, is_lldp, read_probe, write_probe
+from controller_app.control.frames import Probe, is_lldp, read_probe, source_address, write_probe
 from controller_app.control.hosts import Hosts
 from controller_app.control.imported import joined
 from controller_app.control.memory import Memory
 from controller_app.control.monitor import Monitor
 from controller_app.control.options import Options
+from controller_app.control.placement import Ground
 from controller_app.control.problems import Problems
-from controller_app.control.replan import Job
+from controller_app.control.replan import Job, Plan
+from controller_app.control.reservation import Reservation
+from controller_app.control.reservations import Reservations
 from controller_app.control.reunion import REUNION_S, Reunion
 from controller_app.control.routes import Routes, Situation
 from controller_app.control.splitter import Splitter
+from controller_app.control.traffic import Traffic
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
+from controller_app.routing.bandwidth import loads_kbps
+from controller_app.routing.requests import Request
 
 TICK_S = 0.05
 PROBE_LIFETIME_S = 5.0
@@ -48,6 +55,10 @@ class Orders:
     #: Frames to put back into the tables, as if they had just come in at their port.
     frames: list[tuple[Port, bytes]]
     job: Job | None
+    #: Switches to ask what they have sent to each other switch.
+    surveys: set[int]
+    #: Frames to send out of every host port.
+    broadcasts: list[bytes]
 
 
 class Controller:
@@ -63,8 +74,12 @@ class Controller:
         self.options, self.problems = options, problems
         self.discovery = Discovery(memory, now)
         self.hosts = Hosts(self.discovery, memory.fabric.hosts, options.hosts_per_port)
-        self.monitor = Monitor(options, self.discovery, memory.timelines, self._name_of)
+        self.monitor = Monitor(options, self.discovery, memory, self.name_of)
         self.routes = Routes(options.settings, memory)
+        self.addresses = Addresses()
+        self.traffic = Traffic(self.monitor.gauges)
+        self.reservations = Reservations(memory.reservations, self.routes, self.addresses, key)
+        self.reservations.configure(options, now)
         #: The fabric that is wanted, and the last one that the switches have confirmed.
         self.fabric = memory.fabric
         self.confirmed: Fabric | None = None
@@ -72,6 +87,9 @@ class Controller:
         #: no new paths.
         self.troubles: dict[int, str] = {}
         self.set_aside: set[int] = set()
+        #: For the metrics: each switch's flows and groups, and the plans made and their time.
+        self.rule_counts: dict[int, tuple[int, int]] = {}
+        self.plans = self.planning_s = 0.0
         #: Rules of old paths that are still to be removed.
         self.stale_rules = 0
         self._splitter = Splitter(options, self.monitor.gauges, memory, key, now)
@@ -79,6 +97,18 @@ class Controller:
         self._remembered = memory.fabric
         self._key = key
         self._atlas_of: object = None
+
+    def reconfigure(self, options: Options, now: float) -> None:
+        """The rules in force stay until a plan with the new options replaces them."""
+        old, self.options, self._atlas_of = self.options, options, None
+        self.hosts.limit = options.hosts_per_port
+        self.discovery.declare_host_ports(self.atlas.host_ports)
+        self.monitor.reconfigure(options)
+        self.routes.reconfigure(options.settings)
+        self.reservations.configure(options, now)
+        if (old.splits, old.step_size) != (options.splits, options.step_size):
+            memory = self.memory(now).closed()
+            self._splitter = Splitter(options, self.monitor.gauges, memory, self._key, now)
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
@@ -101,6 +131,8 @@ class Controller:
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         if not is_lldp(frame):
             self.hosts.receive(port, frame, now)
+            if mac := source_address(frame):
+                self.addresses.note(mac, frame, now)
             return
         probe = read_probe(frame, self._key)
         if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
@@ -126,30 +158,58 @@ class Controller:
 
     def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
         """Give up the fabric's new routes that need a switch which is not `sound`, if any do."""
-        in_force = (self.confirmed or self._remembered).routes
-        return self.routes.withdraw(fabric.routes, in_force, sound, now)
+        in_force = self.confirmed or self._remembered
+        routes = self.routes.withdraw(fabric.routes, in_force.routes, sound, now)
+        return self.reservations.withdraw(fabric, in_force, sound, now) or routes
+
+    def adopt(self, plan: Plan, now: float) -> None:
+        """Unless a reservation has taken one of its tags meanwhile."""
+        paths = (path for route in plan.changes.values() if route for path in route.paths)
+        if all(map(self.reservations.lanes.tags.is_free, paths)):
+            self.routes.adopt(plan, now)
+        else:
+            self.routes.give_up(now, wait_s=0)
+
+    def knows(self, addresses: Iterable[str], now: float) -> bool:
+        """Whether these are connected hosts'. Those that are not known are asked for."""
+        macs = [self.addresses.host_of(address, now) for address in addresses]
+        return all(mac and mac in self.fabric.hosts for mac in macs)
+
+    def reserve(self, request: Request, now: float) -> Reservation:
+        return self.reservations.admit(request, self._ground(self.situation(now)), now)
+
+    def carries(self, id_: str) -> bool:
+        """Whether the switches have confirmed a reservation as it now is."""
+        found, confirmed = self.reservations.all.get(id_), self.confirmed or Fabric()
+        return not found or confirmed.reserved.get(found.meter) == found.reserved
 
     def tick(self, now: float) -> Orders:
         probes = self.discovery.tick(now)
-        frames = self.hosts.tick(now, self._installed)
+        held = self.hosts.tick(now, self._installed)
+        frames = [(port, frame) for port, frame in held if not is_for_the_controller(frame)]
         self._reunion.tick(now)
         self.monitor.record(now)
         self.monitor.tell()
         situation = self.situation(now)
         unstable = (situation.atlas.cable_of[k] for k in situation.down | situation.recovering)
         self._splitter.tick(self.routes.routes, {port for c in unstable for port in c}, now)
+        if self.routes.answered and self.reservations.all:
+            self.reservations.tick(self._ground(situation), now)
         fabric = Fabric(
             self.discovery.cables,
             frozenset(self.discovery.host_ports),
             dict(self.hosts.ports),
             self.routes.routes,
             self._splitter.slots,
+            self.reservations.reserved,
         )
         if fabric.routes is not self.fabric.routes or fabric != self.fabric:
             self.fabric = fabric
         polls = set(self.discovery.ready) if self.monitor.gauges.poll_due(now) else set()
         watched, questions = self.monitor.silence.tick(now)
-        return Orders(now, polls, questions, probes + watched, frames, self._job(situation, now))
+        surveys = polls if polls and self._widest and self.traffic.survey_due(now) else set()
+        job, broadcasts = self._job(situation, now), self.addresses.questions(now)
+        return Orders(now, polls, questions, probes + watched, frames, job, surveys, broadcasts)
 
     def probe(self, port: Port, now: float) -> bytes:
         self.monitor.gauges.note_probe_sent(port)
@@ -170,22 +230,34 @@ class Controller:
             self._atlas = Atlas(*network, self.options.topology)
         return self._atlas
 
+    @property
+    def capacities_mbps(self) -> dict[str, float | None]:
+        """From the topology, else from the slower port."""
+        links, speeds = self.atlas.topology.links, self.discovery.speeds_mbps
+        return {
+            link: links[link].capacity_mbps
+            or min(filter(None, map(speeds.get, cable)), default=None)
+            for cable, link in self.atlas.link_of.items()
+        }
+
     def history(self, now: float) -> History:
         return {
-            self._name_of(cable): timeline.to_ahw(spans, now, self.options.window_s)
+            self.name_of(cable): timeline.to_ahw(spans, now, self.options.window_s)
             for cable, spans in self.monitor.timelines.items()
         }
 
     def situation(self, now: float) -> Situation:
         edges = frozenset(port.dpid for port in self.discovery.host_ports)
-        situation = Situation(self.atlas, edges, set(), set(), set())
+        situation = Situation(self.atlas, edges, set(), set(), set(), set())
         for cable, link in situation.atlas.link_of.items():
             spans = self.monitor.timelines.get(cable, ())
             aside = cable.low.dpid in self.set_aside or cable.high.dpid in self.set_aside
-            if timeline.state(spans) is State.DOWN:
+            if drained := timeline.state(spans) is State.DRAINED:
+                situation.drained.add(link)
+            if timeline.state(spans) is State.DOWN or cable in self.monitor.drained_and_down:
                 situation.down.add(link)
             elif not aside and self.monitor.proven(cable):
-                shaky = timeline.recovering(spans, now, self.options.stable_after_s)
+                shaky = drained or timeline.recovering(spans, now, self.options.stable_after_s)
                 (situation.recovering if shaky else situation.stable).add(link)
         return situation
 
@@ -204,8 +276,15 @@ class Controller:
             dict(discovery.bridges),
             dict(discovery.addresses),
             self.routes.planned_with,
+            self.reservations.all,
+            self.monitor.drains,
+            self.monitor.repairs,
             now,
         )
+
+    @property
+    def _widest(self) -> bool:
+        return self.options.settings.strategy == "widest"
 
     @property
     def _newcomers(self) -> set[int]:
@@ -218,8 +297,9 @@ class Controller:
     def _settled(self, now: float) -> bool:
         if self._reunion.under_way or self.confirmed is None or self._newcomers:
             return False
-        known = replace(self.fabric, routes=self.routes.routes, splits=self.confirmed.splits)
-        return known == self.confirmed and self._planned(now)
+        routes, reserved = self.routes.routes, self.reservations.reserved
+        known = replace(self.fabric, routes=routes, splits=self.confirmed.splits, reserved=reserved)
+        return known == self.confirmed and not self.reservations.busy and self._planned(now)
 
     def _planned(self, now: float) -> bool:
         return not self._discovering and self.routes.up_to_date(self.situation(now))
@@ -228,11 +308,24 @@ class Controller:
         first = self.routes.answered is None and not self._reunion.inherited
         if self._reunion.under_way or (first and self._newcomers):
             return None
+        if self._widest and self.traffic.has_shifted(situation.atlas, self.capacities_mbps, now):
+            self.routes.refresh()
         if not self.routes.due(situation, lambda: bool(self._newcomers) or self._discovering, now):
             return None
         window = now - self.options.window_s, now
         history = joined(self.history(now), self.options.history, situation.atlas.topology, window)
-        return self.routes.ask(situation, history, now)
+        for cables, repaired_at in self.monitor.repairs.items():
+            history = without_joint_outages(history, [*map(self.name_of, cables)], repaired_at)
+        job = self.routes.ask(situation, history, now)
+        job = replace(job, resting=[*job.resting, *self.reservations.lanes.paths()])
+        if not self._widest:
+            return job
+        booked_kbps = loads_kbps(self.reservations.placement.bookings.values(), failed=())
+        usage = self.traffic.usage(situation.atlas, self.fabric, booked_kbps)
+        return replace(job, capacities_mbps=self.capacities_mbps, usage=usage)
+
+    def _ground(self, situation: Situation) -> Ground:
+        return Ground(situation, self.capacities_mbps, dict(self.hosts.ports))
 
     def _installed(self, host: str, port: Port) -> bool:
         """Whether the switches can carry this host's frames, and the answers to them."""
@@ -241,6 +334,6 @@ class Controller:
             return False
         return port.dpid in answered.edges and confirmed.routes is self.routes.routes
 
-    def _name_of(self, cable: Cable) -> str:
+    def name_of(self, cable: Cable) -> str:
         """A link that is gone keeps its history, under the name of its ports."""
         return self.atlas.link_of.get(cable, str(cable))

@@ -31,6 +31,7 @@ class PortStatus(NamedTuple):
     address: str
     #: Why it is not up.
     fault: Cause | None = None
+    speed_mbps: float = 0.0
 
 
 @dataclass
@@ -58,6 +59,7 @@ class Discovery:
     def __init__(self, memory: Memory, now: float) -> None:
         self.bridges = dict(memory.bridges)
         self.addresses = dict(memory.port_addresses)
+        self.speeds_mbps: dict[Port, float] = {}
         self.host_ports = set(memory.fabric.host_ports)
         self.cables = memory.fabric.cables
         self.cable_at = {port: cable for cable in memory.fabric.cables for port in cable}
@@ -115,6 +117,8 @@ class Discovery:
             self.host_ports.discard(port)
             return
         self.addresses[port] = status.address
+        if status.speed_mbps:  # a port that is down may not say
+            self.speeds_mbps[port] = status.speed_mbps
         if port not in self._ports or self._ports[port].fault != status.fault:
             self._ports[port] = _Probing(status.fault, now)
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from math import prod
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
@@ -33,6 +33,7 @@ FEW_PACKETS = 50
 POLLS = 7
 #: A link carries traffic once it has in this many polls in a row. A stray broadcast is none.
 BUSY_POLLS = 3
+LOAD_POLLS = 5
 
 
 class Counters(NamedTuple):
@@ -69,12 +70,16 @@ class _Totals(NamedTuple):
 class Gauge:
     delay: Delay | None = None
     loss: float = 0.0
-    load_mbps: float = 0.0
+    loads_mbps: deque[float] = field(default_factory=lambda: deque([0.0], maxlen=LOAD_POLLS))
     #: In how many polls in a row it has been offered traffic.
     busy_polls: int = 0
     probes_s: deque[float] = field(default_factory=lambda: deque(maxlen=PROBE_SAMPLES))
     losses: deque[float] = field(default_factory=lambda: deque([0.0] * POLLS, maxlen=POLLS))
     totals: _Totals | None = None
+
+    @property
+    def mean_load_mbps(self) -> float:
+        return fmean(self.loads_mbps)
 
     def note(self, sample: Sample) -> None:
         """Two switches never read their counters at the same instant: one poll proves nothing."""
@@ -174,7 +179,7 @@ class Gauges:
             int(new - old) for new, old in zip(totals, before, strict=True)
         )
         gauge.busy_polls = gauge.busy_polls + 1 if offered else 0
-        gauge.load_mbps = 8e-6 * received_bytes / (totals.at - before.at)
+        gauge.loads_mbps.append(8e-6 * received_bytes / (totals.at - before.at))
         if not (offered or arrived):
             offered, arrived = probes, received
         if offered or arrived:

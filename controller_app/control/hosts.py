@@ -28,7 +28,7 @@ class Hosts:
         self.ports = dict(remembered)
         #: The ports that have as many hosts as they may, and have turned one away.
         self.full: set[Port] = set()
-        self._limit = limit
+        self.limit = limit
         self._discovery = discovery
         self._learned_at: dict[str, float] = {}
         self._held: dict[Port, deque[_Held]] = defaultdict(deque)
@@ -50,14 +50,14 @@ class Hosts:
 
         released = []
         counts = Counter(self.ports.values() if self._held or self.full else ())
-        self.full = {port for port in self.full if counts[port] >= self._limit}
+        self.full = {port for port in self.full if counts[port] >= self.limit}
         waiting, self._held = self._held, defaultdict(deque)
         for port, frames in waiting.items():
             for held in frames:
                 if held.source in own or now - held.arrived_at > HOLD_S or self._left(held, port):
                     continue
                 known = self.ports.get(held.source) == port
-                if not known and counts[port] >= self._limit:
+                if not known and counts[port] >= self.limit:
                     self.full.add(port)
                 elif known and installed(held.source, port):
                     released.append((port, held.frame))

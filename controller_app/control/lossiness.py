@@ -27,7 +27,7 @@ class _Spell:
 
 class Lossiness:
     def __init__(self, threshold: float, lasting_s: float) -> None:
-        self._threshold, self._lasting_s = threshold, lasting_s
+        self.threshold, self.lasting_s = threshold, lasting_s
         self._spells: dict[Hop, _Spell] = {}
 
     def follow(self, hops: Collection[Hop]) -> None:
@@ -38,18 +38,18 @@ class Lossiness:
         return spell.since if spell and spell.failed else None
 
     def note(self, sample: Sample, now: float) -> None:
-        bad = sample.loss > self._threshold
+        bad = sample.loss > self.threshold
         if bad and sample.hop not in self._spells:
             # The loss may have begun at the very end of this sample, so its time does not count.
             self._spells[sample.hop] = _Spell(now)
         if not (spell := self._spells.get(sample.hop)):
             return
         # A failed link must do clearly better to be well again, or it would come and go.
-        limit = self._threshold / 2 if spell.failed else self._threshold
+        limit = self.threshold / 2 if spell.failed else self.threshold
         weight = min(sample.packets, MOST_WEIGHT)
         spell.excess += weight * (max(-1.0, sample.loss) - limit)
         spell.relief = max(0.0, spell.relief + weight * min(1.0, 1 - sample.loss / limit))
         if spell.relief >= ENOUGH_WEIGHT:
             del self._spells[sample.hop]
-        elif bad and spell.excess > 0 and sample.since - spell.since >= self._lasting_s:
+        elif bad and spell.excess > 0 and sample.since - spell.since >= self.lasting_s:
             spell.failed = True

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
+from controller_app.control.reservation import Reservation
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import Fabric
 
@@ -19,6 +20,12 @@ class Memory:
     port_addresses: Mapping[Port, str] = field(default_factory=dict)
     #: The settings that the routes were chosen with, as text.
     planned_with: str = ""
+    #: By id. The fabric's `reserved` follows from these.
+    reservations: Mapping[str, Reservation] = field(default_factory=dict)
+    #: The links and the switches that an operator has drained.
+    drains: frozenset[Cable | int] = frozenset()
+    #: Risks that were repaired: links whose failing together before a time is no evidence.
+    repairs: Mapping[frozenset[Cable], float] = field(default_factory=dict)
     #: When this was so. What is open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 

@@ -4,10 +4,11 @@ import logging
 from collections.abc import Callable, Mapping
 
 from controller_app.availability import timeline
-from controller_app.availability.timeline import Cause, State, Timeline
+from controller_app.availability.timeline import Cause, State
 from controller_app.control.discovery import Discovery
 from controller_app.control.gauges import Counters, Gauges
 from controller_app.control.lossiness import Lossiness
+from controller_app.control.memory import Memory
 from controller_app.control.options import Options
 from controller_app.control.silence import Silence
 from controller_app.network.wiring import Cable, Hop
@@ -20,16 +21,24 @@ class Monitor:
         self,
         options: Options,
         discovery: Discovery,
-        timelines: Mapping[Cable, Timeline],
+        memory: Memory,
         name_of: Callable[[Cable], str],
     ) -> None:
-        self.timelines = dict(timelines)
+        self.timelines = dict(memory.timelines)
+        self.drains, self.repairs = memory.drains, memory.repairs
+        #: The drained links that are down as well, which their AHWs do not show.
+        self.drained_and_down: set[Cable] = set()
         self.gauges = Gauges()
         self.silence = Silence()
         self._lossiness = Lossiness(options.loss_threshold, options.loss_for_s)
         self._options, self._discovery, self._name_of = options, discovery, name_of
         self._watched: set[Cable] = set()
         self._news: list[tuple[Cable, State]] = []
+
+    def reconfigure(self, options: Options) -> None:
+        self._options = options
+        self._lossiness.threshold = options.loss_threshold
+        self._lossiness.lasting_s = options.loss_for_s
 
     def proven(self, cable: Cable) -> bool:
         """Whether probes have crossed both ways since the link came up."""
@@ -61,19 +70,25 @@ class Monitor:
     def record(self, now: float) -> None:
         """Bring every link's AHW up to date."""
         discovery, watched = self._discovery, set()
-        cables = discovery.cables
+        cables, self.drained_and_down = discovery.cables, set()
         for cable in cables | self.timelines.keys():
             state, cause = discovery.state(cable) if cable in cables else (State.UNKNOWN, None)
             since = now
             if state is State.UP and {cable.low.dpid, cable.high.dpid} <= discovery.ready:
                 watched.add(cable)
                 state, cause, since = self._beyond_the_ports(cable, now)
+            if self.drains and cable in cables and self._is_drained(cable):
+                self.drained_and_down |= {cable} if state is State.DOWN else set()
+                state, cause, since = State.DRAINED, None, now
             self._record(cable, state, cause, since)
         if watched != self._watched:
             self._watched, hops = watched, {hop for cable in watched for hop in cable.hops}
             self.silence.follow(sorted(hops), now)
             self.gauges.follow(hops)
             self._lossiness.follow(hops)
+
+    def _is_drained(self, cable: Cable) -> bool:
+        return not self.drains.isdisjoint((cable, cable.low.dpid, cable.high.dpid))
 
     def _beyond_the_ports(self, cable: Cable, now: float) -> tuple[State, Cause | None, float]:
         """Such a failure is noticed late, and is recorded from when it began."""

@@ -7,6 +7,8 @@ from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S, History, che
 from controller_app.errors import InputError, check_choice
 from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import MAX_WORKING_PATHS
+from controller_app.routing.proportions import PLACEMENT_NAMES
+from controller_app.routing.requests import Request
 from controller_app.routing.settings import Settings
 from controller_app.routing.splits import DEFAULT_STEP_SIZE, SPLIT_NAMES
 
@@ -27,6 +29,9 @@ class Options:
     hosts_per_port: int = DEFAULT_HOSTS_PER_PORT
     stable_after_s: float = DEFAULT_STABLE_AFTER_S
     window_days: float = DEFAULT_WINDOW_DAYS
+    placement: str = "ebp"
+    #: From the configuration.
+    reservations: tuple[Request, ...] = ()
     #: Names, latencies and declared risks for what is discovered.
     topology: Topology | None = None
     #: From an outage log. It is planned with, and is not stored.
@@ -34,6 +39,7 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("splits", self.splits, SPLIT_NAMES)
+        check_choice("placement", self.placement, PLACEMENT_NAMES)
         if self.settings.paths > MAX_WORKING_PATHS:
             raise InputError(
                 f"--paths can be at most {MAX_WORKING_PATHS} in a running controller, "

@@ -1,13 +1,13 @@
 """One round of planning for the live network. It runs in a process of its own, on plain values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
-from controller_app.availability.scenarios import Outlook
+from controller_app.availability.scenarios import Outlook, Scenario
 from controller_app.control.atlas import Atlas
 from controller_app.pipeline.fabric import DpidPair, Route, TaggedPath
 from controller_app.pipeline.tags import TAGS_PER_LINK, Tags
@@ -15,6 +15,7 @@ from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.paths import Pair, PathSet
 from controller_app.routing.planner import choose_paths
 from controller_app.routing.settings import Settings
+from controller_app.routing.widest import Usage
 
 #: Paths that are in place stay there unless new ones save more than this share of the downtime.
 WORTH_A_CHANGE = 0.02
@@ -40,6 +41,9 @@ class Job:
     rescue_only: bool = False
     #: Touch only the pairs that have lost a path. This is for speed, right after a failure.
     broken_only: bool = False
+    #: For `widest`.
+    capacities_mbps: Mapping[str, float | None] | None = None
+    usage: Usage | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Plan:
     problems: list[str]
     #: Whether it is of all pairs.
     complete: bool = True
+    forecast: Sequence[Scenario] = ()
 
 
 def replan(job: Job) -> Plan:
@@ -75,6 +80,7 @@ def replan(job: Job) -> Plan:
         learn_groups(evidence, atlas.topology),
         problems,
         complete=not job.broken_only,
+        forecast=outlook.forecast,
     )
 
 
@@ -91,7 +97,10 @@ def _broken(job: Job) -> set[DpidPair]:
 
 def _on_stable_links(job: Job, outlook: Outlook, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
     topology = job.atlas.topology
-    fresh = choose_paths(topology.keeping(job.stable), outlook, list(old), job.settings)
+    if job.capacities_mbps:
+        topology = topology.with_capacities(job.capacities_mbps)
+    usable = topology.keeping(job.stable)
+    fresh = choose_paths(usable, outlook, list(old), job.settings, usage=job.usage)
     unstable = topology.links.keys() - job.stable
     intact = {
         pair: PathSet(paths.working, tuple(p for p in paths.backups if p.survives(unstable)))
@@ -102,7 +111,10 @@ def _on_stable_links(job: Job, outlook: Outlook, old: dict[Pair, PathSet]) -> di
         expected_downtime_min(topology, outlook.forecast, sets) for sets in (intact, fresh)
     )
     for pair, paths in intact.items():
-        if after[pair] >= before[pair] * (1 - WORTH_A_CHANGE) and _as_quick(paths, fresh[pair]):
+        # `widest` has a hysteresis of its own.
+        narrower = job.usage and set(paths.working) != set(fresh[pair].working)
+        as_safe = after[pair] >= before[pair] * (1 - WORTH_A_CHANGE)
+        if as_safe and _as_quick(paths, fresh[pair]) and not narrower:
             fresh[pair] = paths
     return {pair: _with_spares(fresh[pair], old[pair], unstable, job.settings) for pair in old}
 

@@ -12,6 +12,7 @@ from controller_app.control.atlas import Atlas
 from controller_app.control.memory import Memory
 from controller_app.control.replan import Job, Plan
 from controller_app.pipeline.fabric import DpidPair, Route, TaggedPath
+from controller_app.pipeline.tags import Tags
 from controller_app.routing.settings import Settings
 
 #: How long planning waits for discovery to finish. It never waits after a failure.
@@ -33,6 +34,8 @@ class Situation(NamedTuple):
     stable: set[str]
     recovering: set[str]
     down: set[str]
+    #: Those of the last two that an operator has drained.
+    drained: set[str]
 
     def calls_for_the_same(self, other: "Situation") -> bool:
         """A flapping link moves between `recovering` and `down`, and that changes no plan."""
@@ -59,6 +62,23 @@ class Routes:
         self._not_before = -inf
         self._waiting_since = inf
         self._withdrawn = False
+        self._refresh = False
+        self._tags: Tags | None = None
+
+    @property
+    def tags(self) -> Tags:
+        """All that routes have, or lately had."""
+        if self._tags is None:
+            in_use = (path for route in self.routes.values() for path in route.paths)
+            self._tags = Tags([*in_use, *(path for _, path in self._resting)])
+        return self._tags
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._settings, self._withdrawn = settings, True
+
+    def refresh(self) -> None:
+        """The history or the load has changed, so plan all pairs again."""
+        self._refresh = True
 
     def up_to_date(self, situation: Situation) -> bool:
         return self._asked is None and not self._outdated(situation) and not self._rescue(situation)
@@ -77,12 +97,18 @@ class Routes:
         while self._resting and now - self._resting[0][0] > TAG_REST_S:
             self._resting.popleft()
         rescue_only = not self._outdated(situation) and now < self._refresh_at
-        broken_only = not self._withdrawn and situation.is_a_loss_since(self.answered)
+        renewing = self._withdrawn or self._refresh
+        broken_only = not renewing and situation.is_a_loss_since(self.answered)
         self._asked, self._waiting_since, self._withdrawn = situation, inf, False
+        self._refresh = False
         if not (rescue_only or broken_only):
             self._refresh_at = now + REFRESH_S
         return Job(
-            **situation._asdict(),
+            atlas=situation.atlas,
+            edges=situation.edges,
+            stable=situation.stable,
+            recovering=situation.recovering,
+            down=situation.down,
             history=history,
             settings=self._settings,
             routes=self.routes,
@@ -125,10 +151,11 @@ class Routes:
 
     def let_rest(self, paths: Iterable[TaggedPath], now: float) -> None:
         self._resting += ((now, path) for path in paths)
+        self._tags = None
 
-    def give_up(self, now: float) -> None:
-        """The planner failed. The routes in force stay, and it is asked again shortly."""
-        self._asked, self._not_before = None, now + RETRY_S
+    def give_up(self, now: float, wait_s: float = RETRY_S) -> None:
+        """There is no plan to use. The routes in force stay, and the planner is asked again."""
+        self._asked, self._not_before = None, now + wait_s
 
     def _change(self, changes: Mapping[DpidPair, Route | None], now: float) -> None:
         for pair, new in changes.items():
@@ -138,9 +165,9 @@ class Routes:
             self.routes = {pair: new for pair, new in {**self.routes, **changes}.items() if new}
 
     def _outdated(self, situation: Situation) -> bool:
-        return self._withdrawn or not (
-            self.answered and situation.calls_for_the_same(self.answered)
-        )
+        if self._withdrawn or self._refresh or self.answered is None:
+            return True
+        return not situation.calls_for_the_same(self.answered)
 
     def _rescue(self, situation: Situation) -> bool:
         """Whether a flap has come that may help a pair whose paths all hang on unstable links."""

@@ -56,8 +56,10 @@ class Splitter:
         self._due_at: dict[int, float] = {}
         for pair, route in self._routes.items():
             for direction in (pair, (pair[1], pair[0])):
-                slots = self.slots.get(direction, even_slots(len(route.working)))
-                shares = {path: slots.count(at) / SLOTS for at, path in enumerate(route.working)}
+                slots = self.slots.get(direction) or bytes(range(len(route.working)))
+                shares = {
+                    path: slots.count(at) / len(slots) for at, path in enumerate(route.working)
+                }
                 returning = [path for path in shares if self._lately_unstable(path, now)]
                 split = _Split(shares, returning if self._method == "mrc" else [])
                 self._splits[direction[0]][direction[1]] = split

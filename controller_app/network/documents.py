@@ -34,7 +34,7 @@ class Document:
         place = [self.source, f"line {line}" if line else "", steps.lstrip(".")]
         return InputError(f"{', '.join(filter(None, place))}: {cause}")
 
-    def invalid(self, error: ValidationError) -> InputError:
+    def invalid(self, error: ValidationError, within: Location = ()) -> InputError:
         """Pydantic's most telling complaint, in the user's terms."""
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
@@ -44,8 +44,10 @@ class Document:
             "model_type": "expected keys and values.",
         }.get(first["type"])
         message = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "value_error" and isinstance(first["input"], dict):
+            cause = f"{message}."
         found = repr(first["input"])[:60]
-        return self.error(first["loc"], cause or f"{message}; found {found}.")
+        return self.error((*within, *first["loc"]), cause or f"{message}; found {found}.")
 
 
 def parse_document(text: str, source: str) -> Document:

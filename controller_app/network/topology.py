@@ -69,6 +69,10 @@ class Topology:
         """The same switches with only the given links."""
         return replace(self, links={id_: link for id_, link in self.links.items() if id_ in links})
 
+    def with_capacities(self, mbps: Mapping[str, float | None]) -> "Topology":
+        links = {id_: replace(link, capacity_mbps=mbps[id_]) for id_, link in self.links.items()}
+        return replace(self, links=links)
+
     def switch(self, name: str) -> Switch:
         """The switch that a user named."""
         if name not in self.switches:

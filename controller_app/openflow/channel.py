@@ -43,6 +43,7 @@ class Channel:
         self.has_bundles = self.has_meters = self.reports_liveness = False
         #: What the switch has refused since this was last emptied.
         self.errors: list[str] = []
+        self.error_count = 0
         self.answered_at = self._owing_since = clock.now()
         self._checks = 0
         self._answers: dict[int, Answer] = {}
@@ -127,6 +128,7 @@ class Channel:
 
     def _note_error(self, error: Message) -> None:
         ofp = self.dialect.ofp
+        self.error_count += 1
         if error.type == ofp.OFPET_EXPERIMENTER:
             self.errors.append(f"extension error {error.exp_type}")
         else:

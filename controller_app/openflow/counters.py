@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 from controller_app.control.gauges import Counters
 from controller_app.openflow.channel import Answer, Channel
-from controller_app.openflow.decoder import packets_by_port
+from controller_app.openflow.decoder import bytes_by_egress, packets_by_port
 from controller_app.openflow.dialect import ANY, TAGGED
 from controller_app.pipeline.rules import Table
-from controller_app.pipeline.tables import outlet
+from controller_app.pipeline.steps import outlet
 
 
 def poll(
@@ -37,6 +37,12 @@ def poll(
         )
 
     channel.ask(channel.request("PortStats", 0, ANY), answered)
+
+
+def survey(channel: Channel, then: Callable[[Mapping[int, int]], object]) -> None:
+    """The bytes that this ingress has sent to each egress."""
+    request = channel.dialect.flows_request(channel.datapath, table_id=Table.ROUTE)
+    channel.ask(request, lambda answer: then(bytes_by_egress(channel.dialect, answer.body)))
 
 
 def count_frames(channel: Channel, port: int, then: Callable[[int], object]) -> None:

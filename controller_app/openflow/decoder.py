@@ -95,16 +95,25 @@ class Decoder:
 
 def packets_by_port(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
     """How many tagged frames the flows of the first table have let in at each port."""
-    counts = {}
+    counts = _counts(dialect, flows)
+    return {m.in_port: n for m, n, _ in counts if m.in_port is not None and m.vlan_vid == ANY_TAG}
+
+
+def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
+    return {
+        match.metadata: n for match, _, n in _counts(dialect, flows) if match.metadata is not None
+    }
+
+
+def _counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int, int]]:
+    """Each flow's match, packets and bytes."""
     for flow in (_split_flow(dialect, entry) for entry in flows):
-        match = _match(dialect, flow.match)
-        if match.in_port is not None and match.vlan_vid == ANY_TAG:
-            counts[match.in_port] = (
-                int.from_bytes(flow.counters, "big")
-                if dialect.version == OPENFLOW_1_3
-                else dialect.parser.OFPStats.parser(flow.counters, 0).get("packet_count", 0)
-            )
-    return counts
+        if dialect.version == OPENFLOW_1_3:
+            packets, octets = struct.unpack("!QQ", flow.counters)
+        else:
+            found = dialect.parser.OFPStats.parser(flow.counters, 0)
+            packets, octets = found.get("packet_count", 0), found.get("byte_count", 0)
+        yield _match(dialect, flow.match), packets, octets
 
 
 class _GroupId(Foreign):
@@ -113,9 +122,9 @@ class _GroupId(Foreign):
 
 def _split_flow(dialect: OpenFlow13, entry: bytes) -> _Flow:
     if dialect.version == OPENFLOW_1_3:
-        table, priority, timeouts, cookie, packets = struct.unpack_from("!2xB9xHI6xQ8s", entry)
+        table, priority, timeouts, cookie, counts = struct.unpack_from("!2xB9xHI6xQ16s", entry)
         match, rest = _first(entry[48:])
-        return _Flow(table, priority, timeouts, cookie, match, packets, rest)
+        return _Flow(table, priority, timeouts, cookie, match, counts, rest)
     table, priority, timeouts, cookie = struct.unpack_from("!4xBxHI4xQ", entry)
     match, rest = _first(entry[24:])
     return _Flow(table, priority, timeouts, cookie, match, *_first(rest))

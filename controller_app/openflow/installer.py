@@ -69,6 +69,11 @@ class Installer:
             self._sweep()
             self._audit()
         controller.stale_rules = sum(len(ledger.stale) for ledger in self._ledgers.values())
+        controller.rule_counts = {
+            channel.dpid: (len(ledger.tables.flows), len(ledger.tables.groups))
+            for channel, ledger in self._ledgers.items()
+            if ledger.tables
+        }
 
     def _read(self) -> None:
         channels = list(self._channels.values())
@@ -105,17 +110,19 @@ class Installer:
     def _roll_out(self, fabric: Fabric) -> None:
         roles = assign_roles(fabric)
         updates: dict[Ledger, Update] = {}
+        answers: dict[Ledger, Answer] = {}
         for channel, ledger in self._ledgers.items():
             if ledger.tables and ledger.in_service and ledger.role != roles[channel.dpid]:
                 wanted = compile_tables(roles[channel.dpid], channel.has_meters)
                 updates[ledger] = update = difference(ledger.tables, wanted)
                 ledger.role = None
                 ledger.stale = {change: ledger.stale.get(change, inf) for change in update.sweep}
-                hub.sleep(0)
+                answers |= self._apply({ledger: update.build})  # while the next is worked out
             elif not ledger.in_service:
                 ledger.role = None
-        for step, atomic in (("build", False), ("cut_over", True)):
-            answers = self._apply({k: getattr(u, step) for k, u in updates.items()}, atomic)
+        for built in (False, True):
+            if built:
+                answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
             late = {k for k, answer in answers.items() if not k.channel.wait(answer)}
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
@@ -138,7 +145,7 @@ class Installer:
                 due[ledger] = [change for change, safe_at in ledger.stale.items() if safe_at <= now]
                 for change in due[ledger]:
                     del ledger.stale[change]
-        self._apply(due)
+        self._apply({ledger: changes for ledger, changes in due.items() if changes})
         self._note_refusals()
 
     def _audit(self) -> None:
@@ -163,7 +170,7 @@ class Installer:
                     answers[ledger] = ledger.apply(changes, atomic)
                 except FatewiseError as error:
                     ledger.channel.errors.append(str(error))
-                hub.sleep(0)
+            hub.sleep(0)
         return answers
 
     def _note_refusals(self) -> None:

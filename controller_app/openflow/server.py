@@ -1,15 +1,13 @@
 """The running controller: its sockets, its stores, and whether it leads or stands by."""
 
-import ipaddress
 import logging
 import os
 import signal
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import eventlet
@@ -18,7 +16,6 @@ import eventlet.wsgi
 from controller_app.app import Fatewise
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.memory import Memory
-from controller_app.control.options import Options
 from controller_app.control.problems import Problems
 from controller_app.control.reunion import REUNION_S
 from controller_app.errors import FatewiseError, InputError
@@ -26,13 +23,15 @@ from controller_app.openflow import clock, framework
 from controller_app.openflow.connection import serve_switch, tls_context
 from controller_app.openflow.framework import hub
 from controller_app.openflow.planner import PlannerProcess
+from controller_app.openflow.setup import Setup, Surroundings
 from controller_app.openflow.switchboard import Switchboard
 from controller_app.openflow.term import Term
 from controller_app.store.cluster import Cluster, Standing
 from controller_app.store.sqlite import Store
-from controller_app.web.address import Address, Tls
+from controller_app.web.address import Address
 from controller_app.web.api import create_api
-from controller_app.web.views import Scene, SwitchFacts
+from controller_app.web.backend import Backend, Scene, SwitchFacts
+from controller_app.web.events import Events
 
 KEEPALIVE_S = 2.0
 KEEPALIVES_MISSED = 4
@@ -44,22 +43,14 @@ REPLICATION_S = 1.0
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Surroundings:
-    state: Path
-    listen: Address
-    http: Address
-    tls: Tls | None = None
-    etcd: Sequence[Address] = ()
-    etcd_tls: Tls | None = None
-
-
-def serve(options: Options, where: Surroundings) -> None:
+def serve(setup: Setup, reload: Callable[[], Setup]) -> None:
     """Run until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
+    where, events = setup.where, Events()
+    logging.getLogger("controller_app").addHandler(events)
     tls = where.tls and tls_context(where.tls)
     cluster = _cluster(where) if where.etcd else None
     with ExitStack() as stack:
-        http = stack.enter_context(closing(_listen(where.http, "--http", loopback_only=True)))
+        http = stack.enter_context(closing(_listen(where.http, "--http")))
         openflow = stack.enter_context(closing(_listen(where.listen, "--listen")))
         store = stack.enter_context(closing(Store(where.state)))
         log.info(
@@ -69,13 +60,16 @@ def serve(options: Options, where: Surroundings) -> None:
             Address(*http.getsockname()[:2]),
             where.state,
         )
-        _Server(options, store, cluster and stack.enter_context(cluster)).run(openflow, tls, http)
+        server = _Server(setup, reload, store, cluster and stack.enter_context(cluster))
+        server.run(openflow, tls, http, events)
     log.info("stopped")
 
 
 class _Server:
-    def __init__(self, options: Options, store: Store, cluster: Cluster | None) -> None:
-        self._options, self._store, self._cluster = options, store, cluster
+    def __init__(
+        self, setup: Setup, reload: Callable[[], Setup], store: Store, cluster: Cluster | None
+    ) -> None:
+        self._setup, self._load_setup, self._store, self._cluster = setup, reload, store, cluster
         self._problems = Problems()
         self._switchboard = Switchboard(self._problems)
         self._planner = PlannerProcess()
@@ -83,24 +77,32 @@ class _Server:
         self._own = store.remembered  # what this controller itself last knew
         self._standing = Standing()
         self._term: Term | None = None
-        self._running = True
+        self._running, self._hung_up = True, False
         _start_app(self._switchboard)
         if cluster:
             self._controller = self._controller_with(self._own)
         else:
             self._lead(self._own, generation=None)
 
-    def run(self, openflow: Any, tls: Any, http: Any) -> None:
+    def run(self, openflow: Any, tls: Any, http: Any, events: Events) -> None:
+        api = create_api(Backend(self._scene, _wait, events, lambda: self._setup.token))
+        signal.signal(signal.SIGHUP, self._hang_up)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
         threads = [
             eventlet.spawn(self._accept_switches, openflow, tls),
             eventlet.spawn(
-                eventlet.wsgi.server, http, create_api(self._scene), log=_quiet(), log_output=False
+                eventlet.wsgi.server,
+                http,
+                api,
+                log=_quiet(),
+                log_output=False,
             ),
         ]
         try:
             while self._running:
+                if self._hung_up:
+                    self._reload()
                 if self._cluster:
                     self._heed(self._cluster)
                 if self._term:
@@ -118,6 +120,27 @@ class _Server:
 
     def _stop(self, *_: object) -> None:
         self._running = False
+
+    def _hang_up(self, *_: object) -> None:
+        self._hung_up = True
+
+    def _reload(self) -> None:
+        self._hung_up = False
+        try:
+            new, where = self._load_setup(), self._setup.where
+            if not (new.token or where.http.is_loopback):
+                raise InputError(f"the API is on {where.http}, so it needs a token.")
+        except InputError as error:
+            self._problems.report("setup", f"not reloaded, and running as before: {error}")
+            return
+        self._setup = replace(new, where=where)
+        self._controller.reconfigure(new.options, clock.now())
+        self._problems.clear("setup")
+        log.info("reloaded the configuration")
+        if changed := [
+            name for name, value in vars(where).items() if vars(new.where)[name] != value
+        ]:
+            self._problems.report("setup", f"a change to {' or '.join(changed)} needs a restart.")
 
     def _heed(self, cluster: Cluster) -> None:
         """Lead or stand by, as etcd says. But the switches have the last word."""
@@ -152,18 +175,23 @@ class _Server:
     def _controller_with(self, memory: Memory) -> Controller:
         now = clock.now()
         reunion_s = max(self._started_at + REUNION_S - now, TAKEOVER_REUNION_S)
-        return Controller(self._options, memory, now, os.urandom(32), self._problems, reunion_s)
+        return Controller(
+            self._setup.options, memory, now, os.urandom(32), self._problems, reunion_s
+        )
 
     def _scene(self) -> Scene:
         """What the API is to show. All of it is stored first, so that none is ever forgotten."""
         now = clock.now()
         if self._term:
             self._save(at_once=True)
-            while self._cluster and self._cluster.behind(now) and clock.now() < now + REPLICATION_S:
-                hub.sleep(0.002)
+            _wait(lambda: not (self._cluster and self._cluster.behind(now)), REPLICATION_S)
         switches = {
             dpid: SwitchFacts(
-                c.dialect.name, bool(c.encoder.selection), c.has_bundles, c.has_meters
+                c.dialect.name,
+                bool(c.encoder.selection),
+                c.has_bundles,
+                c.has_meters,
+                c.error_count,
             )
             for dpid, c in self._switchboard.admitted.items()
             if not self._term or dpid in self._switchboard.serving
@@ -196,6 +224,14 @@ class _Server:
                 hub.spawn(serve_switch, connection, address, tls, refuse)
 
 
+def _wait(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = clock.now() + seconds
+    while not condition():
+        hub.sleep(0.01 if seconds else 0)
+        if clock.now() >= deadline:
+            return
+
+
 def _cluster(where: Surroundings) -> Cluster:
     from controller_app.store.etcd import Etcd
 
@@ -213,13 +249,9 @@ def _start_app(switchboard: Switchboard) -> None:
     manager.instantiate(Fatewise, switchboard).start()
 
 
-def _listen(address: Address, option: str, loopback_only: bool = False) -> Any:
+def _listen(address: Address, option: str) -> Any:
     try:
         family, *_, where = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
-        if loopback_only and not ipaddress.ip_address(where[0]).is_loopback:
-            raise InputError(
-                f"{option} {address}: the API has no login, so it listens on loopback only."
-            )
         # Without SO_REUSEPORT, or a second controller would silently share the port.
         return eventlet.listen(where, family, backlog=1024, reuse_port=False)
     except (OSError, UnicodeError) as error:

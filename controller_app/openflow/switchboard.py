@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from itertools import product
 from typing import Any
 
 from controller_app.availability.timeline import Cause
@@ -70,26 +71,13 @@ class Switchboard:
         assert controller
         self._look_for_stalls()
         heeding = {dpid: channel for dpid, channel in self.serving.items() if not channel.stalled}
-        link_ports = defaultdict(list)
-        for port in controller.discovery.cable_at if orders.polls else ():
-            link_ports[port.dpid].append(port.number)
-        for dpid in orders.polls & heeding.keys():
-            note = partial(controller.monitor.note_counters, dpid, orders.at)
-            counters.poll(heeding[dpid], link_ports[dpid], clock.stamping(note))
-        # A probe or question is waited for, so a stalled switch gets those too.
-        for hop in orders.questions:
-            note = partial(controller.monitor.silence.counted, hop, orders.at)
-            counters.count_frames(
-                self.serving[hop.enters.dpid], hop.enters.number, clock.stamping(note)
-            )
-        for port in orders.probes:
-            self.serving[port.dpid].send_frame(port.number, controller.probe(port, clock.now()))
-        for dpid in {port.dpid for port in orders.probes}:
-            channel, sent_at = self.serving[dpid], clock.now()
-            channel.ask(channel.request("Echo"), partial(_echoed, controller, dpid, sent_at))
+        self._measure(controller, orders, heeding)
         for port, frame in orders.frames:
             if port.dpid in heeding:
                 heeding[port.dpid].resubmit(port.number, frame)
+        for port, frame in product(controller.discovery.host_ports, orders.broadcasts):
+            if port.dpid in heeding:
+                heeding[port.dpid].send_frame(port.number, frame)
 
     def port_changed(self, datapath: Any, port: Any, removed: bool) -> None:
         if (
@@ -105,6 +93,27 @@ class Switchboard:
             self.deposed = True
         elif channel := self.channel(error.datapath):
             channel.take_error(error)
+
+    def _measure(self, controller: Controller, orders: Orders, heeding: dict[int, Channel]) -> None:
+        link_ports = defaultdict(list)
+        for port in controller.discovery.cable_at if orders.polls else ():
+            link_ports[port.dpid].append(port.number)
+        for dpid in orders.polls & heeding.keys():
+            note = partial(controller.monitor.note_counters, dpid, orders.at)
+            counters.poll(heeding[dpid], link_ports[dpid], clock.stamping(note))
+        for dpid in orders.surveys & heeding.keys():
+            counters.survey(heeding[dpid], clock.stamping(partial(controller.traffic.note, dpid)))
+        # A probe or question is waited for, so a stalled switch gets those too.
+        for hop in orders.questions:
+            note = partial(controller.monitor.silence.counted, hop, orders.at)
+            counters.count_frames(
+                self.serving[hop.enters.dpid], hop.enters.number, clock.stamping(note)
+            )
+        for port in orders.probes:
+            self.serving[port.dpid].send_frame(port.number, controller.probe(port, clock.now()))
+        for dpid in {port.dpid for port in orders.probes}:
+            channel, sent_at = self.serving[dpid], clock.now()
+            channel.ask(channel.request("Echo"), partial(_echoed, controller, dpid, sent_at))
 
     def _admit(self, channel: Channel, tables: int) -> None:
         reason, rival = admission.examine(channel, tables), self.admitted.get(channel.dpid)
@@ -177,9 +186,9 @@ def _status(channel: Channel, port: Any) -> PortStatus:
     # Some switches never set the bit. On those that do, it is what fast failover goes by.
     live = port.state & ofp.OFPPS_LIVE
     channel.reports_liveness |= bool(live)
+    fault = None if live or not channel.reports_liveness else Cause.LIVENESS
     # `ip link set down` arrives as an administrative down, and is a failure like any other.
     if port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN:
-        return PortStatus(port.hw_addr, Cause.PORT)
-    return PortStatus(
-        port.hw_addr, None if live or not channel.reports_liveness else Cause.LIVENESS
-    )
+        fault = Cause.PORT
+    places = port, *getattr(port, "properties", ())  # as in OpenFlow 1.3, and as in 1.5
+    return PortStatus(port.hw_addr, fault, max(getattr(p, "curr_speed", 0) for p in places) / 1000)

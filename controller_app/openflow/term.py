@@ -52,10 +52,12 @@ class Term:
         self._installing.kill()
 
     def _plan(self, job: Job) -> None:
-        controller = self.controller
+        controller, asked_at = self.controller, clock.now()
         if plan := self._planner.plan(job):
+            controller.plans += 1
+            controller.planning_s += clock.now() - asked_at
             controller.problems.clear("planner")
-            controller.routes.adopt(plan, clock.now())
+            controller.adopt(plan, clock.now())
             self._planned.set()
         elif not self._over:
             controller.problems.report("planner", "the planner failed; the paths in force stay.")

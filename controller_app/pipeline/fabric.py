@@ -29,6 +29,32 @@ class Route(NamedTuple):
         return self.working + self.backups
 
 
+class Lane(NamedTuple):
+    """The paths of reserved traffic, from its source. Within one switch it has no hops."""
+
+    primary: TaggedPath
+    backup: TaggedPath | None = None
+
+    @property
+    def paths(self) -> tuple[TaggedPath, ...]:
+        return (self.primary, self.backup) if self.backup else (self.primary,)
+
+    @property
+    def dpids(self) -> set[int]:
+        return {port.dpid for path in self.paths for hop in path.hops for port in hop}
+
+
+class Reserved(NamedTuple):
+    #: MAC addresses.
+    source: str
+    target: str
+    protocol: int | None
+    port: int | None
+    kbps: int
+    ingress: int
+    lane: Lane
+
+
 @dataclass(frozen=True)
 class Fabric:
     cables: frozenset[Cable] = frozenset()
@@ -39,3 +65,5 @@ class Fabric:
     routes: Mapping[DpidPair, Route] = field(default_factory=dict)
     #: By (ingress, egress). A direction that is absent splits evenly.
     splits: Mapping[DpidPair, Slots] = field(default_factory=dict)
+    #: By the id of its meter.
+    reserved: Mapping[int, Reserved] = field(default_factory=dict)

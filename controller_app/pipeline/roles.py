@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from controller_app.pipeline.fabric import Fabric, Route
+from controller_app.pipeline.fabric import Fabric, Lane, Reserved, Route
 from controller_app.pipeline.slots import Slots, even_slots
 
 
@@ -42,6 +42,8 @@ class Role:
     remote_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> dpid
     peers: dict[Peer, Slots] = field(default_factory=dict)
     crossings: list[Crossing] = field(default_factory=list)
+    lanes: list[tuple[Lane, int]] = field(default_factory=list)  # each with this switch's dpid
+    reserved: dict[int, Reserved] = field(default_factory=dict)  # by meter, of what starts here
 
 
 def assign_roles(fabric: Fabric) -> dict[int, Role]:
@@ -68,7 +70,16 @@ def assign_roles(fabric: Fabric) -> dict[int, Role]:
         roles[high].peers[at_high] = fabric.splits.get((high, low), evenly)
         for dpid, crossing in crossings:
             roles[dpid].crossings.append(crossing)
+    _add_reserved(fabric, roles)
     return roles
+
+
+def _add_reserved(fabric: Fabric, roles: dict[int, Role]) -> None:
+    for meter, reserved in fabric.reserved.items():
+        roles[reserved.ingress].reserved[meter] = reserved
+    for lane in dict.fromkeys(reserved.lane for reserved in fabric.reserved.values()):
+        for dpid in lane.dpids:
+            roles[dpid].lanes.append((lane, dpid))
 
 
 @lru_cache(maxsize=1 << 14)  # a new plan leaves most routes as they were

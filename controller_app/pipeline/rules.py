@@ -36,7 +36,7 @@ class Match(NamedTuple):
     eth_dst: str | tuple[str, str] | None = None  # an address, or an address and a mask
     vlan_vid: int | None = None  # a tag, or ANY_TAG
     vlan_pcp: int | None = None
-    other: tuple[tuple[str, object], ...] = ()  # only in flows read from a switch
+    other: tuple[tuple[str, object], ...] = ()  # any further fields, sorted by name
 
 
 class FlowKey(NamedTuple):

@@ -19,13 +19,12 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import starmap
 
-from controller_app.pipeline.roles import Crossing, Exit, Peer, Role
+from controller_app.pipeline.lanes import entrance, lane_flows, meter_of
+from controller_app.pipeline.roles import Crossing, Peer, Role
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
-    IN_PORT,
     METER_IDS,
-    Action,
     Bucket,
     Effect,
     Flow,
@@ -37,30 +36,36 @@ from controller_app.pipeline.rules import (
     Output,
     PopVlan,
     PushVlan,
-    SetPcp,
-    SetVid,
     Table,
     Tables,
 )
 from controller_app.pipeline.slots import Slots, shortened
+from controller_app.pipeline.steps import (
+    CACHED,
+    FALLBACK,
+    NORMAL,
+    PORT_FALLBACK,
+    PORT_URGENT,
+    RETURNING,
+    URGENT,
+    Attempt,
+    failover,
+    onward,
+    send,
+    turn,
+)
 
 LLDP_ADDRESS = "01:80:c2:00:00:0e"
+#: Hosts answer to this when the controller asks for their IP addresses.
+CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"
 #: IEEE 802.1Q reserves these sixteen addresses for one link, and no bridge forwards them.
 LINK_LOCAL = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
 
-RETURNING = 0b100
 END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
-
-FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # priorities
 
 #: What a host port may send to the controller. Ports of no known kind share one such meter.
 PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
-_SHARED_METER, _PORT_METERS = METER_IDS[0], METER_IDS[1:4096]
-
-_CACHED = 1 << 16  # a new plan leaves most paths as they were
-
-#: A path, and the count of working paths tried that a frame carries on it.
-Attempt = tuple[Exit, int]
+_SHARED_METER, _PORT_METERS, RESERVED_METERS = METER_IDS[0], METER_IDS[1:4096], METER_IDS[4096:]
 
 
 def compile_tables(role: Role, metered: bool = True) -> Tables:
@@ -72,13 +77,13 @@ def compile_tables(role: Role, metered: bool = True) -> Tables:
     for peer in role.peers:
         flows.update(_path_ends(peer))
     flows.update(_transit(role.crossings))
+    for lane, dpid in role.lanes:
+        flows.update(lane_flows(lane, dpid))
+    for meter, reserved in role.reserved.items():
+        flows.update(entrance(reserved, meter if metered else None))
+        if metered:
+            meters[meter] = meter_of(reserved)
     return Tables.of(flows, meters)
-
-
-@lru_cache(maxsize=_CACHED)
-def outlet(port: int) -> Group:
-    """Traffic leaves for a link through this group, which counts it ahead of the port's queue."""
-    return Group(GroupType.INDIRECT, (Bucket((Output(port),)),))
 
 
 def _ports(role: Role, metered: bool) -> Iterator[Flow]:
@@ -95,6 +100,8 @@ def _ports(role: Role, metered: bool) -> Iterator[Flow]:
         yield FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=LLDP_ADDRESS)), limited
         yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), limited
     yield FlowKey(Table.PORT, URGENT, Match(eth_dst=LLDP_ADDRESS)), to_controller(_SHARED_METER)
+    answer = Match(eth_dst=CONTROLLER_ADDRESS)
+    yield FlowKey(Table.DESTINATION, NORMAL, answer), to_controller(_SHARED_METER)
     yield FlowKey(Table.PORT, FALLBACK, Match()), Effect(goto=Table.SOURCE)
     yield FlowKey(Table.SOURCE, URGENT, Match(eth_dst=LINK_LOCAL)), Effect()
     yield FlowKey(Table.SOURCE, FALLBACK, Match()), to_controller(_SHARED_METER)
@@ -115,25 +122,25 @@ def _hosts(role: Role) -> Iterator[Flow]:
     yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
 
 
-@lru_cache(maxsize=_CACHED)
+@lru_cache(maxsize=CACHED)
 def _remote(mac: str, dpid: int) -> Flow:
     remote = Effect(metadata=dpid, goto=Table.ROUTE)
     return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), remote
 
 
-@lru_cache(maxsize=_CACHED)
+@lru_cache(maxsize=CACHED)
 def _split(peer: Peer, slots: Slots) -> Flow:
     buckets = tuple(Bucket((_starting_at(peer, path),), weight=1) for path in shortened(slots))
     split = Effect((PushVlan(), Group(GroupType.SELECT, buckets)))
     return FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
 
 
-@lru_cache(maxsize=_CACHED)
+@lru_cache(maxsize=CACHED)
 def _starting_at(peer: Peer, first: int) -> Group:
-    return _failover(_attempts(peer, first))
+    return failover(_attempts(peer, first))
 
 
-@lru_cache(maxsize=_CACHED)
+@lru_cache(maxsize=CACHED)
 def _path_ends(peer: Peer) -> Mapping[FlowKey, Effect]:
     return dict((*_retries(peer), *_egress(peer)))
 
@@ -155,24 +162,13 @@ def _attempts(peer: Peer, first: int) -> list[Attempt]:
 def _retry(attempts: list[Attempt], in_port: int) -> Effect:
     # The last path's rule drops in so many words. Left out, an older rule could stay in its place.
     if len(attempts) < 2:
-        return Effect(_send(attempts[0], in_port) if attempts else ())
-    return Effect((_failover(attempts, in_port),))
-
-
-def _failover(attempts: list[Attempt], in_port: int | None = None) -> Group:
-    buckets = (Bucket(_send(attempt, in_port), watch_port=attempt[0].port) for attempt in attempts)
-    return Group(GroupType.FAST_FAILOVER, tuple(buckets))
-
-
-@lru_cache(maxsize=_CACHED)
-def _send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
-    (port, tag), tried = attempt
-    return SetVid(tag), SetPcp(tried), Output(IN_PORT) if port == in_port else outlet(port)
+        return Effect(send(attempts[0], in_port) if attempts else ())
+    return Effect((failover(attempts, in_port),))
 
 
 def _egress(peer: Peer) -> Iterator[Flow]:
     for port, tag in peer.working + peer.backups:
-        yield _onward(port, tag, END_OF_PATH)
+        yield onward(port, tag, END_OF_PATH)
     for tried in range(len(peer.working)):
         arrived = Match(metadata=END_OF_PATH, vlan_vid=ANY_TAG, vlan_pcp=tried)
         yield FlowKey(Table.TURN, NORMAL, arrived), Effect((PopVlan(),), goto=Table.DELIVER)
@@ -183,28 +179,8 @@ def _transit(crossings: list[Crossing]) -> Iterator[Flow]:
     turns = set()
     for tag, one, other, tries in crossings:
         for in_port, out_port in ((one, other), (other, one)):
-            yield _onward(in_port, tag, out_port)
+            yield onward(in_port, tag, out_port)
             turns.add((in_port, out_port, tries))
     for in_port, out_port, tries in sorted(turns):
         for tried in range(tries):
-            yield from _turn(in_port, out_port, tried)
-
-
-@lru_cache(maxsize=_CACHED)
-def _onward(in_port: int, tag: int, out_port: int) -> Flow:
-    on_path = Match(in_port=in_port, vlan_vid=tag)
-    return FlowKey(Table.PATH, NORMAL, on_path), Effect(metadata=out_port, goto=Table.TURN)
-
-
-@lru_cache(maxsize=_CACHED)
-def _turn(in_port: int, out_port: int, tried: int) -> tuple[Flow, Flow]:
-    """These rules depend only on the two ports, so all paths share them."""
-    onward = Bucket((outlet(out_port),), watch_port=out_port)
-    back = Bucket((SetPcp(RETURNING | tried), Output(IN_PORT)), watch_port=in_port)
-    forward = Match(in_port=in_port, metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=tried)
-    crankback = Group(GroupType.FAST_FAILOVER, (onward, back))
-    returning = Match(metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=RETURNING | tried)
-    return (
-        (FlowKey(Table.TURN, NORMAL, forward), Effect((crankback,))),
-        (FlowKey(Table.TURN, NORMAL, returning), Effect(onward.actions)),
-    )
+            yield from turn(in_port, out_port, tried)

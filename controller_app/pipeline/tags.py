@@ -19,11 +19,27 @@ class Tags:
 
     def assign(self, hops: tuple[Hop, ...]) -> TaggedPath | None:
         """The path with the lowest tag that is free on all its links, if there is one."""
+        taken = self._taken_on(hops)
+        tag = (~taken & (taken + 1)).bit_length() - 1
+        return self._take(TaggedPath(tag, hops)) if tag <= LAST_TAG else None
+
+    def assign_last(self, hops: tuple[Hop, ...], others: "Tags") -> TaggedPath | None:
+        """The same with the highest tag, which `others` must not have either."""
+        free = ~(self._taken_on(hops) | others._taken_on(hops)) & (2 << LAST_TAG) - 1
+        return self._take(TaggedPath(free.bit_length() - 1, hops)) if free else None
+
+    def is_free(self, path: TaggedPath) -> bool:
+        return not self._taken_on(path.hops) >> path.tag & 1
+
+    def release(self, path: TaggedPath) -> None:
+        for port in (port for hop in path.hops for port in hop):
+            self._taken[port] &= ~(1 << path.tag)
+
+    def _taken_on(self, hops: tuple[Hop, ...]) -> int:
         taken = (1 << FIRST_TAG) - 1
         for hop in hops:
             taken |= self._taken[hop.leaves] | self._taken[hop.enters]
-        tag = (~taken & (taken + 1)).bit_length() - 1
-        return self._take(TaggedPath(tag, hops)) if tag <= LAST_TAG else None
+        return taken
 
     def _take(self, path: TaggedPath) -> TaggedPath:
         for hop in path.hops:

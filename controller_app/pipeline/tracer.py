@@ -31,6 +31,8 @@ class Frame(NamedTuple):
     destination: str
     tags: tuple[tuple[int, int], ...] = ()  # (id, priority), the outermost first
     flow_hash: int = 0  # stands for the headers that a select group hashes
+    #: Its further fields, by their OpenFlow names.
+    fields: frozenset[tuple[str, object]] = frozenset()
 
 
 @dataclass
@@ -92,6 +94,7 @@ def _matches(match: Match, frame: Frame, metadata: int) -> bool:
     return (
         (match.vlan_vid in (None, vid) or (match.vlan_vid == ANY_TAG and vid is not None))
         and match.vlan_pcp in (None, pcp)
+        and frame.fields.issuperset(match.other)
         and match.metadata in (None, metadata)
         and match.eth_src in (None, frame.source)
         and (match.eth_dst in (None, frame.destination) or _in_range(frame, match.eth_dst))

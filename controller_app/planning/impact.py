@@ -1,13 +1,15 @@
 """Who is cut off or moved when links, switches or risk groups fail."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from controller_app.availability.risks import RiskGroup
 from controller_app.errors import InputError
 from controller_app.network.names import LinkNames
-from controller_app.planning.survey import Survey
+from controller_app.network.topology import Topology
 from controller_app.routing.paths import Path
-from controller_app.routing.reports import PairPlan
+from controller_app.routing.reports import Json, PairPlan
 from controller_app.routing.search import Graph
 
 #: From the worst to the mildest.
@@ -33,10 +35,12 @@ class Impact:
     latency_before_ms: float
 
 
-def failed_links(survey: Survey, names: Iterable[str]) -> frozenset[str]:
+def failed_links(
+    topology: Topology, groups: Iterable[RiskGroup], names: Iterable[str]
+) -> frozenset[str]:
     """The links that go down with these links, switches, declared risks and learned groups."""
-    topology, links = survey.topology, set[str]()
-    learned = {group.name: group.links for group in survey.groups}
+    links = set[str]()
+    learned = {group.name: group.links for group in groups}
     for name in names:
         try:
             links.update(topology.links_of(name))
@@ -48,14 +52,21 @@ def failed_links(survey: Survey, names: Iterable[str]) -> frozenset[str]:
     return frozenset(links)
 
 
-def impacts(survey: Survey, plans: Iterable[PairPlan], failed: frozenset[str]) -> list[Impact]:
+def impacts(topology: Topology, plans: Iterable[PairPlan], failed: frozenset[str]) -> list[Impact]:
     """The pairs that are affected, the worst first."""
     order = list(OUTCOMES)
-    return sorted(_impacts(survey, plans, failed), key=lambda found: order.index(found.outcome))
+    return sorted(_impacts(topology, plans, failed), key=lambda found: order.index(found.outcome))
 
 
-def _impacts(survey: Survey, plans: Iterable[PairPlan], failed: frozenset[str]) -> Iterator[Impact]:
-    left = Graph(survey.topology.keeping(survey.topology.links.keys() - failed))
+def summary_json(found: list[Impact], failed: frozenset[str]) -> Json:
+    counts = dict.fromkeys(OUTCOMES, 0) | Counter(impact.outcome for impact in found)
+    return {"failed_links": sorted(failed), "counts": counts}
+
+
+def _impacts(
+    topology: Topology, plans: Iterable[PairPlan], failed: frozenset[str]
+) -> Iterator[Impact]:
+    left = Graph(topology.keeping(topology.links.keys() - failed))
     for plan in plans:
         working = tuple(path for path in plan.working if path.survives(failed))
         backups = tuple(path for path in plan.backups if path.survives(failed))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import networkx
 
+from controller_app.availability.archive import is_archive
 from controller_app.availability.export import iso_time
 from controller_app.availability.log_format import LogFormat
 from controller_app.availability.log_rows import has_log_headings
@@ -29,7 +30,11 @@ def is_log(source: str, form: LogFormat) -> bool:
     except InputError:
         return tabular
     if text.startswith(("[", "{")):
-        return text.startswith("[") or not any(f'"{key}"' in text for key in ("links", "nodes"))
+        return (
+            is_archive(text)
+            or text.startswith("[")
+            or not any(f'"{key}"' in text for key in ("links", "nodes"))
+        )
     # An edge list may be CSV too, but it has no dates.
     return has_log_headings(text) or (tabular and ":" in text)
 

@@ -18,6 +18,7 @@ from controller_app.routing.paths import Pair, Path, PathSet
 from controller_app.routing.search import Arcs, Batch, Floats, Graph
 from controller_app.routing.settings import Settings
 from controller_app.routing.shortest import k_shortest
+from controller_app.routing.widest import Usage, Widths
 
 #: Called with the number of pairs that have just been planned.
 Progress = Callable[[int], object]
@@ -28,6 +29,13 @@ class Problem:
     graph: Graph
     outlook: Outlook
     settings: Settings
+    topology: Topology
+    usage: Usage
+
+    @cached_property
+    def widths(self) -> Widths:
+        capacities_mbps = [link.capacity_mbps for link in self.topology.links.values()]
+        return Widths(self.graph, capacities_mbps, self.usage)
 
     @cached_property
     def forecast(self) -> Exposure:
@@ -67,6 +75,13 @@ def _opr(problem: Problem, batch: Batch) -> Choice:
     return Choice(paths[: problem.settings.paths], gaps)
 
 
+def _widest(problem: Problem, batch: Batch) -> Choice:
+    settings, widths = problem.settings, problem.widths
+    offered = k_shortest(batch, settings.candidates) + suurballe(batch, settings.paths)
+    offered += widths.detours(batch)
+    return Choice(widths.choose(batch, offered, settings.paths, settings.hysteresis))
+
+
 class Strategy(NamedTuple):
     choose: Callable[[Problem, Batch], Choice]
     #: A slow method takes few pairs at a time, so that progress shows.
@@ -79,6 +94,7 @@ STRATEGIES: Mapping[str, Strategy] = {
     "ahw-ilp": Strategy(_ahw_ilp, 100),
     "opr": Strategy(_opr, 10),
     "suurballe": Strategy(lambda problem, batch: Choice(suurballe(batch, problem.settings.paths))),
+    "widest": Strategy(_widest, 500),
     "shortest": Strategy(lambda problem, batch: Choice(k_shortest(batch, problem.settings.paths))),
 }
 
@@ -95,10 +111,11 @@ def choose_paths(
     pairs: Sequence[Pair],
     settings: Settings,
     progress: Progress = lambda _: None,
+    usage: Usage | None = None,
 ) -> dict[Pair, PathSet]:
     """A path set for each pair. It is empty where the two are not connected."""
     graph, strategy = Graph(topology), STRATEGIES[settings.strategy]
-    problem = Problem(graph, outlook, settings)
+    problem = Problem(graph, outlook, settings, topology, usage or Usage())
     chosen = dict.fromkeys(pairs, PathSet())
     connected = [pair for pair in pairs if graph.connects(pair)]
     progress(len(pairs) - len(connected))

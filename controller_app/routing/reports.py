@@ -43,11 +43,18 @@ def pair_json(pair: PairPlan) -> Json:
             for r in pair.shared
         ],
         "paths": [
-            {"role": role, "switches": p.switches, "links": p.links, "latency_ms": p.latency_ms}
+            path_json(role, p)
             for role, paths in (("working", pair.working), ("backup", pair.backups))
             for p in paths
         ],
         **({} if pair.gap is None else {"gap": pair.gap}),
+    }
+
+
+def path_json(role: str, path: Path) -> Json:
+    return {
+        "role": role,
+        **{key: getattr(path, key) for key in ("switches", "links", "latency_ms")},
     }
 
 

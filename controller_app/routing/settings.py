@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from controller_app.errors import InputError, check_choice
 
-STRATEGY_NAMES = ("ahw", "ahw-greedy", "ahw-ilp", "opr", "suurballe", "shortest")
+STRATEGY_NAMES = ("ahw", "ahw-greedy", "ahw-ilp", "opr", "suurballe", "widest", "shortest")
 BACKUP_NAMES = ("fpr", "ssr", "none")
 MAX_PATHS = 6  # the exact failure probability of k paths takes 4^k steps
 MAX_CANDIDATES = 1000
@@ -18,10 +18,12 @@ class Settings:
     paths: int = 2
     backup: str = "fpr"
     max_stretch: float = 1.5
-    #: How many of the shortest paths `ahw-greedy` and `ahw-ilp` choose among.
+    #: How many of the shortest paths `ahw-greedy`, `ahw-ilp` and `widest` choose among.
     candidates: int = 16
     #: How long `opr` may work on one pair (--time-limit).
     time_limit_s: float = 1.0
+    #: The share by which a change must widen a `widest` set: the paper's psi. Its eta is `paths`.
+    hysteresis: float = 0.2
 
     def __post_init__(self) -> None:
         check_choice("strategy", self.strategy, STRATEGY_NAMES)
@@ -34,5 +36,7 @@ class Settings:
             raise InputError(
                 f"--candidates must be from 1 to {MAX_CANDIDATES}, not {self.candidates}."
             )
+        if not 0 <= self.hysteresis <= 100:
+            raise InputError(f"--hysteresis must be a share, such as 0.2, not {self.hysteresis}.")
         if not self.time_limit_s > 0:
             raise InputError(f"--time-limit must be more than 0, not {self.time_limit_s}.")

@@ -1,7 +1,6 @@
 """The few requests that a cluster makes of etcd, with its keys and values as text."""
 
 import os
-import ssl
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -26,7 +25,7 @@ class Listing(NamedTuple):
 class Etcd:
     def __init__(self, members: Sequence[Address], tls: Tls | None) -> None:
         if tls:
-            tls.load_into(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "--etcd")  # to check the files
+            tls.check("--etcd")
         self._members = [(member, _client(member, tls)) for member in members]
 
     def grant(self, seconds: int) -> int:

@@ -8,15 +8,18 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
+from itertools import starmap
 from math import inf
 from typing import Any, NamedTuple
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.memory import Memory
+from controller_app.control.reservation import Reservation, reserved_by
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Hop, Port
-from controller_app.pipeline.fabric import DpidPair, Fabric, Route, TaggedPath
+from controller_app.pipeline.fabric import DpidPair, Fabric, Lane, Route, TaggedPath
 from controller_app.pipeline.slots import SLOTS, Slots
+from controller_app.routing.requests import Request
 
 VERSION = 1
 
@@ -30,6 +33,11 @@ CREATE TABLE hosts (key TEXT PRIMARY KEY, port TEXT NOT NULL);
 CREATE TABLE routes (key TEXT PRIMARY KEY, paths TEXT NOT NULL);
 -- One digit for each of the 64 slots: the position of its path among the working ones.
 CREATE TABLE splits (key TEXT PRIMARY KEY, slots TEXT NOT NULL);
+CREATE TABLE reservations (key TEXT PRIMARY KEY, fields TEXT NOT NULL);
+-- A link, or a switch's dpid.
+CREATE TABLE drains (key TEXT PRIMARY KEY);
+-- Links with spaces between, and when the risk that they shared was repaired.
+CREATE TABLE repairs (key TEXT PRIMARY KEY, at REAL NOT NULL);
 -- Seconds since 1970. An interval with no end lasted until the fact "alive_at".
 CREATE TABLE intervals (
     key TEXT NOT NULL, state TEXT NOT NULL, start REAL NOT NULL, "end" REAL, cause TEXT
@@ -54,11 +62,33 @@ def _pair_key(pair: DpidPair) -> str:
     return f"{pair[0]:x}-{pair[1]:x}"
 
 
+def _drain_key(part: Cable | int) -> str:
+    return f"{part:x}" if isinstance(part, int) else str(part)
+
+
+def _repair_key(cables: frozenset[Cable]) -> str:
+    return " ".join(map(str, sorted(cables)))
+
+
 def _route_rows(route: Route) -> list[Row]:
-    parts = [
-        [[p.tag, [str(port) for hop in p.hops for port in hop]] for p in part] for part in route
-    ]
-    return [(json.dumps(parts),)]
+    return [(json.dumps([[*map(_path_data, part)] for part in route]),)]
+
+
+def _path_data(path: TaggedPath) -> list[object]:
+    return [path.tag, [str(port) for hop in path.hops for port in hop]]
+
+
+def _reservation_rows(found: Reservation) -> list[Row]:
+    fields = {
+        "request": found.request.model_dump(),
+        "meter": found.meter,
+        "from_config": found.from_config,
+        "hosts": found.hosts,
+        "ingress": f"{found.ingress:x}",
+        "lane": [*map(_path_data, found.lane.paths if found.lane else ())],
+        "trouble": found.trouble,
+    }
+    return [(json.dumps(fields),)]
 
 
 def _interval_rows(spans: Timeline) -> list[Row]:
@@ -82,6 +112,9 @@ PARTS = {
     "splits": Part(
         lambda m: m.fabric.splits, _pair_key, lambda slots: [("".join(map(str, slots)),)]
     ),
+    "reservations": Part(lambda m: m.reservations, str, _reservation_rows),
+    "drains": Part(lambda m: dict.fromkeys(m.drains, ()), _drain_key, lambda _: [()]),
+    "repairs": Part(lambda m: m.repairs, _repair_key, lambda at: [(at,)]),
     "intervals": Part(lambda m: m.timelines, str, _interval_rows),
     # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
     "facts": Part(_facts, str, lambda value: [(value,)]),
@@ -100,8 +133,8 @@ def changes(old: Memory, new: Memory) -> Iterator[tuple[str, str, list[Row]]]:
     """Each table and key whose rows differ, with its new rows."""
     for table, part in PARTS.items():
         before, after = part.entries(old), part.entries(new)
-        for key in () if before is after or before == after else before.keys() | after.keys():
-            if before.get(key) != after.get(key):
+        for key in () if before is after or before == after else {**before, **after}:
+            if before.get(key) is not after.get(key) and before.get(key) != after.get(key):
                 yield table, part.key(key), list(part.rows(after[key])) if key in after else []
 
 
@@ -113,12 +146,14 @@ def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
     facts = dict[str, Any](tables["facts"])
     routes = {_pair(pair): _route(paths) for pair, paths in tables["routes"]}
     splits = {_pair(pair): bytes(map(int, slots)) for pair, slots in tables["splits"]}
+    reservations = {id_: _reservation(id_, fields) for id_, fields in tables["reservations"]}
     fabric = Fabric(
         frozenset(Cable.parse(link) for (link,) in tables["links"]),
         frozenset(Port.parse(port) for (port,) in tables["host_ports"]),
         {mac: Port.parse(port) for mac, port in tables["hosts"]},
         routes,
         {d: slots for d, slots in splits.items() if _fits(slots, routes.get((min(d), max(d))))},
+        reserved_by(reservations),
     )
     return Memory(
         fabric,
@@ -126,6 +161,9 @@ def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
         {int(dpid, 16): name for dpid, name in tables["switches"]},
         {Port.parse(port): address for port, address in tables["ports"]},
         facts.get("planned_with", ""),
+        reservations,
+        frozenset(Cable.parse(key) if "-" in key else int(key, 16) for (key,) in tables["drains"]),
+        {frozenset(map(Cable.parse, key.split())): float(at) for key, at in tables["repairs"]},
         float(facts.get("alive_at", 0)),
     )
 
@@ -142,8 +180,24 @@ def _pair(key: str) -> DpidPair:
 
 @lru_cache(1 << 14)  # a standby reads them all at each change
 def _route(text: str) -> Route:
-    def path(tag: int, ports: list[str]) -> TaggedPath:
-        ends = [Port.parse(port) for port in ports]
-        return TaggedPath(tag, tuple(map(Hop, ends[::2], ends[1::2])))
+    return Route(*(tuple(starmap(_path, part)) for part in json.loads(text)))
 
-    return Route(*(tuple(path(*entry) for entry in part) for part in json.loads(text)))
+
+@lru_cache(1 << 14)
+def _reservation(id_: str, text: str) -> Reservation:
+    fields = json.loads(text)
+    return Reservation(
+        id_,
+        Request(**fields["request"]),
+        fields["meter"],
+        fields["from_config"],
+        fields["hosts"] and tuple(fields["hosts"]),
+        int(fields["ingress"], 16),
+        Lane(*starmap(_path, fields["lane"])) if fields["lane"] else None,
+        fields["trouble"],
+    )
+
+
+def _path(tag: int, ports: list[str]) -> TaggedPath:
+    ends = [Port.parse(port) for port in ports]
+    return TaggedPath(tag, tuple(map(Hop, ends[::2], ends[1::2])))

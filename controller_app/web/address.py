@@ -1,7 +1,8 @@
 """Where and how to connect, as the options give it."""
 
+from ipaddress import ip_address
 from pathlib import Path
-from ssl import SSLContext
+from ssl import PROTOCOL_TLS_CLIENT, SSLContext
 from typing import NamedTuple
 
 from controller_app.errors import InputError
@@ -10,12 +11,23 @@ DEFAULT_HTTP = "127.0.0.1:8080"
 DEFAULT_OPENFLOW = "127.0.0.1:6653"
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host.removeprefix("::ffff:")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 class Address(NamedTuple):
     host: str
     port: int
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def is_loopback(self) -> bool:
+        return is_loopback(self.host)
 
     @classmethod
     def parse(cls, text: str, option: str) -> "Address":
@@ -41,6 +53,9 @@ class Tls(NamedTuple):
         if not ca or bool(cert) != bool(key) or (own_needed and not cert):
             raise InputError(f"give {prefix}-ca, {prefix}-cert and {prefix}-key together.")
         return cls(ca, cert, key)
+
+    def check(self, prefix: str) -> None:
+        self.load_into(SSLContext(PROTOCOL_TLS_CLIENT), prefix)
 
     def load_into(self, context: SSLContext, prefix: str) -> None:
         place = f"{prefix}-ca {self.ca}"

@@ -1,49 +1,108 @@
-"""The HTTP routes."""
+"""The HTTP routes, and the form of their errors. `openapi.yaml` describes them."""
 
 from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
 
-from flask import Flask, Response, abort, request
-from werkzeug.exceptions import HTTPException
+import yaml
+from flask import Flask, Response, request, send_from_directory
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
-from controller_app.availability.export import write_log
-from controller_app.errors import InputError
+from controller_app.control.operations import WouldCutOff
+from controller_app.control.reservations import NoRoom
+from controller_app.errors import Conflict, FatewiseError, InputError, NotFound
 from controller_app.routing.reports import Json
-from controller_app.web import views
+from controller_app.web import operating, reading, reservations, views
+from controller_app.web.access import check_access
+from controller_app.web.backend import Backend
+from controller_app.web.metrics import metrics
+
+MAX_BODY_BYTES = 1 << 16
+_HERE = Path(__file__).parent
 
 
-def create_api(scene: Callable[[], views.Scene]) -> Flask:
+@cache
+def _description() -> Any:
+    return yaml.safe_load((_HERE / "openapi.yaml").read_text())
+
+
+#: Each is called with the backend, and the parts of its path.
+ROUTES: dict[str, Callable[..., Any]] = {
+    "GET /metrics": metrics,
+    "GET /api/v1/status": reading.status,
+    **{f"GET /api/v1/{name}": partial(reading.listing, name=name) for name in views.LISTS},
+    "GET /api/v1/paths": reading.paths,
+    "GET /api/v1/whatif": reading.whatif,
+    "GET /api/v1/events": reading.events,
+    "GET /api/v1/risks": reading.risks,
+    "DELETE /api/v1/risks/<name>": operating.forget_risk,
+    "GET /api/v1/history": reading.history,
+    "POST /api/v1/history": operating.import_history,
+    "POST /api/v1/maintenance": operating.mark_maintenance,
+    "GET /api/v1/drains": operating.drains,
+    "POST /api/v1/drains": operating.drain,
+    "DELETE /api/v1/drains/<path:name>": operating.undrain,
+    "GET /api/v1/reservations": reservations.listing,
+    "POST /api/v1/reservations": reservations.make,
+    "GET /api/v1/reservations/<id_>": reservations.one,
+    "DELETE /api/v1/reservations/<id_>": reservations.release,
+}
+
+#: These say nothing of the network, so they need no token. The dashboard then asks for it.
+OPEN_ROUTES: dict[str, Callable[..., Any]] = {
+    "/": lambda: send_from_directory(_HERE / "dashboard", "index.html", max_age=0),
+    "/dashboard/<name>": lambda name: send_from_directory(_HERE / "dashboard", name, max_age=0),
+    "/healthz": lambda: {"ok": True},
+    "/api/v1/openapi.json": _description,
+}
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def create_api(backend: Backend) -> Flask:
     api = Flask(__name__, static_folder=None)
-
-    @api.get("/healthz")
-    def health() -> Json:
-        return {"ok": True}
-
-    @api.get("/api/v1/status")
-    def status() -> Json:
-        return views.status(scene())
-
-    @api.get("/api/v1/paths")
-    def paths() -> Json:
-        source, target = (request.args.get(end) or None for end in ("source", "target"))
-        return {"pairs": list(views.pairs(scene(), source, target))}
-
-    @api.get("/api/v1/history")
-    def history() -> Response:
-        controller, now, *_ = scene()
-        return Response(write_log(controller.history(now), now), mimetype="text/csv")
-
-    @api.get("/api/v1/<name>")
-    def listing(name: str) -> Json:
-        if name not in views.LISTS:
-            abort(404)
-        return {name: list(views.LISTS[name](scene()))}
-
-    @api.errorhandler(InputError)
-    def bad_input(error: InputError) -> tuple[Json, int]:
-        return {"error": str(error)}, 422
-
-    @api.errorhandler(HTTPException)
-    def refused(error: HTTPException) -> tuple[Json, int]:
-        return {"error": f"{error.name}: {request.method} {request.path}"}, error.code or 500
-
+    api.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
+    api.url_map.merge_slashes = False
+    for route, view in ROUTES.items():
+        method, path = route.split()
+        api.add_url_rule(path, route, partial(_guarded, backend, view), methods=[method])
+    for path, view in OPEN_ROUTES.items():
+        api.add_url_rule(path, path, view)
+    api.register_error_handler(FatewiseError, _refusal)
+    api.register_error_handler(HTTPException, _http_error)
+    api.after_request(_with_headers)
     return api
+
+
+def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
+    check_access(backend.token())
+    return view(backend, **parts)
+
+
+def _refusal(error: FatewiseError) -> tuple[Json, int]:
+    more: Json = {}
+    if isinstance(error, NoRoom):
+        kbps, way, _ = error.shortage
+        bottleneck = way and {"link": way.link, "source": way.start}
+        more = {"bottleneck": bottleneck, "available_mbps": kbps / 1000}
+    elif isinstance(error, WouldCutOff):
+        more = {"cut_off": error.pairs}
+    codes = ((NotFound, 404), (InputError, 422), (Conflict, 409), (FatewiseError, 500))
+    return {"error": str(error), **more}, next(n for kind, n in codes if isinstance(error, kind))
+
+
+def _http_error(error: HTTPException) -> tuple[Json, int, dict[str, str]]:
+    text = vars(error).get("description") or f"{error.name}: {request.method} {request.path}"
+    headers = {"WWW-Authenticate": "Bearer"} if error.code == 401 else {}
+    if isinstance(error, MethodNotAllowed):
+        headers["Allow"] = ", ".join(sorted(error.valid_methods or ()))
+    return {"error": text}, error.code or 500, headers
+
+
+def _with_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response

@@ -1,14 +1,16 @@
 """Asking a running controller."""
 
 import json
+import os
 from http.client import HTTPConnection, HTTPException
 from typing import Any
 from urllib.parse import urlencode
 
-from controller_app.errors import FatewiseError, InputError
+from controller_app.errors import Conflict, FatewiseError, InputError
 from controller_app.web.address import Address
 
 TIMEOUT_S = 30.0
+TOKEN_VARIABLE = "FATEWISE_TOKEN"
 
 
 class Client:
@@ -17,17 +19,26 @@ class Client:
 
     def get(self, route: str, **query: str) -> Any:
         """The answer of `/api/v1/ROUTE`: parsed if it is JSON, else as text."""
+        return self.request("GET", f"{route}?{urlencode(query)}")
+
+    def request(self, method: str, route: str, body: object = None) -> Any:
+        """A body that is text is sent as CSV."""
+        is_text = isinstance(body, str)
+        data = (str(body) if is_text else json.dumps(body)).encode() if body else None
+        headers = {"Content-Type": "text/csv" if is_text else "application/json"}
+        if token := os.environ.get(TOKEN_VARIABLE, "").strip():
+            headers["Authorization"] = f"Bearer {token}"
         try:
             connection = HTTPConnection(*self.address, timeout=TIMEOUT_S)
             try:
-                connection.request("GET", f"/api/v1/{route}?{urlencode(query)}")
+                connection.request(method, f"/api/v1/{route}", data, headers)
                 response = connection.getresponse()
                 text = response.read().decode()
             finally:
                 connection.close()
             if response.status == 200 and response.headers.get_content_type() == "text/csv":
                 return text
-            answer = json.loads(text)
+            answer = json.loads(text) if response.status != 204 else None
         except OSError as error:
             raise FatewiseError(
                 f"no controller answers at {self.address} ({error.strerror or error}). "
@@ -35,8 +46,10 @@ class Client:
             ) from None
         except (HTTPException, ValueError):
             raise FatewiseError(f"what answers at {self.address} is not Fatewise.") from None
-        if response.status != 200:
+        if response.status >= 300:
             cause = answer.get("error") if isinstance(answer, dict) else None
-            kind = InputError if response.status == 422 else FatewiseError
+            kind = {404: InputError, 409: Conflict, 422: InputError}.get(
+                response.status, FatewiseError
+            )
             raise kind(cause or f"{self.address} answered {response.status} {response.reason}.")
         return answer

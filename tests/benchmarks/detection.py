@@ -9,14 +9,21 @@ from statistics import median
 
 from mininet_topos import isolation
 from mininet_topos.blueprint import Blueprint
+from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, report
-from tests.lab.wire import busy_links, flowing, outages, until_all_is_stable
+from tests.lab.wire import busy_links, flowing, outages, settle, until_all_is_stable
 
 FAILURES = 12
 SOURCE, TARGET = "Seattle", "New York"
 SOAK_S = 600
+
+
+def bfd_is_up_to_speed():
+    """A session comes up at one packet a second, and speeds up only then."""
+    shown = run("ovs-appctl", "bfd/show")
+    return "Forwarding: false" not in shown and "Interval: 1000ms" not in shown
 
 
 def silences_ms(lab, stream, alive):
@@ -34,7 +41,8 @@ def silences_ms(lab, stream, alive):
             until_all_is_stable(lab)
             time.sleep(6)  # for the share to return, so that the stream keeps to one path
         else:
-            wait_for(lambda link=link: link in busy_links(lab, stream), "BFD to come up")
+            wait_for(bfd_is_up_to_speed, "BFD to come up")
+            settle(lab)
     return losses
 
 
@@ -44,6 +52,7 @@ def silence_rows():
             lab.start_controller()
             stream = lab.stream(SOURCE, TARGET)
             if bfd_ms:
+                wait_for(bfd_is_up_to_speed, "BFD to come up")
                 lab.controller.kill()
             losses = silences_ms(lab, stream, alive=not bfd_ms)
         measured = f"median {median(losses):.0f} ms, worst {max(losses):.0f} ms"

@@ -1,21 +1,21 @@
+import json
 import socket
 import subprocess
-import threading
+from pathlib import Path
 
 import pytest
-from werkzeug.serving import make_server
 
 from controller_app.launch import module_command
-from tests.simulation import LADDER, Simulation
+from controller_app.network.native import to_data
+from tests.served import serving
+from tests.simulation import LADDER, Simulation, mac
 
 
 @pytest.fixture
 def served():
     sim = Simulation(LADDER)
-    server = make_server("127.0.0.1", 0, sim.api.application)
-    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-    yield sim, f"--http=127.0.0.1:{server.port}"
-    server.shutdown()
+    with serving(sim) as port:
+        yield sim, f"--http=127.0.0.1:{port}"
 
 
 def test_status_and_paths_show_a_failure(fatewise, served):
@@ -28,6 +28,64 @@ def test_status_and_paths_show_a_failure(fatewise, served):
     assert lines[0].startswith("e to w: protected")
     assert lines[3] == "  backup  down   3.00 ms  e > a2 > a1 > w"
     assert fatewise("paths", http, "--between", "e", "x").code == 2
+
+
+def test_reserve_makes_lists_refuses_and_releases(fatewise, served):
+    sim, http = served
+    sim.announce()
+    made = fatewise(
+        "reserve", http, mac(1), mac(2), 6, "--protocol=UDP", "--port=53", "--json"
+    ).json
+    assert "udp 53        6  single      active  w > " in fatewise("reserve", http).out
+    refused = fatewise("reserve", http, mac(1), mac(2), 20, "--protection=none")
+    assert refused.code == 1
+    assert "20 Mbit/s does not fit: link" in refused.err
+    assert fatewise("reserve", http, mac(1), "10.0.0.300", 1).code == 2
+    assert fatewise("reserve", http, mac(1), mac(2)).code == 2
+    assert fatewise("reserve", http, "--release", made["id"]).code == 0
+    assert fatewise("reserve", http, "--release", made["id"]).code == 2
+
+
+def test_whatif_takes_a_controller_s_reservations(fatewise, served):
+    sim, http = served
+    sim.announce().reserve(1, 2, 6)
+    Path("held.json").write_text(fatewise("reserve", http, "--json").out)
+    network = sim.blueprint.topology
+    thinner = network.with_capacities(dict.fromkeys(network.links, 10) | {"b1-b2": 5})
+    Path("net.json").write_text(json.dumps(to_data(thinner)))
+    whatif = "whatif", "net.json", "--reservations=held.json", "--json"
+    assert fatewise(*whatif, "--fail=c1").json["overloaded"] == []
+    assert fatewise(*whatif, "--fail=a2-e").json["overloaded"] == [
+        {"link": "b1-b2", "source": "b1", "load_mbps": 6, "capacity_mbps": 5}
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("version: 2", "line 1, version: this release reads version 1"),
+        (
+            "paths: 2\nstrategi: ahw",
+            'line 2, strategi: there is no such option. Did you mean "strat',
+        ),
+        ("paths: two", "line 1, paths: Input should be a valid integer"),
+        ("stable_after: [1]", "stable_after: Input should be a valid number"),
+        ("paths: 7", "fatewise.yaml: --paths must be from 1 to 6"),
+        ("http: 0.0.0.0:8080", "fatewise.yaml: --http 0.0.0.0:8080: beyond loopback"),
+        ("history: gone.csv", "etc/gone.csv: cannot read it"),
+        (
+            "reservations:\n- {source: 10.0.0.1, target: b, mbps: 1}",
+            "line 2, reservations[0].target",
+        ),
+        ("reservations:\n- {source: '::1', target: '::2', mbps: 1, port: 5}", "needs a protocol"),
+    ],
+)
+def test_a_bad_configuration_is_refused_with_its_place(fatewise, text, message):
+    Path("etc").mkdir()
+    Path("etc/fatewise.yaml").write_text(text)
+    result = fatewise("run", "--config=etc/fatewise.yaml")
+    assert result.code == 2
+    assert message in result.err
 
 
 def test_without_a_controller_the_client_says_what_to_do(fatewise):

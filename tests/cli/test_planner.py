@@ -2,6 +2,7 @@ import json
 import os
 import re
 import subprocess
+from itertools import combinations
 from pathlib import Path
 from random import Random
 
@@ -130,3 +131,16 @@ def test_every_real_topology_can_be_checked_and_planned(fatewise, real_data):
             pairs = fatewise("plan", file, "--json").json["pairs"]
             assert all(pair["reachable"] for pair in pairs) == (found["islands"] == 1)
     assert found["islands"] == 3
+
+
+def test_whatif_places_reservations_between_switches_and_finds_what_two_failures_overload(fatewise):
+    links = ", ".join(f"{{ends: [{ends}], capacity_mbps: 10}}" for ends in ("a, b",) * 3)
+    Path("net.yaml").write_text(f"links: [{links}]")
+    Path("held.yaml").write_text("reservations:\n" + "- {source: a, target: b, mbps: 7}\n" * 2)
+    whatif = "whatif", "net.yaml", "--reservations=held.yaml", "--backup=ssr"
+    failures = [f"--fail={link}" for link in ("a-b", "a-b.2", "a-b.3")]
+    assert all("overloads no link" in fatewise(*whatif, one).out for one in failures)
+    worst = [
+        fatewise(*whatif, *two, "--json").json["overloaded"] for two in combinations(failures, 2)
+    ]
+    assert [[found["load_mbps"] for found in each] for each in worst if each] == [[14]]

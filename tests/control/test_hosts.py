@@ -8,7 +8,8 @@ def test_a_first_frame_is_put_back_once_when_its_host_is_installed():
     sim.send(port, frame)
     sim.run(2)
     assert sim.released == [(port, frame)]
-    assert sim.get("hosts") == {"hosts": [{"mac": mac(1), "switch": "s1", "port": port.number}]}
+    (host,) = sim.get("hosts")["hosts"]
+    assert host == {"mac": mac(1), "switch": "s1", "port": port.number, "addresses": []}
 
 
 def test_a_host_is_where_it_last_spoke():

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from mininet_topos.blueprint import Blueprint
+from mininet_topos.custom import Layout
 from mininet_topos.lab import Lab
 
 WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
@@ -11,11 +12,13 @@ WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
 
 @pytest.fixture
 def start():
-    """Starts a lab from a layout or a name. A failed test shows the controller's log."""
+    """Starts a lab from a name, layout or blueprint. A failed test shows the controller's log."""
     with ExitStack() as stack:
 
         def start(topology, *arguments, controller=True, **options):
-            load = Blueprint.load if isinstance(topology, str) else Blueprint.of
+            load = {str: Blueprint.load, Layout: Blueprint.of}.get(
+                type(topology), lambda same: same
+            )
             lab = Lab(load(topology), arguments, **options)
             lab.controller.log.touch()
             if controller:

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -24,7 +26,18 @@ def finished(command, **options):
 
 
 def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, tmp_path):
-    result = json.loads(finished([installed, "demo", "--json"], cwd=tmp_path).stdout)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([installed, "demo", "--json", "--keep"], cwd=tmp_path, **pipes) as demo:
+        try:
+            address = re.search(r"http://\S+", next(x for x in demo.stderr if "stays up" in x))[0]
+            get = build_opener(ProxyHandler({})).open
+            assert b"<title>Fatewise" in get(address).read()
+            assert b"drawMap" in get(f"{address}dashboard/map.js").read()
+            assert "/api/v1/drains" in json.load(get(f"{address}api/v1/openapi.json"))["paths"]
+        finally:
+            demo.send_signal(signal.SIGINT)
+        result = json.load(demo.stdout)
+    assert demo.returncode == 0
     first, *_, last = result["cuts"]
     assert (first["controller"], first["survived"]) == (False, False)
     assert (last["controller"], last["survived"]) == (False, True)

@@ -14,6 +14,7 @@ from tests.lab.wire import (
     at_rest,
     flowing,
     links,
+    loss_within,
     octets,
     outages,
     send_all,
@@ -22,13 +23,6 @@ from tests.lab.wire import (
 )
 
 FLOWS = 12_000
-
-
-def loss_within(stream, seconds):
-    mark = stream.mark()
-    wait_for(lambda: stream.mark() >= mark + seconds * stream.rate_pps, "the packets to be sent")
-    loss = stream.loss(mark, mark + seconds * stream.rate_pps)
-    return loss.lost / loss.sent
 
 
 def links_taken(lab, protocol, flows):

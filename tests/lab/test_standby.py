@@ -10,7 +10,16 @@ from mininet_topos.waiting import wait_for
 from tests.lab import certificates
 from tests.lab.pair import EtcdProcess, Line, role, start_pair, wait_until_following
 from tests.lab.tables import tables_match_the_plan
-from tests.lab.wire import at_rest, busy_links, links, outages, problems, rules, without_loss
+from tests.lab.wire import (
+    at_rest,
+    busy_links,
+    links,
+    outages,
+    problems,
+    reserve,
+    rules,
+    without_loss,
+)
 
 ETCD = ["--etcd=127.0.0.1:2379"]
 
@@ -48,12 +57,14 @@ def test_the_standby_takes_over_with_the_history_and_no_loss_over_tls(start, end
     arguments = ETCD + certificates.options("etcd", tmp_path, "controller")
     standby = ends(start_pair(lab, arguments, arguments))
     fail_once(lab, "s1-s2")
+    made = reserve(lab, "h1", "h3", mbps=100)
     shown, before = outages(lab), rules(lab)
 
     with without_loss(lab, ("h1", "h3"), ("h2", "h1")):
         lab.controller.kill()
         take_over(lab, standby)
     assert outages(lab) == shown
+    assert lab.controller.get("reservations")["reservations"] == [made]
     assert rules(lab) == before
     lab.failures.cut("s2-s3")
     lab.controller.wait_until_converged(links_down=1)

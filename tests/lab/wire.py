@@ -134,6 +134,18 @@ def without_loss(lab, *pairs):
         assert (loss.lost, loss.duplicated) == (0, 0), f"{stream.source} to {stream.target}"
 
 
+def loss_within(stream, seconds):
+    mark = stream.mark()
+    wait_for(lambda: stream.mark() >= mark + seconds * stream.rate_pps, "the packets to be sent")
+    loss = stream.loss(mark, mark + seconds * stream.rate_pps)
+    return loss.lost / loss.sent
+
+
+def reserve(lab, source, target, mbps, **more):
+    asked = {"source": lab.host(source).IP(), "target": lab.host(target).IP(), "mbps": mbps}
+    return lab.controller.client.request("POST", "reservations", asked | more)
+
+
 def problems(lab):
     return "\n".join(lab.controller.get("status")["problems"])
 

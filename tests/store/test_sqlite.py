@@ -9,7 +9,7 @@ from controller_app.availability.timeline import Cause
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
-from tests.simulation import LADDER, Simulation, broadcast_from, mac
+from tests.simulation import LADDER, Simulation, mac
 
 
 def eventful():
@@ -18,8 +18,13 @@ def eventful():
     sim.delay_s = {"a1-a2": 0.05}
     sim.offer("w", "e", 10)
     for step in (
-        lambda: sim.send(sim.host_ports["h1"], broadcast_from(mac(1))),
+        sim.announce,
+        lambda: sim.reserve(1, 2, 4, "double", port=5001),
         lambda: sim.outage("w-a1", down_s=1, then_s=11),
+        lambda: sim.api.post("/api/v1/drains", json={"name": "c2-e"}),
+        lambda: setattr(
+            sim.controller.monitor, "repairs", {frozenset(sim.cables.values()): sim.now}
+        ),
         lambda: sim.wires.losses.update({sim.end("w-c1", "w"): 1}),
     ):
         step()
@@ -51,9 +56,18 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
         assert len(store.remembered.bridges) == 8
         assert len(store.remembered.port_addresses) == 20
     assert (len(fabric.cables), fabric.host_ports) == (9, {Port(1, 4), Port(4, 4)})
-    assert fabric.hosts == {mac(1): Port(1, 4)}
+    assert fabric.hosts == {mac(1): Port(1, 4), mac(2): Port(4, 4)}
     assert [len(path.hops) for path in fabric.routes[1, 4].paths] == [3, 3, 3]
     assert fabric.splits[1, 4].count(1) > 32
+    (reservation,) = store.remembered.reservations.values()
+    assert (reservation.request.mbps, reservation.request.port, reservation.state) == (
+        4,
+        5001,
+        "active",
+    )
+    assert [len(path.hops) for path in fabric.reserved[reservation.meter].lane.paths] == [3, 3]
+    assert store.remembered.drains == {Cable.parse("4:3-8:2")}
+    assert [len(cables) for cables in store.remembered.repairs] == [9]
     _, outage, _ = timelines[Cable.parse("1:1-2:1")]
     assert (outage.cause, outage.end - outage.start) == (Cause.PORT, pytest.approx(1, abs=0.01))
     assert timelines[Cable.parse("1:3-7:1")][-1].cause == Cause.SILENT

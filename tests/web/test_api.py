@@ -1,4 +1,9 @@
+import re
+from pathlib import Path
+
 import pytest
+import yaml
+from prometheus_client.parser import text_string_to_metric_families
 
 from mininet_topos.custom import ring
 from tests.simulation import Simulation, layout
@@ -48,6 +53,75 @@ def test_a_name_is_never_a_formula_in_a_spreadsheet():
 
 def test_errors_are_json(sim):
     unknown = sim.api.get("/api/v1/paths?source=s11")
-    assert unknown.status_code == 422
+    assert unknown.status_code == 404
     assert unknown.json == {"error": 'no switch "s11" in the network. Did you mean "s1"?'}
     assert sim.api.get("/api/v1/nothing").json == {"error": "Not Found: GET /api/v1/nothing"}
+
+
+def test_a_long_list_comes_in_pages(sim):
+    whole, pages, offset = sim.get("paths"), [], 0
+    while offset is not None:
+        page = sim.get("paths", offset=offset, limit=4)
+        pages, offset = [*pages, page["pairs"]], page["next"]
+    assert pages == [whole["pairs"][:4], whole["pairs"][4:]]
+    assert whole["total"] == 6
+    assert sim.api.get("/api/v1/links?limit=0").status_code == 422
+
+
+TOKEN = "a token of some length"
+
+
+@pytest.mark.parametrize(
+    ("token", "peer", "headers", "reads", "changes"),
+    [
+        (None, "127.0.0.1", {}, 200, 201),
+        (TOKEN, "::1", {"Host": "[::1]:8080"}, 200, 201),
+        (None, "127.0.0.1", {"Origin": "https://example.org"}, 200, 403),
+        (None, "127.0.0.1", {"Host": "rebound.example.org"}, 403, 403),
+        (TOKEN, "192.0.2.7", {}, 401, 401),
+        (TOKEN, "192.0.2.7", {"Authorization": "Bearer wröng"}, 401, 401),
+        (TOKEN, "192.0.2.7", {"Authorization": f"Bearer {TOKEN}"}, 200, 201),
+    ],
+)
+def test_who_may_read_and_change(sim, token, peer, headers, reads, changes):
+    sim.token, how = token, {"headers": headers, "environ_base": {"REMOTE_ADDR": peer}}
+    assert {sim.api.get(route, **how).status_code for route in ("/api/v1/links", "/metrics")} == {
+        reads
+    }
+    assert sim.api.post("/api/v1/drains", json={"name": "s1-s2"}, **how).status_code == changes
+    assert sim.api.get("/healthz", **how).status_code == 200
+
+
+def samples(sim):
+    families = text_string_to_metric_families(sim.api.get("/metrics").text)
+    return [sample for family in families for sample in family.samples]
+
+
+def test_metrics_have_one_link_up_a_link_and_names_stay_text():
+    name = 'a"} 1\\'
+    sim = Simulation(
+        ring(3)._replace(
+            switches=[name, "b", "c"], links=[(name, "b"), ("b", "c")], hosts=["b", "c"]
+        )
+    )
+    sim.set_links("b-c", up=False)
+    sim.converge()
+    up = {s.labels["link"]: s.value for s in samples(sim) if s.name == "fatewise_link_up"}
+    assert up == {f"{name}-b": 1, "b-c": 0}
+    pairs = {s.labels["state"]: s.value for s in samples(sim) if s.name == "fatewise_pairs"}
+    assert pairs == {"protected": 0, "unprotected": 0, "unreachable": 1}
+
+
+def test_the_series_of_weights_are_bounded_and_the_alerts_use_real_metrics():
+    sim = Simulation(ring(20))
+    sim.run(2)
+    found = samples(sim)
+    assert sum(sample.name == "fatewise_path_weight" for sample in found) == 2 * 200
+    alerts = yaml.safe_load((Path(__file__).parents[2] / "deploy" / "alerts.yaml").read_text())
+    used = {
+        name
+        for rule in alerts["groups"][0]["rules"]
+        for name in re.findall(r"fatewise_\w+", rule["expr"])
+    }
+    assert len(used) > 4
+    assert used <= {sample.name for sample in found}

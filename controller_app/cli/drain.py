@@ -1,0 +1,57 @@
+"""`drain`."""
+
+from typing import Annotated
+from urllib.parse import quote
+
+from typer import Argument, Option
+
+from controller_app.cli import options as opt
+from controller_app.cli.output import print_json, print_table
+from controller_app.errors import Conflict, FatewiseError, InputError
+from controller_app.planning.wording import Table
+from controller_app.web.address import DEFAULT_HTTP, Address
+from controller_app.web.client import Client
+
+
+def drain(
+    name: Annotated[str | None, Argument(help="A link or a switch.")] = None,
+    undo: Annotated[bool, Option("--undo", help="Put it back into use.")] = False,
+    force: Annotated[bool, Option("--force", help="Even if the work cuts somebody off.")] = False,
+    http: opt.Http = DEFAULT_HTTP,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Move traffic off a link or switch before work on it. With no name, list what is drained."""
+    client = Client(Address.parse(http, "--http"))
+    if name is None and (undo or force):
+        raise InputError("name the link or the switch.")
+    if name is None:
+        answer = client.get("drains")
+        rows = [
+            (found["name"], found["kind"], ", ".join(found["links"])) for found in answer["drains"]
+        ]
+        if as_json:
+            print_json(answer)
+        else:
+            print_table(Table(("drained", "kind", "links"), rows)) if rows else print(
+                "Nothing is drained."
+            )
+    elif undo:
+        client.request("DELETE", f"drains/{quote(name, safe='')}")
+        print_json({"undone": name}) if as_json else print(f"{name} is in use again.")
+    else:
+        _drain(client, name, force, as_json)
+
+
+def _drain(client: Client, name: str, force: bool, as_json: bool) -> None:
+    try:
+        found = client.request("POST", "drains", {"name": name, "force": force})
+    except Conflict as error:
+        raise Conflict(f"{error} Nothing was changed. To go ahead, add --force.") from None
+    if as_json:
+        print_json(found)
+    if not found["clear"]:
+        raise FatewiseError(
+            f"{name} is drained, but its traffic has not left yet. See `fatewise status`."
+        )
+    if not as_json:
+        print(f"{found['name']} is drained. All traffic that can leave it has left.")

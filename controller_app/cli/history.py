@@ -1,0 +1,141 @@
+"""`history`."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from typer import Option
+
+from controller_app.availability.archive import is_archive, read_archive
+from controller_app.availability.export import iso_time, write_log
+from controller_app.availability.log_format import LogFormat
+from controller_app.availability.log_times import Times
+from controller_app.cli import options as opt
+from controller_app.cli.output import Json, print_json, print_table
+from controller_app.errors import InputError
+from controller_app.network.text import read_text
+from controller_app.network.topology import Link, Topology
+from controller_app.planning.wording import Table, counted, duration
+from controller_app.web.address import DEFAULT_HTTP, Address
+from controller_app.web.client import Client
+
+
+def _change(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, rich_help_panel="Changing it")
+
+
+def history(
+    *,
+    export: Annotated[
+        Path | None, Option(metavar="FILE", help="Write it all as .json, or the outages as .csv.")
+    ] = None,
+    as_csv: Annotated[bool, Option("--csv", help="Print the outages as an outage log.")] = False,
+    import_: Annotated[
+        Path | None, _change("FILE", "Add an export or an outage log.", "--import")
+    ] = None,
+    maintenance: Annotated[
+        list[str] | None,
+        _change("NAME", "This link's or switch's outage was no failure. Can be repeated."),
+    ] = None,
+    since: Annotated[
+        str | None, _change("TIME", "A moment of that outage, or the work's start.")
+    ] = None,
+    until: Annotated[
+        str | None, _change("TIME", "The work's end, for all outages in between.")
+    ] = None,
+    forget: Annotated[str | None, _change("GROUP", "This learned risk has been repaired.")] = None,
+    log_format: LogFormat,
+    http: opt.Http = DEFAULT_HTTP,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Show, export, import or correct a running controller's history."""
+    client = Client(Address.parse(http, "--http"))
+    if sum(map(bool, (export, import_, maintenance, forget, as_csv))) > 1 or (as_csv and as_json):
+        raise InputError("give one of --export, --csv, --import, --maintenance and --forget.")
+    if bool(maintenance) != bool(since) or (until and not since):
+        raise InputError("--maintenance NAME and --since TIME go together.")
+    if as_csv:
+        print(client.get("history"), end="")
+        return
+    if export:
+        answer, said = _export(client, export)
+    elif import_:
+        answer, said = _import(client, import_, log_format)
+    elif maintenance and since:
+        answer, said = _excuse(client, maintenance, since, until or since, log_format)
+    elif forget:
+        answer = client.request("DELETE", f"risks/{quote(forget, safe='')}")
+        said = f"That {', '.join(answer['links'])} failed together is no evidence any more."
+    else:
+        answer, said = client.get("history", format="json"), ""
+    if as_json:
+        print_json(answer)
+    else:
+        print(said) if said else _show(answer)
+
+
+def _show(archive: Json) -> None:
+    spans = [
+        (s, link["link"]) for link in archive["links"] for s in link["spans"] if s["state"] != "up"
+    ]
+    rows = []
+    for span, link in sorted(spans, key=lambda found: (found[0]["since"], found[1])):
+        since, until = map(
+            datetime.fromisoformat, (span["since"], span["until"] or archive["exported_at"])
+        )
+        lasted = duration((until - since).total_seconds()) + ("" if span["until"] else " so far")
+        rows.append((iso_time(since.timestamp()), link, span["state"], span["cause"] or "", lasted))
+    if rows:
+        print_table(Table(("since", "link", "state", "cause", ">lasted"), rows))
+    else:
+        print("No outage has been recorded.")
+
+
+def _export(client: Client, file: Path) -> tuple[Json, str]:
+    if (form := file.suffix.lower().lstrip(".")) not in ("json", "csv"):
+        raise InputError(f"--export {file}: give a name that ends in .json or .csv.")
+    found = client.get("history", format=form)
+    try:
+        file.write_text(json.dumps(found) + "\n" if form == "json" else found, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{file}: cannot write it: {error.strerror}.") from None
+    return {"file": str(file)}, f"Wrote {file}"
+
+
+def _import(client: Client, file: Path, form: LogFormat) -> tuple[Json, str]:
+    """The file is read here, so that an error names its row, and the log's options apply."""
+    from controller_app.availability.logs import MAX_FILE_MB, read_log
+
+    text = read_text(file, MAX_FILE_MB, form.encoding, ", or name its encoding with --encoding")
+    body: object
+    if is_archive(text):
+        body = read_archive(text, str(file)).model_dump(mode="json")
+    else:
+        links = [Link(link["id"], tuple(link["ends"])) for link in client.get("links")["links"]]
+        known = Topology.of(links)
+        outages = read_log(file, Topology(known.switches, known.links, name="the network"), form)
+        body = write_log(outages.history(stable_after_s=0), now=float("inf"))
+    answer = client.request("POST", "history", body)
+    return answer, (
+        f"Added {counted(answer['outages'], 'outage')}. "
+        "Time that was known already, or is before the window, is left out."
+    )
+
+
+def _excuse(
+    client: Client, names: list[str], since: str, until: str, form: LogFormat
+) -> tuple[Json, str]:
+    times = Times([since, until], form)
+    # A time that was copied from the table is rounded to the millisecond.
+    asked = {
+        "since": iso_time(times.seconds(since)),
+        "until": iso_time(times.seconds(until) + 0.002),
+    }
+    answer = client.request("POST", "maintenance", {"names": names, **asked})
+    if not answer["outages"]:
+        raise InputError(
+            f"{' and '.join(names)} had no outage then. `fatewise history` lists them."
+        )
+    return answer, f"Marked {counted(answer['outages'], 'outage')} as maintenance."

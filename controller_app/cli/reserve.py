@@ -1,0 +1,66 @@
+"""`reserve`."""
+
+from typing import Annotated
+from urllib.parse import quote
+
+from typer import Argument, Option
+
+from controller_app.cli import options as opt
+from controller_app.cli.output import Json, print_json, print_table, route_text
+from controller_app.errors import InputError
+from controller_app.planning.wording import Table
+from controller_app.web.address import DEFAULT_HTTP, Address
+from controller_app.web.client import Client
+
+
+def reserve(
+    source: Annotated[str | None, Argument(help="A host's IP or MAC address.")] = None,
+    target: Annotated[str | None, Argument(help="Another host's.")] = None,
+    mbps: Annotated[float | None, Argument(help="The rate, one way.")] = None,
+    protocol: Annotated[str | None, Option(metavar="NAME", help="Only tcp, udp or sctp.")] = None,
+    port: Annotated[int | None, Option(help="Only this port of the target.")] = None,
+    protection: Annotated[
+        str,
+        Option(metavar="NAME", help="What is held on the backup: full, double, single or none."),
+    ] = "single",
+    release: Annotated[str | None, Option(metavar="ID", help="End this reservation.")] = None,
+    http: opt.Http = DEFAULT_HTTP,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Reserve bandwidth from one host to another. With no arguments, list the reservations."""
+    client = Client(Address.parse(http, "--http"))
+    if release is not None and source is None:
+        client.request("DELETE", f"reservations/{quote(release, safe='')}")
+        print_json({"released": release}) if as_json else print(f"Released {release}.")
+        return
+    if mbps is not None and release is None:
+        asked = {"source": source, "target": target, "protocol": protocol, "port": port}
+        answer = client.request(
+            "POST", "reservations", asked | {"mbps": mbps, "protection": protection}
+        )
+    elif (source, protocol, port) == (None, None, None):
+        answer = client.get("reservations")
+    else:
+        raise InputError("give SOURCE TARGET MBPS to reserve, --release ID to end one, or nothing.")
+    print_json(answer) if as_json else _print(answer.get("reservations", [answer]))
+
+
+def _print(reservations: list[Json]) -> None:
+    if not reservations:
+        print("No reservations. Make one with: fatewise reserve SOURCE TARGET MBPS")
+        return
+    rows = [
+        (
+            *(found[key] for key in ("id", "source", "target")),
+            " ".join(str(found[key]) for key in ("protocol", "port") if found[key]) or "all",
+            f"{found['mbps']:g}",
+            *(found[key] for key in ("protection", "state")),
+            ", else ".join(map(route_text, found["paths"])),
+        )
+        for found in reservations
+    ]
+    headings = "id", "source", "target", "traffic", ">Mbit/s", "protection", "state", "paths"
+    print_table(Table(headings, rows))
+    for found in reservations:
+        if found["reason"]:
+            print(f"{found['id']} is {found['state']}: {found['reason']}")

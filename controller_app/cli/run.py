@@ -1,0 +1,148 @@
+"""`run`: its options, from the command line and from `--config`."""
+
+import inspect
+import logging
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from platformdirs import user_state_path
+from typer import Context, Option
+
+from controller_app.availability.log_format import LogFormat
+from controller_app.availability.logs import read_log
+from controller_app.cli import options as opt
+from controller_app.cli.config import read_config
+from controller_app.control.options import Options
+from controller_app.errors import InputError, check_choice
+from controller_app.network.files import load_topology
+from controller_app.openflow.setup import Setup, Surroundings
+from controller_app.routing.settings import Settings
+from controller_app.web.access import read_token
+from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
+
+_TRUST = "TLS and standbys"
+
+
+def _file(text: str) -> Any:
+    return Option(metavar="FILE", help=text, rich_help_panel=_TRUST)
+
+
+def _setup(
+    *,
+    listen: Annotated[str, Option(metavar="HOST:PORT", help="For switches.")] = DEFAULT_OPENFLOW,
+    http: Annotated[str, Option(metavar="HOST:PORT", help="For the API.")] = DEFAULT_HTTP,
+    state: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="For the history and routes.", show_default="your state folder"),
+    ] = None,
+    topology: Annotated[
+        str | None, Option(metavar="FILE", help="Names, latencies and risks, matched by dpid.")
+    ] = None,
+    history: opt.History = None,
+    settings: Settings,
+    log_format: LogFormat,
+    options: Options,
+    framework: opt.Framework = "os-ken",
+    token_file: Annotated[Path | None, _file("Holds the token that the API asks for.")] = None,
+    tls_ca: Annotated[Path | None, _file("Accept only switches signed by this authority.")] = None,
+    tls_cert: Annotated[Path | None, _file("The certificate to show to switches.")] = None,
+    tls_key: Annotated[Path | None, _file("Its key.")] = None,
+    etcd: Annotated[
+        str | None,
+        Option(
+            metavar="HOST:PORT,...",
+            help="Lead or stand by, with the controllers that use this etcd.",
+            rich_help_panel=_TRUST,
+        ),
+    ] = None,
+    etcd_ca: Annotated[Path | None, _file("Use TLS to an etcd signed by this authority.")] = None,
+    etcd_cert: Annotated[Path | None, _file("The certificate to show to etcd.")] = None,
+    etcd_key: Annotated[Path | None, _file("Its key.")] = None,
+) -> Setup:
+    check_choice("framework", framework, opt.FRAMEWORKS)
+    where = Surroundings(
+        state=state or user_state_path("fatewise"),
+        listen=Address.parse(listen, "--listen"),
+        http=Address.parse(http, "--http"),
+        framework=framework,
+        tls=Tls.of("--tls", tls_ca, tls_cert, tls_key, own_needed=True),
+        etcd=tuple(Address.parse(member, "--etcd") for member in etcd.split(",")) if etcd else (),
+        etcd_tls=Tls.of("--etcd", etcd_ca, etcd_cert, etcd_key, own_needed=False),
+    )
+    if where.etcd_tls and not where.etcd:
+        raise InputError("--etcd-ca needs --etcd HOST:PORT.")
+    token = read_token(token_file)
+    if not (token or where.http.is_loopback):
+        raise InputError(
+            f"--http {where.http}: beyond loopback the API needs a token. "
+            "Give --token-file, or set FATEWISE_TOKEN."
+        )
+    network = load_topology(topology) if topology else None
+    outages = read_log(history, network, log_format) if history else None
+    if outages and outages.window[1] < time.time() - options.window_s:
+        logging.warning("%s ends before the --window begins, so it has no effect.", history)
+    imported = outages.history(options.stable_after_s) if outages else {}
+    return Setup(
+        replace(options, settings=settings, topology=network, history=imported), where, token
+    )
+
+
+_FLAT = opt.with_groups(_setup)
+_OPTIONS = inspect.signature(_FLAT).parameters
+
+
+def load_setup(config: Path | None, given: Mapping[str, Any]) -> Setup:
+    """What is `given` on the command line comes before the file, and that before the defaults."""
+    kinds = {name: option.annotation for name, option in _OPTIONS.items()}
+    written, reservations = read_config(config, kinds) if config else ({}, ())
+    try:
+        found = _FLAT(
+            **{name: option.default for name, option in _OPTIONS.items()} | written | {**given}
+        )
+    except InputError as error:
+        named = str(error).split()[0].lstrip("-").rstrip(":").replace("-", "_")
+        raise InputError(
+            f"{config}: {error}" if named in written.keys() - given else str(error)
+        ) from None
+    return replace(found, options=replace(found.options, reservations=reservations))
+
+
+def check_config(config: Path) -> int:
+    """Reads it as `run` would, with the files that it names. Returns its count of reservations."""
+    setup = load_setup(config, given={})
+    for prefix, tls in (("--tls", setup.where.tls), ("--etcd", setup.where.etcd_tls)):
+        if tls:
+            tls.check(prefix)
+    return len(setup.options.reservations)
+
+
+def run(
+    context: Context,
+    config: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Any of these options, and reservations, in YAML. SIGHUP reads it again.",
+        ),
+    ] = None,
+    **values: Any,
+) -> None:
+    """Run the controller. It needs no file: it discovers the network."""
+    sources = {name: context.get_parameter_source(name) for name in values}
+    given = {name: values[name] for name, how in sources.items() if how and how.name != "DEFAULT"}
+    setup = load_setup(config, given)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
+    logging.getLogger("controller_app").setLevel(logging.INFO)
+
+    os.environ["FATEWISE_FRAMEWORK"] = setup.where.framework
+    from controller_app.openflow.server import serve
+
+    serve(setup, reload=lambda: load_setup(config, given))
+
+
+_OWN = list(inspect.signature(run).parameters.values())[:-1]
+vars(run)["__signature__"] = inspect.Signature([*_OWN, *_OPTIONS.values()])

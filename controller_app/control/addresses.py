@@ -1,0 +1,85 @@
+"""Which host has which IP address.
+
+Only a new host's first frame comes to the controller, and it may name no address. So when one is
+wanted the controller asks for it at every host port, by ARP or neighbour solicitation.
+"""
+
+import struct
+from collections.abc import Iterator
+from ipaddress import IPv4Address, IPv6Address, ip_address
+from math import inf
+
+from controller_app.pipeline.tables import CONTROLLER_ADDRESS
+from controller_app.routing.requests import is_mac
+
+#: An answer is good for this long, and a question is not asked again any sooner than this.
+FRESH_S = 60.0
+ASK_S = 1.0
+MOST_ADDRESSES = 100_000
+
+_OURS = bytes.fromhex(CONTROLLER_ADDRESS.replace(":", ""))
+_OUR_IPV6 = IPv6Address("fe80::fa:7eff:fe00:1").packed
+_ARP, _IPV6 = b"\x08\x06", b"\x86\xdd"
+_ICMPV6, _SOLICITATION, _ADVERTISEMENT = 58, 135, 136
+
+
+class Addresses:
+    def __init__(self) -> None:
+        self._hosts: dict[str, tuple[str, float]] = {}
+        self._asked_at: dict[str, float] = {}
+        self._wanted: set[str] = set()
+
+    def by_host(self) -> Iterator[tuple[str, str]]:
+        return ((mac, address) for address, (mac, _) in self._hosts.items())
+
+    def note(self, mac: str, frame: bytes, now: float) -> None:
+        if address := claimed_address(frame):
+            self._hosts.pop(address, None)
+            self._hosts[address] = mac, now
+            if len(self._hosts) > MOST_ADDRESSES:
+                del self._hosts[next(iter(self._hosts))]
+
+    def host_of(self, address: str, now: float) -> str | None:
+        """Its MAC address. If that is not known, it will be asked for."""
+        mac, heard_at = self._hosts.get(address, (None, -inf))
+        if is_mac(address) or now - heard_at < FRESH_S:
+            return mac or address
+        self._wanted.add(address)
+        return None
+
+    def questions(self, now: float) -> list[bytes]:
+        self._asked_at = {address: at for address, at in self._asked_at.items() if now - at < ASK_S}
+        due, self._wanted = self._wanted - self._asked_at.keys(), set()
+        self._asked_at |= dict.fromkeys(due, now)
+        return [question(address) for address in due]
+
+
+def is_for_the_controller(frame: bytes) -> bool:
+    return frame.startswith(_OURS)
+
+
+def claimed_address(frame: bytes) -> str | None:
+    """The sender's own, in an ARP message or a neighbour advertisement."""
+    if frame[12:14] == _ARP and len(frame) >= 42 and any(frame[28:32]):
+        return str(IPv4Address(frame[28:32]))
+    if (
+        frame[12:14] == _IPV6
+        and len(frame) >= 78
+        and frame[20:55:34] == bytes([_ICMPV6, _ADVERTISEMENT])
+    ):
+        return str(IPv6Address(frame[62:78]))
+    return None
+
+
+def question(address: str) -> bytes:
+    wanted = ip_address(address).packed
+    if len(wanted) == 4:  # from 0.0.0.0, so that no host's cache is touched (RFC 5227)
+        arp = bytes.fromhex("0001 0800 06 04 0001") + _OURS + bytes(4 + 6) + wanted
+        return (b"\xff" * 6 + _OURS + _ARP + arp).ljust(60, b"\0")
+    group = IPv6Address("ff02::1:ff00:0").packed[:13] + wanted[13:]
+    body = bytes(4) + wanted + b"\x01\x01" + _OURS
+    summed = _OUR_IPV6 + group + struct.pack("!IIBx", 4 + len(body), _ICMPV6, _SOLICITATION) + body
+    checksum = -int.from_bytes(summed, "big") % 0xFFFF
+    header = struct.pack("!IHBB", 6 << 28, 4 + len(body), _ICMPV6, 255) + _OUR_IPV6 + group
+    message = struct.pack("!BxH", _SOLICITATION, checksum) + body
+    return b"\x33\x33" + group[12:] + _OURS + _IPV6 + header + message

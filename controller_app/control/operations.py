@@ -1,0 +1,169 @@
+"""What an operator does to a running controller: drains, and corrections to the history."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+from math import inf
+
+from controller_app.availability import timeline
+from controller_app.availability.archive import Archive
+from controller_app.availability.intervals import Interval
+from controller_app.availability.logs import OutageLog
+from controller_app.availability.timeline import Span, State, Timeline
+from controller_app.control.controller import Controller
+from controller_app.errors import Conflict, InputError, NotFound, did_you_mean
+from controller_app.network.names import LinkNames
+from controller_app.network.wiring import Cable
+from controller_app.routing.paths import Pair
+from controller_app.routing.search import Graph
+
+#: Times in the JSON form are rounded to this, and a sliver that is left by that is no history.
+_RESOLUTION_S = 2e-6
+
+log = logging.getLogger(__name__)
+
+
+class WouldCutOff(Conflict):
+    def __init__(self, name: str, pairs: list[Pair]) -> None:
+        listed = ", ".join(f"{one} from {other}" for one, other in pairs[:5])
+        more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
+        super().__init__(f"work on {name} would cut off {listed}{more}.")
+        self.pairs = pairs
+
+
+def part_named(controller: Controller, name: str) -> Cable | int:
+    """A link, or a switch's dpid."""
+    atlas = controller.atlas
+    if name in atlas.dpid_of and name not in atlas.cable_of:
+        return atlas.dpid_of[name]
+    try:
+        return atlas.cable_of[LinkNames(atlas.topology, hints=0).by_name(name)]
+    except InputError as error:
+        if "several" in str(error):
+            raise
+    hint = did_you_mean(name, [*atlas.cable_of, *atlas.dpid_of])
+    raise NotFound(f'no link or switch "{name[:200]}" in the network.{hint}')
+
+
+def name_of_part(controller: Controller, part: Cable | int) -> str:
+    if isinstance(part, int):
+        return controller.atlas.name_of.get(part, f"{part:016x}")
+    return controller.name_of(part)
+
+
+def links_of_part(controller: Controller, part: Cable | int) -> set[str]:
+    cables = controller.atlas.link_of.items()
+    return {link for cable, link in cables if part in (cable, cable.low.dpid, cable.high.dpid)}
+
+
+def drain(controller: Controller, name: str, force: bool, now: float) -> Cable | int:
+    part = part_named(controller, name)
+    if not force and (pairs := _cut_off_without(controller, links_of_part(controller, part), now)):
+        raise WouldCutOff(name, pairs)
+    controller.monitor.drains |= {part}
+    controller.monitor.record(now)
+    return part
+
+
+def undrain(controller: Controller, name: str, now: float) -> None:
+    """By the name in the list of drains too, since what was drained may be gone."""
+    listed = {name_of_part(controller, part): part for part in controller.monitor.drains}
+    part = listed[name] if name in listed else part_named(controller, name)
+    if part not in controller.monitor.drains:
+        raise NotFound(f"{name} is not drained.")
+    controller.monitor.drains -= {part}
+    controller.monitor.record(now)
+
+
+def is_clear(controller: Controller, now: float) -> bool:
+    """Whether all traffic that can leave what is drained has left."""
+    return controller.converged(now) and controller.confirmed is controller.fabric
+
+
+def excuse(controller: Controller, names: Iterable[str], during: Interval) -> int:
+    """Outages that were maintenance become drained time. Returns how many there were."""
+    timelines, changes, count = controller.monitor.timelines, {}, 0
+    links = set[str]().union(*(links_of_part(controller, part_named(controller, n)) for n in names))
+    for link in sorted(links):
+        old = timelines.get(cable := controller.atlas.cable_of[link], ())
+        new = changes[cable] = timeline.excused(old, during)
+        if new and new[-1] != old[-1] and new[-1].end == inf:
+            raise Conflict(f"link {link} is still down. Drain it, and mark the outage after that.")
+        count += sum(before != after for before, after in zip(old, new, strict=True))
+    timelines |= {cable: spans for cable, spans in changes.items() if spans}
+    if count:
+        log.info("%d outages of %s are marked as maintenance", count, ", ".join(sorted(links)))
+        controller.routes.refresh()
+    return count
+
+
+def forget(controller: Controller, name: str, now: float) -> tuple[str, ...]:
+    """A repaired risk's outages stay on record, and are no evidence any more."""
+    groups = {group.name: group.links for group in controller.routes.plan.groups}
+    if name not in groups:
+        raise NotFound(f'no learned group "{name[:200]}".{did_you_mean(name, groups)}')
+    cable_of = {controller.name_of(cable): cable for cable in controller.monitor.timelines}
+    if not cable_of.keys() >= {*groups[name]}:
+        raise Conflict("its links are being renamed. Try again in a moment.")
+    cables = frozenset(cable_of[link] for link in groups[name])
+    controller.monitor.repairs = {**controller.monitor.repairs, cables: now}
+    controller.routes.refresh()
+    log.info("the risk that %s shared is forgotten", ", ".join(groups[name]))
+    return groups[name]
+
+
+def import_archive(controller: Controller, archive: Archive, now: float) -> int:
+    """A link is matched by its ports if those are a link here, and else by its name."""
+    atlas = controller.atlas
+    cable_of = {
+        entry.ports: cable if cable in atlas.link_of else atlas.cable_of.get(entry.link, cable)
+        for entry in archive.links
+        for cable in [Cable.parse(entry.ports)]
+    }
+    repairs = dict(controller.monitor.repairs)
+    for repair in archive.repairs:
+        cables = frozenset(cable_of.get(ports) or Cable.parse(ports) for ports in repair.ports)
+        repairs[cables] = max(repairs.get(cables, 0), min(repair.at.timestamp(), now))
+    controller.monitor.repairs = repairs
+    return _merge(
+        controller, {cable_of[e.ports]: archive.timeline_of(e) for e in archive.links}, now
+    )
+
+
+def import_log(controller: Controller, outages: OutageLog, now: float) -> int:
+    """Each link that the log names was up whenever the log does not have it down."""
+    timelines = {
+        controller.atlas.cable_of[link]: tuple(
+            Span(state, *interval)
+            for state, intervals in ((State.UP, ahw.stable), (State.DOWN, ahw.failed))
+            for interval in intervals
+        )
+        for link, ahw in outages.history(controller.options.stable_after_s).items()
+    }
+    return _merge(controller, timelines, now)
+
+
+def _merge(controller: Controller, imported: Mapping[Cable, Timeline], now: float) -> int:
+    """Only unknown time is filled in: what the controller saw itself stands. Counts the outages."""
+    timelines, added, horizon = controller.monitor.timelines, 0, now - controller.options.window_s
+    for cable, spans in imported.items():
+        own = timelines.get(cable, ())
+        past = tuple(
+            s._replace(end=min(s.end, now)) for s in spans if s.start < now and s.end > horizon
+        )
+        new = {s for s in timeline.filled(own, past) if s.end - s.start > _RESOLUTION_S} - {*own}
+        added += sum(span.state is State.DOWN for span in new)
+        if new:
+            timelines[cable] = tuple(sorted((*own, *new), key=lambda span: (span.start, span.end)))
+    log.info("imported %d outages", added)
+    controller.routes.refresh()
+    return added
+
+
+def _cut_off_without(controller: Controller, links: set[str], now: float) -> list[Pair]:
+    situation = controller.situation(now)
+    atlas, usable = situation.atlas, (situation.stable | situation.recovering) - situation.drained
+    before, after = (Graph(atlas.topology.keeping(some)) for some in (usable, usable - links))
+    homes = sorted({port.dpid for port in controller.hosts.ports.values()} & atlas.name_of.keys())
+    pairs = combinations(map(atlas.name_of.__getitem__, homes), 2)
+    return [pair for pair in pairs if before.connects(pair) and not after.connects(pair)]

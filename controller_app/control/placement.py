@@ -1,0 +1,148 @@
+"""Where reservations are on the live network, what each lacks there, and where it could go."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from controller_app.control.options import Options
+from controller_app.control.reservation import Reservation
+from controller_app.control.routes import Routes, Situation
+from controller_app.network.wiring import Port
+from controller_app.routing.admission import Placer, Shortage
+from controller_app.routing.bandwidth import Booking, claims
+from controller_app.routing.paths import Pair, Path
+from controller_app.routing.proportions import Proportions
+
+_MOVED = "one of its hosts has moved"
+
+
+class Ground(NamedTuple):
+    """What reservations stand on."""
+
+    situation: Situation
+    capacities_mbps: Mapping[str, float | None]
+    hosts: Mapping[str, Port]
+
+
+class Placement:
+    ground: Ground
+    placer: Placer
+
+    def __init__(self, routes: Routes) -> None:
+        self.bookings: dict[str, Booking] = {}
+        self._routes = routes
+        self._map: object = None
+
+    def configure(self, options: Options) -> None:
+        self._settings = options.settings
+        self._proportions: dict[Pair, Proportions[Path]] = defaultdict(
+            lambda: Proportions(options.placement)
+        )
+        self._seen: object = None
+
+    def stand_on(self, ground: Ground, reservations: Iterable[Reservation]) -> bool:
+        """Call this first. Says whether anything has changed."""
+        plan, atlas = self._routes.plan, ground.situation.atlas
+        if (ground, plan) == self._seen:
+            return False
+        self.ground, self._seen = ground, (ground, plan)
+        groups = {group.links for group in plan.groups}
+        if (atlas, ground.capacities_mbps, groups) != self._map:
+            self._map = atlas, ground.capacities_mbps, groups
+            self.placer = Placer(atlas.topology.with_capacities(ground.capacities_mbps), groups)
+            self.bookings = dict(self._rebooked(reservations))
+            totals: Counter[Booking] = Counter()
+            for booking in self.bookings.values():
+                totals[booking._replace(kbps=0)] += booking.kbps
+            for booking, kbps in totals.items():
+                self.placer.books.add(booking._replace(kbps=kbps))
+        self.placer.usable = ground.situation.stable
+        self.placer.expect(plan.forecast if self._settings.backup != "ssr" else ())
+        return True
+
+    def book(self, id_: str, booking: Booking | None) -> Booking | None:
+        """Returns the booking that this replaces."""
+        if old := self.bookings.pop(id_, None):
+            self.placer.books.remove(old)
+        if booking:
+            self.bookings[id_] = booking
+            self.placer.books.add(booking)
+        return old
+
+    def pair_of(self, found: Reservation) -> Pair | None:
+        """The switches of its hosts, if both are connected."""
+        ports = [self.ground.hosts.get(mac) for mac in found.hosts or ()]
+        names = [self.ground.situation.atlas.name_of[port.dpid] for port in ports if port]
+        return (names[0], names[1]) if len(names) == 2 else None
+
+    def fault(self, found: Reservation) -> str | None:
+        """What it lacks of its promise."""
+        situation, books = self.ground.situation, self.placer.books
+        if (pair := self.pair_of(found)) is None:
+            return "one of its hosts is not connected"
+        if not (booking := self.bookings.get(found.id)):
+            return "it has no path"
+        _, protection, primary, backup = booking
+        if pair != _ends(primary):
+            return _MOVED
+        for (link, _), *_ in claims(primary, backup):
+            if link in situation.drained:
+                return f"link {link} is drained"
+            if link in situation.down or link in situation.recovering:
+                return f"link {link} has failed"
+        if backup and (shared := books.failing_with(primary.links).intersection(backup.links)):
+            return f"its backup's link {min(shared)} shares a risk with its primary"
+        for claim in claims(primary, backup):
+            if books.free_kbps(claim.way) < 0:
+                return f"link {claim.way.link} is overbooked"
+        protected = protection == found.request.protection or not primary.links
+        return None if protected else "it has no backup"
+
+    def place(self, found: Reservation, pair: Pair, is_new: bool = False) -> Booking | None:
+        """On one of the pair's working paths if it can be. With `widest` they take turns."""
+        kbps, protection, working = (
+            found.request.kbps,
+            found.request.protection,
+            self._working(pair),
+        )
+        if is_new and self._settings.strategy == "widest" and working:
+            turn = self._proportions[pair].next_of(working)
+            booking = self.placer.place_on(turn, kbps, protection)
+            self._proportions[pair].note(turn, blocked=not booking)
+            if booking:
+                return booking
+        return self.placer.place(pair, kbps, protection, working)
+
+    def second_best(self, found: Reservation, pair: Pair, old: Booking | None) -> Booking | None:
+        """Its primary if that is whole; else any path with room; else the backup that it is on.
+
+        It keeps no backup at the cost of others' guarantees.
+        """
+        gone = self.ground.situation.down | self.ground.situation.drained
+        paths = filter(None, (old.primary, old.backup) if old else ())
+        whole = [p for p in paths if _ends(p) == pair and p.survives(gone)]
+        if old and old.primary in whole:
+            return old if self.placer.has_room(old) else Booking(old.kbps, "none", old.primary)
+        alone = self.placer.place(pair, found.request.kbps, "none", whole)
+        return alone or (Booking(found.request.kbps, "none", whole[0]) if whole else None)
+
+    def shortage(self, found: Reservation, pair: Pair) -> Shortage:
+        request = found.request
+        return self.placer.shortage(pair, request.kbps, request.protection, self._working(pair))
+
+    def _rebooked(self, reservations: Iterable[Reservation]) -> Iterator[tuple[str, Booking]]:
+        for found in reservations:
+            primary, backup = found.paths(self.ground.situation.atlas)
+            if primary:
+                protection = found.request.protection if backup else "none"
+                yield found.id, Booking(found.request.kbps, protection, primary, backup)
+
+    def _working(self, pair: Pair) -> Sequence[Path]:
+        atlas = self.ground.situation.atlas
+        source, target = (atlas.dpid_of[name] for name in pair)
+        paths = atlas.path_set(self._routes.routes.get((min(source, target), max(source, target))))
+        return (paths if source < target else paths.reversed()).working
+
+
+def _ends(path: Path) -> Pair:
+    return path.switches[0], path.switches[-1]

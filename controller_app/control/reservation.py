@@ -1,0 +1,54 @@
+"""One reservation, as it is stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from controller_app.control.atlas import Atlas
+from controller_app.pipeline.fabric import Lane, Reserved
+from controller_app.routing.paths import Path
+from controller_app.routing.requests import PROTOCOLS, Request
+
+
+@dataclass(frozen=True)
+class Reservation:
+    id: str
+    request: Request
+    meter: int
+    from_config: bool = False
+    #: The MAC addresses of its source and target. None until it has been admitted.
+    hosts: tuple[str, str] | None = None
+    #: Its source's switch and its paths. Without a lane, its traffic is like any other.
+    ingress: int = 0
+    lane: Lane | None = None
+    #: Why it has less than it asked for.
+    trouble: str | None = None
+
+    @property
+    def state(self) -> str:
+        return "waiting" if not self.hosts else "degraded" if self.trouble else "active"
+
+    @property
+    def traffic(self) -> tuple[object, ...]:
+        """No two reservations can be for the same."""
+        return self.hosts, self.request.protocol, self.request.port
+
+    @property
+    def reserved(self) -> Reserved | None:
+        if not (self.hosts and self.lane):
+            return None
+        protocol = PROTOCOLS[self.request.protocol] if self.request.protocol else None
+        port, kbps = self.request.port, self.request.kbps
+        return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.lane)
+
+    def paths(self, atlas: Atlas) -> tuple[Path | None, Path | None]:
+        """Its primary and its backup, as far as it has them and their cables are still there."""
+        if self.lane is None or self.ingress not in atlas.name_of:
+            return None, None
+        if not self.lane.primary.hops:
+            return Path((atlas.name_of[self.ingress],), (), 0.0), None
+        primary, backup = self.lane
+        return atlas.path(primary.hops), backup and atlas.path(backup.hops)
+
+
+def reserved_by(reservations: Mapping[str, Reservation]) -> dict[int, Reserved]:
+    return {found.meter: each for found in reservations.values() if (each := found.reserved)}

@@ -1,0 +1,207 @@
+"""Admitting and releasing reservations, and keeping each one's promise as the network changes.
+
+A reservation that is left short is moved. If it cannot be, it keeps as much as it can and is marked
+as degraded, and it is tried again at each change. None is ever dropped.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import cycle, islice
+from random import Random
+
+from controller_app.control.addresses import Addresses
+from controller_app.control.lanes import Lanes
+from controller_app.control.options import Options
+from controller_app.control.placement import Ground, Placement
+from controller_app.control.reservation import Reservation, reserved_by
+from controller_app.control.routes import Routes
+from controller_app.errors import Conflict, InputError
+from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.tables import RESERVED_METERS
+from controller_app.routing.admission import Shortage
+from controller_app.routing.bandwidth import Booking
+from controller_app.routing.requests import Request
+
+#: Each look may be a search, so a tick takes only so many, and never stalls the switches.
+LOOKS_PER_TICK = 8
+#: How often one from the configuration is tried, until it is admitted.
+WAITING_S = 2.0
+_NO_TAG = "a link on its paths has no VLAN id left"
+
+log = logging.getLogger(__name__)
+
+
+class NoRoom(Conflict):
+    def __init__(self, request: Request, shortage: Shortage) -> None:
+        super().__init__(f"{request.mbps:g} Mbit/s does not fit: {shortage.reason}.")
+        self.shortage = shortage
+
+
+class Reservations:
+    def __init__(
+        self,
+        remembered: Mapping[str, Reservation],
+        routes: Routes,
+        addresses: Addresses,
+        seed: bytes,
+    ) -> None:
+        #: This and `reserved` are replaced at each change, and never changed in place.
+        self.all = dict(remembered)
+        self.reserved = reserved_by(self.all)
+        self.lanes = Lanes(found.lane for found in self.all.values() if found.lane)
+        self.placement = Placement(routes)
+        self._routes, self._addresses, self._random = routes, addresses, Random(seed)
+        self._by_traffic = {found.traffic: found.id for found in self.all.values() if found.hosts}
+        self._meters = {found.meter for found in self.all.values()}
+        self._next_meters = cycle(RESERVED_METERS)
+        self._due: dict[str, None] = {}
+        self._room_was_made = False
+        self._waited_at = 0.0
+
+    def configure(self, options: Options, now: float) -> None:
+        """Those from the configuration come and go with it."""
+        self.placement.configure(options)
+        known = {found.request: found for found in self.all.values() if found.from_config}
+        for request in known.keys() - options.reservations:
+            self._remove(known[request], now)
+        for request in (request for request in options.reservations if request not in known):
+            self._keep(replace(self._new(request), from_config=True, trouble="it is not tried yet"))
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._due) or self._room_was_made
+
+    def admit(self, request: Request, ground: Ground, now: float) -> Reservation:
+        """A request that is refused changes nothing."""
+        self._stand_on(ground)
+        return self._admit(self._new(request), now)
+
+    def release(self, id_: str, now: float) -> None:
+        found = self.all[id_]
+        if found.from_config:
+            raise Conflict(f"reservation {id_} is from the configuration. Remove it there.")
+        self._remove(found, now)
+
+    def withdraw(self, tried: Fabric, in_force: Fabric, sound: set[int], now: float) -> bool:
+        """Those whose new lane needs a switch that cannot take it lose that lane."""
+        doomed = {
+            meter
+            for meter, reserved in tried.reserved.items()
+            if reserved != in_force.reserved.get(meter) and not reserved.lane.dpids <= sound
+        }
+        for found in [found for found in self.all.values() if found.meter in doomed]:
+            self._mark(self._move(found, None, now), "a switch did not take its rules")
+            self._due[found.id] = None
+        return bool(doomed)
+
+    def tick(self, ground: Ground, now: float) -> None:
+        self._stand_on(ground)
+        if self._room_was_made and not self._due:
+            self._room_was_made = False
+            self._due = {id_: None for id_, found in self.all.items() if found.trouble}
+        if now - self._waited_at > WAITING_S and not self._due:
+            self._waited_at = now
+            self._due = {id_: None for id_, found in self.all.items() if not found.hosts}
+        for id_ in list(islice(self._due, LOOKS_PER_TICK)):
+            del self._due[id_]
+            if found := self.all.get(id_):
+                (self._look_after if found.hosts else self._try_again)(found, now)
+
+    def _stand_on(self, ground: Ground) -> None:
+        if self.placement.stand_on(ground, self.all.values()):
+            # The newest first: where a link is overbooked, it is they that should move.
+            admitted = (found for found in reversed(self.all.values()) if found.hosts)
+            self._due |= {f.id: None for f in admitted if f.trouble or self.placement.fault(f)}
+
+    def _new(self, request: Request) -> Reservation:
+        if len(self._meters) == len(RESERVED_METERS):
+            raise Conflict(f"there can be at most {len(RESERVED_METERS):,} reservations.")
+        meter = next(meter for meter in self._next_meters if meter not in self._meters)
+        return Reservation(self._random.randbytes(6).hex(), request, meter)
+
+    def _admit(self, found: Reservation, now: float) -> Reservation:
+        request, placement = found.request, self.placement
+        addresses = request.source, request.target
+        macs = [self._addresses.host_of(address, now) or "" for address in addresses]
+        for address, mac in zip(addresses, macs, strict=True):
+            if mac not in placement.ground.hosts:
+                raise InputError(f"no host with the address {address} is connected.")
+        found = replace(found, hosts=(macs[0], macs[1]), trouble=None)
+        if macs[0] == macs[1] or not (pair := placement.pair_of(found)):
+            raise InputError(f"{request.source} and {request.target} are the same host.")
+        if other := self._by_traffic.get(found.traffic):
+            raise Conflict(f"that traffic already has reservation {other}. Release it first.")
+        if not (booking := placement.place(found, pair, is_new=True)):
+            raise NoRoom(request, placement.shortage(found, pair))
+        if not (found := self._on_lane(found, booking, now)).lane:
+            raise Conflict(f"{_NO_TAG}.")
+        placement.book(found.id, booking)
+        log.info("reservation %s is admitted: %g Mbit/s", found.id, request.mbps)
+        return self._keep(found)
+
+    def _remove(self, found: Reservation, now: float) -> None:
+        self._move(found, None, now)
+        self.all = {other: kept for other, kept in self.all.items() if other != found.id}
+        self._by_traffic.pop(found.traffic, None)
+        self._meters.remove(found.meter)
+        self._room_was_made = bool(self.all)
+        self._due = self._due if self.all else {}
+        log.info("reservation %s is released", found.id)
+
+    def _try_again(self, found: Reservation, now: float) -> None:
+        try:
+            self._admit(found, now)
+        except (Conflict, InputError) as error:
+            self._mark(found, str(error).rstrip("."))
+
+    def _look_after(self, found: Reservation, now: float) -> None:
+        placement = self.placement
+        fault, pair = placement.fault(found), placement.pair_of(found)
+        if fault and pair:
+            old = placement.book(found.id, None)  # it is not in its own way
+            if new := placement.place(found, pair):
+                fault = None
+            else:
+                fault += f", and it cannot be moved: {placement.shortage(found, pair).reason}"
+                new = placement.second_best(found, pair, old)
+            placement.book(found.id, old)
+            if new != old or (found.lane and not new):
+                found, self._room_was_made = self._move(found, new, now), True
+                fault = _NO_TAG if new and not found.lane else fault
+                log.info("reservation %s %s", found.id, "is moved" if found.lane else "has no path")
+        self._mark(found, fault)
+
+    def _move(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
+        moved = self._on_lane(found, booking, now)
+        if found.lane:
+            self.lanes.leave(found.lane, now)
+        self.placement.book(found.id, booking if moved.lane else None)
+        return self._keep(moved)
+
+    def _on_lane(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
+        if booking is None:
+            return replace(found, lane=None)
+        atlas = self.placement.ground.situation.atlas
+        paths = tuple(atlas.hops(path) for path in (booking.primary, booking.backup) if path)
+        lane = self.lanes.enter(paths, self._routes.tags, now)
+        return replace(found, ingress=atlas.dpid_of[booking.primary.switches[0]], lane=lane)
+
+    def _mark(self, found: Reservation, trouble: str | None) -> None:
+        if trouble != found.trouble:
+            found = self._keep(replace(found, trouble=trouble))
+            level, why = (logging.WARNING, f": {trouble}") if trouble else (logging.INFO, "")
+            log.log(level, "reservation %s is %s%s", found.id, found.state, why)
+
+    def _keep(self, found: Reservation) -> Reservation:
+        self.all = {**self.all, found.id: found}
+        self._meters.add(found.meter)
+        if found.hosts:
+            self._by_traffic[found.traffic] = found.id
+        if (reserved := found.reserved) != self.reserved.get(found.meter):
+            self.reserved = dict(self.reserved)
+            if reserved:
+                self.reserved[found.meter] = reserved
+            else:
+                del self.reserved[found.meter]
+        return found

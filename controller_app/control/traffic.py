@@ -1,0 +1,79 @@
+"""What the links carry, and how much of it is each pair's own: the input of `--strategy widest`."""
+
+from collections.abc import Mapping
+from math import inf
+
+from controller_app.control.atlas import Atlas
+from controller_app.control.gauges import POLL_S, Gauges
+from controller_app.pipeline.fabric import DpidPair, Fabric
+from controller_app.pipeline.slots import SLOTS, even_slots
+from controller_app.routing.bandwidth import Way
+from controller_app.routing.paths import Pair
+from controller_app.routing.widest import Carried, Usage
+
+#: How often each pair's traffic is counted, and paths may be chosen anew.
+SURVEY_S = 5.0
+#: They are, if some link's load has changed by this share of its capacity.
+NOTABLE_CHANGE = 0.1
+
+
+class Traffic:
+    def __init__(self, gauges: Gauges) -> None:
+        self._gauges = gauges
+        self._surveyed_at = self._judged_at = -inf
+        self._totals: dict[DpidPair, tuple[float, int]] = {}
+        self._mbps: dict[DpidPair, float] = {}
+        self._planned_for: Mapping[Way, float] = {}
+
+    def survey_due(self, now: float) -> bool:
+        """If so, each ingress is to be asked what it has sent to each egress."""
+        due = now - self._surveyed_at >= SURVEY_S
+        self._surveyed_at = now if due else self._surveyed_at
+        return due
+
+    def note(self, ingress: int, sent_bytes: Mapping[int, int], now: float) -> None:
+        for egress, total in sent_bytes.items():
+            then, before = self._totals.get((ingress, egress), (-inf, 0))
+            self._totals[ingress, egress] = now, total
+            if total >= before:  # else its flow has been replaced
+                self._mbps[ingress, egress] = 8e-6 * (total - before) / (now - then)
+
+    def has_shifted(
+        self, atlas: Atlas, capacities_mbps: Mapping[str, float | None], now: float
+    ) -> bool:
+        """Says so once for each survey, when the answers are in."""
+        if now - self._surveyed_at < POLL_S / 2 or self._judged_at >= self._surveyed_at:
+            return False
+        self._judged_at = now
+        return any(
+            abs(mbps - self._planned_for.get(way, 0))
+            > NOTABLE_CHANGE * (capacities_mbps.get(way.link) or inf)
+            for way, mbps in self._loads(atlas).items()
+        )
+
+    def usage(self, atlas: Atlas, fabric: Fabric, booked_kbps: Mapping[Way, int]) -> Usage:
+        """For a plan that is about to be made. What is reserved counts as load, used or not."""
+        self._planned_for = loads = self._loads(atlas)
+        working: dict[Pair, list[Carried]] = {}
+        for (low, high), route in fabric.routes.items():
+            for at, tagged in enumerate(route.working):
+                if path := atlas.path(tagged.hops):
+                    there, back = (
+                        self._mbps.get(direction, 0) * slots.count(at) / SLOTS
+                        for direction in ((low, high), (high, low))
+                        for slots in [
+                            fabric.splits.get(direction) or even_slots(len(route.working))
+                        ]
+                    )
+                    pair = path.switches[0], path.switches[-1]
+                    working.setdefault(pair, []).append(Carried(path, there, back))
+        return Usage(
+            {way: max(mbps, booked_kbps.get(way, 0) / 1000) for way, mbps in loads.items()}, working
+        )
+
+    def _loads(self, atlas: Atlas) -> dict[Way, float]:
+        return {
+            Way(atlas.link_of[hop.cable], atlas.name_of[hop.leaves.dpid]): gauge.mean_load_mbps
+            for hop, gauge in self._gauges.of.items()
+            if hop.cable in atlas.link_of
+        }

@@ -1,0 +1,27 @@
+"""All that `fatewise run` was given. Importing this does not choose a framework yet."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller_app.control.options import Options
+from controller_app.web.address import Address, Tls
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surroundings:
+    """What only a restart can change. Each field is the option of the same name."""
+
+    state: Path
+    listen: Address
+    http: Address
+    framework: str
+    tls: Tls | None
+    etcd: tuple[Address, ...]
+    etcd_tls: Tls | None
+
+
+@dataclass(frozen=True)
+class Setup:
+    options: Options
+    where: Surroundings
+    token: str | None

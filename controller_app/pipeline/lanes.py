@@ -1,0 +1,85 @@
+"""The rules of reserved traffic.
+
+A *lane* is a one-way primary path and its backup, with tags of their own. Reservations with the
+same paths share one. The primary cranks back like any other path. A lane's last path does not: its
+frames have nowhere left to go, and on their way back they would take bandwidth that others hold.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from itertools import pairwise
+
+from controller_app.pipeline.fabric import Lane, Reserved, TaggedPath
+from controller_app.pipeline.rules import (
+    Effect,
+    Flow,
+    FlowKey,
+    Match,
+    Meter,
+    PopVlan,
+    PushVlan,
+    Table,
+)
+from controller_app.pipeline.steps import (
+    CACHED,
+    URGENT,
+    Attempt,
+    failover,
+    on_path,
+    onward,
+    outlet,
+    send,
+    turn,
+)
+
+IPV4, IPV6 = 0x0800, 0x86DD
+_PORT_FIELDS = {6: "tcp_dst", 17: "udp_dst", 132: "sctp_dst"}
+#: A meter lets this much time at its rate through at once, and two full frames more.
+BURST_S = 0.1
+_FRAME_KBIT = 13
+
+
+def meter_of(reserved: Reserved) -> Meter:
+    return Meter(reserved.kbps, round(reserved.kbps * BURST_S) + 2 * _FRAME_KBIT, of_packets=False)
+
+
+@lru_cache(maxsize=CACHED)
+def entrance(reserved: Reserved, meter: int | None) -> Mapping[FlowKey, Effect]:
+    """A reservation for a port comes before one for its protocol, and that before one for all."""
+    effect = Effect(meter=meter, goto=Table.DELIVER)
+    if reserved.lane.primary.hops:
+        effect = Effect((PushVlan(), failover([*map(_start, reserved.lane.paths)])), meter=meter)
+    hosts = Match(eth_src=reserved.source, eth_dst=reserved.target)
+    if reserved.protocol is None:
+        return {FlowKey(Table.DESTINATION, URGENT, hosts): effect}
+    port = [(_PORT_FIELDS[reserved.protocol], reserved.port)] if reserved.port else []
+    fields = ((("eth_type", ip), ("ip_proto", reserved.protocol), *port) for ip in (IPV4, IPV6))
+    priority = URGENT + 1 + len(port)
+    return {FlowKey(Table.DESTINATION, priority, hosts._replace(other=f)): effect for f in fields}
+
+
+@lru_cache(maxsize=CACHED)
+def lane_flows(lane: Lane, dpid: int) -> Mapping[FlowKey, Effect]:
+    return dict(flow for at, flow in _everywhere(lane) if at == dpid)
+
+
+def _everywhere(lane: Lane) -> Iterator[tuple[int, Flow]]:
+    for path in lane.paths:
+        tag, hops = path
+        for (_, entry), (exit_, _) in pairwise(hops):
+            if path is lane.paths[-1]:
+                yield entry.dpid, (on_path(entry.number, tag), Effect((outlet(exit_.number),)))
+                continue
+            for one, other in ((entry.number, exit_.number), (exit_.number, entry.number)):
+                for flow in (onward(one, tag, other), *turn(one, other, 0)):
+                    yield entry.dpid, flow
+        end = hops[-1].enters
+        yield end.dpid, (on_path(end.number, tag), Effect((PopVlan(),), goto=Table.DELIVER))
+    if lane.backup:
+        start = lane.primary.hops[0].leaves
+        returned = on_path(start.number, lane.primary.tag)
+        yield start.dpid, (returned, Effect(send(_start(lane.backup), start.number)))
+
+
+def _start(path: TaggedPath) -> Attempt:
+    return (path.hops[0].leaves.number, path.tag), 0

@@ -1,0 +1,67 @@
+"""The flows and groups that take a tagged frame one step along its path, or one step back."""
+
+from functools import lru_cache
+
+from controller_app.pipeline.rules import (
+    ANY_TAG,
+    IN_PORT,
+    Action,
+    Bucket,
+    Effect,
+    Flow,
+    FlowKey,
+    Group,
+    GroupType,
+    Match,
+    Output,
+    SetPcp,
+    SetVid,
+    Table,
+)
+
+RETURNING = 0b100
+FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # priorities
+CACHED = 1 << 16  # a new plan leaves most paths as they were
+
+#: Where a path starts and its tag, and the count of working paths tried that a frame has on it.
+Attempt = tuple[tuple[int, int], int]
+
+
+@lru_cache(maxsize=CACHED)
+def outlet(port: int) -> Group:
+    """Traffic leaves for a link through this group, which counts it ahead of the port's queue."""
+    return Group(GroupType.INDIRECT, (Bucket((Output(port),)),))
+
+
+def failover(attempts: list[Attempt], in_port: int | None = None) -> Group:
+    buckets = (Bucket(send(attempt, in_port), watch_port=attempt[0][0]) for attempt in attempts)
+    return Group(GroupType.FAST_FAILOVER, tuple(buckets))
+
+
+@lru_cache(maxsize=CACHED)
+def send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
+    (port, tag), tried = attempt
+    return SetVid(tag), SetPcp(tried), Output(IN_PORT) if port == in_port else outlet(port)
+
+
+def on_path(in_port: int, tag: int) -> FlowKey:
+    return FlowKey(Table.PATH, NORMAL, Match(in_port=in_port, vlan_vid=tag))
+
+
+@lru_cache(maxsize=CACHED)
+def onward(in_port: int, tag: int, out_port: int) -> Flow:
+    return on_path(in_port, tag), Effect(metadata=out_port, goto=Table.TURN)
+
+
+@lru_cache(maxsize=CACHED)
+def turn(in_port: int, out_port: int, tried: int) -> tuple[Flow, Flow]:
+    """These rules depend only on the two ports, so all paths share them."""
+    ahead = Bucket((outlet(out_port),), watch_port=out_port)
+    back = Bucket((SetPcp(RETURNING | tried), Output(IN_PORT)), watch_port=in_port)
+    crankback = Group(GroupType.FAST_FAILOVER, (ahead, back))
+    forward = Match(in_port=in_port, metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=tried)
+    returning = Match(metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=RETURNING | tried)
+    return (
+        (FlowKey(Table.TURN, NORMAL, forward), Effect((crankback,))),
+        (FlowKey(Table.TURN, NORMAL, returning), Effect(ahead.actions)),
+    )

@@ -1,0 +1,81 @@
+"""A request for bandwidth, as the API, the configuration and the command line take it."""
+
+import re
+from ipaddress import ip_address
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from controller_app.network.documents import Document, Location
+
+PROTOCOLS = {"tcp": 6, "udp": 17, "sctp": 132}
+MAX_MBPS = 400_000
+
+Protection = Literal["full", "double", "single", "none"]
+
+
+def is_mac(address: str) -> bool:
+    return bool(re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", address))
+
+
+def _address(text: str) -> str:
+    text = text.strip().lower()
+    try:
+        return text if is_mac(text) else str(ip_address(text.partition("%")[0]))
+    except ValueError:
+        raise ValueError("expected a host's IP or MAC address") from None
+
+
+def _protocol(value: object) -> object:
+    by_number = {str(number): name for name, number in PROTOCOLS.items()}
+    return by_number.get(str(value), value.lower() if isinstance(value, str) else value)
+
+
+def _not_a_flag(value: object) -> object:
+    return str(value) if isinstance(value, bool) else value
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Mbps = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=0.001, le=MAX_MBPS)]
+
+
+class Request(BaseModel):
+    """It is one-way, and `port` is the target's."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    source: Address
+    target: Address
+    protocol: Annotated[Literal["tcp", "udp", "sctp"] | None, BeforeValidator(_protocol)] = None
+    port: Annotated[Annotated[int, Field(ge=1, le=65535)] | None, BeforeValidator(_not_a_flag)] = (
+        None
+    )
+    mbps: Mbps
+    protection: Protection = "single"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Request":
+        if self.port and not self.protocol:
+            raise ValueError("a port needs a protocol")
+        if self.source == self.target:
+            raise ValueError("the source and the target are the same")
+        return self
+
+    @property
+    def kbps(self) -> int:
+        return round(1000 * self.mbps)
+
+
+def read_request(document: Document, data: Any, location: Location = ()) -> Request:
+    try:
+        return Request.model_validate(data)
+    except ValidationError as error:
+        raise document.invalid(error, within=location) from None

@@ -1,0 +1,140 @@
+"""Blocking against the number of paths (Nelakuditi and Zhang).
+
+Flows of one unit come as Poisson processes between a few pairs, and stay for an exponential time.
+Each is offered to one path only, and is blocked if a link there is full.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from heapq import heappop, heappush
+from random import Random
+
+from controller_app.network.files import load_topology
+from controller_app.planning.survey import Survey, pairs_of
+from controller_app.planning.wording import Table
+from controller_app.routing.bandwidth import Way, ways
+from controller_app.routing.erlang import optimum
+from controller_app.routing.paths import Pair, Path
+from controller_app.routing.planner import Progress, choose_paths
+from controller_app.routing.proportions import PLACEMENT_NAMES, Proportions
+from controller_app.routing.search import Batch, Graph
+from controller_app.routing.settings import Settings
+from controller_app.routing.shortest import k_shortest
+from controller_app.routing.widest import Carried, Usage
+from controller_app.studies.claims import Claim, Findings
+
+MAP = "sndlib/polska"
+CAPACITY, PAIRS, ERLANGS = 20, 6, 26.0
+MOST_PATHS = 4
+#: The optimum may use this many of each pair's shortest paths.
+FEASIBLE_PATHS = 8
+#: Paths are chosen anew this many times in a run. Only the second half of a run is scored.
+ROUNDS = 20
+STEPS = 2 + MOST_PATHS * len(PLACEMENT_NAMES)
+
+
+def run(quick: bool, seed: int, progress: Progress) -> Findings:
+    topology = load_topology(MAP)
+    survey = Survey(topology.with_capacities(dict.fromkeys(topology.links, CAPACITY)), {})
+    pairs, flows = Random(seed).sample(pairs_of(topology), PAIRS), 40_000 if quick else 400_000
+
+    def blocking(settings: Settings, placement: str) -> float:
+        found = _simulate(survey, pairs, settings, placement, flows, Random(seed))
+        progress(1)
+        return found
+
+    shortest = Settings(strategy="shortest", paths=1, backup="none")
+    alone = blocking(shortest, "ebp")
+    found = {
+        placement: [
+            blocking(replace(shortest, strategy="widest", paths=eta, hysteresis=0.1), placement)
+            for eta in range(1, MOST_PATHS + 1)
+        ]
+        for placement in PLACEMENT_NAMES
+    }
+    best = _least_blocking(survey, pairs)
+    progress(1)
+
+    few = found["ebp"][2]
+    claims = [
+        Claim(
+            "Three widest disjoint paths block less than the shortest path",
+            "less",
+            f"{few:.1%} against {alone:.1%}",
+            few < alone,
+        ),
+        *(
+            Claim(
+                f"With {MOST_PATHS} paths, {placement} is within 3 points of the global optimum",
+                "near-optimal",
+                f"{values[-1]:.1%} against {best:.1%}",
+                values[-1] <= best + 0.03,
+            )
+            for placement, values in found.items()
+        ),
+    ]
+    rows = [
+        (eta, *(f"{value:.4f}" for value in (*values, alone, best)))
+        for eta, values in enumerate(zip(*found.values(), strict=True), start=1)
+    ]
+    return Findings(
+        claims,
+        Table(
+            (
+                ">paths",
+                *(f">{n}" for n in (*found, "shortest", "optimum")),
+            ),
+            rows,
+        ),
+    )
+
+
+def _least_blocking(survey: Survey, pairs: Sequence[Pair]) -> float:
+    graph = Graph(survey.topology)
+    ranks = zip(
+        *map(graph.to_paths, k_shortest(Batch.of(graph, pairs), FEASIBLE_PATHS)), strict=True
+    )
+    demands = [(ERLANGS, [list(ways(path)) for path in paths if path]) for paths in ranks]
+    return optimum(demands, {way: CAPACITY for _, paths in demands for p in paths for way in p})[1]
+
+
+def _simulate(
+    survey: Survey,
+    pairs: Sequence[Pair],
+    settings: Settings,
+    placement: str,
+    flows: int,
+    random: Random,
+) -> float:
+    proportions = {pair: Proportions[Path](placement) for pair in pairs}
+    busy: Counter[Way] = Counter()
+    leaving: list[tuple[float, list[Way]]] = []
+    now, usage, blocked = 0.0, Usage(), []
+    for _ in range(ROUNDS):
+        sets = choose_paths(survey.topology, survey.outlook, pairs, settings, usage=usage)
+        began, carried = now, Counter[Path]()
+        for pair in random.choices(pairs, k=flows // ROUNDS):
+            now += random.expovariate(ERLANGS * len(pairs))
+            while leaving and leaving[0][0] <= now:
+                busy.subtract(heappop(leaving)[1])
+            path = proportions[pair].next_of(sets[pair].working)
+            taken = list(ways(path))
+            blocked.append(any(busy[way] >= CAPACITY for way in taken))
+            proportions[pair].note(path, blocked[-1])
+            if not blocked[-1]:
+                busy.update(taken)
+                carried[path] += 1
+                heappush(leaving, (now + random.expovariate(1), taken))
+        usage = _usage({pair: sets[pair].working for pair in pairs}, carried, now - began)
+    return sum(blocked[flows // 2 :]) / len(blocked[flows // 2 :])
+
+
+def _usage(working: Mapping[Pair, Sequence[Path]], carried: Counter[Path], time: float) -> Usage:
+    """By Little's law, the mean number of flows on a path is their rate, as each stays for 1."""
+    loads: dict[Way, float] = defaultdict(float)
+    for path, count in carried.items():
+        for way in ways(path):
+            loads[way] += count / time
+    own = {pair: [Carried(p, carried[p] / time) for p in paths] for pair, paths in working.items()}
+    return Usage(loads, own)

@@ -1,0 +1,145 @@
+// The text around the map.
+
+import {
+  PATH_COLOURS, button, byId, counted, duration, faint, figure, groupColour, html, show, swatch, table,
+} from "./elements.js";
+
+const LISTED = 12;
+const OUTCOMES = {
+  "cut-off": "cut off: the map has no way left",
+  stranded: "cut off until the controller replans",
+  moved: "moved by the switches",
+  weakened: "left without a backup",
+};
+
+export function drawPanels(network, choice, actions) {
+  drawStatus(network);
+  drawChoices(network, choice);
+  show("pair", ...pairText(network.pair));
+  show("whatif", ...whatifText(network.whatif, choice, actions));
+  show("risks", riskList(network.risks, actions));
+  show("unprotected", ...unprotectedList(network, actions));
+  show("reservations", ...reservationList(network.reservations));
+  show("events", table(null, network.events.map(({ time, level, text }) => [
+    html("span", { class: "faint" }, new Date(time).toLocaleTimeString()),
+    html("span", { class: level }, text),
+  ])));
+}
+
+function drawStatus({ status, switches, unprotected }) {
+  const role = status.role === "standby" ? "Standby" : status.converged ? "Converged" : "Updating";
+  const trouble = (count, text) => count > 0 && html("b", { class: "bad" }, `, ${text}`);
+  show(
+    "summary",
+    `${role}: ${counted(status.switches, "switch", "switches")}, `,
+    `${counted(status.links, "link")}, ${counted(status.hosts, "host")}`,
+    trouble(status.links_down, `${counted(status.links_down, "link")} down`),
+    status.links_drained > 0 && `, ${status.links_drained} drained`,
+    trouble(unprotected.total, `${counted(unprotected.total / 2, "pair")} unprotected`),
+  );
+  show(
+    "problems",
+    status.problems.map((text) => html("li", {}, text)),
+    status.notes.map((text) => html("li", { class: "note" }, text)),
+  );
+  byId("empty").hidden = switches.length > 0;
+  byId("empty").textContent =
+    "No switch has connected yet. Point one at the address in --listen:\n\n" +
+    "ovs-vsctl set-controller br0 tcp:CONTROLLER:6653\n\nOr try a network: sudo fatewise lab conduit";
+}
+
+function drawChoices({ switches, links, risks }, choice) {
+  const sorted = (names) => names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true }));
+  const options = (names) => sorted(names).map((name) => html("option", { value: name }, name));
+  const names = switches.map(({ name }) => name);
+  for (const end of ["source", "target"]) {
+    show(end, html("option", { value: "" }), options(names));
+    byId(end).value = choice[end];
+  }
+  const kinds = {
+    "Learned groups": risks.map(({ name }) => name),
+    "Declared risks": [...new Set(links.flatMap((link) => link.risks))],
+    Switches: names,
+    Links: links.map(({ id }) => id),
+  };
+  show("fail", html("option", { value: "" }), Object.entries(kinds).map(([label, some]) =>
+    some.length > 0 && html("optgroup", { label }, options(some))));
+}
+
+function pairText(pair) {
+  if (pair === undefined) return [faint("Choose two switches, here or on the map.")];
+  if (!pair?.paths.length) return [faint("Paths run between two connected switches with host ports.")];
+  const { downtime_min_per_year: minutes } = pair;
+  return [
+    html("p", { class: pair.protected ? "" : "bad" }, verdict(pair)),
+    minutes !== null && html("p", {}, `Expect ${duration(60 * minutes)} down a year.`),
+    table(["Path", "Share", "Latency", "Switches"], pair.paths.map((path, at) => [
+      [swatch(PATH_COLOURS[at]), path.role],
+      path.up ? `${Math.round(100 * path.weight)}%` : html("span", { class: "bad" }, "down"),
+      `${figure(path.latency_ms)}\u00a0ms`,
+      path.switches.join(" › "),
+    ])),
+  ];
+}
+
+function verdict({ reachable, shared }) {
+  if (!reachable) return "Unreachable: every path is down.";
+  if (!shared.length) return "Protected: no one link or known risk cuts all paths.";
+  const kinds = { link: "link", declared: "risk", hidden: "learned", switch: "switch" };
+  const risks = shared.map(({ kind, name, unavoidable }) =>
+    `${kinds[kind]} ${name}${unavoidable ? " (no way around)" : ""}`);
+  return `All paths share ${risks.join(" and ")}.`;
+}
+
+function whatifText(whatif, choice, actions) {
+  if (!whatif) return [faint("Or click a link, or shift-click a switch. Nothing is really cut.")];
+  const lost = whatif.pairs.filter(({ carrying }) => !carrying.length);
+  const counts = Object.entries(OUTCOMES).filter(([outcome]) => whatif.counts[outcome]);
+  return [
+    html("p", {}, "Without ", choice.failed.flatMap((name) => [button(`${name} ✕`, () => actions.fail(name)), " "])),
+    counts.length
+      ? table(null, counts.map(([outcome, text]) => [counted(whatif.counts[outcome], "pair"), text]))
+      : faint("No pair is affected."),
+    lost.length > 0 && html("p", { class: "bad" }, lost.slice(0, LISTED).flatMap((pair) => [pairButton(pair, actions), " "])),
+    whatif.overloaded.map(({ link, load_mbps: load, capacity_mbps: capacity }) =>
+      html("p", { class: "bad" }, `${link} gets ${figure(load)} of ${figure(capacity)} Mbit/s, all reserved.`)),
+  ];
+}
+
+function riskList(risks, actions) {
+  if (!risks.length) return faint("None learned yet. It takes two or three joint outages.");
+  return table(null, risks.map((risk, at) => [
+    [swatch(groupColour(at)), button(risk.name.replace("-", "\u2011"), () => actions.fail(risk.name))],
+    risk.switch ? `all links of ${risk.switch}` : risk.links.join(", "),
+    `${risk.times}\u00a0times, ${duration(risk.together_s)}`,
+  ]));
+}
+
+function unprotectedList({ unprotected, status }, actions) {
+  const key = ({ source, target }) => JSON.stringify([source, target].sort());
+  const pairs = [...Map.groupBy(unprotected.pairs, key).values()].map(([first]) => first).slice(0, LISTED);
+  if (!pairs.length) return [faint(status.links ? "None." : "There are no links yet.")];
+  const more = unprotected.total / 2 - pairs.length;
+  return [
+    table(null, pairs.map((pair) => [pairButton(pair, actions), verdict(pair)])),
+    more > 0 && faint(`And ${more} more.`),
+  ];
+}
+
+function reservationList({ reservations, total }) {
+  if (!total) return [faint("None. Make one with: fatewise reserve SOURCE TARGET MBPS")];
+  return [
+    table(["From", "To", "Traffic", "Mbit/s", "Protection", "State"], reservations.map((found) => [
+      found.source,
+      found.target,
+      [found.protocol ?? "all", found.port ?? ""].join(" "),
+      figure(found.mbps),
+      found.protection,
+      found.reason ? html("span", { class: "bad" }, `${found.state}: ${found.reason}`) : found.state,
+    ])),
+    total > reservations.length && faint(`And ${total - reservations.length} more.`),
+  ];
+}
+
+const pairButton = ({ source, target }, actions) =>
+  button(`${source}–${target}`, () => actions.choose(source, target));

@@ -1,0 +1,78 @@
+"""Reading a request's query and body, and giving long lists a page at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from flask import abort, request
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from controller_app.errors import InputError
+from controller_app.network.documents import Document, parse_document
+from controller_app.routing.reports import Json
+
+#: How many entries are worked out between two breaths.
+SLICE = 100
+
+T = TypeVar("T")
+M = TypeVar("M", bound=BaseModel)
+
+
+class Form(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+def query(*names: str) -> list[str | None]:
+    """These parameters' values. Another parameter, or one given twice, is a slip."""
+    for name, values in request.args.lists():
+        if name not in names or len(values) > 1:
+            raise InputError(f'the parameter "{name[:60]}" is unknown here, or is given twice.')
+    return [request.args.get(name) for name in names]
+
+
+def choice(name: str, value: str | None, *choices: str) -> str | None:
+    if value not in (None, *choices):
+        raise InputError(f"{name} is one of {', '.join(choices)}.")
+    return value
+
+
+def json_body() -> Any:
+    if not request.is_json:
+        abort(415, "send JSON, with Content-Type: application/json.")
+    text = request.get_data().decode(errors="replace")
+    if not text.lstrip().startswith("{"):
+        raise InputError("the request: expected a JSON object.")
+    return parse_document(text, "request.json").data
+
+
+def form(kind: type[M]) -> M:
+    try:
+        return kind.model_validate(json_body())
+    except ValidationError as error:
+        raise Document("the request").invalid(error) from None
+
+
+def page(
+    name: str,
+    entries: Sequence[T],
+    shown: Callable[[T], object] = lambda entry: entry,
+    breathe: Callable[[], object] = lambda: None,
+) -> Json:
+    """Without a limit, all of them."""
+    offset, limit = _count("offset", least=0), _count("limit", least=1)
+    start = offset or 0
+    end = min(len(entries), start + limit) if limit else len(entries)
+    listed: list[object] = []
+    for at in range(start, end, SLICE):
+        listed += map(shown, entries[at : min(end, at + SLICE)])
+        breathe()
+    return {name: listed, "total": len(entries), "next": end if end < len(entries) else None}
+
+
+def _count(name: str, least: int) -> int | None:
+    if (text := request.args.get(name)) is None:
+        return None
+    if not (
+        text.isascii() and text.isdecimal() and len(text) <= 10 and least <= int(text) <= 10**9
+    ):
+        raise InputError(f"{name} is a whole number from {least} to 1000000000.")
+    return int(text)

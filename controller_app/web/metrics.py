@@ -1,0 +1,129 @@
+"""The metrics, in Prometheus's form."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from math import nan
+
+from flask import Response
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, SummaryMetricFamily
+from prometheus_client.metrics_core import Metric
+
+from controller_app.web import views
+from controller_app.web.backend import Backend, Scene
+from controller_app.web.pairs import Pairs
+
+#: Pairs grow with the square of the network, so only this many directions have their weights shown.
+#: Those that have left the even split come first.
+MOST_DIRECTIONS = 200
+
+_UP = {"up": 1, "down": 0}
+
+
+def metrics(backend: Backend) -> Response:
+    registry = CollectorRegistry()
+    registry.register(_Collector(backend))
+    return Response(
+        generate_latest(registry), content_type="text/plain; version=0.0.4; charset=utf-8"
+    )
+
+
+class _Collector:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def collect(self) -> Iterator[Metric]:
+        scene = self._backend.scene()
+        yield from (*_of_the_controller(scene), *_of_switches(scene), *_of_links(scene))
+        yield from _of_pairs(Pairs(scene), self._backend)
+
+
+def _gauge(
+    name: str,
+    meaning: str,
+    labels: Sequence[str],
+    values: Iterable[tuple[Sequence[str], float | None]],
+) -> Metric:
+    """A value that is not known is left out."""
+    family = GaugeMetricFamily(f"fatewise_{name}", meaning, labels=labels)
+    for where, value in values:
+        if value is not None:
+            family.add_metric(where, value)
+    return family
+
+
+def _of_the_controller(scene: Scene) -> Iterator[Metric]:
+    controller, status = scene.controller, views.status(scene)
+    for name, meaning, value in (
+        ("leader", "1 on the leader, and 0 on a standby.", scene.leading),
+        ("converged", "1 when the switches have confirmed all paths.", status["converged"]),
+        ("problems", "Problems in the status.", len(status["problems"])),
+        ("hosts", "Known hosts.", status["hosts"]),
+        (
+            "risk_groups",
+            "Learned groups of links that fail together.",
+            len(controller.routes.plan.groups),
+        ),
+    ):
+        yield _gauge(name, meaning, (), [((), value)])
+    states = Counter(found.state for found in controller.reservations.all.values())
+    counts = [([state], states[state]) for state in ("active", "degraded", "waiting")]
+    yield _gauge("reservations", "Reservations.", ["state"], counts)
+    totals = int(controller.plans), controller.planning_s
+    yield SummaryMetricFamily("fatewise_replan_seconds", "The time that plans took.", *totals)
+
+
+def _of_switches(scene: Scene) -> Iterator[Metric]:
+    names = scene.controller.atlas.name_of
+    connected = [([name], dpid in scene.switches) for dpid, name in names.items()]
+    yield _gauge("switch_connected", "1 while it is connected.", ["switch"], connected)
+    rules = [
+        ([names[dpid], kind], count)
+        for dpid, counts in scene.controller.rule_counts.items()
+        for kind, count in zip(("flow", "group"), counts, strict=True)
+        if dpid in names
+    ]
+    yield _gauge("switch_rules", "Our rules in it.", ["switch", "kind"], rules)
+    errors = CounterMetricFamily("fatewise_openflow_errors", "Errors from it.", labels=["switch"])
+    for dpid in scene.switches.keys() & names.keys():
+        errors.add_metric([names[dpid]], scene.switches[dpid].errors)
+    yield errors
+
+
+def _of_links(scene: Scene) -> Iterator[Metric]:
+    links = list(views.links(scene))
+    for link in links:
+        link |= {"up": _UP.get(link["state"], nan), "drained": link["state"] == "drained"}
+    for name, meaning, key in (
+        ("up", "1 if up, 0 if down, and NaN if unknown or drained.", "up"),
+        ("drained", "1 while it is drained.", "drained"),
+        ("availability_ratio", "Over the known time in the window.", "availability"),
+        ("outages", "Outages in the window.", "outages"),
+    ):
+        yield _gauge(f"link_{name}", meaning, ["link"], [([k["id"]], k[key]) for k in links])
+    ways = [([link["id"], way["source"]], way) for link in links for way in link["directions"]]
+    for name, meaning, key, scale in (
+        ("delay_seconds", "One way.", "delay_ms", 1e-3),
+        ("loss_ratio", "The share of packets lost.", "loss", 1),
+        ("load_bits_per_second", "What arrives.", "load_mbps", 1e6),
+    ):
+        values = [(where, way[key] and way[key] * scale) for where, way in ways]
+        yield _gauge(f"link_{name}", meaning, ["link", "source"], values)
+
+
+def _of_pairs(pairs: Pairs, backend: Backend) -> Iterator[Metric]:
+    states = Counter(
+        "protected" if plan.protected else "unprotected" if plan.reachable else "unreachable"
+        for plan in pairs.plans(backend.breathe)
+    )
+    counts = [([state], states[state]) for state in ("protected", "unprotected", "unreachable")]
+    yield _gauge("pairs", "Unordered pairs of switches with hosts.", ["state"], counts)
+    weights = [
+        ([pair["source"], pair["target"], str(number)], path["weight"])
+        for pair in map(
+            pairs.shown, sorted(pairs.directions(), key=pairs.is_even)[:MOST_DIRECTIONS]
+        )
+        for number, path in enumerate(pair["paths"], start=1)
+    ]
+    meaning = f"A path's share of the flows, for at most {MOST_DIRECTIONS} directions."
+    yield _gauge("path_weight", meaning, ["source", "target", "path"], weights)

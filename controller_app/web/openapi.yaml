@@ -1,0 +1,490 @@
+openapi: 3.1.0
+info:
+  title: Fatewise
+  version: "1"
+  description: >-
+    A program on the controller's own machine needs no token. A list is given whole, unless `limit`
+    asks for a page. Later releases may add keys to any answer.
+security: [{}, {token: []}]
+
+paths:
+  /healthz:
+    get:
+      summary: Whether the process answers
+      responses:
+        "200":
+          description: It does
+          content:
+            application/json:
+              schema: {type: object, required: [ok], properties: {ok: {type: boolean}}}
+  /metrics:
+    get:
+      summary: Metrics for Prometheus
+      responses:
+        "200": {description: The text form, content: {text/plain: {schema: {type: string}}}}
+        4XX: &refused {$ref: "#/components/responses/Refused"}
+  /api/v1/status:
+    get:
+      summary: Counts, the role, and what is wrong
+      responses:
+        "200":
+          description: The status
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        4XX: *refused
+  /api/v1/switches:
+    get:
+      summary: The known switches
+      parameters: &paging
+        - &offset {$ref: "#/components/parameters/offset"}
+        - &limit {$ref: "#/components/parameters/limit"}
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: &page [{$ref: "#/components/schemas/Page"}]
+                required: [switches]
+                properties: {switches: {type: array, items: {$ref: "#/components/schemas/Switch"}}}
+        4XX: *refused
+  /api/v1/links:
+    get:
+      summary: The known links, with what is measured on them
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [links]
+                properties: {links: {type: array, items: {$ref: "#/components/schemas/Link"}}}
+        4XX: *refused
+  /api/v1/hosts:
+    get:
+      summary: The learned hosts
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [hosts]
+                properties: {hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}}
+        4XX: *refused
+  /api/v1/paths:
+    get:
+      summary: The paths of each direction between switches with host ports
+      parameters:
+        - {name: source, in: query, schema: {type: string}}
+        - {name: target, in: query, schema: {type: string}}
+        - {name: protected, in: query, schema: {type: boolean}}
+        - *offset
+        - *limit
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [pairs]
+                properties: {pairs: {type: array, items: {$ref: "#/components/schemas/Pair"}}}
+        4XX: *refused
+  /api/v1/whatif:
+    get:
+      summary: Who would be cut off or moved, and which links overloaded
+      parameters:
+        - name: fail
+          in: query
+          required: true
+          description: Links, switches, declared risks or learned groups
+          schema: {type: array, minItems: 1, items: {type: string}}
+        - *offset
+        - *limit
+      responses:
+        "200":
+          description: The affected pairs, the worst first
+          content: {application/json: {schema: {$ref: "#/components/schemas/Whatif"}}}
+        4XX: *refused
+  /api/v1/events:
+    get:
+      summary: The last thousand lines of the log, the newest first
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [events]
+                properties: {events: {type: array, items: {$ref: "#/components/schemas/Event"}}}
+        4XX: *refused
+  /api/v1/risks:
+    get:
+      summary: The learned groups of links that fail together
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [risks]
+                properties: {risks: {type: array, items: {$ref: "#/components/schemas/Risk"}}}
+        4XX: *refused
+  /api/v1/risks/{name}:
+    delete:
+      summary: Forget a risk that has been repaired
+      parameters: [&name {name: name, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200":
+          description: Its joint outages stay on record, and are no evidence any more
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [links]
+                properties: {links: &names {type: array, items: {type: string}}}
+        4XX: *refused
+        "503": &unavailable {$ref: "#/components/responses/Unavailable"}
+  /api/v1/history:
+    get:
+      summary: The outages as an outage log, or the whole history as JSON
+      parameters: [{name: format, in: query, schema: {enum: [csv, json], default: csv}}]
+      responses:
+        "200":
+          description: The history
+          content: &history
+            text/csv: {schema: {type: string}}
+            application/json: {schema: {$ref: "#/components/schemas/History"}}
+        4XX: *refused
+    post:
+      summary: Fill in unknown time from an export or an outage log, of up to 5 MB
+      requestBody: {required: true, content: *history}
+      responses:
+        "200": &outages
+          description: How many outages that was
+          content:
+            application/json:
+              schema: {type: object, required: [outages], properties: {outages: {type: integer}}}
+        4XX: *refused
+        "503": *unavailable
+  /api/v1/maintenance:
+    post:
+      summary: Mark past outages as maintenance
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [names, since]
+              properties:
+                names: {type: array, minItems: 1, maxItems: 1000, items: {type: string}}
+                since: &time {type: string, format: date-time}
+                until: &optional-time {type: [string, "null"], format: date-time}
+      responses: {"200": *outages, 4XX: *refused, "503": *unavailable}
+  /api/v1/drains:
+    get:
+      summary: What is drained
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [drains]
+                properties: {drains: {type: array, items: {$ref: "#/components/schemas/Drain"}}}
+        4XX: *refused
+    post:
+      summary: Drain a link or a switch. Answers once its traffic has left.
+      description: Without `force`, work that would cut somebody off gets 409, with `cut_off`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [name]
+              properties: {name: {type: string}, force: {type: boolean, default: false}}
+      responses:
+        "201":
+          description: It is drained
+          content: {application/json: {schema: {$ref: "#/components/schemas/Drain"}}}
+        4XX: *refused
+        "503": *unavailable
+  /api/v1/drains/{name}:
+    delete:
+      summary: Put it back into use
+      parameters: [*name]
+      responses: {"204": {description: Done}, 4XX: *refused, "503": *unavailable}
+  /api/v1/reservations:
+    get:
+      summary: The reservations
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [reservations]
+                properties:
+                  reservations: {type: array, items: {$ref: "#/components/schemas/Reservation"}}
+        4XX: *refused
+    post:
+      summary: Reserve bandwidth, one way
+      description: >-
+        One that does not fit gets 409, with `bottleneck` and `available_mbps`. One for a host that is
+        not connected gets 422.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Request"}}}
+      responses:
+        "201": &reservation
+          description: The reservation
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reservation"}}}
+        4XX: *refused
+        "503": *unavailable
+  /api/v1/reservations/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      summary: One reservation
+      responses: {"200": *reservation, 4XX: *refused}
+    delete:
+      summary: Release it
+      responses: {"204": {description: Done}, 4XX: *refused, "503": *unavailable}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  parameters:
+    offset: {name: offset, in: query, schema: {type: integer, minimum: 0, maximum: 1000000000}}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000000000}}
+  responses:
+    Refused:
+      description: >-
+        401 without the token, 403 from a web page, 404 for an unknown name, 409 for what cannot be
+        granted, 413 for a large body, 415 for another type, and 422 for bad input
+      content: &error {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Unavailable: {description: This is a standby or is still starting, content: *error}
+  schemas:
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+        bottleneck: {type: [object, "null"], properties: {link: &text {type: string}, source: *text}}
+        available_mbps: &number {type: number}
+        cut_off: {type: array, items: *names}
+    Page:
+      type: object
+      required: [total, next]
+      properties:
+        total: &count {type: integer}
+        next: {type: [integer, "null"], description: The offset of the next page}
+    Status:
+      type: object
+      required: [role, converged, switches, links, hosts, problems]
+      properties:
+        role: {enum: [leader, standby]}
+        converged: &flag {type: boolean}
+        switches: *count
+        links: *count
+        links_down: *count
+        links_drained: *count
+        hosts: *count
+        stale_rules: *count
+        problems: *names
+        notes: *names
+    Switch:
+      type: object
+      required: [name, dpid, connected]
+      properties:
+        name: *text
+        dpid: *count
+        position: {type: [array, "null"], items: *number}
+        connected: *flag
+        openflow: &optional-text {type: [string, "null"]}
+        spreads_udp: &optional-flag {type: [boolean, "null"]}
+        bundles: *optional-flag
+        meters: *optional-flag
+        errors: {type: [integer, "null"]}
+    Link:
+      type: object
+      required: [id, ends, ports, state, stable, directions]
+      properties:
+        id: *text
+        ends: *names
+        ports: {type: array, items: *count}
+        state: {enum: [up, down, drained, unknown]}
+        cause: &cause {enum: [port, liveness, silent, loss, null]}
+        stable: *flag
+        risks: *names
+        capacity_mbps: &optional-number {type: [number, "null"]}
+        availability: *optional-number
+        outages: *count
+        outages_by_cause: {type: object, additionalProperties: *count}
+        directions:
+          type: array
+          items:
+            type: object
+            properties:
+              source: *text
+              target: *text
+              silent: *flag
+              delay_ms: *optional-number
+              loss: *optional-number
+              load_mbps: *optional-number
+              reserved_mbps: *number
+              backup_mbps: *number
+    Host:
+      type: object
+      required: [mac, switch, port]
+      properties: {mac: *text, switch: *text, port: *count, addresses: *names}
+    Path:
+      type: object
+      required: [switches, links, latency_ms]
+      properties:
+        role: {enum: [working, primary, backup]}
+        switches: *names
+        links: *names
+        latency_ms: *number
+        weight: *number
+        up: *flag
+    Pair:
+      type: object
+      required: [source, target, downtime_min_per_year, reachable, protected, shared, paths]
+      properties:
+        source: *text
+        target: *text
+        downtime_min_per_year: *optional-number
+        past_availability: *optional-number
+        reachable: *flag
+        protected: *flag
+        shared:
+          type: array
+          items:
+            type: object
+            properties:
+              kind: {enum: [link, declared, hidden, switch]}
+              name: *text
+              links: *names
+              unavoidable: *flag
+        paths: &paths {type: array, items: {$ref: "#/components/schemas/Path"}}
+    Whatif:
+      allOf: *page
+      required: [failed_links, counts, pairs, overloaded]
+      properties:
+        failed_links: *names
+        counts: {type: object, additionalProperties: *count}
+        pairs:
+          type: array
+          items:
+            type: object
+            properties:
+              source: *text
+              target: *text
+              outcome: {enum: [cut-off, stranded, moved, weakened]}
+              carrying: *paths
+              latency_before_ms: *number
+        overloaded:
+          type: array
+          items:
+            type: object
+            properties: {link: *text, source: *text, load_mbps: *number, capacity_mbps: *number}
+    Event:
+      type: object
+      required: [time, level, text]
+      properties: {time: *time, level: *text, text: *text}
+    Risk:
+      type: object
+      required: [name, kind, links, times]
+      properties:
+        name: *text
+        kind: {enum: [hidden, declared, switch]}
+        links: *names
+        times: *count
+        together_s: *number
+        by_chance_s: *number
+        p_value: *number
+        switch: *optional-text
+        declared: *optional-text
+    Drain:
+      type: object
+      required: [name, kind, links, clear]
+      properties: {name: *text, kind: {enum: [link, switch]}, links: *names, clear: *flag}
+    Request:
+      type: object
+      additionalProperties: false
+      required: [source, target, mbps]
+      properties:
+        source: {type: string, description: An IP or MAC address}
+        target: *text
+        protocol: &protocol {enum: [tcp, udp, sctp, null]}
+        port: &port {type: [integer, "null"], minimum: 1, maximum: 65535}
+        mbps: {type: number, minimum: 0.001, maximum: 400000}
+        protection: &protection {enum: [full, double, single, none], default: single}
+    Reservation:
+      type: object
+      required: [id, source, target, mbps, protection, state, paths]
+      properties:
+        id: *text
+        source: *text
+        target: *text
+        protocol: *protocol
+        port: *port
+        mbps: *number
+        protection: *protection
+        state: {enum: [active, degraded, waiting]}
+        reason: *optional-text
+        from_config: *flag
+        paths: *paths
+    History:
+      type: object
+      additionalProperties: false
+      required: [format, version, exported_at, links]
+      properties:
+        format: {const: fatewise-history}
+        version: {const: 1}
+        exported_at: *time
+        links:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [link, ports, spans]
+            properties:
+              link: {type: string, minLength: 1, maxLength: 500}
+              ports: &ports
+                type: string
+                pattern: "^[0-9a-f]{1,16}:[0-9]{1,10}-[0-9a-f]{1,16}:[0-9]{1,10}$"
+              spans:
+                type: array
+                items:
+                  type: object
+                  additionalProperties: false
+                  required: [state, since, until]
+                  properties:
+                    state: {enum: [up, down, drained]}
+                    since: *time
+                    until: *optional-time
+                    cause: *cause
+        repairs:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [ports, at]
+            properties: {ports: {type: array, minItems: 2, items: *ports}, at: *time}

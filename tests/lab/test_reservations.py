@@ -1,0 +1,90 @@
+"""Reservations, on shaped links."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+
+from controller_app.errors import Conflict
+from mininet_topos.blueprint import Blueprint
+from mininet_topos.custom import conduit, ring
+from mininet_topos.waiting import wait_for
+from tests.lab.tables import tables_match_the_plan
+from tests.lab.wire import (
+    assert_no_complaints,
+    at_rest,
+    loss_within,
+    pair,
+    reserve,
+    settle,
+    weights,
+)
+from tests.simulation import layout
+
+
+@pytest.mark.parametrize("openflow", ["1.3", "1.5"])
+def test_reserved_flows_keep_their_rate_through_cuts_and_one_that_exceeds_it_is_held(
+    start, openflow
+):
+    shaped = Blueprint.of(conduit()._replace(capacity_mbps=5))
+    lab = start(replace(shaped, hidden=frozenset()), openflow=openflow)
+    fair, greedy = (lab.load("west", "east", mbps, flows=4) for mbps in (1.8, 8))
+    made = [reserve(lab, "west", "east", 2, protocol="udp", port=s.port) for s in (fair, greedy)]
+    with pytest.raises(Conflict, match="has room for 1 Mbit/s"):
+        reserve(lab, "west", "east", 2)  # the one way that is clear of the conduit is nearly full
+    assert_no_complaints(lab)
+    lab.controller.kill()
+    primary, _ = made[0]["paths"]
+    for part in (primary["links"][-1], "conduit"):
+        lab.failures.cut(part)
+        settle(lab)
+        wait_for(lambda: loss_within(fair, 1) == 0, "the full rate")
+        assert 8 * (1 - loss_within(greedy, 2)) == pytest.approx(2, rel=0.25)
+        lab.failures.restore(part)
+    lab.start_controller()
+    assert lab.controller.get("reservations")["reservations"] == made
+
+
+def test_concurrent_requests_never_overbook_and_other_traffic_moves_aside(start, tmp_path):
+    (tmp_path / "fatewise.yaml").write_text(
+        "step-size: 0.1\nreservations:\n- {source: 'fd00::2', target: 10.0.0.1, mbps: 1}\n"
+    )
+    lab = start(ring(2)._replace(capacity_mbps=5), f"--config={tmp_path}/fatewise.yaml")
+    lab.host("h2").cmd("ip address add fd00::2/64 dev h2-eth0 nodad")
+
+    def attempt(port):
+        try:
+            return reserve(lab, "h1", "h2", 2, protocol="tcp", port=port, protection="none")
+        except Conflict:
+            return None
+
+    with ThreadPoolExecutor(12) as pool:
+        made = [found for found in pool.map(attempt, range(1, 13)) if found]
+    assert len(made) == 4
+    for found in made:
+        lab.controller.client.request("DELETE", f"reservations/{found['id']}")
+    listed = lab.controller.get
+    wait_for(lambda: listed("reservations")["reservations"][0]["state"] == "active", "its hosts")
+
+    reserved = lab.load("h1", "h2", mbps=4, flows=1)
+    found = reserve(lab, "h1", "h2", 4.2, protocol="udp", port=reserved.port, protection="none")
+    other = lab.load("h1", "h2", mbps=4.2)
+    wait_for(lambda: weights(lab, "s1", "s2")[found["paths"][0]["links"][0]] < 0.3, "the split")
+    wait_for(lambda: loss_within(reserved, 1) + loss_within(other, 1) < 0.01, "the loss to end")
+    other.stop()
+    at_rest(lab)
+    wait_for(lambda: tables_match_the_plan(lab), "the planned tables")
+
+
+def test_widest_leaves_a_link_that_others_load_and_not_one_that_it_loads_itself(start):
+    mesh = layout("w-a a-e w-b b-c c-e", hosts="w e a")
+    shaped = Blueprint.of(mesh._replace(capacity_mbps=10))
+    lab = start(shaped, "--strategy=widest", "--paths=1", "--backup=none", "--hysteresis=0.5")
+
+    def way(source):
+        return pair(lab, source, "e")["paths"][0]["switches"]
+
+    assert way("w") == ["w", "a", "e"]
+    lab.load("a", "e", mbps=7)
+    wait_for(lambda: way("w") == ["w", "b", "c", "e"], "the wider path")
+    assert way("a") == ["a", "e"]

@@ -1,0 +1,114 @@
+import shutil
+from itertools import combinations
+from math import dist
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from mininet_topos.blueprint import Blueprint
+from mininet_topos.custom import conduit, ring
+from tests.served import serving
+from tests.simulation import Simulation, layout
+
+DUCT = ("west-a", "west-b", "west-c")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        )
+
+
+@pytest.fixture
+def page(browser):
+    """It may raise no error, and load nothing from anywhere else."""
+    page, errors, urls = browser.new_page(viewport={"width": 1400, "height": 1000}), [], []
+    page.set_default_timeout(120_000)
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: urls.append(request.url))
+    yield page
+    page.close()
+    assert not errors
+    assert all(url.startswith("http://127.0.0.1:") for url in urls)
+
+
+def test_it_shows_groups_paths_history_reservations_and_a_what_if(page):
+    sim = Simulation(conduit()).announce()
+    for _ in range(3):
+        sim.outage(*DUCT, down_s=1, then_s=11)
+    sim.reserve(1, 2, 3)
+    with serving(sim) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#summary")).to_have_text("Converged: 7 switches, 9 links, 2 hosts")
+        expect(page.locator("#risks")).to_contain_text(", ".join(DUCT))
+        expect(page.locator("#map .group")).to_have_count(1)
+        expect(page.locator("#timeline rect.down")).to_have_count(9)
+        expect(page.locator("#reservations")).to_contain_text("active")
+
+        for name in ("west", "east"):
+            page.locator("#map .switch", has_text=name).locator("circle").click()
+        expect(page.locator("#pair")).to_contain_text("Protected")
+        expect(page.locator("#pair")).to_contain_text("west › d › e › east")  # noqa: RUF001
+        expect(page.locator("#map .route")).to_have_count(3)
+
+        page.locator("#risks button").click()
+        expect(page.locator("#whatif")).to_contain_text("moved by the switches")
+        page.select_option("#fail", "d")
+        expect(page.locator("#whatif")).to_contain_text("the map has no way left")
+        expect(page.locator("#map .cross")).to_have_count(5)
+
+        with sim.lock:
+            sim.set_links("d-e", up=False)
+            sim.run(1)
+        expect(page.locator("#map .link.down")).to_have_count(1)
+        expect(page.locator("#unprotected")).to_contain_text("learned group-1")
+    expect(page.locator("#gone")).to_contain_text("The controller does not answer")
+    expect(page.locator("#map .switch")).to_have_count(7)
+
+
+def test_it_explains_an_empty_network(page):
+    with serving(Simulation(ring(3), connect=False)) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#empty")).to_contain_text("ovs-vsctl set-controller")
+        expect(page.locator("#empty")).to_be_visible()
+
+
+def test_names_stay_text(page):
+    name = "<img src=x onerror=alert(1)>"
+    sim = Simulation(
+        layout("a-b", hosts="a b")._replace(
+            switches=[name, "b"], links=[(name, "b")], hosts=[name, "b"]
+        )
+    )
+    with serving(sim) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.locator("#unprotected button").click()
+        expect(page.locator("#pair")).to_contain_text(name)
+        expect(page.locator("img")).to_have_count(0)
+
+
+def test_it_asks_for_the_token(page):
+    sim = Simulation(ring(3))
+    sim.token, inner = "a token of some length", sim.api.application.wsgi_app
+    sim.api.application.wsgi_app = lambda env, start: inner(
+        env | {"REMOTE_ADDR": "192.0.2.7"}, start
+    )
+    with serving(sim) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.fill("#login input", sim.token)
+        page.click("#login button")
+        expect(page.locator("#summary")).to_contain_text("3 switches")
+
+
+def test_a_hundred_switches_do_not_overlap(page):
+    big = Blueprint.load("gabriel/100/0").layout
+    with serving(Simulation(big._replace(hosts=big.hosts[:4]))) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#map circle")).to_have_count(100)
+        boxes = page.locator("#map circle").evaluate_all(
+            "all => all.map(c => c.getBoundingClientRect())"
+        )
+    assert min(dist(*((b["x"], b["y"]) for b in two)) for two in combinations(boxes, 2)) > 20
