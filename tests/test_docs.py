@@ -5,6 +5,7 @@ import pytest
 
 from controller_app.availability.log_format import LogFormat
 from controller_app.availability.logs import read_log
+from controller_app.cli.run import check_config
 from controller_app.network.files import load_topology
 
 ROOT = Path(__file__).parents[1]
@@ -32,7 +33,15 @@ def test_the_python_example_runs():
 
 
 def test_the_example_files_are_read(tmp_path):
-    for language in ("yaml", "csv"):
+    for language in ("yaml", "csv", "json"):
         (tmp_path / language).write_text(example("files.md", language))
     topology = load_topology(tmp_path / "yaml")
-    assert list(read_log(tmp_path / "csv", topology, LogFormat()).outages) == ["ams-fra"]
+    for log in ("csv", "json"):
+        assert list(read_log(tmp_path / log, topology, LogFormat()).outages) == ["ams-fra"]
+
+
+def test_the_example_configurations_are_read(tmp_path):
+    (tmp_path / "net.yaml").write_text(example("files.md", "yaml"))
+    pages = ("operations.md", "reservations.md")
+    (tmp_path / "both.yaml").write_text("".join(example(page, "yaml") for page in pages))
+    assert check_config(tmp_path / "both.yaml") == 1

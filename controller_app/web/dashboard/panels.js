@@ -64,6 +64,7 @@ function drawChoices({ switches, links, risks }, choice) {
   };
   show("fail", html("option", { value: "" }), Object.entries(kinds).map(([label, some]) =>
     some.length > 0 && html("optgroup", { label }, options(some))));
+  byId("fail").value = "";
 }
 
 function pairText(pair) {
@@ -74,7 +75,7 @@ function pairText(pair) {
     html("p", { class: pair.protected ? "" : "bad" }, verdict(pair)),
     minutes !== null && html("p", {}, `Expect ${duration(60 * minutes)} down a year.`),
     table(["Path", "Share", "Latency", "Switches"], pair.paths.map((path, at) => [
-      [swatch(PATH_COLOURS[at]), path.role],
+      html("span", { class: "whole" }, swatch(PATH_COLOURS[at]), path.role),
       path.up ? `${Math.round(100 * path.weight)}%` : html("span", { class: "bad" }, "down"),
       `${figure(path.latency_ms)}\u00a0ms`,
       path.switches.join(" › "),
@@ -109,7 +110,7 @@ function whatifText(whatif, choice, actions) {
 function riskList(risks, actions) {
   if (!risks.length) return faint("None learned yet. It takes two or three joint outages.");
   return table(null, risks.map((risk, at) => [
-    [swatch(groupColour(at)), button(risk.name.replace("-", "\u2011"), () => actions.fail(risk.name))],
+    html("span", { class: "whole" }, swatch(groupColour(at)), button(risk.name, () => actions.fail(risk.name))),
     risk.switch ? `all links of ${risk.switch}` : risk.links.join(", "),
     `${risk.times}\u00a0times, ${duration(risk.together_s)}`,
   ]));
