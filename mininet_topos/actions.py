@@ -58,16 +58,22 @@ def _flap(blueprint: Blueprint, name: str, times: str = "10", period_s: str = "0
 def _traffic(
     blueprint: Blueprint, one: str, other: str, rate: str = str(DEFAULT_RATE_PPS)
 ) -> Effect:
-    how = blueprint.host(one), blueprint.host(other), int(number(rate, 1, MAX_RATE_PPS))
+    how = *_two_hosts(blueprint, one, other), int(number(rate, 1, MAX_RATE_PPS))
     return lambda lab: lab.stream(*how)
 
 
 def _load(
     blueprint: Blueprint, one: str, other: str, mbps: str, flows: str = str(LOAD_FLOWS)
 ) -> Effect:
-    hosts = blueprint.host(one), blueprint.host(other)
+    hosts = _two_hosts(blueprint, one, other)
     how = *hosts, number(mbps, 0.01, MAX_LOAD_MBPS), int(number(flows, 1, MAX_FLOWS))
     return lambda lab: lab.load(*how)
+
+
+def _two_hosts(blueprint: Blueprint, one: str, other: str) -> tuple[str, str]:
+    if blueprint.host(one) == blueprint.host(other):
+        raise InputError("traffic from a host to itself never reaches a switch.")
+    return blueprint.host(one), blueprint.host(other)
 
 
 def _controller(_: Blueprint, verb: str) -> Effect:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from inspect import signature
+from pathlib import Path
 
 from controller_app.errors import InputError, did_you_mean
 from controller_app.network.files import load_topology
@@ -24,6 +25,12 @@ class Blueprint:
         """A built-in topology such as "ring,6", a topohub name, or a file."""
         name, *sizes = source.split(",")
         if name not in BUILT_IN:
+            if (
+                "/" not in source
+                and not Path(source).exists()
+                and (hint := did_you_mean(name, BUILT_IN))
+            ):
+                raise InputError(f"{source}: no such file or built-in topology.{hint}")
             topology = load_topology(source)
             switches, ends = list(topology.switches), [k.ends for k in topology.links.values()]
             return cls._wired(Layout(switches, ends, hosts=switches), topology)

@@ -87,6 +87,9 @@ class Prompt(CLI):
         ]
 
     def _fatewise(self, command: str, line: str) -> None:
+        if not self._lab.controller.process:
+            print("The controller is not running. To start it: controller start")
+            return
         try:
             subprocess.run(
                 [*self._lab.controller.command, command, *shlex.split(line)], check=False

@@ -44,4 +44,4 @@ def test_the_example_configurations_are_read(tmp_path):
     (tmp_path / "net.yaml").write_text(example("files.md", "yaml"))
     pages = ("operations.md", "reservations.md")
     (tmp_path / "both.yaml").write_text("".join(example(page, "yaml") for page in pages))
-    assert check_config(tmp_path / "both.yaml") == 1
+    assert check_config(tmp_path / "both.yaml")["reservations"] == 1

@@ -1,6 +1,7 @@
 """Reading an outage log: intervals or up and down events, in any order."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ _STATES = {
     **dict.fromkeys(["down", "linkdown", "fail", "failed", "failure", "lost", "0", "false"], False),
     **dict.fromkeys(["up", "linkup", "restored", "recovered", "repaired", "ok", "1", "true"], True),
 }
+
+_TOPOLOGY = re.compile(r"^(?:(?:links|switches):\s*(?:$|[\[{])|graph\s*\[|<graphml)", re.MULTILINE)
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +71,8 @@ class _Entry(NamedTuple):
 def read_log(path: str | Path, topology: Topology | None, form: LogFormat) -> OutageLog:
     advice = ", or name its encoding, as in --encoding cp1252"
     text = read_text(Path(path), MAX_FILE_MB, form.encoding, advice)
+    if _TOPOLOGY.search(text[:10_000]):
+        raise InputError(f"{path}: this is a topology, and an outage log is wanted here.")
     if is_archive(text):
         return _from_archive(read_archive(text, str(path)), str(path), topology)
     return from_rows(read_rows(text, str(path), form.columns), str(path), topology, form)

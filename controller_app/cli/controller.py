@@ -17,6 +17,8 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
     converged = "converged" if answer["converged"] else "not yet converged"
     print(f"leader, {converged}" if answer["role"] == "leader" else answer["role"])
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
+    if not answer["switches"]:
+        print("No switch is connected. They must be pointed at the address in --listen.")
     for problem in answer["problems"]:
         print(f"problem: {problem}")
     for note in answer["notes"]:
@@ -32,8 +34,8 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
         print_table(Table(("link", "state", "cause"), rows))
     if groups := client.get("risks")["risks"]:
         print()
-        rows = [(", ".join(group["links"]), group["times"]) for group in groups]
-        print_table(Table(("links that fail together", ">times"), rows))
+        rows = [(group["name"], ", ".join(group["links"]), group["times"]) for group in groups]
+        print_table(Table(("group", "links that fail together", ">times"), rows))
 
 
 def paths(

@@ -1,5 +1,6 @@
 """`drain`."""
 
+import logging
 from typing import Annotated
 from urllib.parse import quote
 
@@ -49,6 +50,11 @@ def _drain(client: Client, name: str, force: bool, as_json: bool) -> None:
         raise Conflict(f"{error} Nothing was changed. To go ahead, add --force.") from None
     if as_json:
         print_json(found)
+    if found["degraded"]:
+        ids = ", ".join(found["degraded"])
+        logging.warning(
+            "these reservations are degraded now: %s. `fatewise reserve` says why.", ids
+        )
     if not found["clear"]:
         raise FatewiseError(
             f"{name} is drained, but its traffic has not left yet. See `fatewise status`."

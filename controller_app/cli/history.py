@@ -21,6 +21,8 @@ from controller_app.planning.wording import Table, counted, duration
 from controller_app.web.address import DEFAULT_HTTP, Address
 from controller_app.web.client import Client
 
+CLOCK_SLACK_S = 300
+
 
 def _change(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, rich_help_panel="Changing it")
@@ -116,11 +118,18 @@ def _import(client: Client, file: Path, form: LogFormat) -> tuple[Json, str]:
         links = [Link(link["id"], tuple(link["ends"])) for link in client.get("links")["links"]]
         known = Topology.of(links)
         outages = read_log(file, Topology(known.switches, known.links, name="the network"), form)
+        now = datetime.fromisoformat(client.get("history", format="json")["exported_at"])
+        if outages.window[1] > now.timestamp() + CLOCK_SLACK_S:
+            last = iso_time(outages.window[1])
+            raise InputError(
+                f"{file}: it has a time in the future, {last}. Check it, and --timezone."
+            )
         body = write_log(outages.history(stable_after_s=0), now=float("inf"))
     answer = client.request("POST", "history", body)
     return answer, (
         f"Added {counted(answer['outages'], 'outage')}. "
-        "Time that was known already, or is before the window, is left out."
+        "Left out is any time that was known already, or is before the --window. "
+        "An outage with no end lasts until the file's last time."
     )
 
 

@@ -91,11 +91,13 @@ def lab(
             tell(HINT)
             Prompt(journal, _print_losses)
             return
-        play(timed, journal, tell)
-        if as_json:
-            print_json({"losses": journal.losses()})
-        else:
-            _print_losses(journal.losses())
+        try:
+            play(timed, journal, tell)
+        finally:  # after Ctrl-C too, for what has been done
+            if as_json:
+                print_json({"losses": journal.losses()})
+            else:
+                _print_losses(journal.losses())
 
 
 def demo(

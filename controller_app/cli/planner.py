@@ -3,7 +3,7 @@
 import logging
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -52,8 +52,9 @@ def check(
     if not topology and is_config(Path(file)):
         from controller_app.cli.run import check_config
 
-        found: dict[str, Any] = {"kind": "configuration", "reservations": check_config(Path(file))}
-        lines = [f"a configuration with {counted(found['reservations'], 'reservation')}"]
+        found = check_config(Path(file))
+        facts = (f"{key}: {value}" for key, value in found.items() if value and key != "kind")
+        lines = ["a configuration", *facts]
     elif topology or summary.is_log(file, log_format):
         network = load_topology(topology) if topology else None
         found = summary.log_summary(read_log(file, network, log_format))

@@ -73,6 +73,8 @@ def _setup(
         etcd=tuple(Address.parse(member, "--etcd") for member in etcd.split(",")) if etcd else (),
         etcd_tls=Tls.of("--etcd", etcd_ca, etcd_cert, etcd_key, own_needed=False),
     )
+    if where.state.is_file():
+        raise InputError(f"--state {where.state}: this is a file, and a folder is wanted.")
     if where.etcd_tls and not where.etcd:
         raise InputError("--etcd-ca needs --etcd HOST:PORT.")
     token = read_token(token_file)
@@ -111,13 +113,19 @@ def load_setup(config: Path | None, given: Mapping[str, Any]) -> Setup:
     return replace(found, options=replace(found.options, reservations=reservations))
 
 
-def check_config(config: Path) -> int:
-    """Reads it as `run` would, with the files that it names. Returns its count of reservations."""
+def check_config(config: Path) -> dict[str, Any]:
+    """Reads it as `run` would, with the files that it names, and sums it up."""
     setup = load_setup(config, given={})
     for prefix, tls in (("--tls", setup.where.tls), ("--etcd", setup.where.etcd_tls)):
         if tls:
             tls.check(prefix)
-    return len(setup.options.reservations)
+    where, topology = setup.where, setup.options.topology
+    return {
+        "kind": "configuration",
+        **{name: str(getattr(where, name)) for name in ("listen", "http", "state")},
+        "topology": topology and topology.name,
+        "reservations": len(setup.options.reservations),
+    }
 
 
 def run(

@@ -240,6 +240,10 @@ class Controller:
             for cable, link in self.atlas.link_of.items()
         }
 
+    def name_of(self, cable: Cable) -> str:
+        """A link that is gone keeps its history, under the name of its ports."""
+        return self.atlas.link_of.get(cable, str(cable))
+
     def history(self, now: float) -> History:
         return {
             self.name_of(cable): timeline.to_ahw(spans, now, self.options.window_s)
@@ -333,7 +337,3 @@ class Controller:
         if not confirmed or not answered or confirmed.hosts.get(host) != port:
             return False
         return port.dpid in answered.edges and confirmed.routes is self.routes.routes
-
-    def name_of(self, cable: Cable) -> str:
-        """A link that is gone keeps its history, under the name of its ports."""
-        return self.atlas.link_of.get(cable, str(cable))

@@ -101,7 +101,7 @@ def forget(controller: Controller, name: str, now: float) -> tuple[str, ...]:
     """A repaired risk's outages stay on record, and are no evidence any more."""
     groups = {group.name: group.links for group in controller.routes.plan.groups}
     if name not in groups:
-        raise NotFound(f'no learned group "{name[:200]}".{did_you_mean(name, groups)}')
+        raise NotFound(f'no learned group "{name[:200]}". `fatewise status` lists them.')
     cable_of = {controller.name_of(cable): cable for cable in controller.monitor.timelines}
     if not cable_of.keys() >= {*groups[name]}:
         raise Conflict("its links are being renamed. Try again in a moment.")

@@ -23,8 +23,8 @@ from controller_app.routing.admission import Shortage
 from controller_app.routing.bandwidth import Booking
 from controller_app.routing.requests import Request
 
-#: Each look may be a search, so a tick takes only so many, and never stalls the switches.
-LOOKS_PER_TICK = 8
+#: A tick looks at so many and searches for so many, and so never stalls the switches.
+LOOKS_PER_TICK, SEARCHES_PER_TICK = 200, 6
 #: How often one from the configuration is tried, until it is admitted.
 WAITING_S = 2.0
 _NO_TAG = "a link on its paths has no VLAN id left"
@@ -103,16 +103,18 @@ class Reservations:
         if now - self._waited_at > WAITING_S and not self._due:
             self._waited_at = now
             self._due = {id_: None for id_, found in self.all.items() if not found.hosts}
+        searches = 0
         for id_ in list(islice(self._due, LOOKS_PER_TICK)):
             del self._due[id_]
-            if found := self.all.get(id_):
+            if (found := self.all.get(id_)) and (found.trouble or self.placement.fault(found)):
                 (self._look_after if found.hosts else self._try_again)(found, now)
+                if (searches := searches + 1) == SEARCHES_PER_TICK:
+                    break
 
     def _stand_on(self, ground: Ground) -> None:
         if self.placement.stand_on(ground, self.all.values()):
             # The newest first: where a link is overbooked, it is they that should move.
-            admitted = (found for found in reversed(self.all.values()) if found.hosts)
-            self._due |= {f.id: None for f in admitted if f.trouble or self.placement.fault(f)}
+            self._due |= {id_: None for id_, found in reversed(self.all.items()) if found.hosts}
 
     def _new(self, request: Request) -> Reservation:
         if len(self._meters) == len(RESERVED_METERS):
@@ -167,7 +169,8 @@ class Reservations:
                 new = placement.second_best(found, pair, old)
             placement.book(found.id, old)
             if new != old or (found.lane and not new):
-                found, self._room_was_made = self._move(found, new, now), True
+                before, found = found.lane, self._move(found, new, now)
+                self._room_was_made |= found.lane != before
                 fault = _NO_TAG if new and not found.lane else fault
                 log.info("reservation %s %s", found.id, "is moved" if found.lane else "has no path")
         self._mark(found, fault)

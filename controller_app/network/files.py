@@ -127,6 +127,8 @@ def _from_edge_list(text: str, source: str) -> Topology:
         fields = _fields(re.split(r"(?:^|\s)#", line)[0])
         if not fields or (not arcs and {f.lower() for f in fields[:2]} <= _HEADER_WORDS):
             continue
+        if not arcs and {"down", "up"} <= {field.lower() for field in fields}:
+            raise InputError(f"{source}: this is an outage log, and a topology is wanted here.")
         if len(fields) not in (2, 3) or not _is_latency(*fields[2:]):
             raise InputError(
                 f'{source}, line {number}: expected "FROM TO" or "FROM TO LATENCY_MS", '

@@ -97,6 +97,7 @@ def from_document(document: Document) -> Topology:
     if not switches:
         raise document.error((), "there are no switches.")
     _check_unique(document, file)
+    _warn_of_slips(document, file)
     risks = _risks(document, file)
     return Topology(switches, _links(document, file, switches), risks, document.source)
 
@@ -152,6 +153,14 @@ def _check_unique(document: Document, file: _File) -> None:
         for end, port in zip(link.ends, link.ports or (), strict=False)
     )
     check("port", (*host_ports, *link_ports))
+
+
+def _warn_of_slips(document: Document, file: _File) -> None:
+    """An end need not be declared. But if it is the only one that is not, it may be a slip."""
+    declared = file.switches or {}
+    strangers = [end for link in file.links for end in link.ends if end not in declared]
+    if len(strangers) == 1 and (hint := did_you_mean(strangers[0], declared)):
+        log.warning('%s: "%s" is not under "switches".%s', document.source, strangers[0], hint)
 
 
 def _risks(document: Document, file: _File) -> dict[str, float | None]:

@@ -65,9 +65,8 @@ class Installer:
         behind = any(k.in_service and k.role is None for k in self._ledgers.values())
         if (behind or fabric is not controller.confirmed) and fabric is not self._withdrawn:
             self._roll_out(fabric)
-        else:
-            self._sweep()
-            self._audit()
+        self._sweep()
+        self._audit()
         controller.stale_rules = sum(len(ledger.stale) for ledger in self._ledgers.values())
         controller.rule_counts = {
             channel.dpid: (len(ledger.tables.flows), len(ledger.tables.groups))

@@ -13,6 +13,9 @@ from controller_app.openflow.installer import Installer
 from controller_app.openflow.planner import PlannerProcess
 from controller_app.openflow.switchboard import Switchboard
 
+#: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
+PLAN_FIRST_S = 0.3
+
 
 class Term:
     def __init__(
@@ -27,6 +30,7 @@ class Term:
         self._fabric = controller.fabric
         self._ticked, self._planned = hub.Event(), hub.Event()
         self._over = False
+        self._held_until = 0.0
         switchboard.hand_to(controller, generation)
         self._installing = eventlet.spawn(self._install, Installer(controller, switchboard.serving))
 
@@ -36,8 +40,11 @@ class Term:
         orders = self.controller.tick(clock.now())
         # A tag is on disk before any switch has it, so that a restart never gives it out twice.
         save()
-        self._fabric = self.controller.fabric
-        self._ticked.set()
+        if orders.job and orders.job.broken_only:
+            self._held_until = orders.at + PLAN_FIRST_S
+        if orders.at >= self._held_until:
+            self._fabric = self.controller.fabric
+            self._ticked.set()
         self._switchboard.carry_out(orders)
         if orders.job:
             hub.spawn(self._plan, orders.job)
@@ -58,6 +65,7 @@ class Term:
             controller.planning_s += clock.now() - asked_at
             controller.problems.clear("planner")
             controller.adopt(plan, clock.now())
+            self._held_until = 0.0
             self._planned.set()
         elif not self._over:
             controller.problems.report("planner", "the planner failed; the paths in force stay.")

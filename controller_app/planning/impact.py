@@ -48,6 +48,8 @@ def failed_links(
             try:
                 links.update(learned.get(name) or [LinkNames(topology).by_name(name)])
             except InputError as error:
+                if name.startswith("group-"):
+                    raise InputError(f'no group "{name}" is learned from the history.') from None
                 raise (error if "several" in str(error) else unknown) from None
     return frozenset(links)
 

@@ -102,6 +102,8 @@ class Placer:
             return Shortage(0, way, f"link {way.link} has no known capacity")
         most = max(most, 0)
         reason = f"link {way.link}, from {way.start}, has room for {most / 1000:g} Mbit/s"
+        if way.link in best.primary.links and way not in ways(best.primary):
+            reason += " of the traffic that a failure further on would send back"
         return Shortage(most, way, reason)
 
     def _shortest(self, pair: Pair, kbps: int, protection: str) -> Iterator[Path]:
@@ -133,7 +135,7 @@ class Placer:
         if not self._cheapest(pair, self._latency, lambda *_: True):
             return f"there is no path from {pair[0]} to {pair[1]}"
         return (
-            f"the paths from {pair[0]} to {pair[1]} all share a link or a risk, "
+            f"every two paths from {pair[0]} to {pair[1]} share a link or a known risk, "
             'so only the protection "none" can be had'
         )
 

@@ -34,7 +34,10 @@ class Address(NamedTuple):
         """A port alone means loopback."""
         host, _, port = text.removeprefix("http://").rstrip("/").rpartition(":")
         if not (port.isdecimal() and len(port) <= 5 and int(port) < 65536):
-            raise InputError(f'{option} takes HOST:PORT, such as {DEFAULT_HTTP}, not "{text}".')
+            example = {"--listen": DEFAULT_OPENFLOW, "--etcd": "127.0.0.1:2379"}.get(
+                option, DEFAULT_HTTP
+            )
+            raise InputError(f'{option} takes HOST:PORT, such as {example}, not "{text}".')
         return cls(host.strip("[]") or "127.0.0.1", int(port))
 
 

@@ -36,7 +36,7 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "GET /api/v1/whatif": reading.whatif,
     "GET /api/v1/events": reading.events,
     "GET /api/v1/risks": reading.risks,
-    "DELETE /api/v1/risks/<name>": operating.forget_risk,
+    "DELETE /api/v1/risks/<path:name>": operating.forget_risk,
     "GET /api/v1/history": reading.history,
     "POST /api/v1/history": operating.import_history,
     "POST /api/v1/maintenance": operating.mark_maintenance,

@@ -424,7 +424,12 @@ components:
     Drain:
       type: object
       required: [name, kind, links, clear]
-      properties: {name: *text, kind: {enum: [link, switch]}, links: *names, clear: *flag}
+      properties:
+        name: *text
+        kind: {enum: [link, switch]}
+        links: *names
+        clear: {type: boolean, description: All traffic that can leave it has left}
+        degraded: {type: array, items: *text, description: The reservations that are so now}
     Request:
       type: object
       additionalProperties: false

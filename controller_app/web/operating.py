@@ -103,5 +103,6 @@ def _shown(scene: Scene, part: Cable | int) -> Json:
         "name": operations.name_of_part(controller, part),
         "kind": "switch" if isinstance(part, int) else "link",
         "links": sorted(operations.links_of_part(controller, part)),
+        "degraded": [r.id for r in controller.reservations.all.values() if r.state == "degraded"],
         "clear": operations.is_clear(controller, scene.now),
     }

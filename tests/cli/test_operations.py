@@ -142,3 +142,17 @@ def test_check_reads_a_configuration_with_its_files(fatewise):
     assert "net.yaml, line 1" in fatewise("check", "fatewise.yaml").err
     Path("net.yaml").write_text("links: [{ends: [a, b]}]")
     assert fatewise("check", "fatewise.yaml", "--json").json["kind"] == "configuration"
+
+
+def test_a_drain_names_the_reservations_that_it_degrades(ask, sim):
+    made = sim.reserve(1, 2, 1).json
+    assert [made["id"] in ask("drain", name).err for name in "abc"] == [False, False, True]
+
+
+def test_a_log_from_the_future_and_a_file_of_the_wrong_kind_are_refused(ask, fatewise):
+    Path("log.csv").write_text("link,down,up\nd-e,2999-01-01,2999-01-02")
+    Path("net.yaml").write_text("switches: {west: , east: }\nlinks: [{ends: [west, eats]}]")
+    assert "in the future" in ask("history", "--import=log.csv").err
+    assert "this is a topology" in ask("history", "--import=net.yaml").err
+    assert "this is an outage log" in fatewise("plan", "log.csv").err
+    assert 'Did you mean "east"?' in fatewise("check", "net.yaml").err
