@@ -76,10 +76,11 @@ def _two_hosts(blueprint: Blueprint, one: str, other: str) -> tuple[str, str]:
     return blueprint.host(one), blueprint.host(other)
 
 
-def _controller(_: Blueprint, verb: str) -> Effect:
+def _controller(blueprint: Blueprint, verb: str, domain: str | None = None) -> Effect:
     if verb not in ("kill", "start"):
         raise InputError(f'expected "controller kill" or "controller start", not "{verb}".')
-    return lambda lab: lab.controller.kill() if verb == "kill" else lab.controller.start()
+    meant = (blueprint.domain(domain),) if domain else blueprint.controlled
+    return lambda lab: [getattr(lab.controllers[each], verb)() for each in meant]
 
 
 class Command(NamedTuple):
@@ -99,7 +100,9 @@ COMMANDS: Mapping[str, Command] = {
     "flap": Command("PART [TIMES] [PERIOD_S]", "Cut and restore, 10 times at 0.5 s.", _flap),
     "traffic": Command("FROM TO [PER_SECOND]", "Start numbered packets between hosts.", _traffic),
     "load": Command("FROM TO MBPS [FLOWS]", "Start large packets, in 256 flows.", _load),
-    "controller": Command("kill|start", "Kill the controller, or start it again.", _controller),
+    "controller": Command(
+        "kill|start [DOMAIN]", "Kill the controller, or start it again.", _controller
+    ),
 }
 
 

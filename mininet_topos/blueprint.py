@@ -38,7 +38,7 @@ class Blueprint:
         if len(sizes) > most or not all(size.isdecimal() and len(size) < 3 for size in sizes):
             raise InputError(
                 f"{source}: use ring,SWITCHES, fattree,PORTS or multihomed,SITES,UPLINKS "
-                "(each up to 99), or conduit."
+                "(each up to 99), conduit or domains."
             )
         try:
             layout = BUILT_IN[name](*map(int, sizes))
@@ -59,7 +59,9 @@ class Blueprint:
             for at, (id_, ends) in enumerate(zip(ids, layout.links, strict=True))
         }
         risks = dict.fromkeys(["conduit"] if layout.conduit else [])
-        topology = Topology({s: Switch(s) for s in layout.switches}, links, risks, name)
+        domain_of = dict(zip(layout.switches, layout.domains, strict=False))
+        switches = {s: Switch(s, domain=domain_of.get(s)) for s in layout.switches}
+        topology = Topology(switches, links, risks, name)
         return cls._wired(layout, topology).hiding_risks()
 
     @classmethod
@@ -77,15 +79,48 @@ class Blueprint:
     def hiding_risks(self) -> "Blueprint":
         return replace(self, hidden=frozenset(self.topology.risks))
 
+    def flat(self) -> "Blueprint":
+        """The same network, for one controller."""
+        switches = {name: replace(s, domain=None) for name, s in self.topology.switches.items()}
+        return replace(
+            self, topology=replace(self.topology, switches=switches, no_transit=frozenset())
+        )
+
     @property
-    def declared(self) -> Topology:
-        """The topology as the controller is given it."""
+    def domains(self) -> list[str]:
+        """None unless there are several, and every switch is in one."""
+        topology = self.topology
+        whole = all(switch.domain for switch in topology.switches.values())
+        return topology.domains if whole and len(topology.domains) > 1 else []
+
+    @property
+    def controlled(self) -> tuple[str | None, ...]:
+        """What each controller serves: a domain, or with None the whole network."""
+        return tuple(self.domains) or (None,)
+
+    def switches_of(self, domain: str | None) -> list[str]:
+        return [name for name, s in self.topology.switches.items() if domain in (None, s.domain)]
+
+    def declared(self, domain: str | None = None) -> Topology:
+        """The topology as a controller is given it. A domain's ends at its neighbours' borders."""
+        topology, own = self.topology, set(self.switches_of(domain))
         links = {
             id_: replace(link, risks=tuple(r for r in link.risks if r not in self.hidden))
-            for id_, link in self.topology.links.items()
+            for id_, link in topology.links.items()
+            if not own.isdisjoint(link.ends)
         }
-        risks = {name: p for name, p in self.topology.risks.items() if name not in self.hidden}
-        return replace(self.topology, links=links, risks=risks)
+        seen = own.union(*(link.ends for link in links.values()))
+        return Topology(
+            {name: switch for name, switch in topology.switches.items() if name in seen},
+            links,
+            {name: p for name, p in topology.risks.items() if name not in self.hidden},
+            no_transit=topology.no_transit & {domain},
+        )
+
+    def domain(self, name: str) -> str:
+        if name not in self.domains:
+            raise InputError(f'no domain "{name}" in the lab.{did_you_mean(name, self.domains)}')
+        return name
 
     @property
     def hosts(self) -> dict[str, str]:

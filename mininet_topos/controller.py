@@ -7,25 +7,35 @@ from typing import Any
 
 from controller_app.errors import FatewiseError
 from controller_app.launch import module_command
-from controller_app.web.address import DEFAULT_HTTP, Address
+from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
 from controller_app.web.client import Client
 from mininet_topos.waiting import wait_for
 
 
+def addresses(number: int) -> tuple[Address, Address]:
+    """For switches, and of the API. Each further controller of a lab has the next ports."""
+    openflow, http = (
+        Address.parse(DEFAULT_OPENFLOW, "--listen"),
+        Address.parse(DEFAULT_HTTP, "--http"),
+    )
+    return openflow._replace(port=openflow.port + number), http._replace(port=http.port + number)
+
+
 class ControllerProcess:
-    def __init__(self, folder: Path, arguments: Sequence[str], http: str = DEFAULT_HTTP) -> None:
+    def __init__(self, folder: Path, arguments: Sequence[str], number: int = 0) -> None:
+        self.listen, http = addresses(number)
         self.state = folder / "state"
         self.log = folder / "controller.log"
         self.command = module_command("controller_app")
         self.arguments = list(arguments)
-        self.client = Client(Address.parse(http, "--http"))
+        self.client = Client(http)
         self.process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         """Start it, unless it is running. Returns at once."""
         if self.process and self.process.poll() is None:
             return
-        where = f"--state={self.state}", f"--http={self.client.address}"
+        where = f"--state={self.state}", f"--listen={self.listen}", f"--http={self.client.address}"
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*self.command, "run", *where, *self.arguments],

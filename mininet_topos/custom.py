@@ -22,6 +22,8 @@ class Layout(NamedTuple):
     conduit: tuple[int, ...] = ()
     #: Of every link. `fatewise lab` shapes them to it.
     capacity_mbps: float | None = None
+    #: The domain of each switch, in their order. `fatewise lab` starts a controller for each.
+    domains: tuple[str, ...] = ()
 
     def ports(self) -> tuple[list[tuple[int, int]], list[int]]:
         """The two ports of each link, and the port of each host."""
@@ -70,8 +72,29 @@ def multihomed(sites: int = 4, uplinks: int = 2) -> Layout:
     return Layout(stubs + providers, list(product(stubs, providers)), stubs, capacity_mbps=10)
 
 
+def domains() -> Layout:
+    r"""Five domains, a to e. From a to e there is a short way through b, and a long one.
+
+    a1 - a2 ------ b1 - b2 - b3 ------ e1 - e3
+      \   |         \        /          |   /
+       \  |          b4 - b5            |  /
+        \ |                |            | /
+         a3 - c1 - c2 === d1 - d2 ------ e2
+               \   /       \   /
+                c3           d3
+    """
+    inside = "b1-b2 b2-b3 b1-b4 b4-b5 b5-b3 " + " ".join(
+        f"{name}{one}-{name}{other}" for name in "acde" for one, other in ("12", "13", "23")
+    )
+    between = "a2-b1 b3-e1 a3-c1 c2-d1 c2-d1 d2-e2 b5-d1"
+    links = [(ends[:2], ends[3:]) for ends in f"{inside} {between}".split()]
+    switches = sorted({end for link in links for end in link})
+    hosts = ["a1", "b4", "c3", "d2", "e3"]
+    return Layout(switches, links, hosts, domains=tuple(name[0] for name in switches))
+
+
 BUILT_IN: dict[str, Callable[..., Layout]] = {
-    make.__name__: make for make in (ring, fattree, conduit, multihomed)
+    make.__name__: make for make in (ring, fattree, conduit, multihomed, domains)
 }
 
 

@@ -1,4 +1,4 @@
-"""A running lab: Mininet on a private Open vSwitch, with a controller beside it."""
+"""A running lab: Mininet on a private Open vSwitch, with its controllers beside it."""
 
 import json
 import socket
@@ -8,14 +8,14 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
 from controller_app.errors import FatewiseError
 from controller_app.network.native import to_data
-from controller_app.web.address import DEFAULT_OPENFLOW
-from mininet_topos import ovs
+from mininet_topos import etcd, ovs
 from mininet_topos.blueprint import Blueprint
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import LayoutTopo
@@ -38,6 +38,7 @@ class Lab:
         link_mtu: int = DEFAULT_MTU,
         bfd_ms: int | None = None,
         openflow: str | None = None,
+        state: Path | None = None,
     ) -> None:
         """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3."""
         require_inside()
@@ -47,10 +48,14 @@ class Lab:
         self._connected = False
         self._resources = ExitStack()
         self.folder = Path(self._resources.enter_context(tempfile.TemporaryDirectory(dir="/run")))
-        topology = self.folder / "topology.json"
-        topology.write_text(json.dumps(to_data(blueprint.declared)))
-        self.controller = ControllerProcess(self.folder, [f"--topology={topology}", *arguments])
-        self._resources.callback(self.controller.kill)
+        if blueprint.domains:
+            etcd.check_installed()
+            self.etcd = etcd.EtcdProcess(self.folder)
+            self._resources.callback(self.etcd.kill)
+        #: By domain, or under None where there is only one.
+        self.controllers: dict[str | None, ControllerProcess] = {}
+        for domain in blueprint.controlled:
+            self._add_controller(domain, arguments, state)
 
     def __enter__(self) -> "Lab":
         with self._resources as resources:
@@ -82,25 +87,57 @@ class Lab:
         )
 
     @property
+    def controller(self) -> ControllerProcess:
+        """The only one, or the first domain's."""
+        return next(iter(self.controllers.values()))
+
+    @property
     def bridges(self) -> list[str]:
         return [switch.name for switch in self.net.switches]
 
-    def connect(self, targets: Sequence[str] = (f"tcp:{DEFAULT_OPENFLOW}",)) -> None:
-        ovs.set_controllers(self.bridges, targets)
+    def connect(self, targets: Sequence[str] = ()) -> None:
+        """To these addresses, or else each switch to its own controller."""
+        for domain, controller in self.controllers.items():
+            bridges = map(self.blueprint.bridge, self.blueprint.switches_of(domain))
+            ovs.set_controllers(bridges, targets or [f"tcp:{controller.listen}"])
         self._connected = True
 
     def start_controller(self) -> None:
-        """Start it, and wait until it knows the whole network and has installed its paths."""
-        layout = self.blueprint.layout
-        self.controller.start()
+        """Start each, and wait until it knows its whole network and has installed its paths."""
+        blueprint, controllers = self.blueprint, self.controllers
+        for controller in controllers.values():
+            controller.start()
         if not self._connected:  # a switch that is turned away waits seconds before it tries again
-            self.controller.wait_until_started()
+            for controller in controllers.values():
+                controller.wait_until_started()
             self.connect()
-        self.controller.wait_until_converged(switches=len(layout.switches), links=len(layout.links))
+        for domain, controller in controllers.items():
+            switches, links = blueprint.switches_of(domain), blueprint.declared(domain).links
+            controller.wait_until_converged(switches=len(switches), links=len(links))
         ovs.widen_buffers(self.switch_pid)  # the socket that it sends on exists only now
         for host in self.net.hosts:
             announce(host)
-        self.controller.wait_until_converged(hosts=len(layout.hosts))
+        for domain, controller in controllers.items():
+            own = set(blueprint.switches_of(domain))
+            controller.wait_until_converged(hosts=sum(at in own for at in blueprint.layout.hosts))
+        if blueprint.domains:
+            self.wait_until_domains_agree()
+
+    def wait_until_domains_agree(self, **counts: int) -> None:
+        """Until all running controllers have converged with these counts, on the same news."""
+        wanted = {"converged": True, **counts}.items()
+
+        def view() -> list[tuple[bool, str]]:
+            running = (c for c in self.controllers.values() if c.process)
+            return [
+                (wanted <= c.get("status").items(), c.get("domains")["digest"]) for c in running
+            ]
+
+        def agreed() -> bool:
+            views = view()
+            return all(done for done, _ in views) and len({*views}) <= 1 and view() == views
+
+        wait_for(agreed, "the domains to agree", timeout_s=120, every_s=0.1)
 
     def host(self, name: str) -> Any:
         return self.net[self.blueprint.host(name)]
@@ -124,6 +161,20 @@ class Lab:
         with suppress(FatewiseError):
             wait_for(lambda: stream.arrived_since(0), "a packet", timeout_s=2, every_s=0.002)
         return stream
+
+    def _add_controller(
+        self, domain: str | None, arguments: Sequence[str], state: Path | None
+    ) -> None:
+        number = len(self.controllers)
+        folder = self.folder / f"domain{number}" if domain else self.folder
+        folder.mkdir(exist_ok=True)
+        (folder / "topology.json").write_text(json.dumps(to_data(self.blueprint.declared(domain))))
+        member = [f"--domain={domain}", f"--etcd={etcd.ADDRESS}"] if domain else []
+        arguments = [f"--topology={folder}/topology.json", *member, *arguments]
+        controller = self.controllers[domain] = ControllerProcess(folder, arguments, number)
+        if state:
+            controller.state = state / quote(domain or "", safe="").replace(".", "%2E")
+        self._resources.callback(controller.kill)
 
     def _mininet(self) -> Any:
         Mininet.inited = True  # or it would change the whole machine's sysctls
@@ -152,7 +203,8 @@ class Lab:
     def _stop(self) -> None:
         for stream in self.streams:
             stream.stop()
-        self.controller.kill()  # first, or it would record the lab's end as an outage
+        for controller in self.controllers.values():
+            controller.kill()  # first, or it would record the lab's end as an outage
         self.net.stop()
 
 

@@ -13,8 +13,8 @@ from mininet_topos.actions import COMMANDS, Journal, parse_action
 
 HINT = (
     "Besides Mininet's commands: "
-    f"{', '.join(COMMANDS)}, loss, names, log; and status, paths, reserve, drain and history. "
-    "Try `help cut`."
+    f"{', '.join(COMMANDS)}, loss, names, log, domain; "
+    "and status, paths, domains, reserve, drain and history. Try `help cut`."
 )
 
 
@@ -25,6 +25,7 @@ class Prompt(CLI):
         self, journal: Journal, show_losses: Callable[[list[dict[str, Any]]], None]
     ) -> None:
         self._journal, self._lab, self._show_losses = journal, journal.lab, show_losses
+        self._controller = self._lab.controller
         for verb, command in COMMANDS.items():
             setattr(self, f"do_{verb}", partial(self._perform, verb))
             setattr(self, f"help_{verb}", partial(print, f"{verb} {command.usage}\n{command.help}"))
@@ -49,6 +50,17 @@ class Prompt(CLI):
         for risk, links in blueprint.topology.risk_groups.items():
             print(f"risk {risk}: {', '.join(sorted(links))}")
 
+    def do_domain(self, name: str) -> None:
+        """Choose the domain whose controller `status`, `log` and the like are about."""
+        try:
+            self._controller = self._lab.controllers[self._lab.blueprint.domain(name.strip())]
+        except FatewiseError as error:
+            print(error)
+
+    def do_domains(self, line: str) -> None:
+        """Run `fatewise domains`."""
+        self._fatewise("domains", line)
+
     def do_status(self, line: str) -> None:
         """Run `fatewise status`."""
         self._fatewise("status", line)
@@ -72,7 +84,7 @@ class Prompt(CLI):
 
     def do_log(self, _: str) -> None:
         """Show the end of the controller's log."""
-        print(*self._lab.controller.log.read_text().splitlines()[-40:], sep="\n")
+        print(*self._controller.log.read_text().splitlines()[-40:], sep="\n")
 
     def _perform(self, verb: str, line: str) -> None:
         try:
@@ -87,12 +99,11 @@ class Prompt(CLI):
         ]
 
     def _fatewise(self, command: str, line: str) -> None:
-        if not self._lab.controller.process:
+        if not self._controller.process:
             print("The controller is not running. To start it: controller start")
             return
         try:
-            subprocess.run(
-                [*self._lab.controller.command, command, *shlex.split(line)], check=False
-            )
+            words = command, f"--http={self._controller.client.address}", *shlex.split(line)
+            subprocess.run([*self._controller.command, *words], check=False)
         except ValueError:
             print("a quotation mark is not closed.")

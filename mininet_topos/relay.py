@@ -5,24 +5,24 @@ import threading
 from contextlib import suppress
 
 from controller_app.errors import FatewiseError
-from controller_app.web.address import DEFAULT_HTTP, Address
-
-_INSIDE = Address.parse(DEFAULT_HTTP, "--http")
+from controller_app.web.address import Address
+from mininet_topos.controller import addresses
 
 
 class Relay:
     """Make it before entering the namespace, and start it after: a socket keeps its network."""
 
-    def __init__(self, port: int | None) -> None:
-        """Without a port it takes the usual one, or any free one if that is taken."""
+    def __init__(self, port: int | None, number: int = 0) -> None:
+        """For that controller. Without a port it takes the usual one, or else any free one."""
+        self._inside = inside = addresses(number)[1]
         try:
             self._server = socket.create_server(
-                (_INSIDE.host, _INSIDE.port if port is None else port)
+                (inside.host, inside.port if port is None else port)
             )
         except OSError as error:
             if port is not None:
                 raise FatewiseError(f"cannot listen on port {port}: {error.strerror}.") from None
-            self._server = socket.create_server((_INSIDE.host, 0))
+            self._server = socket.create_server((inside.host, 0))
         self.address = Address(*self._server.getsockname())
 
     def start(self) -> None:
@@ -30,11 +30,13 @@ class Relay:
 
     def _accept(self) -> None:
         while True:
-            threading.Thread(target=_carry, args=self._server.accept()[:1], daemon=True).start()
+            threading.Thread(
+                target=_carry, args=(self._server.accept()[0], self._inside), daemon=True
+            ).start()
 
 
-def _carry(outside: socket.socket) -> None:
-    with suppress(OSError), outside, socket.create_connection(_INSIDE) as inside:
+def _carry(outside: socket.socket, address: Address) -> None:
+    with suppress(OSError), outside, socket.create_connection(address) as inside:
         threading.Thread(target=_copy, args=(outside, inside), daemon=True).start()
         _copy(inside, outside)
 

@@ -175,6 +175,8 @@ class Simulation:
             self._under_way.pop(0)()
         if orders.job:
             controller.adopt(replan(orders.job), self.now)
+        for work in orders.work:
+            work.done(work.do(), self.now)
         if controller.may_install(self.now):
             controller.rules_confirmed(controller.fabric, controller.discovery.connected)
         if controller.fabric not in self.fabrics[-1:]:

@@ -15,7 +15,8 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
         print_json(answer)
         return
     converged = "converged" if answer["converged"] else "not yet converged"
-    print(f"leader, {converged}" if answer["role"] == "leader" else answer["role"])
+    role = answer["role"] + (f" of domain {answer['domain']}" if answer["domain"] else "")
+    print(f"{role}, {converged}" if answer["role"] == "leader" else role)
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
     if not answer["switches"]:
         print("No switch is connected. They must be pointed at the address in --listen.")

@@ -22,7 +22,8 @@ LabTopology = Annotated[
     str,
     Argument(
         metavar="TOPOLOGY",
-        help="A file, a topohub name, ring,N, fattree,K, multihomed,SITES,UPLINKS or conduit.",
+        help="A file, a topohub name, ring,N, fattree,K, multihomed,SITES,UPLINKS, conduit "
+        "or domains.",
     ),
 ]
 HttpPort = Annotated[
@@ -39,6 +40,9 @@ def lab(
     ] = None,
     hide_risks: Annotated[
         bool, Option("--hide-risks", help="Do not tell the controller of the file's risks.")
+    ] = False,
+    flat: Annotated[
+        bool, Option("--flat", help="One controller, though the topology has domains.")
     ] = False,
     mtu: Annotated[int, Option(min=1500, max=9000, help="Of the links between switches.")] = 1500,
     bfd: Annotated[
@@ -72,20 +76,23 @@ def lab(
     check_choice("framework", framework, opt.FRAMEWORKS)
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
-    blueprint = Blueprint.load(topology)
+    blueprint = Blueprint.load(topology).flat() if flat else Blueprint.load(topology)
     timed = script and read_script(script, blueprint)
-    arguments += [f"--framework={framework}", *([f"--state={state}"] if state else [])]
+    arguments.append(f"--framework={framework}")
 
     isolation.check_neighbour_table(len(blueprint.hosts))
-    relay = Relay(http_port)
+    relays = [Relay(http_port), *(Relay(None, n) for n in range(1, len(blueprint.domains)))]
     isolation.enter()
-    relay.start()
+    for relay in relays:
+        relay.start()
     blueprint = blueprint.hiding_risks() if hide_risks else blueprint
-    with Lab(blueprint, arguments, mtu, bfd, openflow) as running:
+    with Lab(blueprint, arguments, mtu, bfd, openflow, state) as running:
         tell(f"{topology}: {running.description}.")
         running.start_controller()
-        tell(f"The dashboard is at http://{relay.address}/")
-        tell(f"Ready. From another terminal: fatewise status --http {relay.address}")
+        for domain, relay in zip(running.controllers, relays, strict=True):
+            whose = f"Domain {domain}'s" if domain else "The"
+            tell(f"{whose} dashboard is at http://{relay.address}/")
+        tell(f"Ready. From another terminal: fatewise status --http {relays[0].address}")
         journal = Journal(running)
         if not timed:
             tell(HINT)
@@ -113,7 +120,7 @@ def demo(
     from mininet_topos.lab import Lab
     from mininet_topos.relay import Relay
 
-    blueprint = Blueprint.load(topology).hiding_risks()
+    blueprint = Blueprint.load(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)
     relay = Relay(http_port)
     isolation.enter()

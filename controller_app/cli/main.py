@@ -1,6 +1,7 @@
 """The commands, and the exit status: 0 done, 1 failed, 2 bad input or usage."""
 
 import gc
+import io
 import logging
 import sys
 from importlib import import_module
@@ -16,6 +17,7 @@ from controller_app.errors import FatewiseError, InputError
 #: Each module of commands, its heading in the help, and its commands.
 MODULES = {
     "planner": ("Planning, with no switch and no root", "check plan risks evaluate whatif"),
+    "domains": ("Planning, with no switch and no root", "domains"),
     "run": ("The controller", "run"),
     "controller": ("The controller", "status paths"),
     "history": ("The controller", "history"),
@@ -29,6 +31,8 @@ MODULES = {
 def main() -> None:
     # Plans and rules are many small objects that live long. Scanning them often frees nothing.
     gc.set_threshold(100_000, 20, 50)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what the locale cannot
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="warning: %(message)s", force=True)
     try:
         _app(wanted=sys.argv[1:2])(prog_name="fatewise")

@@ -17,7 +17,7 @@ from controller_app.availability.log_format import ROLES, LogFormat
 from controller_app.control.options import Options
 from controller_app.errors import InputError
 from controller_app.routing.proportions import PLACEMENT_NAMES
-from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES, Settings
+from controller_app.routing.settings import BACKUP_NAMES, REPAIR_NAMES, STRATEGY_NAMES, Settings
 from controller_app.routing.splits import SPLIT_NAMES
 
 T = TypeVar("T")
@@ -38,6 +38,10 @@ def _of_paths(metavar: str, text: str) -> Any:
 
 def _of_links(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="Links, splits and hosts")
+
+
+def of_domains(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Domains")
 
 
 def _of_log(metavar: str, text: str) -> Any:
@@ -95,6 +99,9 @@ def _options(
     placement: Annotated[
         str, _of_paths("NAME", f"Of reservations over widest paths: {_one_of(PLACEMENT_NAMES)}.")
     ] = _USUAL.placement,
+    repair: Annotated[
+        str, of_domains("WHO", f"Repairs a failure inside a domain: {_one_of(REPAIR_NAMES)}.")
+    ] = _USUAL.repair,
 ) -> Options:
     return Options(
         stable_after_s=stable_after,
@@ -105,6 +112,7 @@ def _options(
         step_size=step_size,
         hosts_per_port=hosts_per_port,
         placement=placement,
+        repair=repair,
     )
 
 
@@ -114,7 +122,7 @@ def as_arguments(options: Options) -> list[str]:
     return [
         f"--{re.sub('_(s|days)$', '', name).replace('_', '-')}={value}"
         for name, value in fields
-        if isinstance(value, str | int | float)
+        if type(value) in (str, int, float)
     ]
 
 

@@ -17,13 +17,15 @@ from controller_app.availability.logs import read_log
 from controller_app.cli import options as opt
 from controller_app.cli.config import read_config
 from controller_app.control.options import Options
-from controller_app.errors import InputError, check_choice
+from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.network.files import load_topology
+from controller_app.network.native import clean_name
 from controller_app.openflow.setup import Setup, Surroundings
 from controller_app.routing.settings import Settings
 from controller_app.web.access import read_token
 from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 
+MAX_DOMAIN_NAME = 64
 _TRUST = "TLS and standbys"
 
 
@@ -62,6 +64,10 @@ def _setup(
     etcd_ca: Annotated[Path | None, _file("Use TLS to an etcd signed by this authority.")] = None,
     etcd_cert: Annotated[Path | None, _file("The certificate to show to etcd.")] = None,
     etcd_key: Annotated[Path | None, _file("Its key.")] = None,
+    domain: Annotated[
+        str | None, opt.of_domains("NAME", "Serve one domain, among those that use --etcd.")
+    ] = None,
+    transit: Annotated[bool, opt.of_domains("", "Carry traffic between other domains.")] = True,
 ) -> Setup:
     check_choice("framework", framework, opt.FRAMEWORKS)
     where = Surroundings(
@@ -72,11 +78,18 @@ def _setup(
         tls=Tls.of("--tls", tls_ca, tls_cert, tls_key, own_needed=True),
         etcd=tuple(Address.parse(member, "--etcd") for member in etcd.split(",")) if etcd else (),
         etcd_tls=Tls.of("--etcd", etcd_ca, etcd_cert, etcd_key, own_needed=False),
+        domain=None if domain is None else _domain_name(domain),
     )
     if where.state.is_file():
         raise InputError(f"--state {where.state}: this is a file, and a folder is wanted.")
     if where.etcd_tls and not where.etcd:
         raise InputError("--etcd-ca needs --etcd HOST:PORT.")
+    if where.domain and not where.etcd:
+        raise InputError(
+            "--domain needs --etcd HOST:PORT, through which domains hear of each other."
+        )
+    if not (transit or where.domain):
+        raise InputError("--no-transit needs --domain NAME.")
     token = read_token(token_file)
     if not (token or where.http.is_loopback):
         raise InputError(
@@ -84,13 +97,24 @@ def _setup(
             "Give --token-file, or set FATEWISE_TOKEN."
         )
     network = load_topology(topology) if topology else None
+    if network and network.domains and where.domain not in (None, *network.domains):
+        hint = did_you_mean(where.domain or "", network.domains)
+        raise InputError(f'--domain: no switch of {network.name} is in "{where.domain}".{hint}')
     outages = read_log(history, network, log_format) if history else None
     if outages and outages.window[1] < time.time() - options.window_s:
         logging.warning("%s ends before the --window begins, so it has no effect.", history)
     imported = outages.history(options.stable_after_s) if outages else {}
-    return Setup(
-        replace(options, settings=settings, topology=network, history=imported), where, token
-    )
+    given = replace(options, settings=settings, topology=network, history=imported, transit=transit)
+    return Setup(given, where, token)
+
+
+def _domain_name(text: str) -> str:
+    name = clean_name(text)
+    if not (name.isprintable() and 0 < len(name) <= MAX_DOMAIN_NAME) or "/" in name:
+        raise InputError(
+            f'--domain takes a name of 1 to {MAX_DOMAIN_NAME} characters, with no "/".'
+        )
+    return name
 
 
 _FLAT = opt.with_groups(_setup)

@@ -6,22 +6,35 @@ from dataclasses import replace
 
 from controller_app.network.topology import Link, Switch, Topology, numbered
 from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.pipeline.abroad import Neighbour
 from controller_app.pipeline.fabric import Route
 from controller_app.routing.paths import Path, PathSet
 
 
 class Atlas:
     def __init__(
-        self, bridges: Mapping[int, str], cables: Collection[Cable], file: Topology | None
+        self,
+        bridges: Mapping[int, str],
+        cables: Collection[Cable],
+        file: Topology | None,
+        domain: str | None = None,
+        neighbours: Mapping[Port, Neighbour] | None = None,
     ) -> None:
-        file = file or Topology({}, {})
-        self.name_of = _name_switches(bridges, file)
+        """A domain's atlas also has the far end of each link to another domain."""
+        file, self.neighbours = file or Topology({}, {}), neighbours or {}
+        self.foreign = {far.port.dpid: far for far in self.neighbours.values()}
+        far_names = {dpid: far.switch for dpid, far in self.foreign.items()}
+        self.name_of = _name_switches({**far_names, **bridges}, file)
         self.dpid_of = {name: dpid for dpid, name in self.name_of.items()}
         links = _name_links(sorted(cables), self.name_of, file)
         self.link_of = {cable: link.id for cable, link in links.items()}
         self.cable_of = {link.id: cable for cable, link in links.items()}
+        self.border_links = {k for c, k in self.link_of.items() if self.neighbours.keys() & c}
+        domains = {dpid: far.domain for dpid, far in self.foreign.items()}
         switches = {
-            name: replace(file.switches.get(name, Switch(name)), dpid=dpid)
+            name: replace(
+                file.switches.get(name, Switch(name)), dpid=dpid, domain=domains.get(dpid, domain)
+            )
             for dpid, name in self.name_of.items()
         }
         by_id = {link.id: link for link in links.values()}
@@ -33,8 +46,8 @@ class Atlas:
         }
         self.host_ports = {
             Port(dpid, number)
-            for dpid, name in self.name_of.items()
-            for number in switches[name].host_ports
+            for dpid in bridges
+            for number in switches[self.name_of[dpid]].host_ports
         }
         self._link_of_hop = {hop: links[hop.cable] for hop in self._hops.values()}
 

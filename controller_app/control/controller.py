@@ -7,6 +7,7 @@ second, so a burst of events leads to one plan and one update.
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from controller_app.availability import timeline
 from controller_app.availability.ahw import History, without_joint_outages
@@ -14,6 +15,9 @@ from controller_app.availability.timeline import State
 from controller_app.control.addresses import Addresses, is_for_the_controller
 from controller_app.control.atlas import Atlas
 from controller_app.control.discovery import Discovery, PortStatus
+from controller_app.control.domain.member import Home, Member
+from controller_app.control.domain.signalling import tags_in_use
+from controller_app.control.errand import Work
 from controller_app.control.frames import Probe, is_lldp, read_probe, source_address, write_probe
 from controller_app.control.hosts import Hosts
 from controller_app.control.imported import joined
@@ -28,8 +32,10 @@ from controller_app.control.reservations import Reservations
 from controller_app.control.reunion import REUNION_S, Reunion
 from controller_app.control.routes import Routes, Situation
 from controller_app.control.splitter import Splitter
+from controller_app.control.tag_pool import TagPool
 from controller_app.control.traffic import Traffic
 from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.pipeline.abroad import Abroad, Neighbour
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
 from controller_app.routing.bandwidth import loads_kbps
@@ -55,6 +61,7 @@ class Orders:
     #: Frames to put back into the tables, as if they had just come in at their port.
     frames: list[tuple[Port, bytes]]
     job: Job | None
+    work: list[Work]
     #: Switches to ask what they have sent to each other switch.
     surveys: set[int]
     #: Frames to send out of every host port.
@@ -70,16 +77,25 @@ class Controller:
         key: bytes,
         problems: Problems,
         reunion_s: float = REUNION_S,
+        domain: str | None = None,
     ) -> None:
-        self.options, self.problems = options, problems
+        """`key` signs the probes. All domains have the same one."""
+        memory, seed = memory.within(domain), key + repr((domain, now)).encode()
+        self.options, self.problems, self.domain = options, problems, domain
         self.discovery = Discovery(memory, now)
         self.hosts = Hosts(self.discovery, memory.fabric.hosts, options.hosts_per_port)
         self.monitor = Monitor(options, self.discovery, memory, self.name_of)
         self.routes = Routes(options.settings, memory)
         self.addresses = Addresses()
         self.traffic = Traffic(self.monitor.gauges)
-        self.reservations = Reservations(memory.reservations, self.routes, self.addresses, key)
+        abroad, reserved = memory.fabric.abroad, memory.fabric.reserved.values()
+        on_lanes = (path for found in reserved for path in found.lane.paths)
+        self._pool = pool = TagPool(self.routes, [*on_lanes, *tags_in_use(abroad)])
+        self.reservations = Reservations(
+            memory.reservations, self.routes, pool, self.addresses, seed
+        )
         self.reservations.configure(options, now)
+        self.member = Member(domain, abroad, pool, now) if domain else None
         #: The fabric that is wanted, and the last one that the switches have confirmed.
         self.fabric = memory.fabric
         self.confirmed: Fabric | None = None
@@ -92,10 +108,10 @@ class Controller:
         self.plans = self.planning_s = 0.0
         #: Rules of old paths that are still to be removed.
         self.stale_rules = 0
-        self._splitter = Splitter(options, self.monitor.gauges, memory, key, now)
+        self._splitter = Splitter(options, self.monitor.gauges, memory, seed, now)
         self._reunion = Reunion(self.discovery, now, reunion_s)
         self._remembered = memory.fabric
-        self._key = key
+        self._key, self._seed = key, seed
         self._atlas_of: object = None
 
     def reconfigure(self, options: Options, now: float) -> None:
@@ -108,7 +124,7 @@ class Controller:
         self.reservations.configure(options, now)
         if (old.splits, old.step_size) != (options.splits, options.step_size):
             memory = self.memory(now).closed()
-            self._splitter = Splitter(options, self.monitor.gauges, memory, self._key, now)
+            self._splitter = Splitter(options, self.monitor.gauges, memory, self._seed, now)
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
@@ -137,7 +153,11 @@ class Controller:
         probe = read_probe(frame, self._key)
         if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
             return
-        if self.discovery.hear(probe.origin, port, probe.sent_at, now):
+        if probe.domain != (self.domain or ""):
+            if address := source_address(frame):
+                neighbour = Neighbour(probe.origin, address, probe.domain, probe.switch)
+                self.discovery.hear_neighbour(neighbour, port, now)
+        elif self.discovery.hear(probe.origin, port, probe.sent_at, now):
             self.monitor.note_probe(Hop(probe.origin, port), now - probe.sent_at, now)
 
     def echo_answered(self, dpid: int, sent_at: float, now: float) -> None:
@@ -165,7 +185,7 @@ class Controller:
     def adopt(self, plan: Plan, now: float) -> None:
         """Unless a reservation has taken one of its tags meanwhile."""
         paths = (path for route in plan.changes.values() if route for path in route.paths)
-        if all(map(self.reservations.lanes.tags.is_free, paths)):
+        if all(map(self._pool.tags.is_free, paths)):
             self.routes.adopt(plan, now)
         else:
             self.routes.give_up(now, wait_s=0)
@@ -176,7 +196,7 @@ class Controller:
         return all(mac and mac in self.fabric.hosts for mac in macs)
 
     def reserve(self, request: Request, now: float) -> Reservation:
-        return self.reservations.admit(request, self._ground(self.situation(now)), now)
+        return self.reservations.admit(request, self._ground(self.situation(now).inside()), now)
 
     def carries(self, id_: str) -> bool:
         """Whether the switches have confirmed a reservation as it now is."""
@@ -191,6 +211,8 @@ class Controller:
         self.monitor.record(now)
         self.monitor.tell()
         situation = self.situation(now)
+        abroad, work = self._look_abroad(situation, now)
+        situation = situation.inside()
         unstable = (situation.atlas.cable_of[k] for k in situation.down | situation.recovering)
         self._splitter.tick(self.routes.routes, {port for c in unstable for port in c}, now)
         if self.routes.answered and self.reservations.all:
@@ -202,6 +224,7 @@ class Controller:
             self.routes.routes,
             self._splitter.slots,
             self.reservations.reserved,
+            abroad,
         )
         if fabric.routes is not self.fabric.routes or fabric != self.fabric:
             self.fabric = fabric
@@ -209,11 +232,13 @@ class Controller:
         watched, questions = self.monitor.silence.tick(now)
         surveys = polls if polls and self._widest and self.traffic.survey_due(now) else set()
         job, broadcasts = self._job(situation, now), self.addresses.questions(now)
-        return Orders(now, polls, questions, probes + watched, frames, job, surveys, broadcasts)
+        probes += watched
+        return Orders(now, polls, questions, probes, frames, job, work, surveys, broadcasts)
 
     def probe(self, port: Port, now: float) -> bytes:
         self.monitor.gauges.note_probe_sent(port)
-        return write_probe(Probe(port, now), self.discovery.addresses[port], self._key)
+        sender = (self.domain, self.atlas.name_of[port.dpid]) if self.domain else ("", "")
+        return write_probe(Probe(port, now, *sender), self.discovery.addresses[port], self._key)
 
     def may_install(self, now: float) -> bool:
         """Not while that would tear down paths which are in use."""
@@ -225,9 +250,10 @@ class Controller:
 
     @property
     def atlas(self) -> Atlas:
-        if (self.discovery.bridges, self.discovery.cables) != self._atlas_of:
-            self._atlas_of = network = dict(self.discovery.bridges), self.discovery.cables
-            self._atlas = Atlas(*network, self.options.topology)
+        bridges, cables = self.discovery.bridges, self.discovery.cables
+        if (bridges, cables, neighbours := self.discovery.neighbours) != self._atlas_of:
+            self._atlas_of = dict(bridges), cables, neighbours
+            self._atlas = Atlas(bridges, cables, self.options.topology, self.domain, neighbours)
         return self._atlas
 
     @property
@@ -251,7 +277,8 @@ class Controller:
         }
 
     def situation(self, now: float) -> Situation:
-        edges = frozenset(port.dpid for port in self.discovery.host_ports)
+        discovery = self.discovery
+        edges = frozenset(port.dpid for port in (*discovery.host_ports, *discovery.neighbours))
         situation = Situation(self.atlas, edges, set(), set(), set(), set())
         for cable, link in situation.atlas.link_of.items():
             spans = self.monitor.timelines.get(cable, ())
@@ -306,7 +333,38 @@ class Controller:
         return known == self.confirmed and not self.reservations.busy and self._planned(now)
 
     def _planned(self, now: float) -> bool:
-        return not self._discovering and self.routes.up_to_date(self.situation(now))
+        if self._discovering or (self.member and not self.member.settled):
+            return False
+        return self.routes.up_to_date(self.situation(now).inside())
+
+    def _look_abroad(self, situation: Situation, now: float) -> tuple[Abroad, list[Work]]:
+        member, discovery, work = self.member, self.discovery, []
+        if member is None:
+            return self.fabric.abroad, []
+        if self.routes.answered:  # and so discovery has had its time
+            down = map(situation.atlas.cable_of.__getitem__, situation.down)
+            unseen = (cable for cable in down if discovery.state(cable)[0] is State.UP)
+            home = Home(
+                self.options,
+                situation,
+                self.routes.plan,
+                partial(self._evidence, now),
+                dict(self.hosts.ports),
+                bool(discovery.host_ports),
+                frozenset(port for cable in unseen for port in cable),
+                self.confirmed,
+            )
+            work = member.tick(home, now)
+            self.hosts.forget(member.departed())
+        return replace(member.abroad, neighbours=discovery.neighbours), work
+
+    def _evidence(self, now: float) -> History:
+        """The history that is planned with."""
+        window = now - self.options.window_s, now
+        history = joined(self.history(now), self.options.history, self.atlas.topology, window)
+        for cables, repaired_at in self.monitor.repairs.items():
+            history = without_joint_outages(history, [*map(self.name_of, cables)], repaired_at)
+        return history
 
     def _job(self, situation: Situation, now: float) -> Job | None:
         first = self.routes.answered is None and not self._reunion.inherited
@@ -316,12 +374,8 @@ class Controller:
             self.routes.refresh()
         if not self.routes.due(situation, lambda: bool(self._newcomers) or self._discovering, now):
             return None
-        window = now - self.options.window_s, now
-        history = joined(self.history(now), self.options.history, situation.atlas.topology, window)
-        for cables, repaired_at in self.monitor.repairs.items():
-            history = without_joint_outages(history, [*map(self.name_of, cables)], repaired_at)
-        job = self.routes.ask(situation, history, now)
-        job = replace(job, resting=[*job.resting, *self.reservations.lanes.paths()])
+        job = self.routes.ask(situation, self._evidence(now), now)
+        job = replace(job, resting=[*job.resting, *self._pool.paths()])
         if not self._widest:
             return job
         booked_kbps = loads_kbps(self.reservations.placement.bookings.values(), failed=())
@@ -335,5 +389,7 @@ class Controller:
         """Whether the switches can carry this host's frames, and the answers to them."""
         confirmed, answered = self.confirmed, self.routes.answered
         if not confirmed or not answered or confirmed.hosts.get(host) != port:
+            return False
+        if confirmed.abroad.neighbours and port.dpid not in confirmed.abroad.gateways:
             return False
         return port.dpid in answered.edges and confirmed.routes is self.routes.routes

@@ -1,4 +1,4 @@
-"""What is behind each port: another switch, or hosts.
+"""What is behind each port: another switch, another domain, or hosts.
 
 A port that comes up is probed in quick rounds. If a probe comes in at another switch, the two ports
 are a link. If several rounds go unheard, it is a host port. Until then nothing is flooded to it and
@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.memory import Memory
-from controller_app.network.wiring import Cable, Port
+from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.pipeline.abroad import Neighbour
 
 QUICK_PROBE_S = 0.09
 SLOW_PROBE_S = 5.0
@@ -63,6 +64,8 @@ class Discovery:
         self.host_ports = set(memory.fabric.host_ports)
         self.cables = memory.fabric.cables
         self.cable_at = {port: cable for cable in memory.fabric.cables for port in cable}
+        #: By our port. Their cables are among the others. It is replaced at each change.
+        self.neighbours = memory.fabric.abroad.neighbours
         self.connected: set[int] = set()
         #: The connected switches that have confirmed their rules, and so can hear probes.
         self.ready: set[int] = set()
@@ -82,7 +85,13 @@ class Discovery:
         faults = [end.fault if end else Cause.PORT for end in ends]
         if any(faults):
             return State.DOWN, Cause.PORT if Cause.PORT in faults else Cause.LIVENESS
-        return State.UP if len(ends) == 2 else State.UNKNOWN, None
+        return State.UP if len(ends) == len(self.probed(cable)) else State.UNKNOWN, None
+
+    def probed(self, cable: Cable) -> tuple[Hop, ...]:
+        """The ways of a link's probes. Those to another domain come back to where they left."""
+        if self.neighbours and (ours := self.neighbours.keys() & cable):
+            return tuple(Hop(port, port) for port in ours)
+        return cable.hops
 
     def is_open(self, port: Port) -> bool:
         """Whether the port is up, with no link found behind it."""
@@ -98,6 +107,8 @@ class Discovery:
         self.disconnect(dpid, now)
         self.connected.add(dpid)
         self.bridges[dpid] = name
+        for port in [port for port, n in self.neighbours.items() if n.port.dpid == dpid]:
+            self._remove(self.cable_at[port])  # the switch has come over from another domain
         del self._left_at[dpid]
         remembered = {port.number for port in self.addresses if port.dpid == dpid}
         for number in remembered | set(ports):
@@ -125,12 +136,12 @@ class Discovery:
     def hear(self, origin: Port, at: Port, sent_at: float, now: float) -> bool:
         """Note that a probe from `origin` came in `at` a port. Says whether it crossed a link."""
         ends = [self._ports.get(port) for port in (origin, at) if port not in self._declared]
-        if (
-            len(ends) < 2
-            or origin == at
-            or not all(end and end.up and end.since <= sent_at for end in ends)
-        ):
+        if len(ends) < 2 or not all(end and end.up and end.since <= sent_at for end in ends):
             return False
+        if origin == at:
+            if at in self.neighbours:
+                self._ports[at].heard_at, self._ports[at].unheard = now, 0
+            return at in self.neighbours
         cable = Cable.between(origin, at)
         rivals = {self.cable_at.get(port, cable) for port in cable} - {cable}
         # A cable from a switch to itself, or a third switch on a hub, carries nothing.
@@ -140,11 +151,22 @@ class Discovery:
             if usable or port not in self.cable_at:
                 self._ports[port].heard_at, self._ports[port].unheard = now, 0
         if usable and cable not in self.cables:
-            for rival in rivals:
-                self._remove(rival)
-            self.cable_at |= dict.fromkeys(cable, cable)
-            self.cables |= {cable}
+            self._add(cable)
         return usable
+
+    def hear_neighbour(self, neighbour: Neighbour, at: Port, now: float) -> None:
+        probing = self._ports.get(at)
+        if probing is None or not probing.up or at in self._declared:
+            return
+        self.host_ports.discard(at)
+        probing.heard_at, probing.unheard = now, 0
+        # With one address on both ends, the two switches would mirror a probe for ever.
+        distinct = (
+            neighbour.address != self.addresses[at] and neighbour.port.dpid not in self.bridges
+        )
+        if distinct and self.neighbours.get(at) != neighbour:
+            self._add(Cable.between(at, neighbour.port))
+            self.neighbours = {**self.neighbours, at: neighbour}
 
     def echoed(self, dpid: int, sent_at: float) -> None:
         self._echoed_at[dpid] = sent_at
@@ -205,8 +227,15 @@ class Discovery:
     def _in_use(self, cable: Cable, now: float) -> bool:
         return all(p in self._ports and now - self._ports[p].heard_at < IN_USE_S for p in cable)
 
+    def _add(self, cable: Cable) -> None:
+        for rival in {self.cable_at[port] for port in cable if port in self.cable_at}:
+            self._remove(rival)
+        self.cable_at |= dict.fromkeys(cable, cable)
+        self.cables |= {cable}
+
     def _remove(self, cable: Cable) -> None:
         self.cables -= {cable}
+        self.neighbours = {port: n for port, n in self.neighbours.items() if port not in cable}
         for port in cable:
             del self.cable_at[port]
 

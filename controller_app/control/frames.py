@@ -2,6 +2,7 @@
 
 A probe is an LLDP frame that a switch sends out of one port. Where it comes in is the link's other
 end, and how long it took is the link's delay. It is signed, so no host can make up a link.
+Where there are domains, it also says which domain and switch sent it.
 """
 
 import hmac
@@ -9,7 +10,7 @@ import struct
 from typing import NamedTuple
 
 from controller_app.network.wiring import Port
-from controller_app.pipeline.tables import LLDP_ADDRESS
+from controller_app.pipeline.rules import LLDP_ADDRESS
 
 HEADER_BYTES = 14
 
@@ -17,14 +18,17 @@ _LLDP_DESTINATION = bytes.fromhex(LLDP_ADDRESS.replace(":", ""))
 _LLDP_TYPE = b"\x88\xcc"
 _LOCALLY_ASSIGNED = b"\x07"
 _LOCAL_ORGANISATION = b"\x02\xfa\x7e\x01"  # a locally administered identifier, and a subtype
-_PAYLOAD = struct.Struct("!QId")
+_PAYLOAD = struct.Struct("!QIdH")
 _SIGNATURE_BYTES = 16
+_MOST_NAME_BYTES = 400
 _END = b"\0\0"
 
 
 class Probe(NamedTuple):
     origin: Port
     sent_at: float
+    domain: str = ""
+    switch: str = ""
 
 
 def source_address(frame: bytes) -> str | None:
@@ -42,7 +46,8 @@ def is_lldp(frame: bytes) -> bool:
 
 
 def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
-    payload = _PAYLOAD.pack(*probe.origin, probe.sent_at)
+    sender = f"{probe.domain}/{probe.switch}".encode()[:_MOST_NAME_BYTES] if probe.domain else b""
+    payload = sender + _PAYLOAD.pack(*probe.origin, probe.sent_at, len(sender))
     fields = (
         _field(1, _LOCALLY_ASSIGNED + b"dpid:%016x" % probe.origin.dpid),
         _field(2, _LOCALLY_ASSIGNED + b"%d" % probe.origin.number),
@@ -55,12 +60,14 @@ def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
 
 def read_probe(frame: bytes, key: bytes) -> Probe | None:
     """The probe in a frame, or None unless it was written with this key."""
-    signed = frame[: -len(_END)][-_PAYLOAD.size - _SIGNATURE_BYTES :]
-    payload, signature = signed[: _PAYLOAD.size], signed[_PAYLOAD.size :]
+    frame = frame[: -len(_END)]
+    body, signature = frame[:-_SIGNATURE_BYTES], frame[-_SIGNATURE_BYTES:]
+    payload = body[-_PAYLOAD.size - int.from_bytes(body[-2:], "big") :]
     if not hmac.compare_digest(signature, _sign(payload, key)):
         return None
-    dpid, number, sent_at = _PAYLOAD.unpack(payload)
-    return Probe(Port(dpid, number), sent_at)
+    dpid, number, sent_at, length = _PAYLOAD.unpack(payload[-_PAYLOAD.size :])
+    domain, _, switch = payload[:length].decode(errors="ignore").partition("/")
+    return Probe(Port(dpid, number), sent_at, domain, switch)
 
 
 def _field(kind: int, value: bytes) -> bytes:

@@ -6,7 +6,7 @@ put back in where they came from, so a host's first frame is late but not lost.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from controller_app.control.discovery import Discovery
@@ -40,6 +40,10 @@ class Hosts:
         # A known host's frame comes here only if its rule is missing. Put back, it would return.
         if self.ports.get(source) != port or now - self._learned_at.get(source, 0.0) < HOLD_S:
             self._held[port].append(_Held(source, now, frame))
+
+    def forget(self, macs: Iterable[str]) -> None:
+        for mac in macs:
+            self.ports.pop(mac, None)
 
     def tick(self, now: float, installed: Callable[[str, Port], bool]) -> list[tuple[Port, bytes]]:
         """Learn and forget hosts. Returns the frames whose hosts are `installed` by now."""

@@ -7,6 +7,7 @@ from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.control.reservation import Reservation
 from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.abroad import Abroad
 from controller_app.pipeline.fabric import Fabric
 
 
@@ -35,6 +36,16 @@ class Memory:
             k: timeline.closed(spans, self.alive_at) for k, spans in self.timelines.items()
         }
         return replace(self, timelines=timelines)
+
+    def within(self, domain: str | None) -> "Memory":
+        """What was agreed under another domain's name, or under one at all, no longer holds."""
+        fabric = self.fabric
+        if fabric.abroad.domain == domain:
+            return self
+        cables = frozenset(
+            c for c in fabric.cables if fabric.abroad.neighbours.keys().isdisjoint(c)
+        )
+        return replace(self, fabric=replace(fabric, cables=cables, abroad=Abroad(domain)))
 
     def joined(self, other: "Memory") -> "Memory":
         """The later of the two, with any history that only the earlier has."""

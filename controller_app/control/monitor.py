@@ -32,7 +32,7 @@ class Monitor:
         self.silence = Silence()
         self._lossiness = Lossiness(options.loss_threshold, options.loss_for_s)
         self._options, self._discovery, self._name_of = options, discovery, name_of
-        self._watched: set[Cable] = set()
+        self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
     def reconfigure(self, options: Options) -> None:
@@ -42,7 +42,7 @@ class Monitor:
 
     def proven(self, cable: Cable) -> bool:
         """Whether probes have crossed both ways since the link came up."""
-        return all(map(self.silence.proven, cable.hops))
+        return all(map(self.silence.proven, self._discovery.probed(cable)))
 
     def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
         self.silence.heard(hop, took_s, now)
@@ -69,30 +69,34 @@ class Monitor:
 
     def record(self, now: float) -> None:
         """Bring every link's AHW up to date."""
-        discovery, watched = self._discovery, set()
+        discovery, watched = self._discovery, set[Hop]()
         cables, self.drained_and_down = discovery.cables, set()
         for cable in cables | self.timelines.keys():
             state, cause = discovery.state(cable) if cable in cables else (State.UNKNOWN, None)
             since = now
-            if state is State.UP and {cable.low.dpid, cable.high.dpid} <= discovery.ready:
-                watched.add(cable)
-                state, cause, since = self._beyond_the_ports(cable, now)
+            hops = discovery.probed(cable)
+            if state is State.UP and all(hop.leaves.dpid in discovery.ready for hop in hops):
+                watched.update(hops)
+                state, cause, since = self._beyond_the_ports(hops, now)
             if self.drains and cable in cables and self._is_drained(cable):
                 self.drained_and_down |= {cable} if state is State.DOWN else set()
                 state, cause, since = State.DRAINED, None, now
             self._record(cable, state, cause, since)
         if watched != self._watched:
-            self._watched, hops = watched, {hop for cable in watched for hop in cable.hops}
-            self.silence.follow(sorted(hops), now)
-            self.gauges.follow(hops)
-            self._lossiness.follow(hops)
+            # Measuring needs both ends' counters, and one end may be another domain's.
+            self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
+            self.silence.follow(sorted(watched), now)
+            self.gauges.follow(measured)
+            self._lossiness.follow(measured)
 
     def _is_drained(self, cable: Cable) -> bool:
         return not self.drains.isdisjoint((cable, cable.low.dpid, cable.high.dpid))
 
-    def _beyond_the_ports(self, cable: Cable, now: float) -> tuple[State, Cause | None, float]:
+    def _beyond_the_ports(
+        self, hops: tuple[Hop, ...], now: float
+    ) -> tuple[State, Cause | None, float]:
         """Such a failure is noticed late, and is recorded from when it began."""
-        for hop in cable.hops:
+        for hop in hops:
             if (since := self.silence.silent_since(hop)) is not None:
                 return State.DOWN, Cause.SILENT, since
             if (since := self._lossiness.failed_since(hop)) is not None:

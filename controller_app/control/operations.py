@@ -163,7 +163,17 @@ def _merge(controller: Controller, imported: Mapping[Cable, Timeline], now: floa
 def _cut_off_without(controller: Controller, links: set[str], now: float) -> list[Pair]:
     situation = controller.situation(now)
     atlas, usable = situation.atlas, (situation.stable | situation.recovering) - situation.drained
-    before, after = (Graph(atlas.topology.keeping(some)) for some in (usable, usable - links))
-    homes = sorted({port.dpid for port in controller.hosts.ports.values()} & atlas.name_of.keys())
-    pairs = combinations(map(atlas.name_of.__getitem__, homes), 2)
-    return [pair for pair in pairs if before.connects(pair) and not after.connects(pair)]
+    dpids = sorted({port.dpid for port in controller.hosts.ports.values()} & atlas.name_of.keys())
+    homes = [atlas.name_of[dpid] for dpid in dpids]
+
+    def joined_by(links: set[str]) -> list[Pair]:
+        graph = Graph(atlas.topology.keeping(links - atlas.border_links))
+        ends = {
+            end for link in links & atlas.border_links for end in atlas.topology.links[link].ends
+        }
+        outward = (home for home in homes if any(graph.connects((home, end)) for end in ends))
+        pairs = filter(graph.connects, combinations(homes, 2))
+        return [*pairs, *((home, "other domains") for home in outward)]
+
+    after = set(joined_by(usable - links))
+    return [pair for pair in joined_by(usable) if pair not in after]

@@ -9,7 +9,7 @@ from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import MAX_WORKING_PATHS
 from controller_app.routing.proportions import PLACEMENT_NAMES
 from controller_app.routing.requests import Request
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import REPAIR_NAMES, Settings
 from controller_app.routing.splits import DEFAULT_STEP_SIZE, SPLIT_NAMES
 
 DEFAULT_WINDOW_DAYS = 365.0
@@ -30,6 +30,9 @@ class Options:
     stable_after_s: float = DEFAULT_STABLE_AFTER_S
     window_days: float = DEFAULT_WINDOW_DAYS
     placement: str = "ebp"
+    #: In a domain: who repairs its inner failures, and whether it carries others' traffic.
+    repair: str = "border"
+    transit: bool = True
     #: From the configuration.
     reservations: tuple[Request, ...] = ()
     #: Names, latencies and declared risks for what is discovered.
@@ -40,6 +43,7 @@ class Options:
     def __post_init__(self) -> None:
         check_choice("splits", self.splits, SPLIT_NAMES)
         check_choice("placement", self.placement, PLACEMENT_NAMES)
+        check_choice("repair", self.repair, REPAIR_NAMES)
         if self.settings.paths > MAX_WORKING_PATHS:
             raise InputError(
                 f"--paths can be at most {MAX_WORKING_PATHS} in a running controller, "

@@ -9,8 +9,8 @@ from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import Outlook, Scenario
 from controller_app.control.atlas import Atlas
-from controller_app.pipeline.fabric import DpidPair, Route, TaggedPath
-from controller_app.pipeline.tags import TAGS_PER_LINK, Tags
+from controller_app.pipeline.fabric import DpidPair, Route
+from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.paths import Pair, PathSet
 from controller_app.routing.planner import choose_paths

@@ -16,6 +16,7 @@ from controller_app.control.options import Options
 from controller_app.control.placement import Ground, Placement
 from controller_app.control.reservation import Reservation, reserved_by
 from controller_app.control.routes import Routes
+from controller_app.control.tag_pool import TagPool
 from controller_app.errors import Conflict, InputError
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tables import RESERVED_METERS
@@ -43,15 +44,16 @@ class Reservations:
         self,
         remembered: Mapping[str, Reservation],
         routes: Routes,
+        pool: TagPool,
         addresses: Addresses,
         seed: bytes,
     ) -> None:
         #: This and `reserved` are replaced at each change, and never changed in place.
         self.all = dict(remembered)
         self.reserved = reserved_by(self.all)
-        self.lanes = Lanes(found.lane for found in self.all.values() if found.lane)
+        self._lanes = Lanes((found.lane for found in self.all.values() if found.lane), pool)
         self.placement = Placement(routes)
-        self._routes, self._addresses, self._random = routes, addresses, Random(seed)
+        self._addresses, self._random = addresses, Random(seed)
         self._by_traffic = {found.traffic: found.id for found in self.all.values() if found.hosts}
         self._meters = {found.meter for found in self.all.values()}
         self._next_meters = cycle(RESERVED_METERS)
@@ -178,7 +180,7 @@ class Reservations:
     def _move(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
         moved = self._on_lane(found, booking, now)
         if found.lane:
-            self.lanes.leave(found.lane, now)
+            self._lanes.leave(found.lane, now)
         self.placement.book(found.id, booking if moved.lane else None)
         return self._keep(moved)
 
@@ -187,7 +189,7 @@ class Reservations:
             return replace(found, lane=None)
         atlas = self.placement.ground.situation.atlas
         paths = tuple(atlas.hops(path) for path in (booking.primary, booking.backup) if path)
-        lane = self.lanes.enter(paths, self._routes.tags, now)
+        lane = self._lanes.enter(paths, now)
         return replace(found, ingress=atlas.dpid_of[booking.primary.switches[0]], lane=lane)
 
     def _mark(self, found: Reservation, trouble: str | None) -> None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from controller_app.control.discovery import Discovery
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.fabric import TaggedPath
 from controller_app.pipeline.rules import ANY_TAG, Table, Tables
+from controller_app.pipeline.tags import TaggedPath
 
 #: Open vSwitch tries to reconnect at least every eight seconds.
 REUNION_S = 10.0

@@ -11,8 +11,8 @@ from controller_app.availability.ahw import History
 from controller_app.control.atlas import Atlas
 from controller_app.control.memory import Memory
 from controller_app.control.replan import Job, Plan
-from controller_app.pipeline.fabric import DpidPair, Route, TaggedPath
-from controller_app.pipeline.tags import Tags
+from controller_app.pipeline.fabric import DpidPair, Route
+from controller_app.pipeline.tags import TaggedPath, Tags
 from controller_app.routing.settings import Settings
 
 #: How long planning waits for discovery to finish. It never waits after a failure.
@@ -36,6 +36,12 @@ class Situation(NamedTuple):
     down: set[str]
     #: Those of the last two that an operator has drained.
     drained: set[str]
+
+    def inside(self) -> "Situation":
+        """Without the links to other domains, which none of the domain's own paths may take."""
+        if not (outward := self.atlas.border_links):
+            return self
+        return Situation(self.atlas, self.edges, *(links - outward for links in self[2:]))
 
     def calls_for_the_same(self, other: "Situation") -> bool:
         """A flapping link moves between `recovering` and `down`, and that changes no plan."""

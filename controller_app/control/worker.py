@@ -1,12 +1,11 @@
-"""The planner as a program: pickled jobs on standard input, and plans on standard output."""
+"""The planner as a program: pickled calls on standard input, and results on standard output."""
 
 import pickle
 import struct
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import IO, Any
-
-from controller_app.control.replan import replan
 
 _LENGTH = struct.Struct("!Q")
 
@@ -32,6 +31,7 @@ def _read(pipe: IO[bytes], size: int) -> bytes:
 
 
 if __name__ == "__main__":
+    import_module("controller_app.control.replan")  # now, and not when the first plan is due
     with suppress(EOFError, BrokenPipeError):
         while True:
-            send(sys.stdout.buffer, replan(receive(sys.stdin.buffer)))
+            send(sys.stdout.buffer, receive(sys.stdin.buffer)())

@@ -59,6 +59,10 @@ class _Risk(_Entry):
     probability: Annotated[float, Field(ge=0, le=1)] | None = None
 
 
+class _Domain(_Entry):
+    transit: bool = True
+
+
 class _Switch(_Entry):
     dpid: Dpid | None = None
     domain: Name | None = None
@@ -79,6 +83,7 @@ class _Link(_Entry):
 class _File(_Entry):
     version: int = FORMAT_VERSION
     risks: dict[Name, _Risk | None] | None = None
+    domains: dict[Name, _Domain | None] | None = None
     switches: dict[Name, _Switch | None] | None = None
     links: list[_Link]
 
@@ -99,7 +104,8 @@ def from_document(document: Document) -> Topology:
     _check_unique(document, file)
     _warn_of_slips(document, file)
     risks = _risks(document, file)
-    return Topology(switches, _links(document, file, switches), risks, document.source)
+    links, no_transit = _links(document, file, switches), _no_transit(document, file, switches)
+    return Topology(switches, links, risks, document.source, no_transit)
 
 
 def to_data(topology: Topology) -> dict[str, Any]:
@@ -111,6 +117,7 @@ def to_data(topology: Topology) -> dict[str, Any]:
     return {
         "version": FORMAT_VERSION,
         "risks": {name: {"probability": chance} for name, chance in topology.risks.items()},
+        "domains": {name: {"transit": False} for name in sorted(topology.no_transit)},
         "switches": {name: entry(switch) for name, switch in topology.switches.items()},
         "links": [entry(link) for link in topology.links.values()],
     }
@@ -173,6 +180,15 @@ def _risks(document: Document, file: _File) -> dict[str, float | None]:
                 raise document.error(("links", at, "risks"), cause)
             risks.setdefault(risk, None)
     return risks
+
+
+def _no_transit(document: Document, file: _File, switches: dict[str, Switch]) -> frozenset[str]:
+    known = {switch.domain for switch in switches.values() if switch.domain}
+    for name in file.domains or ():
+        if name not in known:
+            cause = f"no switch is in this domain.{did_you_mean(name, known)}"
+            raise document.error(("domains", name), cause)
+    return frozenset(name for name, d in (file.domains or {}).items() if d and not d.transit)
 
 
 def _links(document: Document, file: _File, switches: dict[str, Switch]) -> dict[str, Link]:

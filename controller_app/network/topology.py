@@ -38,6 +38,8 @@ class Topology:
     #: Each declared risk's probability, or None where the file gives none.
     risks: Mapping[str, float | None] = field(default_factory=dict)
     name: str = "the topology"
+    #: The domains that carry no traffic between others.
+    no_transit: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, links: Iterable[Link]) -> "Topology":
@@ -64,6 +66,13 @@ class Topology:
             for risk in link.risks:
                 found[risk].add(link.id)
         return {risk: frozenset(links) for risk, links in found.items()}
+
+    @cached_property
+    def domains(self) -> list[str]:
+        return sorted({switch.domain for switch in self.switches.values() if switch.domain})
+
+    def domains_of(self, link: Link) -> set[str | None]:
+        return {self.switches[end].domain for end in link.ends}
 
     def keeping(self, links: Collection[str]) -> "Topology":
         """The same switches with only the given links."""

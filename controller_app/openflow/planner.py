@@ -1,13 +1,15 @@
 """The planner's process. In the controller's own, a long plan would stall every connection."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from eventlet.green import subprocess
 from eventlet.semaphore import Semaphore
 
 from controller_app.control import worker
-from controller_app.control.replan import Job, Plan
 from controller_app.launch import module_command
+
+T = TypeVar("T")
 
 
 class PlannerProcess:
@@ -15,17 +17,17 @@ class PlannerProcess:
         self._process = self._start()
         self._turn = Semaphore()  # a former term's job may still be under way
 
-    def plan(self, job: Job) -> Plan | None:
-        """Waits for the plan, while other green threads run. None if the planner died of it."""
+    def call(self, work: Callable[[], T]) -> T | None:
+        """Waits for the result, while other green threads run. None if the planner died of it."""
         try:
             with self._turn:
-                worker.send(self._process.stdin, job)
-                plan: Plan = worker.receive(self._process.stdout)
+                worker.send(self._process.stdin, work)
+                result: T = worker.receive(self._process.stdout)
         except (OSError, EOFError):
             self.stop()
             self._process = self._start()
             return None
-        return plan
+        return result
 
     def stop(self) -> None:
         self._process.kill()

@@ -27,6 +27,7 @@ from controller_app.openflow.setup import Setup, Surroundings
 from controller_app.openflow.switchboard import Switchboard
 from controller_app.openflow.term import Term
 from controller_app.store.cluster import Cluster, Standing
+from controller_app.store.noticeboard import PUBLISHED
 from controller_app.store.sqlite import Store
 from controller_app.web.address import Address
 from controller_app.web.api import create_api
@@ -71,7 +72,7 @@ class _Server:
     ) -> None:
         self._setup, self._load_setup, self._store, self._cluster = setup, reload, store, cluster
         self._problems = Problems()
-        self._switchboard = Switchboard(self._problems)
+        self._switchboard = Switchboard(self._problems, self._objection)
         self._planner = PlannerProcess()
         self._started_at = clock.now()
         self._own = store.remembered  # what this controller itself last knew
@@ -107,6 +108,8 @@ class _Server:
                     self._heed(self._cluster)
                 if self._term:
                     self._term.tick(self._save)
+                    if self._cluster and (member := self._controller.member):
+                        self._cluster.advertise(member.advert)
                     self._term.pause()
                 else:
                     hub.sleep(TICK_S)
@@ -117,6 +120,13 @@ class _Server:
                 self._term.end()
                 self._save(at_once=True)
             self._planner.stop()
+
+    def _objection(self, dpid: int) -> str | None:
+        domain, file = self._setup.where.domain, self._setup.options.topology
+        declared = (s.domain for s in (file.switches.values() if file else ()) if s.dpid == dpid)
+        if domain and (other := next(declared, None)) not in (None, domain):
+            return f"--topology has it in domain {other}"
+        return None
 
     def _stop(self, *_: object) -> None:
         self._running = False
@@ -167,6 +177,13 @@ class _Server:
                 if standing.generation != self._standing.generation:
                     self._switchboard.hand_to(None, standing.generation)
             self._standing = standing
+        if cluster.board and self._controller.member:
+            self._controller.member.directory = cluster.board.directory
+            if unreadable := cluster.board.unreadable:
+                key, why = min(unreadable.items())
+                self._problems.report("board", f"etcd: {PUBLISHED}{key} is ignored: {why}")
+            else:
+                self._problems.clear("board")
 
     def _lead(self, memory: Memory, generation: int | None) -> None:
         self._controller = self._controller_with(memory)
@@ -175,9 +192,10 @@ class _Server:
     def _controller_with(self, memory: Memory) -> Controller:
         now = clock.now()
         reunion_s = max(self._started_at + REUNION_S - now, TAKEOVER_REUNION_S)
-        return Controller(
-            self._setup.options, memory, now, os.urandom(32), self._problems, reunion_s
-        )
+        board, setup = self._cluster and self._cluster.board, self._setup
+        key = (board and board.secret) or os.urandom(32)
+        domain = setup.where.domain
+        return Controller(setup.options, memory, now, key, self._problems, reunion_s, domain)
 
     def _scene(self) -> Scene:
         """What the API is to show. All of it is stored first, so that none is ever forgotten."""
@@ -235,7 +253,7 @@ def _wait(condition: Callable[[], bool], seconds: float) -> None:
 def _cluster(where: Surroundings) -> Cluster:
     from controller_app.store.etcd import Etcd
 
-    return Cluster(Etcd(where.etcd, where.etcd_tls))
+    return Cluster(Etcd(where.etcd, where.etcd_tls), where.domain)
 
 
 def _start_app(switchboard: Switchboard) -> None:

@@ -18,6 +18,7 @@ class Surroundings:
     tls: Tls | None
     etcd: tuple[Address, ...]
     etcd_tls: Tls | None
+    domain: str | None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The switches' connections, and which of them the controller of the moment is in charge of."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Any
@@ -19,7 +20,8 @@ REFUSAL_S = 20.0
 
 
 class Switchboard:
-    def __init__(self, problems: Problems) -> None:
+    def __init__(self, problems: Problems, objection: Callable[[int], str | None]) -> None:
+        """`objection` gives the reason, if there is one, to refuse the switch with a dpid."""
         #: None on a standby.
         self.controller: Controller | None = None
         #: By dpid: the switches that were accepted, and those of them that the controller has.
@@ -27,7 +29,7 @@ class Switchboard:
         self.serving: dict[int, Channel] = {}
         #: Whether a switch has said that a later leader has taken it.
         self.deposed = False
-        self._problems = problems
+        self._problems, self._objection = problems, objection
         self._channels: dict[Any, Channel] = {}
         self._generation: int | None = None
         self._checked_at = 0.0
@@ -116,7 +118,8 @@ class Switchboard:
             channel.ask(channel.request("Echo"), partial(_echoed, controller, dpid, sent_at))
 
     def _admit(self, channel: Channel, tables: int) -> None:
-        reason, rival = admission.examine(channel, tables), self.admitted.get(channel.dpid)
+        reason = self._objection(channel.dpid) or admission.examine(channel, tables)
+        rival = self.admitted.get(channel.dpid)
         if not reason and rival and admission.is_alive(rival):
             reason = "another switch with that dpid is connected"
         if not channel.open:

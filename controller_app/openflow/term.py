@@ -1,11 +1,13 @@
 """A controller's time as the leader: its ticks, its plans and its installer."""
 
 from collections.abc import Callable
+from functools import partial
 
 import eventlet
 
 from controller_app.control.controller import TICK_S, Controller
-from controller_app.control.replan import Job
+from controller_app.control.errand import Work
+from controller_app.control.replan import Job, replan
 from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
@@ -48,6 +50,8 @@ class Term:
         self._switchboard.carry_out(orders)
         if orders.job:
             hub.spawn(self._plan, orders.job)
+        for work in orders.work:
+            hub.spawn(self._work, work)
 
     def pause(self) -> None:
         """Until the next tick. A new plan does not wait for it."""
@@ -60,7 +64,7 @@ class Term:
 
     def _plan(self, job: Job) -> None:
         controller, asked_at = self.controller, clock.now()
-        if plan := self._planner.plan(job):
+        if plan := self._planner.call(partial(replan, job)):
             controller.plans += 1
             controller.planning_s += clock.now() - asked_at
             controller.problems.clear("planner")
@@ -70,6 +74,15 @@ class Term:
         elif not self._over:
             controller.problems.report("planner", "the planner failed; the paths in force stay.")
             controller.routes.give_up(clock.now())
+
+    def _work(self, work: Work) -> None:
+        result = self._planner.call(work.do)
+        work.done(result, clock.now())
+        if result is not None:
+            self.controller.problems.clear(Work)
+            self._planned.set()
+        elif not self._over:
+            self.controller.problems.report(Work, "the planner failed; the routes in force stay.")
 
     def _install(self, installer: Installer) -> None:
         while self._ticked.wait():

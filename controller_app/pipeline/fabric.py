@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.abroad import Abroad
 from controller_app.pipeline.slots import Slots
+from controller_app.pipeline.tags import TaggedPath
 
 #: A tag counts the working paths tried in two bits.
 MAX_WORKING_PATHS = 4
@@ -13,14 +15,9 @@ MAX_WORKING_PATHS = 4
 DpidPair = tuple[int, int]
 
 
-class TaggedPath(NamedTuple):
-    """A path, from the lower dpid to the higher. Both directions use it, under the same tag."""
-
-    tag: int
-    hops: tuple[Hop, ...]
-
-
 class Route(NamedTuple):
+    """A pair's paths, from the lower dpid to the higher."""
+
     working: tuple[TaggedPath, ...]
     backups: tuple[TaggedPath, ...] = ()
 
@@ -67,3 +64,4 @@ class Fabric:
     splits: Mapping[DpidPair, Slots] = field(default_factory=dict)
     #: By the id of its meter.
     reserved: Mapping[int, Reserved] = field(default_factory=dict)
+    abroad: Abroad = field(default_factory=Abroad)

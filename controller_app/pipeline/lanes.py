@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import pairwise
 
-from controller_app.pipeline.fabric import Lane, Reserved, TaggedPath
+from controller_app.pipeline.fabric import Lane, Reserved
 from controller_app.pipeline.rules import (
     Effect,
     Flow,
@@ -31,6 +31,7 @@ from controller_app.pipeline.steps import (
     send,
     turn,
 )
+from controller_app.pipeline.tags import TaggedPath
 
 IPV4, IPV6 = 0x0800, 0x86DD
 _PORT_FIELDS = {6: "tcp_dst", 17: "udp_dst", 132: "sctp_dst"}

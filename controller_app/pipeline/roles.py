@@ -6,7 +6,10 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from controller_app.pipeline.abroad import Abroad
+from controller_app.pipeline.borders import Border
 from controller_app.pipeline.fabric import Fabric, Lane, Reserved, Route
+from controller_app.pipeline.passages import Mark, Ways, junctions
 from controller_app.pipeline.slots import Slots, even_slots
 
 
@@ -44,6 +47,8 @@ class Role:
     crossings: list[Crossing] = field(default_factory=list)
     lanes: list[tuple[Lane, int]] = field(default_factory=list)  # each with this switch's dpid
     reserved: dict[int, Reserved] = field(default_factory=dict)  # by meter, of what starts here
+    junctions: dict[Mark, Ways] = field(default_factory=dict)  # of routes between domains
+    border: Border | None = None
 
 
 def assign_roles(fabric: Fabric) -> dict[int, Role]:
@@ -71,6 +76,7 @@ def assign_roles(fabric: Fabric) -> dict[int, Role]:
         for dpid, crossing in crossings:
             roles[dpid].crossings.append(crossing)
     _add_reserved(fabric, roles)
+    _add_passages(fabric.abroad, roles, _add_borders(fabric.abroad, roles))
     return roles
 
 
@@ -80,6 +86,40 @@ def _add_reserved(fabric: Fabric, roles: dict[int, Role]) -> None:
     for lane in dict.fromkeys(reserved.lane for reserved in fabric.reserved.values()):
         for dpid in lane.dpids:
             roles[dpid].lanes.append((lane, dpid))
+
+
+def _add_borders(abroad: Abroad, roles: dict[int, Role]) -> dict[int, Border]:
+    fellows = frozenset(port.dpid for port in abroad.neighbours)
+    borders = {dpid: Border(fellows, abroad.hosts) for dpid in fellows}
+    for port, neighbour in abroad.neighbours.items():
+        roles[port.dpid].border = borders[port.dpid]
+        borders[port.dpid].neighbours[port.number] = neighbour.address
+    for dpid, gateway in abroad.gateways.items():
+        if gateway in borders:
+            borders[gateway].clients += roles[dpid].local_hosts
+            if dpid not in borders:
+                roles[dpid].remote_hosts |= dict.fromkeys(abroad.hosts, gateway)
+    return borders
+
+
+def _add_passages(abroad: Abroad, roles: dict[int, Role], borders: dict[int, Border]) -> None:
+    def alive(ways: Ways) -> Ways:
+        dead = abroad.dead_ports
+        return tuple(way for way in ways if way.port not in dead) if dead else ways
+
+    backups: dict[str, Ways] = {}
+    for (dpid, domain), routes in abroad.routes.items():
+        start: Ways = ()
+        for leg in (route.leg(0) for route in reversed(routes)):
+            backups[leg], start = start, junctions(abroad.passages[leg], start).start
+        if dpid in borders:
+            borders[dpid].departures[domain] = alive(start)
+    for leg, passage in abroad.passages.items():
+        if passage.exit:
+            for arrival, ways in junctions(passage, backups.get(leg, ())).ways.items():
+                roles[arrival.port.dpid].junctions[arrival] = alive(ways)
+        elif passage.entry and passage.entry.port.dpid in borders:
+            borders[passage.entry.port.dpid].arrivals.append(passage.entry)
 
 
 @lru_cache(maxsize=1 << 14)  # a new plan leaves most routes as they were

@@ -15,6 +15,7 @@ from weakref import WeakValueDictionary
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 ANY_TAG = -1
+LLDP_ADDRESS = "01:80:c2:00:00:0e"
 METER_IDS = range(0x4000, 0x8000)
 
 
@@ -27,6 +28,7 @@ class Table(IntEnum):
     TURN = 5
     RETRY = 6
     DELIVER = 7
+    EXPORT = 8
 
 
 class Match(NamedTuple):

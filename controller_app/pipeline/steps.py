@@ -38,6 +38,13 @@ def failover(attempts: list[Attempt], in_port: int | None = None) -> Group:
     return Group(GroupType.FAST_FAILOVER, tuple(buckets))
 
 
+def first_of(attempts: list[Attempt], in_port: int) -> Effect:
+    # With none, the rule drops in so many words. Left out, an older rule could stay in its place.
+    if len(attempts) < 2:
+        return Effect(send(attempts[0], in_port) if attempts else ())
+    return Effect((failover(attempts, in_port),))
+
+
 @lru_cache(maxsize=CACHED)
 def send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
     (port, tag), tried = attempt

@@ -19,11 +19,13 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import starmap
 
+from controller_app.pipeline.borders import STAYS_INSIDE, border_flows, junction_flow
 from controller_app.pipeline.lanes import entrance, lane_flows, meter_of
 from controller_app.pipeline.roles import Crossing, Peer, Role
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
+    LLDP_ADDRESS,
     METER_IDS,
     Bucket,
     Effect,
@@ -50,12 +52,11 @@ from controller_app.pipeline.steps import (
     URGENT,
     Attempt,
     failover,
+    first_of,
     onward,
-    send,
     turn,
 )
 
-LLDP_ADDRESS = "01:80:c2:00:00:0e"
 #: Hosts answer to this when the controller asks for their IP addresses.
 CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"
 #: IEEE 802.1Q reserves these sixteen addresses for one link, and no bridge forwards them.
@@ -71,12 +72,14 @@ _SHARED_METER, _PORT_METERS, RESERVED_METERS = METER_IDS[0], METER_IDS[1:4096], 
 def compile_tables(role: Role, metered: bool = True) -> Tables:
     flows = dict(_ports(role, metered))
     meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
-    if role.host_ports:
+    if role.host_ports or role.border:
         flows.update(_hosts(role))
     flows.update(starmap(_split, role.peers.items()))
     for peer in role.peers:
-        flows.update(_path_ends(peer))
+        fellow = role.border and peer.dpid in role.border.fellows
+        flows.update(_path_ends(peer, STAYS_INSIDE if fellow else END_OF_PATH))
     flows.update(_transit(role.crossings))
+    flows.update(starmap(junction_flow, role.junctions.items()))
     for lane, dpid in role.lanes:
         flows.update(lane_flows(lane, dpid))
     for meter, reserved in role.reserved.items():
@@ -120,6 +123,8 @@ def _hosts(role: Role) -> Iterator[Flow]:
     yield FlowKey(Table.DESTINATION, FALLBACK, Match()), Effect(flood, goto=Table.DELIVER)
     to_all = tuple(Output(port) for port in sorted(role.host_ports))
     yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
+    if role.border:
+        yield from border_flows(role.border, to_all)
 
 
 @lru_cache(maxsize=CACHED)
@@ -141,8 +146,8 @@ def _starting_at(peer: Peer, first: int) -> Group:
 
 
 @lru_cache(maxsize=CACHED)
-def _path_ends(peer: Peer) -> Mapping[FlowKey, Effect]:
-    return dict((*_retries(peer), *_egress(peer)))
+def _path_ends(peer: Peer, end: int) -> Mapping[FlowKey, Effect]:
+    return dict((*_retries(peer), *_egress(peer, end)))
 
 
 def _retries(peer: Peer) -> Iterator[Flow]:
@@ -150,7 +155,7 @@ def _retries(peer: Peer) -> Iterator[Flow]:
         attempts = _attempts(peer, first)
         for done, ((port, tag), tried) in enumerate(attempts, start=1):
             returned = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
-            yield FlowKey(Table.RETRY, NORMAL, returned), _retry(attempts[done:], port)
+            yield FlowKey(Table.RETRY, NORMAL, returned), first_of(attempts[done:], port)
 
 
 def _attempts(peer: Peer, first: int) -> list[Attempt]:
@@ -159,20 +164,13 @@ def _attempts(peer: Peer, first: int) -> list[Attempt]:
     return [*zip(working, range(len(working)), strict=True), *((b, 0) for b in peer.backups)]
 
 
-def _retry(attempts: list[Attempt], in_port: int) -> Effect:
-    # The last path's rule drops in so many words. Left out, an older rule could stay in its place.
-    if len(attempts) < 2:
-        return Effect(send(attempts[0], in_port) if attempts else ())
-    return Effect((failover(attempts, in_port),))
-
-
-def _egress(peer: Peer) -> Iterator[Flow]:
+def _egress(peer: Peer, end: int) -> Iterator[Flow]:
     for port, tag in peer.working + peer.backups:
-        yield onward(port, tag, END_OF_PATH)
+        yield onward(port, tag, end)
     for tried in range(len(peer.working)):
-        arrived = Match(metadata=END_OF_PATH, vlan_vid=ANY_TAG, vlan_pcp=tried)
+        arrived = Match(metadata=end, vlan_vid=ANY_TAG, vlan_pcp=tried)
         yield FlowKey(Table.TURN, NORMAL, arrived), Effect((PopVlan(),), goto=Table.DELIVER)
-    yield FlowKey(Table.TURN, FALLBACK, Match(metadata=END_OF_PATH)), Effect(goto=Table.RETRY)
+    yield FlowKey(Table.TURN, FALLBACK, Match(metadata=end)), Effect(goto=Table.RETRY)
 
 
 def _transit(crossings: list[Crossing]) -> Iterator[Flow]:

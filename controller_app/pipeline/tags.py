@@ -2,31 +2,38 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.fabric import TaggedPath
 
 FIRST_TAG = 2  # some switches treat VLAN 1 as untagged
 LAST_TAG = 4094
 TAGS_PER_LINK = LAST_TAG - FIRST_TAG + 1
 
 
+class TaggedPath(NamedTuple):
+    """Both directions use it, under the same tag."""
+
+    tag: int
+    hops: tuple[Hop, ...]
+
+
 class Tags:
     def __init__(self, in_use: Iterable[TaggedPath]) -> None:
         self._taken: dict[Port, int] = defaultdict(int)  # a bit for each tag
         for path in in_use:
-            self._take(path)
+            self.take(path)
 
     def assign(self, hops: tuple[Hop, ...]) -> TaggedPath | None:
         """The path with the lowest tag that is free on all its links, if there is one."""
         taken = self._taken_on(hops)
         tag = (~taken & (taken + 1)).bit_length() - 1
-        return self._take(TaggedPath(tag, hops)) if tag <= LAST_TAG else None
+        return self.take(TaggedPath(tag, hops)) if tag <= LAST_TAG else None
 
     def assign_last(self, hops: tuple[Hop, ...], others: "Tags") -> TaggedPath | None:
         """The same with the highest tag, which `others` must not have either."""
         free = ~(self._taken_on(hops) | others._taken_on(hops)) & (2 << LAST_TAG) - 1
-        return self._take(TaggedPath(free.bit_length() - 1, hops)) if free else None
+        return self.take(TaggedPath(free.bit_length() - 1, hops)) if free else None
 
     def is_free(self, path: TaggedPath) -> bool:
         return not self._taken_on(path.hops) >> path.tag & 1
@@ -35,14 +42,14 @@ class Tags:
         for port in (port for hop in path.hops for port in hop):
             self._taken[port] &= ~(1 << path.tag)
 
+    def take(self, path: TaggedPath) -> TaggedPath:
+        for hop in path.hops:
+            for port in hop:
+                self._taken[port] |= 1 << path.tag
+        return path
+
     def _taken_on(self, hops: tuple[Hop, ...]) -> int:
         taken = (1 << FIRST_TAG) - 1
         for hop in hops:
             taken |= self._taken[hop.leaves] | self._taken[hop.enters]
         return taken
-
-    def _take(self, path: TaggedPath) -> TaggedPath:
-        for hop in path.hops:
-            for port in hop:
-                self._taken[port] |= 1 << path.tag
-        return path

@@ -39,6 +39,8 @@ class Frame(NamedTuple):
 class Trace:
     delivered: list[tuple[Port, Frame]] = field(default_factory=list)
     crossed: list[Hop] = field(default_factory=list)
+    #: The priority bits of the frame's tag, on each of those hops.
+    bits: list[int] = field(default_factory=list)
     to_controller: bool = False
     looped: bool = False
 
@@ -70,6 +72,7 @@ class Tracer:
                     continue
                 elif out in self._far_end:
                     trace.crossed.append(Hop(out, self._far_end[out]))
+                    trace.bits.append(copy.tags[0][1] if copy.tags else 0)
                     arrivals.append((self._far_end[out], copy, been))
                 else:
                     trace.delivered.append((out, copy))

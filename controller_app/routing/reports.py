@@ -1,5 +1,6 @@
 """A pair's plan, and the JSON forms that the planning commands and the API share."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -60,3 +61,24 @@ def path_json(role: str, path: Path) -> Json:
 
 def group_json(group: RiskGroup) -> Json:
     return {"kind": group.kind, **asdict(group)}
+
+
+def tables_json(entries: Iterable[tuple[str, str, Sequence[Json], Sequence[str]]]) -> Json:
+    """Each entry is a border, a domain, its routes, and the links between domains that they share.
+
+    A second route that shares such a link is no backup in the paper's sense, and is set apart.
+    """
+    tables: dict[str, list[Json]] = {}
+    unprotected = []
+    for border, domain, routes, shared in entries:
+        roles = zip(("primary", "backup"), routes, strict=False)
+        rows = [{"domain": domain, "role": role, **route} for role, route in roles]
+        tables.setdefault(border, []).extend(rows[:1] if shared else rows)
+        if shared or not rows:
+            gap = {
+                "reachable": bool(rows),
+                "shared": shared,
+                "fallback": next(iter(rows[1:]), None),
+            }
+            unprotected.append({"border": border, "domain": domain, **gap})
+    return {"tables": tables, "unprotected": unprotected}

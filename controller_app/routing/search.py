@@ -111,6 +111,8 @@ class Batch:
     graph: Graph
     sources: Ints
     targets: Ints
+    #: Links by pairs: those that a pair may not use.
+    closed: Flags | None = None
 
     @classmethod
     def of(cls, graph: Graph, pairs: Sequence[Pair]) -> "Batch":
@@ -129,7 +131,8 @@ class Batch:
         return len(self.sources)
 
     def __getitem__(self, chosen: Ints | Flags) -> "Batch":
-        return Batch(self.graph, self.sources[chosen], self.targets[chosen])
+        closed = None if self.closed is None else self.closed[:, chosen]
+        return Batch(self.graph, self.sources[chosen], self.targets[chosen], closed)
 
     def shortest(self) -> Arcs:
         return self.search(self.graph.length[:, None])
@@ -147,6 +150,8 @@ class Batch:
         Arcs may be negative, but every cycle must be positive.
         """
         shift = int(len(costs) == len(self.graph.links))  # turns an arc into its row
+        if self.closed is not None:
+            costs = np.where(np.repeat(self.closed, 2 - shift, axis=0), np.inf, costs)
         # Unless an arc is negative, what lies beyond the target cannot lead to a better path.
         distance = self._distances(
             np.ascontiguousarray(costs), shift, to_targets=costs.min(initial=0) >= 0

@@ -6,6 +6,7 @@ from controller_app.errors import InputError, check_choice
 
 STRATEGY_NAMES = ("ahw", "ahw-greedy", "ahw-ilp", "opr", "suurballe", "widest", "shortest")
 BACKUP_NAMES = ("fpr", "ssr", "none")
+REPAIR_NAMES = ("neighbour", "border", "domain")
 MAX_PATHS = 6  # the exact failure probability of k paths takes 4^k steps
 MAX_CANDIDATES = 1000
 

@@ -1,10 +1,21 @@
 """The k loop-free paths of least latency (Yen's algorithm)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import yen
 
+from controller_app.network.topology import Topology
+from controller_app.routing.paths import Pair, Path
 from controller_app.routing.search import Arcs, Batch, Graph, pack
+
+
+def shortest_paths(topology: Topology, pairs: Sequence[Pair]) -> dict[Pair, Path]:
+    """For those of the pairs that are connected."""
+    graph = Graph(topology)
+    found = zip(pairs, graph.to_paths(Batch.of(graph, pairs).shortest()), strict=True)
+    return {pair: path for pair, path in found if path}
 
 
 def k_shortest(batch: Batch, count: int) -> list[Arcs]:

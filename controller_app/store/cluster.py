@@ -5,6 +5,9 @@ rises with each leader. The generation fences a former leader twice over: etcd t
 while that key is unchanged, and a switch obeys only the highest generation that it has seen. So a
 leader that cannot reach etcd may safely carry on until a switch tells it otherwise.
 
+A domain's controllers also share a noticeboard with the other domains. Its memory names its inner
+switches, so that is written to etcd only once a standby has asked for it.
+
 All this runs in a thread of its own, so that neither etcd nor the controller waits for the other.
 """
 
@@ -18,9 +21,11 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from controller_app.control.domain.adverts import Advert
 from controller_app.control.memory import Memory
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
+from controller_app.store.noticeboard import PUBLISHED, Noticeboard
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
     from controller_app.store.etcd import Etcd
@@ -28,6 +33,10 @@ if TYPE_CHECKING:  # its libraries are loaded only with --etcd
 LEASE_S = 3
 RENEW_S = 0.5
 POLL_S = 0.2
+#: Other domains' news is looked for more often, since traffic may be waiting for it.
+NEWS_S = 0.1
+#: A controller is a standby once it has waited longer than a dead leader's lease can last.
+STANDBY_AFTER_S = LEASE_S + 2
 #: How often "still watching" is written. Each write takes room in etcd until it is compacted.
 HEARTBEAT_S = 2.0
 #: A leader whose ticks have stopped for this long lets its lease go.
@@ -53,15 +62,40 @@ class Standing:
         return self.generation if self.leading else None
 
 
+class _Mirror:
+    """A copy of the keys under a prefix."""
+
+    def __init__(self, etcd: "Etcd", prefix: str) -> None:
+        self.values: dict[str, str] = {}
+        self._etcd, self._prefix, self._revision = etcd, prefix, 0
+
+    def catch_up(self) -> dict[str, str] | None:
+        """The keys that were written, or None if nothing has changed."""
+        listing = self._etcd.listing(self._prefix, after=self._revision)
+        values = self.values | listing.values
+        # A deletion shows only in the count of keys.
+        if listing.count_of_keys != len(values) or listing.revision < self._revision:
+            listing = self._etcd.listing(self._prefix, after=0)
+            values = listing.values
+        old, self.values, self._revision = self.values, values, listing.revision
+        return None if values == old else {k: v for k, v in values.items() if old.get(k) != v}
+
+
 class Cluster:
     """A context manager. It takes part from entry to exit, and hands over at once on exit."""
 
-    def __init__(self, etcd: "Etcd", name: str = "default") -> None:
+    def __init__(self, etcd: "Etcd", domain: str | None = None) -> None:
         self.problem: str | None = None
-        self._etcd, self._prefix = etcd, f"/fatewise/{name}/"
+        self.board = Noticeboard(domain) if domain else None
+        self._etcd = etcd
+        self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
         self._standing = Standing()
-        self._values: dict[str, str] = {}
-        self._revision = 0
+        self._own, self._published = _Mirror(etcd, self._prefix), _Mirror(etcd, PUBLISHED)
+        #: The advert to publish, and the last that was.
+        self._advert: Advert | None = None
+        self._advertised: Advert | None = None
+        self._replicating = False
+        self._following_since = time.monotonic()
         self._lease = 0
         self._renewed_at = self._asked_at = time.monotonic()
         self._resigned: int | None = None
@@ -92,9 +126,15 @@ class Cluster:
             self._latest = memory
             self._wake.set()
 
+    def advertise(self, advert: Advert | None) -> None:
+        if advert is not self._advert:
+            self._advert = advert
+            self._wake.set()
+
     def behind(self, now: float) -> bool:
         """Whether what was published at `now` is still on its way, and can be expected."""
-        return self._standing.leading and not self.problem and self._written_at < now
+        writing = self._standing.leading and self._replicating and not self.problem
+        return writing and self._written_at < now
 
     def resign(self, generation: int | None) -> None:
         self._resigned = generation
@@ -105,6 +145,7 @@ class Cluster:
             self._wake.clear()
             try:
                 self._lead() if self._standing.leading else self._follow()
+                self._read_board()
                 self.problem = None
             except Unreachable as error:
                 self.problem = f"{error}. Traffic flows, but no standby can follow or take over."
@@ -113,9 +154,10 @@ class Cluster:
             except rows.DAMAGED as error:
                 self.problem = f"etcd: what is under {self._prefix} cannot be read: {error!r}."
             if self.problem:
+                self._following_since = time.monotonic()
                 time.sleep(POLL_S)
             elif not self._writes:
-                self._wake.wait(POLL_S)
+                self._wake.wait(NEWS_S if self.board else POLL_S)
         with suppress(Unreachable):
             if self._standing.leading:
                 self._write()
@@ -124,16 +166,28 @@ class Cluster:
     def _follow(self) -> None:
         if self._catch_up():
             self._standing = Standing(False, self._generation(), self._memory())
-        if "leader" in self._values or time.monotonic() - self._asked_at > HUNG_S:
-            return
+        if "leader" in self._own.values:
+            waited_s = time.monotonic() - self._following_since
+            if self.board and waited_s > STANDBY_AFTER_S and "standby" not in self._own.values:
+                self._etcd.claim({f"{self._prefix}standby": "yes"}, lease=0, more={})
+        elif time.monotonic() - self._asked_at <= HUNG_S:
+            self._stand_for_election()
+
+    def _stand_for_election(self) -> None:
         # By the clock, so that it rises even if etcd has lost all that it held.
         generation = max((self._generation() or 0) + 1, int(time.time() * 1000))
         self._lease = self._etcd.grant(LEASE_S)
         facts = {"generation": str(generation), "version": str(rows.VERSION)}
-        key = f"{self._prefix}leader"
-        if not self._etcd.claim(key, str(generation), self._lease, self._prefixed(facts)):
+        held = {f"{self._prefix}leader": str(generation)}
+        if self.board:
+            self.board.join(self._etcd)
+            held[self.board.presence] = "yes"
+        if not self._etcd.claim(held, self._lease, self._prefixed(facts)):
             return
         self._catch_up()
+        self._read_board()
+        self._advert = self._advertised = None
+        self._replicating = not self.board or "standby" in self._own.values
         self._latest = self._queued = self._memory()
         self._writes, self._renewed_at = {}, time.monotonic()
         self._standing = Standing(True, generation, self._latest)
@@ -151,12 +205,36 @@ class Cluster:
                 self._step_down()
                 return
             self._renewed_at = time.monotonic()
+            if not self._replicating:
+                self._catch_up()
+                self._replicating = "standby" in self._own.values
         self._write()
 
     def _step_down(self) -> None:
-        self._standing, self._values, self._revision, self._writes = Standing(), {}, 0, {}
+        self._standing, self._own, self._writes = Standing(), _Mirror(self._etcd, self._prefix), {}
+        self._following_since = time.monotonic()
 
     def _write(self) -> None:
+        advert, generation = self._advert, self._standing.generation or 0
+        if self.board and advert and advert is not self._advertised:
+            for key, value in self.board.updates(self._advertised, advert, generation).items():
+                if not self._write_as_leader({key: value}):
+                    return
+            self._advertised = advert
+        if self._replicating:
+            self._replicate()
+
+    def _write_as_leader(self, writes: Mapping[str, str | None]) -> bool:
+        leader, generation = f"{self._prefix}leader", str(self._standing.generation)
+        if not (written := self._etcd.write_while(leader, generation, writes)):
+            self._step_down()
+        return written
+
+    def _read_board(self) -> None:
+        if self.board and (changed := self._published.catch_up()) is not None:
+            self.board.read(self._published.values, changed)
+
+    def _replicate(self) -> None:
         if not self._writes:
             latest = self._latest
             self._writes = {
@@ -167,9 +245,7 @@ class Cluster:
         some = dict(islice(self._writes.items(), WRITES_AT_ONCE))
         while len(some) > 1 and sum(len(value or "") for value in some.values()) > BYTES_AT_ONCE:
             some.popitem()
-        leader, generation = f"{self._prefix}leader", str(self._standing.generation)
-        if some and not self._etcd.write_while(leader, generation, self._prefixed(some)):
-            self._step_down()
+        if some and not self._write_as_leader(self._prefixed(some)):
             return
         for key in some:
             del self._writes[key]
@@ -177,22 +253,18 @@ class Cluster:
             self._written_at = self._queued.alive_at
 
     def _catch_up(self) -> bool:
-        """Whether anything has changed. A deletion shows only in the count of keys."""
-        listing = self._etcd.listing(self._prefix, after=self._revision)
-        values = self._values | listing.values
-        if listing.count_of_keys != len(values) or listing.revision < self._revision:
-            listing = self._etcd.listing(self._prefix, after=0)
-            values = listing.values
-        rows.check_version(int(values.get("version", rows.VERSION)), f"etcd, {self._prefix}")
-        changed, self._values, self._revision = values != self._values, values, listing.revision
+        """Whether anything has changed."""
+        changed = self._own.catch_up() is not None
+        version = int(self._own.values.get("version", rows.VERSION))
+        rows.check_version(version, f"etcd, {self._prefix}")
         return changed
 
     def _generation(self) -> int | None:
-        return int(self._values["generation"]) if "generation" in self._values else None
+        return int(self._own.values["generation"]) if "generation" in self._own.values else None
 
     def _memory(self) -> Memory:
         tables: dict[str, list[rows.Row]] = defaultdict(list)
-        for name, value in self._values.items():
+        for name, value in self._own.values.items():
             table, _, key = name.partition("/")
             if table in rows.PARTS:
                 tables[table] += [(key, *row) for row in json.loads(value)]

@@ -54,11 +54,10 @@ class Etcd:
         }
         return Listing(int(answer["header"]["revision"]), int(answer.get("count", 0)), values)
 
-    def claim(self, key: str, value: str, lease: int, more: Mapping[str, str | None]) -> bool:
-        """If the key does not exist, write it under the lease, along with `more`."""
-        absent = {"key": _encoded(key), "target": "CREATE", "create_revision": 0}
-        held = {"request_put": {"key": _encoded(key), "value": _encoded(value), "lease": lease}}
-        return self._transaction(absent, [held, *_writes(more)])
+    def claim(self, held: Mapping[str, str], lease: int, more: Mapping[str, str | None]) -> bool:
+        """If the first of these keys does not exist, write them under the lease, and `more`."""
+        absent = {"key": _encoded(next(iter(held))), "target": "CREATE", "create_revision": 0}
+        return self._transaction(absent, [*_writes(held, lease), *_writes(more)])
 
     def write_while(self, key: str, value: str, writes: Mapping[str, str | None]) -> bool:
         """If the key has this value, make the writes. None deletes."""
@@ -100,11 +99,11 @@ def _cause(error: Exception) -> str:
     return f"refuses: {' '.join(detail.split())[:200]}"
 
 
-def _writes(values: Mapping[str, str | None]) -> list[Any]:
+def _writes(values: Mapping[str, str | None], lease: int = 0) -> list[Any]:
     return [
         {"request_delete_range": {"key": _encoded(key)}}
         if value is None
-        else {"request_put": {"key": _encoded(key), "value": _encoded(value)}}
+        else {"request_put": {"key": _encoded(key), "value": _encoded(value), "lease": lease}}
         for key, value in values.items()
     ]
 

@@ -16,10 +16,12 @@ from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.memory import Memory
 from controller_app.control.reservation import Reservation, reserved_by
 from controller_app.errors import FatewiseError
-from controller_app.network.wiring import Cable, Hop, Port
-from controller_app.pipeline.fabric import DpidPair, Fabric, Lane, Route, TaggedPath
+from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.fabric import DpidPair, Fabric, Lane, Route
 from controller_app.pipeline.slots import SLOTS, Slots
 from controller_app.routing.requests import Request
+from controller_app.store import abroad
+from controller_app.store.paths import read_path, write_path
 
 VERSION = 1
 
@@ -38,6 +40,8 @@ CREATE TABLE reservations (key TEXT PRIMARY KEY, fields TEXT NOT NULL);
 CREATE TABLE drains (key TEXT PRIMARY KEY);
 -- Links with spaces between, and when the risk that they shared was repaired.
 CREATE TABLE repairs (key TEXT PRIMARY KEY, at REAL NOT NULL);
+-- What a domain does for traffic with other domains: a row for each neighbour, passage and so on.
+CREATE TABLE abroad (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 -- Seconds since 1970. An interval with no end lasted until the fact "alive_at".
 CREATE TABLE intervals (
     key TEXT NOT NULL, state TEXT NOT NULL, start REAL NOT NULL, "end" REAL, cause TEXT
@@ -71,11 +75,7 @@ def _repair_key(cables: frozenset[Cable]) -> str:
 
 
 def _route_rows(route: Route) -> list[Row]:
-    return [(json.dumps([[*map(_path_data, part)] for part in route]),)]
-
-
-def _path_data(path: TaggedPath) -> list[object]:
-    return [path.tag, [str(port) for hop in path.hops for port in hop]]
+    return [(json.dumps([[*map(write_path, part)] for part in route]),)]
 
 
 def _reservation_rows(found: Reservation) -> list[Row]:
@@ -85,7 +85,7 @@ def _reservation_rows(found: Reservation) -> list[Row]:
         "from_config": found.from_config,
         "hosts": found.hosts,
         "ingress": f"{found.ingress:x}",
-        "lane": [*map(_path_data, found.lane.paths if found.lane else ())],
+        "lane": [*map(write_path, found.lane.paths if found.lane else ())],
         "trouble": found.trouble,
     }
     return [(json.dumps(fields),)]
@@ -115,6 +115,7 @@ PARTS = {
     "reservations": Part(lambda m: m.reservations, str, _reservation_rows),
     "drains": Part(lambda m: dict.fromkeys(m.drains, ()), _drain_key, lambda _: [()]),
     "repairs": Part(lambda m: m.repairs, _repair_key, lambda at: [(at,)]),
+    "abroad": Part(lambda m: abroad.entries(m.fabric.abroad), abroad.key_of, abroad.rows_of),
     "intervals": Part(lambda m: m.timelines, str, _interval_rows),
     # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
     "facts": Part(_facts, str, lambda value: [(value,)]),
@@ -154,6 +155,7 @@ def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
         routes,
         {d: slots for d, slots in splits.items() if _fits(slots, routes.get((min(d), max(d))))},
         reserved_by(reservations),
+        abroad.from_rows(tables["abroad"]),
     )
     return Memory(
         fabric,
@@ -180,7 +182,7 @@ def _pair(key: str) -> DpidPair:
 
 @lru_cache(1 << 14)  # a standby reads them all at each change
 def _route(text: str) -> Route:
-    return Route(*(tuple(starmap(_path, part)) for part in json.loads(text)))
+    return Route(*(tuple(starmap(read_path, part)) for part in json.loads(text)))
 
 
 @lru_cache(1 << 14)
@@ -193,11 +195,6 @@ def _reservation(id_: str, text: str) -> Reservation:
         fields["from_config"],
         fields["hosts"] and tuple(fields["hosts"]),
         int(fields["ingress"], 16),
-        Lane(*starmap(_path, fields["lane"])) if fields["lane"] else None,
+        Lane(*starmap(read_path, fields["lane"])) if fields["lane"] else None,
         fields["trouble"],
     )
-
-
-def _path(tag: int, ports: list[str]) -> TaggedPath:
-    ends = [Port.parse(port) for port in ports]
-    return TaggedPath(tag, tuple(map(Hop, ends[::2], ends[1::2])))

@@ -16,6 +16,7 @@ from controller_app.routing.reports import Json
 from controller_app.web import operating, reading, reservations, views
 from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
+from controller_app.web.domains import domains
 from controller_app.web.metrics import metrics
 
 MAX_BODY_BYTES = 1 << 16
@@ -33,6 +34,7 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "GET /api/v1/status": reading.status,
     **{f"GET /api/v1/{name}": partial(reading.listing, name=name) for name in views.LISTS},
     "GET /api/v1/paths": reading.paths,
+    "GET /api/v1/domains": domains,
     "GET /api/v1/whatif": reading.whatif,
     "GET /api/v1/events": reading.events,
     "GET /api/v1/risks": reading.risks,

@@ -94,6 +94,14 @@ paths:
                 required: [pairs]
                 properties: {pairs: {type: array, items: {$ref: "#/components/schemas/Pair"}}}
         4XX: *refused
+  /api/v1/domains:
+    get:
+      summary: The domains, and the tables of this one's borders. Empty without --domain.
+      responses:
+        "200":
+          description: The tables
+          content: {application/json: {schema: {$ref: "#/components/schemas/Domains"}}}
+        4XX: *refused
   /api/v1/whatif:
     get:
       summary: Who would be cut off or moved, and which links overloaded
@@ -299,6 +307,7 @@ components:
       required: [role, converged, switches, links, hosts, problems]
       properties:
         role: {enum: [leader, standby]}
+        domain: {type: [string, "null"]}
         converged: &flag {type: boolean}
         switches: *count
         links: *count
@@ -315,6 +324,7 @@ components:
         name: *text
         dpid: *count
         position: {type: [array, "null"], items: *number}
+        domain: {type: [string, "null"]}
         connected: *flag
         openflow: &optional-text {type: [string, "null"]}
         spreads_udp: &optional-flag {type: [boolean, "null"]}
@@ -383,6 +393,43 @@ components:
               links: *names
               unavoidable: *flag
         paths: &paths {type: array, items: {$ref: "#/components/schemas/Path"}}
+    Domains:
+      type: object
+      required: [domains, tables, unprotected, computations]
+      properties:
+        domains:
+          type: array
+          items:
+            type: object
+            required: [name, borders, hosts, transit, controller]
+            properties: {name: *text, borders: *names, hosts: *count, transit: *flag, controller: *flag}
+        tables:
+          type: object
+          additionalProperties: {type: array, items: {$ref: "#/components/schemas/Route"}}
+        unprotected:
+          type: array
+          items:
+            type: object
+            required: [border, domain, reachable, shared, fallback]
+            properties:
+              border: *text
+              domain: *text
+              reachable: *flag
+              shared: *names
+              fallback: {oneOf: [{$ref: "#/components/schemas/Route"}, {type: "null"}]}
+        computations: *count
+        digest: *text
+    Route:
+      type: object
+      required: [domain, role, hops, links, cost, up, state]
+      properties:
+        domain: *text
+        role: {enum: [primary, backup]}
+        hops: *names
+        links: *names
+        cost: *number
+        up: *flag
+        state: {enum: [active, ready, waiting]}
     Whatif:
       allOf: *page
       required: [failed_links, counts, pairs, overloaded]

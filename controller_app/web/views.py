@@ -17,16 +17,17 @@ from controller_app.web.backend import Scene, SwitchFacts
 
 def status(scene: Scene) -> Json:
     controller, now, leading, connected = scene
-    situation = controller.situation(now)
+    situation, member = controller.situation(now), controller.member
     return {
         "role": "leader" if leading else "standby",
+        "domain": controller.domain,
         "converged": controller.converged(now),
         "switches": len(connected),
         "links": len(controller.discovery.cables),
         "links_down": len(situation.down - situation.drained),
         "links_drained": len(situation.drained),
         "hosts": len(controller.hosts.ports),
-        "stale_rules": controller.stale_rules,
+        "stale_rules": controller.stale_rules + (member.exports.lingering if member else 0),
         "problems": [
             *controller.troubles.values(),
             *controller.problems.listed(now),
@@ -34,6 +35,7 @@ def status(scene: Scene) -> Json:
             *_full_ports(controller),
             *_short_reservations(controller),
             *_strangers(controller),
+            *(member.problems() if member else ()),
         ],
         "notes": [*_notes(scene)],
     }
@@ -81,13 +83,12 @@ def _strangers(controller: Controller) -> list[str]:
 
 
 def switches(scene: Scene) -> Iterator[Json]:
-    for dpid, name in scene.controller.atlas.name_of.items():
-        facts, position = (
-            scene.switches.get(dpid),
-            scene.controller.atlas.topology.switches[name].position,
-        )
+    atlas = scene.controller.atlas
+    for dpid, name in atlas.name_of.items():
+        facts, switch = scene.switches.get(dpid), atlas.topology.switches[name]
+        place = {"position": switch.position, "domain": switch.domain}
         more = facts._asdict() if facts else dict.fromkeys(SwitchFacts._fields)
-        yield {"name": name, "dpid": dpid, "position": position, "connected": bool(facts), **more}
+        yield {"name": name, "dpid": dpid, **place, "connected": bool(facts), **more}
 
 
 def links(scene: Scene) -> Iterator[Json]:

@@ -12,7 +12,10 @@ def report(rows):
     """Print (what, measured, target, whether it is met), and exit with 1 if one is missed."""
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     verdicts = {True: "met", False: "MISSED", None: ""}
-    print_table(Table(("", ">measured", "target", ""), [(*r[:3], verdicts[r[3]]) for r in rows]))
+    if rows:
+        print_table(
+            Table(("", ">measured", "target", ""), [(*r[:3], verdicts[r[3]]) for r in rows])
+        )
     raise SystemExit(any(row[3] is False for row in rows))
 
 

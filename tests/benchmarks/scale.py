@@ -56,7 +56,7 @@ async def measure(source, folder, idle_s=5):
     blueprint = Blueprint.load(source)
     layout = blueprint.layout._replace(hosts=blueprint.layout.switches * HOSTS_PER_SWITCH)
     network = Network(Blueprint.of(layout))
-    controller = ControllerProcess(Path(folder), ["--listen=0"], http="0")
+    controller = ControllerProcess(Path(folder), ["--listen=0", "--http=0"])
     whole = {"switches": len(layout.switches), "links": len(layout.links)}
     try:
         started = time.monotonic()

@@ -1,35 +1,12 @@
 """Two controllers and a real etcd, on the lab's own loopback."""
 
-import os
-import platform
 import socket
-import subprocess
 import threading
 from contextlib import suppress
 
 from controller_app.errors import FatewiseError
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.waiting import wait_for
-
-
-class EtcdProcess:
-    def __init__(self, folder, *arguments, scheme="http"):
-        url = f"{scheme}://127.0.0.1:2379"
-        self._command = [
-            *("etcd", f"--data-dir={folder}/etcd", "--listen-peer-urls=http://127.0.0.1:2380"),
-            *(f"--listen-client-urls={url}", f"--advertise-client-urls={url}", *arguments),
-        ]
-        self.start()
-
-    def start(self):
-        quiet, environment = subprocess.DEVNULL, {"PATH": os.environ["PATH"]}  # and so no proxy
-        if platform.machine() == "aarch64":
-            environment["ETCD_UNSUPPORTED_ARCH"] = "arm64"
-        self._process = subprocess.Popen(self._command, stdout=quiet, stderr=quiet, env=environment)
-
-    def kill(self):
-        self._process.kill()
-        self._process.wait()
 
 
 class Line:
@@ -64,7 +41,7 @@ def start_pair(lab, first, second):
     """The lab's controller leads, with the `first` arguments. Returns the standby."""
     (folder := lab.folder / "standby").mkdir()
     common = lab.controller.arguments
-    standby = ControllerProcess(folder, [*common, "--listen=6654", *second], "127.0.0.1:8081")
+    standby = ControllerProcess(folder, [*common, *second], number=1)
     lab.controller.arguments = [*common, *first]
     lab.controller.start()
     wait_for(lambda: role(lab.controller) == "leader", "a leader")

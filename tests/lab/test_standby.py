@@ -6,9 +6,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from mininet_topos.etcd import EtcdProcess
 from mininet_topos.waiting import wait_for
 from tests.lab import certificates
-from tests.lab.pair import EtcdProcess, Line, role, start_pair, wait_until_following
+from tests.lab.pair import Line, role, start_pair, wait_until_following
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
     at_rest,
@@ -34,7 +35,7 @@ def ends():
 def take_over(lab, standby):
     """Waits for it. From then on, `lab.controller` is the new leader. Returns the former one."""
     wait_for(lambda: role(standby) == "leader", "the standby to lead")
-    former, lab.controller = lab.controller, standby
+    former, lab.controllers[None] = lab.controller, standby
     at_rest(lab, switches=len(lab.bridges))
     return former
 

@@ -6,9 +6,12 @@ from pathlib import Path
 import pytest
 
 from controller_app.availability.timeline import Cause
+from controller_app.control.options import Options
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
+from controller_app.studies.rehearsal import Rehearsal
+from tests.routing.test_border_tables import network
 from tests.simulation import LADDER, Simulation, mac
 
 
@@ -29,7 +32,10 @@ def eventful():
     ):
         step()
         sim.run(3)
-        yield sim.controller.memory(sim.now)
+        yield (memory := sim.controller.memory(sim.now))
+    net = Rehearsal(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
+    abroad = replace(net.domains["b"].fabric.abroad, dead_ports=frozenset([Port(2, 2)]))
+    yield replace(memory, fabric=replace(memory.fabric, abroad=abroad))
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +74,10 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
     assert [len(path.hops) for path in fabric.reserved[reservation.meter].lane.paths] == [3, 3]
     assert store.remembered.drains == {Cable.parse("4:3-8:2")}
     assert [len(cables) for cables in store.remembered.repairs] == [9]
+    abroad = fabric.abroad
+    assert (abroad.domain, abroad.hosts, abroad.gateways) == ("b", {mac(1): "a"}, {2: 2, 3: 3})
+    assert {far.switch for far in abroad.neighbours.values()} == {"a1", "c1"}
+    assert (len(abroad.routes), len(abroad.passages), abroad.dead_ports) == (4, 6, {Port(2, 2)})
     _, outage, _ = timelines[Cable.parse("1:1-2:1")]
     assert (outage.cause, outage.end - outage.start) == (Cause.PORT, pytest.approx(1, abs=0.01))
     assert timelines[Cable.parse("1:3-7:1")][-1].cause == Cause.SILENT

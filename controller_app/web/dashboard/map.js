@@ -39,7 +39,7 @@ export function drawMap(network, choice, actions) {
   const lost = (whatif?.pairs ?? []).filter(({ carrying }) => !carrying.length);
   const hit = new Set(worstHit(lost));
 
-  const node = ({ name, connected }) => {
+  const node = ({ name, connected, domain }) => {
     const marks = { edge: edges.has(name), away: !connected, hit: hit.has(name) };
     marks.chosen = name === choice.source || name === choice.target;
     const classes = ["switch", ...Object.keys(marks).filter((mark) => marks[mark])];
@@ -47,7 +47,7 @@ export function drawMap(network, choice, actions) {
     return svg(
       "g",
       { class: classes.join(" "), transform: `translate(${place(name)})`, onclick },
-      svg("title", {}, connected ? name : `${name}: not connected`),
+      svg("title", {}, connected ? name : `${name}: ${domain && domain !== network.status.domain ? `in domain ${domain}` : "not connected"}`),
       svg("circle", { r: switches.length > 60 ? 4.5 : 6 }),
       svg("text", { x: 8, y: -6 }, name.length > 18 ? `${name.slice(0, 17)}…` : name),
     );

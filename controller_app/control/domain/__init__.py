@@ -1,0 +1,1 @@
+"""A controller that serves one domain among others (Li, Ruepp, Dittmann and Manolova)."""

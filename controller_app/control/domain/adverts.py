@@ -1,0 +1,64 @@
+"""All that a domain tells the others. None of it names an inner switch or link."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from controller_app.network.topology import Topology
+from controller_app.network.wiring import Cable, Hop
+from controller_app.pipeline.abroad import Itinerary
+from controller_app.routing.aggregate import Aggregate, virtual_id
+from controller_app.routing.paths import Path
+
+
+class Summary(NamedTuple):
+    #: Names need not be unique among domains, so here a switch goes by its dpid, as in
+    #: `border_id`, and a link by its ports.
+    aggregate: Aggregate = Aggregate(Topology({}, {}))
+    #: What people call those.
+    names: Mapping[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Advert:
+    """Each field is published by itself, when it changes."""
+
+    summary: Summary = field(default_factory=Summary)
+    #: Since when each host has been in the domain, by MAC address.
+    hosts: Mapping[str, float] = field(default_factory=dict)
+    #: The routes that it wants carried.
+    routes: frozenset[Itinerary] = frozenset()
+    #: By leg: the tag that frames are to have as they come in. It says that the way on is ready.
+    tags: Mapping[str, int] = field(default_factory=dict)
+
+
+class Directory(NamedTuple):
+    adverts: Mapping[str, Advert] = {}
+    #: The domains whose controllers are alive. The others carry the routes that they had.
+    led: frozenset[str] = frozenset()
+
+
+def border_id(dpid: int) -> str:
+    return f"{dpid:x}"
+
+
+def itinerary_of(path: Path) -> Itinerary:
+    """From a route in the aggregated network."""
+    steps = zip(path.links, pairwise(path.switches), strict=True)
+    hops = [
+        next(hop for hop in Cable.parse(link).hops if border_id(hop.leaves.dpid) == ends[0])
+        for link, ends in steps
+        if link != virtual_id(*ends)
+    ]
+    return Itinerary(int(path.switches[0], 16), tuple[Hop, ...](hops))
+
+
+def links_of(route: Itinerary) -> list[str]:
+    """In the aggregated network."""
+    links = []
+    for leg, hop in enumerate(route.hops):
+        if route.start_of(leg) != hop.leaves.dpid:
+            links.append(virtual_id(border_id(route.start_of(leg)), border_id(hop.leaves.dpid)))
+        links.append(str(hop.cable))
+    return links

@@ -1,0 +1,138 @@
+"""The routes of a domain's own borders: those that it wants, and those that it uses.
+
+The tables take no account of what is down. A failure only changes which of an entry's two routes
+is tried first. Not until both are lost is the entry *rescued*, with routes over what is left.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from controller_app.control.domain.adverts import border_id, itinerary_of, links_of
+from controller_app.control.errand import Errand, Work
+from controller_app.network.topology import Topology
+from controller_app.pipeline.abroad import Abroad, Itinerary
+from controller_app.routing.aggregate import Aggregate
+from controller_app.routing.border_tables import Journey, plan_tables
+from controller_app.routing.settings import Settings
+
+#: A route is still asked for this long after its last use, for the frames that are on their way.
+LINGER_S = 2.0
+
+Routes = tuple[Itinerary, ...]
+#: A border's dpid, and a destination domain.
+Key = tuple[int, str]
+
+
+class Row(NamedTuple):
+    routes: Routes
+    #: The links between domains that all routes there need.
+    shared: tuple[str, ...]
+
+
+def tabulate(world: Aggregate, journeys: list[Journey], settings: Settings) -> dict[Key, Row]:
+    return {
+        (int(border, 16), domain): Row(tuple(map(itinerary_of, entry.routes)), entry.shared)
+        for (border, domain), entry in plan_tables(world, journeys, settings).items()
+    }
+
+
+class Exports:
+    def __init__(self, domain: str, remembered: Abroad, now: float) -> None:
+        self.world = Aggregate(Topology({}, {}))
+        self.in_use = remembered.routes
+        #: Whether a route is wanted that the domains on its way are still setting up.
+        self.waiting = False
+        #: How often routes have been computed.
+        self.computations = 0
+        self._domain = domain
+        self._tables, self._rescues = Errand[dict[Key, Row]](), Errand[dict[Key, Row]]()
+        self._led: Collection[str] = ()
+        self._stranded: list[Key] = []
+        self._left_at = dict.fromkeys(_all_of(self.in_use), now)
+
+    @property
+    def table(self) -> Mapping[Key, Row] | None:
+        """None until it is first computed."""
+        if self._tables.result is None:
+            return None
+        rescues = self._rescues.result or {}
+        rescued = {k: rescues[k] for k in self._stranded if k in rescues and rescues[k].routes}
+        return self._tables.result | rescued
+
+    @property
+    def up_to_date(self) -> bool:
+        return self._tables.up_to_date and (not self._stranded or self._rescues.up_to_date)
+
+    @property
+    def news(self) -> object:
+        """Changes whenever a new look is worthwhile."""
+        return self._tables.result, self._rescues.result, self.up_to_date
+
+    def is_whole(self, route: Itinerary) -> bool:
+        links, down = self.world.topology.links, self.world.down
+        return all(link in links and link not in down for link in links_of(route))
+
+    def plan(
+        self, world: Aggregate, led: Collection[str], settings: Settings, now: float
+    ) -> list[Work]:
+        self.world, self._led, topology = world, led, world.topology
+        outages = {link: len(ahw.failed) for link, ahw in world.history.items() if ahw.failed}
+        grounds = topology, settings, settings.strategy == "ahw" and outages
+        borders = [id_ for id_, s in topology.switches.items() if s.domain == self._domain]
+        journeys = [
+            (b, domain) for b in borders for domain in topology.domains if domain != self._domain
+        ]
+        whole = partial(tabulate, world, journeys, settings)
+        work = self._tables.ask(grounds, lambda: whole, now)
+
+        carried = set(_all_of(self.in_use))
+        self._stranded = [
+            key
+            for key, (routes, _) in (self._tables.result or {}).items()
+            if routes
+            and not any(self.is_whole(r) and (r in carried or self._is_led(r)) for r in routes)
+        ]
+        if self._stranded and self._tables.up_to_date:
+            left = (k for k in topology.links.values() if topology.domains_of(k) <= {*led})
+            sound = world.keeping({link.id for link in left} - world.down)
+            journeys = [(border_id(border), domain) for border, domain in self._stranded]
+            rescue = partial(tabulate, sound, journeys, settings)
+            work += self._rescues.ask((sound.topology, journeys), lambda: rescue, now)
+        self.computations += len(work)
+        return work
+
+    def requests(self, has_hosts: bool, now: float) -> frozenset[Itinerary]:
+        """The routes that other domains are to carry."""
+        wanted = (row.routes for row in (self.table or {}).values() if has_hosts)
+        lingering = (route for route, at in self._left_at.items() if now - at < LINGER_S)
+        return frozenset([*(r for rs in wanted for r in rs), *_all_of(self.in_use), *lingering])
+
+    def choose(self, is_ready: Callable[[Itinerary], bool], has_hosts: bool, now: float) -> None:
+        """The routes in use stay until all that are to replace them are ready."""
+        table, chosen, self.waiting = self.table or {}, {}, False
+        for key in sorted({*table, *self.in_use}) if has_hosts else ():
+            wanted = table[key].routes if key in table else ()
+            missing = [route for route in wanted if not is_ready(route)]
+            self.waiting |= any(map(self._is_led, missing))
+            offered = (*self.in_use.get(key, ()), *wanted) if missing or not wanted else wanted
+            ready = dict.fromkeys(filter(is_ready, offered))
+            if routes := sorted(ready, key=lambda route: not self.is_whole(route))[:2]:
+                chosen[key] = tuple(routes)
+        left = {*_all_of(self.in_use)} - {*_all_of(chosen)}
+        lingering = {route: at for route, at in self._left_at.items() if now - at < LINGER_S}
+        self.in_use, self._left_at = chosen, lingering | dict.fromkeys(left, now)
+
+    @property
+    def lingering(self) -> int:
+        """How many routes are no longer used, and are still asked for."""
+        return len(self._left_at)
+
+    def _is_led(self, route: Itinerary) -> bool:
+        """Whether each domain on the way has a controller to set it up."""
+        borders = (self.world.topology.switches.get(border_id(h.enters.dpid)) for h in route.hops)
+        return all(border and border.domain in self._led for border in borders)
+
+
+def _all_of(routes: Mapping[Key, Routes]) -> list[Itinerary]:
+    return [route for both in routes.values() for route in both]

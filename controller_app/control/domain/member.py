@@ -1,0 +1,175 @@
+"""A domain as one of several: what it hears from the others, tells them, and does for them."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from controller_app.availability.ahw import History
+from controller_app.control.domain.adverts import Advert, Directory
+from controller_app.control.domain.exports import Exports
+from controller_app.control.domain.inside import Inside, look_inside
+from controller_app.control.domain.signalling import Ground, Signalling
+from controller_app.control.errand import Errand, Work
+from controller_app.control.options import Options
+from controller_app.control.reunion import REUNION_S
+from controller_app.control.routes import Situation
+from controller_app.control.tag_pool import TagPool
+from controller_app.network.wiring import Port
+from controller_app.pipeline.abroad import Abroad
+from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.tags import TAGS_PER_LINK
+from controller_app.routing.aggregate import joined
+
+#: Routes that linger, and work that has failed, are looked at this often.
+LOOK_AGAIN_S = 0.5
+
+log = logging.getLogger(__name__)
+
+
+class Home(NamedTuple):
+    """The domain, as the rest of the controller sees it."""
+
+    options: Options
+    situation: Situation
+    #: It changes with the history, and at least once an hour.
+    plan: object
+    history: Callable[[], History]
+    hosts: Mapping[str, Port]
+    has_host_ports: bool
+    dead_ports: frozenset[Port]
+    confirmed: Fabric | None
+
+
+class Member:
+    def __init__(self, name: str, remembered: Abroad, pool: TagPool, now: float) -> None:
+        self.name = name
+        #: Set from outside, as news comes.
+        self.directory = Directory()
+        #: What the switches are to do. And what is to be published, once there is something.
+        self.abroad = remembered
+        self.advert: Advert | None = None
+        self.exports = Exports(name, remembered, now)
+        self._signalling = Signalling(name, remembered, pool)
+        self._inside = Errand[Inside]()
+        #: After a loss of etcd's data, the others get this long to publish again.
+        self._awaited, self._patient_until = {d for _, d in remembered.routes}, now + REUNION_S
+        #: What it has last acted on: from outside and from the planner, and from home. And when.
+        self._heard: object = None
+        self._seen: object = None
+        self._looked_at = now
+
+    @property
+    def settled(self) -> bool:
+        """Whether all that follows from what is known is in `abroad`."""
+        fresh = self._inside.up_to_date and self.exports.up_to_date and self._heard == self._news
+        return fresh and self.advert is not None and not self.exports.waiting
+
+    @property
+    def adverts(self) -> dict[str, Advert]:
+        """Until it has a new one, its own is the last that it published."""
+        own = self.advert or self.directory.adverts.get(self.name, Advert())
+        others = {name: a for name, a in self.directory.adverts.items() if name != self.name}
+        return {**others, self.name: own}
+
+    def tick(self, home: Home, now: float) -> list[Work]:
+        work = self._look_inside(home, now)
+        awaited = now < self._patient_until and self._awaited - self.directory.adverts.keys()
+        if self._inside.result is None or awaited:
+            return work
+        confirmed = home.confirmed and home.confirmed.abroad.passages
+        seen = confirmed, home.hosts, home.options.settings, home.has_host_ports, home.dead_ports
+        restless = self.exports.lingering or not self.exports.up_to_date
+        due = restless and now - self._looked_at > LOOK_AGAIN_S
+        changed = (self._news, seen) != (self._heard, self._seen)
+        self._heard, self._seen = self._news, seen
+        if changed or due:
+            self._looked_at = now
+            work += self._follow(home, self._inside.result, now)
+        return work
+
+    def departed(self) -> set[str]:
+        """Our hosts that have since been seen in another domain."""
+        return self.advert.hosts.keys() & self.abroad.hosts.keys() if self.advert else set()
+
+    def problems(self) -> Iterator[str]:
+        adverts, own = self.adverts, self.exports.world.topology.domains
+        for name in sorted(adverts):
+            if (
+                name not in own
+                and adverts[name].summary.aggregate.topology.switches
+                and self.advert
+            ):
+                yield f"domain {name} is left out, since another's border has one of its dpids"
+        if refused := self._signalling.refused:
+            yield f"{refused} paths between domains have no tag, since a link has {TAGS_PER_LINK}"
+
+    @property
+    def _news(self) -> object:
+        return self.directory, self._inside.result, self.exports.news
+
+    def _look_inside(self, home: Home, now: float) -> list[Work]:
+        options, situation = home.options, home.situation
+        refuses = options.topology and self.name in options.topology.no_transit
+        how = options.repair, options.transit and not refuses
+        # Not `down`: a link that flaps between that and `recovering` is no news.
+        inputs = (
+            situation.atlas,
+            situation.edges,
+            situation.stable,
+            situation.drained,
+            home.plan,
+            how,
+        )
+        return self._inside.ask(
+            inputs, lambda: partial(look_inside, self.name, situation, home.history(), *how), now
+        )
+
+    def _follow(self, home: Home, inside: Inside, now: float) -> list[Work]:
+        exports, adverts = self.exports, self.adverts
+        own = adverts[self.name] = replace(adverts[self.name], summary=inside.summary)
+        world = joined({name: advert.summary.aggregate for name, advert in adverts.items()})
+        work = exports.plan(world, self.directory.led | {self.name}, home.options.settings, now)
+        if exports.table is None:
+            return work
+
+        since = {mac: own.hosts.get(mac, now) for mac in home.hosts}
+        requests = exports.requests(home.has_host_ports, now)
+        own = adverts[self.name] = replace(own, hosts=since, routes=requests)
+        transit = not inside.summary.aggregate.topology.no_transit
+        neighbours = home.situation.atlas.neighbours
+        self._signalling.update(Ground(adverts, neighbours, inside.across, transit), now)
+        passages = self._signalling.passages
+        exports.choose(lambda route: route.leg(0) in passages, home.has_host_ports, now)
+
+        if home.confirmed:
+            ready = home.confirmed.abroad.passages
+            gates = ((leg, p.entry) for leg, p in passages.items() if leg in ready)
+            own = replace(own, tags={leg: gate.tag for leg, gate in gates if gate})
+        self._report()
+        self.advert = own if own != self.advert else self.advert
+        foreign = {mac: name for mac, name in _whereabouts(adverts).items() if name != self.name}
+        self.abroad = Abroad(
+            self.name,
+            neighbours,
+            passages,
+            exports.in_use,
+            foreign,
+            inside.gateways,
+            home.dead_ports,
+        )
+        return work
+
+    def _report(self) -> None:
+        before, after = ({d for _, d in r} for r in (self.abroad.routes, self.exports.in_use))
+        for name in sorted(after - before):
+            log.info("domain %s is reached", name)
+        for name in sorted(before - after):
+            log.warning("domain %s is no longer reached", name)
+
+
+def _whereabouts(adverts: Mapping[str, Advert]) -> dict[str, str]:
+    """A host that two domains claim has moved, and is where it came last."""
+    claims = ((since, name, mac) for name, a in adverts.items() for mac, since in a.hosts.items())
+    return {mac: name for _, name, mac in sorted(claims)}

@@ -1,0 +1,44 @@
+"""Tags for the paths of reservations and of other domains' routes.
+
+They are given from the top down, while the planner gives the pairs' tags from below.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from controller_app.control.routes import TAG_REST_S, Routes
+from controller_app.network.wiring import Hop
+from controller_app.pipeline.tags import TaggedPath, Tags
+
+Hops = tuple[Hop, ...]
+
+
+class TagPool:
+    def __init__(self, routes: Routes, in_use: Iterable[TaggedPath]) -> None:
+        self._routes, self._in_use = routes, set(in_use)
+        self._resting: deque[tuple[float, TaggedPath]] = deque()
+        self.tags = Tags(self._in_use)
+
+    def paths(self) -> Iterator[TaggedPath]:
+        """All whose tags a switch may still hold."""
+        yield from self._in_use
+        yield from (path for _, path in self._resting)
+
+    def take(self, hops: Hops, now: float) -> TaggedPath | None:
+        """None if a link has no tag left."""
+        while self._resting and now - self._resting[0][0] > TAG_REST_S:
+            self.tags.release(self._resting.popleft()[1])
+        if path := self.tags.assign_last(hops, self._routes.tags):
+            self._in_use.add(path)
+        return path
+
+    def claim(self, path: TaggedPath) -> bool:
+        """Take this very tag, if nothing in the pool has it."""
+        if free := self.tags.is_free(path):
+            self._in_use.add(self.tags.take(path))
+        return free
+
+    def give_back(self, paths: Iterable[TaggedPath], now: float) -> None:
+        for path in paths:
+            self._in_use.discard(path)
+            self._resting.append((now, path))

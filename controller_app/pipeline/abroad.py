@@ -1,0 +1,75 @@
+"""What a domain's switches are to do for traffic to, from and through other domains."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from hashlib import sha256
+from typing import NamedTuple
+
+from controller_app.network.wiring import Hop, Port
+from controller_app.pipeline.tags import TaggedPath
+
+
+class Neighbour(NamedTuple):
+    """The far end of a link to another domain."""
+
+    port: Port
+    #: The port's MAC address.
+    address: str
+    domain: str
+    switch: str
+
+
+class Itinerary(NamedTuple):
+    """A route as all domains know it: the border where it starts, and its links between domains.
+
+    Its *legs* are its parts inside domains. Leg n comes before hop n, and the last has no hop.
+    """
+
+    border: int
+    hops: tuple[Hop, ...]
+
+    def leg(self, number: int) -> str:
+        return f"{_digest(self)}.{number}"
+
+    def start_of(self, leg: int) -> int:
+        return self.hops[leg - 1].enters.dpid if leg else self.border
+
+
+@lru_cache(1 << 16)
+def _digest(route: Itinerary) -> str:
+    text = " ".join([f"{route.border:x}", *(str(port) for hop in route.hops for port in hop)])
+    return sha256(text.encode()).hexdigest()[:16]
+
+
+class Gate(NamedTuple):
+    """Our end of a link between domains, and a route's tag on that link."""
+
+    port: Port
+    tag: int
+
+
+class Passage(NamedTuple):
+    """A leg that is ours. It has no entry at the source, and no exit at the destination."""
+
+    entry: Gate | None
+    exit: Gate | None
+    #: The main path and then its bypasses. There are none where one switch has both gates.
+    paths: tuple[TaggedPath, ...] = ()
+
+
+@dataclass(frozen=True)
+class Abroad:
+    domain: str | None = None
+    #: By our own port.
+    neighbours: Mapping[Port, Neighbour] = field(default_factory=dict)
+    #: By leg.
+    passages: Mapping[str, Passage] = field(default_factory=dict)
+    #: By border and destination domain: our routes, in the order in which they are tried.
+    routes: Mapping[tuple[int, str], tuple[Itinerary, ...]] = field(default_factory=dict)
+    #: The domain of each host that is not ours, by MAC address.
+    hosts: Mapping[str, str] = field(default_factory=dict)
+    #: For each switch with hosts, the border by which their traffic leaves.
+    gateways: Mapping[int, int] = field(default_factory=dict)
+    #: Ports that are up, though their links are down. Fast failover would not pass them over.
+    dead_ports: frozenset[Port] = frozenset()

@@ -1,0 +1,140 @@
+"""The rules between domains.
+
+    leaving:   the usual paths to a border -> DELIVER -> EXPORT -> primary route, else the backup
+    passing:   PORT -> PATH -> fast failover -> the next link, a bypass, or back
+    entering:  PORT -> DESTINATION, and on like a frame from one of the border's own hosts
+
+A broadcast is copied by one border, once for each other domain. What has come from another domain,
+or from another border, is marked in its metadata and is never sent abroad. So there is no storm,
+whatever two domains believe about where a host is.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from hashlib import sha256
+
+from controller_app.pipeline.abroad import Gate
+from controller_app.pipeline.passages import HOMEWARD, OUTWARD, Mark, Ways
+from controller_app.pipeline.rules import (
+    ANY_TAG,
+    CONTROLLER,
+    IN_PORT,
+    LLDP_ADDRESS,
+    Bucket,
+    Effect,
+    Flow,
+    FlowKey,
+    Group,
+    GroupType,
+    Match,
+    Output,
+    PopVlan,
+    PushVlan,
+    SetPcp,
+    Table,
+)
+from controller_app.pipeline.steps import (
+    CACHED,
+    FALLBACK,
+    NORMAL,
+    PORT_URGENT,
+    URGENT,
+    Attempt,
+    failover,
+    first_of,
+)
+
+#: Metadata. A frame from one of our own hosts has 0. The second is beyond all port numbers.
+HOME_GROWN, STAYS_INSIDE = 0, 1 << 32
+_EVERY_DOMAIN = 0
+_TO_A_HOST, _TO_ALL = 50, 40  # priorities, below those of the switch's own hosts
+
+
+@dataclass
+class Border:
+    """What only a border does."""
+
+    #: The dpids of the domain's borders.
+    fellows: frozenset[int]
+    #: The domain of each foreign host.
+    hosts: Mapping[str, str]
+    #: The far port's MAC address, by our port.
+    neighbours: dict[int, str] = field(default_factory=dict)
+    #: Where routes end.
+    arrivals: list[Gate] = field(default_factory=list)
+    #: By domain.
+    departures: dict[str, Ways] = field(default_factory=dict)
+    #: The hosts whose broadcasts it takes abroad.
+    clients: list[str] = field(default_factory=list)
+
+
+@lru_cache(CACHED)
+def junction_flow(arrival: Mark, ways: Ways) -> Flow:
+    port, tag, bits = arrival
+    key = FlowKey(Table.PATH, NORMAL, Match(in_port=port.number, vlan_vid=tag, vlan_pcp=bits))
+    return key, first_of(_attempts(ways), port.number)
+
+
+def border_flows(border: Border, flood: tuple[Output, ...]) -> Iterator[Flow]:
+    """`flood` reaches the border's own hosts."""
+    yield from _to_neighbours(border.neighbours)
+    for port, tag in border.arrivals:
+        arrived = Match(in_port=port.number, vlan_vid=tag, vlan_pcp=OUTWARD)
+        entering = Effect((PopVlan(),), metadata=STAYS_INSIDE, goto=Table.DESTINATION)
+        yield FlowKey(Table.PORT, URGENT - 1, arrived), entering
+    for mac, domain in border.hosts.items():
+        yield from _foreign_host(mac, domain)
+    for mac in border.clients:
+        unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=HOME_GROWN, eth_src=mac))
+        yield unknown, Effect(flood, metadata=_EVERY_DOMAIN, goto=Table.EXPORT)
+    yield from _departures(border)
+
+
+def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
+    for port, address in neighbours.items():
+        # Sent back, a neighbour's probes prove the link to it even while our controller is dead.
+        probe = Match(in_port=port, eth_src=address, eth_dst=LLDP_ADDRESS)
+        mirror = Effect((Output(CONTROLLER), Output(IN_PORT)))
+        yield FlowKey(Table.PORT, PORT_URGENT + 1, probe), mirror
+        # A route that is unknown or refused here is like one that is broken.
+        stray = Match(in_port=port, vlan_vid=ANY_TAG, vlan_pcp=OUTWARD)
+        yield FlowKey(Table.PATH, FALLBACK, stray), Effect((SetPcp(HOMEWARD), Output(IN_PORT)))
+
+
+@lru_cache(CACHED)
+def _foreign_host(mac: str, domain: str) -> tuple[Flow, Flow]:
+    leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=HOME_GROWN, eth_dst=mac))
+    return (
+        (FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)),
+        (leaving, Effect(metadata=_number_of(domain), goto=Table.EXPORT)),
+    )
+
+
+def _departures(border: Border) -> Iterator[Flow]:
+    """A route may set out by the link that the frame came in on, and that needs its own rule."""
+    routes = {domain: _attempts(ways) for domain, ways in sorted(border.departures.items()) if ways}
+    inward = {port for attempts in routes.values() for (port, _), _ in attempts}
+    for in_port in (None, *sorted(inward - border.neighbours.keys())):
+        priority, copies = NORMAL + (in_port is not None), []
+        for domain, attempts in routes.items():
+            copies.append(Bucket((PushVlan(), failover(attempts, in_port))))
+            if in_port in (None, *(port for (port, _), _ in attempts)):
+                match = Match(in_port=in_port, metadata=_number_of(domain))
+                yield FlowKey(Table.EXPORT, priority, match), Effect(copies[-1].actions)
+        if copies:
+            to_all = FlowKey(Table.EXPORT, priority, Match(in_port=in_port, metadata=_EVERY_DOMAIN))
+            yield to_all, Effect((Group(GroupType.ALL, tuple(copies)),))
+
+
+def _attempts(ways: Ways) -> list[Attempt]:
+    """A second way by the same port would never be taken."""
+    attempts: dict[int, Attempt] = {}
+    for port, tag, bits in ways:
+        attempts.setdefault(port.number, ((port.number, tag), bits))
+    return list(attempts.values())
+
+
+@cache
+def _number_of(domain: str) -> int:
+    return int.from_bytes(sha256(domain.encode()).digest()[:8], "big")

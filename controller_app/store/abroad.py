@@ -1,0 +1,80 @@
+"""The stored format's table "abroad". A key is a kind and a name, and a value is JSON."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from itertools import starmap
+from typing import Any
+
+from controller_app.network.wiring import Port
+from controller_app.pipeline.abroad import Abroad, Gate, Neighbour, Passage
+from controller_app.store.paths import read_path, read_route, write_path, write_route
+
+#: For each kind: its entries, the name in an entry's key, and an entry's value.
+_KINDS: Mapping[
+    str, tuple[Callable[[Abroad], Mapping[Any, Any]], Callable[[Any], str], Callable[[Any], object]]
+] = {
+    "domain": (lambda a: {"": a.domain} if a.domain else {}, str, str),
+    "neighbour": (lambda a: a.neighbours, str, lambda far: [str(far.port), *far[1:]]),
+    "passage": (lambda a: a.passages, str, lambda passage: _passage_data(passage)),
+    "routes": (
+        lambda a: a.routes,
+        lambda key: f"{key[0]:x} {key[1]}",
+        lambda rs: [*map(write_route, rs)],
+    ),
+    "host": (lambda a: a.hosts, str, str),
+    "gateway": (lambda a: a.gateways, "{:x}".format, "{:x}".format),
+    "dead": (lambda a: dict.fromkeys(a.dead_ports, True), str, bool),
+}
+
+
+def entries(abroad: Abroad) -> dict[tuple[str, object], tuple[str, object]]:
+    return {
+        (kind, name): (kind, value)
+        for kind, (listed, _, _) in _KINDS.items()
+        for name, value in listed(abroad).items()
+    }
+
+
+def key_of(entry: tuple[str, object]) -> str:
+    return f"{entry[0]} {_KINDS[entry[0]][1](entry[1])}"
+
+
+def rows_of(value: tuple[str, object]) -> list[tuple[str]]:
+    return [(json.dumps(_KINDS[value[0]][2](value[1])),)]
+
+
+def from_rows(rows: Iterable[tuple[str, ...]]) -> Abroad:
+    kinds: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, text in rows:
+        kind, _, name = key.partition(" ")
+        kinds[kind][name] = json.loads(text)
+    passages = {
+        leg: Passage(_gate(entry), _gate(exit_), tuple(starmap(read_path, paths)))
+        for leg, (entry, exit_, paths) in kinds["passage"].items()
+    }
+    routes = {}
+    for name, texts in kinds["routes"].items():
+        border, _, domain = name.partition(" ")
+        # A save that was cut short in etcd may have a route and not its passage.
+        if whole := tuple(r for r in map(read_route, texts) if r.leg(0) in passages):
+            routes[int(border, 16), domain] = whole
+    neighbours = kinds["neighbour"].items()
+    return Abroad(
+        kinds["domain"].get(""),
+        {Port.parse(own): Neighbour(Port.parse(far), *rest) for own, (far, *rest) in neighbours},
+        passages,
+        routes,
+        kinds["host"],
+        {int(dpid, 16): int(border, 16) for dpid, border in kinds["gateway"].items()},
+        frozenset(map(Port.parse, kinds["dead"])),
+    )
+
+
+def _passage_data(passage: Passage) -> list[object]:
+    gates = (gate and [str(gate.port), gate.tag] for gate in (passage.entry, passage.exit))
+    return [*gates, [*map(write_path, passage.paths)]]
+
+
+def _gate(data: Any) -> Gate | None:
+    return Gate(Port.parse(data[0]), data[1]) if data else None

@@ -1,0 +1,33 @@
+"""How paths and routes are written, in the stored format and in the published one."""
+
+from collections.abc import Iterable, Iterator
+
+from controller_app.network.wiring import Hop, Port
+from controller_app.pipeline.abroad import Itinerary
+from controller_app.pipeline.tags import TaggedPath
+
+
+def write_path(path: TaggedPath) -> list[object]:
+    return [path.tag, [*_ports(path.hops)]]
+
+
+def read_path(tag: int, ports: list[str]) -> TaggedPath:
+    return TaggedPath(tag, _hops(ports))
+
+
+def write_route(route: Itinerary) -> str:
+    return " ".join([f"{route.border:x}", *_ports(route.hops)])
+
+
+def read_route(text: str) -> Itinerary:
+    border, first, *rest = text.split()
+    return Itinerary(int(border, 16), _hops([first, *rest]))
+
+
+def _ports(hops: Iterable[Hop]) -> Iterator[str]:
+    return (str(port) for hop in hops for port in hop)
+
+
+def _hops(ports: list[str]) -> tuple[Hop, ...]:
+    ends = [Port.parse(port) for port in ports]
+    return tuple(Hop(*both) for both in zip(ends[::2], ends[1::2], strict=True))

@@ -1,0 +1,154 @@
+"""Several domains' controllers at work, with no switches, no etcd and no clock.
+
+They plan, publish and signal with the product's own code. Their rules go to the packet tracer.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+from controller_app.availability.ahw import History
+from controller_app.control.atlas import Atlas
+from controller_app.control.domain.adverts import Directory
+from controller_app.control.domain.member import Home, Member
+from controller_app.control.memory import Memory
+from controller_app.control.options import Options
+from controller_app.control.replan import replan
+from controller_app.control.routes import Routes, Situation
+from controller_app.control.tag_pool import TagPool
+from controller_app.network.topology import Topology
+from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.abroad import Abroad, Neighbour
+from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.roles import assign_roles
+from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.tables import compile_tables
+from controller_app.pipeline.tracer import Frame, Trace, Tracer
+
+ROUND_S = 1.0
+
+
+class Rehearsal:
+    def __init__(
+        self,
+        topology: Topology,
+        homes: Sequence[str],
+        options: Options,
+        history: History | None = None,
+    ) -> None:
+        """Each of the `homes` is a switch, and gets a host."""
+        dpids, ports = {name: n for n, name in enumerate(topology.switches, 1)}, Counter[str]()
+
+        def new_port(switch: str) -> Port:
+            ports[switch] += 1
+            return Port(dpids[switch], ports[switch])
+
+        self.cables = {
+            id_: Cable.between(*map(new_port, k.ends)) for id_, k in topology.links.items()
+        }
+        #: By switch: its host's MAC address and port.
+        self.hosts = {
+            name: (dpids[name].to_bytes(6, "big").hex(":"), new_port(name)) for name in homes
+        }
+        self.link_of = {cable: id_ for id_, cable in self.cables.items()}
+        wired = replace(
+            topology,
+            switches={name: replace(s, dpid=dpids[name]) for name, s in topology.switches.items()},
+        )
+        options = replace(options, topology=wired, history=history or {})
+        self.domains = {
+            name: _Domain(name, wired, options, self.cables.values(), dict(self.hosts.values()))
+            for name in topology.domains
+        }
+        self.now = 0.0
+        self.settle()
+
+    def settle(self, down: Collection[str] = (), dead: Collection[str] = ()) -> None:
+        """Let the controllers that are not `dead` learn what is `down`, and do all that follows."""
+        alive = [domain for name, domain in self.domains.items() if name not in dead]
+        led = frozenset(domain.member.name for domain in alive)
+        while True:
+            before = self._state()
+            for domain in alive:
+                adverts = {
+                    name: d.member.advert for name, d in self.domains.items() if d.member.advert
+                }
+                domain.step(Directory(adverts, led), set(down), self.now)
+            self.now += ROUND_S
+            resting = all(d.member.settled and not d.member.exports.lingering for d in alive)
+            if resting and self._state() == before:
+                break
+        self._tracer: Tracer | None = None
+
+    def tables(self) -> dict[int, Tables]:
+        return {
+            dpid: compile_tables(role)
+            for domain in self.domains.values()
+            for dpid, role in assign_roles(domain.fabric).items()
+            if dpid not in domain.atlas.foreign
+        }
+
+    def trace(self, source: str, target: str | None, failed: Collection[str] = ()) -> Trace:
+        """From one switch's host to another's, or with None to all."""
+        self._tracer = self._tracer or Tracer(self.tables(), self.cables.values())
+        mac, port = self.hosts[source]
+        frame = Frame(mac, self.hosts[target][0] if target else "ff:ff:ff:ff:ff:ff")
+        return self._tracer.trace(frame, port, [self.cables[link] for link in failed])
+
+    def _state(self) -> object:
+        return [(domain.member.advert, domain.fabric) for domain in self.domains.values()]
+
+
+class _Domain:
+    def __init__(
+        self,
+        name: str,
+        whole: Topology,
+        options: Options,
+        cables: Collection[Cable],
+        hosts: Mapping[str, Port],
+    ) -> None:
+        switches = {s.dpid or 0: s for s in whole.switches.values()}
+        own = {dpid: s.name for dpid, s in switches.items() if s.domain == name}
+        neighbours = {
+            near: Neighbour(
+                far, "02:00:00:00:00:01", switches[far.dpid].domain or "", switches[far.dpid].name
+            )
+            for cable in cables
+            for near, far in cable.hops
+            if near.dpid in own and far.dpid not in own
+        }
+        seen = frozenset(cable for cable in cables if any(port.dpid in own for port in cable))
+        self.options = options
+        self.atlas = Atlas(own, seen, whole, name, neighbours)
+        self.hosts = {mac: port for mac, port in hosts.items() if port.dpid in own}
+        self.routes = Routes(options.settings, Memory())
+        self.pool = TagPool(self.routes, ())
+        self.member = Member(name, Abroad(name), self.pool, now=0)
+        self.fabric = Fabric(seen, frozenset(self.hosts.values()), self.hosts)
+
+    def step(self, directory: Directory, down: set[str], now: float) -> None:
+        links, history = self.atlas.cable_of.keys(), self.options.history
+        edges = frozenset(port.dpid for port in (*self.hosts.values(), *self.atlas.neighbours))
+        situation = Situation(self.atlas, edges, links - down, set(), links & down, set())
+        known = {link: ahw for link, ahw in history.items() if link in links}
+        if not self.routes.up_to_date(situation.inside()):
+            job = self.routes.ask(situation.inside(), known, now)
+            self.routes.adopt(replan(replace(job, resting=[*job.resting, *self.pool.paths()])), now)
+        self.member.directory = directory
+        hosts = self.hosts
+        home = Home(
+            self.options,
+            situation,
+            None,
+            lambda: known,
+            hosts,
+            bool(hosts),
+            frozenset(),
+            self.fabric,
+        )
+        for work in self.member.tick(home, now):
+            work.done(work.do(), now)
+        self.fabric = replace(
+            self.fabric, hosts=hosts, routes=self.routes.routes, abroad=self.member.abroad
+        )

@@ -1,0 +1,186 @@
+"""Domains' controllers together, with their rules in the packet tracer."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import combinations, permutations
+from random import Random
+
+import pytest
+
+from controller_app.control.options import Options
+from controller_app.routing.settings import REPAIR_NAMES
+from controller_app.studies.networks import of_domains
+from controller_app.studies.rehearsal import Rehearsal
+from mininet_topos.blueprint import Blueprint
+from tests.routing.test_border_tables import network
+
+FIVE = Blueprint.load("domains")
+
+
+def five(**options):
+    return Rehearsal(FIVE.topology, FIVE.layout.hosts, Options(**options))
+
+
+def crossed(net, *how):
+    return [net.link_of[hop.cable] for hop in net.trace(*how).crossed]
+
+
+def arrives(net, source, target, failed=()):
+    trace = net.trace(source, target, failed)
+    assert not trace.looped
+    assert [(port, frame.tags) for port, frame in trace.delivered] in (
+        [],
+        [(net.hosts[target][1], ())],
+    )
+    return bool(trace.delivered)
+
+
+def can_arrive(net, domain_of, source, target, failed):
+    """From the plans alone: some route is passable, and some path at each of its two ends."""
+    dead = {net.cables[link] for link in failed}
+    passages = {leg: p for d in net.domains.values() for leg, p in d.fabric.abroad.passages.items()}
+
+    def whole(hops):
+        return dead.isdisjoint(hop.cable for hop in hops)
+
+    def inside(fabric, one, other):
+        return one == other or any(
+            whole(p.hops) for p in fabric.routes[min(one, other), max(one, other)].paths
+        )
+
+    def passable(passage):
+        if not passage.paths:
+            return True
+        main, *bypasses = passage.paths
+        places = [main.hops[0].leaves.dpid, *(hop.enters.dpid for hop in main.hops)]
+        spans = [
+            (places.index(b.hops[0].leaves.dpid), places.index(b.hops[-1].enters.dpid))
+            for b in bypasses
+            if whole(b.hops)
+        ]
+        return all(
+            whole([hop]) or any(a <= at < b for a, b in spans) for at, hop in enumerate(main.hops)
+        )
+
+    home, away = (net.domains[domain_of[end]].fabric for end in (source, target))
+    start, end = (net.hosts[name][1].dpid for name in (source, target))
+    gateway = home.abroad.gateways[start]
+    for route in home.abroad.routes[gateway, domain_of[target]]:
+        if whole(route.hops) and all(
+            passable(passages[route.leg(n)]) for n in range(len(route.hops))
+        ):
+            return inside(home, start, gateway) and inside(away, route.hops[-1].enters.dpid, end)
+    return False
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("repair", REPAIR_NAMES)
+def test_with_no_controller_a_frame_arrives_exactly_when_a_route_is_passable(repair, seed):
+    random = Random(seed)
+    topology = of_domains(4, 5, random, borders=3)
+    homes = [f"{domain}s{random.randrange(5)}" for domain in topology.domains]
+    net = Rehearsal(topology, homes, Options(repair=repair))
+    domain_of = {name: switch.domain for name, switch in topology.switches.items()}
+    outcomes = Counter()
+    for source, target in permutations(homes, 2):
+        failed = []
+        for _ in range(60):  # each further failure is on the way that the frame now takes
+            taken = crossed(net, source, target, failed)
+            failed = [*failed, random.choice(taken)] if taken and len(failed) < 5 else []
+            outcomes[arrived := arrives(net, source, target, failed)] += 1
+            assert arrived == can_arrive(net, domain_of, source, target, failed), failed
+    assert min(outcomes[True], outcomes[False]) > 50
+
+
+def test_a_broadcast_reaches_each_host_once_also_after_any_two_failures():
+    net = five()
+    for source in ("a1", "d2"):
+        others = Counter(port for name, (_, port) in net.hosts.items() if name != source)
+        for failed in [
+            (),
+            *combinations(net.cables, 1),
+            *Random(0).sample([*combinations(net.cables, 2)], 60),
+        ]:
+            trace = net.trace(source, None, failed)
+            reached = Counter(port for port, _ in trace.delivered)
+            assert reached == others if len(failed) < 2 else reached <= others
+            assert not trace.looped
+
+
+@pytest.mark.parametrize(
+    ("repair", "at_once", "in_the_end"),
+    [
+        ("neighbour", "b1-b2 b1-b2 b1-b4 b4-b5 b5-b3", "b1-b2 b1-b2 b1-b4 b4-b5 b5-b3"),
+        ("border", "b1-b2 b1-b2 b1-b4 b4-b5 b5-b3", "b1-b4 b4-b5 b5-b3"),
+        ("domain", "b1-b2 b1-b2 c1-c2 d1-d2", "c1-c2 d1-d2"),
+    ],
+)
+def test_each_repair_takes_its_own_way_and_only_the_last_concerns_other_domains(
+    repair, at_once, in_the_end
+):
+    def in_transit():
+        return " ".join(k for k in crossed(net, "a1", "e3", ["b2-b3"]) if k[0] == k[3] in "bcd")
+
+    net = five(repair=repair)
+    source = net.domains["a"].member
+    routes, computations = source.abroad.routes, source.exports.computations
+    assert in_transit() == at_once
+    net.settle(down=["b2-b3"])
+    assert in_transit() == in_the_end
+    assert (source.abroad.routes != routes) == (repair == "domain")
+    assert source.exports.computations == computations
+
+
+def test_a_failure_between_domains_changes_the_order_of_routes_and_nothing_is_computed():
+    net = five()
+    members = [domain.member for domain in net.domains.values()]
+    before = [(m.exports.computations, m.advert.routes, m.advert.tags) for m in members]
+    tables = net.tables()
+    net.settle(down=["b3-e1"])
+    assert "a2-b1" not in crossed(net, "a1", "e3", ["b3-e1"])
+    assert [(m.exports.computations, m.advert.routes, m.advert.tags) for m in members] == before
+    net.settle()
+    assert net.tables() == tables
+
+
+def test_an_entry_that_has_lost_both_routes_is_rescued_through_domains_with_controllers():
+    topology = network("a1-b1 b1-z1 a1-c1 c1-z1 a1-d1 d1-d2 d2-z1 a1-e1 e1-e2 e2-e3 e3-z1")
+    net, down = Rehearsal(topology, ["a1", "z1"], Options()), ["b1-z1", "c1-z1"]
+    assert not arrives(net, "a1", "z1", down)
+    net.settle(down, dead=["d"])
+    assert crossed(net, "a1", "z1", down) == ["a1-e1", "e1-e2", "e2-e3", "e3-z1"]
+    net.settle(dead=["d"])
+    assert len(crossed(net, "a1", "z1")) == 2
+
+
+def test_a_domain_that_comes_to_refuse_transit_is_avoided_even_by_a_source_with_no_controller():
+    net = five()
+    assert "b3-e1" in crossed(net, "a1", "e3")
+    net.domains["b"].options = replace(net.domains["b"].options, transit=False)
+    net.settle(dead=["a"])
+    assert not any(link[0] == "b" for link in crossed(net, "a1", "e3"))
+    assert arrives(net, "a1", "e3")
+    net.settle()
+    assert "a2-b1" not in crossed(net, "a1", "e3")
+    assert all(arrives(net, *ends) for ends in permutations(net.hosts, 2))
+
+
+def test_a_host_that_a_dead_domain_still_claims_causes_no_storm():
+    net = five()
+    mac, _ = net.hosts["a1"]
+    net.domains["e"].hosts = {mac: net.hosts["e3"][1]}
+    net.hosts["e3"] = mac, net.hosts["e3"][1]
+    net.settle(dead=["a"])
+    assert arrives(net, "c3", "e3")
+    trace = net.trace("e3", None)
+    assert not trace.looped
+    assert max(Counter(port for port, _ in trace.delivered).values()) == 1
+
+
+def test_a_dead_border_s_hosts_leave_by_another():
+    net, down = five(), FIVE.topology.links_at["a2"]
+    net.settle(down)
+    assert all(
+        arrives(net, "a1", target, down) and arrives(net, target, "a1", down)
+        for target in ("b4", "e3")
+    )
