@@ -1,9 +1,13 @@
+import json
 import os
+import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from controller_app.cli.main import main
 from controller_app.errors import FatewiseError
 from mininet_topos import isolation
 
@@ -37,3 +41,29 @@ def real_data():
     if not SHARED_DATA.is_dir():
         pytest.skip(f"other people's data sets are not in {SHARED_DATA}")
     return SHARED_DATA
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def fatewise(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["fatewise", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Result(stopped.value.code, *capsys.readouterr())
+
+    return run

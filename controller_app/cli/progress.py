@@ -12,7 +12,7 @@ LINE_EVERY_S = 5.0
 
 
 @contextmanager
-def progress(what: str, total: int) -> Iterator[Callable[[int], object]]:
+def progress(what: str, total: float) -> Iterator[Callable[[float], object]]:
     """Gives a function to call with each amount done."""
     if sys.stderr.isatty():
         from rich.console import Console
@@ -23,9 +23,9 @@ def progress(what: str, total: int) -> Iterator[Callable[[int], object]]:
             yield lambda amount: bar.advance(task, amount)
         return
 
-    done, told_at = 0, time.monotonic()
+    done, told_at = 0.0, time.monotonic()
 
-    def advance(amount: int) -> None:
+    def advance(amount: float) -> None:
         nonlocal done, told_at
         done += amount
         if time.monotonic() - told_at > LINE_EVERY_S:

@@ -74,7 +74,7 @@ def transit_stub(nodes: int, random: Random) -> "networkx.Graph[str]":
 def overlay(
     physical: "networkx.Graph[str]", nodes: int, random: Random
 ) -> tuple[Topology, list[frozenset[str]]]:
-    """Stub nodes with four links each on average, and for each physical link, those that ride it."""
+    """Stub nodes with four links each on average. And for each physical link, its riders."""
     names = random.sample([node for node in physical if "s" in node], nodes)
     links, riders = [], defaultdict(set)
     for ends in meshed(names, 2 * nodes, random):

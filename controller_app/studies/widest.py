@@ -1,7 +1,8 @@
 """Blocking against the number of paths (Nelakuditi and Zhang).
 
 Flows of one unit come as Poisson processes between a few pairs, and stay for an exponential time.
-Each is offered to one path only, and is blocked if a link there is full.
+Each is offered to one path only, and is blocked if a link there is full. A flow takes its unit in
+both directions, since in Fatewise the two directions of a pair have the same paths.
 """
 
 from collections import Counter, defaultdict
@@ -12,50 +13,55 @@ from random import Random
 
 from controller_app.network.files import load_topology
 from controller_app.planning.survey import Survey, pairs_of
-from controller_app.planning.wording import Table
 from controller_app.routing.bandwidth import Way, ways
 from controller_app.routing.erlang import optimum
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.planner import Progress, choose_paths
+from controller_app.routing.planner import choose_paths
 from controller_app.routing.proportions import PLACEMENT_NAMES, Proportions
 from controller_app.routing.search import Batch, Graph
 from controller_app.routing.settings import Settings
 from controller_app.routing.shortest import k_shortest
 from controller_app.routing.widest import Carried, Usage
-from controller_app.studies.claims import Claim, Findings
+from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet
 
 MAP = "sndlib/polska"
-CAPACITY, PAIRS, ERLANGS = 20, 6, 26.0
+CAPACITY, PAIRS, ERLANGS = 20, 6, 16.0
 MOST_PATHS = 4
 #: The optimum may use this many of each pair's shortest paths.
 FEASIBLE_PATHS = 8
 #: Paths are chosen anew this many times in a run. Only the second half of a run is scored.
 ROUNDS = 20
-STEPS = 2 + MOST_PATHS * len(PLACEMENT_NAMES)
 
 
-def run(quick: bool, seed: int, progress: Progress) -> Findings:
-    topology = load_topology(MAP)
+def run(setup: Setup) -> Findings:
+    topology, seed = load_topology(MAP), setup.seed
     survey = Survey(topology.with_capacities(dict.fromkeys(topology.links, CAPACITY)), {})
-    pairs, flows = Random(seed).sample(pairs_of(topology), PAIRS), 40_000 if quick else 400_000
+    pairs, flows = (
+        Random(seed).sample(pairs_of(topology), PAIRS),
+        40_000 if setup.quick else 400_000,
+    )
 
     def blocking(settings: Settings, placement: str) -> float:
-        found = _simulate(survey, pairs, settings, placement, flows, Random(seed))
-        progress(1)
-        return found
+        return _simulate(survey, pairs, settings, placement, flows, Random(seed))
 
     shortest = Settings(strategy="shortest", paths=1, backup="none")
-    alone = blocking(shortest, "ebp")
+    alone, best = blocking(shortest, "ebp"), _least_blocking(survey, pairs)
     found = {
         placement: [
-            blocking(replace(shortest, strategy="widest", paths=eta, hysteresis=0.1), placement)
-            for eta in range(1, MOST_PATHS + 1)
+            blocking(
+                replace(
+                    shortest,
+                    strategy="widest",
+                    paths=eta,
+                    hysteresis=0.1,
+                    candidates=FEASIBLE_PATHS,
+                ),
+                placement,
+            )
+            for eta in setup.paced(range(1, MOST_PATHS + 1), 1 / len(PLACEMENT_NAMES))
         ]
         for placement in PLACEMENT_NAMES
     }
-    best = _least_blocking(survey, pairs)
-    progress(1)
-
     few = found["ebp"][2]
     claims = [
         Claim(
@@ -74,20 +80,13 @@ def run(quick: bool, seed: int, progress: Progress) -> Findings:
             for placement, values in found.items()
         ),
     ]
-    rows = [
-        (eta, *(f"{value:.4f}" for value in (*values, alone, best)))
-        for eta, values in enumerate(zip(*found.values(), strict=True), start=1)
+    lines = found | {"shortest": [alone] * MOST_PATHS, "optimum": [best] * MOST_PATHS}
+    rows: list[Row] = [
+        {"paths": at + 1} | {name: 100 * line[at] for name, line in lines.items()}
+        for at in range(MOST_PATHS)
     ]
-    return Findings(
-        claims,
-        Table(
-            (
-                ">paths",
-                *(f">{n}" for n in (*found, "shortest", "optimum")),
-            ),
-            rows,
-        ),
-    )
+    plot = Plot("paths", list(lines), "blocked %")
+    return Findings(claims, [Sheet("blocking", "Flows blocked, in %", rows, plot)])
 
 
 def _least_blocking(survey: Survey, pairs: Sequence[Pair]) -> float:
@@ -95,8 +94,8 @@ def _least_blocking(survey: Survey, pairs: Sequence[Pair]) -> float:
     ranks = zip(
         *map(graph.to_paths, k_shortest(Batch.of(graph, pairs), FEASIBLE_PATHS)), strict=True
     )
-    demands = [(ERLANGS, [list(ways(path)) for path in paths if path]) for paths in ranks]
-    return optimum(demands, {way: CAPACITY for _, paths in demands for p in paths for way in p})[1]
+    demands = [(ERLANGS, [list(path.links) for path in paths if path]) for paths in ranks]
+    return optimum(demands, dict.fromkeys(survey.topology.links, CAPACITY))[1]
 
 
 def _simulate(
@@ -108,8 +107,8 @@ def _simulate(
     random: Random,
 ) -> float:
     proportions = {pair: Proportions[Path](placement) for pair in pairs}
-    busy: Counter[Way] = Counter()
-    leaving: list[tuple[float, list[Way]]] = []
+    busy: Counter[str] = Counter()
+    leaving: list[tuple[float, tuple[str, ...]]] = []
     now, usage, blocked = 0.0, Usage(), []
     for _ in range(ROUNDS):
         sets = choose_paths(survey.topology, survey.outlook, pairs, settings, usage=usage)
@@ -119,8 +118,8 @@ def _simulate(
             while leaving and leaving[0][0] <= now:
                 busy.subtract(heappop(leaving)[1])
             path = proportions[pair].next_of(sets[pair].working)
-            taken = list(ways(path))
-            blocked.append(any(busy[way] >= CAPACITY for way in taken))
+            taken = path.links
+            blocked.append(any(busy[link] >= CAPACITY for link in taken))
             proportions[pair].note(path, blocked[-1])
             if not blocked[-1]:
                 busy.update(taken)
@@ -134,7 +133,10 @@ def _usage(working: Mapping[Pair, Sequence[Path]], carried: Counter[Path], time:
     """By Little's law, the mean number of flows on a path is their rate, as each stays for 1."""
     loads: dict[Way, float] = defaultdict(float)
     for path, count in carried.items():
-        for way in ways(path):
+        for way in (*ways(path), *ways(path.reversed())):
             loads[way] += count / time
-    own = {pair: [Carried(p, carried[p] / time) for p in paths] for pair, paths in working.items()}
+    own = {
+        pair: [Carried(p, *[carried[p] / time] * 2) for p in paths]
+        for pair, paths in working.items()
+    }
     return Usage(loads, own)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from pathlib import Path
 
 from controller_app.cli.output import print_table
@@ -22,3 +23,10 @@ def report(rows):
 def cpu_s(pid):
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_mb(pid):
+    """Of the controller and its planner."""
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    texts = (Path(f"/proc/{each}/status").read_text() for each in (pid, *children))
+    return sum(int(re.search(r"VmHWM:\s*(\d+)", text)[1]) for text in texts) / 1000

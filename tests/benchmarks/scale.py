@@ -16,18 +16,11 @@ from controller_app.planning.wording import Table
 from mininet_topos.blueprint import Blueprint
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.waiting import wait_for
-from tests.benchmarks.measuring import cpu_s, report
+from tests.benchmarks.measuring import cpu_s, peak_mb, report
 from tests.emulation import Network
 
 HOSTS_PER_SWITCH = 10
 PATIENCE_S = 900
-
-
-def peak_mb(pid):
-    """Of the controller and its planner."""
-    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    texts = (Path(f"/proc/{each}/status").read_text() for each in (pid, *children))
-    return sum(int(re.search(r"VmHWM:\s*(\d+)", text)[1]) for text in texts) / 1000
 
 
 async def start(controller, network):
