@@ -1,12 +1,21 @@
 import re
+import shlex
+import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from typer import Exit
 
 from controller_app.availability.log_format import LogFormat
 from controller_app.availability.logs import read_log
 from controller_app.cli.run import check_config
 from controller_app.network.files import load_topology
+from mininet_topos import isolation
+from mininet_topos.blueprint import Blueprint
+from tests.served import serving
+from tests.simulation import Simulation, mac
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,6 +51,55 @@ def test_the_example_files_are_read(tmp_path):
 
 def test_the_example_configurations_are_read(tmp_path):
     (tmp_path / "net.yaml").write_text(example("files.md", "yaml"))
-    pages = ("operations.md", "reservations.md")
+    pages = ("configuration.md", "reservations.md")
     (tmp_path / "both.yaml").write_text("".join(example(page, "yaml") for page in pages))
     assert check_config(tmp_path / "both.yaml")["reservations"] == 1
+
+
+def commands(page):
+    lines = re.findall(
+        r"^ {4,}(?:sudo )?(?:.venv/bin/)?fatewise (.*)", page.read_text(), re.MULTILINE
+    )
+    return [shlex.split(line.removesuffix("&"), comments=True) for line in lines]
+
+
+@pytest.fixture
+def controller():
+    """The port of a simulated controller of the example network, with two hosts."""
+    sim = Simulation(
+        Blueprint.load(str(ROOT / "examples/net.yaml")).layout._replace(hosts=["ams", "vie"]),
+        speed_mbps=100,
+    )
+    for number, port in enumerate(sim.host_ports.values(), start=1):
+        sender = bytes.fromhex(mac(number).replace(":", ""))
+        arp = bytes.fromhex("0806 0001 0800 06 04 0001") + sender + bytes([10, 0, 0, number])
+        sim.send(port, b"\xff" * 6 + sender + arp + bytes(10))
+    sim.run(1)
+    with serving(sim) as port:
+        yield sim, port
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda p: p.name)
+def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_path):
+    """`run` and the lab go as far as reading all their input. The lab tests have the rest."""
+
+    def stop(*_, **__):
+        raise Exit
+
+    monkeypatch.setitem(sys.modules, "controller_app.openflow.server", SimpleNamespace(serve=stop))
+    monkeypatch.setattr(isolation, "enter", stop)
+    monkeypatch.setattr("mininet_topos.relay.Relay", lambda *_: None)
+    monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")
+    for folder in (tmp_path, tmp_path / "examples"):
+        shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
+    (tmp_path / "fatewise.yaml").write_text(example("configuration.md", "yaml"))
+    sim, port = controller
+    for words in commands(page):
+        words, _, output = shlex.join(words).partition(" '>' ")
+        words = [word.removeprefix("/etc/fatewise/") for word in shlex.split(words)]
+        words = [sim.reservations()[0]["id"] if word == "ID" else word for word in words]
+        client = words[0] in ("status", "paths", "history", "drain", "reserve", "domains")
+        result = fatewise(*words, *[f"--http={port}"] * client)
+        assert result.code == 0, f"{words}: {result.err}"
+        if output:
+            (tmp_path / output).write_text(result.out)
