@@ -25,7 +25,7 @@ def install_faucet():
 
 
 class Fatewise:
-    cuts = 21
+    cuts = 25
 
     def __init__(self, lab, name, *arguments):
         self._lab, self._name, self._arguments = lab, name, [*lab.controller.arguments, *arguments]
@@ -117,7 +117,7 @@ class Faucet:
 class Floor:
     """Static rules, with a fast-failover group on each side of the first way's two end links."""
 
-    cuts, process = 21, None
+    cuts, process = 25, None
 
     def __init__(self, lab, first, second):
         self._lab, self._ways = lab, (first, second)

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from itertools import pairwise
 from math import inf
-from statistics import median
+from statistics import fmean
 
 from controller_app.cli.output import print_table
 from controller_app.errors import FatewiseError
@@ -44,13 +44,13 @@ class Trial:
         found["rules"] = len(rules(lab))
         found["memory MB"] = f"{peak_mb(rival.process.pid):.0f}" if rival.process else ""
         if isinstance(rival, Fatewise):  # the others learn nothing from it
-            self._ms(lambda: "conduit", failures.cut, times=3)
-        found["conduit cut"] = self._ms(lambda: "conduit", failures.cut, SLOW_EVENTS)
+            self._ms(self._in_the_conduit, failures.cut, times=3)
+        found["conduit cut"] = self._ms(self._in_the_conduit, failures.cut, SLOW_EVENTS)
         found["near cut"] = self._ms(lambda: self._in_use("w"), failures.cut, rival.cuts)
         found["far cut"] = self._ms(lambda: self._in_use("e"), failures.cut, rival.cuts)
         found["silent"] = self._ms(lambda: self._in_use("e"), failures.silence, SLOW_EVENTS)
         found["restart"] = (
-            median(self._restart_ms() for _ in range(SLOW_EVENTS)) if rival.process else ""
+            fmean(self._restart_ms() for _ in range(SLOW_EVENTS)) if rival.process else ""
         )
         rival.kill()
         self.rival = None
@@ -71,6 +71,13 @@ class Trial:
         wait_for(lambda: one.pexec(["ping", "-c1", "-W0.2", other.IP()])[2] == 0, "a ping", 120)
         return time.monotonic() - started
 
+    def _in_the_conduit(self):
+        """A flow that is hashed onto the long way would have nothing to lose."""
+        while self._in_use("w") not in self.lab.blueprint.topology.risk_groups["conduit"]:
+            self.stream.stop()
+            self.stream = self.lab.stream("w", "e")
+        return "conduit"
+
     def _in_use(self, switch):
         return min(
             self.lab.blueprint.topology.links_at[switch].intersection(
@@ -79,7 +86,10 @@ class Trial:
         )
 
     def _ms(self, choose, fail, times):
-        """The median loss. It is infinite if traffic does not return while the failure lasts."""
+        """The mean loss, since a cut costs either about 1 ms or about 10.
+
+        It is infinite if traffic does not return while the failure lasts.
+        """
         losses = []
         while len(losses) < times and inf not in losses:
             part, mark = choose(), self.stream.mark()
@@ -89,7 +99,7 @@ class Trial:
             settle(self.lab)
             if self.rival:
                 self.rival.rest()
-        return inf if inf in losses else median(losses)
+        return inf if inf in losses else fmean(losses)
 
     def _restart_ms(self):
         mark = self.stream.mark()
@@ -99,12 +109,12 @@ class Trial:
         return self.stream.loss(mark).lost_ms if self._returns() else inf
 
     def _returns(self):
-        """Whether a whole second of traffic arrives."""
+        """Whether half a second of traffic arrives."""
         stream, since = self.stream, self.stream.mark()
 
         def whole():
-            start = stream.mark() - 1050
-            return start > since and not stream.loss(start, start + 1000, late_s=0).lost
+            start = stream.mark() - 550
+            return start > since and not stream.loss(start, start + 500, late_s=0).lost
 
         with suppress(FatewiseError):
             return wait_for(
@@ -113,6 +123,10 @@ class Trial:
                 PATIENCE_S if self.rival and self.rival.process else PATIENCE_ALONE_S,
             )
         return False
+
+
+def _shown(figure):
+    return f"{figure:,.1f}" if isinstance(figure, float) else figure
 
 
 def main(*wanted):
@@ -131,8 +145,11 @@ def main(*wanted):
         for name in wanted or rivals:
             found[name] = Trial(lab, rivals[name]).figures()
             print(name, found[name], file=sys.stderr, flush=True)
-        print(f"{lab.description}. Milliseconds lost, as medians; inf is no recovery.")
-    rows = [(what, *(each[what] for each in found.values())) for what in next(iter(found.values()))]
+        print(f"{lab.description}. Milliseconds lost, as means; inf is no recovery.")
+    rows = [
+        (what, *(_shown(each[what]) for each in found.values()))
+        for what in next(iter(found.values()))
+    ]
     print_table(Table(("", *(f">{name}" for name in found)), rows))
     if found.keys() >= {"Fatewise", "floor"}:
         ratio = found["Fatewise"]["far cut"] / found["floor"]["far cut"]
