@@ -16,6 +16,10 @@ class NotFound(InputError):
     """A running controller has nothing of that name."""
 
 
+class Ambiguous(InputError):
+    """A name fits several things."""
+
+
 class Conflict(FatewiseError):
     """A sound request that the network, as it is, cannot grant."""
 

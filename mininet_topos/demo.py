@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import combinations
-from typing import Any
 
 import networkx
 
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
+from controller_app.routing.reports import Json
 from mininet_topos.lab import Lab
 from mininet_topos.traffic import Stream
 from mininet_topos.waiting import wait_for
@@ -20,8 +20,6 @@ CUT_S = 2.0
 CUTS_SEEN = 3
 #: A cut is survived if it costs less than this share of the packets sent during it.
 SURVIVED_BELOW = 0.25
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The discovered network under the names that people use, with what a topology file adds."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from controller_app.network.topology import Link, Switch, Topology, numbered
@@ -50,9 +50,6 @@ class Atlas:
             for number in switches[self.name_of[dpid]].host_ports
         }
         self._link_of_hop = {hop: links[hop.cable] for hop in self._hops.values()}
-
-    def links(self, cables: Iterable[Cable]) -> set[str]:
-        return {self.link_of[cable] for cable in cables}
 
     def hops(self, path: Path) -> tuple[Hop, ...]:
         return tuple(self._hops[step] for step in zip(path.links, path.switches, strict=False))

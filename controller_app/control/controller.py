@@ -20,7 +20,7 @@ from controller_app.control.domain.signalling import tags_in_use
 from controller_app.control.errand import Work
 from controller_app.control.frames import Probe, is_lldp, read_probe, source_address, write_probe
 from controller_app.control.hosts import Hosts
-from controller_app.control.imported import joined
+from controller_app.control.imported import with_imported
 from controller_app.control.memory import Memory
 from controller_app.control.monitor import Monitor
 from controller_app.control.options import Options
@@ -328,12 +328,14 @@ class Controller:
     def _settled(self, now: float) -> bool:
         if self._reunion.under_way or self.confirmed is None or self._newcomers:
             return False
+        if self.member and self.member.exports.waiting:
+            return False
         routes, reserved = self.routes.routes, self.reservations.reserved
         known = replace(self.fabric, routes=routes, splits=self.confirmed.splits, reserved=reserved)
         return known == self.confirmed and not self.reservations.busy and self._planned(now)
 
     def _planned(self, now: float) -> bool:
-        if self._discovering or (self.member and not self.member.settled):
+        if self._discovering or (self.member and not self.member.up_to_date):
             return False
         return self.routes.up_to_date(self.situation(now).inside())
 
@@ -350,9 +352,10 @@ class Controller:
                 self.routes.plan,
                 partial(self._evidence, now),
                 dict(self.hosts.ports),
-                bool(discovery.host_ports),
+                frozenset(port.dpid for port in discovery.host_ports),
                 frozenset(port for cable in unseen for port in cable),
                 self.confirmed,
+                self._reunion.under_way or bool(self._newcomers) or self._discovering,
             )
             work = member.tick(home, now)
             self.hosts.forget(member.departed())
@@ -361,7 +364,9 @@ class Controller:
     def _evidence(self, now: float) -> History:
         """The history that is planned with."""
         window = now - self.options.window_s, now
-        history = joined(self.history(now), self.options.history, self.atlas.topology, window)
+        history = with_imported(
+            self.history(now), self.options.history, self.atlas.topology, window
+        )
         for cables, repaired_at in self.monitor.repairs.items():
             history = without_joint_outages(history, [*map(self.name_of, cables)], repaired_at)
         return history

@@ -158,6 +158,8 @@ class Discovery:
         probing = self._ports.get(at)
         if probing is None or not probing.up or at in self._declared:
             return
+        if neighbour.port.dpid in self._left_at:  # it was ours, and has gone over to them
+            self._forget({neighbour.port.dpid})
         self.host_ports.discard(at)
         probing.heard_at, probing.unheard = now, 0
         # With one address on both ends, the two switches would mirror a probe for ever.
@@ -245,7 +247,9 @@ class Discovery:
         }
         if not overdue or not self.connected:
             return
-        strays = overdue - set(self._linked_to(self.connected))
+        self._forget(overdue - set(self._linked_to(self.connected)))
+
+    def _forget(self, strays: set[int]) -> None:
         for cable in self.cables:
             if cable.low.dpid in strays or cable.high.dpid in strays:
                 self._remove(cable)

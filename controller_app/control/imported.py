@@ -18,7 +18,9 @@ def matched(imported: History, topology: Topology) -> dict[str, str]:
     return links
 
 
-def joined(seen: History, imported: History, topology: Topology, window: Interval) -> History:
+def with_imported(
+    seen: History, imported: History, topology: Topology, window: Interval
+) -> History:
     """Where both know a moment, a failure in either counts."""
     history = dict(seen)
     for name, link in matched(imported, topology).items():

@@ -38,14 +38,22 @@ class Memory:
         return replace(self, timelines=timelines)
 
     def within(self, domain: str | None) -> "Memory":
-        """What was agreed under another domain's name, or under one at all, no longer holds."""
+        """For a controller of this domain. What was agreed under another name no longer holds."""
         fabric = self.fabric
-        if fabric.abroad.domain == domain:
-            return self
+        abroad = fabric.abroad if fabric.abroad.domain == domain else Abroad(domain)
+        # A copy that was cut short in etcd may have only one of a link and its neighbour.
+        neighbours = {
+            port: far
+            for port, far in abroad.neighbours.items()
+            if port.dpid in self.bridges and Cable.between(port, far.port) in fabric.cables
+        }
         cables = frozenset(
-            c for c in fabric.cables if fabric.abroad.neighbours.keys().isdisjoint(c)
+            cable
+            for cable in fabric.cables
+            if neighbours.keys() & cable or all(port.dpid in self.bridges for port in cable)
         )
-        return replace(self, fabric=replace(fabric, cables=cables, abroad=Abroad(domain)))
+        abroad = replace(abroad, neighbours=neighbours)
+        return replace(self, fabric=replace(fabric, cables=cables, abroad=abroad))
 
     def joined(self, other: "Memory") -> "Memory":
         """The later of the two, with any history that only the earlier has."""

@@ -11,7 +11,7 @@ from controller_app.availability.intervals import Interval
 from controller_app.availability.logs import OutageLog
 from controller_app.availability.timeline import Span, State, Timeline
 from controller_app.control.controller import Controller
-from controller_app.errors import Conflict, InputError, NotFound, did_you_mean
+from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean
 from controller_app.network.names import LinkNames
 from controller_app.network.wiring import Cable
 from controller_app.routing.paths import Pair
@@ -38,11 +38,11 @@ def part_named(controller: Controller, name: str) -> Cable | int:
         return atlas.dpid_of[name]
     try:
         return atlas.cable_of[LinkNames(atlas.topology, hints=0).by_name(name)]
-    except InputError as error:
-        if "several" in str(error):
-            raise
-    hint = did_you_mean(name, [*atlas.cable_of, *atlas.dpid_of])
-    raise NotFound(f'no link or switch "{name[:200]}" in the network.{hint}')
+    except Ambiguous:
+        raise
+    except InputError:
+        hint = did_you_mean(name, [*atlas.cable_of, *atlas.dpid_of])
+        raise NotFound(f'no link or switch "{name[:200]}" in the network.{hint}') from None
 
 
 def name_of_part(controller: Controller, part: Cable | int) -> str:

@@ -192,7 +192,8 @@ class Routes:
 
     def _report(self, plan: Plan) -> None:
         if plan.changes:
-            log.info("new paths for %d of %d pairs", len(plan.changes), len(plan.downtime_min))
+            pairs = len({*plan.downtime_min, *plan.changes})
+            log.info("new paths for %d of %d pairs", len(plan.changes), pairs)
         known = {group.links for group in self.plan.groups}
         for group in plan.groups:
             if group.links not in known:

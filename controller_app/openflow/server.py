@@ -177,8 +177,10 @@ class _Server:
                 if standing.generation != self._standing.generation:
                     self._switchboard.hand_to(None, standing.generation)
             self._standing = standing
-        if cluster.board and self._controller.member:
-            self._controller.member.directory = cluster.board.directory
+        if cluster.board and (member := self._controller.member):
+            # Without our own presence, etcd has lost its data. What is left there says nothing.
+            if member.name in (directory := cluster.board.directory).led:
+                member.directory = directory
             if unreadable := cluster.board.unreadable:
                 key, why = min(unreadable.items())
                 self._problems.report("board", f"etcd: {PUBLISHED}{key} is ignored: {why}")

@@ -27,7 +27,7 @@ class Term:
         switchboard: Switchboard,
         planner: PlannerProcess,
     ) -> None:
-        self.controller, self.generation = controller, generation
+        self.controller = controller
         self._switchboard, self._planner = switchboard, planner
         self._fabric = controller.fabric
         self._ticked, self._planned = hub.Event(), hub.Event()

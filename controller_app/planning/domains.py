@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from controller_app.availability.ahw import History
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
-from controller_app.routing.aggregate import aggregate, joined, paths_across, virtual_id
+from controller_app.routing.aggregate import aggregate, federated, paths_across, virtual_id
 from controller_app.routing.border_tables import Journey, plan_tables
 from controller_app.routing.paths import Path
 from controller_app.routing.planner import Progress
@@ -26,9 +26,8 @@ class Federation:
         check_domains(topology)
         self.topology = topology
         across = {domain: paths_across(topology, domain) for domain in topology.domains}
-        #: What each domain would publish.
-        self.parts = {d: aggregate(topology, history, d, paths) for d, paths in across.items()}
-        self.world = joined(self.parts)
+        parts = {d: aggregate(topology, history, d, paths) for d, paths in across.items()}
+        self.world = federated(parts)
         self._inner = {virtual_id(*k): p for paths in across.values() for k, p in paths.items()}
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from controller_app.availability.risks import RiskGroup
-from controller_app.errors import InputError
+from controller_app.errors import Ambiguous, InputError
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
 from controller_app.routing.paths import Path
@@ -50,7 +50,7 @@ def failed_links(
             except InputError as error:
                 if name.startswith("group-"):
                     raise InputError(f'no group "{name}" is learned from the history.') from None
-                raise (error if "several" in str(error) else unknown) from None
+                raise (error if isinstance(error, Ambiguous) else unknown) from None
     return frozenset(links)
 
 

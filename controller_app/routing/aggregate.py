@@ -73,14 +73,17 @@ def aggregate(
     return Aggregate(Topology(switches, links, no_transit=topology.no_transit & {domain}), shown)
 
 
-def joined(parts: Mapping[str, Aggregate]) -> Aggregate:
-    """From each domain's own. A link between two domains counts only if both show it."""
+def federated(parts: Mapping[str, Aggregate]) -> Aggregate:
+    """From each domain's own. A link between two domains counts only if both show it.
+
+    A domain is left out if an earlier one has one of its borders.
+    """
     switches: dict[str, Switch] = {}
     views: dict[str, list[Link]] = defaultdict(list)
     ahws: dict[str, list[Ahw]] = defaultdict(list)
-    for domain, part in sorted(parts.items()):
+    for domain, part in parts.items():
         own = {name: s for name, s in part.topology.switches.items() if s.domain == domain}
-        if own.keys().isdisjoint(switches):  # or two domains' links would be taken for one's
+        if own.keys().isdisjoint(switches):
             switches |= own
             for id_, link in part.topology.links.items():
                 views[id_].append(link)

@@ -11,14 +11,11 @@ switches, so that is written to etcd only once a standby has asked for it.
 All this runs in a thread of its own, so that neither etcd nor the controller waits for the other.
 """
 
-import json
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import TYPE_CHECKING
 
 from controller_app.control.domain.adverts import Advert
@@ -26,6 +23,7 @@ from controller_app.control.memory import Memory
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
 from controller_app.store.noticeboard import PUBLISHED, Noticeboard
+from controller_app.store.replica import Mirror, Replica, memory_in
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
     from controller_app.store.etcd import Etcd
@@ -41,8 +39,6 @@ STANDBY_AFTER_S = LEASE_S + 2
 HEARTBEAT_S = 2.0
 #: A leader whose ticks have stopped for this long lets its lease go.
 HUNG_S = 10.0
-#: etcd takes at most 128 writes and 1.5 MB in a transaction.
-WRITES_AT_ONCE, BYTES_AT_ONCE = 100, 500_000
 
 
 class Unreachable(FatewiseError):
@@ -62,25 +58,6 @@ class Standing:
         return self.generation if self.leading else None
 
 
-class _Mirror:
-    """A copy of the keys under a prefix."""
-
-    def __init__(self, etcd: "Etcd", prefix: str) -> None:
-        self.values: dict[str, str] = {}
-        self._etcd, self._prefix, self._revision = etcd, prefix, 0
-
-    def catch_up(self) -> dict[str, str] | None:
-        """The keys that were written, or None if nothing has changed."""
-        listing = self._etcd.listing(self._prefix, after=self._revision)
-        values = self.values | listing.values
-        # A deletion shows only in the count of keys.
-        if listing.count_of_keys != len(values) or listing.revision < self._revision:
-            listing = self._etcd.listing(self._prefix, after=0)
-            values = listing.values
-        old, self.values, self._revision = self.values, values, listing.revision
-        return None if values == old else {k: v for k, v in values.items() if old.get(k) != v}
-
-
 class Cluster:
     """A context manager. It takes part from entry to exit, and hands over at once on exit."""
 
@@ -90,7 +67,7 @@ class Cluster:
         self._etcd = etcd
         self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
         self._standing = Standing()
-        self._own, self._published = _Mirror(etcd, self._prefix), _Mirror(etcd, PUBLISHED)
+        self._own, self._published = Mirror(etcd, self._prefix), Mirror(etcd, PUBLISHED)
         #: The advert to publish, and the last that was.
         self._advert: Advert | None = None
         self._advertised: Advert | None = None
@@ -99,10 +76,7 @@ class Cluster:
         self._lease = 0
         self._renewed_at = self._asked_at = time.monotonic()
         self._resigned: int | None = None
-        #: The memory to write, the one whose writes are queued, and the time of the last written.
-        self._latest = self._queued = Memory()
-        self._written_at = 0.0
-        self._writes: dict[str, str | None] = {}
+        self._replica = Replica(Memory())
         self._wake = threading.Event()
         self._running = True
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -121,9 +95,9 @@ class Cluster:
         return self._standing
 
     def publish(self, memory: Memory, at_once: bool) -> None:
-        latest = self._latest
+        latest = self._replica.latest
         if at_once or memory.alive_at - latest.alive_at > HEARTBEAT_S or memory != latest:
-            self._latest = memory
+            self._replica.latest = memory
             self._wake.set()
 
     def advertise(self, advert: Advert | None) -> None:
@@ -134,7 +108,7 @@ class Cluster:
     def behind(self, now: float) -> bool:
         """Whether what was published at `now` is still on its way, and can be expected."""
         writing = self._standing.leading and self._replicating and not self.problem
-        return writing and self._written_at < now
+        return writing and self._replica.written_at < now
 
     def resign(self, generation: int | None) -> None:
         self._resigned = generation
@@ -156,7 +130,7 @@ class Cluster:
             if self.problem:
                 self._following_since = time.monotonic()
                 time.sleep(POLL_S)
-            elif not self._writes:
+            elif not (self._standing.leading and self._replica.writes):
                 self._wake.wait(NEWS_S if self.board else POLL_S)
         with suppress(Unreachable):
             if self._standing.leading:
@@ -165,7 +139,7 @@ class Cluster:
 
     def _follow(self) -> None:
         if self._catch_up():
-            self._standing = Standing(False, self._generation(), self._memory())
+            self._standing = Standing(False, self._generation(), memory_in(self._own.values))
         if "leader" in self._own.values:
             waited_s = time.monotonic() - self._following_since
             if self.board and waited_s > STANDBY_AFTER_S and "standby" not in self._own.values:
@@ -188,15 +162,13 @@ class Cluster:
         self._read_board()
         self._advert = self._advertised = None
         self._replicating = not self.board or "standby" in self._own.values
-        self._latest = self._queued = self._memory()
-        self._writes, self._renewed_at = {}, time.monotonic()
-        self._standing = Standing(True, generation, self._latest)
+        self._replica, self._renewed_at = Replica(memory_in(self._own.values)), time.monotonic()
+        self._standing = Standing(True, generation, self._replica.latest)
 
     def _lead(self) -> None:
-        if (
-            self._resigned == self._standing.generation
-            or time.monotonic() - self._asked_at > HUNG_S
-        ):
+        hung = time.monotonic() - self._asked_at > HUNG_S
+        erased = self.board and not self.board.is_present
+        if self._resigned == self._standing.generation or hung or erased:
             self._step_down()
             self._etcd.revoke(self._lease)
             return
@@ -211,7 +183,7 @@ class Cluster:
         self._write()
 
     def _step_down(self) -> None:
-        self._standing, self._own, self._writes = Standing(), _Mirror(self._etcd, self._prefix), {}
+        self._standing, self._own = Standing(), Mirror(self._etcd, self._prefix)
         self._following_since = time.monotonic()
 
     def _write(self) -> None:
@@ -222,7 +194,7 @@ class Cluster:
                     return
             self._advertised = advert
         if self._replicating:
-            self._replicate()
+            self._replica.write_some(lambda some: self._write_as_leader(self._prefixed(some)))
 
     def _write_as_leader(self, writes: Mapping[str, str | None]) -> bool:
         leader, generation = f"{self._prefix}leader", str(self._standing.generation)
@@ -234,24 +206,6 @@ class Cluster:
         if self.board and (changed := self._published.catch_up()) is not None:
             self.board.read(self._published.values, changed)
 
-    def _replicate(self) -> None:
-        if not self._writes:
-            latest = self._latest
-            self._writes = {
-                f"{table}/{key}": json.dumps(new) if new else None
-                for table, key, new in rows.changes(self._queued, latest)
-            }
-            self._queued = latest
-        some = dict(islice(self._writes.items(), WRITES_AT_ONCE))
-        while len(some) > 1 and sum(len(value or "") for value in some.values()) > BYTES_AT_ONCE:
-            some.popitem()
-        if some and not self._write_as_leader(self._prefixed(some)):
-            return
-        for key in some:
-            del self._writes[key]
-        if not self._writes:
-            self._written_at = self._queued.alive_at
-
     def _catch_up(self) -> bool:
         """Whether anything has changed."""
         changed = self._own.catch_up() is not None
@@ -261,14 +215,6 @@ class Cluster:
 
     def _generation(self) -> int | None:
         return int(self._own.values["generation"]) if "generation" in self._own.values else None
-
-    def _memory(self) -> Memory:
-        tables: dict[str, list[rows.Row]] = defaultdict(list)
-        for name, value in self._own.values.items():
-            table, _, key = name.partition("/")
-            if table in rows.PARTS:
-                tables[table] += [(key, *row) for row in json.loads(value)]
-        return rows.to_memory(tables)
 
     def _prefixed(self, values: Mapping[str, str | None]) -> dict[str, str | None]:
         return {self._prefix + key: value for key, value in values.items()}

@@ -31,6 +31,7 @@ class Noticeboard:
         self.secret = b""
         #: By key: why what is there cannot be read. What was there before stays in force.
         self.unreadable: dict[str, str] = {}
+        self._adverts: dict[str, Advert] = {}
         self._numbers: dict[str, tuple[int, int]] = {}
         self._count = count(1)
 
@@ -39,13 +40,17 @@ class Noticeboard:
         """The key that a leader holds under its lease."""
         return f"{PUBLISHED}{self.domain}/{_LED}"
 
+    @property
+    def is_present(self) -> bool:
+        return self.domain in self.directory.led
+
     def join(self, etcd: "Etcd") -> None:
         etcd.claim({PUBLISHED + _SECRET: os.urandom(32).hex()}, lease=0, more={})
 
     def read(self, values: Mapping[str, str], changed: Mapping[str, str]) -> None:
         """Takes all that is published, and those of its keys that are new or have changed."""
         names = {key.partition("/")[0] for key in values if "/" in key}
-        adverts = {name: a for name, a in self.directory.adverts.items() if name in names}
+        adverts = {name: a for name, a in self._adverts.items() if name in names}
         self._numbers = {key: number for key, number in self._numbers.items() if key in values}
         unreadable = {k: why for k, why in self.unreadable.items() if k in values.keys() - changed}
         for key, text in changed.items():
@@ -55,7 +60,12 @@ class Noticeboard:
                     adverts[name] = replace(adverts.get(name, Advert()), **data)
             except (*DAMAGED, RecursionError, ArithmeticError) as error:
                 unreadable[key] = " ".join(str(error).split())[:200]
-        directory = Directory(adverts, frozenset(n for n in names if f"{n}/{_LED}" in values))
+        # The parts are written one by one, and an advert without its tags would withdraw them.
+        whole = {
+            n: a for n, a in adverts.items() if all(f"{n}/{p}" in self._numbers for p in PARTS)
+        }
+        self._adverts = adverts
+        directory = Directory(whole, frozenset(n for n in names if f"{n}/{_LED}" in values))
         self.directory = directory if directory != self.directory else self.directory
         self.secret, self.unreadable = values.get(_SECRET, "").encode(), unreadable
 

@@ -63,7 +63,9 @@ class Rehearsal:
         self.now = 0.0
         self.settle()
 
-    def settle(self, down: Collection[str] = (), dead: Collection[str] = ()) -> None:
+    def settle(
+        self, down: Collection[str] = (), dead: Collection[str] = (), drained: Collection[str] = ()
+    ) -> None:
         """Let the controllers that are not `dead` learn what is `down`, and do all that follows."""
         alive = [domain for name, domain in self.domains.items() if name not in dead]
         led = frozenset(domain.member.name for domain in alive)
@@ -73,9 +75,9 @@ class Rehearsal:
                 adverts = {
                     name: d.member.advert for name, d in self.domains.items() if d.member.advert
                 }
-                domain.step(Directory(adverts, led), set(down), self.now)
+                domain.step(Directory(adverts, led), set(down), set(drained), self.now)
             self.now += ROUND_S
-            resting = all(d.member.settled and not d.member.exports.lingering for d in alive)
+            resting = all(domain.at_rest for domain in alive)
             if resting and self._state() == before:
                 break
         self._tracer: Tracer | None = None
@@ -127,10 +129,22 @@ class _Domain:
         self.member = Member(name, Abroad(name), self.pool, now=0)
         self.fabric = Fabric(seen, frozenset(self.hosts.values()), self.hosts)
 
-    def step(self, directory: Directory, down: set[str], now: float) -> None:
+    @property
+    def at_rest(self) -> bool:
+        exports = self.member.exports
+        return self.member.up_to_date and not (exports.waiting or exports.lingering)
+
+    def step(self, directory: Directory, down: set[str], drained: set[str], now: float) -> None:
         links, history = self.atlas.cable_of.keys(), self.options.history
         edges = frozenset(port.dpid for port in (*self.hosts.values(), *self.atlas.neighbours))
-        situation = Situation(self.atlas, edges, links - down, set(), links & down, set())
+        situation = Situation(
+            self.atlas,
+            edges,
+            links - down - drained,
+            links & drained,
+            links & down,
+            links & drained,
+        )
         known = {link: ahw for link, ahw in history.items() if link in links}
         if not self.routes.up_to_date(situation.inside()):
             job = self.routes.ask(situation.inside(), known, now)
@@ -143,7 +157,7 @@ class _Domain:
             None,
             lambda: known,
             hosts,
-            bool(hosts),
+            frozenset(port.dpid for port in hosts.values()),
             frozenset(),
             self.fabric,
         )

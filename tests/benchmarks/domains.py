@@ -168,10 +168,10 @@ def of_size(domains, size):
     situation = Situation(domain.atlas, frozenset(), links, set(), set(), set())
     own = {link: history[link] for link in links}
     journeys = [(f"{border:x}", to) for border, to in member.exports.table]
-    abroad_s = timed(lambda: look_inside("d0", situation, own, "border", True))[1]
+    abroad_s = timed(lambda: look_inside("d0", situation, own, frozenset(), "border", True))[1]
     abroad_s += timed(lambda: tabulate(member.exports.world, journeys, Settings()))[1]
     news = member.directory._replace(led=member.directory.led - {"d1"})
-    news_s = timed(lambda: domain.step(news, set(), net.now))[1]
+    news_s = timed(lambda: domain.step(news, set(), set(), net.now))[1]
     inside_s = all_pairs_s(inside_of(topology, "d0"), history)
     flat_s = all_pairs_s(topology, history) if domains * size <= MOST_FLAT else None
     return (

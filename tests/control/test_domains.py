@@ -184,3 +184,32 @@ def test_a_dead_border_s_hosts_leave_by_another():
         arrives(net, "a1", target, down) and arrives(net, target, "a1", down)
         for target in ("b4", "e3")
     )
+
+
+def test_a_border_whose_only_link_abroad_is_drained_sends_its_own_traffic_by_another():
+    net = five()
+    assert "d2-e2" in crossed(net, "d2", "e3")
+    net.settle(drained=["d2-e2"])
+    assert "d2-e2" not in crossed(net, "d2", "e3") + crossed(net, "e3", "d2")
+    assert arrives(net, "d2", "e3")
+
+
+def test_routes_leave_a_border_that_is_cut_off_from_its_domain_s_hosts():
+    net, down = five(), ["e1-e2", "e1-e3"]
+    assert not arrives(net, "a1", "e3", down)
+    net.settle(down)
+    assert arrives(net, "a1", "e3", down)
+
+
+def test_a_rescue_may_cross_a_domain_whose_usual_path_is_broken_and_mended():
+    topology = network("a1-b1 b1-b2 b2-z1 b1-b3 b3-b2 b3-c1")
+    net = Rehearsal(topology, ["a1", "z1"], Options(repair="domain"))
+    net.settle(down=["b1-b2"])
+    assert crossed(net, "a1", "z1", ["b1-b2"]) == ["a1-b1", "b1-b3", "b3-b2", "b2-z1"]
+
+
+def test_a_domain_with_no_neighbour_serves_its_own_hosts():
+    net = Rehearsal(network("a1-a2 b1-c1"), ["a1", "a2", "b1"], Options())
+    assert arrives(net, "a1", "a2")
+    assert not arrives(net, "a1", "b1")
+    assert not [problem for d in net.domains.values() for problem in d.member.problems()]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import signal
 from collections import Counter
 from itertools import permutations
@@ -255,3 +256,38 @@ def test_a_standby_a_refusal_of_transit_parallel_links_and_a_moved_host(start):
         assert pings(stayer, mover.IP())
     finally:
         standby.kill()
+
+
+def test_a_network_is_split_into_domains_and_nothing_is_lost_with_etcd_s_data_or_a_state(start):
+    ring = layout("a1-a2 a2-b1 b1-b2 b2-c1 c1-a1", "a1 b2 c1")._replace(domains=tuple("aabbc"))
+    lab = start(ring, *QUICKLY, controller=False)
+    first = lab.controller
+    flat = ControllerProcess(lab.folder, QUICKLY)
+    flat.state = first.state
+    try:
+        flat.start()
+        lab.connect([f"tcp:{flat.listen}"])
+        flat.wait_until_converged(switches=5, links=5)
+    finally:
+        flat.kill()
+    lab.connect()
+    lab.start_controller()
+    at_rest(lab)
+    before = rules(lab)
+
+    with without_loss(lab, ("a1", "b2"), ("c1", "a1")):
+        secret = all_of_etcd()["fatewise/published/probe-key"]
+        lab.etcd.kill()
+        shutil.rmtree(lab.folder / "etcd")
+        lab.etcd.start()
+        for controller in lab.controllers.values():
+            wait_for(lambda c=controller: c.log.read_text().count("leading") == 2, "a new term")
+        lab.start_controller()
+        at_rest(lab)
+        assert all_of_etcd()["fatewise/published/probe-key"] != secret
+        assert rules(lab) == before
+
+        lab.controllers["b"].kill()
+        shutil.rmtree(lab.controllers["b"].state)
+        lab.start_controller()
+        at_rest(lab)

@@ -12,8 +12,9 @@ from controller_app.control.domain.adverts import border_id, itinerary_of, links
 from controller_app.control.errand import Errand, Work
 from controller_app.network.topology import Topology
 from controller_app.pipeline.abroad import Abroad, Itinerary
-from controller_app.routing.aggregate import Aggregate
+from controller_app.routing.aggregate import Aggregate, border_links
 from controller_app.routing.border_tables import Journey, plan_tables
+from controller_app.routing.search import Graph
 from controller_app.routing.settings import Settings
 
 #: A route is still asked for this long after its last use, for the frames that are on their way.
@@ -95,7 +96,7 @@ class Exports:
         ]
         if self._stranded and self._tables.up_to_date:
             left = (k for k in topology.links.values() if topology.domains_of(k) <= {*led})
-            sound = world.keeping({link.id for link in left} - world.down)
+            sound = world.keeping({link.id for link in left} - _impassable(world))
             journeys = [(border_id(border), domain) for border, domain in self._stranded]
             rescue = partial(tabulate, sound, journeys, settings)
             work += self._rescues.ask((sound.topology, journeys), lambda: rescue, now)
@@ -132,6 +133,13 @@ class Exports:
         """Whether each domain on the way has a controller to set it up."""
         borders = (self.world.topology.switches.get(border_id(h.enters.dpid)) for h in route.hops)
         return all(border and border.domain in self._led for border in borders)
+
+
+def _impassable(world: Aggregate) -> set[str]:
+    """A virtual link that is down still carries traffic, if its domain has another way there."""
+    links, between = world.topology.links, {link.id for link in border_links(world.topology)}
+    inside = Graph(world.topology.keeping(links.keys() - between - world.down))
+    return {link for link in world.down if not inside.connects(links[link].ends)}
 
 
 def _all_of(routes: Mapping[Key, Routes]) -> list[Itinerary]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 from math import inf
 from typing import NamedTuple
 
@@ -20,10 +20,10 @@ from controller_app.routing.aggregate import (
     aggregate,
     borders_of,
     inside_of,
-    paths_across,
     virtual_id,
 )
 from controller_app.routing.repairs import REPAIRS
+from controller_app.routing.search import Graph
 from controller_app.routing.shortest import shortest_paths
 
 
@@ -35,12 +35,20 @@ class Inside(NamedTuple):
 
 
 def look_inside(
-    domain: str, situation: Situation, history: History, repair: str, transit: bool
+    domain: str,
+    situation: Situation,
+    history: History,
+    homes: frozenset[int],
+    repair: str,
+    transit: bool,
 ) -> Inside:
+    """`homes` are the switches with host ports."""
     atlas, stable = situation.atlas, situation.stable
     in_service = atlas.topology.keeping(atlas.topology.links.keys() - situation.drained)
     inner = inside_of(in_service, domain)
-    usual, outlook = paths_across(in_service, domain), Outlook.of(inner, examine(history))
+    borders = borders_of(atlas.topology, domain)
+    usual = shortest_paths(inner, list(combinations(borders, 2)))
+    outlook = Outlook.of(inner, examine(history))
     transits = REPAIRS[repair](inner.keeping(stable), outlook, usual)
 
     told = {link: ahw if link in stable else _so_far(ahw) for link, ahw in history.items()}
@@ -48,13 +56,17 @@ def look_inside(
     shown = aggregate(replace(in_service, no_transit=closed), told, domain, usual)
     down = {virtual_id(*pair) for pair, found in transits.items() if not found.up}
     down |= (shown.topology.links.keys() & atlas.cable_of.keys()) - stable
+    # A route that ended at a border which reaches no host would look whole, and deliver nothing.
+    graph, names = Graph(inner.keeping(stable)), [atlas.name_of[dpid] for dpid in homes]
+    for border in borders if homes else ():
+        if not any(graph.connects((border, name)) for name in names):
+            down |= in_service.links_at[border] & atlas.border_links
 
     ways = [*transits.values(), *(found.reversed() for found in transits.values())]
     across = {
         (hops[0][0].leaves.dpid, hops[0][-1].enters.dpid): hops
         for hops in (tuple(map(atlas.hops, (way.main, *way.bypasses))) for way in ways)
     }
-    borders = borders_of(in_service, domain) or borders_of(atlas.topology, domain)
     summary = _by_dpid(replace(shown, down=frozenset(down)), atlas)
     return Inside(summary, across, _gateways(situation, inner, borders))
 

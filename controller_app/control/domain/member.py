@@ -1,7 +1,7 @@
 """A domain as one of several: what it hears from the others, tells them, and does for them."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,17 +10,17 @@ from controller_app.availability.ahw import History
 from controller_app.control.domain.adverts import Advert, Directory
 from controller_app.control.domain.exports import Exports
 from controller_app.control.domain.inside import Inside, look_inside
-from controller_app.control.domain.signalling import Ground, Signalling
+from controller_app.control.domain.signalling import Givens, Signalling
 from controller_app.control.errand import Errand, Work
 from controller_app.control.options import Options
 from controller_app.control.reunion import REUNION_S
 from controller_app.control.routes import Situation
 from controller_app.control.tag_pool import TagPool
 from controller_app.network.wiring import Port
-from controller_app.pipeline.abroad import Abroad
+from controller_app.pipeline.abroad import Abroad, Passage
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
-from controller_app.routing.aggregate import joined
+from controller_app.routing.aggregate import border_links, federated
 
 #: Routes that linger, and work that has failed, are looked at this often.
 LOOK_AGAIN_S = 0.5
@@ -37,9 +37,12 @@ class Home(NamedTuple):
     plan: object
     history: Callable[[], History]
     hosts: Mapping[str, Port]
-    has_host_ports: bool
+    #: The switches with host ports.
+    homes: frozenset[int]
     dead_ports: frozenset[Port]
     confirmed: Fabric | None
+    #: Whether more switches or links may be about to appear.
+    discovering: bool = False
 
 
 class Member:
@@ -53,18 +56,21 @@ class Member:
         self.exports = Exports(name, remembered, now)
         self._signalling = Signalling(name, remembered, pool)
         self._inside = Errand[Inside]()
-        #: After a loss of etcd's data, the others get this long to publish again.
-        self._awaited, self._patient_until = {d for _, d in remembered.routes}, now + REUNION_S
+        #: After a loss of etcd's data the others get this long to publish again, and after a loss
+        #: of our own state, our borders get this long to turn up.
+        self._patient_until = now + REUNION_S
+        self._awaited = {domain for _, domain in remembered.routes} | {*remembered.hosts.values()}
+        self._awaited |= {neighbour.domain for neighbour in remembered.neighbours.values()}
         #: What it has last acted on: from outside and from the planner, and from home. And when.
         self._heard: object = None
         self._seen: object = None
         self._looked_at = now
 
     @property
-    def settled(self) -> bool:
+    def up_to_date(self) -> bool:
         """Whether all that follows from what is known is in `abroad`."""
         fresh = self._inside.up_to_date and self.exports.up_to_date and self._heard == self._news
-        return fresh and self.advert is not None and not self.exports.waiting
+        return fresh and self.advert is not None
 
     @property
     def adverts(self) -> dict[str, Advert]:
@@ -75,11 +81,15 @@ class Member:
 
     def tick(self, home: Home, now: float) -> list[Work]:
         work = self._look_inside(home, now)
-        awaited = now < self._patient_until and self._awaited - self.directory.adverts.keys()
-        if self._inside.result is None or awaited:
+        patient = now < self._patient_until
+        if self._inside.result is None or (patient and not self._is_complete(home)):
             return work
+        if patient and self._awaited - self.directory.adverts.keys():
+            self._repeat(home, self._inside.result, now)
+            return work
+        self._patient_until = now
         confirmed = home.confirmed and home.confirmed.abroad.passages
-        seen = confirmed, home.hosts, home.options.settings, home.has_host_ports, home.dead_ports
+        seen = confirmed, home.hosts, home.options.settings, home.homes, home.dead_ports
         restless = self.exports.lingering or not self.exports.up_to_date
         due = restless and now - self._looked_at > LOOK_AGAIN_S
         changed = (self._news, seen) != (self._heard, self._seen)
@@ -101,7 +111,10 @@ class Member:
                 and adverts[name].summary.aggregate.topology.switches
                 and self.advert
             ):
-                yield f"domain {name} is left out, since another's border has one of its dpids"
+                yield (
+                    f"domain {name} is left out, since another's border has one of its dpids. "
+                    "If it is retired, delete its keys in etcd"
+                )
         if refused := self._signalling.refused:
             yield f"{refused} paths between domains have no tag, since a link has {TAGS_PER_LINK}"
 
@@ -112,7 +125,7 @@ class Member:
     def _look_inside(self, home: Home, now: float) -> list[Work]:
         options, situation = home.options, home.situation
         refuses = options.topology and self.name in options.topology.no_transit
-        how = options.repair, options.transit and not refuses
+        how = home.homes, options.repair, options.transit and not refuses
         # Not `down`: a link that flaps between that and `recovering` is no news.
         inputs = (
             situation.atlas,
@@ -126,27 +139,45 @@ class Member:
             inputs, lambda: partial(look_inside, self.name, situation, home.history(), *how), now
         )
 
+    def _is_complete(self, home: Home) -> bool:
+        """Whether the summary is of the whole domain, with each link that was last published."""
+        published = self.directory.adverts.get(self.name, Advert()).summary.aggregate.topology
+        found = set(map(str, home.situation.atlas.link_of))
+        steady = self._inside.up_to_date and not home.discovering
+        return steady and all(link.id in found for link in border_links(published))
+
+    def _repeat(self, home: Home, inside: Inside, now: float) -> None:
+        """Publish what is in force, for others who wait as we do."""
+        if self.advert is None:
+            since = self.adverts[self.name].hosts
+            self.advert = Advert(
+                inside.summary,
+                {mac: since.get(mac, now) for mac in home.hosts},
+                self.exports.requests(has_hosts=False, now=now),
+                _tags_of(self.abroad.passages, self.abroad.passages),
+            )
+
     def _follow(self, home: Home, inside: Inside, now: float) -> list[Work]:
         exports, adverts = self.exports, self.adverts
         own = adverts[self.name] = replace(adverts[self.name], summary=inside.summary)
-        world = joined({name: advert.summary.aggregate for name, advert in adverts.items()})
-        work = exports.plan(world, self.directory.led | {self.name}, home.options.settings, now)
+        led = self.directory.led | {self.name}
+        living_first = sorted(adverts, key=lambda name: (name not in led, name))
+        world = federated({name: adverts[name].summary.aggregate for name in living_first})
+        work = exports.plan(world, led, home.options.settings, now)
         if exports.table is None:
             return work
 
         since = {mac: own.hosts.get(mac, now) for mac in home.hosts}
-        requests = exports.requests(home.has_host_ports, now)
+        requests = exports.requests(bool(home.homes), now)
         own = adverts[self.name] = replace(own, hosts=since, routes=requests)
         transit = not inside.summary.aggregate.topology.no_transit
         neighbours = home.situation.atlas.neighbours
-        self._signalling.update(Ground(adverts, neighbours, inside.across, transit), now)
+        self._signalling.update(Givens(adverts, neighbours, inside.across, transit), now)
         passages = self._signalling.passages
-        exports.choose(lambda route: route.leg(0) in passages, home.has_host_ports, now)
+        exports.choose(lambda route: route.leg(0) in passages, bool(home.homes), now)
 
-        if home.confirmed:
-            ready = home.confirmed.abroad.passages
-            gates = ((leg, p.entry) for leg, p in passages.items() if leg in ready)
-            own = replace(own, tags={leg: gate.tag for leg, gate in gates if gate})
+        ready = {*own.tags, *(home.confirmed or Fabric()).abroad.passages}
+        own = replace(own, tags=_tags_of(passages, ready))
         self._report()
         self.advert = own if own != self.advert else self.advert
         foreign = {mac: name for mac, name in _whereabouts(adverts).items() if name != self.name}
@@ -167,6 +198,10 @@ class Member:
             log.info("domain %s is reached", name)
         for name in sorted(before - after):
             log.warning("domain %s is no longer reached", name)
+
+
+def _tags_of(passages: Mapping[str, Passage], ready: Container[str]) -> dict[str, int]:
+    return {leg: p.entry.tag for leg, p in passages.items() if p.entry and leg in ready}
 
 
 def _whereabouts(adverts: Mapping[str, Advert]) -> dict[str, str]:

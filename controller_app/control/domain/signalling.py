@@ -17,7 +17,7 @@ from controller_app.pipeline.fabric import DpidPair
 from controller_app.pipeline.tags import TaggedPath
 
 
-class Ground(NamedTuple):
+class Givens(NamedTuple):
     adverts: Mapping[str, Advert]
     neighbours: Mapping[Port, Neighbour]
     across: Mapping[DpidPair, tuple[Hops, ...]]
@@ -34,35 +34,35 @@ class Signalling:
         #: domain with no controller goes on using it.
         self._gates = {leg: p.entry for leg, p in self.passages.items() if p.entry}
 
-    def update(self, ground: Ground, now: float) -> None:
+    def update(self, givens: Givens, now: float) -> None:
         gates, passages, self.refused = {}, {}, 0
-        legs = list(self._legs(ground))
-        self._recall(ground, legs)
+        legs = list(self._legs(givens))
+        self._recall(givens, legs)
         for source, route, number in legs:
             leg, entry, passing = route.leg(number), None, 0 < number < len(route.hops)
             if number:
                 if not (entry := self._gate(leg, route.hops[number - 1].enters, now)):
                     continue
                 gates[leg] = entry
-            welcome = ground.transit or not passing or source == self._domain
-            if welcome and (passage := self._passage(ground, route, number, entry, now)):
+            welcome = givens.transit or not passing or source == self._domain
+            if welcome and (passage := self._passage(givens, route, number, entry, now)):
                 passages[leg] = passage
         self._pool.give_back((_stub(g) for leg, g in self._gates.items() if leg not in gates), now)
         self._pool.give_back(_paths_of(self.passages) - _paths_of(passages), now)
         self._gates, self.passages = gates, passages
 
-    def _legs(self, ground: Ground) -> Iterator[tuple[str, Itinerary, int]]:
-        for source, advert in sorted(ground.adverts.items()):
+    def _legs(self, givens: Givens) -> Iterator[tuple[str, Itinerary, int]]:
+        for source, advert in sorted(givens.adverts.items()):
             for route in sorted(advert.routes):
                 if source == self._domain:
                     yield source, route, 0
                 for number, (leaves, enters) in enumerate(route.hops, start=1):
-                    if enters in ground.neighbours and _leads(ground, Hop(enters, leaves)):
+                    if enters in givens.neighbours and _leads(givens, Hop(enters, leaves)):
                         yield source, route, number
 
-    def _recall(self, ground: Ground, legs: list[tuple[str, Itinerary, int]]) -> None:
+    def _recall(self, givens: Givens, legs: list[tuple[str, Itinerary, int]]) -> None:
         """A controller that has lost its state keeps to the tags that it had published."""
-        published = ground.adverts[self._domain].tags
+        published = givens.adverts[self._domain].tags
         for _, route, number in legs:
             if (leg := route.leg(number)) in published and leg not in self._gates:
                 gate = Gate(route.hops[number - 1].enters, published[leg])
@@ -76,19 +76,19 @@ class Signalling:
         return Gate(port, tagged.tag) if tagged else None
 
     def _passage(
-        self, ground: Ground, route: Itinerary, number: int, entry: Gate | None, now: float
+        self, givens: Givens, route: Itinerary, number: int, entry: Gate | None, now: float
     ) -> Passage | None:
         if number == len(route.hops):
             return Passage(entry, None)
         hop = route.hops[number]
-        beyond = _leads(ground, hop) and ground.adverts.get(ground.neighbours[hop.leaves].domain)
+        beyond = _leads(givens, hop) and givens.adverts.get(givens.neighbours[hop.leaves].domain)
         if not beyond or (tag := beyond.tags.get(route.leg(number + 1))) is None:
             return None
         exit_, ends = Gate(hop.leaves, tag), (route.start_of(number), hop.leaves.dpid)
         if ends[0] == ends[1]:
             return Passage(entry, exit_)
         old = self.passages.get(route.leg(number), Passage(None, None)).paths
-        paths = self._tagged(ground.across.get(ends, ()), old, now) or old
+        paths = self._tagged(givens.across.get(ends, ()), old, now) or old
         return Passage(entry, exit_, paths) if paths else None
 
     def _tagged(
@@ -118,8 +118,8 @@ def tags_in_use(abroad: Abroad) -> list[TaggedPath]:
     return [*_paths_of(abroad.passages), *map(_stub, gates)]
 
 
-def _leads(ground: Ground, hop: Hop) -> bool:
-    return hop.leaves in ground.neighbours and ground.neighbours[hop.leaves].port == hop.enters
+def _leads(givens: Givens, hop: Hop) -> bool:
+    return hop.leaves in givens.neighbours and givens.neighbours[hop.leaves].port == hop.enters
 
 
 def _paths_of(passages: Mapping[str, Passage]) -> set[TaggedPath]:
