@@ -211,5 +211,5 @@ def test_a_rescue_may_cross_a_domain_whose_usual_path_is_broken_and_mended():
 def test_a_domain_with_no_neighbour_serves_its_own_hosts():
     net = Rehearsal(network("a1-a2 b1-c1"), ["a1", "a2", "b1"], Options())
     assert arrives(net, "a1", "a2")
-    assert not arrives(net, "a1", "b1")
+    assert crossed(net, "a1", None) == ["a1-a2"]
     assert not [problem for d in net.domains.values() for problem in d.member.problems()]
