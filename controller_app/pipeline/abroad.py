@@ -73,3 +73,6 @@ class Abroad:
     gateways: Mapping[int, int] = field(default_factory=dict)
     #: Ports that are up, though their links are down. Fast failover would not pass them over.
     dead_ports: frozenset[Port] = frozenset()
+    #: The entries of `routes` whose order has just been reversed. Frames may still be on their way
+    #: back from the broken route, so for a moment it goes on handing them to the other.
+    turning: frozenset[tuple[int, str]] = frozenset()

@@ -109,10 +109,11 @@ def _add_passages(abroad: Abroad, roles: dict[int, Role], borders: dict[int, Bor
 
     backups: dict[str, Ways] = {}
     for (dpid, domain), routes in abroad.routes.items():
-        start: Ways = ()
-        for leg in (route.leg(0) for route in reversed(routes)):
-            backups[leg], start = start, junctions(abroad.passages[leg], start).start
+        legs = [route.leg(0) for route in routes]
+        for first, second in pairwise(legs[::-1] if (dpid, domain) in abroad.turning else legs):
+            backups[first] = junctions(abroad.passages[second]).start
         if dpid in borders:
+            start = junctions(abroad.passages[legs[0]], backups.get(legs[0], ())).start
             borders[dpid].departures[domain] = alive(start)
     for leg, passage in abroad.passages.items():
         if passage.exit:

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from heapq import heappop, heappush
 from random import Random
+from statistics import fmean
 
 from controller_app.network.files import load_topology
 from controller_app.planning.survey import Survey, pairs_of
@@ -26,6 +27,8 @@ from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Shee
 
 MAP = "sndlib/polska"
 CAPACITY, PAIRS, ERLANGS = 20, 6, 16.0
+#: Sets of pairs.
+CASES = 10
 MOST_PATHS = 4
 #: The optimum may use this many of each pair's shortest paths.
 FEASIBLE_PATHS = 8
@@ -34,30 +37,25 @@ ROUNDS = 20
 
 
 def run(setup: Setup) -> Findings:
-    topology, seed = load_topology(MAP), setup.seed
+    topology, random = load_topology(MAP), Random(setup.seed)
     survey = Survey(topology.with_capacities(dict.fromkeys(topology.links, CAPACITY)), {})
-    pairs, flows = (
-        Random(seed).sample(pairs_of(topology), PAIRS),
-        40_000 if setup.quick else 400_000,
-    )
+    count, flows = (2, 20_000) if setup.quick else (CASES, 100_000)
+    cases = [(random.sample(pairs_of(topology), PAIRS), random.random()) for _ in range(count)]
 
     def blocking(settings: Settings, placement: str) -> float:
-        return _simulate(survey, pairs, settings, placement, flows, Random(seed))
+        """Each method gets the same flows."""
+        return fmean(
+            _simulate(survey, pairs, settings, placement, flows, Random(seed))
+            for pairs, seed in cases
+        )
 
     shortest = Settings(strategy="shortest", paths=1, backup="none")
-    alone, best = blocking(shortest, "ebp"), _least_blocking(survey, pairs)
+    widest = replace(shortest, strategy="widest", hysteresis=0.1, candidates=FEASIBLE_PATHS)
+    alone = blocking(shortest, "ebp")
+    best = fmean(_least_blocking(survey, pairs) for pairs, _ in cases)
     found = {
         placement: [
-            blocking(
-                replace(
-                    shortest,
-                    strategy="widest",
-                    paths=eta,
-                    hysteresis=0.1,
-                    candidates=FEASIBLE_PATHS,
-                ),
-                placement,
-            )
+            blocking(replace(widest, paths=eta), placement)
             for eta in setup.paced(range(1, MOST_PATHS + 1), 1 / len(PLACEMENT_NAMES))
         ]
         for placement in PLACEMENT_NAMES
@@ -76,6 +74,7 @@ def run(setup: Setup) -> Findings:
                 "near-optimal",
                 f"{values[-1]:.1%} against {best:.1%}",
                 values[-1] <= best + 0.03,
+                "A long path takes a unit on more links, and this placement does not heed that.",
             )
             for placement, values in found.items()
         ),

@@ -9,6 +9,7 @@ import sys
 import time
 from collections import Counter
 from itertools import combinations
+from math import inf
 from random import Random
 from statistics import fmean, median
 
@@ -35,7 +36,7 @@ from tests.benchmarks.measuring import report
 from tests.lab.test_domains import at_rest, with_repair
 from tests.lab.wire import flowing, settle
 
-CUTS, FRAME_BYTES = 7, 1000
+CUTS, FRAME_BYTES = 8, 1000
 #: The repair, the link to fail, and the link and the switch by which frames are sent back.
 CASES = {
     "neighbour": ("neighbour", "b2-b3", None),
@@ -75,6 +76,7 @@ def one_failure(lab, stream, link, back, how):
     how(link)
     flowing(stream, 1500)
     loss, sent_back = stream.loss(mark), (frames_sent(lab) - before)[back]
+    sent_back = sent_back if lab.controller.process else inf
     found = loss.lost_ms, loss.longest_gap_ms, sent_back, *hops_and_delay(lab, stream)
     lab.failures.restore(link)
     settle(lab)
@@ -100,7 +102,7 @@ def in_the_lab():
             found = zip(
                 *(one_failure(lab, stream, link, back, how) for _ in range(times)), strict=True
             )
-            *counts, delay_ms = map(median, found)
+            *counts, delay_ms = map(fmean, found)
             rows.append((name, kind, *(f"{n:.0f}" for n in counts), f"{delay_ms:.2f}"))
 
         for name, (repair, _, _) in CASES.items():
@@ -111,7 +113,7 @@ def in_the_lab():
             for controller in lab.controllers.values():
                 controller.kill()
             measure(name, "cut, controllers dead", lab.failures.cut, CUTS)
-        print(f"{lab.description}; medians")
+        print(f"{lab.description}; means")
     headings = (
         "repair",
         "failure",

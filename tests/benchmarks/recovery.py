@@ -5,10 +5,11 @@ from statistics import median
 
 from mininet_topos import isolation
 from mininet_topos.blueprint import Blueprint
+from mininet_topos.etcd import EtcdProcess
 from mininet_topos.lab import Lab
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
-from tests.lab.pair import EtcdProcess, role, start_pair, wait_until_following
+from tests.lab.pair import role, start_pair, wait_until_following
 from tests.lab.wire import at_rest, until_all_is_stable
 
 TAKEOVERS = 6
@@ -23,7 +24,7 @@ def takeover_rows():
         mark, leads_s, serves_s = stream.mark(), [], []
         for _ in range(TAKEOVERS):
             lab.controller.kill()
-            died, lab.controller, standby = time.monotonic(), standby, lab.controller
+            died, lab.controllers[None], standby = time.monotonic(), standby, lab.controller
             wait_for(lambda: role(lab.controller) == "leader", "the standby to lead")
             leads_s.append(time.monotonic() - died)
             at_rest(lab, switches=len(lab.bridges))

@@ -15,6 +15,7 @@ from controller_app.errors import FatewiseError
 from controller_app.planning.wording import Table
 from mininet_topos import isolation, ovs
 from mininet_topos.blueprint import Blueprint
+from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import peak_mb, report
@@ -60,14 +61,18 @@ class Trial:
         return found
 
     def _first_ping_s(self):
-        """From the controller's start, with empty switches that try to connect every second."""
+        """From the controller's start, with empty switches that connect once it listens."""
         for bridge in self.lab.bridges:
+            run("ovs-vsctl", "del-controller", bridge)
             for kind in ("flows", "groups", "meters"):
                 ofctl(f"del-{kind}", bridge)
         for host in self.lab.net.hosts:
             host.cmd("ip neigh flush all nud all")
         started, (one, other) = time.monotonic(), self.lab.net.hosts
         self.rival.start()
+        if self.rival.process:
+            wait_for(lambda: ":6653 " in run("ss", "-ltn"), "the controller to listen")
+            self.lab.connect()
         wait_for(lambda: one.pexec(["ping", "-c1", "-W0.2", other.IP()])[2] == 0, "a ping", 120)
         return time.monotonic() - started
 
@@ -133,7 +138,6 @@ def main(*wanted):
     install_faucet()
     isolation.enter()
     with Lab(Blueprint.of(NETWORK), ["--stable-after=0.2", "--splits=even"]) as lab:
-        lab.connect()
         rivals = {
             "floor": Floor(lab, *WAYS[:2]),
             "Fatewise": Fatewise(lab, "default"),

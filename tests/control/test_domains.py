@@ -7,7 +7,10 @@ from random import Random
 
 import pytest
 
+from controller_app.control.domain.adverts import Directory
 from controller_app.control.options import Options
+from controller_app.pipeline.rules import Table
+from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
 from controller_app.studies.rehearsal import Rehearsal
@@ -213,3 +216,24 @@ def test_a_domain_with_no_neighbour_serves_its_own_hosts():
     assert arrives(net, "a1", "a2")
     assert crossed(net, "a1", None) == ["a1-a2"]
     assert not [problem for d in net.domains.values() for problem in d.member.problems()]
+
+
+def test_frames_on_their_way_back_are_not_dropped_when_the_source_turns_to_its_backup():
+    net, down = five(), {"b3-e1"}
+    source, old = net.domains["a"], net.tables()
+    border = source.fabric.abroad.gateways[net.hosts["a1"][1].dpid]
+    while not source.fabric.abroad.turning:
+        adverts = {name: domain.member.advert for name, domain in net.domains.items()}
+        for domain in net.domains.values():
+            domain.step(Directory(adverts, frozenset(adverts)), down, set(), net.now)
+    new = net.tables()[border]
+    assert new != old[border]
+    setting_out = {
+        key: effect for key, effect in old[border].flows.items() if key.table == Table.EXPORT
+    }
+    tracer = Tracer(
+        old | {border: replace(new, flows=new.flows | setting_out)}, net.cables.values()
+    )
+    (mac, port), (far_mac, far_port) = net.hosts["a1"], net.hosts["e3"]
+    trace = tracer.trace(Frame(mac, far_mac), port, [net.cables["b3-e1"]])
+    assert [port for port, _ in trace.delivered] == [far_port]

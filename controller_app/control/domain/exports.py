@@ -50,6 +50,8 @@ class Exports:
         self._tables, self._rescues = Errand[dict[Key, Row]](), Errand[dict[Key, Row]]()
         self._led: Collection[str] = ()
         self._stranded: list[Key] = []
+        #: When each entry last left a broken route for its other one, if that was just now.
+        self.turned_at: dict[Key, float] = {}
         self._left_at = dict.fromkeys(_all_of(self.in_use), now)
 
     @property
@@ -120,14 +122,21 @@ class Exports:
             ready = dict.fromkeys(filter(is_ready, offered))
             if routes := sorted(ready, key=lambda route: not self.is_whole(route))[:2]:
                 chosen[key] = tuple(routes)
+        old, turned_at = self.in_use, self.turned_at
+        self.turned_at = {
+            key: turned_at.get(key, now)
+            for key, routes in chosen.items()
+            if (key in turned_at and now - turned_at[key] < LINGER_S and routes == old[key])
+            or (len(routes) == 2 and routes[::-1] == old.get(key) and not self.is_whole(routes[1]))
+        }
         left = {*_all_of(self.in_use)} - {*_all_of(chosen)}
         lingering = {route: at for route, at in self._left_at.items() if now - at < LINGER_S}
         self.in_use, self._left_at = chosen, lingering | dict.fromkeys(left, now)
 
     @property
     def lingering(self) -> int:
-        """How many routes are no longer used, and are still asked for."""
-        return len(self._left_at)
+        """How many routes are no longer used, and may still have frames on them."""
+        return len(self._left_at) + len(self.turned_at)
 
     def _is_led(self, route: Itinerary) -> bool:
         """Whether each domain on the way has a controller to set it up."""

@@ -189,6 +189,7 @@ class Member:
             foreign,
             inside.gateways,
             home.dead_ports,
+            frozenset(exports.turned_at),
         )
         return work
 
