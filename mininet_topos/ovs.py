@@ -34,7 +34,7 @@ def private_open_vswitch(folder: Path) -> Iterator[int]:
 
 
 def set_controllers(bridges: Iterable[str], targets: Sequence[str]) -> None:
-    """The bridges try them again every second, and not ever more rarely."""
+    """They are asked to try again every second. Open vSwitch 3.1 backs off to 8 s regardless."""
     words: list[str] = []
     for bridge in bridges:
         names = [f"@{bridge}c{number}" for number in range(len(targets))]
