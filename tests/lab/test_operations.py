@@ -56,9 +56,9 @@ def test_a_reload_loses_nothing_and_a_bad_file_changes_nothing(start, tmp_path):
         reload("paths: 2\nsplits: evenn\n")
         wait_for(lambda: 'Did you mean "even"?' in problems(lab), "the complaint")
         assert working() == 3
-        reload("listen: 7000\n")
+        reload("etcd: 127.0.0.1:2379\n")
         wait_for(lambda: working() == 2, "the defaults")
         at_rest(lab)
-    assert problems(lab) == "a change to listen needs a restart."
+    assert problems(lab) == "a change to etcd needs a restart."
     assert lab.controller.get("reservations")["total"] == 0
     assert "reloaded" in str(lab.controller.get("events"))
