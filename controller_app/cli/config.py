@@ -1,31 +1,18 @@
 """`--config`: a YAML file with any option of `run`, and reservations."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from controller_app.errors import InputError, did_you_mean
+from controller_app.errors import did_you_mean
 from controller_app.network.documents import Document, parse_document
 from controller_app.network.text import read_text
 from controller_app.routing.requests import Request, read_request
 
 VERSION = "1"
 MAX_FILE_MB = 5
-_OTHER_KEYS = re.compile(r"""\b(links?|ends|switches|nodes|down|outages|events)["']?\s*:""")
-
-
-def is_config(file: Path) -> bool:
-    """Whether it is YAML or JSON with none of a topology's or a log's keys."""
-    if file.suffix.lower() not in (".yaml", ".yml", ".json", ".conf") or not file.is_file():
-        return False
-    try:
-        text = read_text(file, MAX_FILE_MB)
-    except InputError:
-        return False
-    return not (text.lstrip().startswith("[") or _OTHER_KEYS.search(text))
 
 
 def read_config(file: Path, kinds: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[Request, ...]]:

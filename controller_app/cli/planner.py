@@ -13,7 +13,7 @@ from controller_app.availability.log_format import LogFormat
 from controller_app.availability.logs import OutageLog, read_log
 from controller_app.availability.risks import learn_groups
 from controller_app.cli import options as opt
-from controller_app.cli.config import is_config
+from controller_app.cli.file_kinds import is_config, is_log
 from controller_app.cli.output import print_json, print_pairs, print_table, tell
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError
@@ -56,7 +56,7 @@ def check(
         found = check_config(Path(file))
         facts = (f"{key}: {value}" for key, value in found.items() if value and key != "kind")
         lines = ["a configuration", *facts]
-    elif topology or summary.is_log(file, log_format):
+    elif topology or is_log(file, log_format):
         network = load_topology(topology) if topology else None
         found = summary.log_summary(read_log(file, network, log_format))
         lines = summary.log_lines(found)

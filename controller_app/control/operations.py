@@ -11,7 +11,7 @@ from controller_app.availability.intervals import Interval
 from controller_app.availability.logs import OutageLog
 from controller_app.availability.timeline import Span, State, Timeline
 from controller_app.control.controller import Controller
-from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean
+from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
 from controller_app.network.names import LinkNames
 from controller_app.network.wiring import Cable
 from controller_app.routing.paths import Pair
@@ -25,9 +25,8 @@ log = logging.getLogger(__name__)
 
 class WouldCutOff(Conflict):
     def __init__(self, name: str, pairs: list[Pair]) -> None:
-        listed = ", ".join(f"{one} from {other}" for one, other in pairs[:5])
-        more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
-        super().__init__(f"work on {name} would cut off {listed}{more}.")
+        listed = some([f"{one} from {other}" for one, other in pairs])
+        super().__init__(f"work on {name} would cut off {listed}.")
         self.pairs = pairs
 
 

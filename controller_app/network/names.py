@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from controller_app.errors import Ambiguous, InputError, did_you_mean
+from controller_app.errors import Ambiguous, InputError, did_you_mean, some
 from controller_app.network.native import clean_name
 from controller_app.network.topology import Topology
 
@@ -43,7 +43,7 @@ class LinkNames:
         if len(meant) == 1:
             return meant[0]
         if meant:
-            listed = ", ".join(f'"{link}"' for link in meant[:5])
+            listed = some([f'"{link}"' for link in meant])
             raise Ambiguous(f"there are several links {described}. Name one by its id: {listed}.")
         if name not in self._hints and len(self._hints) < self._most_hints:
             self._hints[name] = did_you_mean(name, self._topology.links)

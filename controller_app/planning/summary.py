@@ -2,41 +2,14 @@
 
 from collections import Counter
 from math import inf
-from pathlib import Path
 
 import networkx
 
-from controller_app.availability.archive import is_archive
 from controller_app.availability.export import iso_time
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.log_rows import has_log_headings
-from controller_app.availability.logs import MAX_FILE_MB, OutageLog
-from controller_app.errors import InputError
-from controller_app.network.text import read_text
+from controller_app.availability.logs import OutageLog
 from controller_app.network.topology import Topology
 from controller_app.planning.wording import counted, naming
 from controller_app.routing.reports import Json
-
-
-def is_log(source: str, form: LogFormat) -> bool:
-    """Whether a file is an outage log, and not a topology. A broken log should pass for one too."""
-    if form != LogFormat():
-        return True
-    if not Path(source).is_file():
-        return False
-    tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log")
-    try:
-        text = read_text(Path(source), MAX_FILE_MB).lstrip()
-    except InputError:
-        return tabular
-    if text.startswith(("[", "{")):
-        return (
-            is_archive(text)
-            or text.startswith("[")
-            or not any(f'"{key}"' in text for key in ("links", "nodes"))
-        )
-    # An edge list may be CSV too, but it has no dates.
-    return has_log_headings(text) or (tabular and ":" in text)
 
 
 def topology_summary(topology: Topology) -> Json:

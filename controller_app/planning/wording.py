@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from controller_app.errors import some
+
 if TYPE_CHECKING:  # the clients of a running controller format figures too, and must start quickly
     from controller_app.availability.risks import RiskGroup
     from controller_app.planning.evaluation import Evaluation
@@ -34,8 +36,7 @@ def counted(number: int, thing: str) -> str:
 
 def naming(what: str, names: list[str], most: int = 20) -> list[str]:
     """A line that lists the names, or none if there are none."""
-    rest = f", and {len(names) - most} more" if len(names) > most else ""
-    return [f"{what}: {', '.join(names[:most])}{rest}"] if names else []
+    return [f"{what}: {some(names, most)}"] if names else []
 
 
 def group_table(groups: Sequence["RiskGroup"]) -> Table:

@@ -9,6 +9,7 @@ from controller_app.availability.ahw import Ahw
 from controller_app.availability.timeline import State
 from controller_app.control.controller import Controller
 from controller_app.control.imported import matched
+from controller_app.errors import some
 from controller_app.network.wiring import Hop
 from controller_app.routing.bandwidth import Way
 from controller_app.routing.reports import Json
@@ -55,7 +56,7 @@ def _notes(scene: Scene) -> Iterator[str]:
             if dpid in edges and not getattr(facts, feature)
         ]
         if lacking:
-            yield f"{without} at {_some(lacking)}"
+            yield f"{without} at {some(lacking)}"
 
 
 def _full_ports(controller: Controller) -> Iterator[str]:
@@ -69,17 +70,13 @@ def _full_ports(controller: Controller) -> Iterator[str]:
 def _short_reservations(controller: Controller) -> Iterator[str]:
     for state in ("degraded", "waiting"):
         if ids := [id_ for id_, r in controller.reservations.all.items() if r.state == state]:
-            yield f"reservations are {state}: {_some(ids)}. `fatewise reserve` says why"
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+            yield f"reservations are {state}: {some(ids)}. `fatewise reserve` says why"
 
 
 def _strangers(controller: Controller) -> list[str]:
     imported = controller.options.history
     unknown = sorted(imported.keys() - matched(imported, controller.atlas.topology))
-    return [f"--history names links that have not been found: {_some(unknown)}"] if unknown else []
+    return [f"--history names links that have not been found: {some(unknown)}"] if unknown else []
 
 
 def switches(scene: Scene) -> Iterator[Json]:
