@@ -112,7 +112,8 @@ def _on_greedy(networks: list[Sheet]) -> Claim:
         f"{median(greedy):.0%} and {median(mrc):.1%}; greedy's does in "
         f"{sum(v > 0.1 for v in greedy)} of {len(networks)} networks",
         median(greedy) > 0.1 and median(mrc) < 0.02,
-        "Greedy rests once it has no path over 40 ms, and the delays here are short.",
+        "Simulated flows see exact delays and move almost one at a time, so greedy finds a "
+        "placement with no full link and rests there. With real measurements it oscillates.",
     )
 
 

@@ -13,7 +13,7 @@ from tests.benchmarks.measuring import report
 from tests.simulation import Simulation, mac
 
 FEW, MANY, TIMED = 100, 10_000, 200
-#: So that the network is close to full with `MANY`.
+#: Enough for `MANY`.
 CAPACITY_MBPS = 4000
 
 
