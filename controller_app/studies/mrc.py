@@ -1,28 +1,28 @@
 """Liu and Reddy, sections 3 and 5: splits that follow delay, beside even ones and the optimum."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product
-from math import inf, isqrt
-from pathlib import Path
+from math import inf
 from statistics import fmean, median, pstdev
 
 import numpy as np
 from numpy.random import Generator
 
-from controller_app.errors import InputError
-from controller_app.network.text import read_text
 from controller_app.routing.search import Floats
 from controller_app.routing.splits import greedy_step, mrc_step
-from controller_app.studies.multihoming import BURSTS, Shares, Sites, Step
+from controller_app.studies.matrices import read_matrices
+from controller_app.studies.multihoming import BURSTS, SLICE_S, Shares, Sites, Step
 from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet
 
 SIZES = (8, 2), (4, 2), (4, 3), (8, 3)
 LOADS_PERCENT = 60, 95, 110, 125
 #: Networks of 8x2, and of each other size.
-CASES, OTHER_CASES, OSCILLATION_CASES = 35, 4, 15
+CASES, OTHER_CASES = 35, 4
+#: Networks of 8x3. Claims are about their median.
+OSCILLATION_CASES, SCENARIO_CASES = 15, 7
 STEP_SIZE, STEP_SIZES = 0.02, (0.005, 0.01, 0.02, 0.05)
 #: The user optimum is where Algorithm 1 comes to rest, with ever smaller steps.
 COOLING = (0.3, 30), (0.05, 30), (0.01, 40)
@@ -41,34 +41,28 @@ PUBLISHED = {
     ),
 }
 SECONDS = 300
+#: The first is the paper's exact measurement.
+MEASURED_OVER_S = SLICE_S, 1, 2
 DISCONNECTED_S = 1000.0
-MOST_MATRIX_MB, MOST_SITES = 20, 25
 
 
 def run(setup: Setup) -> Findings:
     random = np.random.default_rng(setup.seed)
-    matrices = _read_matrices(setup.data) if setup.data else None
+    matrices = read_matrices(setup.data) if setup.data else None
     table_1, sizes = _equilibria(setup, random)
-    swinging = [_oscillation(random) for _ in range(3 if setup.quick else OSCILLATION_CASES)]
-    swinging.sort(key=lambda sheet: _variation(sheet, "greedy"))
-    oscillation = swinging[len(swinging) // 2]
-    sites = Sites.at_random(8, 3, "Poisson", random).loaded(1.1)
-    scenarios, by_step = _scenarios(sites, random), _by_step_size(sites, random)
+    oscillation, measuring = _oscillations(2 if setup.quick else OSCILLATION_CASES, random)
+    overloaded = [
+        Sites.at_random(8, 3, "Poisson", random).loaded(1.1)
+        for _ in range(1 if setup.quick else SCENARIO_CASES)
+    ]
+    scenarios = [_scenarios(sites, random) for sites in overloaded]
+    by_step = _by_step_size(overloaded[0], random)
     setup.progress(0.1)
-    sheets = [table_1, sizes, oscillation, scenarios, by_step]
-    claims = [*_on_optima(table_1, sizes), _on_greedy(swinging), *_on_dynamics(scenarios, by_step)]
+    sheets = [table_1, sizes, oscillation, measuring, scenarios[0], by_step]
+    claims = [*_on_optima(table_1, sizes), _on_greedy(measuring), *_on_dynamics(scenarios, by_step)]
     if matrices is not None:
         sheets.append(day := _real_day(matrices[:: 12 if setup.quick else 1], random))
-        even, mrc, best = (fmean(day.column(method)) for method in METHODS)
-        measured = f"{mrc:.1f} ms against {even:.1f} ms; the optimum has {best:.1f} ms"
-        claims.append(
-            Claim(
-                "On real traffic, MRC has less delay than an even split",
-                "not measured",
-                measured,
-                mrc < even,
-            )
-        )
+        claims.append(_on_real_traffic(day))
     return Findings(claims, sheets)
 
 
@@ -102,29 +96,25 @@ def _on_optima(table_1: Sheet, sizes: Sheet) -> Iterator[Claim]:
     )
 
 
-def _on_greedy(networks: list[Sheet]) -> Claim:
-    greedy, mrc = (
-        [_variation(sheet, method) for sheet in networks] for method in ("greedy", "mrc")
-    )
+def _on_greedy(measuring: Sheet) -> Claim:
+    greedy, mrc = (measuring.column(f"{method} varies %") for method in ("greedy", "mrc"))
     return Claim(
         "In the median network, greedy's delay keeps varying by over 10%, and MRC's by under 2%",
         "greedy oscillates",
-        f"{median(greedy):.0%} and {median(mrc):.1%}; greedy's does in "
-        f"{sum(v > 0.1 for v in greedy)} of {len(networks)} networks",
-        median(greedy) > 0.1 and median(mrc) < 0.02,
-        "Simulated flows see exact delays and move almost one at a time, so greedy finds a "
-        "placement with no full link and rests there. With real measurements it oscillates.",
+        f"{greedy[0]:.0f}% and {mrc[0]:.1f}%",
+        greedy[0] > 10 and mrc[0] < 2,
+        "With exact delays, greedy flows find a placement with no full link, and rest there. With "
+        f"delays averaged over {MEASURED_OVER_S[-1]} s, the figures are {greedy[-1]:.0f}% and "
+        f"{mrc[-1]:.1f}%.",
     )
 
 
-def _variation(sheet: Sheet, method: str) -> float:
-    late = sheet.column(method)[SECONDS // 2 :]
-    return pstdev(late) / fmean(late)
+def _on_dynamics(networks: list[Sheet], by_step: Sheet) -> Iterator[Claim]:
+    def medians(seconds: Callable[[list[float]], float], column: str) -> list[float]:
+        names = dict.fromkeys(str(row["scenario"]) for row in networks[0].rows)
+        return [median(seconds(n.column(column, scenario=s)) for n in networks) for s in names]
 
-
-def _on_dynamics(scenarios: Sheet, by_step: Sheet) -> Iterator[Claim]:
-    names = dict.fromkeys(str(row["scenario"]) for row in scenarios.rows)
-    near = [_seconds_to_settle(scenarios.column("delay ms", scenario=name)) for name in names]
+    near = medians(_seconds_to_settle, "delay ms")
     yield Claim(
         "In each of the three scenarios, 90% of the gain comes within 30 s",
         "a few seconds",
@@ -133,8 +123,7 @@ def _on_dynamics(scenarios: Sheet, by_step: Sheet) -> Iterator[Claim]:
         f"A step moves at most {STEP_SIZE} of a flow, so emptying a path that has become slow "
         "takes a minute. Overload is cured by moving a little, and so is over in seconds.",
     )
-    spreads = (scenarios.column("spread ms", scenario=name) for name in names)
-    level = [next((at for at, ms in enumerate(spread) if ms <= 5), inf) for spread in spreads]
+    level = medians(_seconds_to_level, "spread ms")
     yield Claim(
         f"In each, the paths that a flow uses come within 5 ms of each other, in {SECONDS} s",
         "they converge",
@@ -150,15 +139,31 @@ def _on_dynamics(scenarios: Sheet, by_step: Sheet) -> Iterator[Claim]:
     )
 
 
+def _on_real_traffic(day: Sheet) -> Claim:
+    even, mrc, best = (day.column(method) for method in METHODS)
+    return Claim(
+        "On real traffic, MRC has less mean delay than an even split",
+        "not measured",
+        f"{fmean(mrc):.1f} ms against {fmean(even):.1f} ms, and less in "
+        f"{np.less(mrc, even).sum()} of {len(mrc)} matrices; the optimum has {fmean(best):.1f} ms",
+        fmean(mrc) < fmean(even),
+        "MRC gathers traffic on the quickest links. A sudden surge then overloads one, and small "
+        "steps take a while to spread it again.",
+    )
+
+
 def _listed(times_s: list[float]) -> str:
     return ", ".join("never" if seconds == inf else f"{seconds:.0f} s" for seconds in times_s)
 
 
 def _seconds_to_settle(delays: list[float]) -> float:
     final = fmean(delays[-20:])
-    return next(
-        at for at, delay in enumerate(delays) if delay <= final + abs(delays[0] - final) / 10
-    )
+    near = abs(delays[0] - final) / 10
+    return next((at for at, delay in enumerate(delays) if abs(delay - final) <= near), inf)
+
+
+def _seconds_to_level(spreads_ms: list[float]) -> float:
+    return next((at for at, ms in enumerate(spreads_ms) if ms <= 5), inf)
 
 
 def _mrc(step_size: float) -> Step:
@@ -221,15 +226,36 @@ def _over_time(lines: dict[str, list[float]]) -> list[Row]:
     ]
 
 
-def _oscillation(random: Generator) -> Sheet:
-    sites = Sites.at_random(8, 3, "Poisson", random).loaded(0.95)
-    start = np.eye(3)[random.integers(3, size=len(sites.rates))]
-    lines = {
-        name: _delays_ms(sites, start, step, random)
-        for name, step in (("greedy", greedy_step), ("mrc", _mrc(STEP_SIZE)))
-    }
-    plot = Plot("second", list(lines), "mean virtual delay, ms", log_y=True)
-    return Sheet("oscillation", "8x3 sites at 95% load, from random paths", _over_time(lines), plot)
+def _oscillations(count: int, random: Generator) -> tuple[Sheet, Sheet]:
+    """The first network's delay over time, and how much the delays of all keep varying."""
+    steps: dict[str, Step] = {"greedy": greedy_step, "mrc": _mrc(STEP_SIZE)}
+    lines: dict[tuple[float, str], list[list[float]]] = defaultdict(list)
+    for _ in range(count):
+        sites = Sites.at_random(8, 3, "Poisson", random).loaded(0.95)
+        start = np.eye(3)[random.integers(3, size=len(sites.rates))]
+        for over_s, name in product(MEASURED_OVER_S, steps):
+            measuring = replace(sites, measured_over_s=over_s)
+            lines[over_s, name].append(_delays_ms(measuring, start, steps[name], random))
+    first, varying = list[Row](), list[Row]()
+    for over_s in MEASURED_OVER_S:
+        panel: Row = {"measured": f"over {over_s} s"}
+        first += (panel | row for row in _over_time({n: lines[over_s, n][0] for n in steps}))
+        percents = {name: [*map(_variation_percent, lines[over_s, name])] for name in steps}
+        varying.append(
+            panel
+            | {f"{name} varies %": median(percents[name]) for name in steps}
+            | {"greedy over 10%": sum(percent > 10 for percent in percents["greedy"])}
+        )
+    plot = Plot("second", list(steps), "mean virtual delay, ms", "measured", log_y=True)
+    return (
+        Sheet("oscillation", "8x3 sites at 95% load, from random paths", first, plot),
+        Sheet("measuring", f"The variation of delay: medians of {count} networks", varying),
+    )
+
+
+def _variation_percent(delays: list[float]) -> float:
+    late = delays[SECONDS // 2 :]
+    return 100 * pstdev(late) / fmean(late)
 
 
 def _by_step_size(sites: Sites, random: Generator) -> Sheet:
@@ -294,33 +320,3 @@ def _real_day(matrices: Floats, random: Generator) -> Sheet:
         rows,
         Plot("matrix", METHODS, "mean virtual delay, ms"),
     )
-
-
-def _read_matrices(file: Path) -> Floats:
-    """One square matrix a line."""
-    matrices: list[list[float]] = []
-    for number, line in enumerate(read_text(file, MOST_MATRIX_MB).split("\n"), start=1):
-        if not line.strip():
-            continue
-        try:
-            values = [float(word) for word in line.split()]
-        except ValueError:
-            raise InputError(
-                f"{file}, line {number}: expected numbers with spaces between."
-            ) from None
-        size = isqrt(len(matrices[0] if matrices else values))
-        if len(values) != size * size or not 2 <= size <= MOST_SITES:
-            wanted = (
-                f"{size * size} numbers"
-                if matrices
-                else f"a square matrix of 2 to {MOST_SITES} nodes"
-            )
-            raise InputError(
-                f"{file}, line {number}: expected {wanted}, and found {len(values)} numbers."
-            )
-        if not all(0 <= value < inf for value in values) or not any(
-            np.delete(values, np.s_[:: size + 1])
-        ):
-            raise InputError(f"{file}, line {number}: expected some traffic, and none below zero.")
-        matrices.append(values)
-    return np.reshape(matrices, (len(matrices), isqrt(len(matrices[0])), -1))

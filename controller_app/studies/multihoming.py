@@ -9,6 +9,7 @@ Costs under overload come out above the paper's. Its Table 1 has almost no queue
 packets are lost, though a full queue of that size holds each packet for 250 ms.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -75,6 +76,8 @@ class Sites:
     rates: Floats
     background: Floats
     queue: Queue
+    #: Flows act on each path's mean delay over this long. The paper assumes exact measurement.
+    measured_over_s: float = SLICE_S
 
     @classmethod
     def at_random(cls, sites: int, uplinks: int, model: str, random: Generator) -> "Sites":
@@ -151,11 +154,14 @@ class Sites:
     def play(self, shares: Shares, step: Step, seconds: int, random: Generator) -> Iterator[Shares]:
         """The shares after each second. Each flow takes a step every 0.5 to 1.5 seconds."""
         shares, due_at = shares.copy(), random.random(len(shares))
+        samples = deque[Floats](maxlen=round(self.measured_over_s / SLICE_S))
         for second in range(seconds):
             for now in np.arange(second, second + 1, SLICE_S) + SLICE_S:
                 due = np.flatnonzero(due_at <= now)
                 due_at[due] += random.uniform(0.5, 1.5, len(due))
-                both = zip(shares[due].tolist(), self.delays_s(shares)[due].tolist(), strict=True)
+                samples.append(self.delays_s(shares))
+                measured_s = np.mean([sample[due] for sample in samples], axis=0)
+                both = zip(shares[due].tolist(), measured_s.tolist(), strict=True)
                 stepped = [step(own, [*map(Delay, delays_s)]) for own, delays_s in both]
                 shares[due] = np.reshape(stepped, (-1, shares.shape[1]))
             yield shares.copy()
