@@ -59,14 +59,10 @@ def assign_roles(fabric: Fabric) -> dict[int, Role]:
             roles[port.dpid].link_ports.add(port.number)
     for port in fabric.host_ports:
         roles[port.dpid].host_ports.add(port.number)
-    for dpid, role in roles.items():
-        if role.host_ports:
-            role.local_hosts = {
-                mac: at.number for mac, at in fabric.hosts.items() if at.dpid == dpid
-            }
-            role.remote_hosts = {
-                mac: at.dpid for mac, at in fabric.hosts.items() if at.dpid != dpid
-            }
+    hosts = fabric.hosts.items()
+    for dpid in {port.dpid for port in (*fabric.host_ports, *fabric.abroad.neighbours)}:
+        roles[dpid].local_hosts = {mac: at.number for mac, at in hosts if at.dpid == dpid}
+        roles[dpid].remote_hosts = {mac: at.dpid for mac, at in hosts if at.dpid != dpid}
 
     for (low, high), route in sorted(fabric.routes.items()):
         (at_low, at_high), crossings = _parts(low, high, route)

@@ -95,6 +95,13 @@ def test_with_no_controller_a_frame_arrives_exactly_when_a_route_is_passable(rep
     assert min(outcomes[True], outcomes[False]) > 50
 
 
+def test_a_border_with_no_hosts_sends_a_frame_on_to_its_own_host_alone():
+    homes = "a1", "b2", "b4", "e2", "e3"
+    net = Rehearsal(FIVE.topology, homes, Options())
+    assert all(arrives(net, *ends) for ends in permutations(homes, 2))
+    assert [link for link in crossed(net, "a1", "e3") if link[0] == "e"] == ["e1-e3"]
+
+
 def test_a_broadcast_reaches_each_host_once_also_after_any_two_failures():
     net = five()
     for source in ("a1", "d2"):

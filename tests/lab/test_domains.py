@@ -91,6 +91,7 @@ def test_five_domains(start):
     hosts_see_one_ethernet(lab)
     nothing_inner_is_published(lab)
     stream = lab.stream("a1", "e3")
+    assert [link for link in busy_links(lab, stream) if link[0] == "e"] == ["e1-e3"]
     a_failure_between_domains_is_no_cause_to_compute(lab, stream)
     each_repair_works(lab, stream)
     a_domain_carries_on_without_its_controller(lab, stream)
