@@ -79,6 +79,11 @@ class Discovery:
         """Whether more links or host ports may be about to appear."""
         return not all(p.decided for port, p in self._ports.items() if port.dpid in self.ready)
 
+    @property
+    def switches_addresses(self) -> set[str]:
+        """Of our own ports, and of those that face us in other domains."""
+        return {*self.addresses.values(), *(far.address for far in self.neighbours.values())}
+
     def state(self, cable: Cable) -> tuple[State, Cause | None]:
         """One end is enough to see a failure, which is how a dead switch's links are seen."""
         ends = [self._ports.get(port) for port in cable if port.dpid in self.connected]

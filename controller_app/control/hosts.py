@@ -48,7 +48,7 @@ class Hosts:
     def tick(self, now: float, installed: Callable[[str, Port], bool]) -> list[tuple[Port, bytes]]:
         """Learn and forget hosts. Returns the frames whose hosts are `installed` by now."""
         # The interfaces of a software switch send IPv6 solicitations of their own.
-        own, host_ports = set(self._discovery.addresses.values()), self._discovery.host_ports
+        own, host_ports = self._discovery.switches_addresses, self._discovery.host_ports
         self.ports = {m: at for m, at in self.ports.items() if at in host_ports and m not in own}
         self._learned_at = {m: at for m, at in self._learned_at.items() if now - at < HOLD_S}
 

@@ -1,3 +1,10 @@
+import pytest
+
+from controller_app.control.discovery import Discovery, PortStatus
+from controller_app.control.hosts import Hosts
+from controller_app.control.memory import Memory
+from controller_app.network.wiring import Port
+from controller_app.pipeline.abroad import Neighbour
 from mininet_topos.custom import ring
 from tests.simulation import Simulation, broadcast_from, mac
 
@@ -32,6 +39,21 @@ def test_what_no_host_would_send_teaches_nothing():
     sim.send(sim.cables["s1-s2"].low, broadcast_from(mac(5)))
     sim.run(6)
     assert (sim.controller.hosts.ports, sim.released) == ({}, [])
+
+
+@pytest.mark.parametrize(("speaker", "still_a_link"), [(mac(9), True), (mac(1), False)])
+def test_the_far_port_of_a_silent_link_to_another_domain_is_no_host(speaker, still_a_link):
+    port, discovery = Port(1, 1), Discovery(Memory(), now=0)
+    hosts = Hosts(discovery, {}, limit=10)
+    discovery.connect(1, "s1", {1: PortStatus(mac(8))}, now=0)
+    discovery.ready.add(1)
+    discovery.hear_neighbour(Neighbour(Port(2, 1), mac(9), "east", "s2"), port, now=0)
+    hosts.receive(port, broadcast_from(speaker), now=0.5)
+    for now in (tenths / 10 for tenths in range(6, 30)):
+        discovery.tick(now)
+        discovery.echoed(1, now)
+        hosts.tick(now, installed=lambda *_: False)
+    assert (port in discovery.neighbours, not hosts.ports) == (still_a_link, still_a_link)
 
 
 def test_a_host_is_forgotten_with_its_port():
