@@ -86,11 +86,16 @@ def test_the_reported_weights_are_the_shares_and_a_small_change_moves_few_flows(
         lambda: not any(way["loss"] for k in links(lab).values() for way in k["directions"]),
         "the loss to be over",
     )
-    at_rest(lab)
-    reported = weights(lab, "s1", "s2")
-    settle(lab)
 
-    after = links_taken(lab, protocol, FLOWS)
+    def under_one_split():
+        """The last of the loss may move the split once more, when these packets start."""
+        at_rest(lab)
+        reported = weights(lab, "s1", "s2")
+        settle(lab)
+        taken = links_taken(lab, protocol, FLOWS)
+        return weights(lab, "s1", "s2") == reported and (reported, taken)
+
+    reported, after = wait_for(under_one_split, "the split to hold still")
     shares = {link: count / FLOWS for link, count in Counter(after.values()).items()}
     assert shares == pytest.approx(reported, abs=0.02)
     moved = sum(before[flow] != after[flow] for flow in before) / FLOWS
