@@ -9,7 +9,6 @@ import sys
 import time
 from collections import Counter
 from itertools import combinations
-from math import inf
 from random import Random
 from statistics import fmean, median
 
@@ -76,7 +75,6 @@ def one_failure(lab, stream, link, back, how):
     how(link)
     flowing(stream, 1500)
     loss, sent_back = stream.loss(mark), (frames_sent(lab) - before)[back]
-    sent_back = sent_back if lab.controller.process else inf
     found = loss.lost_ms, loss.longest_gap_ms, sent_back, *hops_and_delay(lab, stream)
     lab.failures.restore(link)
     settle(lab)
@@ -103,7 +101,9 @@ def in_the_lab():
                 *(one_failure(lab, stream, link, back, how) for _ in range(times)), strict=True
             )
             *counts, delay_ms = map(fmean, found)
-            rows.append((name, kind, *(f"{n:.0f}" for n in counts), f"{delay_ms:.2f}"))
+            lost, gap, sent_back, hops = (f"{n:.0f}" for n in counts)
+            sent_back = sent_back if lab.controller.process else "all along"
+            rows.append((name, kind, lost, gap, sent_back, hops, f"{delay_ms:.2f}"))
 
         for name, (repair, _, _) in CASES.items():
             lab.start_controller()
