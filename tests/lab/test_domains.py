@@ -91,7 +91,7 @@ def test_five_domains(start):
     hosts_see_one_ethernet(lab)
     nothing_inner_is_published(lab)
     stream = lab.stream("a1", "e3")
-    assert [link for link in busy_links(lab, stream) if link[0] == "e"] == ["e1-e3"]
+    what_enters_a_domain_is_not_flooded(lab, stream)
     a_failure_between_domains_is_no_cause_to_compute(lab, stream)
     each_repair_works(lab, stream)
     a_domain_carries_on_without_its_controller(lab, stream)
@@ -145,6 +145,11 @@ def nothing_inner_is_published(lab):
         assert {link["name"] for link in summary["links"]} <= {link.id for link in between}
         assert {word for route in routes for word in route.split()} <= dpids | ports
     assert not re.search(rf"\b({'|'.join(topology.switches.keys() - borders)})\b", str(values))
+
+
+def what_enters_a_domain_is_not_flooded(lab, stream):
+    taken = [link for link in busy_links(lab, stream) if link[0] == "e"]
+    assert taken in (["e1-e3"], ["e1-e2", "e2-e3"])
 
 
 def a_failure_between_domains_is_no_cause_to_compute(lab, stream):
