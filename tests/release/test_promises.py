@@ -1,0 +1,67 @@
+"""Programs written against the first release still work, and what it stored still opens."""
+
+import json
+import shutil
+
+import pytest
+
+from tests.release import offered
+from tests.release.offered import FIRST_RELEASE
+
+
+def recorded(name):
+    return json.loads((FIRST_RELEASE / name).read_text())
+
+
+def withdrawn(name, lines):
+    return sorted(set((FIRST_RELEASE / f"{name}.txt").read_text().splitlines()) - set(lines))
+
+
+def assert_includes(now, then, where=""):
+    """Objects may have gained keys. The time of the answer is the one thing that may differ."""
+    if isinstance(then, dict):
+        for key in then.keys() - {"exported_at"}:
+            assert_includes(now[key], then[key], f"{where}.{key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for at, both in enumerate(zip(now, then, strict=True)):
+            assert_includes(*both, f"{where}[{at}]")
+    else:
+        assert now == (pytest.approx(then) if isinstance(then, float) else then), where
+
+
+def assert_shows_the_released_state(api):
+    then = recorded("stored.json")
+    for pair in then["paths"]["pairs"]:
+        del pair["downtime_min_per_year"]  # null until the first plan
+    assert_includes(offered.stored(api), then)
+
+
+def test_the_commands_and_flags_are_all_there():
+    assert withdrawn("commands", offered.commands()) == []
+
+
+def test_the_python_api_is_all_there():
+    assert withdrawn("python", offered.python_api()) == []
+
+
+def test_the_planning_commands_give_all_their_keys(tmp_path):
+    assert withdrawn("offline", offered.offline_json(tmp_path)) == []
+
+
+def test_its_files_mean_what_they_did(fatewise, tmp_path):
+    shutil.copytree(FIRST_RELEASE / "files", tmp_path, dirs_exist_ok=True)
+    then = recorded("read.json")
+    plan = fatewise("plan", "net.yaml", "--strategy=shortest", "--backup=none", "--json")
+    assert_includes(plan.json, then.pop("plan"))
+    for name, summary in then.items():
+        assert_includes(fatewise("check", name, "--json").json, summary, name)
+    assert fatewise("check", "fatewise.yaml", "--json").json["listen"] == "127.0.0.1:7653"
+
+
+def test_the_state_folder_of_a_killed_controller_opens_whole_again_and_again(tmp_path):
+    shutil.unpack_archive(FIRST_RELEASE / "state.tar.xz", tmp_path, filter="data")
+    for _ in range(2):
+        with offered.controller(f"--state={tmp_path}") as (api, _):
+            assert_shows_the_released_state(api)
+            assert api.get("status")["problems"] == []
