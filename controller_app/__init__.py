@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from controller_app.api import evaluate, plan, risks, whatif
-    from controller_app.availability.log_format import LogFormat
     from controller_app.availability.risks import RiskGroup
     from controller_app.errors import InputError
+    from controller_app.formats.outages.options import LogFormat
     from controller_app.planning.evaluation import Evaluation, Score
     from controller_app.planning.impact import Impact
     from controller_app.routing.paths import Path
@@ -37,7 +37,7 @@ __all__ = [
 
 _HOMES = {
     "api": ("evaluate", "plan", "risks", "whatif"),
-    "availability.log_format": ("LogFormat",),
+    "formats.outages.options": ("LogFormat",),
     "availability.risks": ("RiskGroup",),
     "errors": ("InputError",),
     "planning.evaluation": ("Evaluation", "Score"),

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.incidents import examine
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.log_rows import Row
-from controller_app.availability.logs import OutageLog, from_rows, read_log
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.errors import InputError
-from controller_app.network.files import load_topology
-from controller_app.network.graphs import from_graph
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import OutageLog, from_rows, read_log
+from controller_app.formats.outages.rows import Row
+from controller_app.formats.topology.detect import load_topology
+from controller_app.formats.topology.graphs import from_graph
 from controller_app.network.topology import Topology
 from controller_app.planning.evaluation import Evaluation, Trial
 from controller_app.planning.impact import Impact, failed_links, impacts

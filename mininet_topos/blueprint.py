@@ -5,7 +5,7 @@ from inspect import signature
 from pathlib import Path
 
 from controller_app.errors import InputError, did_you_mean
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Switch, Topology, numbered
 from mininet_topos.custom import BUILT_IN, Layout
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
 from controller_app.errors import FatewiseError
 from controller_app.launch import module_command
-from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
 from controller_app.web.client import Client
 from mininet_topos.waiting import wait_for
 

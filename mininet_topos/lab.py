@@ -14,7 +14,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
 from controller_app.errors import FatewiseError
-from controller_app.network.native import to_data
+from controller_app.formats.topology.native import to_data
 from mininet_topos import etcd, ovs
 from mininet_topos.blueprint import Blueprint
 from mininet_topos.controller import ControllerProcess

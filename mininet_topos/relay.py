@@ -4,8 +4,8 @@ import socket
 import threading
 from contextlib import suppress
 
+from controller_app.address import Address
 from controller_app.errors import FatewiseError
-from controller_app.web.address import Address
 from mininet_topos.controller import addresses
 
 

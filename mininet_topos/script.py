@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller_app.errors import InputError
-from controller_app.network.text import read_text
+from controller_app.formats.text import read_text
 from mininet_topos.actions import Action, Journal, number, parse_action
 from mininet_topos.blueprint import Blueprint
 

@@ -3,9 +3,9 @@
 from math import dist
 from typing import NamedTuple
 
-from controller_app.availability.export import iso_time
-from controller_app.availability.logs import OutageLog
 from controller_app.availability.scenarios import YEAR_S, Scenario
+from controller_app.formats.outages.reader import OutageLog
+from controller_app.formats.outages.writer import iso_time
 
 START = 1_767_225_600.0  # 2026-01-01
 MEAN_OUTAGE_S = 2 * 3600

@@ -4,11 +4,11 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.logs import read_log
 from controller_app.control import frames
 from controller_app.errors import InputError
-from controller_app.network.files import load_topology
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import read_log
+from controller_app.formats.topology.detect import load_topology
 from controller_app.network.wiring import Port
 
 KEY = b"key"

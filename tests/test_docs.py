@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import pytest
 from typer import Exit
 
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.logs import read_log
 from controller_app.cli.run import check_config
-from controller_app.network.files import load_topology
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import read_log
+from controller_app.formats.topology.detect import load_topology
 from mininet_topos import isolation
 from mininet_topos.blueprint import Blueprint
 from tests.served import serving

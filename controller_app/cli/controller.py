@@ -1,9 +1,9 @@
 """`status` and `paths`."""
 
+from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_pairs, print_table
 from controller_app.planning.wording import Table
-from controller_app.web.address import DEFAULT_HTTP, Address
 from controller_app.web.client import Client
 
 

@@ -6,11 +6,11 @@ from urllib.parse import quote
 
 from typer import Argument, Option
 
+from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_table
 from controller_app.errors import Conflict, FatewiseError, InputError
 from controller_app.planning.wording import Table
-from controller_app.web.address import DEFAULT_HTTP, Address
 from controller_app.web.client import Client
 
 

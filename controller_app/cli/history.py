@@ -8,17 +8,17 @@ from urllib.parse import quote
 
 from typer import Option
 
-from controller_app.availability.archive import is_archive, read_archive
-from controller_app.availability.export import iso_time, write_log
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.log_times import Times
+from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import Json, print_json, print_table
 from controller_app.errors import InputError
-from controller_app.network.text import read_text
+from controller_app.formats.outages.history_json import is_archive, read_archive
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.times import Times
+from controller_app.formats.outages.writer import iso_time, write_log
+from controller_app.formats.text import read_text
 from controller_app.network.topology import Link, Topology
 from controller_app.planning.wording import Table, counted, duration
-from controller_app.web.address import DEFAULT_HTTP, Address
 from controller_app.web.client import Client
 
 CLOCK_SLACK_S = 300
@@ -108,7 +108,7 @@ def _export(client: Client, file: Path) -> tuple[Json, str]:
 
 def _import(client: Client, file: Path, form: LogFormat) -> tuple[Json, str]:
     """The file is read here, so that an error names its row, and the log's options apply."""
-    from controller_app.availability.logs import MAX_FILE_MB, read_log
+    from controller_app.formats.outages.reader import MAX_FILE_MB, read_log
 
     text = read_text(file, MAX_FILE_MB, form.encoding, ", or name its encoding with --encoding")
     body: object

@@ -9,15 +9,15 @@ from typer import Argument, Option
 
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.incidents import examine
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.logs import OutageLog, read_log
 from controller_app.availability.risks import learn_groups
 from controller_app.cli import options as opt
-from controller_app.cli.file_kinds import is_config, is_log
 from controller_app.cli.output import print_json, print_pairs, print_table, tell
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError
-from controller_app.network.files import load_topology
+from controller_app.formats.kinds import is_config, is_log
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import OutageLog, read_log
+from controller_app.formats.topology.detect import load_topology
 from controller_app.planning import wording
 from controller_app.planning.bookings import read_bookings
 from controller_app.planning.evaluation import Trial

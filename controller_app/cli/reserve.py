@@ -5,11 +5,11 @@ from urllib.parse import quote
 
 from typer import Argument, Option
 
+from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import Json, print_json, print_table, route_text
 from controller_app.errors import InputError
 from controller_app.planning.wording import Table
-from controller_app.web.address import DEFAULT_HTTP, Address
 from controller_app.web.client import Client
 
 

@@ -12,18 +12,18 @@ from typing import Annotated, Any
 from platformdirs import user_state_path
 from typer import Context, Option
 
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.logs import read_log
+from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 from controller_app.cli import options as opt
-from controller_app.cli.config import read_config
 from controller_app.control.options import Options
 from controller_app.errors import InputError, check_choice, did_you_mean
-from controller_app.network.files import load_topology
-from controller_app.network.native import clean_name
+from controller_app.formats.config import read_config
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import read_log
+from controller_app.formats.topology.detect import load_topology
+from controller_app.network.names import clean_name
 from controller_app.openflow.setup import Setup, Surroundings
 from controller_app.routing.settings import Settings
 from controller_app.web.access import read_token
-from controller_app.web.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 
 MAX_DOMAIN_NAME = 64
 _TRUST = "TLS and standbys"

@@ -6,12 +6,12 @@ from itertools import combinations
 from math import inf
 
 from controller_app.availability import timeline
-from controller_app.availability.archive import Archive
 from controller_app.availability.intervals import Interval
-from controller_app.availability.logs import OutageLog
 from controller_app.availability.timeline import Span, State, Timeline
 from controller_app.control.controller import Controller
 from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
+from controller_app.formats.outages.history_json import Archive
+from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.names import LinkNames
 from controller_app.network.wiring import Cable
 from controller_app.routing.paths import Pair

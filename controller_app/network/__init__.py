@@ -1,1 +1,1 @@
-"""Switches, links and hosts, and the files that describe them."""
+"""Switches, links and hosts, as values."""

@@ -1,13 +1,18 @@
 """Finding the link that somebody means: by its id, or by its two ends."""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 from controller_app.errors import Ambiguous, InputError, did_you_mean, some
-from controller_app.network.native import clean_name
 from controller_app.network.topology import Topology
 
 _BETWEEN_ENDS = re.compile(r"\s*(?:<->|<>|->|--|[-\u2013\u2014\u2194,:/|_>])\s*|\s+(?:to\s+)?")
+
+
+def clean_name(name: str) -> str:
+    """One spelling for names that look the same."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 class LinkNames:

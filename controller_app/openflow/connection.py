@@ -9,9 +9,9 @@ from typing import Any
 
 from eventlet.green.ssl import GreenSSLContext
 
+from controller_app.address import Tls
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow.framework import PROTOCOLS, connections, hub
-from controller_app.web.address import Tls
 
 HANDSHAKE_S = 10.0
 

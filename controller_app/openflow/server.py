@@ -13,6 +13,7 @@ from typing import Any
 import eventlet
 import eventlet.wsgi
 
+from controller_app.address import Address
 from controller_app.app import Fatewise
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.memory import Memory
@@ -29,7 +30,6 @@ from controller_app.openflow.term import Term
 from controller_app.store.cluster import Cluster, Standing
 from controller_app.store.noticeboard import PUBLISHED
 from controller_app.store.sqlite import Store
-from controller_app.web.address import Address
 from controller_app.web.api import create_api
 from controller_app.web.backend import Backend, Scene, SwitchFacts
 from controller_app.web.events import Events

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller_app.address import Address, Tls
 from controller_app.control.options import Options
-from controller_app.web.address import Address, Tls
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,10 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller_app.errors import InputError
-from controller_app.network.documents import Document, Location, parse_document
+from controller_app.formats.documents import Document, Location, parse_document
+from controller_app.formats.text import read_text
+from controller_app.formats.topology.native import Name
 from controller_app.network.names import LinkNames
-from controller_app.network.native import Name
-from controller_app.network.text import read_text
 from controller_app.network.topology import Topology
 from controller_app.planning.survey import Survey
 from controller_app.routing.admission import Placer

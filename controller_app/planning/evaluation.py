@@ -7,9 +7,9 @@ from random import Random
 from statistics import fmean
 
 from controller_app.availability.incidents import examine
-from controller_app.availability.logs import OutageLog
 from controller_app.availability.scenarios import observed_scenarios
 from controller_app.errors import InputError
+from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
 from controller_app.planning.survey import Survey, pairs_of
 from controller_app.planning.trial_options import TrialOptions

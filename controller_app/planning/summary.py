@@ -5,8 +5,8 @@ from math import inf
 
 import networkx
 
-from controller_app.availability.export import iso_time
-from controller_app.availability.logs import OutageLog
+from controller_app.formats.outages.reader import OutageLog
+from controller_app.formats.outages.writer import iso_time
 from controller_app.network.topology import Topology
 from controller_app.planning.wording import counted, naming
 from controller_app.routing.reports import Json

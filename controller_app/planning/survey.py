@@ -6,10 +6,10 @@ from itertools import combinations
 
 from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
-from controller_app.availability.logs import OutageLog
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import Outlook
 from controller_app.errors import InputError
+from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.paths import Pair

@@ -2,7 +2,7 @@
 
 import re
 from ipaddress import ip_address
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import (
     AfterValidator,
@@ -10,11 +10,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     model_validator,
 )
-
-from controller_app.network.documents import Document, Location
 
 PROTOCOLS = {"tcp": 6, "udp": 17, "sctp": 132}
 MAX_MBPS = 400_000
@@ -72,10 +69,3 @@ class Request(BaseModel):
     @property
     def kbps(self) -> int:
         return round(1000 * self.mbps)
-
-
-def read_request(document: Document, data: Any, location: Location = ()) -> Request:
-    try:
-        return Request.model_validate(data)
-    except ValidationError as error:
-        raise document.invalid(error, within=location) from None

@@ -9,8 +9,8 @@ import requests
 from etcd3gw.client import Etcd3Client
 from etcd3gw.exceptions import ConnectionFailedError, ConnectionTimeoutError, Etcd3Exception
 
+from controller_app.address import Address, Tls
 from controller_app.store.cluster import Unreachable
-from controller_app.web.address import Address, Tls
 
 TIMEOUT_S = 1.0
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import networkx
 
 from controller_app.errors import InputError
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Topology
 from controller_app.routing.paths import Pair, Path
 from controller_app.studies.study import Row

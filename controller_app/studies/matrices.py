@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from controller_app.errors import InputError
-from controller_app.network.text import read_text
+from controller_app.formats.text import read_text
 from controller_app.routing.search import Floats
 
 MOST_MATRIX_MB, MOST_SITES = 20, 25

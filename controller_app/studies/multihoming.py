@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.routing.search import Floats, Ints
 from controller_app.routing.shortest import shortest_paths
 from controller_app.routing.splits import Delay, virtual_delay_s

@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 from random import Random
 from statistics import fmean
 
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.planning.survey import Survey, pairs_of
 from controller_app.routing.bandwidth import Way, ways
 from controller_app.routing.erlang import optimum

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from flask import abort, request
 
+from controller_app.address import is_loopback
 from controller_app.errors import InputError
-from controller_app.network.text import read_text
-from controller_app.web.address import is_loopback
+from controller_app.formats.text import read_text
 from controller_app.web.client import TOKEN_VARIABLE
 
 SHORTEST_TOKEN = 16

@@ -6,8 +6,8 @@ from http.client import HTTPConnection, HTTPException
 from typing import Any
 from urllib.parse import urlencode
 
+from controller_app.address import Address
 from controller_app.errors import Conflict, FatewiseError, InputError
-from controller_app.web.address import Address
 
 TIMEOUT_S = 30.0
 TOKEN_VARIABLE = "FATEWISE_TOKEN"

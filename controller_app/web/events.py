@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 
-from controller_app.availability.export import iso_time
+from controller_app.formats.outages.writer import iso_time
 
 KEPT = 1000
 

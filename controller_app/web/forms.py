@@ -7,7 +7,7 @@ from flask import abort, request
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller_app.errors import InputError
-from controller_app.network.documents import Document, parse_document
+from controller_app.formats.documents import Document, parse_document
 from controller_app.routing.reports import Json
 
 #: How many entries are worked out between two breaths.

@@ -6,11 +6,11 @@ from typing import Annotated
 from flask import abort, request
 from pydantic import Field, StrictBool, model_validator
 
-from controller_app.availability.archive import Time, read_archive
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.log_rows import read_rows
-from controller_app.availability.logs import from_rows
 from controller_app.control import operations
+from controller_app.formats.outages.history_json import Time, read_archive
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import from_rows
+from controller_app.formats.outages.rows import read_rows
 from controller_app.network.wiring import Cable
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend, Scene

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 from flask import Response, request
 
-from controller_app.availability.archive import write_archive
-from controller_app.availability.export import write_log
 from controller_app.errors import InputError, NotFound
+from controller_app.formats.outages.history_json import write_archive
+from controller_app.formats.outages.writer import write_log
 from controller_app.planning.impact import failed_links, impacts, summary_json
 from controller_app.planning.overloads import overloads
 from controller_app.routing.reports import Json, group_json

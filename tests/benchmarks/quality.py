@@ -14,7 +14,7 @@ from statistics import fmean, geometric_mean
 from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import DAY_S, YEAR_S, Outlook, observed_scenarios
 from controller_app.cli.output import print_table
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Topology
 from controller_app.planning.survey import pairs_of
 from controller_app.planning.wording import Table

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from controller_app.formats.topology.native import to_data
 from controller_app.launch import module_command
-from controller_app.network.native import to_data
 from tests.served import serving
 from tests.simulation import LADDER, Simulation, mac
 

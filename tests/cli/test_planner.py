@@ -11,8 +11,8 @@ import pytest
 
 from controller_app.availability.scenarios import YEAR_S
 from controller_app.cli import progress
+from controller_app.formats.topology.detect import load_topology
 from controller_app.launch import module_command
-from controller_app.network.files import load_topology
 from controller_app.routing.settings import STRATEGY_NAMES
 from tests.outages import as_csv, hidden_groups, lone_causes, strikes
 from tests.planning.example import DUCT, graph, outages

@@ -1,6 +1,6 @@
 import pytest
 
-from controller_app.availability.logs import OutageLog
+from controller_app.formats.outages.reader import OutageLog
 from controller_app.pipeline import tags
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, ring

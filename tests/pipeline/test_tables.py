@@ -4,7 +4,7 @@ from itertools import combinations, permutations
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.network.wiring import Port
 from controller_app.pipeline.slots import even_slots, reassigned
 from controller_app.pipeline.tracer import Frame, Tracer

@@ -8,7 +8,7 @@ from hypothesis import given
 
 from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import Outlook
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.optimal import opr

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_app.availability.scenarios import Scenario
-from controller_app.network.files import load_topology
+from controller_app.formats.topology.detect import load_topology
 from controller_app.routing.downtime import YEAR_MIN, expected_downtime_min
 from controller_app.routing.settings import BACKUP_NAMES, STRATEGY_NAMES
 from tests.networks import (

@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
-from controller_app.network.documents import parse_document
-from controller_app.network.native import Name
+from controller_app.formats.documents import parse_document
+from controller_app.formats.topology.native import Name
 
 FORMAT, VERSION = "fatewise-history", 1
 

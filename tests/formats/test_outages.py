@@ -4,11 +4,10 @@ from math import inf
 
 import pytest
 
-from controller_app.availability import log_rows
-from controller_app.availability.export import write_log
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.logs import read_log
 from controller_app.errors import InputError
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.reader import read_log
+from controller_app.formats.outages.writer import write_log
 from tests.networks import network
 
 NET = network("ams-fra fra-vie vie-ams vie-ams")
@@ -153,7 +152,7 @@ def test_what_the_controller_writes_is_read_back(read):
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):
-    monkeypatch.setattr(log_rows, "MAX_ROWS", 10)
+    monkeypatch.setattr(rows, "MAX_ROWS", 10)
     with pytest.raises(InputError, match="more than the limit of 10 rows"):
         read(HEAD + "ams-fra,1,2\n" * 11)
 

@@ -9,9 +9,10 @@ from typing import Any
 import topohub
 
 from controller_app.errors import InputError, did_you_mean
-from controller_app.network import graphs, native
-from controller_app.network.documents import MAX_DEPTH, Document, parse_document
-from controller_app.network.text import read_text
+from controller_app.formats.documents import MAX_DEPTH, Document, parse_document
+from controller_app.formats.text import read_text
+from controller_app.formats.topology import graphs, native
+from controller_app.network.names import clean_name
 from controller_app.network.topology import Topology
 
 MAX_FILE_MB = 20
@@ -145,7 +146,7 @@ def _fields(line: str) -> list[str]:
     """Split at tabs or semicolons, else at spaces, else at commas: Rocketfuel's names hold them."""
     line = line.strip()
     separator = next((mark for mark in ("\t", ";", ", ", " ") if mark in line), ",")
-    fields = (native.clean_name(field).strip('"') for field in line.split(separator))
+    fields = (clean_name(field).strip('"') for field in line.split(separator))
     return [field for field in fields if field and field != "{}"]
 
 

@@ -16,8 +16,9 @@ from pydantic import (
 )
 
 from controller_app.errors import did_you_mean
+from controller_app.formats.documents import Document, Location
 from controller_app.network.distance import latency_between_ms
-from controller_app.network.documents import Document, Location
+from controller_app.network.names import clean_name
 from controller_app.network.topology import Link, Switch, Topology, numbered
 
 FORMAT_VERSION = 1
@@ -25,11 +26,6 @@ MAX_SWITCHES = 20_000
 MAX_LINKS = 100_000
 
 log = logging.getLogger(__name__)
-
-
-def clean_name(name: str) -> str:
-    """One spelling for names that look the same."""
-    return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 def checked_name(name: str) -> str:

@@ -6,8 +6,8 @@ from datetime import datetime, timezone, tzinfo
 
 from dateutil import parser, tz
 
-from controller_app.availability.log_format import LogFormat
 from controller_app.errors import InputError
+from controller_app.formats.outages.options import LogFormat
 
 _NUMBER = re.compile(r"\d{1,19}([.,]\d+)?", re.ASCII)
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")

@@ -7,9 +7,9 @@ from typing import Any, get_args
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from controller_app.errors import did_you_mean
-from controller_app.network.documents import Document, parse_document
-from controller_app.network.text import read_text
-from controller_app.routing.requests import Request, read_request
+from controller_app.formats.documents import Document, parse_document
+from controller_app.formats.text import read_text
+from controller_app.routing.requests import Request
 
 VERSION = "1"
 MAX_FILE_MB = 5
@@ -51,7 +51,10 @@ def _reservations(document: Document, entries: object) -> tuple[Request, ...]:
         raise document.error(("reservations",), "expected a list.")
     found: dict[object, Request] = {}
     for at, entry in enumerate(entries):
-        request = read_request(document, entry, ("reservations", at))
+        try:
+            request = Request.model_validate(entry)
+        except ValidationError as error:
+            raise document.invalid(error, within=("reservations", at)) from None
         traffic = request.source, request.target, request.protocol, request.port
         if traffic in found:
             raise document.error(("reservations", at), "an earlier one is for the same traffic.")

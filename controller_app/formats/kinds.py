@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from controller_app.availability import logs
-from controller_app.availability.archive import is_archive
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.log_rows import has_log_headings
-from controller_app.cli import config
 from controller_app.errors import InputError
-from controller_app.network.text import read_text
+from controller_app.formats import config
+from controller_app.formats.outages import reader
+from controller_app.formats.outages.history_json import is_archive
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.rows import has_log_headings
+from controller_app.formats.text import read_text
 
 _OTHER_KEYS = re.compile(r"""\b(links?|ends|switches|nodes|down|outages|events)["']?\s*:""")
 
@@ -33,7 +33,7 @@ def is_log(source: str, form: LogFormat) -> bool:
         return False
     tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log")
     try:
-        text = read_text(Path(source), logs.MAX_FILE_MB).lstrip()
+        text = read_text(Path(source), reader.MAX_FILE_MB).lstrip()
     except InputError:
         return tabular
     if text.startswith(("[", "{")):

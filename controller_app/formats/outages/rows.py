@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from controller_app.availability.log_columns import Columns, find_columns, is_known
 from controller_app.errors import InputError
-from controller_app.network.documents import parse_document
+from controller_app.formats.documents import parse_document
+from controller_app.formats.outages.columns import Columns, find_columns, is_known
 
 MAX_ROWS = 1_000_000
 #: How far down the headings may be, below titles and notes.

@@ -6,9 +6,10 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 from controller_app.errors import InputError
-from controller_app.network import native
+from controller_app.formats.documents import Document
+from controller_app.formats.topology import native
 from controller_app.network.distance import fibre_latency_ms
-from controller_app.network.documents import Document
+from controller_app.network.names import clean_name
 from controller_app.network.topology import Topology, numbered
 
 Attributes = Mapping[Any, Any]
@@ -39,7 +40,7 @@ def from_parts(
     nodes: Mapping[Hashable, Attributes], edges: list[Edge], source: str, risks: object = None
 ) -> Topology:
     labels = (_first(data, "label", "name", default=node) for node, data in nodes.items())
-    names = dict(zip(nodes, numbered(native.clean_name(str(x)) for x in labels), strict=True))
+    names = dict(zip(nodes, numbered(clean_name(str(x)) for x in labels), strict=True))
     data = {
         "risks": risks if isinstance(risks, dict) else None,
         "switches": {names[node]: _switch(data) for node, data in nodes.items()},

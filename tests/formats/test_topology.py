@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 from controller_app.errors import InputError
-from controller_app.network.files import load_topology
-from controller_app.network.native import to_data
+from controller_app.formats.topology.detect import load_topology
+from controller_app.formats.topology.native import to_data
 
 NATIVE = """\
 version: 1

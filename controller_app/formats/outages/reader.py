@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw, History, check_threshold
-from controller_app.availability.archive import Archive, is_archive, read_archive
-from controller_app.availability.export import FORMULA_STARTS
 from controller_app.availability.intervals import Interval, Intervals, intersection, union
-from controller_app.availability.log_format import LogFormat
-from controller_app.availability.log_rows import Row, read_rows
-from controller_app.availability.log_times import Ambiguous, Times
 from controller_app.availability.timeline import to_ahw
 from controller_app.errors import InputError
+from controller_app.formats.outages.history_json import Archive, is_archive, read_archive
+from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.outages.rows import Row, read_rows
+from controller_app.formats.outages.times import Ambiguous, Times
+from controller_app.formats.outages.writer import FORMULA_STARTS
+from controller_app.formats.text import read_text
+from controller_app.formats.topology.native import checked_name
 from controller_app.network.names import LinkNames
-from controller_app.network.native import checked_name
-from controller_app.network.text import read_text
 from controller_app.network.topology import Topology
 
 MAX_FILE_MB = 100

@@ -1,0 +1,1 @@
+"""Users' files: reading them, and saying where one is wrong."""
