@@ -10,7 +10,7 @@ from controller_app.availability.ahw import Ahw
 from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import Outlook, Scenario, forecast
 from controller_app.network.topology import Link, Topology, numbered
-from controller_app.routing.planner import choose_paths
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
 
 

@@ -16,9 +16,9 @@ from typer import Option
 from controller_app.control.options import Options
 from controller_app.errors import InputError
 from controller_app.formats.outages.options import ROLES, LogFormat
-from controller_app.routing.proportions import PLACEMENT_NAMES
+from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
+from controller_app.routing.mrc import SPLIT_NAMES
 from controller_app.routing.settings import BACKUP_NAMES, REPAIR_NAMES, STRATEGY_NAMES, Settings
-from controller_app.routing.splits import SPLIT_NAMES
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from math import inf
 
 from controller_app.pipeline.tables import CONTROLLER_ADDRESS
-from controller_app.routing.requests import is_mac
+from controller_app.routing.bandwidth.requests import is_mac
 
 #: An answer is good for this long, and a question is not asked again any sooner than this.
 FRESH_S = 60.0

@@ -38,8 +38,8 @@ from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.abroad import Abroad, Neighbour
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
-from controller_app.routing.bandwidth import loads_kbps
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.accounts import loads_kbps
+from controller_app.routing.bandwidth.requests import Request
 
 TICK_S = 0.05
 PROBE_LIFETIME_S = 5.0

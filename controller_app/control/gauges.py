@@ -14,7 +14,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
-from controller_app.routing.splits import Delay, virtual_delay_s
+from controller_app.routing.mrc import Delay, virtual_delay_s
 
 #: A delay is the least of this many probes: a busy controller or switch only ever adds to one.
 PROBE_SAMPLES = 5

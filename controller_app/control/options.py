@@ -7,10 +7,10 @@ from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S, History, che
 from controller_app.errors import InputError, check_choice
 from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import MAX_WORKING_PATHS
-from controller_app.routing.proportions import PLACEMENT_NAMES
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
+from controller_app.routing.bandwidth.requests import Request
+from controller_app.routing.mrc import DEFAULT_STEP_SIZE, SPLIT_NAMES
 from controller_app.routing.settings import REPAIR_NAMES, Settings
-from controller_app.routing.splits import DEFAULT_STEP_SIZE, SPLIT_NAMES
 
 DEFAULT_WINDOW_DAYS = 365.0
 DEFAULT_LOSS_THRESHOLD = 0.3

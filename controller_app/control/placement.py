@@ -8,10 +8,10 @@ from controller_app.control.options import Options
 from controller_app.control.reservation import Reservation
 from controller_app.control.routes import Routes, Situation
 from controller_app.network.wiring import Port
-from controller_app.routing.admission import Placer, Shortage
-from controller_app.routing.bandwidth import Booking, claims
+from controller_app.routing.bandwidth.accounts import Booking, claims
+from controller_app.routing.bandwidth.ebp import Proportions
+from controller_app.routing.bandwidth.placement import Placer, Shortage
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.proportions import Proportions
 
 _MOVED = "one of its hosts has moved"
 

@@ -12,10 +12,10 @@ from controller_app.control.atlas import Atlas
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
 from controller_app.routing.downtime import expected_downtime_min
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Pair, PathSet
-from controller_app.routing.planner import choose_paths
 from controller_app.routing.settings import Settings
-from controller_app.routing.widest import Usage
+from controller_app.routing.strategies.widest import Usage
 
 #: Paths that are in place stay there unless new ones save more than this share of the downtime.
 WORTH_A_CHANGE = 0.02

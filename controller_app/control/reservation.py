@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from controller_app.control.atlas import Atlas
 from controller_app.pipeline.fabric import Lane, Reserved
+from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
 from controller_app.routing.paths import Path
-from controller_app.routing.requests import PROTOCOLS, Request
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ from controller_app.control.tag_pool import TagPool
 from controller_app.errors import Conflict, InputError
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tables import RESERVED_METERS
-from controller_app.routing.admission import Shortage
-from controller_app.routing.bandwidth import Booking
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.accounts import Booking
+from controller_app.routing.bandwidth.placement import Shortage
+from controller_app.routing.bandwidth.requests import Request
 
 #: A tick looks at so many and searches for so many, and so never stalls the switches.
 LOOKS_PER_TICK, SEARCHES_PER_TICK = 200, 6

@@ -14,7 +14,7 @@ from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.slots import NO_PATH, SLOTS, Slots, even_slots, reassigned
 from controller_app.pipeline.tags import TaggedPath
-from controller_app.routing.splits import Delay, all_on, even, greedy_step, is_slower, mrc_step
+from controller_app.routing.mrc import Delay, all_on, even, greedy_step, is_slower, mrc_step
 
 #: The paper's T0. Each ingress waits 0.5 to 1.5 times this, so that they do not move in step.
 UPDATE_S = 1.0

@@ -7,9 +7,9 @@ from controller_app.control.atlas import Atlas
 from controller_app.control.gauges import POLL_S, Gauges
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.slots import SLOTS, even_slots
-from controller_app.routing.bandwidth import Way
+from controller_app.routing.bandwidth.accounts import Way
 from controller_app.routing.paths import Pair
-from controller_app.routing.widest import Carried, Usage
+from controller_app.routing.strategies.widest import Carried, Usage
 
 #: How often each pair's traffic is counted, and paths may be chosen anew.
 SURVEY_S = 5.0

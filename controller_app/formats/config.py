@@ -9,7 +9,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from controller_app.errors import did_you_mean
 from controller_app.formats.documents import Document, parse_document
 from controller_app.formats.text import read_text
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.requests import Request
 
 VERSION = "1"
 MAX_FILE_MB = 5

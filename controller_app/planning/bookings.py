@@ -14,10 +14,10 @@ from controller_app.formats.topology.native import Name
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
 from controller_app.planning.survey import Survey
-from controller_app.routing.admission import Placer
-from controller_app.routing.bandwidth import Booking
+from controller_app.routing.bandwidth.accounts import Booking
+from controller_app.routing.bandwidth.placement import Placer
+from controller_app.routing.bandwidth.requests import Mbps, Protection
 from controller_app.routing.paths import Path
-from controller_app.routing.requests import Mbps, Protection
 from controller_app.routing.settings import Settings
 
 MAX_FILE_MB = 20

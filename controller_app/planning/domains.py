@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from controller_app.availability.ahw import History
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
-from controller_app.routing.aggregate import aggregate, federated, paths_across, virtual_id
-from controller_app.routing.border_tables import Journey, plan_tables
+from controller_app.routing.domains.aggregate import aggregate, federated, paths_across, virtual_id
+from controller_app.routing.domains.border_tables import Journey, plan_tables
+from controller_app.routing.path_sets import Progress
 from controller_app.routing.paths import Path
-from controller_app.routing.planner import Progress
 from controller_app.routing.reports import Json, tables_json
 from controller_app.routing.settings import Settings
 

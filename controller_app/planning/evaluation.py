@@ -14,8 +14,8 @@ from controller_app.network.topology import Topology
 from controller_app.planning.survey import Survey, pairs_of
 from controller_app.planning.trial_options import TrialOptions
 from controller_app.routing.downtime import observed_downtime_min, unavoidable_downtime_min
+from controller_app.routing.path_sets import Progress, choose_paths
 from controller_app.routing.paths import Pair, PathSet
-from controller_app.routing.planner import Progress, choose_paths
 from controller_app.routing.search import Graph
 from controller_app.routing.settings import STRATEGY_NAMES, Settings
 

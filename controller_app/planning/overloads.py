@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from controller_app.network.topology import Topology
-from controller_app.routing.bandwidth import Booking, loads_kbps
+from controller_app.routing.bandwidth.accounts import Booking, loads_kbps
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from controller_app.errors import InputError
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
 from controller_app.routing.downtime import expected_downtime_min
+from controller_app.routing.path_sets import Progress, choose_paths
 from controller_app.routing.paths import Pair
-from controller_app.routing.planner import Progress, choose_paths
 from controller_app.routing.protection import KnownRisks
 from controller_app.routing.reports import PairPlan
 from controller_app.routing.settings import Settings

@@ -16,7 +16,7 @@ from controller_app.formats.topology.native import Name
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.network.wiring import Cable
 from controller_app.pipeline.tags import FIRST_TAG, LAST_TAG
-from controller_app.routing.aggregate import Aggregate, virtual_id
+from controller_app.routing.domains.aggregate import Aggregate, virtual_id
 from controller_app.store.paths import read_route, write_route
 
 VERSION = 1

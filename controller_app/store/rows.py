@@ -19,7 +19,7 @@ from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import DpidPair, Fabric, Lane, Route
 from controller_app.pipeline.slots import SLOTS, Slots
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.requests import Request
 from controller_app.store import abroad
 from controller_app.store.paths import read_path, write_path
 

@@ -18,12 +18,12 @@ from controller_app.availability.ahw import Ahw, History, parallel, series
 from controller_app.availability.scenarios import DAY_S, YEAR_S, Scenario
 from controller_app.network.topology import Link, Topology
 from controller_app.planning.survey import Survey
-from controller_app.routing import candidates
 from controller_app.routing.exposure import Exposure
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Path
-from controller_app.routing.planner import choose_paths
 from controller_app.routing.search import NO_ARC, Arcs, Batch, Floats, Graph, filled
 from controller_app.routing.settings import Settings
+from controller_app.routing.strategies import ahw_candidates
 from controller_app.studies.bundles import Bundle, table_3
 from controller_app.studies.outages import alternating
 from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet
@@ -205,13 +205,13 @@ class _Trials:
             hit = reduce(mul, (exposure.hits(of, path).sign() for path in filled(paths)))
             return np.array(100 * hit @ exposure.weight)
 
-        best, second = candidates.greedy(batch, exposure, offered, 2)
+        best, second = ahw_candidates.greedy(batch, exposure, offered, 2)
         used = batch.graph.incidence(best)
         shared = [(batch.graph.incidence(path) * used).sum(axis=1) for path in offered]
         disjoint = np.array(offered)[np.argmin(shared, axis=0), np.arange(len(batch))]
         found = percent([best]), percent([best, disjoint]), percent([best, second])
         some = np.arange(round(len(batch) * SOME_ROUNDS))
-        exact = candidates.integer_program(
+        exact = ahw_candidates.integer_program(
             batch[some], exposure, [path[some] for path in offered], 2
         )
         return {
@@ -229,7 +229,7 @@ def _unseen(bundle: Bundle, degree: int, rounds: int, random: Random) -> Row:
         past, future = (_history(classes, length_s, random) for length_s in (PAST_S, YEAR_S))
         outlook, graph = Survey(bundle.topology, past).outlook, Graph(bundle.topology)
         batch, offered = Batch.of(graph, [bundle.pair]), [*graph.to_arcs(bundle.paths)[:, None]]
-        chosen = candidates.greedy(batch, Exposure(graph, outlook.observed), offered, 2)
+        chosen = ahw_candidates.greedy(batch, Exposure(graph, outlook.observed), offered, 2)
         greedy = [path for arcs in chosen for path in graph.to_paths(arcs) if path]
         disjoint = min(bundle.paths, key=lambda path: len({*path.links} & {*greedy[0].links}))
         settings = Settings(backup="none", max_stretch=np.inf)

@@ -17,9 +17,9 @@ from statistics import fmean
 from controller_app.availability.incidents import Outage, atomic_intervals, examine
 from controller_app.availability.scenarios import Outlook, Scenario
 from controller_app.network.topology import Topology
-from controller_app.routing.bandwidth import Booking, Books, Way, ways
+from controller_app.routing.bandwidth.accounts import Booking, Books, Way, ways
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Pair, Path, PathSet
-from controller_app.routing.planner import choose_paths
 from controller_app.routing.settings import Settings
 from controller_app.studies.networks import overlay, transit_stub
 from controller_app.studies.outages import alternating

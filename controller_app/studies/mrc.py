@@ -11,8 +11,8 @@ from statistics import fmean, median, pstdev
 import numpy as np
 from numpy.random import Generator
 
+from controller_app.routing.mrc import greedy_step, mrc_step
 from controller_app.routing.search import Floats
-from controller_app.routing.splits import greedy_step, mrc_step
 from controller_app.studies.matrices import read_matrices
 from controller_app.studies.multihoming import BURSTS, SLICE_S, Shares, Sites, Step
 from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet

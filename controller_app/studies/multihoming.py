@@ -20,9 +20,9 @@ import numpy as np
 from numpy.random import Generator
 
 from controller_app.formats.topology.detect import load_topology
+from controller_app.routing.mrc import Delay, virtual_delay_s
 from controller_app.routing.search import Floats, Ints
-from controller_app.routing.shortest import shortest_paths
-from controller_app.routing.splits import Delay, virtual_delay_s
+from controller_app.routing.strategies.shortest import shortest_paths
 
 CITIES, DESTINATIONS = "topozoo/AttMpls", 5
 CAPACITY_MBPS, PACKET_BYTES, BUFFER_S = 100, 558, 0.25

@@ -14,15 +14,15 @@ from statistics import fmean
 
 from controller_app.formats.topology.detect import load_topology
 from controller_app.planning.survey import Survey, pairs_of
-from controller_app.routing.bandwidth import Way, ways
-from controller_app.routing.erlang import optimum
+from controller_app.routing.bandwidth.accounts import Way, ways
+from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES, Proportions
+from controller_app.routing.bandwidth.erlang import optimum
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.planner import choose_paths
-from controller_app.routing.proportions import PLACEMENT_NAMES, Proportions
 from controller_app.routing.search import Batch, Graph
 from controller_app.routing.settings import Settings
-from controller_app.routing.shortest import k_shortest
-from controller_app.routing.widest import Carried, Usage
+from controller_app.routing.strategies.shortest import k_shortest
+from controller_app.routing.strategies.widest import Carried, Usage
 from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet
 
 MAP = "sndlib/polska"

@@ -4,8 +4,8 @@ from flask import Response, jsonify
 
 from controller_app.control.reservation import Reservation
 from controller_app.errors import NotFound
+from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
-from controller_app.routing.requests import Request
 from controller_app.web.backend import Backend, Scene
 from controller_app.web.forms import form, page, query
 

@@ -11,7 +11,7 @@ from controller_app.control.controller import Controller
 from controller_app.control.imported import matched
 from controller_app.errors import some
 from controller_app.network.wiring import Hop
-from controller_app.routing.bandwidth import Way
+from controller_app.routing.bandwidth.accounts import Way
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Scene, SwitchFacts
 

@@ -6,8 +6,8 @@ from random import Random
 from statistics import fmean
 
 from controller_app.errors import Conflict
-from controller_app.routing.bandwidth import FAILURES
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.accounts import FAILURES
+from controller_app.routing.bandwidth.requests import Request
 from mininet_topos.blueprint import Blueprint
 from tests.benchmarks.measuring import report
 from tests.simulation import Simulation, mac

@@ -21,8 +21,8 @@ from controller_app.control.options import Options
 from controller_app.control.routes import Situation
 from controller_app.planning.survey import Survey
 from controller_app.planning.wording import Table
-from controller_app.routing.aggregate import inside_of
-from controller_app.routing.planner import choose_paths
+from controller_app.routing.domains.aggregate import inside_of
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
 from controller_app.store.noticeboard import Noticeboard
 from controller_app.studies.networks import of_domains

@@ -19,7 +19,7 @@ from controller_app.network.topology import Link, Topology
 from controller_app.planning.survey import pairs_of
 from controller_app.planning.wording import Table
 from controller_app.routing.downtime import observed_downtime_min, unavoidable_downtime_min
-from controller_app.routing.planner import choose_paths
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
 from tests.benchmarks.measuring import report
 from tests.conftest import SHARED_DATA

@@ -15,7 +15,7 @@ from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
 from controller_app.studies.rehearsal import Rehearsal
 from mininet_topos.blueprint import Blueprint
-from tests.routing.test_border_tables import network
+from tests.routing.domains.test_border_tables import network
 
 FIVE = Blueprint.load("domains")
 

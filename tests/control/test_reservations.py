@@ -4,7 +4,7 @@ import pytest
 
 from controller_app.control.addresses import claimed_address, question
 from controller_app.pipeline.tracer import Frame, Tracer
-from controller_app.routing.requests import Request
+from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, ring
 from tests.pipeline.fabrics import tables_of

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from controller_app.availability.scenarios import Scenario
 from controller_app.network.topology import Link, Topology
-from controller_app.routing.bandwidth import Booking, Books
+from controller_app.routing.bandwidth.accounts import Booking, Books
 from controller_app.routing.paths import Path as Route
 from controller_app.studies import ahw, backup, bundles, mrc, networks, widest
 from controller_app.studies.multihoming import LOADS, Sites, queue

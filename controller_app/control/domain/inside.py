@@ -15,16 +15,16 @@ from controller_app.control.routes import Situation
 from controller_app.control.tag_pool import Hops
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.pipeline.fabric import DpidPair
-from controller_app.routing.aggregate import (
+from controller_app.routing.domains.aggregate import (
     Aggregate,
     aggregate,
     borders_of,
     inside_of,
     virtual_id,
 )
-from controller_app.routing.repairs import REPAIRS
+from controller_app.routing.domains.repairs import REPAIRS
 from controller_app.routing.search import Graph
-from controller_app.routing.shortest import shortest_paths
+from controller_app.routing.strategies.shortest import shortest_paths
 
 
 class Inside(NamedTuple):

@@ -20,7 +20,7 @@ from controller_app.network.wiring import Port
 from controller_app.pipeline.abroad import Abroad, Passage
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
-from controller_app.routing.aggregate import border_links, federated
+from controller_app.routing.domains.aggregate import border_links, federated
 
 #: Routes that linger, and work that has failed, are looked at this often.
 LOOK_AGAIN_S = 0.5

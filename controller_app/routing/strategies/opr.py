@@ -15,7 +15,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.search import Arcs, Batch, Flags, Floats, replaced
-from controller_app.routing.solver import minimise
+from controller_app.routing.strategies.solver import minimise
 
 #: A pair of paths counts as optimal when none can be better by more than this share.
 TOLERANCE = 1e-4

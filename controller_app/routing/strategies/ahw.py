@@ -16,9 +16,9 @@ from operator import mul
 
 import numpy as np
 
-from controller_app.routing.disjoint import suurballe
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.search import Arcs, Batch, Flags, Floats, Ints, replaced
+from controller_app.routing.strategies.suurballe import suurballe
 
 DESCENT_ROUNDS = 3
 KICKS = 3

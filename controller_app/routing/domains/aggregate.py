@@ -13,7 +13,7 @@ from itertools import combinations
 from controller_app.availability.ahw import Ahw, History, series
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.shortest import shortest_paths
+from controller_app.routing.strategies.shortest import shortest_paths
 
 
 @dataclass(frozen=True)

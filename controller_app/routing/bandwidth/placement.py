@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller_app.availability.scenarios import Scenario
 from controller_app.network.topology import Topology
-from controller_app.routing.bandwidth import Booking, Books, Claim, Use, Way, claims, ways
+from controller_app.routing.bandwidth.accounts import Booking, Books, Claim, Use, Way, claims, ways
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.paths import Pair, Path
 from controller_app.routing.search import Batch, Graph

@@ -11,10 +11,10 @@ from controller_app.availability.scenarios import Outlook
 from controller_app.formats.topology.detect import load_topology
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.exposure import Exposure
-from controller_app.routing.optimal import opr
-from controller_app.routing.planner import choose_paths
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.search import Batch, Graph
 from controller_app.routing.settings import STRATEGY_NAMES, Settings
+from controller_app.routing.strategies.opr import opr
 from tests.networks import all_pairs, choose, every_path, joint_probabilities, risky_networks
 from tests.outages import hidden_groups, lone_causes, true_scenarios
 

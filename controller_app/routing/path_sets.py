@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from controller_app.availability.scenarios import Outlook
 from controller_app.network.topology import Topology
-from controller_app.routing import candidates
-from controller_app.routing.backups import fpr, ssr
-from controller_app.routing.disjoint import suurballe
 from controller_app.routing.exposure import Exposure
-from controller_app.routing.independent import independent
-from controller_app.routing.optimal import opr
 from controller_app.routing.paths import Pair, Path, PathSet
 from controller_app.routing.search import Arcs, Batch, Floats, Graph
 from controller_app.routing.settings import Settings
-from controller_app.routing.shortest import k_shortest
-from controller_app.routing.widest import Usage, Widths
+from controller_app.routing.strategies import ahw_candidates
+from controller_app.routing.strategies.ahw import independent
+from controller_app.routing.strategies.fpr import fpr, ssr
+from controller_app.routing.strategies.opr import opr
+from controller_app.routing.strategies.shortest import k_shortest
+from controller_app.routing.strategies.suurballe import suurballe
+from controller_app.routing.strategies.widest import Usage, Widths
 
 #: Called with the number of pairs that have just been planned.
 Progress = Callable[[int], object]
@@ -58,12 +58,12 @@ def _ahw(problem: Problem, batch: Batch) -> Choice:
 
 def _ahw_greedy(problem: Problem, batch: Batch) -> Choice:
     offered = k_shortest(batch, problem.settings.candidates)
-    return Choice(candidates.greedy(batch, problem.observed, offered, problem.settings.paths))
+    return Choice(ahw_candidates.greedy(batch, problem.observed, offered, problem.settings.paths))
 
 
 def _ahw_ilp(problem: Problem, batch: Batch) -> Choice:
     offered, count = k_shortest(batch, problem.settings.candidates), problem.settings.paths
-    return Choice(candidates.integer_program(batch, problem.observed, offered, count))
+    return Choice(ahw_candidates.integer_program(batch, problem.observed, offered, count))
 
 
 def _opr(problem: Problem, batch: Batch) -> Choice:

@@ -9,7 +9,7 @@ from scipy.sparse import diags_array
 
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.search import NO_ARC, Arcs, Batch, Flags, Floats, Ints, filled, replaced
-from controller_app.routing.solver import minimise
+from controller_app.routing.strategies.solver import minimise
 
 
 def greedy(batch: Batch, observed: Exposure, candidates: list[Arcs], count: int) -> list[Arcs]:

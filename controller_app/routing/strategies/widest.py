@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller_app.routing.bandwidth import Way, ways
+from controller_app.routing.bandwidth.accounts import Way, ways
 from controller_app.routing.paths import Pair, Path
 from controller_app.routing.search import NO_ARC, Arcs, Batch, Graph, pack
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from controller_app.availability.scenarios import Outlook
 from controller_app.network.topology import Topology
+from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.planner import choose_paths
 from controller_app.routing.search import Batch, Graph
 from controller_app.routing.settings import Settings
-from controller_app.routing.shortest import shortest_paths
+from controller_app.routing.strategies.shortest import shortest_paths
 
 Across = Mapping[Pair, Path]
 

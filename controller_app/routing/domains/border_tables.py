@@ -16,14 +16,14 @@ import numpy as np
 from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import Scenario, forecast
 from controller_app.network.topology import Link, Switch, Topology
-from controller_app.routing.aggregate import Aggregate, border_links, virtual_id
-from controller_app.routing.disjoint import suurballe
+from controller_app.routing.domains.aggregate import Aggregate, border_links, virtual_id
 from controller_app.routing.exposure import Exposure, Hits
-from controller_app.routing.independent import independent
+from controller_app.routing.path_sets import Progress
 from controller_app.routing.paths import Path
-from controller_app.routing.planner import Progress
 from controller_app.routing.search import Batch, Graph
 from controller_app.routing.settings import Settings
+from controller_app.routing.strategies.ahw import independent
+from controller_app.routing.strategies.suurballe import suurballe
 
 #: `ahw` leaves the cheapest routes only for ones that save this share of the downtime.
 WORTH_A_DETOUR = 0.02

@@ -1,6 +1,6 @@
 import pytest
 
-from controller_app.routing.splits import Delay, even, greedy_step, mrc_step, virtual_delay_s
+from controller_app.routing.mrc import Delay, even, greedy_step, mrc_step, virtual_delay_s
 
 
 def test_one_step_follows_algorithm_1():

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller_app.routing.erlang import erlang_b, optimum
-from controller_app.routing.proportions import Proportions
-from controller_app.routing.widest import select, width
+from controller_app.routing.bandwidth.ebp import Proportions
+from controller_app.routing.bandwidth.erlang import erlang_b, optimum
+from controller_app.routing.strategies.widest import select, width
 from tests.networks import choose, every_path, network, networks
 
 #: Paths 0 and 1 share link 0. Path 2 is on its own.

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller_app.routing.admission import Placer
-from controller_app.routing.bandwidth import FAILURES, Books, Way, loads_kbps, ways
+from controller_app.routing.bandwidth.accounts import FAILURES, Books, Way, loads_kbps, ways
+from controller_app.routing.bandwidth.placement import Placer
 from tests.networks import network, networks, prior
 
 

@@ -1,0 +1,1 @@
+"""Reserved bandwidth: what is booked on each link, and where more fits."""
