@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from controller_app.network.topology import Link, Switch, Topology, numbered
 from controller_app.network.wiring import Cable, Hop, Port
-from controller_app.pipeline.abroad import Neighbour
+from controller_app.pipeline.domains.intent import Neighbour
 from controller_app.pipeline.fabric import Route
 from controller_app.routing.paths import Path, PathSet
 

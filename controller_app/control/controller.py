@@ -35,7 +35,7 @@ from controller_app.control.splitter import Splitter
 from controller_app.control.tag_pool import TagPool
 from controller_app.control.traffic import Traffic
 from controller_app.network.wiring import Cable, Hop, Port
-from controller_app.pipeline.abroad import Abroad, Neighbour
+from controller_app.pipeline.domains.intent import Abroad, Neighbour
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
 from controller_app.routing.bandwidth.accounts import loads_kbps

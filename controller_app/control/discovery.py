@@ -14,7 +14,7 @@ from typing import NamedTuple
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.memory import Memory
 from controller_app.network.wiring import Cable, Hop, Port
-from controller_app.pipeline.abroad import Neighbour
+from controller_app.pipeline.domains.intent import Neighbour
 
 QUICK_PROBE_S = 0.09
 SLOW_PROBE_S = 5.0

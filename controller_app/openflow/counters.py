@@ -6,8 +6,8 @@ from controller_app.control.gauges import Counters
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.decoder import bytes_by_egress, packets_by_port
 from controller_app.openflow.dialect import ANY, TAGGED
+from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import Table
-from controller_app.pipeline.steps import outlet
 
 
 def poll(

@@ -21,7 +21,7 @@ from controller_app.openflow.framework import hub
 from controller_app.openflow.ledger import Ledger
 from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.roles import assign_roles
+from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables
 
 #: How long old rules stay for the packets that are still on their way.

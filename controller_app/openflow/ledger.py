@@ -7,8 +7,8 @@ from controller_app.openflow import clock
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.decoder import Decoder
 from controller_app.pipeline.difference import Change, after
-from controller_app.pipeline.roles import Role
 from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.switch_intent import Role
 
 log = logging.getLogger(__name__)
 

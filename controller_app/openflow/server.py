@@ -27,8 +27,8 @@ from controller_app.openflow.planner import PlannerProcess
 from controller_app.openflow.setup import Setup, Surroundings
 from controller_app.openflow.switchboard import Switchboard
 from controller_app.openflow.term import Term
-from controller_app.store.cluster import Cluster, Standing
-from controller_app.store.noticeboard import PUBLISHED
+from controller_app.store.cluster.advert_exchange import PUBLISHED
+from controller_app.store.cluster.election import Cluster, Standing
 from controller_app.store.sqlite import Store
 from controller_app.web.api import create_api
 from controller_app.web.backend import Backend, Scene, SwitchFacts
@@ -253,7 +253,7 @@ def _wait(condition: Callable[[], bool], seconds: float) -> None:
 
 
 def _cluster(where: Surroundings) -> Cluster:
-    from controller_app.store.etcd import Etcd
+    from controller_app.store.cluster.etcd import Etcd
 
     return Cluster(Etcd(where.etcd, where.etcd_tls), where.domain)
 

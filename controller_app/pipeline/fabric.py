@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.abroad import Abroad
+from controller_app.pipeline.domains.intent import Abroad
 from controller_app.pipeline.slots import Slots
 from controller_app.pipeline.tags import TaggedPath
 

@@ -19,9 +19,22 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import starmap
 
-from controller_app.pipeline.borders import STAYS_INSIDE, border_flows, junction_flow
-from controller_app.pipeline.lanes import entrance, lane_flows, meter_of
-from controller_app.pipeline.roles import Crossing, Peer, Role
+from controller_app.pipeline.crankback import (
+    CACHED,
+    FALLBACK,
+    NORMAL,
+    PORT_FALLBACK,
+    PORT_URGENT,
+    RETURNING,
+    URGENT,
+    Attempt,
+    failover,
+    first_of,
+    onward,
+    turn,
+)
+from controller_app.pipeline.domains.borders import STAYS_INSIDE, border_flows, junction_flow
+from controller_app.pipeline.reservations import entrance, lane_flows, meter_of
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
@@ -42,20 +55,7 @@ from controller_app.pipeline.rules import (
     Tables,
 )
 from controller_app.pipeline.slots import Slots, shortened
-from controller_app.pipeline.steps import (
-    CACHED,
-    FALLBACK,
-    NORMAL,
-    PORT_FALLBACK,
-    PORT_URGENT,
-    RETURNING,
-    URGENT,
-    Attempt,
-    failover,
-    first_of,
-    onward,
-    turn,
-)
+from controller_app.pipeline.switch_intent import Crossing, Peer, Role
 
 #: Hosts answer to this when the controller asks for their IP addresses.
 CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.abroad import Itinerary
+from controller_app.pipeline.domains.intent import Itinerary
 from controller_app.pipeline.tags import TaggedPath
 
 

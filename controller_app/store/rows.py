@@ -20,7 +20,7 @@ from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import DpidPair, Fabric, Lane, Route
 from controller_app.pipeline.slots import SLOTS, Slots
 from controller_app.routing.bandwidth.requests import Request
-from controller_app.store import abroad
+from controller_app.store import domain_rows
 from controller_app.store.paths import read_path, write_path
 
 VERSION = 1
@@ -115,7 +115,9 @@ PARTS = {
     "reservations": Part(lambda m: m.reservations, str, _reservation_rows),
     "drains": Part(lambda m: dict.fromkeys(m.drains, ()), _drain_key, lambda _: [()]),
     "repairs": Part(lambda m: m.repairs, _repair_key, lambda at: [(at,)]),
-    "abroad": Part(lambda m: abroad.entries(m.fabric.abroad), abroad.key_of, abroad.rows_of),
+    "abroad": Part(
+        lambda m: domain_rows.entries(m.fabric.abroad), domain_rows.key_of, domain_rows.rows_of
+    ),
     "intervals": Part(lambda m: m.timelines, str, _interval_rows),
     # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
     "facts": Part(_facts, str, lambda value: [(value,)]),
@@ -155,7 +157,7 @@ def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
         routes,
         {d: slots for d, slots in splits.items() if _fits(slots, routes.get((min(d), max(d))))},
         reserved_by(reservations),
-        abroad.from_rows(tables["abroad"]),
+        domain_rows.from_rows(tables["abroad"]),
     )
     return Memory(
         fabric,

@@ -18,10 +18,10 @@ from controller_app.control.routes import Routes, Situation
 from controller_app.control.tag_pool import TagPool
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.abroad import Abroad, Neighbour
+from controller_app.pipeline.domains.intent import Abroad, Neighbour
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.roles import assign_roles
 from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables
 from controller_app.pipeline.tracer import Frame, Trace, Tracer
 

@@ -6,7 +6,7 @@ from hashlib import sha256
 from controller_app.control.domain.adverts import border_id, links_of
 from controller_app.control.domain.exports import Exports, Key
 from controller_app.control.domain.member import Member
-from controller_app.pipeline.abroad import Itinerary
+from controller_app.pipeline.domains.intent import Itinerary
 from controller_app.routing.reports import Json, tables_json
 from controller_app.web.backend import Backend
 from controller_app.web.forms import query

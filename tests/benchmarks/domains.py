@@ -24,7 +24,7 @@ from controller_app.planning.wording import Table
 from controller_app.routing.domains.aggregate import inside_of
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
-from controller_app.store.noticeboard import Noticeboard
+from controller_app.store.cluster.advert_exchange import Noticeboard
 from controller_app.studies.networks import of_domains
 from controller_app.studies.rehearsal import Rehearsal
 from mininet_topos import isolation

@@ -4,7 +4,7 @@ from controller_app.control.discovery import Discovery, PortStatus
 from controller_app.control.hosts import Hosts
 from controller_app.control.memory import Memory
 from controller_app.network.wiring import Port
-from controller_app.pipeline.abroad import Neighbour
+from controller_app.pipeline.domains.intent import Neighbour
 from mininet_topos.custom import ring
 from tests.simulation import Simulation, broadcast_from, mac
 

@@ -13,7 +13,7 @@ from controller_app.openflow.dialect import (
     HASH_ALL_PORTS,
 )
 from controller_app.openflow.framework import OPENFLOW_1_5, Entry
-from controller_app.pipeline.roles import assign_roles
+from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables
 from controller_app.store import rows
 from controller_app.store.sqlite import FILE_NAME

@@ -8,7 +8,7 @@ from collections import Counter
 from itertools import permutations
 
 from controller_app.address import Address
-from controller_app.store.etcd import Etcd
+from controller_app.store.cluster.etcd import Etcd
 from mininet_topos import etcd, ovs
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.isolation import run

@@ -5,7 +5,7 @@ from dataclasses import replace
 from controller_app.control.atlas import Atlas
 from controller_app.control.replan import Job, replan
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.roles import assign_roles
+from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables
 from controller_app.routing.settings import Settings
 from mininet_topos.blueprint import Blueprint

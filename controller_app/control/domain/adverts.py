@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Hop
-from controller_app.pipeline.abroad import Itinerary
+from controller_app.pipeline.domains.intent import Itinerary
 from controller_app.routing.domains.aggregate import Aggregate, virtual_id
 from controller_app.routing.paths import Path
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from controller_app.control.domain.adverts import border_id, itinerary_of, links_of
 from controller_app.control.errand import Errand, Work
 from controller_app.network.topology import Topology
-from controller_app.pipeline.abroad import Abroad, Itinerary
+from controller_app.pipeline.domains.intent import Abroad, Itinerary
 from controller_app.routing.domains.aggregate import Aggregate, border_links
 from controller_app.routing.domains.border_tables import Journey, plan_tables
 from controller_app.routing.search import Graph

@@ -17,7 +17,7 @@ from controller_app.control.reunion import REUNION_S
 from controller_app.control.routes import Situation
 from controller_app.control.tag_pool import TagPool
 from controller_app.network.wiring import Port
-from controller_app.pipeline.abroad import Abroad, Passage
+from controller_app.pipeline.domains.intent import Abroad, Passage
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
 from controller_app.routing.domains.aggregate import border_links, federated

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from controller_app.control.domain.adverts import Advert
 from controller_app.control.tag_pool import Hops, TagPool
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.abroad import Abroad, Gate, Itinerary, Neighbour, Passage
+from controller_app.pipeline.domains.intent import Abroad, Gate, Itinerary, Neighbour, Passage
 from controller_app.pipeline.fabric import DpidPair
 from controller_app.pipeline.tags import TaggedPath
 

@@ -10,7 +10,7 @@ from controller_app.control.memory import Memory
 from controller_app.store import rows
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
-    from controller_app.store.etcd import Etcd
+    from controller_app.store.cluster.etcd import Etcd
 
 #: etcd takes at most 128 writes and 1.5 MB in a transaction.
 WRITES_AT_ONCE, BYTES_AT_ONCE = 100, 500_000

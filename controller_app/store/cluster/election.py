@@ -22,11 +22,11 @@ from controller_app.control.domain.adverts import Advert
 from controller_app.control.memory import Memory
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
-from controller_app.store.noticeboard import PUBLISHED, Noticeboard
-from controller_app.store.replica import Mirror, Replica, memory_in
+from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard
+from controller_app.store.cluster.replica import Mirror, Replica, memory_in
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
-    from controller_app.store.etcd import Etcd
+    from controller_app.store.cluster.etcd import Etcd
 
 LEASE_S = 3
 RENEW_S = 0.5

@@ -6,10 +6,10 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from controller_app.pipeline.abroad import Abroad
-from controller_app.pipeline.borders import Border
+from controller_app.pipeline.domains.borders import Border
+from controller_app.pipeline.domains.intent import Abroad
+from controller_app.pipeline.domains.transit import Mark, Ways, junctions
 from controller_app.pipeline.fabric import Fabric, Lane, Reserved, Route
-from controller_app.pipeline.passages import Mark, Ways, junctions
 from controller_app.pipeline.slots import Slots, even_slots
 
 

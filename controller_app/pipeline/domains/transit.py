@@ -14,8 +14,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.abroad import Passage
-from controller_app.pipeline.steps import CACHED, RETURNING
+from controller_app.pipeline.crankback import CACHED, RETURNING
+from controller_app.pipeline.domains.intent import Passage
 from controller_app.pipeline.tags import TaggedPath
 
 OUTWARD, HOMEWARD = 0, 1

@@ -13,11 +13,11 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from controller_app.control.domain.adverts import Advert, Directory
-from controller_app.store.adverts import PARTS, VERSION
+from controller_app.store.cluster.advert_format import PARTS, VERSION
 from controller_app.store.rows import DAMAGED
 
 if TYPE_CHECKING:
-    from controller_app.store.etcd import Etcd
+    from controller_app.store.cluster.etcd import Etcd
 
 PUBLISHED = "/fatewise/published/"
 _LED, _SECRET = "led", "probe-key"

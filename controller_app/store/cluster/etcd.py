@@ -10,7 +10,7 @@ from etcd3gw.client import Etcd3Client
 from etcd3gw.exceptions import ConnectionFailedError, ConnectionTimeoutError, Etcd3Exception
 
 from controller_app.address import Address, Tls
-from controller_app.store.cluster import Unreachable
+from controller_app.store.cluster.election import Unreachable
 
 TIMEOUT_S = 1.0
 

@@ -7,7 +7,7 @@ from itertools import starmap
 from typing import Any
 
 from controller_app.network.wiring import Port
-from controller_app.pipeline.abroad import Abroad, Gate, Neighbour, Passage
+from controller_app.pipeline.domains.intent import Abroad, Gate, Neighbour, Passage
 from controller_app.store.paths import read_path, read_route, write_path, write_route
 
 #: For each kind: its entries, the name in an entry's key, and an entry's value.

@@ -9,6 +9,17 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import pairwise
 
+from controller_app.pipeline.crankback import (
+    CACHED,
+    URGENT,
+    Attempt,
+    failover,
+    on_path,
+    onward,
+    outlet,
+    send,
+    turn,
+)
 from controller_app.pipeline.fabric import Lane, Reserved
 from controller_app.pipeline.rules import (
     Effect,
@@ -19,17 +30,6 @@ from controller_app.pipeline.rules import (
     PopVlan,
     PushVlan,
     Table,
-)
-from controller_app.pipeline.steps import (
-    CACHED,
-    URGENT,
-    Attempt,
-    failover,
-    on_path,
-    onward,
-    outlet,
-    send,
-    turn,
 )
 from controller_app.pipeline.tags import TaggedPath
 

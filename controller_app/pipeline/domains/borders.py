@@ -14,8 +14,18 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from hashlib import sha256
 
-from controller_app.pipeline.abroad import Gate
-from controller_app.pipeline.passages import HOMEWARD, OUTWARD, Mark, Ways
+from controller_app.pipeline.crankback import (
+    CACHED,
+    FALLBACK,
+    NORMAL,
+    PORT_URGENT,
+    URGENT,
+    Attempt,
+    failover,
+    first_of,
+)
+from controller_app.pipeline.domains.intent import Gate
+from controller_app.pipeline.domains.transit import HOMEWARD, OUTWARD, Mark, Ways
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
@@ -33,16 +43,6 @@ from controller_app.pipeline.rules import (
     PushVlan,
     SetPcp,
     Table,
-)
-from controller_app.pipeline.steps import (
-    CACHED,
-    FALLBACK,
-    NORMAL,
-    PORT_URGENT,
-    URGENT,
-    Attempt,
-    failover,
-    first_of,
 )
 
 #: Metadata. A frame from one of our own hosts has 0. The second is beyond all port numbers.

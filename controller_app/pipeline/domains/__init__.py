@@ -1,0 +1,1 @@
+"""The rules for traffic to, from and through other domains."""
