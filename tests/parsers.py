@@ -4,7 +4,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from controller_app.control import frames
+from controller_app.control.discovery import frames
 from controller_app.errors import InputError
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log

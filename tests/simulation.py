@@ -8,12 +8,12 @@ from random import Random
 
 from controller_app.availability.timeline import Cause
 from controller_app.control.controller import TICK_S, Controller
-from controller_app.control.discovery import PortStatus
-from controller_app.control.gauges import Counters
-from controller_app.control.memory import Memory
-from controller_app.control.options import Options
-from controller_app.control.problems import Problems
-from controller_app.control.replan import replan
+from controller_app.control.discovery.links import PortStatus
+from controller_app.control.monitor.measurements import Counters
+from controller_app.control.state.options import Options
+from controller_app.control.state.problems import Problems
+from controller_app.control.state.snapshot import Memory
+from controller_app.control.te.replan import replan
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 
 from controller_app.cli import options as opt
 from controller_app.cli.output import Json, print_json, print_table, tell
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.errors import InputError, check_choice
 from controller_app.planning.wording import Table, figure
 from controller_app.routing.settings import Settings

@@ -13,7 +13,7 @@ from typing import Annotated, Any, TypeVar
 
 from typer import Option
 
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.errors import InputError
 from controller_app.formats.outages.options import ROLES, LogFormat
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES

@@ -14,7 +14,7 @@ from typer import Context, Option
 
 from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 from controller_app.cli import options as opt
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.formats.config import read_config
 from controller_app.formats.outages.options import LogFormat

@@ -12,28 +12,34 @@ from functools import partial
 from controller_app.availability import timeline
 from controller_app.availability.ahw import History, without_joint_outages
 from controller_app.availability.timeline import State
-from controller_app.control.addresses import Addresses, is_for_the_controller
-from controller_app.control.atlas import Atlas
-from controller_app.control.discovery import Discovery, PortStatus
-from controller_app.control.domain.member import Home, Member
-from controller_app.control.domain.signalling import tags_in_use
-from controller_app.control.errand import Work
-from controller_app.control.frames import Probe, is_lldp, read_probe, source_address, write_probe
-from controller_app.control.hosts import Hosts
-from controller_app.control.imported import with_imported
-from controller_app.control.memory import Memory
-from controller_app.control.monitor import Monitor
-from controller_app.control.options import Options
-from controller_app.control.placement import Ground
-from controller_app.control.problems import Problems
-from controller_app.control.replan import Job, Plan
-from controller_app.control.reservation import Reservation
-from controller_app.control.reservations import Reservations
-from controller_app.control.reunion import REUNION_S, Reunion
-from controller_app.control.routes import Routes, Situation
-from controller_app.control.splitter import Splitter
-from controller_app.control.tag_pool import TagPool
-from controller_app.control.traffic import Traffic
+from controller_app.control.discovery.addresses import Addresses, is_for_the_controller
+from controller_app.control.discovery.frames import (
+    Probe,
+    is_lldp,
+    read_probe,
+    source_address,
+    write_probe,
+)
+from controller_app.control.discovery.hosts import Hosts
+from controller_app.control.discovery.links import Discovery, PortStatus
+from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.discovery.warm_start import REUNION_S, Reunion
+from controller_app.control.domains.domain import Home, Member
+from controller_app.control.domains.signalling import tags_in_use
+from controller_app.control.monitor.imported_history import with_imported
+from controller_app.control.monitor.link_state import Monitor
+from controller_app.control.reservations.admission import Reservations
+from controller_app.control.reservations.placement import Ground
+from controller_app.control.state.background_job import Work
+from controller_app.control.state.options import Options
+from controller_app.control.state.problems import Problems
+from controller_app.control.state.reservation import Reservation
+from controller_app.control.state.snapshot import Memory
+from controller_app.control.te.demand import Traffic
+from controller_app.control.te.path_sets import Routes, Situation
+from controller_app.control.te.replan import Job, Plan
+from controller_app.control.te.splits import Splitter
+from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.domains.intent import Abroad, Neighbour
 from controller_app.pipeline.fabric import Fabric

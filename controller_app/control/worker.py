@@ -31,7 +31,7 @@ def _read(pipe: IO[bytes], size: int) -> bytes:
 
 
 if __name__ == "__main__":
-    import_module("controller_app.control.replan")  # now, and not when the first plan is due
+    import_module("controller_app.control.te.replan")  # now, and not when the first plan is due
     with suppress(EOFError, BrokenPipeError):
         while True:
             send(sys.stdout.buffer, receive(sys.stdin.buffer)())

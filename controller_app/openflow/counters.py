@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from controller_app.control.gauges import Counters
+from controller_app.control.monitor.measurements import Counters
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.decoder import bytes_by_egress, packets_by_port
 from controller_app.openflow.dialect import ANY, TAGGED

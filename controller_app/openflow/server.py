@@ -16,9 +16,9 @@ import eventlet.wsgi
 from controller_app.address import Address
 from controller_app.app import Fatewise
 from controller_app.control.controller import TICK_S, Controller
-from controller_app.control.memory import Memory
-from controller_app.control.problems import Problems
-from controller_app.control.reunion import REUNION_S
+from controller_app.control.discovery.warm_start import REUNION_S
+from controller_app.control.state.problems import Problems
+from controller_app.control.state.snapshot import Memory
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import clock, framework
 from controller_app.openflow.connection import serve_switch, tls_context

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller_app.address import Address, Tls
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 
 
 @dataclass(frozen=True, kw_only=True)

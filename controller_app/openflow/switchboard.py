@@ -8,8 +8,8 @@ from typing import Any
 
 from controller_app.availability.timeline import Cause
 from controller_app.control.controller import Controller, Orders
-from controller_app.control.discovery import PortStatus
-from controller_app.control.problems import Problems
+from controller_app.control.discovery.links import PortStatus
+from controller_app.control.state.problems import Problems
 from controller_app.network.wiring import Port
 from controller_app.openflow import admission, clock, counters
 from controller_app.openflow.channel import Answer, Channel

@@ -6,8 +6,8 @@ from functools import partial
 import eventlet
 
 from controller_app.control.controller import TICK_S, Controller
-from controller_app.control.errand import Work
-from controller_app.control.replan import Job, replan
+from controller_app.control.state.background_job import Work
+from controller_app.control.te.replan import Job, replan
 from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub

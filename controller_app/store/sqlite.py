@@ -11,7 +11,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from controller_app.control.memory import Memory
+from controller_app.control.state.snapshot import Memory
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
 from controller_app.store.rows import PARTS, SCHEMA, VERSION

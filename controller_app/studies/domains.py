@@ -13,7 +13,7 @@ from itertools import pairwise, product
 from random import Random
 from statistics import fmean
 
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.network.topology import Topology
 from controller_app.pipeline.tracer import Trace
 from controller_app.planning.domains import Federation

@@ -8,14 +8,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from controller_app.availability.ahw import History
-from controller_app.control.atlas import Atlas
-from controller_app.control.domain.adverts import Directory
-from controller_app.control.domain.member import Home, Member
-from controller_app.control.memory import Memory
-from controller_app.control.options import Options
-from controller_app.control.replan import replan
-from controller_app.control.routes import Routes, Situation
-from controller_app.control.tag_pool import TagPool
+from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.domains.adverts import Directory
+from controller_app.control.domains.domain import Home, Member
+from controller_app.control.state.options import Options
+from controller_app.control.state.snapshot import Memory
+from controller_app.control.te.path_sets import Routes, Situation
+from controller_app.control.te.replan import replan
+from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import Abroad, Neighbour

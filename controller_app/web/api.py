@@ -10,7 +10,7 @@ from flask import Flask, Response, request, send_from_directory
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from controller_app.control.operations import WouldCutOff
-from controller_app.control.reservations import NoRoom
+from controller_app.control.reservations.admission import NoRoom
 from controller_app.errors import Conflict, FatewiseError, InputError, NotFound
 from controller_app.routing.reports import Json
 from controller_app.web import operating, reading, reservations, views

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from hashlib import sha256
 
-from controller_app.control.domain.adverts import border_id, links_of
-from controller_app.control.domain.exports import Exports, Key
-from controller_app.control.domain.member import Member
+from controller_app.control.domains.adverts import border_id, links_of
+from controller_app.control.domains.border_routes import Exports, Key
+from controller_app.control.domains.domain import Member
 from controller_app.pipeline.domains.intent import Itinerary
 from controller_app.routing.reports import Json, tables_json
 from controller_app.web.backend import Backend

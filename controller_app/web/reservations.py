@@ -2,7 +2,7 @@
 
 from flask import Response, jsonify
 
-from controller_app.control.reservation import Reservation
+from controller_app.control.state.reservation import Reservation
 from controller_app.errors import NotFound
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json

@@ -8,7 +8,7 @@ from controller_app.availability import timeline
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.timeline import State
 from controller_app.control.controller import Controller
-from controller_app.control.imported import matched
+from controller_app.control.monitor.imported_history import matched
 from controller_app.errors import some
 from controller_app.network.wiring import Hop
 from controller_app.routing.bandwidth.accounts import Way

@@ -15,10 +15,10 @@ from statistics import fmean, median
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.scenarios import YEAR_S
 from controller_app.cli.output import print_table
-from controller_app.control.domain.exports import tabulate
-from controller_app.control.domain.inside import look_inside
-from controller_app.control.options import Options
-from controller_app.control.routes import Situation
+from controller_app.control.domains.border_routes import tabulate
+from controller_app.control.domains.summary import look_inside
+from controller_app.control.state.options import Options
+from controller_app.control.te.path_sets import Situation
 from controller_app.planning.survey import Survey
 from controller_app.planning.wording import Table
 from controller_app.routing.domains.aggregate import inside_of

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit
 from tests.outages import as_csv

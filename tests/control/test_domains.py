@@ -7,8 +7,8 @@ from random import Random
 
 import pytest
 
-from controller_app.control.domain.adverts import Directory
-from controller_app.control.options import Options
+from controller_app.control.domains.adverts import Directory
+from controller_app.control.state.options import Options
 from controller_app.pipeline.rules import Table
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from controller_app.availability.timeline import Cause
-from controller_app.control.discovery import PortStatus
+from controller_app.control.discovery.links import PortStatus
 from mininet_topos.custom import ring
 from tests.simulation import Simulation, layout, mac
 

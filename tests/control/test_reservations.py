@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from controller_app.control.addresses import claimed_address, question
+from controller_app.control.discovery.addresses import claimed_address, question
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.settings import Settings

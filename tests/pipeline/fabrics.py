@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from controller_app.control.atlas import Atlas
-from controller_app.control.replan import Job, replan
+from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.te.replan import Job, replan
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.intervals import merge
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard
 from controller_app.store.cluster.advert_format import decode_ahw, encode_ahw
 from controller_app.studies.rehearsal import Rehearsal

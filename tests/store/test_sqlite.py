@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from controller_app.availability.timeline import Cause
-from controller_app.control.options import Options
+from controller_app.control.state.options import Options
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store

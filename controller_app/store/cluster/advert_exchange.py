@@ -12,7 +12,7 @@ from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from controller_app.control.domain.adverts import Advert, Directory
+from controller_app.control.domains.adverts import Advert, Directory
 from controller_app.store.cluster.advert_format import PARTS, VERSION
 from controller_app.store.rows import DAMAGED
 

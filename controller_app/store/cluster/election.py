@@ -18,8 +18,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from controller_app.control.domain.adverts import Advert
-from controller_app.control.memory import Memory
+from controller_app.control.domains.adverts import Advert
+from controller_app.control.state.snapshot import Memory
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
 from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from controller_app.control.memory import Memory
+from controller_app.control.state.snapshot import Memory
 from controller_app.store import rows
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd

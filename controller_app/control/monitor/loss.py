@@ -8,7 +8,7 @@ threshold, which is Page's CUSUM test.
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from controller_app.control.gauges import Sample
+from controller_app.control.monitor.measurements import Sample
 from controller_app.network.wiring import Hop
 
 #: A sample counts as at most this many packets, so that no single one can end a spell.

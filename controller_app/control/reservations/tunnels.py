@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from controller_app.control.tag_pool import Hops, TagPool
+from controller_app.control.te.tag_pool import Hops, TagPool
 from controller_app.pipeline.fabric import Lane
 
 

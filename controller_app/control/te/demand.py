@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller_app.control.atlas import Atlas
-from controller_app.control.gauges import POLL_S, Gauges
+from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.monitor.measurements import POLL_S, Gauges
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.slots import SLOTS, even_slots
 from controller_app.routing.bandwidth.accounts import Way

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
-from controller_app.control.reservation import Reservation
+from controller_app.control.state.reservation import Reservation
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import Abroad
 from controller_app.pipeline.fabric import Fabric

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from controller_app.control.options import Options
-from controller_app.control.reservation import Reservation
-from controller_app.control.routes import Routes, Situation
+from controller_app.control.state.options import Options
+from controller_app.control.state.reservation import Reservation
+from controller_app.control.te.path_sets import Routes, Situation
 from controller_app.network.wiring import Port
 from controller_app.routing.bandwidth.accounts import Booking, claims
 from controller_app.routing.bandwidth.ebp import Proportions

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Cause, State
-from controller_app.control.discovery import Discovery
-from controller_app.control.gauges import Counters, Gauges
-from controller_app.control.lossiness import Lossiness
-from controller_app.control.memory import Memory
-from controller_app.control.options import Options
-from controller_app.control.silence import Silence
+from controller_app.control.discovery.links import Discovery
+from controller_app.control.monitor.liveness import Silence
+from controller_app.control.monitor.loss import Lossiness
+from controller_app.control.monitor.measurements import Counters, Gauges
+from controller_app.control.state.options import Options
+from controller_app.control.state.snapshot import Memory
 from controller_app.network.wiring import Cable, Hop
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import Outlook, Scenario
-from controller_app.control.atlas import Atlas
+from controller_app.control.discovery.named_topology import Atlas
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
 from controller_app.routing.downtime import expected_downtime_min

@@ -8,9 +8,9 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
-from controller_app.control.atlas import Atlas
-from controller_app.control.memory import Memory
-from controller_app.control.replan import Job, Plan
+from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.state.snapshot import Memory
+from controller_app.control.te.replan import Job, Plan
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.tags import TaggedPath, Tags
 from controller_app.routing.settings import Settings

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from controller_app.availability.ahw import Ahw, History
 from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import Outlook
-from controller_app.control.atlas import Atlas
-from controller_app.control.domain.adverts import Summary, border_id
-from controller_app.control.routes import Situation
-from controller_app.control.tag_pool import Hops
+from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.domains.adverts import Summary, border_id
+from controller_app.control.te.path_sets import Situation
+from controller_app.control.te.tag_pool import Hops
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.pipeline.fabric import DpidPair
 from controller_app.routing.domains.aggregate import (

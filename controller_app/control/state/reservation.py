@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller_app.control.atlas import Atlas
+from controller_app.control.discovery.named_topology import Atlas
 from controller_app.pipeline.fabric import Lane, Reserved
 from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
 from controller_app.routing.paths import Path

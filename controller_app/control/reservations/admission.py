@@ -10,13 +10,13 @@ from dataclasses import replace
 from itertools import cycle, islice
 from random import Random
 
-from controller_app.control.addresses import Addresses
-from controller_app.control.lanes import Lanes
-from controller_app.control.options import Options
-from controller_app.control.placement import Ground, Placement
-from controller_app.control.reservation import Reservation, reserved_by
-from controller_app.control.routes import Routes
-from controller_app.control.tag_pool import TagPool
+from controller_app.control.discovery.addresses import Addresses
+from controller_app.control.reservations.placement import Ground, Placement
+from controller_app.control.reservations.tunnels import Lanes
+from controller_app.control.state.options import Options
+from controller_app.control.state.reservation import Reservation, reserved_by
+from controller_app.control.te.path_sets import Routes
+from controller_app.control.te.tag_pool import TagPool
 from controller_app.errors import Conflict, InputError
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tables import RESERVED_METERS

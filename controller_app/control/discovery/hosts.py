@@ -9,8 +9,8 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from controller_app.control.discovery import Discovery
-from controller_app.control.frames import source_address
+from controller_app.control.discovery.frames import source_address
+from controller_app.control.discovery.links import Discovery
 from controller_app.network.wiring import Port
 
 HOLD_S = 5.0

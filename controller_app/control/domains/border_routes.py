@@ -8,8 +8,8 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from controller_app.control.domain.adverts import border_id, itinerary_of, links_of
-from controller_app.control.errand import Errand, Work
+from controller_app.control.domains.adverts import border_id, itinerary_of, links_of
+from controller_app.control.state.background_job import Errand, Work
 from controller_app.network.topology import Topology
 from controller_app.pipeline.domains.intent import Abroad, Itinerary
 from controller_app.routing.domains.aggregate import Aggregate, border_links

@@ -7,9 +7,9 @@ from math import inf
 from random import Random
 
 from controller_app.availability.timeline import ends_unsettled
-from controller_app.control.gauges import Gauges
-from controller_app.control.memory import Memory
-from controller_app.control.options import Options
+from controller_app.control.monitor.measurements import Gauges
+from controller_app.control.state.options import Options
+from controller_app.control.state.snapshot import Memory
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.slots import NO_PATH, SLOTS, Slots, even_slots, reassigned

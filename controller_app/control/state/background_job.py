@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from controller_app.control.routes import RETRY_S
+from controller_app.control.te.path_sets import RETRY_S
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ They are given from the top down, while the planner gives the pairs' tags from b
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from controller_app.control.routes import TAG_REST_S, Routes
+from controller_app.control.te.path_sets import TAG_REST_S, Routes
 from controller_app.network.wiring import Hop
 from controller_app.pipeline.tags import TaggedPath, Tags
 

@@ -1,4 +1,4 @@
-from controller_app.control.atlas import Atlas
+from controller_app.control.discovery.named_topology import Atlas
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.network.wiring import Cable, Port
 

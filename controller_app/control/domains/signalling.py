@@ -9,8 +9,8 @@ its neighbour's tag, the whole route is there. Nobody but the source has any say
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from controller_app.control.domain.adverts import Advert
-from controller_app.control.tag_pool import Hops, TagPool
+from controller_app.control.domains.adverts import Advert
+from controller_app.control.te.tag_pool import Hops, TagPool
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.domains.intent import Abroad, Gate, Itinerary, Neighbour, Passage
 from controller_app.pipeline.fabric import DpidPair

@@ -1,8 +1,8 @@
 import pytest
 
-from controller_app.control.discovery import Discovery, PortStatus
-from controller_app.control.hosts import Hosts
-from controller_app.control.memory import Memory
+from controller_app.control.discovery.hosts import Hosts
+from controller_app.control.discovery.links import Discovery, PortStatus
+from controller_app.control.state.snapshot import Memory
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Neighbour
 from mininet_topos.custom import ring

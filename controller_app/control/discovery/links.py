@@ -12,7 +12,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause, State
-from controller_app.control.memory import Memory
+from controller_app.control.state.snapshot import Memory
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.domains.intent import Neighbour
 

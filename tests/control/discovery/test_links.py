@@ -1,4 +1,4 @@
-from controller_app.control.frames import Probe, write_probe
+from controller_app.control.discovery.frames import Probe, write_probe
 from controller_app.network.wiring import Cable, Port
 from mininet_topos.custom import fattree, ring
 from tests.simulation import Simulation, broadcast_from, layout, mac

@@ -7,7 +7,7 @@ in the switches: each port that they treat as a link has another switch behind i
 
 from typing import NamedTuple
 
-from controller_app.control.discovery import Discovery
+from controller_app.control.discovery.links import Discovery
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.rules import ANY_TAG, Table, Tables
 from controller_app.pipeline.tags import TaggedPath

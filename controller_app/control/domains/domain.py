@@ -7,15 +7,15 @@ from functools import partial
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
-from controller_app.control.domain.adverts import Advert, Directory
-from controller_app.control.domain.exports import Exports
-from controller_app.control.domain.inside import Inside, look_inside
-from controller_app.control.domain.signalling import Givens, Signalling
-from controller_app.control.errand import Errand, Work
-from controller_app.control.options import Options
-from controller_app.control.reunion import REUNION_S
-from controller_app.control.routes import Situation
-from controller_app.control.tag_pool import TagPool
+from controller_app.control.discovery.warm_start import REUNION_S
+from controller_app.control.domains.adverts import Advert, Directory
+from controller_app.control.domains.border_routes import Exports
+from controller_app.control.domains.signalling import Givens, Signalling
+from controller_app.control.domains.summary import Inside, look_inside
+from controller_app.control.state.background_job import Errand, Work
+from controller_app.control.state.options import Options
+from controller_app.control.te.path_sets import Situation
+from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Abroad, Passage
 from controller_app.pipeline.fabric import Fabric

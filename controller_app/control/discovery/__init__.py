@@ -1,0 +1,1 @@
+"""What is in the network: links, hosts, their addresses and their names."""

@@ -1,0 +1,1 @@
+"""How each link is doing, and has done."""

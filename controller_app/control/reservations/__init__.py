@@ -1,0 +1,1 @@
+"""Bandwidth that is held for two hosts."""

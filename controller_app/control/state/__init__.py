@@ -1,0 +1,1 @@
+"""The values that a controller is given, keeps and reports."""

@@ -1,0 +1,1 @@
+"""Traffic engineering: the path sets in force, replanning, splits and tags."""
