@@ -17,7 +17,7 @@ from controller_app.formats.topology.graphs import from_graph
 from controller_app.network.topology import Topology
 from controller_app.planning.evaluation import Evaluation, Trial
 from controller_app.planning.impact import Impact, failed_links, impacts
-from controller_app.planning.survey import Survey, pairs_of
+from controller_app.planning.inputs import Survey, pairs_of
 from controller_app.planning.trial_options import DEFAULT_PAIRS, DEFAULT_TRAIN, TrialOptions
 from controller_app.routing.reports import PairPlan
 from controller_app.routing.settings import Settings

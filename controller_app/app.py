@@ -3,10 +3,10 @@
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from controller_app.daemon.switches import Switchboard
 from controller_app.network.wiring import Port
 from controller_app.openflow import clock
 from controller_app.openflow.framework import PROTOCOLS, App, events, handler
-from controller_app.openflow.switchboard import Switchboard
 
 GREETED, CONNECTED = handler.CONFIG_DISPATCHER, handler.MAIN_DISPATCHER
 GONE = handler.DEAD_DISPATCHER

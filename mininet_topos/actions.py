@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from controller_app.errors import InputError, did_you_mean
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.lab import Lab
 from mininet_topos.queues import MOST_SHAPED_MBPS, sending_interfaces
+from mininet_topos.spec import Blueprint
 from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, Stream
 
 MAX_RATE_PPS = 20_000

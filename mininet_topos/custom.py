@@ -116,7 +116,7 @@ class LayoutTopo(Topo):
 def _from_file(source: str) -> LayoutTopo:
     try:
         from controller_app.errors import InputError
-        from mininet_topos.blueprint import Blueprint
+        from mininet_topos.spec import Blueprint
     except ImportError:
         raise SystemExit("--topo file,NAME needs the `mn` in Fatewise's environment.") from None
     try:

@@ -4,9 +4,9 @@ import time
 from typing import Any
 
 from mininet_topos import ovs
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.isolation import run
 from mininet_topos.queues import Queues
+from mininet_topos.spec import Blueprint
 
 
 class Failures:

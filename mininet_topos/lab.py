@@ -16,12 +16,12 @@ from mininet.node import OVSSwitch
 from controller_app.errors import FatewiseError
 from controller_app.formats.topology.native import to_data
 from mininet_topos import etcd, ovs
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import LayoutTopo
 from mininet_topos.failures import Failures
 from mininet_topos.isolation import network_of, require_inside, run
 from mininet_topos.queues import Queues
+from mininet_topos.spec import Blueprint
 from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, LOAD_FRAME_BYTES, Stream
 from mininet_topos.waiting import wait_for
 

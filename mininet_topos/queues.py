@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from controller_app.errors import InputError
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.isolation import run
+from mininet_topos.spec import Blueprint
 
 #: A link with no more capacity than this is shaped to it. The lab cannot fill a faster one.
 MOST_SHAPED_MBPS = 1000

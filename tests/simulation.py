@@ -19,8 +19,8 @@ from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api
 from controller_app.web.backend import Backend, Scene, SwitchFacts
 from controller_app.web.events import Events
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import Layout
+from mininet_topos.spec import Blueprint
 
 START = 1_800_000_000.0
 

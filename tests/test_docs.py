@@ -13,7 +13,7 @@ from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
+from mininet_topos.spec import Blueprint
 from tests.served import serving
 from tests.simulation import Simulation, mac
 
@@ -86,7 +86,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
     def stop(*_, **__):
         raise Exit
 
-    monkeypatch.setitem(sys.modules, "controller_app.openflow.server", SimpleNamespace(serve=stop))
+    monkeypatch.setitem(sys.modules, "controller_app.daemon.service", SimpleNamespace(serve=stop))
     monkeypatch.setattr(isolation, "enter", stop)
     monkeypatch.setattr("mininet_topos.relay.Relay", lambda *_: None)
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")

@@ -63,11 +63,11 @@ def lab(
     """Emulate a network with a controller, and break it from a prompt or a script. Needs root."""
     from mininet_topos import isolation
     from mininet_topos.actions import Journal
-    from mininet_topos.blueprint import Blueprint
     from mininet_topos.lab import Lab
     from mininet_topos.prompt import HINT, Prompt
     from mininet_topos.relay import Relay
     from mininet_topos.script import play, read_script
+    from mininet_topos.spec import Blueprint
 
     # Whatever is wrong with the input is said before the network is built.
     arguments = opt.as_arguments(replace(options, settings=settings))
@@ -115,10 +115,10 @@ def demo(
 ) -> None:
     """Watch the controller learn a hidden conduit, and the switches survive it. Needs root."""
     from mininet_topos import isolation
-    from mininet_topos.blueprint import Blueprint
     from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
     from mininet_topos.lab import Lab
     from mininet_topos.relay import Relay
+    from mininet_topos.spec import Blueprint
 
     blueprint = Blueprint.load(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)

@@ -16,7 +16,7 @@ from controller_app.errors import FatewiseError, InputError
 
 #: Each module of commands, its heading in the help, and its commands.
 MODULES = {
-    "planner": ("Planning, with no switch and no root", "check plan risks evaluate whatif"),
+    "planning": ("Planning, with no switch and no root", "check plan risks evaluate whatif"),
     "domains": ("Planning, with no switch and no root", "domains"),
     "run": ("The controller", "run"),
     "controller": ("The controller", "status paths"),

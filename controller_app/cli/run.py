@@ -15,13 +15,13 @@ from typer import Context, Option
 from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 from controller_app.cli import options as opt
 from controller_app.control.state.options import Options
+from controller_app.daemon.config import Setup, Surroundings
 from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.formats.config import read_config
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.names import clean_name
-from controller_app.openflow.setup import Setup, Surroundings
 from controller_app.routing.settings import Settings
 from controller_app.web.access import read_token
 
@@ -171,7 +171,7 @@ def run(
     logging.getLogger("controller_app").setLevel(logging.INFO)
 
     os.environ["FATEWISE_FRAMEWORK"] = setup.where.framework
-    from controller_app.openflow.server import serve
+    from controller_app.daemon.service import serve
 
     serve(setup, reload=lambda: load_setup(config, given))
 

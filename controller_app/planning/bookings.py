@@ -13,7 +13,7 @@ from controller_app.formats.text import read_text
 from controller_app.formats.topology.native import Name
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
-from controller_app.planning.survey import Survey
+from controller_app.planning.inputs import Survey
 from controller_app.routing.bandwidth.accounts import Booking
 from controller_app.routing.bandwidth.placement import Placer
 from controller_app.routing.bandwidth.requests import Mbps, Protection

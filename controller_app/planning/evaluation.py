@@ -11,7 +11,7 @@ from controller_app.availability.scenarios import observed_scenarios
 from controller_app.errors import InputError
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
-from controller_app.planning.survey import Survey, pairs_of
+from controller_app.planning.inputs import Survey, pairs_of
 from controller_app.planning.trial_options import TrialOptions
 from controller_app.routing.downtime import observed_downtime_min, unavoidable_downtime_min
 from controller_app.routing.path_sets import Progress, choose_paths

@@ -17,7 +17,7 @@ import numpy as np
 from controller_app.availability.ahw import Ahw, History, parallel, series
 from controller_app.availability.scenarios import DAY_S, YEAR_S, Scenario
 from controller_app.network.topology import Link, Topology
-from controller_app.planning.survey import Survey
+from controller_app.planning.inputs import Survey
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Path

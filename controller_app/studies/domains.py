@@ -19,7 +19,7 @@ from controller_app.pipeline.tracer import Trace
 from controller_app.planning.domains import Federation
 from controller_app.routing.settings import REPAIR_NAMES, Settings
 from controller_app.studies.networks import of_domains
-from controller_app.studies.rehearsal import Rehearsal
+from controller_app.studies.simulated_domains import Rehearsal
 from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet
 
 DOMAINS, SWITCHES = 5, 8

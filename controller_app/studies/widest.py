@@ -13,7 +13,7 @@ from random import Random
 from statistics import fmean
 
 from controller_app.formats.topology.detect import load_topology
-from controller_app.planning.survey import Survey, pairs_of
+from controller_app.planning.inputs import Survey, pairs_of
 from controller_app.routing.bandwidth.accounts import Way, ways
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES, Proportions
 from controller_app.routing.bandwidth.erlang import optimum

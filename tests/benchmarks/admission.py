@@ -8,7 +8,7 @@ from statistics import fmean
 from controller_app.errors import Conflict
 from controller_app.routing.bandwidth.accounts import FAILURES
 from controller_app.routing.bandwidth.requests import Request
-from mininet_topos.blueprint import Blueprint
+from mininet_topos.spec import Blueprint
 from tests.benchmarks.measuring import report
 from tests.simulation import Simulation, mac
 

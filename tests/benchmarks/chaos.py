@@ -4,8 +4,8 @@ import sys
 import time
 
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from tests.benchmarks.measuring import report
 from tests.lab.chaos import ARGUMENTS, Chaos
 

@@ -8,9 +8,9 @@ import time
 from statistics import median
 
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, report
 from tests.lab.wire import busy_links, flowing, outages, settle, until_all_is_stable

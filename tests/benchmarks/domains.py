@@ -19,18 +19,18 @@ from controller_app.control.domains.border_routes import tabulate
 from controller_app.control.domains.summary import look_inside
 from controller_app.control.state.options import Options
 from controller_app.control.te.path_sets import Situation
-from controller_app.planning.survey import Survey
+from controller_app.planning.inputs import Survey
 from controller_app.planning.wording import Table
 from controller_app.routing.domains.aggregate import inside_of
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
 from controller_app.store.cluster.advert_exchange import Noticeboard
 from controller_app.studies.networks import of_domains
-from controller_app.studies.rehearsal import Rehearsal
+from controller_app.studies.simulated_domains import Rehearsal
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from tests.benchmarks.measuring import report
 from tests.lab.test_domains import at_rest, with_repair
 from tests.lab.wire import flowing, settle

@@ -5,8 +5,8 @@ from contextlib import suppress
 from statistics import median
 
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from mininet_topos.traffic import udp_socket
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report

@@ -16,7 +16,7 @@ from controller_app.availability.scenarios import DAY_S, YEAR_S, Outlook, observ
 from controller_app.cli.output import print_table
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Topology
-from controller_app.planning.survey import pairs_of
+from controller_app.planning.inputs import pairs_of
 from controller_app.planning.wording import Table
 from controller_app.routing.downtime import observed_downtime_min, unavoidable_downtime_min
 from controller_app.routing.path_sets import choose_paths

@@ -4,9 +4,9 @@ import time
 from statistics import median
 
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.etcd import EtcdProcess
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
 from tests.lab.pair import role, start_pair, wait_until_following

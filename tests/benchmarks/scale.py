@@ -13,8 +13,8 @@ from pathlib import Path
 
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.controller import ControllerProcess
+from mininet_topos.spec import Blueprint
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, peak_mb, report
 from tests.emulation import Network

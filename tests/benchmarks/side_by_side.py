@@ -14,9 +14,9 @@ from controller_app.cli.output import print_table
 from controller_app.errors import FatewiseError
 from controller_app.planning.wording import Table
 from mininet_topos import isolation, ovs
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import peak_mb, report
 from tests.benchmarks.rivals import Fatewise, Faucet, Floor, install_faucet

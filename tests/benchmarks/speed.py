@@ -13,7 +13,7 @@ import networkx as nx
 from controller_app.availability.scenarios import YEAR_S
 from controller_app.formats.topology.detect import load_topology
 from controller_app.launch import module_command
-from controller_app.planning.survey import pairs_of
+from controller_app.planning.inputs import pairs_of
 from tests.benchmarks.measuring import report
 from tests.conftest import SHARED_DATA
 from tests.networks import as_graph

@@ -9,8 +9,8 @@ from statistics import fmean
 from matplotlib.figure import Figure
 
 from mininet_topos import isolation
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from tests.benchmarks.measuring import report
 
 PHASE_S = 45

@@ -13,8 +13,8 @@ from controller_app.pipeline.rules import Table
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
-from controller_app.studies.rehearsal import Rehearsal
-from mininet_topos.blueprint import Blueprint
+from controller_app.studies.simulated_domains import Rehearsal
+from mininet_topos.spec import Blueprint
 from tests.routing.domains.test_border_tables import network
 
 FIVE = Blueprint.load("domains")

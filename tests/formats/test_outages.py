@@ -152,7 +152,7 @@ def test_what_the_controller_writes_is_read_back(read):
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):
-    monkeypatch.setattr(rows, "MAX_ROWS", 10)
+    monkeypatch.setattr("controller_app.formats.outages.rows.MAX_ROWS", 10)
     with pytest.raises(InputError, match="more than the limit of 10 rows"):
         read(HEAD + "ams-fra,1,2\n" * 11)
 

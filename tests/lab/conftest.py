@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import Layout
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 
 WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
 

@@ -4,9 +4,9 @@ import socket
 
 import pytest
 
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
+from mininet_topos.spec import Blueprint
 from mininet_topos.traffic import udp_socket
 from tests.lab.wire import (
     Tap,

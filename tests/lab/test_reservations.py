@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from controller_app.errors import Conflict
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import conduit, ring
+from mininet_topos.spec import Blueprint
 from mininet_topos.waiting import wait_for
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (

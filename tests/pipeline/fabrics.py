@@ -8,8 +8,8 @@ from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables
 from controller_app.routing.settings import Settings
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import Layout
+from mininet_topos.spec import Blueprint
 from tests.simulation import cables_of, host_ports_of, mac
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"

@@ -10,7 +10,7 @@ from controller_app.control.state.options import Options
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
-from controller_app.studies.rehearsal import Rehearsal
+from controller_app.studies.simulated_domains import Rehearsal
 from tests.routing.domains.test_border_tables import network
 from tests.simulation import LADDER, Simulation, mac
 

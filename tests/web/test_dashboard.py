@@ -5,8 +5,8 @@ from math import dist
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from mininet_topos.blueprint import Blueprint
 from mininet_topos.custom import conduit, ring
+from mininet_topos.spec import Blueprint
 from tests.served import serving
 from tests.simulation import Simulation, layout
 

@@ -22,8 +22,8 @@ from controller_app.planning import wording
 from controller_app.planning.bookings import read_bookings
 from controller_app.planning.evaluation import Trial
 from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts, summary_json
+from controller_app.planning.inputs import Survey, pairs_of
 from controller_app.planning.overloads import overloads
-from controller_app.planning.survey import Survey, pairs_of
 from controller_app.planning.trial_options import DEFAULT_PAIRS, DEFAULT_TRAIN, TrialOptions
 from controller_app.planning.wording import Table, counted, figure
 from controller_app.routing.paths import Pair

@@ -8,12 +8,12 @@ import eventlet
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.state.background_job import Work
 from controller_app.control.te.replan import Job, replan
+from controller_app.daemon.installer import Installer
+from controller_app.daemon.planner_process import PlannerProcess
+from controller_app.daemon.switches import Switchboard
 from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
-from controller_app.openflow.installer import Installer
-from controller_app.openflow.planner import PlannerProcess
-from controller_app.openflow.switchboard import Switchboard
 
 #: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
 PLAN_FIRST_S = 0.3

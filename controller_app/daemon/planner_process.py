@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from eventlet.green import subprocess
 from eventlet.semaphore import Semaphore
 
-from controller_app.control import worker
+from controller_app.daemon import planner_main
 from controller_app.launch import module_command
 
 T = TypeVar("T")
@@ -21,8 +21,8 @@ class PlannerProcess:
         """Waits for the result, while other green threads run. None if the planner died of it."""
         try:
             with self._turn:
-                worker.send(self._process.stdin, work)
-                result: T = worker.receive(self._process.stdout)
+                planner_main.send(self._process.stdin, work)
+                result: T = planner_main.receive(self._process.stdout)
         except (OSError, EOFError):
             self.stop()
             self._process = self._start()
@@ -37,7 +37,7 @@ class PlannerProcess:
     def _start() -> Any:
         # In a session of its own it is spared Ctrl-C. It ends when its input does.
         return subprocess.Popen(
-            module_command(worker.__name__),
+            module_command(planner_main.__name__),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,

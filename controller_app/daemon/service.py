@@ -19,14 +19,14 @@ from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.discovery.warm_start import REUNION_S
 from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Memory
+from controller_app.daemon.config import Setup, Surroundings
+from controller_app.daemon.leader import Term
+from controller_app.daemon.planner_process import PlannerProcess
+from controller_app.daemon.switches import Switchboard
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import clock, framework
 from controller_app.openflow.connection import serve_switch, tls_context
 from controller_app.openflow.framework import hub
-from controller_app.openflow.planner import PlannerProcess
-from controller_app.openflow.setup import Setup, Surroundings
-from controller_app.openflow.switchboard import Switchboard
-from controller_app.openflow.term import Term
 from controller_app.store.cluster.advert_exchange import PUBLISHED
 from controller_app.store.cluster.election import Cluster, Standing
 from controller_app.store.sqlite import Store

@@ -18,7 +18,7 @@ from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.framework import hub
-from controller_app.openflow.ledger import Ledger
+from controller_app.openflow.installed import Ledger
 from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import assign_roles

@@ -11,7 +11,7 @@ from controller_app.control.controller import Controller, Orders
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.state.problems import Problems
 from controller_app.network.wiring import Port
-from controller_app.openflow import admission, clock, counters
+from controller_app.openflow import capabilities, clock, counters
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.framework import hub
 
@@ -118,9 +118,9 @@ class Switchboard:
             channel.ask(channel.request("Echo"), partial(_echoed, controller, dpid, sent_at))
 
     def _admit(self, channel: Channel, tables: int) -> None:
-        reason = self._objection(channel.dpid) or admission.examine(channel, tables)
+        reason = self._objection(channel.dpid) or capabilities.examine(channel, tables)
         rival = self.admitted.get(channel.dpid)
-        if not reason and rival and admission.is_alive(rival):
+        if not reason and rival and capabilities.is_alive(rival):
             reason = "another switch with that dpid is connected"
         if not channel.open:
             return

@@ -1,0 +1,1 @@
+"""The running process: its loop, leadership, connected switches, installer and planner."""
