@@ -8,9 +8,12 @@
 from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mininet.topo import Topo
+
+if TYPE_CHECKING:
+    from controller_app.network.topology import Topology
 
 
 class Layout(NamedTuple):
@@ -113,14 +116,20 @@ class LayoutTopo(Topo):
             self.addLink(self.addHost(f"h{number}"), bridges[switch], 0, port)
 
 
+def layout_of(topology: "Topology") -> Layout:
+    """With a host on each switch."""
+    switches = list(topology.switches)
+    return Layout(switches, [link.ends for link in topology.links.values()], hosts=switches)
+
+
 def _from_file(source: str) -> LayoutTopo:
     try:
         from controller_app.errors import InputError
-        from mininet_topos.spec import Blueprint
+        from controller_app.formats.topology.detect import load_topology
     except ImportError:
         raise SystemExit("--topo file,NAME needs the `mn` in Fatewise's environment.") from None
     try:
-        return LayoutTopo(Blueprint.load(source).layout)
+        return LayoutTopo(BUILT_IN.get(source, lambda: layout_of(load_topology(source)))())
     except InputError as error:
         raise SystemExit(str(error)) from None
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from controller_app.errors import InputError, did_you_mean
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Switch, Topology, numbered
-from mininet_topos.custom import BUILT_IN, Layout
+from mininet_topos.custom import BUILT_IN, Layout, layout_of
 
 MAX_SWITCHES = 500
 
@@ -32,8 +32,7 @@ class Blueprint:
             ):
                 raise InputError(f"{source}: no such file or built-in topology.{hint}")
             topology = load_topology(source)
-            switches, ends = list(topology.switches), [k.ends for k in topology.links.values()]
-            return cls._wired(Layout(switches, ends, hosts=switches), topology)
+            return cls._wired(layout_of(topology), topology)
         most = len(signature(BUILT_IN[name]).parameters)
         if len(sizes) > most or not all(size.isdecimal() and len(size) < 3 for size in sizes):
             raise InputError(

@@ -10,14 +10,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from controller_app.control.domains.adverts import Advert, Directory
 from controller_app.store.cluster.advert_format import PARTS, VERSION
+from controller_app.store.cluster.etcd import Etcd
 from controller_app.store.rows import DAMAGED
-
-if TYPE_CHECKING:
-    from controller_app.store.cluster.etcd import Etcd
 
 PUBLISHED = "/fatewise/published/"
 _LED, _SECRET = "led", "probe-key"
@@ -44,7 +42,7 @@ class Noticeboard:
     def is_present(self) -> bool:
         return self.domain in self.directory.led
 
-    def join(self, etcd: "Etcd") -> None:
+    def join(self, etcd: Etcd) -> None:
         etcd.claim({PUBLISHED + _SECRET: os.urandom(32).hex()}, lease=0, more={})
 
     def read(self, values: Mapping[str, str], changed: Mapping[str, str]) -> None:

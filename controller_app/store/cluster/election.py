@@ -16,17 +16,14 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from controller_app.control.domains.adverts import Advert
 from controller_app.control.state.snapshot import Memory
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
 from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard
+from controller_app.store.cluster.etcd import Etcd, Unreachable
 from controller_app.store.cluster.replica import Mirror, Replica, memory_in
-
-if TYPE_CHECKING:  # its libraries are loaded only with --etcd
-    from controller_app.store.cluster.etcd import Etcd
 
 LEASE_S = 3
 RENEW_S = 0.5
@@ -39,10 +36,6 @@ STANDBY_AFTER_S = LEASE_S + 2
 HEARTBEAT_S = 2.0
 #: A leader whose ticks have stopped for this long lets its lease go.
 HUNG_S = 10.0
-
-
-class Unreachable(FatewiseError):
-    """A request to etcd has failed."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +54,7 @@ class Standing:
 class Cluster:
     """A context manager. It takes part from entry to exit, and hands over at once on exit."""
 
-    def __init__(self, etcd: "Etcd", domain: str | None = None) -> None:
+    def __init__(self, etcd: Etcd, domain: str | None = None) -> None:
         self.problem: str | None = None
         self.board = Noticeboard(domain) if domain else None
         self._etcd = etcd

@@ -10,9 +10,13 @@ from etcd3gw.client import Etcd3Client
 from etcd3gw.exceptions import ConnectionFailedError, ConnectionTimeoutError, Etcd3Exception
 
 from controller_app.address import Address, Tls
-from controller_app.store.cluster.election import Unreachable
+from controller_app.errors import FatewiseError
 
 TIMEOUT_S = 1.0
+
+
+class Unreachable(FatewiseError):
+    """A request to etcd has failed."""
 
 
 class Listing(NamedTuple):

@@ -4,13 +4,10 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from controller_app.control.state.snapshot import Memory
 from controller_app.store import rows
-
-if TYPE_CHECKING:  # its libraries are loaded only with --etcd
-    from controller_app.store.cluster.etcd import Etcd
+from controller_app.store.cluster.etcd import Etcd
 
 #: etcd takes at most 128 writes and 1.5 MB in a transaction.
 WRITES_AT_ONCE, BYTES_AT_ONCE = 100, 500_000
@@ -19,7 +16,7 @@ WRITES_AT_ONCE, BYTES_AT_ONCE = 100, 500_000
 class Mirror:
     """A copy of the keys under a prefix."""
 
-    def __init__(self, etcd: "Etcd", prefix: str) -> None:
+    def __init__(self, etcd: Etcd, prefix: str) -> None:
         self.values: dict[str, str] = {}
         self._etcd, self._prefix, self._revision = etcd, prefix, 0
 
