@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from controller_app.errors import InputError, did_you_mean
 from mininet_topos.lab import Lab
 from mininet_topos.queues import MOST_SHAPED_MBPS, sending_interfaces
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, Stream
 
 MAX_RATE_PPS = 20_000
@@ -23,63 +23,59 @@ class Action(NamedTuple):
     effect: Effect
 
 
-def _cut(blueprint: Blueprint, *names: str) -> Effect:
-    parts = [blueprint.part(name) for name in names]
+def _cut(spec: LabSpec, *names: str) -> Effect:
+    parts = [spec.part(name) for name in names]
     return lambda lab: lab.failures.cut(*parts)
 
 
-def _restore(blueprint: Blueprint, *names: str) -> Effect:
-    parts = [blueprint.part(name) for name in names]
+def _restore(spec: LabSpec, *names: str) -> Effect:
+    parts = [spec.part(name) for name in names]
     return lambda lab: lab.failures.restore(*parts)
 
 
-def _silence(blueprint: Blueprint, name: str, sender: str | None = None) -> Effect:
-    sending_interfaces(blueprint, name, sender)
+def _silence(spec: LabSpec, name: str, sender: str | None = None) -> Effect:
+    sending_interfaces(spec, name, sender)
     return lambda lab: lab.failures.silence(name, sender)
 
 
-def _lose(blueprint: Blueprint, name: str, percent: str, sender: str | None = None) -> Effect:
-    sending_interfaces(blueprint, name, sender)
+def _lose(spec: LabSpec, name: str, percent: str, sender: str | None = None) -> Effect:
+    sending_interfaces(spec, name, sender)
     share = number(percent.removesuffix("%"), 0, 100) / 100
     return lambda lab: lab.failures.lose(name, share, sender)
 
 
-def _shape(blueprint: Blueprint, name: str, mbps: str, sender: str | None = None) -> Effect:
-    sending_interfaces(blueprint, name, sender)
+def _shape(spec: LabSpec, name: str, mbps: str, sender: str | None = None) -> Effect:
+    sending_interfaces(spec, name, sender)
     rate_mbps = None if mbps == "off" else number(mbps, 0.1, MOST_SHAPED_MBPS)
     return lambda lab: lab.failures.shape(name, rate_mbps, sender)
 
 
-def _flap(blueprint: Blueprint, name: str, times: str = "10", period_s: str = "0.5") -> Effect:
-    how = blueprint.part(name), int(number(times, 1, 1e6)), number(period_s, 0, 3600)
+def _flap(spec: LabSpec, name: str, times: str = "10", period_s: str = "0.5") -> Effect:
+    how = spec.part(name), int(number(times, 1, 1e6)), number(period_s, 0, 3600)
     return lambda lab: lab.failures.flap(*how)
 
 
-def _traffic(
-    blueprint: Blueprint, one: str, other: str, rate: str = str(DEFAULT_RATE_PPS)
-) -> Effect:
-    how = *_two_hosts(blueprint, one, other), int(number(rate, 1, MAX_RATE_PPS))
+def _traffic(spec: LabSpec, one: str, other: str, rate: str = str(DEFAULT_RATE_PPS)) -> Effect:
+    how = *_two_hosts(spec, one, other), int(number(rate, 1, MAX_RATE_PPS))
     return lambda lab: lab.stream(*how)
 
 
-def _load(
-    blueprint: Blueprint, one: str, other: str, mbps: str, flows: str = str(LOAD_FLOWS)
-) -> Effect:
-    hosts = _two_hosts(blueprint, one, other)
+def _load(spec: LabSpec, one: str, other: str, mbps: str, flows: str = str(LOAD_FLOWS)) -> Effect:
+    hosts = _two_hosts(spec, one, other)
     how = *hosts, number(mbps, 0.01, MAX_LOAD_MBPS), int(number(flows, 1, MAX_FLOWS))
     return lambda lab: lab.load(*how)
 
 
-def _two_hosts(blueprint: Blueprint, one: str, other: str) -> tuple[str, str]:
-    if blueprint.host(one) == blueprint.host(other):
+def _two_hosts(spec: LabSpec, one: str, other: str) -> tuple[str, str]:
+    if spec.host(one) == spec.host(other):
         raise InputError("traffic from a host to itself never reaches a switch.")
-    return blueprint.host(one), blueprint.host(other)
+    return spec.host(one), spec.host(other)
 
 
-def _controller(blueprint: Blueprint, verb: str, domain: str | None = None) -> Effect:
+def _controller(spec: LabSpec, verb: str, domain: str | None = None) -> Effect:
     if verb not in ("kill", "start"):
         raise InputError(f'expected "controller kill" or "controller start", not "{verb}".')
-    meant = (blueprint.domain(domain),) if domain else blueprint.controlled
+    meant = (spec.domain(domain),) if domain else spec.controlled
     return lambda lab: [getattr(lab.controllers[each], verb)() for each in meant]
 
 
@@ -106,7 +102,7 @@ COMMANDS: Mapping[str, Command] = {
 }
 
 
-def parse_action(text: str, blueprint: Blueprint) -> Action:
+def parse_action(text: str, spec: LabSpec) -> Action:
     """Checks every name and number, so that nothing is found wrong half way through a script."""
     try:
         verb, *words = shlex.split(text, comments=True) or [""]
@@ -118,7 +114,7 @@ def parse_action(text: str, blueprint: Blueprint) -> Action:
     most = len(words) if usage[-1].endswith("...") else len(usage)
     if not sum(not word.startswith("[") for word in usage) <= len(words) <= most:
         raise InputError(f"expected: {verb} {COMMANDS[verb].usage}")
-    return Action(shlex.join([verb, *words]), COMMANDS[verb].prepare(blueprint, *words))
+    return Action(shlex.join([verb, *words]), COMMANDS[verb].prepare(spec, *words))
 
 
 def number(text: str, least: float, most: float) -> float:

@@ -23,7 +23,7 @@ SURVIVED_BELOW = 0.25
 
 
 @dataclass(frozen=True)
-class Scene:
+class Subject:
     source: str
     target: str
     conduit: tuple[str, ...]
@@ -37,37 +37,37 @@ class Demo:
 
     def run(self) -> Json:
         lab, tell = self._lab, self._tell
-        scene = set_scene(lab.blueprint.topology, lab.controller.get("paths")["pairs"])
-        stream = lab.stream(scene.source, scene.target)
-        tell(f"\n{scene.source} sends {stream.rate_pps} packets a second to {scene.target}.")
+        subject = find_subject(lab.spec.topology, lab.controller.get("paths")["pairs"])
+        stream = lab.stream(subject.source, subject.target)
+        tell(f"\n{subject.source} sends {stream.rate_pps} packets a second to {subject.target}.")
         tell("With no history to go by, the controller chose disjoint working paths:")
-        before = self._show_paths(scene)
-        tell(f"No map shows that {_listed(scene.conduit)} run through one conduit.")
+        before = self._show_paths(subject)
+        tell(f"No map shows that {_listed(subject.conduit)} run through one conduit.")
 
         tell("\n1. The controller is killed and the conduit is cut. Disjoint paths are no help.")
         lab.controller.kill()
-        self._cut(scene, stream, watched=False)
+        self._cut(subject, stream, watched=False)
 
         tell(f"\n2. The controller is back, and sees the conduit cut {CUTS_SEEN} times.")
         lab.start_controller()
         for _ in range(CUTS_SEEN):
-            self._cut(scene, stream, watched=True)
+            self._cut(subject, stream, watched=True)
         learned = lab.controller.get("risks")["risks"]
         for group in learned:
             tell(f"It has learned that {_listed(group['links'])} fail together.")
         tell("The paths are now:")
-        after = self._show_paths(scene)
+        after = self._show_paths(subject)
 
         tell("\n3. The controller is killed again, and the conduit is cut again.")
         lab.controller.kill()
-        survived = self._cut(scene, stream, watched=False)
+        survived = self._cut(subject, stream, watched=False)
         tell(
             "\nThe switches kept the traffic flowing alone."
             if survived
             else "\nThe traffic stopped."
         )
         return {
-            **asdict(scene),
+            **asdict(subject),
             "paths_before": before,
             "paths_after": after,
             "learned": learned,
@@ -75,12 +75,12 @@ class Demo:
             "survived": survived,
         }
 
-    def _cut(self, scene: Scene, stream: Stream, watched: bool) -> bool:
+    def _cut(self, subject: Subject, stream: Stream, watched: bool) -> bool:
         start = stream.mark()
-        self._lab.failures.cut(*scene.conduit)
+        self._lab.failures.cut(*subject.conduit)
         time.sleep(CUT_S)
         loss = stream.loss(start)
-        self._lab.failures.restore(*scene.conduit)
+        self._lab.failures.restore(*subject.conduit)
         mended = stream.mark()
         survived = loss.lost < SURVIVED_BELOW * loss.sent
         self._cuts.append({"controller": watched, "survived": survived, **asdict(loss)})
@@ -97,20 +97,22 @@ class Demo:
             self._lab.controller.wait_until_converged()
         return survived
 
-    def _show_paths(self, scene: Scene) -> list[Json]:
-        (pair,) = self._lab.controller.get("paths", source=scene.source, target=scene.target)[
+    def _show_paths(self, subject: Subject) -> list[Json]:
+        (pair,) = self._lab.controller.get("paths", source=subject.source, target=subject.target)[
             "pairs"
         ]
         for path in pair["paths"]:
             fate = (
-                "through the conduit" if set(path["links"]) & set(scene.conduit) else "CLEAR of it"
+                "through the conduit"
+                if set(path["links"]) & set(subject.conduit)
+                else "CLEAR of it"
             )
             self._tell(f"   {path['role']:8}{' > '.join(path['switches'])}  ({fate})")
         paths: list[Json] = pair["paths"]
         return paths
 
 
-def set_scene(topology: Topology, pairs: list[Json]) -> Scene:
+def find_subject(topology: Topology, pairs: list[Json]) -> Subject:
     """A pair with disjoint paths, and links at one site that cut them all but not the map."""
     by_length = sorted(
         pairs, key=lambda pair: -len(pair["paths"][0]["links"]) if pair["paths"] else 0
@@ -121,7 +123,7 @@ def set_scene(topology: Topology, pairs: list[Json]) -> Scene:
                 rest = topology.keeping(topology.links.keys() - set(conduit))
                 graph = networkx.Graph(link.ends for link in rest.links.values())
                 if networkx.has_path(graph, pair["source"], pair["target"]):
-                    return Scene(pair["source"], pair["target"], conduit)
+                    return Subject(pair["source"], pair["target"], conduit)
     raise InputError(
         f"{topology.name}: there is no place for a conduit that stops a pair's paths and still "
         "leaves another way. Try a denser map, such as topozoo/AttMpls."

@@ -6,14 +6,14 @@ from typing import Any
 from mininet_topos import ovs
 from mininet_topos.isolation import run
 from mininet_topos.queues import Queues
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 
 
 class Failures:
     """A link is down while anything that covers it is cut: itself, a risk, or a switch."""
 
-    def __init__(self, blueprint: Blueprint, net: Any, queues: Queues) -> None:
-        self._blueprint = blueprint
+    def __init__(self, spec: LabSpec, net: Any, queues: Queues) -> None:
+        self._spec = spec
         self._net = net
         self._queues = queues
         self._cut: set[str] = set()
@@ -21,13 +21,13 @@ class Failures:
 
     def cut(self, *names: str) -> None:
         """A cut switch also loses its rules and its controller, as in a power cut."""
-        self._change_to(self._cut | {self._blueprint.part(name) for name in names})
+        self._change_to(self._cut | {self._spec.part(name) for name in names})
 
     def restore(self, *names: str) -> None:
         """Undo a cut, a silence or a loss."""
         for name in names:
             self._queues.change(name, silent=False, loss=0.0)
-        self._change_to(self._cut - {self._blueprint.part(name) for name in names})
+        self._change_to(self._cut - {self._spec.part(name) for name in names})
 
     def silence(self, name: str, sender: str | None = None) -> None:
         """Drop all frames while the ports stay up: both ways, or only those that `sender` sends."""
@@ -51,7 +51,7 @@ class Failures:
         commands += [f"link set {interface} up" for interface in before if interface not in after]
         run("ip", "-batch", "-", text="\n".join(commands))
         for switch in (cut ^ self._cut) & self._switches():
-            bridge = self._blueprint.bridge(switch)
+            bridge = self._spec.bridge(switch)
             if switch in cut:
                 self._controllers[bridge] = run("ovs-vsctl", "get-controller", bridge).split()
                 run("ovs-vsctl", "del-controller", bridge)  # which also empties its tables
@@ -61,14 +61,14 @@ class Failures:
 
     def _dead_interfaces(self, cut: set[str]) -> list[str]:
         """One end is enough: the other loses its carrier, and the group goes down the sooner."""
-        links = sorted({link for part in cut for link in self._blueprint.topology.links_of(part)})
-        hosts = (host for host, at in self._blueprint.hosts.items() if at in cut & self._switches())
+        links = sorted({link for part in cut for link in self._spec.topology.links_of(part)})
+        hosts = (host for host, at in self._spec.hosts.items() if at in cut & self._switches())
         edge = (self._net[host].defaultIntf().link.intf2.name for host in hosts)
         return [*(self._interfaces(link)[0] for link in links), *edge]
 
     def _switches(self) -> set[str]:
-        topology = self._blueprint.topology
+        topology = self._spec.topology
         return set(topology.switches) - {*topology.links, *topology.risks}
 
     def _interfaces(self, link: str) -> list[str]:
-        return list(self._blueprint.interfaces(link).values())
+        return list(self._spec.interfaces(link).values())

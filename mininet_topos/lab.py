@@ -21,7 +21,7 @@ from mininet_topos.custom import LayoutTopo
 from mininet_topos.failures import Failures
 from mininet_topos.isolation import network_of, require_inside, run
 from mininet_topos.queues import Queues
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, LOAD_FRAME_BYTES, Stream
 from mininet_topos.waiting import wait_for
 
@@ -33,7 +33,7 @@ class Lab:
 
     def __init__(
         self,
-        blueprint: Blueprint,
+        spec: LabSpec,
         arguments: Sequence[str] = (),
         link_mtu: int = DEFAULT_MTU,
         bfd_ms: int | None = None,
@@ -42,19 +42,19 @@ class Lab:
     ) -> None:
         """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3."""
         require_inside()
-        self.blueprint = blueprint
+        self.spec = spec
         self.streams: list[Stream] = []
         self._link_mtu, self._bfd_ms, self._openflow = link_mtu, bfd_ms, openflow
         self._connected = False
         self._resources = ExitStack()
         self.folder = Path(self._resources.enter_context(tempfile.TemporaryDirectory(dir="/run")))
-        if blueprint.domains:
+        if spec.domains:
             etcd.check_installed()
             self.etcd = etcd.EtcdProcess(self.folder)
             self._resources.callback(self.etcd.kill)
         #: By domain, or under None where there is only one.
         self.controllers: dict[str | None, ControllerProcess] = {}
-        for domain in blueprint.controlled:
+        for domain in spec.controlled:
             self._add_controller(domain, arguments, state)
 
     def __enter__(self) -> "Lab":
@@ -64,7 +64,7 @@ class Lab:
             self.net = self._mininet()
             resources.callback(self._stop)
             self._configure()
-            self.failures = Failures(self.blueprint, self.net, Queues(self.blueprint, self.netem))
+            self.failures = Failures(self.spec, self.net, Queues(self.spec, self.netem))
             self._resources = resources.pop_all()
         return self
 
@@ -75,7 +75,7 @@ class Lab:
 
     @property
     def description(self) -> str:
-        layout = self.blueprint.layout
+        layout = self.spec.layout
         datapath = "kernel" if self.kernel_datapath else "userspace"
         delays = (
             "link delays by netem" if self.netem else "no link delays (this kernel has no netem)"
@@ -98,13 +98,13 @@ class Lab:
     def connect(self, targets: Sequence[str] = ()) -> None:
         """To these addresses, or else each switch to its own controller."""
         for domain, controller in self.controllers.items():
-            bridges = map(self.blueprint.bridge, self.blueprint.switches_of(domain))
+            bridges = map(self.spec.bridge, self.spec.switches_of(domain))
             ovs.set_controllers(bridges, targets or [f"tcp:{controller.listen}"])
         self._connected = True
 
     def start_controller(self) -> None:
         """Start each, and wait until it knows its whole network and has installed its paths."""
-        blueprint, controllers = self.blueprint, self.controllers
+        spec, controllers = self.spec, self.controllers
         for controller in controllers.values():
             controller.start()
         if not self._connected:  # a switch that is turned away waits seconds before it tries again
@@ -112,15 +112,15 @@ class Lab:
                 controller.wait_until_started()
             self.connect()
         for domain, controller in controllers.items():
-            switches, links = blueprint.switches_of(domain), blueprint.declared(domain).links
+            switches, links = spec.switches_of(domain), spec.declared(domain).links
             controller.wait_until_converged(switches=len(switches), links=len(links))
         ovs.widen_buffers(self.switch_pid)  # the socket that it sends on exists only now
         for host in self.net.hosts:
             announce(host)
         for domain, controller in controllers.items():
-            own = set(blueprint.switches_of(domain))
-            controller.wait_until_converged(hosts=sum(at in own for at in blueprint.layout.hosts))
-        if blueprint.domains:
+            own = set(spec.switches_of(domain))
+            controller.wait_until_converged(hosts=sum(at in own for at in spec.layout.hosts))
+        if spec.domains:
             self.wait_until_domains_agree()
 
     def wait_until_domains_agree(self, **counts: int) -> None:
@@ -140,7 +140,7 @@ class Lab:
         wait_for(agreed, "the domains to agree", timeout_s=120, every_s=0.1)
 
     def host(self, name: str) -> Any:
-        return self.net[self.blueprint.host(name)]
+        return self.net[self.spec.host(name)]
 
     def load(self, source: str, target: str, mbps: float, flows: int = LOAD_FLOWS) -> Stream:
         """Start numbered traffic of large packets, in many flows."""
@@ -168,7 +168,7 @@ class Lab:
         number = len(self.controllers)
         folder = self.folder / f"domain{number}" if domain else self.folder
         folder.mkdir(exist_ok=True)
-        (folder / "topology.json").write_text(json.dumps(to_data(self.blueprint.declared(domain))))
+        (folder / "topology.json").write_text(json.dumps(to_data(self.spec.declared(domain))))
         member = [f"--domain={domain}", f"--etcd={etcd.ADDRESS}"] if domain else []
         arguments = [f"--topology={folder}/topology.json", *member, *arguments]
         controller = self.controllers[domain] = ControllerProcess(folder, arguments, number)
@@ -181,15 +181,15 @@ class Lab:
         datapath = "kernel" if self.kernel_datapath else "user"
         versions = self._openflow and f"OpenFlow{self._openflow.replace('.', '')}"
         return Mininet(
-            LayoutTopo(self.blueprint.layout),
+            LayoutTopo(self.spec.layout),
             switch=partial(OVSSwitch, datapath=datapath, protocols=versions, batch=True),
             controller=None,
             autoSetMacs=True,
         )
 
     def _configure(self) -> None:
-        links = self.blueprint.topology.links
-        interfaces = [name for link in links for name in self.blueprint.interfaces(link).values()]
+        links = self.spec.topology.links
+        interfaces = [name for link in links for name in self.spec.interfaces(link).values()]
         if self._link_mtu != DEFAULT_MTU:
             commands = (f"link set {name} mtu {self._link_mtu}" for name in interfaces)
             run("ip", "-batch", "-", text="\n".join(commands))

@@ -41,19 +41,19 @@ class Prompt(CLI):
 
     def do_names(self, _: str) -> None:
         """List the switches with their bridges and hosts, then the links and the risk groups."""
-        blueprint = self._lab.blueprint
-        for switch in blueprint.topology.switches:
-            hosts = " ".join(host for host, at in blueprint.hosts.items() if at == switch)
-            print(f"switch {switch}: {blueprint.bridge(switch)} {hosts}")
-        for link in blueprint.topology.links:
-            print(f"link {link}: {' '.join(blueprint.interfaces(link).values())}")
-        for risk, links in blueprint.topology.risk_groups.items():
+        spec = self._lab.spec
+        for switch in spec.topology.switches:
+            hosts = " ".join(host for host, at in spec.hosts.items() if at == switch)
+            print(f"switch {switch}: {spec.bridge(switch)} {hosts}")
+        for link in spec.topology.links:
+            print(f"link {link}: {' '.join(spec.interfaces(link).values())}")
+        for risk, links in spec.topology.risk_groups.items():
             print(f"risk {risk}: {', '.join(sorted(links))}")
 
     def do_domain(self, name: str) -> None:
         """Choose the domain whose controller `status`, `log` and the like are about."""
         try:
-            self._controller = self._lab.controllers[self._lab.blueprint.domain(name.strip())]
+            self._controller = self._lab.controllers[self._lab.spec.domain(name.strip())]
         except FatewiseError as error:
             print(error)
 
@@ -88,12 +88,12 @@ class Prompt(CLI):
 
     def _perform(self, verb: str, line: str) -> None:
         try:
-            self._journal.perform(parse_action(f"{verb} {line}", self._lab.blueprint))
+            self._journal.perform(parse_action(f"{verb} {line}", self._lab.spec))
         except FatewiseError as error:
             print(error)
 
     def _complete(self, text: str, *_: object) -> list[str]:
-        topology = self._lab.blueprint.topology
+        topology = self._lab.spec.topology
         return [
             n for n in (*topology.risks, *topology.switches, *topology.links) if n.startswith(text)
         ]

@@ -6,7 +6,7 @@ from typing import Any
 
 from controller_app.errors import InputError
 from mininet_topos.isolation import run
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 
 #: A link with no more capacity than this is shaped to it. The lab cannot fill a faster one.
 MOST_SHAPED_MBPS = 1000
@@ -44,21 +44,21 @@ class _Way:
 
 
 class Queues:
-    def __init__(self, blueprint: Blueprint, delayed: bool) -> None:
-        self._blueprint = blueprint
+    def __init__(self, spec: LabSpec, delayed: bool) -> None:
+        self._spec = spec
         self._ways: dict[str, _Way] = {}  # by the interface that sends
         wanted = {}
-        for link in blueprint.topology.links.values():
+        for link in spec.topology.links.values():
             shaped = link.capacity_mbps and link.capacity_mbps <= MOST_SHAPED_MBPS
             delay_ms = round(link.latency_ms, 3) if delayed else None
-            for interface in blueprint.interfaces(link.id).values():
+            for interface in spec.interfaces(link.id).values():
                 self._ways[interface] = _Way(None, None)
                 wanted[interface] = _Way(delay_ms, link.capacity_mbps if shaped else None)
         self._change_to(wanted)
 
     def change(self, name: str, sender: str | None = None, **how: Any) -> None:
         """Of a link, a switch or a risk: both ways, or only what `sender` sends."""
-        interfaces = sending_interfaces(self._blueprint, name, sender)
+        interfaces = sending_interfaces(self._spec, name, sender)
         self._change_to({each: replace(self._ways[each], **how) for each in interfaces})
 
     def _change_to(self, ways: dict[str, _Way]) -> None:
@@ -77,13 +77,13 @@ class Queues:
             yield f"filter replace dev {interface} egress prio 1 handle 1 {program}"
 
 
-def sending_interfaces(blueprint: Blueprint, name: str, sender: str | None) -> set[str]:
-    links = blueprint.topology.links_of(blueprint.part(name))
-    only = sender and blueprint.part(sender)
+def sending_interfaces(spec: LabSpec, name: str, sender: str | None) -> set[str]:
+    links = spec.topology.links_of(spec.part(name))
+    only = sender and spec.part(sender)
     found = {
         interface
         for link in links
-        for switch, interface in blueprint.interfaces(link).items()
+        for switch, interface in spec.interfaces(link).items()
         if only in (None, switch)
     }
     if sender and not found:

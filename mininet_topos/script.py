@@ -8,7 +8,7 @@ from typing import NamedTuple
 from controller_app.errors import InputError
 from controller_app.formats.text import read_text
 from mininet_topos.actions import Action, Journal, number, parse_action
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 
 MAX_SCRIPT_MB = 1
 MAX_SCRIPT_S = 7 * 86400
@@ -21,7 +21,7 @@ class Script(NamedTuple):
     end_s: float
 
 
-def read_script(path: Path, blueprint: Blueprint) -> Script:
+def read_script(path: Path, spec: LabSpec) -> Script:
     steps: list[tuple[float, Action]] = []
     end_s = None
     for line_number, line in enumerate(read_text(path, MAX_SCRIPT_MB).split("\n"), start=1):
@@ -37,7 +37,7 @@ def read_script(path: Path, blueprint: Blueprint) -> Script:
             if command.partition("#")[0].strip() == "end":
                 end_s = at_s
             else:
-                steps.append((at_s, parse_action(command, blueprint)))
+                steps.append((at_s, parse_action(command, spec)))
         except InputError as error:
             raise InputError(f"{path}, line {line_number}: {error}") from None
     if not steps:

@@ -13,7 +13,7 @@ MAX_SWITCHES = 500
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class LabSpec:
     layout: Layout
     #: With the dpids and ports that the lab uses.
     topology: Topology
@@ -21,7 +21,7 @@ class Blueprint:
     hidden: frozenset[str] = frozenset()
 
     @classmethod
-    def load(cls, source: str) -> "Blueprint":
+    def load(cls, source: str) -> "LabSpec":
         """A built-in topology such as "ring,6", a topohub name, or a file."""
         name, *sizes = source.split(",")
         if name not in BUILT_IN:
@@ -46,7 +46,7 @@ class Blueprint:
         return cls.of(layout, source)
 
     @classmethod
-    def of(cls, layout: Layout, name: str = "the lab") -> "Blueprint":
+    def of(cls, layout: Layout, name: str = "the lab") -> "LabSpec":
         ids = numbered("-".join(ends) for ends in layout.links)
         links = {
             id_: Link(
@@ -64,7 +64,7 @@ class Blueprint:
         return cls._wired(layout, topology).hiding_risks()
 
     @classmethod
-    def _wired(cls, layout: Layout, topology: Topology) -> "Blueprint":
+    def _wired(cls, layout: Layout, topology: Topology) -> "LabSpec":
         if len(layout.switches) > MAX_SWITCHES:
             raise InputError(f"{topology.name}: the lab holds at most {MAX_SWITCHES} switches.")
         switches = {
@@ -75,10 +75,10 @@ class Blueprint:
         links = {link.id: replace(link, ports=ports) for link, ports in wiring}
         return cls(layout, replace(topology, switches=switches, links=links))
 
-    def hiding_risks(self) -> "Blueprint":
+    def hiding_risks(self) -> "LabSpec":
         return replace(self, hidden=frozenset(self.topology.risks))
 
-    def flat(self) -> "Blueprint":
+    def flat(self) -> "LabSpec":
         """The same network, for one controller."""
         switches = {name: replace(s, domain=None) for name, s in self.topology.switches.items()}
         return replace(

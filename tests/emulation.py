@@ -15,15 +15,15 @@ LOCAL, LIVE, LINK_DOWN = 0xFFFFFFFE, 4, 1
 
 
 class Network:
-    def __init__(self, blueprint):
-        self.cables = cables_of(blueprint)
+    def __init__(self, spec):
+        self.cables = cables_of(spec)
         self.far_end = {a: b for cable in self.cables.values() for a, b in cable.hops}
-        self.host_ports = list(host_ports_of(blueprint).values())
+        self.host_ports = list(host_ports_of(spec).values())
         self.down, self.received = set(), Counter()
         ports = sorted([*self.far_end, *self.host_ports])
         self.switches = {
             switch.dpid: Switch(self, switch.dpid, [p for p in ports if p.dpid == switch.dpid])
-            for switch in blueprint.topology.switches.values()
+            for switch in spec.topology.switches.values()
         }
 
     async def connect(self, port):

@@ -20,7 +20,7 @@ from controller_app.web.api import create_api
 from controller_app.web.backend import Backend, Scene, SwitchFacts
 from controller_app.web.events import Events
 from mininet_topos.custom import Layout
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 
 START = 1_800_000_000.0
 
@@ -36,17 +36,17 @@ LADDER = layout("w-a1 a1-a2 a2-e w-b1 b1-b2 b2-e w-c1 c1-c2 c2-e", hosts="w e")
 UNEQUAL = layout("w-a a-e w-b1 b1-b2 b2-e w-c1 c1-c2 c2-c3 c3-e", hosts="w e")
 
 
-def cables_of(blueprint):
-    dpid = {name: switch.dpid for name, switch in blueprint.topology.switches.items()}
+def cables_of(spec):
+    dpid = {name: switch.dpid for name, switch in spec.topology.switches.items()}
     return {
         link.id: Cable.between(*map(Port, map(dpid.get, link.ends), link.ports))
-        for link in blueprint.topology.links.values()
+        for link in spec.topology.links.values()
     }
 
 
-def host_ports_of(blueprint):
-    dpids = (blueprint.topology.switches[name].dpid for name in blueprint.layout.hosts)
-    return dict(zip(blueprint.hosts, map(Port, dpids, blueprint.layout.ports()[1]), strict=True))
+def host_ports_of(spec):
+    dpids = (spec.topology.switches[name].dpid for name in spec.layout.hosts)
+    return dict(zip(spec.hosts, map(Port, dpids, spec.layout.ports()[1]), strict=True))
 
 
 def mac(number):
@@ -60,9 +60,9 @@ def broadcast_from(address):
 class Simulation:
     def __init__(self, layout, connect=True, speed_mbps=10, **options):
         self.speed_mbps = speed_mbps
-        self.blueprint = Blueprint.of(layout)
-        self.cables = cables_of(self.blueprint)
-        self.host_ports = host_ports_of(self.blueprint)
+        self.spec = LabSpec.of(layout)
+        self.cables = cables_of(self.spec)
+        self.host_ports = host_ports_of(self.spec)
         self.ports = {*self.host_ports.values(), *(p for c in self.cables.values() for p in c)}
         self.down = set()
         self.delay_s = {}
@@ -80,7 +80,7 @@ class Simulation:
         ).test_client()
         self._under_way = []
         if connect:
-            self.connect(*self.blueprint.topology.switches)
+            self.connect(*self.spec.topology.switches)
             self.converge()
 
     def restart(self, away_s, connect=True, **options):
@@ -89,7 +89,7 @@ class Simulation:
         self.start(memory, connect, **options)
 
     def dpid(self, name):
-        return self.blueprint.topology.switches[name].dpid
+        return self.spec.topology.switches[name].dpid
 
     def end(self, link, switch):
         return next(port for port in self.cables[link] if port.dpid == self.dpid(switch))

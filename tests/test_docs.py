@@ -13,7 +13,7 @@ from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from mininet_topos import isolation
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.served import serving
 from tests.simulation import Simulation, mac
 
@@ -67,7 +67,7 @@ def commands(page):
 def controller():
     """The port of a simulated controller of the example network, with two hosts."""
     sim = Simulation(
-        Blueprint.load(str(ROOT / "examples/net.yaml")).layout._replace(hosts=["ams", "vie"]),
+        LabSpec.load(str(ROOT / "examples/net.yaml")).layout._replace(hosts=["ams", "vie"]),
         speed_mbps=100,
     )
     for number, port in enumerate(sim.host_ports.values(), start=1):

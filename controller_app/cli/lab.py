@@ -67,7 +67,7 @@ def lab(
     from mininet_topos.prompt import HINT, Prompt
     from mininet_topos.relay import Relay
     from mininet_topos.script import play, read_script
-    from mininet_topos.spec import Blueprint
+    from mininet_topos.spec import LabSpec
 
     # Whatever is wrong with the input is said before the network is built.
     arguments = opt.as_arguments(replace(options, settings=settings))
@@ -76,17 +76,17 @@ def lab(
     check_choice("framework", framework, opt.FRAMEWORKS)
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
-    blueprint = Blueprint.load(topology).flat() if flat else Blueprint.load(topology)
-    timed = script and read_script(script, blueprint)
+    spec = LabSpec.load(topology).flat() if flat else LabSpec.load(topology)
+    timed = script and read_script(script, spec)
     arguments.append(f"--framework={framework}")
 
-    isolation.check_neighbour_table(len(blueprint.hosts))
-    relays = [Relay(http_port), *(Relay(None, n) for n in range(1, len(blueprint.domains)))]
+    isolation.check_neighbour_table(len(spec.hosts))
+    relays = [Relay(http_port), *(Relay(None, n) for n in range(1, len(spec.domains)))]
     isolation.enter()
     for relay in relays:
         relay.start()
-    blueprint = blueprint.hiding_risks() if hide_risks else blueprint
-    with Lab(blueprint, arguments, mtu, bfd, openflow, state) as running:
+    spec = spec.hiding_risks() if hide_risks else spec
+    with Lab(spec, arguments, mtu, bfd, openflow, state) as running:
         tell(f"{topology}: {running.description}.")
         running.start_controller()
         for domain, relay in zip(running.controllers, relays, strict=True):
@@ -118,14 +118,14 @@ def demo(
     from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
     from mininet_topos.lab import Lab
     from mininet_topos.relay import Relay
-    from mininet_topos.spec import Blueprint
+    from mininet_topos.spec import LabSpec
 
-    blueprint = Blueprint.load(topology).flat().hiding_risks()
+    spec = LabSpec.load(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)
     relay = Relay(http_port)
     isolation.enter()
     relay.start()
-    with Lab(blueprint, CONTROLLER_ARGUMENTS) as running:
+    with Lab(spec, CONTROLLER_ARGUMENTS) as running:
         narrate(f"{topology}: {running.description}.")
         running.start_controller()
         narrate(f"The dashboard is at http://{relay.address}/")

@@ -8,7 +8,7 @@ from statistics import fmean
 from controller_app.errors import Conflict
 from controller_app.routing.bandwidth.accounts import FAILURES
 from controller_app.routing.bandwidth.requests import Request
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.simulation import Simulation, mac
 
@@ -18,7 +18,7 @@ CAPACITY_MBPS = 4000
 
 
 def main():
-    sim = Simulation(Blueprint.load("sndlib/germany50").layout, speed_mbps=CAPACITY_MBPS).announce()
+    sim = Simulation(LabSpec.load("sndlib/germany50").layout, speed_mbps=CAPACITY_MBPS).announce()
     controller, random, ports = sim.controller, Random(0), count(1)
 
     def attempt():

@@ -5,14 +5,14 @@ import time
 
 from mininet_topos import isolation
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.lab.chaos import ARGUMENTS, Chaos
 
 
 def main(events=500, seed=0):
     isolation.enter()
-    with Lab(Blueprint.load("topozoo/Abilene"), ARGUMENTS) as lab:
+    with Lab(LabSpec.load("topozoo/Abilene"), ARGUMENTS) as lab:
         lab.start_controller()
         chaos, started = Chaos(lab, seed), time.monotonic()
         try:

@@ -10,7 +10,7 @@ from statistics import median
 from mininet_topos import isolation
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, report
 from tests.lab.wire import busy_links, flowing, outages, settle, until_all_is_stable
@@ -30,8 +30,8 @@ def silences_ms(lab, stream, alive):
     """The losses to silencing the stream's last link, one way."""
     losses = []
     for _ in range(FAILURES):
-        (link,) = lab.blueprint.topology.links_at[TARGET].intersection(busy_links(lab, stream))
-        (sender,) = set(lab.blueprint.topology.links[link].ends) - {TARGET}
+        (link,) = lab.spec.topology.links_at[TARGET].intersection(busy_links(lab, stream))
+        (sender,) = set(lab.spec.topology.links[link].ends) - {TARGET}
         mark = stream.mark()
         lab.failures.silence(link, sender)
         flowing(stream, packets=1000)
@@ -48,7 +48,7 @@ def silences_ms(lab, stream, alive):
 
 def silence_rows():
     for name, bfd_ms, limit_ms in (("probes", None, 1000), ("20 ms BFD, no controller", 20, 80)):
-        with Lab(Blueprint.load("topozoo/Abilene"), ["--stable-after=0.5"], bfd_ms=bfd_ms) as lab:
+        with Lab(LabSpec.load("topozoo/Abilene"), ["--stable-after=0.5"], bfd_ms=bfd_ms) as lab:
             lab.start_controller()
             stream = lab.stream(SOURCE, TARGET)
             if bfd_ms:
@@ -60,9 +60,9 @@ def silence_rows():
 
 
 def soak_rows():
-    with Lab(Blueprint.load("topozoo/Geant2012")) as lab:
+    with Lab(LabSpec.load("topozoo/Geant2012")) as lab:
         lab.start_controller()
-        hosts = list(lab.blueprint.hosts)
+        hosts = list(lab.spec.hosts)
         partners = zip(hosts, hosts[17:] + hosts[:17], strict=True)
         streams = [lab.load(*pair, mbps=0.5, flows=32) for pair in partners]
         pids = lab.controller.process.pid, lab.switch_pid

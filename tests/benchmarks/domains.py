@@ -30,7 +30,7 @@ from controller_app.studies.simulated_domains import Rehearsal
 from mininet_topos import isolation
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.lab.test_domains import at_rest, with_repair
 from tests.lab.wire import flowing, settle
@@ -52,11 +52,7 @@ def frames_sent(lab):
     sent = {
         i["ifname"]: i["stats64"]["tx"]["bytes"] for i in json.loads(run("ip", "-s", "-j", "link"))
     }
-    ends = (
-        (k, *end)
-        for k in lab.blueprint.topology.links
-        for end in lab.blueprint.interfaces(k).items()
-    )
+    ends = ((k, *end) for k in lab.spec.topology.links for end in lab.spec.interfaces(k).items())
     return Counter({(link, switch): sent[name] / FRAME_BYTES for link, switch, name in ends})
 
 
@@ -86,7 +82,7 @@ def one_failure(lab, stream, link, back, how):
 def in_the_lab():
     isolation.enter()
     arguments = ["--stable-after=0.2", "--splits=even", "--paths=1", "--strategy=shortest"]
-    with Lab(Blueprint.load("domains"), arguments) as lab:
+    with Lab(LabSpec.load("domains"), arguments) as lab:
         (lab.folder / "run.yaml").write_text("repair: border")
         for controller in lab.controllers.values():
             controller.arguments.append(f"--config={lab.folder}/run.yaml")

@@ -6,7 +6,7 @@ from statistics import median
 
 from mininet_topos import isolation
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import udp_socket
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
@@ -23,7 +23,7 @@ def lost_ms(lab, stream, switch, alive):
     """The median loss to a cut of the link that the stream takes at this switch."""
     losses = []
     for _ in range(CUTS):
-        (link,) = lab.blueprint.topology.links_at[switch].intersection(busy_links(lab, stream))
+        (link,) = lab.spec.topology.links_at[switch].intersection(busy_links(lab, stream))
         mark = stream.mark()
         lab.failures.cut(link)
         flowing(stream, packets=500)
@@ -83,7 +83,7 @@ def time_to_connect_s(lab):
 
 def main():
     isolation.enter()
-    with Lab(Blueprint.of(LADDER), ARGUMENTS) as lab:
+    with Lab(LabSpec.of(LADDER), ARGUMENTS) as lab:
         print(f"Ladder: {lab.description}; medians of {CUTS} cuts")
         lab.start_controller()
         rows = list(failover_rows(lab, "Ladder", "w", "e", limit_ms=20))
@@ -92,7 +92,7 @@ def main():
         rows.append(("Ladder: a moved host is reached", f"{moved_s:.2f} s", "1 s", moved_s <= 1))
 
     started = time.monotonic()
-    with Lab(Blueprint.load("topozoo/Geant2012"), ARGUMENTS) as lab:
+    with Lab(LabSpec.load("topozoo/Geant2012"), ARGUMENTS) as lab:
         built_s = time.monotonic() - started
         converged_s, connected_s = time_to_connect_s(lab)
         measured = f"{connected_s:.1f} s, {connected_s / built_s:.1f} x building"

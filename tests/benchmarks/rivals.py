@@ -85,7 +85,7 @@ class Faucet:
                 session.trust_env = False
                 metrics = session.get("http://127.0.0.1:9302/", timeout=5).text
                 states = re.findall(r"^port_stack_state{.*} (\S+)", metrics, re.MULTILINE)
-                return states == [self.STACK_PORT_UP] * 2 * len(self._lab.blueprint.topology.links)
+                return states == [self.STACK_PORT_UP] * 2 * len(self._lab.spec.topology.links)
 
         wait_for(all_up, "Faucet's stack", timeout_s=120, every_s=0.5)
         time.sleep(3)  # it has no signal for having learned the hosts again
@@ -95,22 +95,22 @@ class Faucet:
         self.process.wait()
 
     def _configuration(self):
-        blueprint = self._lab.blueprint
+        spec = self._lab.spec
         dps = {
             name: {"dp_id": switch.dpid, "hardware": "Open vSwitch", "interfaces": {}}
-            for name, switch in blueprint.topology.switches.items()
+            for name, switch in spec.topology.switches.items()
         }
-        for link in blueprint.topology.links.values():
+        for link in spec.topology.links.values():
             ends = list(zip(link.ends, link.ports, strict=True))
             for (name, port), (far, far_port) in (ends, ends[::-1]):
                 tuning = {"max_lldp_lost": self.TUNED_TIMEOUT_S} if self._tuned else {}
                 dps[name]["interfaces"][port] = {"stack": {"dp": far, "port": far_port}, **tuning}
-        for name, port in zip(blueprint.layout.hosts, blueprint.layout.ports()[1], strict=True):
+        for name, port in zip(spec.layout.hosts, spec.layout.ports()[1], strict=True):
             dps[name]["interfaces"][port] = {"native_vlan": "hosts"}
         for dp in dps.values() if self._tuned else ():
             dp["fast_advertise_interval"] = 1
             dp["lldp_beacon"] = {"send_interval": 1, "max_per_interval": 100}
-        dps[blueprint.layout.hosts[0]]["stack"] = {"priority": 1}
+        dps[spec.layout.hosts[0]]["stack"] = {"priority": 1}
         return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
 
 
@@ -133,22 +133,22 @@ class Floor:
         pass
 
     def _lay(self, first, second):
-        blueprint = self._lab.blueprint
+        spec = self._lab.spec
         source, *_, last, target = first
-        mac, group = self._lab.host(target).MAC(), blueprint.topology.switches[target].dpid
+        mac, group = self._lab.host(target).MAC(), spec.topology.switches[target].dpid
 
         def port(switch, towards):
-            link = blueprint.part(f"{switch}-{towards}")
-            return blueprint.interfaces(link)[switch].rpartition("eth")[2]
+            link = spec.part(f"{switch}-{towards}")
+            return spec.interfaces(link)[switch].rpartition("eth")[2]
 
         def flow(switch, match, action):
-            ofctl("add-flow", blueprint.bridge(switch), f"dl_dst={mac},{match},actions={action}")
+            ofctl("add-flow", spec.bridge(switch), f"dl_dst={mac},{match},actions={action}")
 
         def failover(switch, ahead, otherwise, how):
             buckets = (
                 f"bucket=watch_port:{ahead},output:{ahead},bucket=watch_port:{otherwise},{how}"
             )
-            ofctl("add-group", blueprint.bridge(switch), f"group_id={group},type=ff,{buckets}")
+            ofctl("add-group", spec.bridge(switch), f"group_id={group},type=ff,{buckets}")
             flow(switch, "priority=2", f"group:{group}")
 
         for way in (first, second):
@@ -159,7 +159,5 @@ class Floor:
         failover(source, port(source, first[1]), spare, f"output:{spare}")
         failover(last, port(last, target), port(last, first[-3]), "in_port")
         flow(source, f"priority=3,in_port={port(source, first[1])}", spare)
-        flow(
-            target, "priority=1", blueprint.layout.ports()[1][blueprint.layout.hosts.index(target)]
-        )
+        flow(target, "priority=1", spec.layout.ports()[1][spec.layout.hosts.index(target)])
         self._lab.host(source).setARP(self._lab.host(target).IP(), mac)

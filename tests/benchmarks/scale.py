@@ -14,7 +14,7 @@ from pathlib import Path
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
 from mininet_topos.controller import ControllerProcess
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, peak_mb, report
 from tests.emulation import Network
@@ -46,9 +46,9 @@ async def converge(controller, network, **counts):
 
 
 async def measure(source, folder, idle_s=5):
-    blueprint = Blueprint.load(source)
-    layout = blueprint.layout._replace(hosts=blueprint.layout.switches * HOSTS_PER_SWITCH)
-    network = Network(Blueprint.of(layout))
+    spec = LabSpec.load(source)
+    layout = spec.layout._replace(hosts=spec.layout.switches * HOSTS_PER_SWITCH)
+    network = Network(LabSpec.of(layout))
     controller = ControllerProcess(Path(folder), ["--listen=0", "--http=0"])
     whole = {"switches": len(layout.switches), "links": len(layout.links)}
     try:

@@ -16,7 +16,7 @@ from controller_app.planning.wording import Table
 from mininet_topos import isolation, ovs
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import peak_mb, report
 from tests.benchmarks.rivals import Fatewise, Faucet, Floor, install_faucet
@@ -78,16 +78,14 @@ class Trial:
 
     def _in_the_conduit(self):
         """A flow that is hashed onto the long way would have nothing to lose."""
-        while self._in_use("w") not in self.lab.blueprint.topology.risk_groups["conduit"]:
+        while self._in_use("w") not in self.lab.spec.topology.risk_groups["conduit"]:
             self.stream.stop()
             self.stream = self.lab.stream("w", "e")
         return "conduit"
 
     def _in_use(self, switch):
         return min(
-            self.lab.blueprint.topology.links_at[switch].intersection(
-                busy_links(self.lab, self.stream)
-            )
+            self.lab.spec.topology.links_at[switch].intersection(busy_links(self.lab, self.stream))
         )
 
     def _ms(self, choose, fail, times):
@@ -137,7 +135,7 @@ def _shown(figure):
 def main(*wanted):
     install_faucet()
     isolation.enter()
-    with Lab(Blueprint.of(NETWORK), ["--stable-after=0.2", "--splits=even"]) as lab:
+    with Lab(LabSpec.of(NETWORK), ["--stable-after=0.2", "--splits=even"]) as lab:
         rivals = {
             "floor": Floor(lab, *WAYS[:2]),
             "Fatewise": Fatewise(lab, "default"),

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mininet_topos import isolation
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.benchmarks.measuring import report
 
 PHASE_S = 45
@@ -36,7 +36,7 @@ def record(lab, streams, seconds):
 
 
 def unequal_paths(splits):
-    with Lab(Blueprint.load("ring,2"), [f"--splits={splits}"]) as lab:
+    with Lab(LabSpec.load("ring,2"), [f"--splits={splits}"]) as lab:
         lab.start_controller()
         losses, weights, streams = [], [], []
         for rates in RATES_MBPS:
@@ -49,11 +49,11 @@ def unequal_paths(splits):
 
 
 def shared_uplinks(splits):
-    with Lab(Blueprint.load("multihomed,4,2"), [f"--splits={splits}"]) as lab:
+    with Lab(LabSpec.load("multihomed,4,2"), [f"--splits={splits}"]) as lab:
         lab.start_controller()
         for provider, rate in UPLINKS_MBPS.items():
             lab.failures.shape(provider, rate)
-        streams = [lab.load(*pair, PAIR_MBPS) for pair in permutations(lab.blueprint.hosts, 2)]
+        streams = [lab.load(*pair, PAIR_MBPS) for pair in permutations(lab.spec.hosts, 2)]
         return record(lab, streams, SHARED_S)
 
 

@@ -50,7 +50,7 @@ def test_whatif_takes_a_controller_s_reservations(fatewise, served):
     sim, http = served
     sim.announce().reserve(1, 2, 6)
     Path("held.json").write_text(fatewise("reserve", http, "--json").out)
-    network = sim.blueprint.topology
+    network = sim.spec.topology
     thinner = network.with_capacities(dict.fromkeys(network.links, 10) | {"b1-b2": 5})
     Path("net.json").write_text(json.dumps(to_data(thinner)))
     whatif = "whatif", "net.json", "--reservations=held.json", "--json"

@@ -99,7 +99,7 @@ def test_a_round_trip_through_json_loses_nothing(ask, sim, fatewise):
 
     other = Simulation(conduit(), connect=False)
     other.now = sim.now + 100
-    other.connect(*other.blueprint.topology.switches)
+    other.connect(*other.spec.topology.switches)
     other.converge()
     with serving(other) as port:
         assert fatewise("history", "--import=all.json", f"--http={port}", "--json").json == {

@@ -14,10 +14,10 @@ from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
 from controller_app.studies.simulated_domains import Rehearsal
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.routing.domains.test_border_tables import network
 
-FIVE = Blueprint.load("domains")
+FIVE = LabSpec.load("domains")
 
 
 def five(**options):

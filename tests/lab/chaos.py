@@ -31,8 +31,8 @@ class Chaos:
     """The first two hosts have the traffic, and the last one roams. Their switches stay on."""
 
     def __init__(self, lab, seed):
-        self.lab, self.topology, self.random = lab, lab.blueprint.topology, Random(seed)
-        self.hosts = dict(lab.blueprint.hosts)
+        self.lab, self.topology, self.random = lab, lab.spec.topology, Random(seed)
+        self.hosts = dict(lab.spec.hosts)
         one, other, *_, self.roamer = self.hosts
         self.spared = {self.hosts[host] for host in (one, other, self.roamer)}
         self.stream = lab.stream(one, other, rate_pps=200)
@@ -100,7 +100,7 @@ class Chaos:
     def _move(self):
         others = self.topology.switches.keys() - self.dead_switches() - {self.hosts[self.roamer]}
         switch = self.hosts[self.roamer] = self.random.choice(sorted(others))
-        host, bridge = self.lab.host(self.roamer), self.lab.blueprint.bridge(switch)
+        host, bridge = self.lab.host(self.roamer), self.lab.spec.bridge(switch)
         run(
             "ovs-vsctl",
             "del-port",

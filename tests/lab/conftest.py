@@ -5,7 +5,7 @@ import pytest
 
 from mininet_topos.custom import Layout
 from mininet_topos.lab import Lab
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 
 WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
 
@@ -16,9 +16,7 @@ def start():
     with ExitStack() as stack:
 
         def start(topology, *arguments, controller=True, **options):
-            load = {str: Blueprint.load, Layout: Blueprint.of}.get(
-                type(topology), lambda same: same
-            )
+            load = {str: LabSpec.load, Layout: LabSpec.of}.get(type(topology), lambda same: same)
             lab = Lab(load(topology), arguments, **options)
             lab.controller.log.touch()
             if controller:

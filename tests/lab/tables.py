@@ -62,7 +62,7 @@ def read_tables(lab, bridge):
 def tables_match_the_plan(lab, controller=None, without=()):
     roles = assign_roles(stored_fabric(controller or lab.controller))
     return all(
-        read_tables(lab, lab.blueprint.bridge(name)) == compile_tables(roles[switch.dpid])
-        for name, switch in lab.blueprint.topology.switches.items()
+        read_tables(lab, lab.spec.bridge(name)) == compile_tables(roles[switch.dpid])
+        for name, switch in lab.spec.topology.switches.items()
         if name not in without
     )

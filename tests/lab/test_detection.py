@@ -10,7 +10,7 @@ from tests.simulation import LADDER
 
 
 def far_link_in_use(lab, stream):
-    (link,) = lab.blueprint.topology.links_at["e"].intersection(busy_links(lab, stream))
+    (link,) = lab.spec.topology.links_at["e"].intersection(busy_links(lab, stream))
     return link, link.removesuffix("-e")
 
 

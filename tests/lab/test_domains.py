@@ -117,7 +117,7 @@ def hosts_see_one_ethernet(lab):
 
 
 def nothing_inner_is_published(lab):
-    topology, values = lab.blueprint.topology, all_of_etcd()
+    topology, values = lab.spec.topology, all_of_etcd()
     between = [link for link in topology.links.values() if len(topology.domains_of(link)) == 2]
     borders = {end for link in between for end in link.ends}
     assert len(borders) < len(topology.switches)
@@ -207,7 +207,7 @@ def a_domain_carries_on_without_its_controller(lab, stream):
 
 
 def failures_are_survived_with_all_controllers_dead(lab, stream):
-    topology = lab.blueprint.topology
+    topology = lab.spec.topology
     between = [[k.id] for k in topology.links.values() if len(topology.domains_of(k)) == 2]
     for links in (*between, ["b2-b3"], ["b2-b3", "b3-e1"], ["b1-b2", "b4-b5"]):
         cut(lab, *links)

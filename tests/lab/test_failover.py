@@ -35,7 +35,7 @@ from tests.simulation import LADDER, cables_of
 def test_every_single_link_failure_leaves_all_hosts_connected(start):
     lab = start("topozoo/Abilene")
     lab.controller.kill()
-    for link in lab.blueprint.topology.links:
+    for link in lab.spec.topology.links:
         lab.failures.cut(link)
         settle(lab)
         for host in lab.net.hosts:
@@ -50,7 +50,7 @@ def test_the_tracer_and_open_vswitch_agree_on_every_link_that_a_frame_crosses(st
     lab.controller.kill()
     with closing(Store(lab.controller.state)) as store:
         fabric = store.remembered.fabric
-    tracer, cables = Tracer(tables_of(fabric), fabric.cables), cables_of(lab.blueprint)
+    tracer, cables = Tracer(tables_of(fabric), fabric.cables), cables_of(lab.spec)
     chance, outcomes = random.Random(1), Counter()
 
     def expected(frame, failed):

@@ -46,7 +46,7 @@ def test_a_hundred_replans_under_traffic_lose_nothing_and_leave_nothing(start):
     lab = start(UNEQUAL, "--paths=1")
     streams = [lab.stream("w", "e", rate_pps=300), lab.stream("e", "w", rate_pps=300)]
     starts = [stream.mark() for stream in streams]
-    bridge = lab.blueprint.bridge("a")
+    bridge = lab.spec.bridge("a")
     # A switch that loses its controller goes on forwarding, so any loss would be the update's own.
     for _ in range(50):
         for port, way in ((1, ["w-b1", "b1-b2", "b2-e"]), (6653, ["w-a", "a-e"])):

@@ -7,7 +7,7 @@ import pytest
 
 from controller_app.errors import Conflict
 from mininet_topos.custom import conduit, ring
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
@@ -26,7 +26,7 @@ from tests.simulation import layout
 def test_reserved_flows_keep_their_rate_through_cuts_and_one_that_exceeds_it_is_held(
     start, openflow
 ):
-    shaped = Blueprint.of(conduit()._replace(capacity_mbps=5))
+    shaped = LabSpec.of(conduit()._replace(capacity_mbps=5))
     lab = start(replace(shaped, hidden=frozenset()), openflow=openflow)
     fair, greedy = (lab.load("west", "east", mbps, flows=4) for mbps in (1.8, 8))
     made = [reserve(lab, "west", "east", 2, protocol="udp", port=s.port) for s in (fair, greedy)]
@@ -78,7 +78,7 @@ def test_concurrent_requests_never_overbook_and_other_traffic_moves_aside(start,
 
 def test_widest_leaves_a_link_that_others_load_and_not_one_that_it_loads_itself(start):
     mesh = layout("w-a a-e w-b b-c c-e", hosts="w e a")
-    shaped = Blueprint.of(mesh._replace(capacity_mbps=10))
+    shaped = LabSpec.of(mesh._replace(capacity_mbps=10))
     lab = start(shaped, "--strategy=widest", "--paths=1", "--backup=none", "--hysteresis=0.5")
 
     def way(source):

@@ -33,7 +33,7 @@ def links_taken(lab, protocol, flows):
     head = octets(target.MAC()) + octets(source.MAC()) + b"\x08\x00"
     head += struct.pack("!BxH4xBB2x", 0x45, 48, 64, protocol) + ends
     rest = struct.pack("!H6xB7x", 28, 0x50) + b"FLOWMARK"
-    link_of = {lab.blueprint.interfaces(k)["s1"]: k for k in lab.blueprint.topology.links}
+    link_of = {lab.spec.interfaces(k)["s1"]: k for k in lab.spec.topology.links}
     taken = {}
     with Tap() as tap:
         for start in range(0, flows, 200):

@@ -48,7 +48,7 @@ def test_rules_changed_by_hand_are_mended_and_other_people_s_are_left_alone(star
 
 def test_a_switch_that_stops_reading_holds_up_no_other(start):
     lab = start(UNEQUAL, *ONE_PATH, controller=False)
-    proxy = Proxy(lab.blueprint.bridge("b1"))
+    proxy = Proxy(lab.spec.bridge("b1"))
     lab.start_controller()
     stream = lab.stream("w", "e")
     proxy.reading.clear()
@@ -67,7 +67,7 @@ def test_a_full_table_is_reported_gets_no_traffic_and_is_tried_again(start):
     lab = start(UNEQUAL, *ONE_PATH)
     lab.failures.cut("a-e")
     at_rest(lab, links_down=1)
-    bridge = lab.blueprint.bridge("a")
+    bridge = lab.spec.bridge("a")
     limit = "--id=@t create Flow_Table flow_limit=1 overflow_policy=refuse"
     run("ovs-vsctl", "--", *limit.split(), "--", "set", "Bridge", bridge, "flow_tables:4=@t")
     with without_loss(lab, ("w", "e"), ("e", "w")):

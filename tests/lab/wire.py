@@ -152,17 +152,14 @@ def problems(lab):
 
 def busy_links(lab, stream):
     """The links that the stream crosses."""
-    blueprint = lab.blueprint
+    spec = lab.spec
 
     def counts():
         sent = {
             i["ifname"]: i["stats64"]["tx"]["packets"]
             for i in json.loads(run("ip", "-s", "-j", "link"))
         }
-        return {
-            k: sum(sent[i] for i in blueprint.interfaces(k).values())
-            for k in blueprint.topology.links
-        }
+        return {k: sum(sent[i] for i in spec.interfaces(k).values()) for k in spec.topology.links}
 
     before = counts()
     flowing(stream, 200)
@@ -171,7 +168,7 @@ def busy_links(lab, stream):
 
 def rules(lab):
     """Every flow and group of every switch, with its ids."""
-    bridges = map(lab.blueprint.bridge, lab.blueprint.topology.switches)
+    bridges = map(lab.spec.bridge, lab.spec.topology.switches)
     dumps = (["dump-flows", "--no-stats"], ["dump-groups"])
     return sorted(
         f"{bridge} {line.strip()}"
@@ -196,7 +193,7 @@ def weights(lab, source, target):
 
 
 def assert_no_group_is_left_over(lab):
-    for bridge in map(lab.blueprint.bridge, lab.blueprint.topology.switches):
+    for bridge in map(lab.spec.bridge, lab.spec.topology.switches):
         text = ofctl("dump-flows", bridge) + ofctl("dump-groups", bridge)
         assert set(re.findall(r"group_id=(\d+)", text)) == set(re.findall(r"group:(\d+)", text))
 

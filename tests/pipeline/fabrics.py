@@ -9,7 +9,7 @@ from controller_app.pipeline.switch_intent import assign_roles
 from controller_app.pipeline.tables import compile_tables
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import Layout
-from mininet_topos.spec import Blueprint
+from mininet_topos.spec import LabSpec
 from tests.simulation import cables_of, host_ports_of, mac
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
@@ -17,10 +17,10 @@ BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 def unrouted(topology, hosts):
     ends = [link.ends for link in topology.links.values()]
-    blueprint = Blueprint.of(Layout(list(topology.switches), ends, hosts))
-    ports = list(host_ports_of(blueprint).values())
+    spec = LabSpec.of(Layout(list(topology.switches), ends, hosts))
+    ports = list(host_ports_of(spec).values())
     addresses = {mac(number): port for number, port in enumerate(ports, start=1)}
-    return Fabric(frozenset(cables_of(blueprint).values()), frozenset(ports), addresses)
+    return Fabric(frozenset(cables_of(spec).values()), frozenset(ports), addresses)
 
 
 def routed(fabric, avoiding=(), **settings):
