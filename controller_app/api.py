@@ -15,10 +15,10 @@ from controller_app.formats.outages.rows import Row
 from controller_app.formats.topology.detect import load_topology
 from controller_app.formats.topology.graphs import from_graph
 from controller_app.network.topology import Topology
-from controller_app.planning.evaluation import Evaluation, Trial
+from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
+from controller_app.planning.evaluation import Backtest, Evaluation
 from controller_app.planning.impact import Impact, failed_links, impacts
-from controller_app.planning.inputs import Survey, pairs_of
-from controller_app.planning.trial_options import DEFAULT_PAIRS, DEFAULT_TRAIN, TrialOptions
+from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.routing.reports import PairPlan
 from controller_app.routing.settings import Settings
 
@@ -46,9 +46,9 @@ def plan(
     log_format: LogFormat = _FORMAT,
 ) -> list[PairPlan]:
     """Path sets for each unordered pair of switches, or for one pair."""
-    survey = _survey(network, history, stable_after_s, log_format)
+    inputs = _inputs(network, history, stable_after_s, log_format)
     named = (str(between[0]), str(between[1])) if between else None
-    return survey.plan(pairs_of(survey.topology, named), settings)
+    return inputs.plan(pairs_of(inputs.topology, named), settings)
 
 
 def risks(
@@ -78,10 +78,10 @@ def evaluate(
 ) -> Evaluation:
     """Plan on the earlier part of a history, and score each strategy on the later part."""
     topology = _topology(network)
-    options = TrialOptions(
+    options = BacktestOptions(
         train=train, pairs=pairs, strategies=tuple(strategies), stable_after_s=stable_after_s
     )
-    return Trial(topology, _log(history, topology, log_format), settings, options).run()
+    return Backtest(topology, _log(history, topology, log_format), settings, options).run()
 
 
 def whatif(
@@ -94,17 +94,17 @@ def whatif(
     log_format: LogFormat = _FORMAT,
 ) -> list[Impact]:
     """The pairs that are affected when the named links, switches and risk groups fail."""
-    survey = _survey(network, history, stable_after_s, log_format)
+    inputs = _inputs(network, history, stable_after_s, log_format)
     names = [fail] if isinstance(fail, str) else map(str, fail)
-    failed = failed_links(survey.topology, survey.groups, names)
-    return impacts(survey.topology, survey.plan(pairs_of(survey.topology), settings), failed)
+    failed = failed_links(inputs.topology, inputs.groups, names)
+    return impacts(inputs.topology, inputs.plan(pairs_of(inputs.topology), settings), failed)
 
 
-def _survey(
+def _inputs(
     network: Network, history: Outages | None, stable_after_s: float, form: LogFormat
-) -> Survey:
+) -> PlanningInput:
     topology = _topology(network)
-    return Survey.of(
+    return PlanningInput.of(
         topology, None if history is None else _log(history, topology, form), stable_after_s
     )
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import Outlook, Scenario, forecast
+from controller_app.availability.scenarios import RiskModel, Scenario, forecast
 from controller_app.network.topology import Link, Topology, numbered
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
@@ -50,8 +50,8 @@ def prior(topology):
 
 
 def choose(topology, scenarios=None, history=None, **settings):
-    outlook = Outlook(scenarios or prior(topology), examine(history or {}))
-    return choose_paths(topology, outlook, all_pairs(topology), Settings(**settings))
+    model = RiskModel(scenarios or prior(topology), examine(history or {}))
+    return choose_paths(topology, model, all_pairs(topology), Settings(**settings))
 
 
 def history_of(outages, until_s, stable_after_s=0):

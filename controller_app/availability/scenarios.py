@@ -40,14 +40,14 @@ class Scenario(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class RiskModel:
     """What paths are chosen against."""
 
     forecast: list[Scenario]
     evidence: Evidence
 
     @classmethod
-    def of(cls, topology: Topology, evidence: Evidence) -> "Outlook":
+    def of(cls, topology: Topology, evidence: Evidence) -> "RiskModel":
         return cls(forecast(topology, evidence), evidence)
 
     @cached_property

@@ -15,7 +15,7 @@ from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
-from controller_app.planning.domains import Federation
+from controller_app.planning.domains import AllDomains
 from controller_app.planning.wording import Table, figure
 from controller_app.routing.settings import Settings
 from controller_app.web.client import Client
@@ -64,9 +64,11 @@ def domains(
             raise InputError(f'--no-transit: no domain "{name}" in {network.name}.{hint}')
         network = replace(network, no_transit=network.no_transit.union(no_transit or ()))
         ahws = read_log(history, network, log_format).history(stable_after) if history else {}
-        federation = Federation(network, ahws)
-        with progress("Planning", len(federation.journeys)) as advance:
-            found = federation.tables(Settings(strategy=strategy, max_stretch=max_stretch), advance)
+        all_domains = AllDomains(network, ahws)
+        with progress("Planning", len(all_domains.keys)) as advance:
+            found = all_domains.tables(
+                Settings(strategy=strategy, max_stretch=max_stretch), advance
+            )
     if as_json:
         print_json(found)
     elif found["tables"]:

@@ -19,12 +19,12 @@ from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, read_log
 from controller_app.formats.topology.detect import load_topology
 from controller_app.planning import wording
+from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
 from controller_app.planning.bookings import read_bookings
-from controller_app.planning.evaluation import Trial
+from controller_app.planning.evaluation import Backtest
 from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts, summary_json
-from controller_app.planning.inputs import Survey, pairs_of
+from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.planning.overloads import overloads
-from controller_app.planning.trial_options import DEFAULT_PAIRS, DEFAULT_TRAIN, TrialOptions
 from controller_app.planning.wording import Table, counted, figure
 from controller_app.routing.paths import Pair
 from controller_app.routing.reports import PairPlan, group_json, pair_json
@@ -83,8 +83,8 @@ def plan(
     as_json: opt.AsJson = False,
 ) -> None:
     """Choose path sets, and say what each pair's paths still share."""
-    survey, outages = _survey(topology, history, stable_after, log_format)
-    plans = _plan(survey, between, settings)
+    inputs, outages = _inputs(topology, history, stable_after, log_format)
+    plans = _plan(inputs, between, settings)
     pairs = [pair_json(pair) for pair in plans if not (unprotected and pair.protected)]
     if as_json:
         print_json({"pairs": pairs, **_skipped(outages)})
@@ -144,7 +144,7 @@ def evaluate(
     as_json: opt.AsJson = False,
 ) -> None:
     """Plan on the earlier part of a log, and score each strategy on the later part."""
-    options = TrialOptions(
+    options = BacktestOptions(
         train=train, pairs=pairs, strategies=tuple(strategy or ()), stable_after_s=stable_after
     )
     if report and (report.suffix.lower() not in (".html", ".htm") or not report.parent.is_dir()):
@@ -153,20 +153,20 @@ def evaluate(
         )
     network = load_topology(topology)
     outages = read_log(history, network, log_format)
-    trial = Trial(network, outages, settings, options)
-    with progress("Evaluating", len(trial.pairs) * len(trial.methods)) as advance:
-        result = trial.run(advance)
+    backtest = Backtest(network, outages, settings, options)
+    with progress("Evaluating", len(backtest.pairs) * len(backtest.methods)) as advance:
+        result = backtest.run(advance)
     if as_json:
         times = {key: getattr(result, key).isoformat() for key in ("start", "split", "end")}
         print_json({**asdict(result), **times, **_skipped(outages)})
     else:
-        print(*wording.trial_sentences(result), "", sep="\n")
+        print(*wording.backtest_sentences(result), "", sep="\n")
         print_table(wording.score_table(result))
     if report:
         from controller_app.planning.report import render_report
 
         try:
-            report.write_text(render_report(trial, result, history.name), encoding="utf-8")
+            report.write_text(render_report(backtest, result, history.name), encoding="utf-8")
         except OSError as error:
             raise InputError(f"{report}: cannot write it: {error.strerror}.") from None
         tell(f"Wrote {report}")
@@ -192,12 +192,12 @@ def whatif(
     as_json: opt.AsJson = False,
 ) -> None:
     """Show who is cut off or moved when links, switches or risk groups fail."""
-    survey, outages = _survey(topology, history, stable_after, log_format)
-    failed = failed_links(survey.topology, survey.groups, fail)
-    bookings = list(read_bookings(reservations, survey, settings)) if reservations else []
-    overloaded = overloads(survey.topology, bookings, failed)
-    plans = _plan(survey, between, settings)
-    found = impacts(survey.topology, plans, failed)
+    inputs, outages = _inputs(topology, history, stable_after, log_format)
+    failed = failed_links(inputs.topology, inputs.groups, fail)
+    bookings = list(read_bookings(reservations, inputs, settings)) if reservations else []
+    overloaded = overloads(inputs.topology, bookings, failed)
+    plans = _plan(inputs, between, settings)
+    found = impacts(inputs.topology, plans, failed)
     summary = summary_json(found, failed)
     if as_json:
         lists = {"pairs": [*map(asdict, found)], "overloaded": [*map(asdict, overloaded)]}
@@ -219,18 +219,18 @@ def whatif(
         print("Reserved traffic overloads no link.")
 
 
-def _survey(
+def _inputs(
     source: str, history: Path | None, stable_after_s: float, form: LogFormat
-) -> tuple[Survey, OutageLog | None]:
+) -> tuple[PlanningInput, OutageLog | None]:
     topology = load_topology(source)
     outages = read_log(history, topology, form) if history else None
-    return Survey.of(topology, outages, stable_after_s), outages
+    return PlanningInput.of(topology, outages, stable_after_s), outages
 
 
-def _plan(survey: Survey, between: Pair | None, settings: Settings) -> list[PairPlan]:
-    pairs = pairs_of(survey.topology, between)
+def _plan(inputs: PlanningInput, between: Pair | None, settings: Settings) -> list[PairPlan]:
+    pairs = pairs_of(inputs.topology, between)
     with progress("Planning", len(pairs)) as advance:
-        plans = survey.plan(pairs, settings, advance)
+        plans = inputs.plan(pairs, settings, advance)
     if gaps := [pair.gap for pair in plans if pair.gap]:
         late = counted(len(gaps), "pair")
         log.warning("--time-limit left %s up to %.0f%% from the optimum.", late, 100 * max(gaps))

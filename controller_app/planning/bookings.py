@@ -13,7 +13,7 @@ from controller_app.formats.text import read_text
 from controller_app.formats.topology.native import Name
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
-from controller_app.planning.inputs import Survey
+from controller_app.planning.inputs import PlanningInput
 from controller_app.routing.bandwidth.accounts import Booking
 from controller_app.routing.bandwidth.placement import Placer
 from controller_app.routing.bandwidth.requests import Mbps, Protection
@@ -43,28 +43,28 @@ class _File(BaseModel):
     reservations: list[_Reservation]
 
 
-def read_bookings(file: File, survey: Survey, settings: Settings) -> Iterator[Booking]:
+def read_bookings(file: File, inputs: PlanningInput, settings: Settings) -> Iterator[Booking]:
     """A controller's list keeps its paths. Those between switches are placed as it would."""
     document = parse_document(read_text(file, MAX_FILE_MB), str(file))
     try:
         entries = _File.model_validate(document.data).reservations
     except ValidationError as error:
         raise document.invalid(error) from None
-    placer = Placer(survey.topology, [group.links for group in survey.groups])
-    placer.expect(survey.outlook.forecast if settings.backup != "ssr" else ())
-    names = LinkNames(survey.topology)
+    placer = Placer(inputs.topology, [group.links for group in inputs.groups])
+    placer.expect(inputs.model.forecast if settings.backup != "ssr" else ())
+    names = LinkNames(inputs.topology)
     for at, entry in enumerate(entries):
         place, kbps = ("reservations", at), round(1000 * entry.mbps)
         if entry.paths is None:
-            booking = _placed(entry, kbps, placer, survey, settings, document, place)
+            booking = _placed(entry, kbps, placer, inputs, settings, document, place)
         elif entry.paths:
             paths = (
-                _checked(path, survey.topology, names, document, place) for path in entry.paths[:2]
+                _checked(path, inputs.topology, names, document, place) for path in entry.paths[:2]
             )
             booking = Booking(kbps, entry.protection, *paths)
         else:
             continue
-        placer.books.add(booking)
+        placer.accounts.add(booking)
         yield booking
 
 
@@ -72,17 +72,17 @@ def _placed(
     entry: _Reservation,
     kbps: int,
     placer: Placer,
-    survey: Survey,
+    inputs: PlanningInput,
     settings: Settings,
     document: Document,
     place: Location,
 ) -> Booking:
     try:
-        source, target = (survey.topology.switch(end).name for end in (entry.source, entry.target))
+        source, target = (inputs.topology.switch(end).name for end in (entry.source, entry.target))
     except InputError as error:
         raise document.error(place, str(error)) from None
     pair = source, target
-    working = survey.plan([pair], settings)[0].working if source != target else ()
+    working = inputs.plan([pair], settings)[0].working if source != target else ()
     if booking := placer.place(pair, kbps, entry.protection, working):
         return booking
     shortage = placer.shortage(pair, kbps, entry.protection, working)

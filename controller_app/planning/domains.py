@@ -6,7 +6,7 @@ from controller_app.availability.ahw import History
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.routing.domains.aggregate import aggregate, federated, paths_across, virtual_id
-from controller_app.routing.domains.border_tables import Journey, plan_tables
+from controller_app.routing.domains.border_tables import TableKey, plan_tables
 from controller_app.routing.path_sets import Progress
 from controller_app.routing.paths import Path
 from controller_app.routing.reports import Json, tables_json
@@ -21,7 +21,7 @@ def check_domains(topology: Topology) -> None:
             raise InputError(f'{topology.name}: switch "{name}" has no `domain`, and others have.')
 
 
-class Federation:
+class AllDomains:
     def __init__(self, topology: Topology, history: History) -> None:
         check_domains(topology)
         self.topology = topology
@@ -31,17 +31,17 @@ class Federation:
         self._inner = {virtual_id(*k): p for paths in across.values() for k, p in paths.items()}
 
     @property
-    def journeys(self) -> list[Journey]:
+    def keys(self) -> list[TableKey]:
         borders = [
             s for name, s in self.topology.switches.items() if name in self.world.topology.switches
         ]
         return [(b.name, d) for b in borders for d in self.topology.domains if d != b.domain]
 
     def tables(self, settings: Settings, progress: Progress = lambda _: None) -> Json:
-        entries = plan_tables(self.world, self.journeys, settings, progress)
+        entries = plan_tables(self.world, self.keys, settings, progress)
         return tables_json(
-            (*journey, [self._described(route, journey[1]) for route in routes], shared)
-            for journey, (routes, shared) in entries.items()
+            (*key, [self._described(route, key[1]) for route in routes], shared)
+            for key, (routes, shared) in entries.items()
         )
 
     def physical_links(self, route: Path) -> Iterator[str]:

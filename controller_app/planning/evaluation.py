@@ -11,8 +11,8 @@ from controller_app.availability.scenarios import observed_scenarios
 from controller_app.errors import InputError
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
-from controller_app.planning.inputs import Survey, pairs_of
-from controller_app.planning.trial_options import TrialOptions
+from controller_app.planning.backtest_options import BacktestOptions
+from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.routing.downtime import observed_downtime_min, unavoidable_downtime_min
 from controller_app.routing.path_sets import Progress, choose_paths
 from controller_app.routing.paths import Pair, PathSet
@@ -59,11 +59,11 @@ class Evaluation:
     scores: tuple[Score, ...]
 
 
-class Trial:
+class Backtest:
     """A log cut in two, and the pairs and methods to be tried on it."""
 
     def __init__(
-        self, topology: Topology, log: OutageLog, settings: Settings, options: TrialOptions
+        self, topology: Topology, log: OutageLog, settings: Settings, options: BacktestOptions
     ) -> None:
         start, end = log.window
         split = start + options.train * (end - start)
@@ -73,7 +73,7 @@ class Trial:
             {link: ahw.during(part) for link, ahw in self.history.items()}
             for part in ((start, split), (split, end))
         )
-        self.survey, self._future = Survey(topology, past), examine(future)
+        self.inputs, self._future = PlanningInput(topology, past), examine(future)
         if not self._future.outages:
             raise InputError(f"{log.source}: its later part has no outages to score on.")
         self._connected = list(filter(Graph(topology).connects, pairs_of(topology)))
@@ -93,13 +93,13 @@ class Trial:
         self.methods = list(dict.fromkeys(self.methods))
 
     def run(self, progress: Progress = lambda _: None) -> Evaluation:
-        topology, outlook = self.survey.topology, self.survey.outlook
+        topology, model = self.inputs.topology, self.inputs.model
         future = observed_scenarios(self._future)
         quickest = Settings(strategy="shortest", paths=1, backup="none")
-        shortest = choose_paths(topology, outlook, self.pairs, quickest)
+        shortest = choose_paths(topology, model, self.pairs, quickest)
         scores = []
         for method in self.methods:
-            sets = choose_paths(topology, outlook, self.pairs, method, progress)
+            sets = choose_paths(topology, model, self.pairs, method, progress)
             downtime = list(observed_downtime_min(topology, future, sets).values())
             scores.append(_score(method, sets, shortest, downtime))
         start, split, end = (datetime.fromtimestamp(time, timezone.utc) for time in self.times)
@@ -107,7 +107,7 @@ class Trial:
             start,
             split,
             end,
-            len(self.survey.evidence.outages),
+            len(self.inputs.evidence.outages),
             len(self._future.outages),
             len(self.pairs),
             len(self._connected),

@@ -7,7 +7,7 @@ from itertools import combinations
 from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
-from controller_app.availability.scenarios import Outlook
+from controller_app.availability.scenarios import RiskModel
 from controller_app.errors import InputError
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
@@ -22,14 +22,16 @@ from controller_app.routing.settings import Settings
 MAX_PAIRS = 1_000_000
 
 
-class Survey:
+class PlanningInput:
     def __init__(self, topology: Topology, history: History) -> None:
         self.topology = topology
         self.evidence = examine(history)
-        self.outlook = Outlook.of(topology, self.evidence)
+        self.model = RiskModel.of(topology, self.evidence)
 
     @classmethod
-    def of(cls, topology: Topology, log: OutageLog | None, stable_after_s: float) -> "Survey":
+    def of(
+        cls, topology: Topology, log: OutageLog | None, stable_after_s: float
+    ) -> "PlanningInput":
         return cls(topology, log.history(stable_after_s) if log else {})
 
     @cached_property
@@ -39,8 +41,8 @@ class Survey:
     def plan(
         self, pairs: Sequence[Pair], settings: Settings, progress: Progress = lambda _: None
     ) -> list[PairPlan]:
-        path_sets = choose_paths(self.topology, self.outlook, pairs, settings, progress)
-        downtime = expected_downtime_min(self.topology, self.outlook.forecast, path_sets)
+        path_sets = choose_paths(self.topology, self.model, pairs, settings, progress)
+        downtime = expected_downtime_min(self.topology, self.model.forecast, path_sets)
         known = KnownRisks(self.topology, self.groups)
         return [
             PairPlan(

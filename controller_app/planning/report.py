@@ -6,22 +6,22 @@ from markupsafe import Markup
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import learn_groups
 from controller_app.planning import figures, wording
-from controller_app.planning.evaluation import Evaluation, Trial
+from controller_app.planning.evaluation import Backtest, Evaluation
 
 
-def render_report(trial: Trial, result: Evaluation, log_name: str) -> str:
-    topology = trial.survey.topology
-    groups = learn_groups(examine(trial.history), topology)
+def render_report(backtest: Backtest, result: Evaluation, log_name: str) -> str:
+    topology = backtest.inputs.topology
+    groups = learn_groups(examine(backtest.history), topology)
     pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
     return pages.get_template("report.html").render(
         topology=topology,
         log_name=log_name,
-        method=wording.trial_sentences(result),
+        method=wording.backtest_sentences(result),
         scores=wording.score_table(result),
         groups=wording.group_table(groups),
         colours=list(figures.group_colours(groups).values()),
         comparison=Markup(figures.draw_comparison(result)),
         map=Markup(figures.draw_map(topology, groups)),
-        timeline=Markup(figures.draw_timeline(trial.history, groups, result)),
+        timeline=Markup(figures.draw_timeline(backtest.history, groups, result)),
         most_rows=figures.MOST_TIMELINE_ROWS,
     )

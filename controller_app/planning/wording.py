@@ -87,7 +87,7 @@ def score_table(result: "Evaluation") -> Table:
     )
 
 
-def trial_sentences(result: "Evaluation") -> list[str]:
+def backtest_sentences(result: "Evaluation") -> list[str]:
     start, split, end = (f"{t:%Y-%m-%d %H:%M}" for t in (result.start, result.split, result.end))
     pairs = counted(result.connected_pairs, "connected pair")
     gap = max((score.gap or 0.0 for score in result.scores), default=0.0)

@@ -6,7 +6,7 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from controller_app.availability.scenarios import Outlook
+from controller_app.availability.scenarios import RiskModel
 from controller_app.network.topology import Topology
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.paths import Pair, Path, PathSet
@@ -27,7 +27,7 @@ Progress = Callable[[int], object]
 @dataclass
 class Problem:
     graph: Graph
-    outlook: Outlook
+    model: RiskModel
     settings: Settings
     topology: Topology
     usage: Usage
@@ -39,11 +39,11 @@ class Problem:
 
     @cached_property
     def forecast(self) -> Exposure:
-        return Exposure(self.graph, self.outlook.forecast)
+        return Exposure(self.graph, self.model.forecast)
 
     @cached_property
     def observed(self) -> Exposure:
-        return Exposure(self.graph, self.outlook.observed)
+        return Exposure(self.graph, self.model.observed)
 
 
 class Choice(NamedTuple):
@@ -107,7 +107,7 @@ BACKUPS: Mapping[str, Callable[[Problem, Batch, list[Arcs]], list[Arcs]]] = {
 
 def choose_paths(
     topology: Topology,
-    outlook: Outlook,
+    model: RiskModel,
     pairs: Sequence[Pair],
     settings: Settings,
     progress: Progress = lambda _: None,
@@ -115,7 +115,7 @@ def choose_paths(
 ) -> dict[Pair, PathSet]:
     """A path set for each pair. It is empty where the two are not connected."""
     graph, strategy = Graph(topology), STRATEGIES[settings.strategy]
-    problem = Problem(graph, outlook, settings, topology, usage or Usage())
+    problem = Problem(graph, model, settings, topology, usage or Usage())
     chosen = dict.fromkeys(pairs, PathSet())
     connected = [pair for pair in pairs if graph.connects(pair)]
     progress(len(pairs) - len(connected))

@@ -17,7 +17,7 @@ import numpy as np
 from controller_app.availability.ahw import Ahw, History, parallel, series
 from controller_app.availability.scenarios import DAY_S, YEAR_S, Scenario
 from controller_app.network.topology import Link, Topology
-from controller_app.planning.inputs import Survey
+from controller_app.planning.inputs import PlanningInput
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Path
@@ -227,13 +227,13 @@ def _unseen(bundle: Bundle, degree: int, rounds: int, random: Random) -> Row:
     for _ in range(rounds):
         classes = _classes(list(bundle.topology.links), degree, LINK_FAILURE, random)
         past, future = (_history(classes, length_s, random) for length_s in (PAST_S, YEAR_S))
-        outlook, graph = Survey(bundle.topology, past).outlook, Graph(bundle.topology)
+        model, graph = PlanningInput(bundle.topology, past).model, Graph(bundle.topology)
         batch, offered = Batch.of(graph, [bundle.pair]), [*graph.to_arcs(bundle.paths)[:, None]]
-        chosen = ahw_candidates.greedy(batch, Exposure(graph, outlook.observed), offered, 2)
+        chosen = ahw_candidates.greedy(batch, Exposure(graph, model.observed), offered, 2)
         greedy = [path for arcs in chosen for path in graph.to_paths(arcs) if path]
         disjoint = min(bundle.paths, key=lambda path: len({*path.links} & {*greedy[0].links}))
         settings = Settings(backup="none", max_stretch=np.inf)
-        own = choose_paths(bundle.topology, outlook, [bundle.pair], settings)[bundle.pair].paths
+        own = choose_paths(bundle.topology, model, [bundle.pair], settings)[bundle.pair].paths
         sets = dict(
             zip((*METHODS, "ahw"), (greedy[:1], [greedy[0], disjoint], greedy, own), strict=True)
         )

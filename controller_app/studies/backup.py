@@ -15,9 +15,9 @@ from random import Random
 from statistics import fmean
 
 from controller_app.availability.incidents import Outage, atomic_intervals, examine
-from controller_app.availability.scenarios import Outlook, Scenario
+from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.network.topology import Topology
-from controller_app.routing.bandwidth.accounts import Booking, Books, Way, ways
+from controller_app.routing.bandwidth.accounts import BandwidthAccounts, Booking, Way, ways
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Pair, Path, PathSet
 from controller_app.routing.settings import Settings
@@ -178,12 +178,12 @@ class _Trial:
         seed, found = random.random(), {}
         without_backups = len(_admitted(topology, self._alone, "none", Random(seed))[0])
         for routing, allocation in product(routed, ALLOCATIONS):
-            flows, books = _admitted(
+            flows, accounts = _admitted(
                 topology, routed[routing], ALLOCATIONS[allocation], Random(seed)
             )
             unprotected = sum(self._down(self._alone[_pair(flow.primary)].paths) for flow in flows)
             found[f"{routing}+{allocation}"] = (
-                1 - _fatal(flows, books, self._failures) / unprotected
+                1 - _fatal(flows, accounts, self._failures) / unprotected
             )
             found[f"loss {routing}+{allocation}"] = 1 - len(flows) / without_backups
 
@@ -203,7 +203,7 @@ class _Trial:
         return found | {"1 - rho": 1 - fmean(self._rho(s.paths) for s in routed["FPR"].values())}
 
     def _paths(self, settings: Settings, believed: list[Scenario]) -> dict[Pair, PathSet]:
-        sets = choose_paths(self._topology, Outlook(believed, examine({})), self._pairs, settings)
+        sets = choose_paths(self._topology, RiskModel(believed, examine({})), self._pairs, settings)
         return sets | {(b, a): paths.reversed() for (a, b), paths in sets.items()}
 
     def _down(self, paths: Sequence[Path]) -> float:
@@ -243,29 +243,31 @@ def _played_out(risks: list[Scenario], random: Random) -> list[Scenario]:
 
 def _admitted(
     topology: Topology, sets: Mapping[Pair, PathSet], protection: str, random: Random
-) -> tuple[list[Booking], Books]:
-    books, flows, refused, pairs = Books(topology), [], 0, sorted(sets)
+) -> tuple[list[Booking], BandwidthAccounts]:
+    accounts, flows, refused, pairs = BandwidthAccounts(topology), [], 0, sorted(sets)
     while refused < REFUSALS:
         paths = sets[random.choice(pairs)].paths
         flow = Booking(random.randint(1, MOST_FLOW_KBPS), protection, *paths)
-        books.add(flow)
-        held = (books.primary_kbps(w) + books.backup_kbps(w) for path in paths for w in ways(path))
+        accounts.add(flow)
+        held = (
+            accounts.primary_kbps(w) + accounts.backup_kbps(w) for path in paths for w in ways(path)
+        )
         if max(held) <= 1000 * CAPACITY_MBPS:
             flows.append(flow)
         else:
-            books.remove(flow)
+            accounts.remove(flow)
             refused += 1
-    return flows, books
+    return flows, accounts
 
 
-def _fatal(flows: list[Booking], books: Books, failures: list[Scenario]) -> float:
+def _fatal(flows: list[Booking], accounts: BandwidthAccounts, failures: list[Scenario]) -> float:
     """The time that flows are down, summed. The older flows are restored first."""
     total = 0.0
     for links, share, _ in failures:
         taken = Counter[Way]()
         for kbps, _, _, backup in (f for f in flows if not links.isdisjoint(f.primary.links)):
             needed = list(ways(backup)) if backup and links.isdisjoint(backup.links) else []
-            if needed and all(taken[way] + kbps <= books.backup_kbps(way) for way in needed):
+            if needed and all(taken[way] + kbps <= accounts.backup_kbps(way) for way in needed):
                 taken.update(dict.fromkeys(needed, kbps))
             else:
                 total += share

@@ -16,10 +16,10 @@ from statistics import fmean
 from controller_app.control.state.options import Options
 from controller_app.network.topology import Topology
 from controller_app.pipeline.tracer import Trace
-from controller_app.planning.domains import Federation
+from controller_app.planning.domains import AllDomains
 from controller_app.routing.settings import REPAIR_NAMES, Settings
 from controller_app.studies.networks import of_domains
-from controller_app.studies.simulated_domains import Rehearsal
+from controller_app.studies.simulated_domains import SimulatedDomains
 from controller_app.studies.study import Claim, Findings, Plot, Row, Setup, Sheet
 
 DOMAINS, SWITCHES = 5, 8
@@ -113,7 +113,7 @@ def _homes(topology: Topology) -> list[str]:
 
 
 def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
-    net = Rehearsal(topology, _homes(topology), Options(settings=_IGP, repair=repair))
+    net = SimulatedDomains(topology, _homes(topology), Options(settings=_IGP, repair=repair))
 
     def links(trace: Trace) -> list[str]:
         return [net.link_of[hop.cable] for hop in trace.crossed]
@@ -130,12 +130,12 @@ def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
                 and not domains & ends
             ):
                 users.setdefault(link, []).append((source, target, trace))
-    for link, journeys in users.items():
+    for link, keys in users.items():
         orders = [domain.fabric.abroad.routes for domain in net.domains.values()]
-        at_once = [net.trace(source, target, [link]) for source, target, _ in journeys]
+        at_once = [net.trace(source, target, [link]) for source, target, _ in keys]
         net.settle(down=[link])
         changed = orders != [domain.fabric.abroad.routes for domain in net.domains.values()]
-        for (source, target, before), first in zip(journeys, at_once, strict=True):
+        for (source, target, before), first in zip(keys, at_once, strict=True):
             after = net.trace(source, target, [link])
             back = (
                 topology.links[k].latency_ms
@@ -158,7 +158,7 @@ def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
 
 
 def _table_size(domains: int, random: Random) -> Row:
-    tables = Federation(of_domains(domains, SWITCHES, random), {}).tables(Settings())["tables"]
+    tables = AllDomains(of_domains(domains, SWITCHES, random), {}).tables(Settings())["tables"]
     sizes = [*map(len, tables.values())]
     return {
         "domains": domains,

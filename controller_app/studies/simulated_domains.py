@@ -28,7 +28,7 @@ from controller_app.pipeline.tracer import Frame, Trace, Tracer
 ROUND_S = 1.0
 
 
-class Rehearsal:
+class SimulatedDomains:
     def __init__(
         self,
         topology: Topology,

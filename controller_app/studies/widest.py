@@ -13,7 +13,7 @@ from random import Random
 from statistics import fmean
 
 from controller_app.formats.topology.detect import load_topology
-from controller_app.planning.inputs import Survey, pairs_of
+from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.routing.bandwidth.accounts import Way, ways
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES, Proportions
 from controller_app.routing.bandwidth.erlang import optimum
@@ -38,21 +38,21 @@ ROUNDS = 20
 
 def run(setup: Setup) -> Findings:
     topology, random = load_topology(MAP), Random(setup.seed)
-    survey = Survey(topology.with_capacities(dict.fromkeys(topology.links, CAPACITY)), {})
+    inputs = PlanningInput(topology.with_capacities(dict.fromkeys(topology.links, CAPACITY)), {})
     count, flows = (2, 20_000) if setup.quick else (CASES, 100_000)
     cases = [(random.sample(pairs_of(topology), PAIRS), random.random()) for _ in range(count)]
 
     def blocking(settings: Settings, placement: str) -> float:
         """Each method gets the same flows."""
         return fmean(
-            _simulate(survey, pairs, settings, placement, flows, Random(seed))
+            _simulate(inputs, pairs, settings, placement, flows, Random(seed))
             for pairs, seed in cases
         )
 
     shortest = Settings(strategy="shortest", paths=1, backup="none")
     widest = replace(shortest, strategy="widest", hysteresis=0.1, candidates=FEASIBLE_PATHS)
     alone = blocking(shortest, "ebp")
-    best = fmean(_least_blocking(survey, pairs) for pairs, _ in cases)
+    best = fmean(_least_blocking(inputs, pairs) for pairs, _ in cases)
     found = {
         placement: [
             blocking(replace(widest, paths=eta), placement)
@@ -88,17 +88,17 @@ def run(setup: Setup) -> Findings:
     return Findings(claims, [Sheet("blocking", "Flows blocked, in %", rows, plot)])
 
 
-def _least_blocking(survey: Survey, pairs: Sequence[Pair]) -> float:
-    graph = Graph(survey.topology)
+def _least_blocking(inputs: PlanningInput, pairs: Sequence[Pair]) -> float:
+    graph = Graph(inputs.topology)
     ranks = zip(
         *map(graph.to_paths, k_shortest(Batch.of(graph, pairs), FEASIBLE_PATHS)), strict=True
     )
     demands = [(ERLANGS, [list(path.links) for path in paths if path]) for paths in ranks]
-    return optimum(demands, dict.fromkeys(survey.topology.links, CAPACITY))[1]
+    return optimum(demands, dict.fromkeys(inputs.topology.links, CAPACITY))[1]
 
 
 def _simulate(
-    survey: Survey,
+    inputs: PlanningInput,
     pairs: Sequence[Pair],
     settings: Settings,
     placement: str,
@@ -110,7 +110,7 @@ def _simulate(
     leaving: list[tuple[float, tuple[str, ...]]] = []
     now, usage, blocked = 0.0, Usage(), []
     for _ in range(ROUNDS):
-        sets = choose_paths(survey.topology, survey.outlook, pairs, settings, usage=usage)
+        sets = choose_paths(inputs.topology, inputs.model, pairs, settings, usage=usage)
         began, carried = now, Counter[Path]()
         for pair in random.choices(pairs, k=flows // ROUNDS):
             now += random.expovariate(ERLANGS * len(pairs))

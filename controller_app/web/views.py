@@ -134,10 +134,10 @@ def _measured(controller: Controller, hop: Hop) -> Json:
 
 def _booked(controller: Controller, way: Way) -> Json:
     placement = controller.reservations.placement
-    books = placement.placer.books if placement.bookings else None
+    accounts = placement.placer.accounts if placement.bookings else None
     return {
-        "reserved_mbps": books.primary_kbps(way) / 1000 if books else 0.0,
-        "backup_mbps": books.backup_kbps(way) / 1000 if books else 0.0,
+        "reserved_mbps": accounts.primary_kbps(way) / 1000 if accounts else 0.0,
+        "backup_mbps": accounts.backup_kbps(way) / 1000 if accounts else 0.0,
     }
 
 

@@ -19,14 +19,14 @@ from controller_app.control.domains.border_routes import tabulate
 from controller_app.control.domains.summary import look_inside
 from controller_app.control.state.options import Options
 from controller_app.control.te.path_sets import Situation
-from controller_app.planning.inputs import Survey
+from controller_app.planning.inputs import PlanningInput
 from controller_app.planning.wording import Table
 from controller_app.routing.domains.aggregate import inside_of
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
 from controller_app.store.cluster.advert_exchange import Noticeboard
 from controller_app.studies.networks import of_domains
-from controller_app.studies.simulated_domains import Rehearsal
+from controller_app.studies.simulated_domains import SimulatedDomains
 from mininet_topos import isolation
 from mininet_topos.isolation import run
 from mininet_topos.lab import Lab
@@ -138,16 +138,18 @@ def a_year_of(topology, random):
 
 
 def all_pairs_s(topology, history):
-    survey = Survey(topology, {link: history[link] for link in topology.links})
+    inputs = PlanningInput(topology, {link: history[link] for link in topology.links})
     pairs = list(combinations(topology.switches, 2))
-    return timed(lambda: choose_paths(topology, survey.outlook, pairs, Settings()))[1]
+    return timed(lambda: choose_paths(topology, inputs.model, pairs, Settings()))[1]
 
 
 def of_size(domains, size):
     random = Random(0)
     topology = of_domains(domains, size, random)
     history = a_year_of(topology, random)
-    net = Rehearsal(topology, [f"{d}s{size - 1}" for d in topology.domains], Options(), history)
+    net = SimulatedDomains(
+        topology, [f"{d}s{size - 1}" for d in topology.domains], Options(), history
+    )
     members = [domain.member for domain in net.domains.values()]
     published_kb = fmean(
         sum(map(len, Noticeboard(m.name).updates(None, m.advert, 1).values())) / 1000
@@ -165,9 +167,9 @@ def of_size(domains, size):
     member, links = domain.member, set(domain.atlas.cable_of)
     situation = Situation(domain.atlas, frozenset(), links, set(), set(), set())
     own = {link: history[link] for link in links}
-    journeys = [(f"{border:x}", to) for border, to in member.exports.table]
+    keys = [(f"{border:x}", to) for border, to in member.exports.table]
     abroad_s = timed(lambda: look_inside("d0", situation, own, frozenset(), "border", True))[1]
-    abroad_s += timed(lambda: tabulate(member.exports.world, journeys, Settings()))[1]
+    abroad_s += timed(lambda: tabulate(member.exports.world, keys, Settings()))[1]
     news = member.directory._replace(led=member.directory.led - {"d1"})
     news_s = timed(lambda: domain.step(news, set(), set(), net.now))[1]
     inside_s = all_pairs_s(inside_of(topology, "d0"), history)

@@ -12,7 +12,7 @@ from random import Random
 from statistics import fmean, geometric_mean
 
 from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import DAY_S, YEAR_S, Outlook, observed_scenarios
+from controller_app.availability.scenarios import DAY_S, YEAR_S, RiskModel, observed_scenarios
 from controller_app.cli.output import print_table
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Topology
@@ -41,18 +41,20 @@ def trial(topology, causes, random):
     future = observed_scenarios(examine(as_history(strikes(causes, UNSEEN_S, random), UNSEEN_S)))
     past = strikes(causes, YEAR_S, random)
 
-    def score(outlook, **settings):
+    def score(model, **settings):
         chosen = Settings(**{"backup": "none", "max_stretch": inf, **settings})
-        sets = choose_paths(topology, outlook, pairs, chosen)
+        sets = choose_paths(topology, model, pairs, chosen)
         return fmean(observed_downtime_min(topology, future, sets).values())
 
-    after = {n: Outlook.of(topology, examine(as_history(past, s))) for n, s in HISTORIES_S.items()}
+    after = {
+        n: RiskModel.of(topology, examine(as_history(past, s))) for n, s in HISTORIES_S.items()
+    }
     return {
         "suurballe": score(after["none"], strategy="suurballe"),
-        **{name: score(outlook) for name, outlook in after.items()},
+        **{name: score(model) for name, model in after.items()},
         "stretch 1.5": score(after["year"], max_stretch=1.5),
         "greedy": score(after["year"], strategy="ahw-greedy"),
-        "true risks": score(Outlook(true_scenarios(causes), examine({}))),
+        "true risks": score(RiskModel(true_scenarios(causes), examine({}))),
         "no way": fmean(unavoidable_downtime_min(topology, future, pairs).values()),
     }
 

@@ -13,7 +13,7 @@ from controller_app.pipeline.rules import Table
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
-from controller_app.studies.simulated_domains import Rehearsal
+from controller_app.studies.simulated_domains import SimulatedDomains
 from mininet_topos.spec import LabSpec
 from tests.routing.domains.test_border_tables import network
 
@@ -21,7 +21,7 @@ FIVE = LabSpec.load("domains")
 
 
 def five(**options):
-    return Rehearsal(FIVE.topology, FIVE.layout.hosts, Options(**options))
+    return SimulatedDomains(FIVE.topology, FIVE.layout.hosts, Options(**options))
 
 
 def crossed(net, *how):
@@ -82,7 +82,7 @@ def test_with_no_controller_a_frame_arrives_exactly_when_a_route_is_passable(rep
     random = Random(seed)
     topology = of_domains(4, 5, random, borders=3)
     homes = [f"{domain}s{random.randrange(5)}" for domain in topology.domains]
-    net = Rehearsal(topology, homes, Options(repair=repair))
+    net = SimulatedDomains(topology, homes, Options(repair=repair))
     domain_of = {name: switch.domain for name, switch in topology.switches.items()}
     outcomes = Counter()
     for source, target in permutations(homes, 2):
@@ -97,7 +97,7 @@ def test_with_no_controller_a_frame_arrives_exactly_when_a_route_is_passable(rep
 
 def test_a_border_with_no_hosts_sends_a_frame_on_to_its_own_host_alone():
     homes = "a1", "b2", "b4", "e2", "e3"
-    net = Rehearsal(FIVE.topology, homes, Options())
+    net = SimulatedDomains(FIVE.topology, homes, Options())
     assert all(arrives(net, *ends) for ends in permutations(homes, 2))
     assert [link for link in crossed(net, "a1", "e3") if link[0] == "e"] == ["e1-e3"]
 
@@ -155,7 +155,7 @@ def test_a_failure_between_domains_changes_the_order_of_routes_and_nothing_is_co
 
 def test_an_entry_that_has_lost_both_routes_is_rescued_through_domains_with_controllers():
     topology = network("a1-b1 b1-z1 a1-c1 c1-z1 a1-d1 d1-d2 d2-z1 a1-e1 e1-e2 e2-e3 e3-z1")
-    net, down = Rehearsal(topology, ["a1", "z1"], Options()), ["b1-z1", "c1-z1"]
+    net, down = SimulatedDomains(topology, ["a1", "z1"], Options()), ["b1-z1", "c1-z1"]
     assert not arrives(net, "a1", "z1", down)
     net.settle(down, dead=["d"])
     assert crossed(net, "a1", "z1", down) == ["a1-e1", "e1-e2", "e2-e3", "e3-z1"]
@@ -213,13 +213,13 @@ def test_routes_leave_a_border_that_is_cut_off_from_its_domain_s_hosts():
 
 def test_a_rescue_may_cross_a_domain_whose_usual_path_is_broken_and_mended():
     topology = network("a1-b1 b1-b2 b2-z1 b1-b3 b3-b2 b3-c1")
-    net = Rehearsal(topology, ["a1", "z1"], Options(repair="domain"))
+    net = SimulatedDomains(topology, ["a1", "z1"], Options(repair="domain"))
     net.settle(down=["b1-b2"])
     assert crossed(net, "a1", "z1", ["b1-b2"]) == ["a1-b1", "b1-b3", "b3-b2", "b2-z1"]
 
 
 def test_a_domain_with_no_neighbour_serves_its_own_hosts():
-    net = Rehearsal(network("a1-a2 b1-c1"), ["a1", "a2", "b1"], Options())
+    net = SimulatedDomains(network("a1-a2 b1-c1"), ["a1", "a2", "b1"], Options())
     assert arrives(net, "a1", "a2")
     assert crossed(net, "a1", None) == ["a1-a2"]
     assert not [problem for d in net.domains.values() for problem in d.member.problems()]

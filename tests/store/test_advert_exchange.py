@@ -11,7 +11,7 @@ from controller_app.availability.intervals import merge
 from controller_app.control.state.options import Options
 from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard
 from controller_app.store.cluster.advert_format import decode_ahw, encode_ahw
-from controller_app.studies.simulated_domains import Rehearsal
+from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.control.test_domains import FIVE
 
 CUTS = Ahw.from_outages([(100, 160.5), (400, 401)], (0, 1000), 10)
@@ -19,7 +19,7 @@ CUTS = Ahw.from_outages([(100, 160.5), (400, 401)], (0, 1000), 10)
 
 @pytest.fixture(scope="module")
 def advert():
-    net = Rehearsal(FIVE.topology, FIVE.layout.hosts, Options(), {"b1-b2": CUTS})
+    net = SimulatedDomains(FIVE.topology, FIVE.layout.hosts, Options(), {"b1-b2": CUTS})
     return net.domains["b"].member.advert
 
 

@@ -10,7 +10,7 @@ from controller_app.control.state.options import Options
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
-from controller_app.studies.simulated_domains import Rehearsal
+from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.routing.domains.test_border_tables import network
 from tests.simulation import LADDER, Simulation, mac
 
@@ -33,7 +33,7 @@ def eventful():
         step()
         sim.run(3)
         yield (memory := sim.controller.memory(sim.now))
-    net = Rehearsal(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
+    net = SimulatedDomains(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
     abroad = replace(net.domains["b"].fabric.abroad, dead_ports=frozenset([Port(2, 2)]))
     yield replace(memory, fabric=replace(memory.fabric, abroad=abroad))
 

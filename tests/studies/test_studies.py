@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from controller_app.availability.scenarios import Scenario
 from controller_app.network.topology import Link, Topology
-from controller_app.routing.bandwidth.accounts import Booking, Books
+from controller_app.routing.bandwidth.accounts import BandwidthAccounts, Booking
 from controller_app.routing.paths import Path as Route
 from controller_app.studies import ahw, backup, bundles, mrc, networks, widest
 from controller_app.studies.multihoming import LOADS, Sites, queue
@@ -68,10 +68,13 @@ def test_a_transit_stub_network_has_its_size_and_an_overlay_rides_on_it():
 def test_a_shared_backup_restores_only_one_of_two_flows_that_fail_together(protection, down):
     links = [Link(id_, ("s", "t"), capacity_mbps=500) for id_ in ("one", "two", "spare")]
     one, two, spare = (Route(("s", "t"), (link.id,), 1) for link in links)
-    books, flows = Books(Topology.of(links)), [Booking(5, protection, p, spare) for p in (one, two)]
+    accounts, flows = (
+        BandwidthAccounts(Topology.of(links)),
+        [Booking(5, protection, p, spare) for p in (one, two)],
+    )
     for flow in flows:
-        books.add(flow)
-    assert backup._fatal(flows, books, [Scenario(frozenset(["one", "two"]), 1.0)]) == down
+        accounts.add(flow)
+    assert backup._fatal(flows, accounts, [Scenario(frozenset(["one", "two"]), 1.0)]) == down
 
 
 def test_the_queue_is_m_m_1_when_lightly_loaded_and_loses_the_excess_when_full():

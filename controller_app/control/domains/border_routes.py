@@ -13,7 +13,7 @@ from controller_app.control.state.background_job import Errand, Work
 from controller_app.network.topology import Topology
 from controller_app.pipeline.domains.intent import Abroad, Itinerary
 from controller_app.routing.domains.aggregate import Aggregate, border_links
-from controller_app.routing.domains.border_tables import Journey, plan_tables
+from controller_app.routing.domains.border_tables import TableKey, plan_tables
 from controller_app.routing.search import Graph
 from controller_app.routing.settings import Settings
 
@@ -31,10 +31,10 @@ class Row(NamedTuple):
     shared: tuple[str, ...]
 
 
-def tabulate(world: Aggregate, journeys: list[Journey], settings: Settings) -> dict[Key, Row]:
+def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict[Key, Row]:
     return {
         (int(border, 16), domain): Row(tuple(map(itinerary_of, entry.routes)), entry.shared)
-        for (border, domain), entry in plan_tables(world, journeys, settings).items()
+        for (border, domain), entry in plan_tables(world, keys, settings).items()
     }
 
 
@@ -83,10 +83,10 @@ class Exports:
         outages = {link: len(ahw.failed) for link, ahw in world.history.items() if ahw.failed}
         grounds = topology, settings, settings.strategy == "ahw" and outages
         borders = [id_ for id_, s in topology.switches.items() if s.domain == self._domain]
-        journeys = [
+        keys = [
             (b, domain) for b in borders for domain in topology.domains if domain != self._domain
         ]
-        whole = partial(tabulate, world, journeys, settings)
+        whole = partial(tabulate, world, keys, settings)
         work = self._tables.ask(grounds, lambda: whole, now)
 
         carried = set(_all_of(self.in_use))
@@ -99,9 +99,9 @@ class Exports:
         if self._stranded and self._tables.up_to_date:
             left = (k for k in topology.links.values() if topology.domains_of(k) <= {*led})
             sound = world.keeping({link.id for link in left} - _impassable(world))
-            journeys = [(border_id(border), domain) for border, domain in self._stranded]
-            rescue = partial(tabulate, sound, journeys, settings)
-            work += self._rescues.ask((sound.topology, journeys), lambda: rescue, now)
+            keys = [(border_id(border), domain) for border, domain in self._stranded]
+            rescue = partial(tabulate, sound, keys, settings)
+            work += self._rescues.ask((sound.topology, keys), lambda: rescue, now)
         self.computations += len(work)
         return work
 

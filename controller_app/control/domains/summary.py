@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw, History
 from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import Outlook
+from controller_app.availability.scenarios import RiskModel
 from controller_app.control.discovery.named_topology import Atlas
 from controller_app.control.domains.adverts import Summary, border_id
 from controller_app.control.te.path_sets import Situation
@@ -48,8 +48,8 @@ def look_inside(
     inner = inside_of(in_service, domain)
     borders = borders_of(atlas.topology, domain)
     usual = shortest_paths(inner, list(combinations(borders, 2)))
-    outlook = Outlook.of(inner, examine(history))
-    transits = REPAIRS[repair](inner.keeping(stable), outlook, usual)
+    model = RiskModel.of(inner, examine(history))
+    transits = REPAIRS[repair](inner.keeping(stable), model, usual)
 
     told = {link: ahw if link in stable else _so_far(ahw) for link, ahw in history.items()}
     closed = frozenset() if transit else frozenset([domain])

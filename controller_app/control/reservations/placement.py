@@ -55,7 +55,7 @@ class Placement:
             for booking in self.bookings.values():
                 totals[booking._replace(kbps=0)] += booking.kbps
             for booking, kbps in totals.items():
-                self.placer.books.add(booking._replace(kbps=kbps))
+                self.placer.accounts.add(booking._replace(kbps=kbps))
         self.placer.usable = ground.situation.stable
         self.placer.expect(plan.forecast if self._settings.backup != "ssr" else ())
         return True
@@ -63,10 +63,10 @@ class Placement:
     def book(self, id_: str, booking: Booking | None) -> Booking | None:
         """Returns the booking that this replaces."""
         if old := self.bookings.pop(id_, None):
-            self.placer.books.remove(old)
+            self.placer.accounts.remove(old)
         if booking:
             self.bookings[id_] = booking
-            self.placer.books.add(booking)
+            self.placer.accounts.add(booking)
         return old
 
     def pair_of(self, found: Reservation) -> Pair | None:
@@ -77,7 +77,7 @@ class Placement:
 
     def fault(self, found: Reservation) -> str | None:
         """What it lacks of its promise."""
-        situation, books = self.ground.situation, self.placer.books
+        situation, accounts = self.ground.situation, self.placer.accounts
         if (pair := self.pair_of(found)) is None:
             return "one of its hosts is not connected"
         if not (booking := self.bookings.get(found.id)):
@@ -90,10 +90,10 @@ class Placement:
                 return f"link {link} is drained"
             if link in situation.down or link in situation.recovering:
                 return f"link {link} has failed"
-        if backup and (shared := books.failing_with(primary.links).intersection(backup.links)):
+        if backup and (shared := accounts.failing_with(primary.links).intersection(backup.links)):
             return f"its backup's link {min(shared)} shares a risk with its primary"
         for claim in claims(primary, backup):
-            if books.free_kbps(claim.way) < 0:
+            if accounts.free_kbps(claim.way) < 0:
                 return f"link {claim.way.link} is overbooked"
         protected = protection == found.request.protection or not primary.links
         return None if protected else "it has no backup"

@@ -7,7 +7,7 @@ from itertools import combinations
 from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
-from controller_app.availability.scenarios import Outlook, Scenario
+from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.control.discovery.named_topology import Atlas
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
@@ -61,7 +61,7 @@ class Plan:
 def replan(job: Job) -> Plan:
     atlas = job.atlas
     evidence = examine(job.history)
-    outlook = Outlook.of(atlas.topology, evidence)
+    model = RiskModel.of(atlas.topology, evidence)
     due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.routes}
     pairs = {
         (atlas.name_of[low], atlas.name_of[high]): (low, high)
@@ -69,18 +69,18 @@ def replan(job: Job) -> Plan:
         if low in job.edges and high in job.edges
     }
     old = {pair: atlas.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
-    new = old if job.rescue_only else _on_stable_links(job, outlook, old)
-    new = new | _rescued(job, outlook, new)
+    new = old if job.rescue_only else _on_stable_links(job, model, old)
+    new = new | _rescued(job, model, new)
 
     routes, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
-    downtime = expected_downtime_min(atlas.topology, outlook.forecast, new)
+    downtime = expected_downtime_min(atlas.topology, model.forecast, new)
     return Plan(
         {pair: routes.get(pair) for pair in due if routes.get(pair) != job.routes.get(pair)},
         {pairs[pair]: minutes for pair, minutes in downtime.items()},
         learn_groups(evidence, atlas.topology),
         problems,
         complete=not job.broken_only,
-        forecast=outlook.forecast,
+        forecast=model.forecast,
     )
 
 
@@ -95,12 +95,12 @@ def _broken(job: Job) -> set[DpidPair]:
     return set(combinations(sorted(job.edges), 2)).difference(whole)
 
 
-def _on_stable_links(job: Job, outlook: Outlook, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
+def _on_stable_links(job: Job, model: RiskModel, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
     topology = job.atlas.topology
     if job.capacities_mbps:
         topology = topology.with_capacities(job.capacities_mbps)
     usable = topology.keeping(job.stable)
-    fresh = choose_paths(usable, outlook, list(old), job.settings, usage=job.usage)
+    fresh = choose_paths(usable, model, list(old), job.settings, usage=job.usage)
     unstable = topology.links.keys() - job.stable
     intact = {
         pair: PathSet(paths.working, tuple(p for p in paths.backups if p.survives(unstable)))
@@ -108,7 +108,7 @@ def _on_stable_links(job: Job, outlook: Outlook, old: dict[Pair, PathSet]) -> di
         if job.same_settings and paths.working and all(p.survives(unstable) for p in paths.working)
     }
     before, after = (
-        expected_downtime_min(topology, outlook.forecast, sets) for sets in (intact, fresh)
+        expected_downtime_min(topology, model.forecast, sets) for sets in (intact, fresh)
     )
     for pair, paths in intact.items():
         # `widest` has a hysteresis of its own.
@@ -135,11 +135,11 @@ def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Setti
     return PathSet(new.working, (*new.backups, *spares[:room]))
 
 
-def _rescued(job: Job, outlook: Outlook, sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
+def _rescued(job: Job, model: RiskModel, sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
     """A link that was just down is better than no path at all."""
     cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
     topology = job.atlas.topology.keeping(job.stable | job.recovering)
-    found = choose_paths(topology, outlook, cut_off, job.settings)
+    found = choose_paths(topology, model, cut_off, job.settings)
     return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
 
 

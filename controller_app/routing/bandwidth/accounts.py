@@ -123,7 +123,7 @@ class _Account:
         return 2 if self.strict_kbps else max(1, FAILURES[protection])
 
 
-class Books:
+class BandwidthAccounts:
     """Nothing here takes longer for there being more bookings."""
 
     def __init__(self, topology: Topology, groups: Iterable[Collection[str]] = ()) -> None:

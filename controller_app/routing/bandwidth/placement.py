@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 from controller_app.availability.scenarios import Scenario
 from controller_app.network.topology import Topology
-from controller_app.routing.bandwidth.accounts import Booking, Books, Claim, Use, Way, claims, ways
+from controller_app.routing.bandwidth.accounts import (
+    BandwidthAccounts,
+    Booking,
+    Claim,
+    Use,
+    Way,
+    claims,
+    ways,
+)
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.paths import Pair, Path
 from controller_app.routing.search import Batch, Graph
@@ -30,7 +38,7 @@ class Shortage(NamedTuple):
 
 class Placer:
     def __init__(self, topology: Topology, groups: Iterable[Collection[str]] = ()) -> None:
-        self.topology, self.books = topology, Books(topology, groups)
+        self.topology, self.accounts = topology, BandwidthAccounts(topology, groups)
         #: The links that new paths may take.
         self.usable: Collection[str] = topology.links.keys()
         self._exposure: Exposure | None = None
@@ -65,7 +73,7 @@ class Placer:
         own = (claim for claim in claims(primary, primary) if claim.use is not Use.BACKUP)
         if not all(self._fits(claim, kbps, protection) for claim in own):
             return None
-        risky = self.books.failing_with(primary.links)
+        risky = self.accounts.failing_with(primary.links)
 
         def open_(way: Way, _: object) -> bool:
             claim = Claim(way, Use.BACKUP, primary.links)
@@ -98,7 +106,7 @@ class Placer:
         if best is None:
             return Shortage(0, None, self._no_paths(pair))
         most, way = self._tightest(best)
-        if not self.books.capacity_kbps[way.link]:
+        if not self.accounts.capacity_kbps[way.link]:
             return Shortage(0, way, f"link {way.link} has no known capacity")
         most = max(most, 0)
         reason = f"link {way.link}, from {way.start}, has room for {most / 1000:g} Mbit/s"
@@ -122,14 +130,16 @@ class Placer:
             yield from dict.fromkeys(filter(None, map(shortest, ways(first))))
 
     def _fits(self, claim: Claim, kbps: int, protection: str) -> bool:
-        books = self.books
-        return kbps <= books.free_kbps(claim.way, protection) or kbps <= books.room_kbps(
+        accounts = self.accounts
+        return kbps <= accounts.free_kbps(claim.way, protection) or kbps <= accounts.room_kbps(
             claim, protection
         )
 
     def _tightest(self, booking: Booking) -> tuple[int, Way]:
         found = claims(booking.primary, booking.backup)
-        return min((self.books.room_kbps(claim, booking.protection), claim.way) for claim in found)
+        return min(
+            (self.accounts.room_kbps(claim, booking.protection), claim.way) for claim in found
+        )
 
     def _no_paths(self, pair: Pair) -> str:
         if not self._cheapest(pair, self._latency, lambda *_: True):

@@ -29,7 +29,7 @@ from controller_app.routing.strategies.suurballe import suurballe
 WORTH_A_DETOUR = 0.02
 
 #: A border, and a domain to be reached from it.
-Journey = tuple[str, str]
+TableKey = tuple[str, str]
 
 
 class Entry(NamedTuple):
@@ -47,13 +47,11 @@ class Entry(NamedTuple):
 
 def plan_tables(
     world: Aggregate,
-    journeys: Sequence[Journey],
+    keys: Sequence[TableKey],
     settings: Settings,
     progress: Progress = lambda _: None,
-) -> dict[Journey, Entry]:
-    known = [
-        j for j in journeys if j[0] in world.topology.switches and j[1] in world.topology.domains
-    ]
+) -> dict[TableKey, Entry]:
+    known = [j for j in keys if j[0] in world.topology.switches and j[1] in world.topology.domains]
     space, entries = _Space(world.topology), []
     ends = [(border, _sink(domain)) for border, domain in known]
     risks = _Risks(world, space) if settings.strategy == "ahw" and world.history else None
@@ -62,7 +60,7 @@ def plan_tables(
         found = space.entries(suurballe(batch, 2))
         entries += risks.kept_apart(batch, found, settings.max_stretch) if risks else found
         progress(len(batch))
-    return dict.fromkeys(journeys, Entry(())) | dict(zip(known, entries, strict=True))
+    return dict.fromkeys(keys, Entry(())) | dict(zip(known, entries, strict=True))
 
 
 def _sink(domain: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller_app.availability.scenarios import Outlook
+from controller_app.availability.scenarios import RiskModel
 from controller_app.network.topology import Topology
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.paths import Pair, Path
@@ -30,7 +30,7 @@ class Transit(NamedTuple):
         return Transit(self.main.reversed(), tuple(map(Path.reversed, self.bypasses)), self.up)
 
 
-def _by_neighbours(sound: Topology, _: Outlook, usual: Across) -> dict[Pair, Transit]:
+def _by_neighbours(sound: Topology, _: RiskModel, usual: Across) -> dict[Pair, Transit]:
     """The path stays. Each of its links has a detour, of which only the link's two ends know."""
     steps = {
         pair: [*zip(p.links, p.switches, p.switches[1:], strict=False)] for pair, p in usual.items()
@@ -49,9 +49,9 @@ def _by_neighbours(sound: Topology, _: Outlook, usual: Across) -> dict[Pair, Tra
     }
 
 
-def _by_borders(sound: Topology, outlook: Outlook, usual: Across) -> dict[Pair, Transit]:
+def _by_borders(sound: Topology, model: RiskModel, usual: Across) -> dict[Pair, Transit]:
     """The shortest path that is whole, and its FPR backup. Other domains notice nothing."""
-    sets = choose_paths(sound, outlook, list(usual), Settings(strategy="shortest", paths=1))
+    sets = choose_paths(sound, model, list(usual), Settings(strategy="shortest", paths=1))
     return {
         pair: Transit(paths.working[0], paths.backups)
         if paths.working
@@ -60,7 +60,7 @@ def _by_borders(sound: Topology, outlook: Outlook, usual: Across) -> dict[Pair, 
     }
 
 
-def _by_the_source(sound: Topology, _: Outlook, usual: Across) -> dict[Pair, Transit]:
+def _by_the_source(sound: Topology, _: RiskModel, usual: Across) -> dict[Pair, Transit]:
     """The failure is told to all. The path is mended too, for those with no other route."""
     whole = shortest_paths(sound, list(usual))
     return {
@@ -70,7 +70,7 @@ def _by_the_source(sound: Topology, _: Outlook, usual: Across) -> dict[Pair, Tra
 
 
 #: Each takes the domain with only its sound links, and the paths across it when all is well.
-REPAIRS: Mapping[str, Callable[[Topology, Outlook, Across], dict[Pair, Transit]]] = {
+REPAIRS: Mapping[str, Callable[[Topology, RiskModel, Across], dict[Pair, Transit]]] = {
     "neighbour": _by_neighbours,
     "border": _by_borders,
     "domain": _by_the_source,

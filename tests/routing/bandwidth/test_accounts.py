@@ -6,7 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller_app.routing.bandwidth.accounts import FAILURES, Books, Way, loads_kbps, ways
+from controller_app.routing.bandwidth.accounts import (
+    FAILURES,
+    BandwidthAccounts,
+    Way,
+    loads_kbps,
+    ways,
+)
 from controller_app.routing.bandwidth.placement import Placer
 from tests.networks import network, networks, prior
 
@@ -52,7 +58,7 @@ def test_equations_8_to_12(topology, protection, data):
     placer, bookings = Placer(with_capacity(topology, 1000)), []
     for request in data.draw(st.lists(requests(topology, st.just(protection)), max_size=12)):
         if booking := placer.place(*request):
-            placer.books.add(booking)
+            placer.accounts.add(booking)
             bookings.append(booking)
     for way in every_way(topology):
         backed = [b for b in bookings if b.backup and way in ways(b.backup)]
@@ -67,10 +73,10 @@ def test_equations_8_to_12(topology, protection, data):
 
         full = sum(b.kbps for b in backed)
         held = {"full": full, "double": worst(2), "single": worst(1), "none": 0}[protection]
-        assert placer.books.primary_kbps(way) == sum(
+        assert placer.accounts.primary_kbps(way) == sum(
             b.kbps for b in bookings if way in ways(b.primary)
         )
-        assert placer.books.backup_kbps(way) == held
+        assert placer.accounts.backup_kbps(way) == held
 
 
 @settings(max_examples=150)
@@ -88,9 +94,9 @@ def test_after_any_requests_and_releases_no_covered_failure_overloads_a_link(
     ):
         if isinstance(request, int):
             if bookings:
-                placer.books.remove(bookings.pop(request % len(bookings)))
+                placer.accounts.remove(bookings.pop(request % len(bookings)))
         elif booking := placer.place(*request):
-            placer.books.add(booking)
+            placer.accounts.add(booking)
             bookings.append(booking)
 
     failures = [*({link} for link in topology.links), *groups]
@@ -112,7 +118,7 @@ def test_the_amount_that_would_fit_does_and_no_more(topology, data):
     any_class = requests(topology, st.sampled_from(list(FAILURES)))
     for pair, kbps, protection in data.draw(st.lists(any_class, min_size=8, max_size=25)):
         if booking := placer.place(pair, kbps, protection):
-            placer.books.add(booking)
+            placer.accounts.add(booking)
             continue
         most, _, _ = placer.shortage(pair, kbps, protection)
         assert most < kbps
@@ -126,7 +132,7 @@ def test_the_amount_that_would_fit_does_and_no_more(topology, data):
 def test_sharing_lets_more_in(protection, fit):
     placer, count = Placer(with_capacity(network("a-b a-b a-b a-b"), 10)), 0
     while booking := placer.place(("a", "b"), 10_000, protection):
-        placer.books.add(booking)
+        placer.accounts.add(booking)
         count += 1
     assert count == fit
 
@@ -139,10 +145,10 @@ def test_primaries_in_one_duct_do_not_share_their_backup():
     second = first._replace(primary=replace(first.primary, links=(other,)))
     held = []
     for groups in ([], [(*first.primary.links, other)]):
-        books = Books(topology, groups)
-        books.add(first)
-        books.add(second)
-        held.append(books.backup_kbps(next(ways(first.backup))))
+        accounts = BandwidthAccounts(topology, groups)
+        accounts.add(first)
+        accounts.add(second)
+        held.append(accounts.backup_kbps(next(ways(first.backup))))
     assert held == [4000, 8000]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from controller_app.availability.ahw import Ahw
 from controller_app.network.topology import Link, Switch, Topology, numbered
-from controller_app.planning.domains import Federation
+from controller_app.planning.domains import AllDomains
 from controller_app.routing.settings import Settings
 
 SUURBALLE, AHW = Settings(strategy="suurballe"), Settings(max_stretch=float("inf"))
@@ -61,10 +61,10 @@ def walk(topology, start, links):
 @pytest.mark.parametrize("settings", [SUURBALLE, Settings()], ids=["suurballe", "ahw"])
 def test_tables_are_those_of_min_cost_flow_on_the_whole_map(seed, settings):
     topology = any_network(Random(seed))
-    federation = Federation(topology, {})
-    found = federation.tables(settings)
+    all_domains = AllDomains(topology, {})
+    found = all_domains.tables(settings)
     gaps = {(gap["border"], gap["domain"]): gap for gap in found["unprotected"]}
-    for border, domain in federation.journeys:
+    for border, domain in all_domains.keys:
         routes = [route for route in found["tables"][border] if route["domain"] == domain]
         for route in routes:
             *passed, last = walk(topology, border, route["links"])
@@ -87,7 +87,7 @@ def test_tables_are_those_of_min_cost_flow_on_the_whole_map(seed, settings):
 
 
 def test_a_route_s_hops_are_the_borders_on_the_way_and_then_the_domain():
-    tables = Federation(network("a1-b1 b1-b2 b2-b3 b3-c1 c1-c2 c2-a1"), {}).tables(SUURBALLE)
+    tables = AllDomains(network("a1-b1 b1-b2 b2-b3 b3-c1 c1-c2 c2-a1"), {}).tables(SUURBALLE)
     assert [r for r in tables["tables"]["a1"] if r["domain"] == "c"] == [
         {"domain": "c", "role": "primary", "hops": ["c"], "links": ["c2-a1"], "cost": 1},
         {
@@ -105,12 +105,12 @@ def test_ahw_keeps_apart_routes_whose_inner_links_fail_together_in_two_domains()
         "a1-b1 b1-b2 b2-b3 b3-z1 a1-c1 c1-c2 c2-c3 c3-z1 a1-d1 d1-d2 d2-d3 d3-d4 d4-z1"
     )
     cuts = Ahw.from_outages([(t, t + 600) for t in (1e5, 4e5, 8e5)], (0, 1e6), 10)
-    federation = Federation(topology, {"b1-b2": cuts, "c2-c3": cuts})
-    assert "b1-b2" not in federation.world.history
+    all_domains = AllDomains(topology, {"b1-b2": cuts, "c2-c3": cuts})
+    assert "b1-b2" not in all_domains.world.history
     crossed = {
         settings.strategy: {
             r["hops"][0][0]
-            for r in federation.tables(settings)["tables"]["a1"]
+            for r in all_domains.tables(settings)["tables"]["a1"]
             if r["domain"] == "z"
         }
         for settings in (SUURBALLE, AHW)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import Outlook
+from controller_app.availability.scenarios import RiskModel
 from controller_app.formats.topology.detect import load_topology
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.exposure import Exposure
@@ -60,8 +60,8 @@ def test_opr_on_a_real_map_matches_enumeration(count, backup):
 
 def test_at_the_time_limit_it_keeps_the_best_so_far_and_reports_the_gap():
     topology, scenarios = risky_map("sndlib/germany50", seed=0)
-    outlook, pairs = Outlook(scenarios, examine({})), all_pairs(topology)[:20]
-    sets = choose_paths(topology, outlook, pairs, Settings(strategy="opr", time_limit_s=1e-9))
+    model, pairs = RiskModel(scenarios, examine({})), all_pairs(topology)[:20]
+    sets = choose_paths(topology, model, pairs, Settings(strategy="opr", time_limit_s=1e-9))
     assert all(len(found.working) == 2 for found in sets.values())
     assert 0 < max(found.gap for found in sets.values()) < 1
 

@@ -11,7 +11,7 @@ DEFAULT_PAIRS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrialOptions:
+class BacktestOptions:
     #: The share of the log's time that is planned on.
     train: float = DEFAULT_TRAIN
     #: The most pairs to score, since the exact methods are slow. With 0, all.
