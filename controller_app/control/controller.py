@@ -41,7 +41,7 @@ from controller_app.control.te.replan import Job, Plan
 from controller_app.control.te.splits import Splitter
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Cable, Hop, Port
-from controller_app.pipeline.domains.intent import Abroad, Neighbour
+from controller_app.pipeline.domains.intent import InterDomainIntent, Neighbour
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
 from controller_app.routing.bandwidth.accounts import loads_kbps
@@ -94,14 +94,14 @@ class Controller:
         self.routes = Routes(options.settings, memory)
         self.addresses = Addresses()
         self.traffic = Traffic(self.monitor.gauges)
-        abroad, reserved = memory.fabric.abroad, memory.fabric.reserved.values()
-        on_lanes = (path for found in reserved for path in found.lane.paths)
-        self._pool = pool = TagPool(self.routes, [*on_lanes, *tags_in_use(abroad)])
+        inter_domain, reserved = memory.fabric.inter_domain, memory.fabric.reserved.values()
+        on_tunnels = (path for found in reserved for path in found.tunnel.paths)
+        self._pool = pool = TagPool(self.routes, [*on_tunnels, *tags_in_use(inter_domain)])
         self.reservations = Reservations(
             memory.reservations, self.routes, pool, self.addresses, seed
         )
         self.reservations.configure(options, now)
-        self.member = Member(domain, abroad, pool, now) if domain else None
+        self.member = Member(domain, inter_domain, pool, now) if domain else None
         #: The fabric that is wanted, and the last one that the switches have confirmed.
         self.fabric = memory.fabric
         self.confirmed: Fabric | None = None
@@ -217,7 +217,7 @@ class Controller:
         self.monitor.record(now)
         self.monitor.tell()
         situation = self.situation(now)
-        abroad, work = self._look_abroad(situation, now)
+        inter_domain, work = self._look_abroad(situation, now)
         situation = situation.inside()
         unstable = (situation.atlas.cable_of[k] for k in situation.down | situation.recovering)
         self._splitter.tick(self.routes.routes, {port for c in unstable for port in c}, now)
@@ -230,7 +230,7 @@ class Controller:
             self.routes.routes,
             self._splitter.slots,
             self.reservations.reserved,
-            abroad,
+            inter_domain,
         )
         if fabric.routes is not self.fabric.routes or fabric != self.fabric:
             self.fabric = fabric
@@ -345,10 +345,12 @@ class Controller:
             return False
         return self.routes.up_to_date(self.situation(now).inside())
 
-    def _look_abroad(self, situation: Situation, now: float) -> tuple[Abroad, list[Work]]:
+    def _look_abroad(
+        self, situation: Situation, now: float
+    ) -> tuple[InterDomainIntent, list[Work]]:
         member, discovery, work = self.member, self.discovery, []
         if member is None:
-            return self.fabric.abroad, []
+            return self.fabric.inter_domain, []
         if self.routes.answered:  # and so discovery has had its time
             down = map(situation.atlas.cable_of.__getitem__, situation.down)
             unseen = (cable for cable in down if discovery.state(cable)[0] is State.UP)
@@ -365,7 +367,7 @@ class Controller:
             )
             work = member.tick(home, now)
             self.hosts.forget(member.departed())
-        return replace(member.abroad, neighbours=discovery.neighbours), work
+        return replace(member.inter_domain, neighbours=discovery.neighbours), work
 
     def _evidence(self, now: float) -> History:
         """The history that is planned with."""
@@ -401,6 +403,6 @@ class Controller:
         confirmed, answered = self.confirmed, self.routes.answered
         if not confirmed or not answered or confirmed.hosts.get(host) != port:
             return False
-        if confirmed.abroad.neighbours and port.dpid not in confirmed.abroad.gateways:
+        if confirmed.inter_domain.neighbours and port.dpid not in confirmed.inter_domain.gateways:
             return False
         return port.dpid in answered.edges and confirmed.routes is self.routes.routes

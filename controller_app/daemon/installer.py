@@ -21,7 +21,7 @@ from controller_app.openflow.framework import hub
 from controller_app.openflow.installed import Ledger
 from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.switch_intent import assign_roles
+from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 
 #: How long old rules stay for the packets that are still on their way.
@@ -62,7 +62,7 @@ class Installer:
         unread = any(k.tables is None and not k.channel.stalled for k in self._ledgers.values())
         if not controller.may_install(clock.now()) or (unread and not controller.confirmed):
             return
-        behind = any(k.in_service and k.role is None for k in self._ledgers.values())
+        behind = any(k.in_service and k.intent is None for k in self._ledgers.values())
         if (behind or fabric is not controller.confirmed) and fabric is not self._withdrawn:
             self._roll_out(fabric)
         self._sweep()
@@ -97,7 +97,7 @@ class Installer:
             dpid, refusal = channel.dpid, self._refusals.get(channel.dpid)
             if channel.stalled or (refusal and now < refusal.retry_at):
                 aside.add(dpid)
-            elif refusal and ledger.role and controller.has_its_full_part(dpid, now):
+            elif refusal and ledger.intent and controller.has_its_full_part(dpid, now):
                 del self._refusals[dpid]
             if channel.stalled or dpid in self._refusals:
                 what = "does not answer" if channel.stalled else self._refusals[dpid].text
@@ -107,32 +107,32 @@ class Installer:
         controller.troubles, controller.set_aside = troubles, aside
 
     def _roll_out(self, fabric: Fabric) -> None:
-        roles = assign_roles(fabric)
+        intents = switch_intents(fabric)
         updates: dict[Ledger, Update] = {}
         answers: dict[Ledger, Answer] = {}
         for channel, ledger in self._ledgers.items():
-            if ledger.tables and ledger.in_service and ledger.role != roles[channel.dpid]:
-                wanted = compile_tables(roles[channel.dpid], channel.has_meters)
+            if ledger.tables and ledger.in_service and ledger.intent != intents[channel.dpid]:
+                wanted = compile_tables(intents[channel.dpid], channel.has_meters)
                 updates[ledger] = update = difference(ledger.tables, wanted)
-                ledger.role = None
+                ledger.intent = None
                 ledger.stale = {change: ledger.stale.get(change, inf) for change in update.sweep}
                 answers |= self._apply({ledger: update.build})  # while the next is worked out
             elif not ledger.in_service:
-                ledger.role = None
+                ledger.intent = None
         for built in (False, True):
             if built:
                 answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
             late = {k for k, answer in answers.items() if not k.channel.wait(answer)}
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
-            sound = {c.dpid for c, k in self._ledgers.items() if k in updates or k.role}
+            sound = {c.dpid for c, k in self._ledgers.items() if k in updates or k.intent}
             if self._controller.withdraw(fabric, sound, clock.now()):
                 self._withdrawn = fabric
                 self._judge()
                 return
         safe_at = clock.now() + DRAIN_S
         for ledger in updates:
-            ledger.role = roles[ledger.channel.dpid]
+            ledger.intent = intents[ledger.channel.dpid]
             ledger.stale = {change: min(at, safe_at) for change, at in ledger.stale.items()}
         self._judge()
         self._controller.rules_confirmed(fabric, {c.dpid for c in self._ledgers if c.open} & sound)
@@ -140,7 +140,7 @@ class Installer:
     def _sweep(self) -> None:
         now, due = clock.now(), {}
         for ledger in self._ledgers.values():
-            if ledger.in_service and ledger.role:
+            if ledger.in_service and ledger.intent:
                 due[ledger] = [change for change, safe_at in ledger.stale.items() if safe_at <= now]
                 for change in due[ledger]:
                     del ledger.stale[change]

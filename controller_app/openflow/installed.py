@@ -8,7 +8,7 @@ from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.decoder import Decoder
 from controller_app.pipeline.difference import Change, after
 from controller_app.pipeline.rules import Tables
-from controller_app.pipeline.switch_intent import Role
+from controller_app.pipeline.switch_intent import SwitchIntent
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ class Ledger:
         #: None until they are read, and after a refusal has left them in doubt.
         self.tables: Tables | None = None
         #: The role that the tables are known to fulfil.
-        self.role: Role | None = None
+        self.intent: SwitchIntent | None = None
         #: The removals still to be made, in order, and from when each is safe.
         self.stale: dict[Change, float] = {}
         self.read_at = -inf
@@ -37,7 +37,7 @@ class Ledger:
         return self.channel.apply(changes, atomic)
 
     def forget(self) -> None:
-        self.tables = self.role = self._reading = None
+        self.tables = self.intent = self._reading = None
         self.stale = {}
 
     def count(self) -> None:
@@ -71,5 +71,5 @@ class Ledger:
             return None
         self.channel.encoder.adopt(decoder.ids)
         self.channel.errors.clear()
-        self.tables, self.role, self.stale = found, None, {}
+        self.tables, self.intent, self.stale = found, None, {}
         return found

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.domains.intent import Abroad
+from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.slots import Slots
 from controller_app.pipeline.tags import TaggedPath
 
@@ -26,7 +26,7 @@ class Route(NamedTuple):
         return self.working + self.backups
 
 
-class Lane(NamedTuple):
+class Tunnel(NamedTuple):
     """The paths of reserved traffic, from its source. Within one switch it has no hops."""
 
     primary: TaggedPath
@@ -49,7 +49,7 @@ class Reserved(NamedTuple):
     port: int | None
     kbps: int
     ingress: int
-    lane: Lane
+    tunnel: Tunnel
 
 
 @dataclass(frozen=True)
@@ -64,4 +64,4 @@ class Fabric:
     splits: Mapping[DpidPair, Slots] = field(default_factory=dict)
     #: By the id of its meter.
     reserved: Mapping[int, Reserved] = field(default_factory=dict)
-    abroad: Abroad = field(default_factory=Abroad)
+    inter_domain: InterDomainIntent = field(default_factory=InterDomainIntent)

@@ -20,7 +20,7 @@ from controller_app.pipeline.crankback import (
     send,
     turn,
 )
-from controller_app.pipeline.fabric import Lane, Reserved
+from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.pipeline.rules import (
     Effect,
     Flow,
@@ -48,8 +48,8 @@ def meter_of(reserved: Reserved) -> Meter:
 def entrance(reserved: Reserved, meter: int | None) -> Mapping[FlowKey, Effect]:
     """A reservation for a port comes before one for its protocol, and that before one for all."""
     effect = Effect(meter=meter, goto=Table.DELIVER)
-    if reserved.lane.primary.hops:
-        effect = Effect((PushVlan(), failover([*map(_start, reserved.lane.paths)])), meter=meter)
+    if reserved.tunnel.primary.hops:
+        effect = Effect((PushVlan(), failover([*map(_start, reserved.tunnel.paths)])), meter=meter)
     hosts = Match(eth_src=reserved.source, eth_dst=reserved.target)
     if reserved.protocol is None:
         return {FlowKey(Table.DESTINATION, URGENT, hosts): effect}
@@ -60,15 +60,15 @@ def entrance(reserved: Reserved, meter: int | None) -> Mapping[FlowKey, Effect]:
 
 
 @lru_cache(maxsize=CACHED)
-def lane_flows(lane: Lane, dpid: int) -> Mapping[FlowKey, Effect]:
-    return dict(flow for at, flow in _everywhere(lane) if at == dpid)
+def tunnel_flows(tunnel: Tunnel, dpid: int) -> Mapping[FlowKey, Effect]:
+    return dict(flow for at, flow in _everywhere(tunnel) if at == dpid)
 
 
-def _everywhere(lane: Lane) -> Iterator[tuple[int, Flow]]:
-    for path in lane.paths:
+def _everywhere(tunnel: Tunnel) -> Iterator[tuple[int, Flow]]:
+    for path in tunnel.paths:
         tag, hops = path
         for (_, entry), (exit_, _) in pairwise(hops):
-            if path is lane.paths[-1]:
+            if path is tunnel.paths[-1]:
                 yield entry.dpid, (on_path(entry.number, tag), Effect((outlet(exit_.number),)))
                 continue
             for one, other in ((entry.number, exit_.number), (exit_.number, entry.number)):
@@ -76,10 +76,10 @@ def _everywhere(lane: Lane) -> Iterator[tuple[int, Flow]]:
                     yield entry.dpid, flow
         end = hops[-1].enters
         yield end.dpid, (on_path(end.number, tag), Effect((PopVlan(),), goto=Table.DELIVER))
-    if lane.backup:
-        start = lane.primary.hops[0].leaves
-        returned = on_path(start.number, lane.primary.tag)
-        yield start.dpid, (returned, Effect(send(_start(lane.backup), start.number)))
+    if tunnel.backup:
+        start = tunnel.primary.hops[0].leaves
+        returned = on_path(start.number, tunnel.primary.tag)
+        yield start.dpid, (returned, Effect(send(_start(tunnel.backup), start.number)))
 
 
 def _start(path: TaggedPath) -> Attempt:

@@ -34,7 +34,7 @@ from controller_app.pipeline.crankback import (
     turn,
 )
 from controller_app.pipeline.domains.borders import STAYS_INSIDE, border_flows, junction_flow
-from controller_app.pipeline.reservations import entrance, lane_flows, meter_of
+from controller_app.pipeline.reservations import entrance, meter_of, tunnel_flows
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
@@ -55,7 +55,7 @@ from controller_app.pipeline.rules import (
     Tables,
 )
 from controller_app.pipeline.slots import Slots, shortened
-from controller_app.pipeline.switch_intent import Crossing, Peer, Role
+from controller_app.pipeline.switch_intent import Crossing, Peer, SwitchIntent
 
 #: Hosts answer to this when the controller asks for their IP addresses.
 CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"
@@ -69,36 +69,36 @@ PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
 _SHARED_METER, _PORT_METERS, RESERVED_METERS = METER_IDS[0], METER_IDS[1:4096], METER_IDS[4096:]
 
 
-def compile_tables(role: Role, metered: bool = True) -> Tables:
-    flows = dict(_ports(role, metered))
+def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
+    flows = dict(_ports(intent, metered))
     meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
-    if role.host_ports or role.border:
-        flows.update(_hosts(role))
-    flows.update(starmap(_split, role.peers.items()))
-    for peer in role.peers:
-        fellow = role.border and peer.dpid in role.border.fellows
+    if intent.host_ports or intent.border:
+        flows.update(_hosts(intent))
+    flows.update(starmap(_split, intent.peers.items()))
+    for peer in intent.peers:
+        fellow = intent.border and peer.dpid in intent.border.fellows
         flows.update(_path_ends(peer, STAYS_INSIDE if fellow else END_OF_PATH))
-    flows.update(_transit(role.crossings))
-    flows.update(starmap(junction_flow, role.junctions.items()))
-    for lane, dpid in role.lanes:
-        flows.update(lane_flows(lane, dpid))
-    for meter, reserved in role.reserved.items():
+    flows.update(_transit(intent.crossings))
+    flows.update(starmap(junction_flow, intent.junctions.items()))
+    for tunnel, dpid in intent.tunnels:
+        flows.update(tunnel_flows(tunnel, dpid))
+    for meter, reserved in intent.reserved.items():
         flows.update(entrance(reserved, meter if metered else None))
         if metered:
             meters[meter] = meter_of(reserved)
     return Tables.of(flows, meters)
 
 
-def _ports(role: Role, metered: bool) -> Iterator[Flow]:
+def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
     def to_controller(meter: int | None) -> Effect:
         return Effect((Output(CONTROLLER),), meter=meter if metered else None)
 
-    for port in role.link_ports:
+    for port in intent.link_ports:
         tagged = Match(in_port=port, vlan_vid=ANY_TAG)
         yield FlowKey(Table.PORT, NORMAL, tagged), Effect(goto=Table.PATH)
         probe = Match(in_port=port, eth_dst=LLDP_ADDRESS)
         yield FlowKey(Table.PORT, PORT_URGENT, probe), to_controller(None)
-    for port in role.host_ports:
+    for port in intent.host_ports:
         limited = to_controller(_PORT_METERS[port % len(_PORT_METERS)])
         yield FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=LLDP_ADDRESS)), limited
         yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), limited
@@ -110,21 +110,21 @@ def _ports(role: Role, metered: bool) -> Iterator[Flow]:
     yield FlowKey(Table.SOURCE, FALLBACK, Match()), to_controller(_SHARED_METER)
 
 
-def _hosts(role: Role) -> Iterator[Flow]:
-    for mac, port in role.local_hosts.items():
+def _hosts(intent: SwitchIntent) -> Iterator[Flow]:
+    for mac, port in intent.local_hosts.items():
         admitted = Match(in_port=port, eth_src=mac)
         yield FlowKey(Table.SOURCE, NORMAL, admitted), Effect(goto=Table.DESTINATION)
         yield FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)
         yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), Effect((Output(port),))
-    yield from starmap(_remote, role.remote_hosts.items())
+    yield from starmap(_remote, intent.remote_hosts.items())
 
-    copies = tuple(Bucket((PushVlan(), _starting_at(peer, 0))) for peer in role.peers)
+    copies = tuple(Bucket((PushVlan(), _starting_at(peer, 0))) for peer in intent.peers)
     flood = (Group(GroupType.ALL, copies),) if copies else ()
     yield FlowKey(Table.DESTINATION, FALLBACK, Match()), Effect(flood, goto=Table.DELIVER)
-    to_all = tuple(Output(port) for port in sorted(role.host_ports))
+    to_all = tuple(Output(port) for port in sorted(intent.host_ports))
     yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
-    if role.border:
-        yield from border_flows(role.border, to_all)
+    if intent.border:
+        yield from border_flows(intent.border, to_all)
 
 
 @lru_cache(maxsize=CACHED)

@@ -7,16 +7,26 @@ from itertools import starmap
 from typing import Any
 
 from controller_app.network.wiring import Port
-from controller_app.pipeline.domains.intent import Abroad, Gate, Neighbour, Passage
+from controller_app.pipeline.domains.intent import (
+    BorderTag,
+    InterDomainIntent,
+    Neighbour,
+    TransitSegment,
+)
 from controller_app.store.paths import read_path, read_route, write_path, write_route
 
 #: For each kind: its entries, the name in an entry's key, and an entry's value.
 _KINDS: Mapping[
-    str, tuple[Callable[[Abroad], Mapping[Any, Any]], Callable[[Any], str], Callable[[Any], object]]
+    str,
+    tuple[
+        Callable[[InterDomainIntent], Mapping[Any, Any]],
+        Callable[[Any], str],
+        Callable[[Any], object],
+    ],
 ] = {
     "domain": (lambda a: {"": a.domain} if a.domain else {}, str, str),
     "neighbour": (lambda a: a.neighbours, str, lambda far: [str(far.port), *far[1:]]),
-    "passage": (lambda a: a.passages, str, lambda passage: _passage_data(passage)),
+    "passage": (lambda a: a.segments, str, lambda segment: _segment_data(segment)),
     "routes": (
         lambda a: a.routes,
         lambda key: f"{key[0]:x} {key[1]}",
@@ -28,11 +38,11 @@ _KINDS: Mapping[
 }
 
 
-def entries(abroad: Abroad) -> dict[tuple[str, object], tuple[str, object]]:
+def entries(inter_domain: InterDomainIntent) -> dict[tuple[str, object], tuple[str, object]]:
     return {
         (kind, name): (kind, value)
         for kind, (listed, _, _) in _KINDS.items()
-        for name, value in listed(abroad).items()
+        for name, value in listed(inter_domain).items()
     }
 
 
@@ -44,26 +54,28 @@ def rows_of(value: tuple[str, object]) -> list[tuple[str]]:
     return [(json.dumps(_KINDS[value[0]][2](value[1])),)]
 
 
-def from_rows(rows: Iterable[tuple[str, ...]]) -> Abroad:
+def from_rows(rows: Iterable[tuple[str, ...]]) -> InterDomainIntent:
     kinds: dict[str, dict[str, Any]] = defaultdict(dict)
     for key, text in rows:
         kind, _, name = key.partition(" ")
         kinds[kind][name] = json.loads(text)
-    passages = {
-        leg: Passage(_gate(entry), _gate(exit_), tuple(starmap(read_path, paths)))
+    segments = {
+        leg: TransitSegment(
+            _border_tag(entry), _border_tag(exit_), tuple(starmap(read_path, paths))
+        )
         for leg, (entry, exit_, paths) in kinds["passage"].items()
     }
     routes = {}
     for name, texts in kinds["routes"].items():
         border, _, domain = name.partition(" ")
         # A save that was cut short in etcd may have a route and not its passage.
-        if whole := tuple(r for r in map(read_route, texts) if r.leg(0) in passages):
+        if whole := tuple(r for r in map(read_route, texts) if r.leg(0) in segments):
             routes[int(border, 16), domain] = whole
     neighbours = kinds["neighbour"].items()
-    return Abroad(
+    return InterDomainIntent(
         kinds["domain"].get(""),
         {Port.parse(own): Neighbour(Port.parse(far), *rest) for own, (far, *rest) in neighbours},
-        passages,
+        segments,
         routes,
         kinds["host"],
         {int(dpid, 16): int(border, 16) for dpid, border in kinds["gateway"].items()},
@@ -71,10 +83,13 @@ def from_rows(rows: Iterable[tuple[str, ...]]) -> Abroad:
     )
 
 
-def _passage_data(passage: Passage) -> list[object]:
-    gates = (gate and [str(gate.port), gate.tag] for gate in (passage.entry, passage.exit))
-    return [*gates, [*map(write_path, passage.paths)]]
+def _segment_data(segment: TransitSegment) -> list[object]:
+    border_tags = (
+        border_tag and [str(border_tag.port), border_tag.tag]
+        for border_tag in (segment.entry, segment.exit)
+    )
+    return [*border_tags, [*map(write_path, segment.paths)]]
 
 
-def _gate(data: Any) -> Gate | None:
-    return Gate(Port.parse(data[0]), data[1]) if data else None
+def _border_tag(data: Any) -> BorderTag | None:
+    return BorderTag(Port.parse(data[0]), data[1]) if data else None

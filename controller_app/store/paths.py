@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.domains.intent import Itinerary
+from controller_app.pipeline.domains.intent import BorderRoute
 from controller_app.pipeline.tags import TaggedPath
 
 
@@ -15,13 +15,13 @@ def read_path(tag: int, ports: list[str]) -> TaggedPath:
     return TaggedPath(tag, _hops(ports))
 
 
-def write_route(route: Itinerary) -> str:
+def write_route(route: BorderRoute) -> str:
     return " ".join([f"{route.border:x}", *_ports(route.hops)])
 
 
-def read_route(text: str) -> Itinerary:
+def read_route(text: str) -> BorderRoute:
     border, first, *rest = text.split()
-    return Itinerary(int(border, 16), _hops([first, *rest]))
+    return BorderRoute(int(border, 16), _hops([first, *rest]))
 
 
 def _ports(hops: Iterable[Hop]) -> Iterator[str]:

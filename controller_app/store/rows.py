@@ -17,7 +17,7 @@ from controller_app.control.state.reservation import Reservation, reserved_by
 from controller_app.control.state.snapshot import Memory
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.fabric import DpidPair, Fabric, Lane, Route
+from controller_app.pipeline.fabric import DpidPair, Fabric, Route, Tunnel
 from controller_app.pipeline.slots import SLOTS, Slots
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.store import domain_rows
@@ -85,7 +85,7 @@ def _reservation_rows(found: Reservation) -> list[Row]:
         "from_config": found.from_config,
         "hosts": found.hosts,
         "ingress": f"{found.ingress:x}",
-        "lane": [*map(write_path, found.lane.paths if found.lane else ())],
+        "lane": [*map(write_path, found.tunnel.paths if found.tunnel else ())],
         "trouble": found.trouble,
     }
     return [(json.dumps(fields),)]
@@ -116,7 +116,9 @@ PARTS = {
     "drains": Part(lambda m: dict.fromkeys(m.drains, ()), _drain_key, lambda _: [()]),
     "repairs": Part(lambda m: m.repairs, _repair_key, lambda at: [(at,)]),
     "abroad": Part(
-        lambda m: domain_rows.entries(m.fabric.abroad), domain_rows.key_of, domain_rows.rows_of
+        lambda m: domain_rows.entries(m.fabric.inter_domain),
+        domain_rows.key_of,
+        domain_rows.rows_of,
     ),
     "intervals": Part(lambda m: m.timelines, str, _interval_rows),
     # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
@@ -197,6 +199,6 @@ def _reservation(id_: str, text: str) -> Reservation:
         fields["from_config"],
         fields["hosts"] and tuple(fields["hosts"]),
         int(fields["ingress"], 16),
-        Lane(*starmap(read_path, fields["lane"])) if fields["lane"] else None,
+        Tunnel(*starmap(read_path, fields["lane"])) if fields["lane"] else None,
         fields["trouble"],
     )

@@ -131,10 +131,10 @@ def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
             ):
                 users.setdefault(link, []).append((source, target, trace))
     for link, keys in users.items():
-        orders = [domain.fabric.abroad.routes for domain in net.domains.values()]
+        orders = [domain.fabric.inter_domain.routes for domain in net.domains.values()]
         at_once = [net.trace(source, target, [link]) for source, target, _ in keys]
         net.settle(down=[link])
-        changed = orders != [domain.fabric.abroad.routes for domain in net.domains.values()]
+        changed = orders != [domain.fabric.inter_domain.routes for domain in net.domains.values()]
         for (source, target, before), first in zip(keys, at_once, strict=True):
             after = net.trace(source, target, [link])
             back = (

@@ -18,10 +18,10 @@ from controller_app.control.te.replan import replan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.domains.intent import Abroad, Neighbour
+from controller_app.pipeline.domains.intent import InterDomainIntent, Neighbour
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
-from controller_app.pipeline.switch_intent import assign_roles
+from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 from controller_app.pipeline.tracer import Frame, Trace, Tracer
 
@@ -84,9 +84,9 @@ class SimulatedDomains:
 
     def tables(self) -> dict[int, Tables]:
         return {
-            dpid: compile_tables(role)
+            dpid: compile_tables(intent)
             for domain in self.domains.values()
-            for dpid, role in assign_roles(domain.fabric).items()
+            for dpid, intent in switch_intents(domain.fabric).items()
             if dpid not in domain.atlas.foreign
         }
 
@@ -126,7 +126,7 @@ class _Domain:
         self.hosts = {mac: port for mac, port in hosts.items() if port.dpid in own}
         self.routes = Routes(options.settings, Memory())
         self.pool = TagPool(self.routes, ())
-        self.member = Member(name, Abroad(name), self.pool, now=0)
+        self.member = Member(name, InterDomainIntent(name), self.pool, now=0)
         self.fabric = Fabric(seen, frozenset(self.hosts.values()), self.hosts)
 
     @property
@@ -164,5 +164,8 @@ class _Domain:
         for work in self.member.tick(home, now):
             work.done(work.do(), now)
         self.fabric = replace(
-            self.fabric, hosts=hosts, routes=self.routes.routes, abroad=self.member.abroad
+            self.fabric,
+            hosts=hosts,
+            routes=self.routes.routes,
+            inter_domain=self.member.inter_domain,
         )

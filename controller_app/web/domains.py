@@ -6,7 +6,7 @@ from hashlib import sha256
 from controller_app.control.domains.adverts import border_id, links_of
 from controller_app.control.domains.border_routes import Exports, Key
 from controller_app.control.domains.domain import Member
-from controller_app.pipeline.domains.intent import Itinerary
+from controller_app.pipeline.domains.intent import BorderRoute
 from controller_app.routing.reports import Json, tables_json
 from controller_app.web.backend import Backend
 from controller_app.web.forms import query
@@ -61,7 +61,7 @@ def _members(member: Member) -> Iterator[Json]:
         }
 
 
-def _described(route: Itinerary, key: Key, exports: Exports, names: Mapping[str, str]) -> Json:
+def _described(route: BorderRoute, key: Key, exports: Exports, names: Mapping[str, str]) -> Json:
     """Other domains' inner links are not known, so `links` has only those between domains."""
     known, in_use = exports.world.topology.links, exports.in_use.get(key, ())
     passed = dict.fromkeys(port.dpid for hop in route.hops for port in hop)

@@ -159,9 +159,9 @@ def of_size(domains, size):
     for member in members:
         for (border, _), row in member.exports.table.items():
             tables[border] += len(row.routes)
-    passages = [p for member in members for p in member.abroad.passages.values()]
-    tags = Counter(hop.cable for p in passages for path in p.paths for hop in path.hops)
-    tags.update(p.entry.port for p in passages if p.entry)
+    segments = [p for member in members for p in member.inter_domain.segments.values()]
+    tags = Counter(hop.cable for p in segments for path in p.paths for hop in path.hops)
+    tags.update(p.entry.port for p in segments if p.entry)
 
     domain = net.domains["d0"]
     member, links = domain.member, set(domain.atlas.cable_of)

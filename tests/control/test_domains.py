@@ -41,7 +41,9 @@ def arrives(net, source, target, failed=()):
 def can_arrive(net, domain_of, source, target, failed):
     """From the plans alone: some route is passable, and some path at each of its two ends."""
     dead = {net.cables[link] for link in failed}
-    passages = {leg: p for d in net.domains.values() for leg, p in d.fabric.abroad.passages.items()}
+    segments = {
+        leg: p for d in net.domains.values() for leg, p in d.fabric.inter_domain.segments.items()
+    }
 
     def whole(hops):
         return dead.isdisjoint(hop.cable for hop in hops)
@@ -51,10 +53,10 @@ def can_arrive(net, domain_of, source, target, failed):
             whole(p.hops) for p in fabric.routes[min(one, other), max(one, other)].paths
         )
 
-    def passable(passage):
-        if not passage.paths:
+    def passable(segment):
+        if not segment.paths:
             return True
-        main, *bypasses = passage.paths
+        main, *bypasses = segment.paths
         places = [main.hops[0].leaves.dpid, *(hop.enters.dpid for hop in main.hops)]
         spans = [
             (places.index(b.hops[0].leaves.dpid), places.index(b.hops[-1].enters.dpid))
@@ -67,10 +69,10 @@ def can_arrive(net, domain_of, source, target, failed):
 
     home, away = (net.domains[domain_of[end]].fabric for end in (source, target))
     start, end = (net.hosts[name][1].dpid for name in (source, target))
-    gateway = home.abroad.gateways[start]
-    for route in home.abroad.routes[gateway, domain_of[target]]:
+    gateway = home.inter_domain.gateways[start]
+    for route in home.inter_domain.routes[gateway, domain_of[target]]:
         if whole(route.hops) and all(
-            passable(passages[route.leg(n)]) for n in range(len(route.hops))
+            passable(segments[route.leg(n)]) for n in range(len(route.hops))
         ):
             return inside(home, start, gateway) and inside(away, route.hops[-1].enters.dpid, end)
     return False
@@ -133,11 +135,11 @@ def test_each_repair_takes_its_own_way_and_only_the_last_concerns_other_domains(
 
     net = five(repair=repair)
     source = net.domains["a"].member
-    routes, computations = source.abroad.routes, source.exports.computations
+    routes, computations = source.inter_domain.routes, source.exports.computations
     assert in_transit() == at_once
     net.settle(down=["b2-b3"])
     assert in_transit() == in_the_end
-    assert (source.abroad.routes != routes) == (repair == "domain")
+    assert (source.inter_domain.routes != routes) == (repair == "domain")
     assert source.exports.computations == computations
 
 
@@ -228,8 +230,8 @@ def test_a_domain_with_no_neighbour_serves_its_own_hosts():
 def test_frames_on_their_way_back_are_not_dropped_when_the_source_turns_to_its_backup():
     net, down = five(), {"b3-e1"}
     source, old = net.domains["a"], net.tables()
-    border = source.fabric.abroad.gateways[net.hosts["a1"][1].dpid]
-    while not source.fabric.abroad.turning:
+    border = source.fabric.inter_domain.gateways[net.hosts["a1"][1].dpid]
+    while not source.fabric.inter_domain.turning:
         adverts = {name: domain.member.advert for name, domain in net.domains.items()}
         for domain in net.domains.values():
             domain.step(Directory(adverts, frozenset(adverts)), down, set(), net.now)

@@ -13,7 +13,7 @@ from controller_app.openflow.dialect import (
     HASH_ALL_PORTS,
 )
 from controller_app.openflow.framework import OPENFLOW_1_5, Entry
-from controller_app.pipeline.switch_intent import assign_roles
+from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 from controller_app.store import rows
 from controller_app.store.sqlite import FILE_NAME
@@ -60,9 +60,9 @@ def read_tables(lab, bridge):
 
 
 def tables_match_the_plan(lab, controller=None, without=()):
-    roles = assign_roles(stored_fabric(controller or lab.controller))
+    intents = switch_intents(stored_fabric(controller or lab.controller))
     return all(
-        read_tables(lab, lab.spec.bridge(name)) == compile_tables(roles[switch.dpid])
+        read_tables(lab, lab.spec.bridge(name)) == compile_tables(intents[switch.dpid])
         for name, switch in lab.spec.topology.switches.items()
         if name not in without
     )

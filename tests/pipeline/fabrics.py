@@ -5,7 +5,7 @@ from dataclasses import replace
 from controller_app.control.discovery.named_topology import Atlas
 from controller_app.control.te.replan import Job, replan
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.switch_intent import assign_roles
+from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import Layout
@@ -42,7 +42,7 @@ def routed(fabric, avoiding=(), **settings):
 
 
 def tables_of(fabric):
-    return {dpid: compile_tables(role) for dpid, role in assign_roles(fabric).items()}
+    return {dpid: compile_tables(intent) for dpid, intent in switch_intents(fabric).items()}
 
 
 def connected(fabric, one, other, failed):

@@ -34,8 +34,8 @@ def eventful():
         sim.run(3)
         yield (memory := sim.controller.memory(sim.now))
     net = SimulatedDomains(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
-    abroad = replace(net.domains["b"].fabric.abroad, dead_ports=frozenset([Port(2, 2)]))
-    yield replace(memory, fabric=replace(memory.fabric, abroad=abroad))
+    inter_domain = replace(net.domains["b"].fabric.inter_domain, dead_ports=frozenset([Port(2, 2)]))
+    yield replace(memory, fabric=replace(memory.fabric, inter_domain=inter_domain))
 
 
 @pytest.fixture(scope="module")
@@ -71,13 +71,21 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
         5001,
         "active",
     )
-    assert [len(path.hops) for path in fabric.reserved[reservation.meter].lane.paths] == [3, 3]
+    assert [len(path.hops) for path in fabric.reserved[reservation.meter].tunnel.paths] == [3, 3]
     assert store.remembered.drains == {Cable.parse("4:3-8:2")}
     assert [len(cables) for cables in store.remembered.repairs] == [9]
-    abroad = fabric.abroad
-    assert (abroad.domain, abroad.hosts, abroad.gateways) == ("b", {mac(1): "a"}, {2: 2, 3: 3})
-    assert {far.switch for far in abroad.neighbours.values()} == {"a1", "c1"}
-    assert (len(abroad.routes), len(abroad.passages), abroad.dead_ports) == (4, 6, {Port(2, 2)})
+    inter_domain = fabric.inter_domain
+    assert (inter_domain.domain, inter_domain.hosts, inter_domain.gateways) == (
+        "b",
+        {mac(1): "a"},
+        {2: 2, 3: 3},
+    )
+    assert {far.switch for far in inter_domain.neighbours.values()} == {"a1", "c1"}
+    assert (len(inter_domain.routes), len(inter_domain.segments), inter_domain.dead_ports) == (
+        4,
+        6,
+        {Port(2, 2)},
+    )
     _, outage, _ = timelines[Cable.parse("1:1-2:1")]
     assert (outage.cause, outage.end - outage.start) == (Cause.PORT, pytest.approx(1, abs=0.01))
     assert timelines[Cable.parse("1:3-7:1")][-1].cause == Cause.SILENT

@@ -65,7 +65,7 @@ class Discovery:
         self.cables = memory.fabric.cables
         self.cable_at = {port: cable for cable in memory.fabric.cables for port in cable}
         #: By our port. Their cables are among the others. It is replaced at each change.
-        self.neighbours = memory.fabric.abroad.neighbours
+        self.neighbours = memory.fabric.inter_domain.neighbours
         self.connected: set[int] = set()
         #: The connected switches that have confirmed their rules, and so can hear probes.
         self.ready: set[int] = set()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Hop
-from controller_app.pipeline.domains.intent import Itinerary
+from controller_app.pipeline.domains.intent import BorderRoute
 from controller_app.routing.domains.aggregate import Aggregate, virtual_id
 from controller_app.routing.paths import Path
 
@@ -28,7 +28,7 @@ class Advert:
     #: Since when each host has been in the domain, by MAC address.
     hosts: Mapping[str, float] = field(default_factory=dict)
     #: The routes that it wants carried.
-    routes: frozenset[Itinerary] = frozenset()
+    routes: frozenset[BorderRoute] = frozenset()
     #: By leg: the tag that frames are to have as they come in. It says that the way on is ready.
     tags: Mapping[str, int] = field(default_factory=dict)
 
@@ -43,7 +43,7 @@ def border_id(dpid: int) -> str:
     return f"{dpid:x}"
 
 
-def itinerary_of(path: Path) -> Itinerary:
+def route_of(path: Path) -> BorderRoute:
     """From a route in the aggregated network."""
     steps = zip(path.links, pairwise(path.switches), strict=True)
     hops = [
@@ -51,10 +51,10 @@ def itinerary_of(path: Path) -> Itinerary:
         for link, ends in steps
         if link != virtual_id(*ends)
     ]
-    return Itinerary(int(path.switches[0], 16), tuple[Hop, ...](hops))
+    return BorderRoute(int(path.switches[0], 16), tuple[Hop, ...](hops))
 
 
-def links_of(route: Itinerary) -> list[str]:
+def links_of(route: BorderRoute) -> list[str]:
     """In the aggregated network."""
     links = []
     for leg, hop in enumerate(route.hops):

@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from controller_app.control.domains.adverts import border_id, itinerary_of, links_of
+from controller_app.control.domains.adverts import border_id, links_of, route_of
 from controller_app.control.state.background_job import Errand, Work
 from controller_app.network.topology import Topology
-from controller_app.pipeline.domains.intent import Abroad, Itinerary
+from controller_app.pipeline.domains.intent import BorderRoute, InterDomainIntent
 from controller_app.routing.domains.aggregate import Aggregate, border_links
 from controller_app.routing.domains.border_tables import TableKey, plan_tables
 from controller_app.routing.search import Graph
@@ -20,7 +20,7 @@ from controller_app.routing.settings import Settings
 #: A route is still asked for this long after its last use, for the frames that are on their way.
 LINGER_S = 2.0
 
-Routes = tuple[Itinerary, ...]
+Routes = tuple[BorderRoute, ...]
 #: A border's dpid, and a destination domain.
 Key = tuple[int, str]
 
@@ -33,13 +33,13 @@ class Row(NamedTuple):
 
 def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict[Key, Row]:
     return {
-        (int(border, 16), domain): Row(tuple(map(itinerary_of, entry.routes)), entry.shared)
+        (int(border, 16), domain): Row(tuple(map(route_of, entry.routes)), entry.shared)
         for (border, domain), entry in plan_tables(world, keys, settings).items()
     }
 
 
 class Exports:
-    def __init__(self, domain: str, remembered: Abroad, now: float) -> None:
+    def __init__(self, domain: str, remembered: InterDomainIntent, now: float) -> None:
         self.world = Aggregate(Topology({}, {}))
         self.in_use = remembered.routes
         #: Whether a route is wanted that the domains on its way are still setting up.
@@ -72,7 +72,7 @@ class Exports:
         """Changes whenever a new look is worthwhile."""
         return self._tables.result, self._rescues.result, self.up_to_date
 
-    def is_whole(self, route: Itinerary) -> bool:
+    def is_whole(self, route: BorderRoute) -> bool:
         links, down = self.world.topology.links, self.world.down
         return all(link in links and link not in down for link in links_of(route))
 
@@ -105,13 +105,13 @@ class Exports:
         self.computations += len(work)
         return work
 
-    def requests(self, has_hosts: bool, now: float) -> frozenset[Itinerary]:
+    def requests(self, has_hosts: bool, now: float) -> frozenset[BorderRoute]:
         """The routes that other domains are to carry."""
         wanted = (row.routes for row in (self.table or {}).values() if has_hosts)
         lingering = (route for route, at in self._left_at.items() if now - at < LINGER_S)
         return frozenset([*(r for rs in wanted for r in rs), *_all_of(self.in_use), *lingering])
 
-    def choose(self, is_ready: Callable[[Itinerary], bool], has_hosts: bool, now: float) -> None:
+    def choose(self, is_ready: Callable[[BorderRoute], bool], has_hosts: bool, now: float) -> None:
         """The routes in use stay until all that are to replace them are ready."""
         table, chosen, self.waiting = self.table or {}, {}, False
         for key in sorted({*table, *self.in_use}) if has_hosts else ():
@@ -138,7 +138,7 @@ class Exports:
         """How many routes are no longer used, and may still have frames on them."""
         return len(self._left_at) + len(self.turned_at)
 
-    def _is_led(self, route: Itinerary) -> bool:
+    def _is_led(self, route: BorderRoute) -> bool:
         """Whether each domain on the way has a controller to set it up."""
         borders = (self.world.topology.switches.get(border_id(h.enters.dpid)) for h in route.hops)
         return all(border and border.domain in self._led for border in borders)
@@ -151,5 +151,5 @@ def _impassable(world: Aggregate) -> set[str]:
     return {link for link in world.down if not inside.connects(links[link].ends)}
 
 
-def _all_of(routes: Mapping[Key, Routes]) -> list[Itinerary]:
+def _all_of(routes: Mapping[Key, Routes]) -> list[BorderRoute]:
     return [route for both in routes.values() for route in both]

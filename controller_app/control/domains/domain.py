@@ -17,7 +17,7 @@ from controller_app.control.state.options import Options
 from controller_app.control.te.path_sets import Situation
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Port
-from controller_app.pipeline.domains.intent import Abroad, Passage
+from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSegment
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
 from controller_app.routing.domains.aggregate import border_links, federated
@@ -46,12 +46,12 @@ class Home(NamedTuple):
 
 
 class Member:
-    def __init__(self, name: str, remembered: Abroad, pool: TagPool, now: float) -> None:
+    def __init__(self, name: str, remembered: InterDomainIntent, pool: TagPool, now: float) -> None:
         self.name = name
         #: Set from outside, as news comes.
         self.directory = Directory()
         #: What the switches are to do. And what is to be published, once there is something.
-        self.abroad = remembered
+        self.inter_domain = remembered
         self.advert: Advert | None = None
         self.exports = Exports(name, remembered, now)
         self._signalling = Signalling(name, remembered, pool)
@@ -68,7 +68,7 @@ class Member:
 
     @property
     def up_to_date(self) -> bool:
-        """Whether all that follows from what is known is in `abroad`."""
+        """Whether all that follows from what is known is in `inter_domain`."""
         fresh = self._inside.up_to_date and self.exports.up_to_date and self._heard == self._news
         return fresh and self.advert is not None
 
@@ -88,7 +88,7 @@ class Member:
             self._repeat(home, self._inside.result, now)
             return work
         self._patient_until = now
-        confirmed = home.confirmed and home.confirmed.abroad.passages
+        confirmed = home.confirmed and home.confirmed.inter_domain.segments
         seen = confirmed, home.hosts, home.options.settings, home.homes, home.dead_ports
         restless = self.exports.lingering or not self.exports.up_to_date
         due = restless and now - self._looked_at > LOOK_AGAIN_S
@@ -101,7 +101,7 @@ class Member:
 
     def departed(self) -> set[str]:
         """Our hosts that have since been seen in another domain."""
-        return self.advert.hosts.keys() & self.abroad.hosts.keys() if self.advert else set()
+        return self.advert.hosts.keys() & self.inter_domain.hosts.keys() if self.advert else set()
 
     def problems(self) -> Iterator[str]:
         adverts, own = self.adverts, self.exports.world.topology.domains
@@ -154,7 +154,7 @@ class Member:
                 inside.summary,
                 {mac: since.get(mac, now) for mac in home.hosts},
                 self.exports.requests(has_hosts=False, now=now),
-                _tags_of(self.abroad.passages, self.abroad.passages),
+                _tags_of(self.inter_domain.segments, self.inter_domain.segments),
             )
 
     def _follow(self, home: Home, inside: Inside, now: float) -> list[Work]:
@@ -173,18 +173,18 @@ class Member:
         transit = not inside.summary.aggregate.topology.no_transit
         neighbours = home.situation.atlas.neighbours
         self._signalling.update(Givens(adverts, neighbours, inside.across, transit), now)
-        passages = self._signalling.passages
-        exports.choose(lambda route: route.leg(0) in passages, bool(home.homes), now)
+        segments = self._signalling.segments
+        exports.choose(lambda route: route.leg(0) in segments, bool(home.homes), now)
 
-        ready = {*own.tags, *(home.confirmed or Fabric()).abroad.passages}
-        own = replace(own, tags=_tags_of(passages, ready))
+        ready = {*own.tags, *(home.confirmed or Fabric()).inter_domain.segments}
+        own = replace(own, tags=_tags_of(segments, ready))
         self._report()
         self.advert = own if own != self.advert else self.advert
         foreign = {mac: name for mac, name in _whereabouts(adverts).items() if name != self.name}
-        self.abroad = Abroad(
+        self.inter_domain = InterDomainIntent(
             self.name,
             neighbours,
-            passages,
+            segments,
             exports.in_use,
             foreign,
             inside.gateways,
@@ -194,15 +194,15 @@ class Member:
         return work
 
     def _report(self) -> None:
-        before, after = ({d for _, d in r} for r in (self.abroad.routes, self.exports.in_use))
+        before, after = ({d for _, d in r} for r in (self.inter_domain.routes, self.exports.in_use))
         for name in sorted(after - before):
             log.info("domain %s is reached", name)
         for name in sorted(before - after):
             log.warning("domain %s is no longer reached", name)
 
 
-def _tags_of(passages: Mapping[str, Passage], ready: Container[str]) -> dict[str, int]:
-    return {leg: p.entry.tag for leg, p in passages.items() if p.entry and leg in ready}
+def _tags_of(segments: Mapping[str, TransitSegment], ready: Container[str]) -> dict[str, int]:
+    return {leg: p.entry.tag for leg, p in segments.items() if p.entry and leg in ready}
 
 
 def _whereabouts(adverts: Mapping[str, Advert]) -> dict[str, str]:

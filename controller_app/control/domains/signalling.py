@@ -12,7 +12,13 @@ from typing import NamedTuple
 from controller_app.control.domains.adverts import Advert
 from controller_app.control.te.tag_pool import Hops, TagPool
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.domains.intent import Abroad, Gate, Itinerary, Neighbour, Passage
+from controller_app.pipeline.domains.intent import (
+    BorderRoute,
+    BorderTag,
+    InterDomainIntent,
+    Neighbour,
+    TransitSegment,
+)
 from controller_app.pipeline.fabric import DpidPair
 from controller_app.pipeline.tags import TaggedPath
 
@@ -25,33 +31,35 @@ class Givens(NamedTuple):
 
 
 class Signalling:
-    def __init__(self, domain: str, remembered: Abroad, pool: TagPool) -> None:
-        self.passages = remembered.passages
+    def __init__(self, domain: str, remembered: InterDomainIntent, pool: TagPool) -> None:
+        self.segments = remembered.segments
         #: How many legs found no tag free.
         self.refused = 0
         self._domain, self._pool = domain, pool
         #: A leg keeps its tag for as long as its route is asked for, even without a passage: a
         #: domain with no controller goes on using it.
-        self._gates = {leg: p.entry for leg, p in self.passages.items() if p.entry}
+        self._entries = {leg: p.entry for leg, p in self.segments.items() if p.entry}
 
     def update(self, givens: Givens, now: float) -> None:
-        gates, passages, self.refused = {}, {}, 0
+        border_tags, segments, self.refused = {}, {}, 0
         legs = list(self._legs(givens))
         self._recall(givens, legs)
         for source, route, number in legs:
             leg, entry, passing = route.leg(number), None, 0 < number < len(route.hops)
             if number:
-                if not (entry := self._gate(leg, route.hops[number - 1].enters, now)):
+                if not (entry := self._border_tag(leg, route.hops[number - 1].enters, now)):
                     continue
-                gates[leg] = entry
+                border_tags[leg] = entry
             welcome = givens.transit or not passing or source == self._domain
-            if welcome and (passage := self._passage(givens, route, number, entry, now)):
-                passages[leg] = passage
-        self._pool.give_back((_stub(g) for leg, g in self._gates.items() if leg not in gates), now)
-        self._pool.give_back(_paths_of(self.passages) - _paths_of(passages), now)
-        self._gates, self.passages = gates, passages
+            if welcome and (segment := self._segment(givens, route, number, entry, now)):
+                segments[leg] = segment
+        self._pool.give_back(
+            (_stub(g) for leg, g in self._entries.items() if leg not in border_tags), now
+        )
+        self._pool.give_back(_paths_of(self.segments) - _paths_of(segments), now)
+        self._entries, self.segments = border_tags, segments
 
-    def _legs(self, givens: Givens) -> Iterator[tuple[str, Itinerary, int]]:
+    def _legs(self, givens: Givens) -> Iterator[tuple[str, BorderRoute, int]]:
         for source, advert in sorted(givens.adverts.items()):
             for route in sorted(advert.routes):
                 if source == self._domain:
@@ -60,36 +68,36 @@ class Signalling:
                     if enters in givens.neighbours and _leads(givens, Hop(enters, leaves)):
                         yield source, route, number
 
-    def _recall(self, givens: Givens, legs: list[tuple[str, Itinerary, int]]) -> None:
+    def _recall(self, givens: Givens, legs: list[tuple[str, BorderRoute, int]]) -> None:
         """A controller that has lost its state keeps to the tags that it had published."""
         published = givens.adverts[self._domain].tags
         for _, route, number in legs:
-            if (leg := route.leg(number)) in published and leg not in self._gates:
-                gate = Gate(route.hops[number - 1].enters, published[leg])
-                if self._pool.claim(_stub(gate)):
-                    self._gates[leg] = gate
+            if (leg := route.leg(number)) in published and leg not in self._entries:
+                border_tag = BorderTag(route.hops[number - 1].enters, published[leg])
+                if self._pool.claim(_stub(border_tag)):
+                    self._entries[leg] = border_tag
 
-    def _gate(self, leg: str, port: Port, now: float) -> Gate | None:
-        if leg in self._gates:
-            return self._gates[leg]
+    def _border_tag(self, leg: str, port: Port, now: float) -> BorderTag | None:
+        if leg in self._entries:
+            return self._entries[leg]
         tagged = self._take((Hop(port, port),), now)
-        return Gate(port, tagged.tag) if tagged else None
+        return BorderTag(port, tagged.tag) if tagged else None
 
-    def _passage(
-        self, givens: Givens, route: Itinerary, number: int, entry: Gate | None, now: float
-    ) -> Passage | None:
+    def _segment(
+        self, givens: Givens, route: BorderRoute, number: int, entry: BorderTag | None, now: float
+    ) -> TransitSegment | None:
         if number == len(route.hops):
-            return Passage(entry, None)
+            return TransitSegment(entry, None)
         hop = route.hops[number]
         beyond = _leads(givens, hop) and givens.adverts.get(givens.neighbours[hop.leaves].domain)
         if not beyond or (tag := beyond.tags.get(route.leg(number + 1))) is None:
             return None
-        exit_, ends = Gate(hop.leaves, tag), (route.start_of(number), hop.leaves.dpid)
+        exit_, ends = BorderTag(hop.leaves, tag), (route.start_of(number), hop.leaves.dpid)
         if ends[0] == ends[1]:
-            return Passage(entry, exit_)
-        old = self.passages.get(route.leg(number), Passage(None, None)).paths
+            return TransitSegment(entry, exit_)
+        old = self.segments.get(route.leg(number), TransitSegment(None, None)).paths
         paths = self._tagged(givens.across.get(ends, ()), old, now) or old
-        return Passage(entry, exit_, paths) if paths else None
+        return TransitSegment(entry, exit_, paths) if paths else None
 
     def _tagged(
         self, wanted: tuple[Hops, ...], old: tuple[TaggedPath, ...], now: float
@@ -113,19 +121,19 @@ class Signalling:
         return path
 
 
-def tags_in_use(abroad: Abroad) -> list[TaggedPath]:
-    gates = (passage.entry for passage in abroad.passages.values() if passage.entry)
-    return [*_paths_of(abroad.passages), *map(_stub, gates)]
+def tags_in_use(inter_domain: InterDomainIntent) -> list[TaggedPath]:
+    border_tags = (segment.entry for segment in inter_domain.segments.values() if segment.entry)
+    return [*_paths_of(inter_domain.segments), *map(_stub, border_tags)]
 
 
 def _leads(givens: Givens, hop: Hop) -> bool:
     return hop.leaves in givens.neighbours and givens.neighbours[hop.leaves].port == hop.enters
 
 
-def _paths_of(passages: Mapping[str, Passage]) -> set[TaggedPath]:
-    return {path for passage in passages.values() for path in passage.paths}
+def _paths_of(segments: Mapping[str, TransitSegment]) -> set[TaggedPath]:
+    return {path for segment in segments.values() for path in segment.paths}
 
 
-def _stub(gate: Gate) -> TaggedPath:
+def _stub(border_tag: BorderTag) -> TaggedPath:
     """To the pool, a tag at one port."""
-    return TaggedPath(gate.tag, (Hop(gate.port, gate.port),))
+    return TaggedPath(border_tag.tag, (Hop(border_tag.port, border_tag.port),))

@@ -12,7 +12,7 @@ from random import Random
 
 from controller_app.control.discovery.addresses import Addresses
 from controller_app.control.reservations.placement import Ground, Placement
-from controller_app.control.reservations.tunnels import Lanes
+from controller_app.control.reservations.tunnels import Tunnels
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation, reserved_by
 from controller_app.control.te.path_sets import Routes
@@ -51,7 +51,7 @@ class Reservations:
         #: This and `reserved` are replaced at each change, and never changed in place.
         self.all = dict(remembered)
         self.reserved = reserved_by(self.all)
-        self._lanes = Lanes((found.lane for found in self.all.values() if found.lane), pool)
+        self._tunnels = Tunnels((found.tunnel for found in self.all.values() if found.tunnel), pool)
         self.placement = Placement(routes)
         self._addresses, self._random = addresses, Random(seed)
         self._by_traffic = {found.traffic: found.id for found in self.all.values() if found.hosts}
@@ -90,7 +90,7 @@ class Reservations:
         doomed = {
             meter
             for meter, reserved in tried.reserved.items()
-            if reserved != in_force.reserved.get(meter) and not reserved.lane.dpids <= sound
+            if reserved != in_force.reserved.get(meter) and not reserved.tunnel.dpids <= sound
         }
         for found in [found for found in self.all.values() if found.meter in doomed]:
             self._mark(self._move(found, None, now), "a switch did not take its rules")
@@ -138,7 +138,7 @@ class Reservations:
             raise Conflict(f"that traffic already has reservation {other}. Release it first.")
         if not (booking := placement.place(found, pair, is_new=True)):
             raise NoRoom(request, placement.shortage(found, pair))
-        if not (found := self._on_lane(found, booking, now)).lane:
+        if not (found := self._on_tunnel(found, booking, now)).tunnel:
             raise Conflict(f"{_NO_TAG}.")
         placement.book(found.id, booking)
         log.info("reservation %s is admitted: %g Mbit/s", found.id, request.mbps)
@@ -170,27 +170,29 @@ class Reservations:
                 fault += f", and it cannot be moved: {placement.shortage(found, pair).reason}"
                 new = placement.second_best(found, pair, old)
             placement.book(found.id, old)
-            if new != old or (found.lane and not new):
-                before, found = found.lane, self._move(found, new, now)
-                self._room_was_made |= found.lane != before
-                fault = _NO_TAG if new and not found.lane else fault
-                log.info("reservation %s %s", found.id, "is moved" if found.lane else "has no path")
+            if new != old or (found.tunnel and not new):
+                before, found = found.tunnel, self._move(found, new, now)
+                self._room_was_made |= found.tunnel != before
+                fault = _NO_TAG if new and not found.tunnel else fault
+                log.info(
+                    "reservation %s %s", found.id, "is moved" if found.tunnel else "has no path"
+                )
         self._mark(found, fault)
 
     def _move(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
-        moved = self._on_lane(found, booking, now)
-        if found.lane:
-            self._lanes.leave(found.lane, now)
-        self.placement.book(found.id, booking if moved.lane else None)
+        moved = self._on_tunnel(found, booking, now)
+        if found.tunnel:
+            self._tunnels.leave(found.tunnel, now)
+        self.placement.book(found.id, booking if moved.tunnel else None)
         return self._keep(moved)
 
-    def _on_lane(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
+    def _on_tunnel(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
         if booking is None:
-            return replace(found, lane=None)
+            return replace(found, tunnel=None)
         atlas = self.placement.ground.situation.atlas
         paths = tuple(atlas.hops(path) for path in (booking.primary, booking.backup) if path)
-        lane = self._lanes.enter(paths, now)
-        return replace(found, ingress=atlas.dpid_of[booking.primary.switches[0]], lane=lane)
+        tunnel = self._tunnels.enter(paths, now)
+        return replace(found, ingress=atlas.dpid_of[booking.primary.switches[0]], tunnel=tunnel)
 
     def _mark(self, found: Reservation, trouble: str | None) -> None:
         if trouble != found.trouble:

@@ -4,31 +4,31 @@ from collections import Counter
 from collections.abc import Iterable
 
 from controller_app.control.te.tag_pool import Hops, TagPool
-from controller_app.pipeline.fabric import Lane
+from controller_app.pipeline.fabric import Tunnel
 
 
-class Lanes:
-    def __init__(self, in_use: Iterable[Lane], pool: TagPool) -> None:
+class Tunnels:
+    def __init__(self, in_use: Iterable[Tunnel], pool: TagPool) -> None:
         self._users, self._pool = Counter(in_use), pool
-        self._by_hops = {_hops(lane): lane for lane in self._users}
+        self._by_hops = {_hops(tunnel): tunnel for tunnel in self._users}
 
-    def enter(self, paths: tuple[Hops, ...], now: float) -> Lane | None:
+    def enter(self, paths: tuple[Hops, ...], now: float) -> Tunnel | None:
         """The lane of a primary and perhaps a backup. None if a link has no tag left."""
         if paths not in self._by_hops:
             tagged = [path for hops in paths if (path := self._pool.take(hops, now))]
             if len(tagged) < len(paths):
                 self._pool.give_back(tagged, now)
                 return None
-            self._by_hops[paths] = Lane(*tagged)
+            self._by_hops[paths] = Tunnel(*tagged)
         self._users[self._by_hops[paths]] += 1
         return self._by_hops[paths]
 
-    def leave(self, lane: Lane, now: float) -> None:
-        self._users[lane] -= 1
-        if not self._users[lane]:
-            del self._users[lane], self._by_hops[_hops(lane)]
-            self._pool.give_back(lane.paths, now)
+    def leave(self, tunnel: Tunnel, now: float) -> None:
+        self._users[tunnel] -= 1
+        if not self._users[tunnel]:
+            del self._users[tunnel], self._by_hops[_hops(tunnel)]
+            self._pool.give_back(tunnel.paths, now)
 
 
-def _hops(lane: Lane) -> tuple[Hops, ...]:
-    return tuple(path.hops for path in lane.paths)
+def _hops(tunnel: Tunnel) -> tuple[Hops, ...]:
+    return tuple(path.hops for path in tunnel.paths)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller_app.control.discovery.named_topology import Atlas
-from controller_app.pipeline.fabric import Lane, Reserved
+from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
 from controller_app.routing.paths import Path
 
@@ -19,7 +19,7 @@ class Reservation:
     hosts: tuple[str, str] | None = None
     #: Its source's switch and its paths. Without a lane, its traffic is like any other.
     ingress: int = 0
-    lane: Lane | None = None
+    tunnel: Tunnel | None = None
     #: Why it has less than it asked for.
     trouble: str | None = None
 
@@ -34,19 +34,19 @@ class Reservation:
 
     @property
     def reserved(self) -> Reserved | None:
-        if not (self.hosts and self.lane):
+        if not (self.hosts and self.tunnel):
             return None
         protocol = PROTOCOLS[self.request.protocol] if self.request.protocol else None
         port, kbps = self.request.port, self.request.kbps
-        return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.lane)
+        return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.tunnel)
 
     def paths(self, atlas: Atlas) -> tuple[Path | None, Path | None]:
         """Its primary and its backup, as far as it has them and their cables are still there."""
-        if self.lane is None or self.ingress not in atlas.name_of:
+        if self.tunnel is None or self.ingress not in atlas.name_of:
             return None, None
-        if not self.lane.primary.hops:
+        if not self.tunnel.primary.hops:
             return Path((atlas.name_of[self.ingress],), (), 0.0), None
-        primary, backup = self.lane
+        primary, backup = self.tunnel
         return atlas.path(primary.hops), backup and atlas.path(backup.hops)
 
 

@@ -7,7 +7,7 @@ from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.control.state.reservation import Reservation
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.domains.intent import Abroad
+from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
 
 
@@ -40,11 +40,15 @@ class Memory:
     def within(self, domain: str | None) -> "Memory":
         """For a controller of this domain. What was agreed under another name no longer holds."""
         fabric = self.fabric
-        abroad = fabric.abroad if fabric.abroad.domain == domain else Abroad(domain)
+        inter_domain = (
+            fabric.inter_domain
+            if fabric.inter_domain.domain == domain
+            else InterDomainIntent(domain)
+        )
         # A copy that was cut short in etcd may have only one of a link and its neighbour.
         neighbours = {
             port: far
-            for port, far in abroad.neighbours.items()
+            for port, far in inter_domain.neighbours.items()
             if port.dpid in self.bridges and Cable.between(port, far.port) in fabric.cables
         }
         cables = frozenset(
@@ -52,8 +56,8 @@ class Memory:
             for cable in fabric.cables
             if neighbours.keys() & cable or all(port.dpid in self.bridges for port in cable)
         )
-        abroad = replace(abroad, neighbours=neighbours)
-        return replace(self, fabric=replace(fabric, cables=cables, abroad=abroad))
+        inter_domain = replace(inter_domain, neighbours=neighbours)
+        return replace(self, fabric=replace(fabric, cables=cables, inter_domain=inter_domain))
 
     def joined(self, other: "Memory") -> "Memory":
         """The later of the two, with any history that only the earlier has."""

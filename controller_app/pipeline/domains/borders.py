@@ -24,8 +24,8 @@ from controller_app.pipeline.crankback import (
     failover,
     first_of,
 )
-from controller_app.pipeline.domains.intent import Gate
-from controller_app.pipeline.domains.transit import HOMEWARD, OUTWARD, Mark, Ways
+from controller_app.pipeline.domains.intent import BorderTag
+from controller_app.pipeline.domains.transit import BACKWARD, OUTWARD, Mark, Ways
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
@@ -46,7 +46,7 @@ from controller_app.pipeline.rules import (
 )
 
 #: Metadata. A frame from one of our own hosts has 0. The second is beyond all port numbers.
-HOME_GROWN, STAYS_INSIDE = 0, 1 << 32
+FROM_OWN_HOST, STAYS_INSIDE = 0, 1 << 32
 _EVERY_DOMAIN = 0
 _TO_A_HOST, _TO_ALL = 50, 40  # priorities, below those of the switch's own hosts
 
@@ -62,7 +62,7 @@ class Border:
     #: The far port's MAC address, by our port.
     neighbours: dict[int, str] = field(default_factory=dict)
     #: Where routes end.
-    arrivals: list[Gate] = field(default_factory=list)
+    arrivals: list[BorderTag] = field(default_factory=list)
     #: By domain.
     departures: dict[str, Ways] = field(default_factory=dict)
     #: The hosts whose broadcasts it takes abroad.
@@ -86,7 +86,7 @@ def border_flows(border: Border, flood: tuple[Output, ...]) -> Iterator[Flow]:
     for mac, domain in border.hosts.items():
         yield from _foreign_host(mac, domain)
     for mac in border.clients:
-        unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=HOME_GROWN, eth_src=mac))
+        unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=FROM_OWN_HOST, eth_src=mac))
         yield unknown, Effect(flood, metadata=_EVERY_DOMAIN, goto=Table.EXPORT)
     yield from _departures(border)
 
@@ -99,12 +99,12 @@ def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
         yield FlowKey(Table.PORT, PORT_URGENT + 1, probe), mirror
         # A route that is unknown or refused here is like one that is broken.
         stray = Match(in_port=port, vlan_vid=ANY_TAG, vlan_pcp=OUTWARD)
-        yield FlowKey(Table.PATH, FALLBACK, stray), Effect((SetPcp(HOMEWARD), Output(IN_PORT)))
+        yield FlowKey(Table.PATH, FALLBACK, stray), Effect((SetPcp(BACKWARD), Output(IN_PORT)))
 
 
 @lru_cache(CACHED)
 def _foreign_host(mac: str, domain: str) -> tuple[Flow, Flow]:
-    leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=HOME_GROWN, eth_dst=mac))
+    leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=mac))
     return (
         (FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)),
         (leaving, Effect(metadata=_number_of(domain), goto=Table.EXPORT)),

@@ -20,7 +20,7 @@ class Neighbour(NamedTuple):
     switch: str
 
 
-class Itinerary(NamedTuple):
+class BorderRoute(NamedTuple):
     """A route as all domains know it: the border where it starts, and its links between domains.
 
     Its *legs* are its parts inside domains. Leg n comes before hop n, and the last has no hop.
@@ -37,36 +37,36 @@ class Itinerary(NamedTuple):
 
 
 @lru_cache(1 << 16)
-def _digest(route: Itinerary) -> str:
+def _digest(route: BorderRoute) -> str:
     text = " ".join([f"{route.border:x}", *(str(port) for hop in route.hops for port in hop)])
     return sha256(text.encode()).hexdigest()[:16]
 
 
-class Gate(NamedTuple):
+class BorderTag(NamedTuple):
     """Our end of a link between domains, and a route's tag on that link."""
 
     port: Port
     tag: int
 
 
-class Passage(NamedTuple):
+class TransitSegment(NamedTuple):
     """A leg that is ours. It has no entry at the source, and no exit at the destination."""
 
-    entry: Gate | None
-    exit: Gate | None
+    entry: BorderTag | None
+    exit: BorderTag | None
     #: The main path and then its bypasses. There are none where one switch has both gates.
     paths: tuple[TaggedPath, ...] = ()
 
 
 @dataclass(frozen=True)
-class Abroad:
+class InterDomainIntent:
     domain: str | None = None
     #: By our own port.
     neighbours: Mapping[Port, Neighbour] = field(default_factory=dict)
     #: By leg.
-    passages: Mapping[str, Passage] = field(default_factory=dict)
+    segments: Mapping[str, TransitSegment] = field(default_factory=dict)
     #: By border and destination domain: our routes, in the order in which they are tried.
-    routes: Mapping[tuple[int, str], tuple[Itinerary, ...]] = field(default_factory=dict)
+    routes: Mapping[tuple[int, str], tuple[BorderRoute, ...]] = field(default_factory=dict)
     #: The domain of each host that is not ours, by MAC address.
     hosts: Mapping[str, str] = field(default_factory=dict)
     #: For each switch with hosts, the border by which their traffic leaves.

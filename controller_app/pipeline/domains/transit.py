@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.crankback import CACHED, RETURNING
-from controller_app.pipeline.domains.intent import Passage
+from controller_app.pipeline.domains.intent import TransitSegment
 from controller_app.pipeline.tags import TaggedPath
 
-OUTWARD, HOMEWARD = 0, 1
+OUTWARD, BACKWARD = 0, 1
 
 
 class Mark(NamedTuple):
@@ -41,17 +41,17 @@ class Junctions(NamedTuple):
 
 
 @lru_cache(CACHED)
-def junctions(passage: Passage, backup: Ways = ()) -> Junctions:
+def junctions(segment: TransitSegment, backup: Ways = ()) -> Junctions:
     """`backup` is for the frames that come home, where this is the source."""
-    entry, exit_, paths = passage
+    entry, exit_, paths = segment
     assert exit_
     length = len(paths[0].hops) if paths else 0
-    home = (Mark(*entry, HOMEWARD),) if entry else backup
-    back = _Direction([*map(_reversed, paths)], HOMEWARD, home, stuck=lambda _: ())
+    backward = (Mark(*entry, BACKWARD),) if entry else backup
+    back = _Direction([*map(_reversed, paths)], BACKWARD, backward, stuck=lambda _: ())
     out = (Mark(*exit_, OUTWARD), *back.onward(0))
     forth = _Direction([*paths], OUTWARD, out, stuck=lambda at: back.onward(length - at))
     ways = dict((*forth.junctions(), *back.junctions()))
-    ways[Mark(*exit_, HOMEWARD)] = back.onward(0)
+    ways[Mark(*exit_, BACKWARD)] = back.onward(0)
     if entry:
         ways[Mark(*entry, OUTWARD)] = forth.onward(0)
     return Junctions(forth.onward(0), ways)
