@@ -3,7 +3,7 @@
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from controller_app.daemon.switches import Switchboard
+from controller_app.daemon.switches import Switches
 from controller_app.network.wiring import Port
 from controller_app.openflow import clock
 from controller_app.openflow.framework import PROTOCOLS, App, events, handler
@@ -25,9 +25,9 @@ _REPLIES = [
 class Fatewise(App):
     OFP_VERSIONS = tuple(PROTOCOLS)
 
-    def __init__(self, switchboard: Switchboard) -> None:
+    def __init__(self, switches: Switches) -> None:
         super().__init__()
-        self.switchboard = switchboard
+        self.switches = switches
         self._tables: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
     @handler.set_ev_cls(events.EventOFPSwitchFeatures, GREETED)
@@ -36,30 +36,30 @@ class Fatewise(App):
 
     @handler.set_ev_cls(events.EventOFPStateChange, CONNECTED)
     def switch_connected(self, event: Any) -> None:
-        self.switchboard.arrive(event.datapath, self._tables[event.datapath])
+        self.switches.arrive(event.datapath, self._tables[event.datapath])
 
     @handler.set_ev_cls(events.EventOFPStateChange, GONE)
     def switch_left(self, event: Any) -> None:
-        self.switchboard.leave(event.datapath)
+        self.switches.leave(event.datapath)
 
     @handler.set_ev_cls(events.EventOFPPortStatus, CONNECTED)
     def port_changed(self, event: Any) -> None:
         message = event.msg
         removed = message.reason == message.datapath.ofproto.OFPPR_DELETE
-        self.switchboard.port_changed(message.datapath, message.desc, removed)
+        self.switches.port_changed(message.datapath, message.desc, removed)
 
     @handler.set_ev_cls(events.EventOFPPacketIn, CONNECTED)
     def frame_received(self, event: Any) -> None:
         message = event.msg
-        if controller := self.switchboard.controller_of(message.datapath):
+        if controller := self.switches.controller_of(message.datapath):
             port = Port(message.datapath.id, message.match["in_port"])
             controller.frame_received(port, bytes(message.data), clock.now())
 
     @handler.set_ev_cls(_REPLIES, CONNECTED)
     def reply_received(self, event: Any) -> None:
-        if channel := self.switchboard.channel(event.msg.datapath):
+        if channel := self.switches.channel(event.msg.datapath):
             channel.take_reply(event.msg)
 
     @handler.set_ev_cls(events.EventOFPErrorMsg, CONNECTED)
     def error_received(self, event: Any) -> None:
-        self.switchboard.error_received(event.msg)
+        self.switches.error_received(event.msg)

@@ -12,7 +12,7 @@ from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.measurements import Counters
 from controller_app.control.state.options import Options
 from controller_app.control.state.problems import Problems
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.replan import replan
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.slots import even_slots
@@ -71,10 +71,10 @@ class Simulation:
         self.answering = True
         self.now = START
         self.released, self.fabrics = [], []
-        self.start(Memory(), connect, **options)
+        self.start(Snapshot(), connect, **options)
 
-    def start(self, memory, connect=True, **options):
-        self.controller = Controller(Options(**options), memory, self.now, b"key", Problems())
+    def start(self, snapshot, connect=True, **options):
+        self.controller = Controller(Options(**options), snapshot, self.now, b"key", Problems())
         self.api = create_api(
             Backend(self._scene, self._wait, self.events, lambda: self.token)
         ).test_client()
@@ -84,9 +84,9 @@ class Simulation:
             self.converge()
 
     def restart(self, away_s, connect=True, **options):
-        memory = self.controller.memory(self.now).closed()
+        snapshot = self.controller.snapshot(self.now).closed()
         self.now += away_s
-        self.start(memory, connect, **options)
+        self.start(snapshot, connect, **options)
 
     def dpid(self, name):
         return self.spec.topology.switches[name].dpid
@@ -163,19 +163,19 @@ class Simulation:
 
     def _tick(self):
         controller = self.controller
-        orders = controller.tick(self.now)
-        self.released += orders.frames
+        actions = controller.tick(self.now)
+        self.released += actions.frames
         self.wires.carry_traffic(controller.confirmed or controller.fabric, TICK_S)
-        self._under_way += [partial(self._poll, dpid, orders.at) for dpid in orders.polls]
-        self._under_way += [partial(self._count, hop, orders.at) for hop in orders.questions]
-        for port in orders.probes:
+        self._under_way += [partial(self._poll, dpid, actions.at) for dpid in actions.polls]
+        self._under_way += [partial(self._count, hop, actions.at) for hop in actions.questions]
+        for port in actions.probes:
             frame = controller.probe(port, self.now)
             self._under_way.append(partial(self._carry, port, frame, self.now))
         while self.answering and self._under_way:
             self._under_way.pop(0)()
-        if orders.job:
-            controller.adopt(replan(orders.job), self.now)
-        for work in orders.work:
+        if actions.job:
+            controller.adopt(replan(actions.job), self.now)
+        for work in actions.work:
             work.done(work.do(), self.now)
         if controller.may_install(self.now):
             controller.rules_confirmed(controller.fabric, controller.discovery.connected)
@@ -188,7 +188,7 @@ class Simulation:
 
     def _count(self, hop, asked_at):
         count = self.wires.counters(hop.enters).received
-        self.controller.monitor.silence.counted(hop, asked_at, count, self.now)
+        self.controller.monitor.liveness.counted(hop, asked_at, count, self.now)
 
     def _carry(self, port, frame, sent_at):
         for link, cable in self.cables.items():

@@ -22,21 +22,21 @@ from controller_app.control.discovery.frames import (
 )
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
-from controller_app.control.discovery.named_topology import Atlas
-from controller_app.control.discovery.warm_start import REUNION_S, Reunion
-from controller_app.control.domains.domain import Home, Member
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
+from controller_app.control.domains.domain import Domain, DomainInput
 from controller_app.control.domains.signalling import tags_in_use
 from controller_app.control.monitor.imported_history import with_imported
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
-from controller_app.control.reservations.placement import Ground
+from controller_app.control.reservations.placement import PlacementInput
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.options import Options
 from controller_app.control.state.problems import Problems
 from controller_app.control.state.reservation import Reservation
-from controller_app.control.state.snapshot import Memory
-from controller_app.control.te.demand import Traffic
-from controller_app.control.te.path_sets import Routes, Situation
+from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.te.demand import Demand
+from controller_app.control.te.path_sets import LinkStates, Routes
 from controller_app.control.te.replan import Job, Plan
 from controller_app.control.te.splits import Splitter
 from controller_app.control.te.tag_pool import TagPool
@@ -54,7 +54,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Orders:
+class TickActions:
     """What a tick wants done, in this order."""
 
     at: float
@@ -78,32 +78,32 @@ class Controller:
     def __init__(
         self,
         options: Options,
-        memory: Memory,
+        snapshot: Snapshot,
         now: float,
         key: bytes,
         problems: Problems,
-        reunion_s: float = REUNION_S,
+        warm_start_s: float = WARM_START_S,
         domain: str | None = None,
     ) -> None:
         """`key` signs the probes. All domains have the same one."""
-        memory, seed = memory.within(domain), key + repr((domain, now)).encode()
+        snapshot, seed = snapshot.within(domain), key + repr((domain, now)).encode()
         self.options, self.problems, self.domain = options, problems, domain
-        self.discovery = Discovery(memory, now)
-        self.hosts = Hosts(self.discovery, memory.fabric.hosts, options.hosts_per_port)
-        self.monitor = Monitor(options, self.discovery, memory, self.name_of)
-        self.routes = Routes(options.settings, memory)
+        self.discovery = Discovery(snapshot, now)
+        self.hosts = Hosts(self.discovery, snapshot.fabric.hosts, options.hosts_per_port)
+        self.monitor = Monitor(options, self.discovery, snapshot, self.name_of)
+        self.routes = Routes(options.settings, snapshot)
         self.addresses = Addresses()
-        self.traffic = Traffic(self.monitor.gauges)
-        inter_domain, reserved = memory.fabric.inter_domain, memory.fabric.reserved.values()
+        self.traffic = Demand(self.monitor.measurements)
+        inter_domain, reserved = snapshot.fabric.inter_domain, snapshot.fabric.reserved.values()
         on_tunnels = (path for found in reserved for path in found.tunnel.paths)
         self._pool = pool = TagPool(self.routes, [*on_tunnels, *tags_in_use(inter_domain)])
         self.reservations = Reservations(
-            memory.reservations, self.routes, pool, self.addresses, seed
+            snapshot.reservations, self.routes, pool, self.addresses, seed
         )
         self.reservations.configure(options, now)
-        self.member = Member(domain, inter_domain, pool, now) if domain else None
+        self.member = Domain(domain, inter_domain, pool, now) if domain else None
         #: The fabric that is wanted, and the last one that the switches have confirmed.
-        self.fabric = memory.fabric
+        self.fabric = snapshot.fabric
         self.confirmed: Fabric | None = None
         #: Switches that do not answer or that refuse rules, and those of them that for now get
         #: no new paths.
@@ -114,9 +114,9 @@ class Controller:
         self.plans = self.planning_s = 0.0
         #: Rules of old paths that are still to be removed.
         self.stale_rules = 0
-        self._splitter = Splitter(options, self.monitor.gauges, memory, seed, now)
-        self._reunion = Reunion(self.discovery, now, reunion_s)
-        self._remembered = memory.fabric
+        self._splitter = Splitter(options, self.monitor.measurements, snapshot, seed, now)
+        self._warm_start = WarmStart(self.discovery, now, warm_start_s)
+        self._remembered = snapshot.fabric
         self._key, self._seed = key, seed
         self._atlas_of: object = None
 
@@ -124,24 +124,24 @@ class Controller:
         """The rules in force stay until a plan with the new options replaces them."""
         old, self.options, self._atlas_of = self.options, options, None
         self.hosts.limit = options.hosts_per_port
-        self.discovery.declare_host_ports(self.atlas.host_ports)
+        self.discovery.declare_host_ports(self.named.host_ports)
         self.monitor.reconfigure(options)
         self.routes.reconfigure(options.settings)
         self.reservations.configure(options, now)
         if (old.splits, old.step_size) != (options.splits, options.step_size):
-            memory = self.memory(now).closed()
-            self._splitter = Splitter(options, self.monitor.gauges, memory, self._seed, now)
+            snapshot = self.snapshot(now).closed()
+            self._splitter = Splitter(options, self.monitor.measurements, snapshot, self._seed, now)
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
         self.discovery.connect(dpid, name, ports, now)
-        self.discovery.declare_host_ports(self.atlas.host_ports)
-        log.info("switch %s connected", self.atlas.name_of[dpid])
+        self.discovery.declare_host_ports(self.named.host_ports)
+        log.info("switch %s connected", self.named.name_of[dpid])
         self.monitor.record(now)
 
     def switch_left(self, dpid: int, now: float) -> None:
-        log.warning("switch %s disconnected", self.atlas.name_of[dpid])
+        log.warning("switch %s disconnected", self.named.name_of[dpid])
         self.discovery.disconnect(dpid, now)
         self.monitor.record(now)
 
@@ -173,13 +173,13 @@ class Controller:
     def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
         """A controller that has lost its state takes over from what the switches have."""
         if not self.routes.routes:
-            legacy = self._reunion.inherit(dpid, tables, now)
-            self.hosts.ports |= legacy.hosts
-            self.routes.let_rest(legacy.paths, now)
+            found = self._warm_start.inherit(dpid, tables, now)
+            self.hosts.ports |= found.hosts
+            self.routes.let_rest(found.paths, now)
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
         self.confirmed = fabric
-        self._reunion.inherited = False
+        self._warm_start.inherited = False
         self.discovery.ready |= dpids & self.discovery.connected
 
     def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
@@ -202,27 +202,29 @@ class Controller:
         return all(mac and mac in self.fabric.hosts for mac in macs)
 
     def reserve(self, request: Request, now: float) -> Reservation:
-        return self.reservations.admit(request, self._ground(self.situation(now).inside()), now)
+        return self.reservations.admit(
+            request, self._placement_input(self.states(now).inside()), now
+        )
 
     def carries(self, id_: str) -> bool:
         """Whether the switches have confirmed a reservation as it now is."""
         found, confirmed = self.reservations.all.get(id_), self.confirmed or Fabric()
         return not found or confirmed.reserved.get(found.meter) == found.reserved
 
-    def tick(self, now: float) -> Orders:
+    def tick(self, now: float) -> TickActions:
         probes = self.discovery.tick(now)
         held = self.hosts.tick(now, self._installed)
         frames = [(port, frame) for port, frame in held if not is_for_the_controller(frame)]
-        self._reunion.tick(now)
+        self._warm_start.tick(now)
         self.monitor.record(now)
         self.monitor.tell()
-        situation = self.situation(now)
-        inter_domain, work = self._look_abroad(situation, now)
-        situation = situation.inside()
-        unstable = (situation.atlas.cable_of[k] for k in situation.down | situation.recovering)
+        states = self.states(now)
+        inter_domain, work = self._look_abroad(states, now)
+        states = states.inside()
+        unstable = (states.named.cable_of[k] for k in states.down | states.recovering)
         self._splitter.tick(self.routes.routes, {port for c in unstable for port in c}, now)
         if self.routes.answered and self.reservations.all:
-            self.reservations.tick(self._ground(situation), now)
+            self.reservations.tick(self._placement_input(states), now)
         fabric = Fabric(
             self.discovery.cables,
             frozenset(self.discovery.host_ports),
@@ -234,47 +236,49 @@ class Controller:
         )
         if fabric.routes is not self.fabric.routes or fabric != self.fabric:
             self.fabric = fabric
-        polls = set(self.discovery.ready) if self.monitor.gauges.poll_due(now) else set()
-        watched, questions = self.monitor.silence.tick(now)
+        polls = set(self.discovery.ready) if self.monitor.measurements.poll_due(now) else set()
+        watched, questions = self.monitor.liveness.tick(now)
         surveys = polls if polls and self._widest and self.traffic.survey_due(now) else set()
-        job, broadcasts = self._job(situation, now), self.addresses.questions(now)
+        job, broadcasts = self._job(states, now), self.addresses.questions(now)
         probes += watched
-        return Orders(now, polls, questions, probes, frames, job, work, surveys, broadcasts)
+        return TickActions(now, polls, questions, probes, frames, job, work, surveys, broadcasts)
 
     def probe(self, port: Port, now: float) -> bytes:
-        self.monitor.gauges.note_probe_sent(port)
-        sender = (self.domain, self.atlas.name_of[port.dpid]) if self.domain else ("", "")
+        self.monitor.measurements.note_probe_sent(port)
+        sender = (self.domain, self.named.name_of[port.dpid]) if self.domain else ("", "")
         return write_probe(Probe(port, now, *sender), self.discovery.addresses[port], self._key)
 
     def may_install(self, now: float) -> bool:
         """Not while that would tear down paths which are in use."""
-        if self._reunion.under_way:
+        if self._warm_start.under_way:
             return False
-        if not self._reunion.inherited:
+        if not self._warm_start.inherited:
             return True
         return self.fabric.routes is self.routes.routes and self._planned(now)
 
     @property
-    def atlas(self) -> Atlas:
+    def named(self) -> NamedTopology:
         bridges, cables = self.discovery.bridges, self.discovery.cables
         if (bridges, cables, neighbours := self.discovery.neighbours) != self._atlas_of:
             self._atlas_of = dict(bridges), cables, neighbours
-            self._atlas = Atlas(bridges, cables, self.options.topology, self.domain, neighbours)
+            self._atlas = NamedTopology(
+                bridges, cables, self.options.topology, self.domain, neighbours
+            )
         return self._atlas
 
     @property
     def capacities_mbps(self) -> dict[str, float | None]:
         """From the topology, else from the slower port."""
-        links, speeds = self.atlas.topology.links, self.discovery.speeds_mbps
+        links, speeds = self.named.topology.links, self.discovery.speeds_mbps
         return {
             link: links[link].capacity_mbps
             or min(filter(None, map(speeds.get, cable)), default=None)
-            for cable, link in self.atlas.link_of.items()
+            for cable, link in self.named.link_of.items()
         }
 
     def name_of(self, cable: Cable) -> str:
         """A link that is gone keeps its history, under the name of its ports."""
-        return self.atlas.link_of.get(cable, str(cable))
+        return self.named.link_of.get(cable, str(cable))
 
     def history(self, now: float) -> History:
         return {
@@ -282,21 +286,21 @@ class Controller:
             for cable, spans in self.monitor.timelines.items()
         }
 
-    def situation(self, now: float) -> Situation:
+    def states(self, now: float) -> LinkStates:
         discovery = self.discovery
         edges = frozenset(port.dpid for port in (*discovery.host_ports, *discovery.neighbours))
-        situation = Situation(self.atlas, edges, set(), set(), set(), set())
-        for cable, link in situation.atlas.link_of.items():
+        states = LinkStates(self.named, edges, set(), set(), set(), set())
+        for cable, link in states.named.link_of.items():
             spans = self.monitor.timelines.get(cable, ())
             aside = cable.low.dpid in self.set_aside or cable.high.dpid in self.set_aside
             if drained := timeline.state(spans) is State.DRAINED:
-                situation.drained.add(link)
+                states.drained.add(link)
             if timeline.state(spans) is State.DOWN or cable in self.monitor.drained_and_down:
-                situation.down.add(link)
+                states.down.add(link)
             elif not aside and self.monitor.proven(cable):
                 shaky = drained or timeline.recovering(spans, now, self.options.stable_after_s)
-                (situation.recovering if shaky else situation.stable).add(link)
-        return situation
+                (states.recovering if shaky else states.stable).add(link)
+        return states
 
     def converged(self, now: float) -> bool:
         """Whether the switches have confirmed the paths for all that is known."""
@@ -305,9 +309,9 @@ class Controller:
     def has_its_full_part(self, dpid: int, now: float) -> bool:
         return dpid not in self.set_aside and self._settled(now)
 
-    def memory(self, now: float) -> Memory:
+    def snapshot(self, now: float) -> Snapshot:
         discovery = self.discovery
-        return Memory(
+        return Snapshot(
             self.fabric,
             dict(self.monitor.timelines),
             dict(discovery.bridges),
@@ -315,7 +319,7 @@ class Controller:
             self.routes.planned_with,
             self.reservations.all,
             self.monitor.drains,
-            self.monitor.repairs,
+            self.monitor.forgotten_risks,
             now,
         )
 
@@ -329,12 +333,12 @@ class Controller:
 
     @property
     def _discovering(self) -> bool:
-        return self.discovery.busy or self.monitor.silence.busy
+        return self.discovery.busy or self.monitor.liveness.busy
 
     def _settled(self, now: float) -> bool:
-        if self._reunion.under_way or self.confirmed is None or self._newcomers:
+        if self._warm_start.under_way or self.confirmed is None or self._newcomers:
             return False
-        if self.member and self.member.exports.waiting:
+        if self.member and self.member.border_routes.waiting:
             return False
         routes, reserved = self.routes.routes, self.reservations.reserved
         known = replace(self.fabric, routes=routes, splits=self.confirmed.splits, reserved=reserved)
@@ -343,29 +347,27 @@ class Controller:
     def _planned(self, now: float) -> bool:
         if self._discovering or (self.member and not self.member.up_to_date):
             return False
-        return self.routes.up_to_date(self.situation(now).inside())
+        return self.routes.up_to_date(self.states(now).inside())
 
-    def _look_abroad(
-        self, situation: Situation, now: float
-    ) -> tuple[InterDomainIntent, list[Work]]:
+    def _look_abroad(self, states: LinkStates, now: float) -> tuple[InterDomainIntent, list[Work]]:
         member, discovery, work = self.member, self.discovery, []
         if member is None:
             return self.fabric.inter_domain, []
         if self.routes.answered:  # and so discovery has had its time
-            down = map(situation.atlas.cable_of.__getitem__, situation.down)
+            down = map(states.named.cable_of.__getitem__, states.down)
             unseen = (cable for cable in down if discovery.state(cable)[0] is State.UP)
-            home = Home(
+            given = DomainInput(
                 self.options,
-                situation,
+                states,
                 self.routes.plan,
                 partial(self._evidence, now),
                 dict(self.hosts.ports),
                 frozenset(port.dpid for port in discovery.host_ports),
                 frozenset(port for cable in unseen for port in cable),
                 self.confirmed,
-                self._reunion.under_way or bool(self._newcomers) or self._discovering,
+                self._warm_start.under_way or bool(self._newcomers) or self._discovering,
             )
-            work = member.tick(home, now)
+            work = member.tick(given, now)
             self.hosts.forget(member.departed())
         return replace(member.inter_domain, neighbours=discovery.neighbours), work
 
@@ -373,30 +375,30 @@ class Controller:
         """The history that is planned with."""
         window = now - self.options.window_s, now
         history = with_imported(
-            self.history(now), self.options.history, self.atlas.topology, window
+            self.history(now), self.options.history, self.named.topology, window
         )
-        for cables, repaired_at in self.monitor.repairs.items():
+        for cables, repaired_at in self.monitor.forgotten_risks.items():
             history = without_joint_outages(history, [*map(self.name_of, cables)], repaired_at)
         return history
 
-    def _job(self, situation: Situation, now: float) -> Job | None:
-        first = self.routes.answered is None and not self._reunion.inherited
-        if self._reunion.under_way or (first and self._newcomers):
+    def _job(self, states: LinkStates, now: float) -> Job | None:
+        first = self.routes.answered is None and not self._warm_start.inherited
+        if self._warm_start.under_way or (first and self._newcomers):
             return None
-        if self._widest and self.traffic.has_shifted(situation.atlas, self.capacities_mbps, now):
+        if self._widest and self.traffic.has_shifted(states.named, self.capacities_mbps, now):
             self.routes.refresh()
-        if not self.routes.due(situation, lambda: bool(self._newcomers) or self._discovering, now):
+        if not self.routes.due(states, lambda: bool(self._newcomers) or self._discovering, now):
             return None
-        job = self.routes.ask(situation, self._evidence(now), now)
+        job = self.routes.ask(states, self._evidence(now), now)
         job = replace(job, resting=[*job.resting, *self._pool.paths()])
         if not self._widest:
             return job
         booked_kbps = loads_kbps(self.reservations.placement.bookings.values(), failed=())
-        usage = self.traffic.usage(situation.atlas, self.fabric, booked_kbps)
+        usage = self.traffic.usage(states.named, self.fabric, booked_kbps)
         return replace(job, capacities_mbps=self.capacities_mbps, usage=usage)
 
-    def _ground(self, situation: Situation) -> Ground:
-        return Ground(situation, self.capacities_mbps, dict(self.hosts.ports))
+    def _placement_input(self, states: LinkStates) -> PlacementInput:
+        return PlacementInput(states, self.capacities_mbps, dict(self.hosts.ports))
 
     def _installed(self, host: str, port: Port) -> bool:
         """Whether the switches can carry this host's frames, and the answers to them."""

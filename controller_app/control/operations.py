@@ -32,26 +32,26 @@ class WouldCutOff(Conflict):
 
 def part_named(controller: Controller, name: str) -> Cable | int:
     """A link, or a switch's dpid."""
-    atlas = controller.atlas
-    if name in atlas.dpid_of and name not in atlas.cable_of:
-        return atlas.dpid_of[name]
+    named = controller.named
+    if name in named.dpid_of and name not in named.cable_of:
+        return named.dpid_of[name]
     try:
-        return atlas.cable_of[LinkNames(atlas.topology, hints=0).by_name(name)]
+        return named.cable_of[LinkNames(named.topology, hints=0).by_name(name)]
     except Ambiguous:
         raise
     except InputError:
-        hint = did_you_mean(name, [*atlas.cable_of, *atlas.dpid_of])
+        hint = did_you_mean(name, [*named.cable_of, *named.dpid_of])
         raise NotFound(f'no link or switch "{name[:200]}" in the network.{hint}') from None
 
 
 def name_of_part(controller: Controller, part: Cable | int) -> str:
     if isinstance(part, int):
-        return controller.atlas.name_of.get(part, f"{part:016x}")
+        return controller.named.name_of.get(part, f"{part:016x}")
     return controller.name_of(part)
 
 
 def links_of_part(controller: Controller, part: Cable | int) -> set[str]:
-    cables = controller.atlas.link_of.items()
+    cables = controller.named.link_of.items()
     return {link for cable, link in cables if part in (cable, cable.low.dpid, cable.high.dpid)}
 
 
@@ -84,7 +84,7 @@ def excuse(controller: Controller, names: Iterable[str], during: Interval) -> in
     timelines, changes, count = controller.monitor.timelines, {}, 0
     links = set[str]().union(*(links_of_part(controller, part_named(controller, n)) for n in names))
     for link in sorted(links):
-        old = timelines.get(cable := controller.atlas.cable_of[link], ())
+        old = timelines.get(cable := controller.named.cable_of[link], ())
         new = changes[cable] = timeline.excused(old, during)
         if new and new[-1] != old[-1] and new[-1].end == inf:
             raise Conflict(f"link {link} is still down. Drain it, and mark the outage after that.")
@@ -105,7 +105,7 @@ def forget(controller: Controller, name: str, now: float) -> tuple[str, ...]:
     if not cable_of.keys() >= {*groups[name]}:
         raise Conflict("its links are being renamed. Try again in a moment.")
     cables = frozenset(cable_of[link] for link in groups[name])
-    controller.monitor.repairs = {**controller.monitor.repairs, cables: now}
+    controller.monitor.forgotten_risks = {**controller.monitor.forgotten_risks, cables: now}
     controller.routes.refresh()
     log.info("the risk that %s shared is forgotten", ", ".join(groups[name]))
     return groups[name]
@@ -113,17 +113,17 @@ def forget(controller: Controller, name: str, now: float) -> tuple[str, ...]:
 
 def import_archive(controller: Controller, archive: Archive, now: float) -> int:
     """A link is matched by its ports if those are a link here, and else by its name."""
-    atlas = controller.atlas
+    named = controller.named
     cable_of = {
-        entry.ports: cable if cable in atlas.link_of else atlas.cable_of.get(entry.link, cable)
+        entry.ports: cable if cable in named.link_of else named.cable_of.get(entry.link, cable)
         for entry in archive.links
         for cable in [Cable.parse(entry.ports)]
     }
-    repairs = dict(controller.monitor.repairs)
+    repairs = dict(controller.monitor.forgotten_risks)
     for repair in archive.repairs:
         cables = frozenset(cable_of.get(ports) or Cable.parse(ports) for ports in repair.ports)
         repairs[cables] = max(repairs.get(cables, 0), min(repair.at.timestamp(), now))
-    controller.monitor.repairs = repairs
+    controller.monitor.forgotten_risks = repairs
     return _merge(
         controller, {cable_of[e.ports]: archive.timeline_of(e) for e in archive.links}, now
     )
@@ -132,7 +132,7 @@ def import_archive(controller: Controller, archive: Archive, now: float) -> int:
 def import_log(controller: Controller, outages: OutageLog, now: float) -> int:
     """Each link that the log names was up whenever the log does not have it down."""
     timelines = {
-        controller.atlas.cable_of[link]: tuple(
+        controller.named.cable_of[link]: tuple(
             Span(state, *interval)
             for state, intervals in ((State.UP, ahw.stable), (State.DOWN, ahw.failed))
             for interval in intervals
@@ -160,15 +160,15 @@ def _merge(controller: Controller, imported: Mapping[Cable, Timeline], now: floa
 
 
 def _cut_off_without(controller: Controller, links: set[str], now: float) -> list[Pair]:
-    situation = controller.situation(now)
-    atlas, usable = situation.atlas, (situation.stable | situation.recovering) - situation.drained
-    dpids = sorted({port.dpid for port in controller.hosts.ports.values()} & atlas.name_of.keys())
-    homes = [atlas.name_of[dpid] for dpid in dpids]
+    states = controller.states(now)
+    named, usable = states.named, (states.stable | states.recovering) - states.drained
+    dpids = sorted({port.dpid for port in controller.hosts.ports.values()} & named.name_of.keys())
+    homes = [named.name_of[dpid] for dpid in dpids]
 
     def joined_by(links: set[str]) -> list[Pair]:
-        graph = Graph(atlas.topology.keeping(links - atlas.border_links))
+        graph = Graph(named.topology.keeping(links - named.border_links))
         ends = {
-            end for link in links & atlas.border_links for end in atlas.topology.links[link].ends
+            end for link in links & named.border_links for end in named.topology.links[link].ends
         }
         outward = (home for home in homes if any(graph.connects((home, end)) for end in ends))
         pairs = filter(graph.connects, combinations(homes, 2))

@@ -18,7 +18,7 @@ from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.framework import hub
-from controller_app.openflow.installed import Ledger
+from controller_app.openflow.installed import InstalledRules
 from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import switch_intents
@@ -48,9 +48,9 @@ class Installer:
     def __init__(self, controller: Controller, channels: Mapping[int, Channel]) -> None:
         self._controller = controller
         self._channels = channels
-        self._ledgers: dict[Channel, Ledger] = {}
+        self._rules: dict[Channel, InstalledRules] = {}
         self._refusals: dict[int, _Refusal] = {}
-        self._read_again_at: dict[Ledger, float] = {}
+        self._read_again_at: dict[InstalledRules, float] = {}
         self._withdrawn: Fabric | None = None
         self._count_at = self._audit_at = 0.0
 
@@ -59,45 +59,45 @@ class Installer:
         controller = self._controller
         self._read()
         self._judge()
-        unread = any(k.tables is None and not k.channel.stalled for k in self._ledgers.values())
+        unread = any(k.tables is None and not k.channel.stalled for k in self._rules.values())
         if not controller.may_install(clock.now()) or (unread and not controller.confirmed):
             return
-        behind = any(k.in_service and k.intent is None for k in self._ledgers.values())
+        behind = any(k.in_service and k.intent is None for k in self._rules.values())
         if (behind or fabric is not controller.confirmed) and fabric is not self._withdrawn:
             self._roll_out(fabric)
         self._sweep()
         self._audit()
-        controller.stale_rules = sum(len(ledger.stale) for ledger in self._ledgers.values())
+        controller.stale_rules = sum(len(rules.stale) for rules in self._rules.values())
         controller.rule_counts = {
-            channel.dpid: (len(ledger.tables.flows), len(ledger.tables.groups))
-            for channel, ledger in self._ledgers.items()
-            if ledger.tables
+            channel.dpid: (len(rules.tables.flows), len(rules.tables.groups))
+            for channel, rules in self._rules.items()
+            if rules.tables
         }
 
     def _read(self) -> None:
         channels = list(self._channels.values())
-        self._ledgers = {c: self._ledgers.get(c) or Ledger(c) for c in channels}
-        for channel, ledger in self._ledgers.items():
-            known, now = ledger.tables is not None, clock.now()
-            if found := ledger.finish_reading():
+        self._rules = {c: self._rules.get(c) or InstalledRules(c) for c in channels}
+        for channel, rules in self._rules.items():
+            known, now = rules.tables is not None, clock.now()
+            if found := rules.finish_reading():
                 if known:
                     log.warning("mending the rules of switch %s", self._name(channel.dpid))
                 elif channel.open:
                     self._controller.rules_found(channel.dpid, found, now)
                 hub.sleep(0)
-            elif ledger.miscounted or not (known or now < self._read_again_at.get(ledger, now)):
-                self._read_again_at.pop(ledger, None)
-                ledger.start_reading()
+            elif rules.miscounted or not (known or now < self._read_again_at.get(rules, now)):
+                self._read_again_at.pop(rules, None)
+                rules.start_reading()
 
     def _judge(self) -> None:
         """Say which switches are in trouble, and which of those are set aside."""
         controller, now = self._controller, clock.now()
         troubles, aside = {}, set()
-        for channel, ledger in self._ledgers.items():
+        for channel, rules in self._rules.items():
             dpid, refusal = channel.dpid, self._refusals.get(channel.dpid)
             if channel.stalled or (refusal and now < refusal.retry_at):
                 aside.add(dpid)
-            elif refusal and ledger.intent and controller.has_its_full_part(dpid, now):
+            elif refusal and rules.intent and controller.has_its_full_part(dpid, now):
                 del self._refusals[dpid]
             if channel.stalled or dpid in self._refusals:
                 what = "does not answer" if channel.stalled else self._refusals[dpid].text
@@ -108,86 +108,86 @@ class Installer:
 
     def _roll_out(self, fabric: Fabric) -> None:
         intents = switch_intents(fabric)
-        updates: dict[Ledger, Update] = {}
-        answers: dict[Ledger, Answer] = {}
-        for channel, ledger in self._ledgers.items():
-            if ledger.tables and ledger.in_service and ledger.intent != intents[channel.dpid]:
+        updates: dict[InstalledRules, Update] = {}
+        answers: dict[InstalledRules, Answer] = {}
+        for channel, rules in self._rules.items():
+            if rules.tables and rules.in_service and rules.intent != intents[channel.dpid]:
                 wanted = compile_tables(intents[channel.dpid], channel.has_meters)
-                updates[ledger] = update = difference(ledger.tables, wanted)
-                ledger.intent = None
-                ledger.stale = {change: ledger.stale.get(change, inf) for change in update.sweep}
-                answers |= self._apply({ledger: update.build})  # while the next is worked out
-            elif not ledger.in_service:
-                ledger.intent = None
+                updates[rules] = update = difference(rules.tables, wanted)
+                rules.intent = None
+                rules.stale = {change: rules.stale.get(change, inf) for change in update.sweep}
+                answers |= self._apply({rules: update.build})  # while the next is worked out
+            elif not rules.in_service:
+                rules.intent = None
         for built in (False, True):
             if built:
                 answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
             late = {k for k, answer in answers.items() if not k.channel.wait(answer)}
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
-            sound = {c.dpid for c, k in self._ledgers.items() if k in updates or k.intent}
+            sound = {c.dpid for c, k in self._rules.items() if k in updates or k.intent}
             if self._controller.withdraw(fabric, sound, clock.now()):
                 self._withdrawn = fabric
                 self._judge()
                 return
         safe_at = clock.now() + DRAIN_S
-        for ledger in updates:
-            ledger.intent = intents[ledger.channel.dpid]
-            ledger.stale = {change: min(at, safe_at) for change, at in ledger.stale.items()}
+        for rules in updates:
+            rules.intent = intents[rules.channel.dpid]
+            rules.stale = {change: min(at, safe_at) for change, at in rules.stale.items()}
         self._judge()
-        self._controller.rules_confirmed(fabric, {c.dpid for c in self._ledgers if c.open} & sound)
+        self._controller.rules_confirmed(fabric, {c.dpid for c in self._rules if c.open} & sound)
 
     def _sweep(self) -> None:
         now, due = clock.now(), {}
-        for ledger in self._ledgers.values():
-            if ledger.in_service and ledger.intent:
-                due[ledger] = [change for change, safe_at in ledger.stale.items() if safe_at <= now]
-                for change in due[ledger]:
-                    del ledger.stale[change]
-        self._apply({ledger: changes for ledger, changes in due.items() if changes})
+        for rules in self._rules.values():
+            if rules.in_service and rules.intent:
+                due[rules] = [change for change, safe_at in rules.stale.items() if safe_at <= now]
+                for change in due[rules]:
+                    del rules.stale[change]
+        self._apply({rules: changes for rules, changes in due.items() if changes})
         self._note_refusals()
 
     def _audit(self) -> None:
-        now, ledgers = clock.now(), [k for k in self._ledgers.values() if k.in_service]
+        now, serving = clock.now(), [k for k in self._rules.values() if k.in_service]
         if now >= self._count_at:
             self._count_at = now + COUNT_S
-            for ledger in ledgers:
-                ledger.count()
-        oldest = min(ledgers, key=lambda ledger: ledger.read_at, default=None)
+            for rules in serving:
+                rules.count()
+        oldest = min(serving, key=lambda rules: rules.read_at, default=None)
         if oldest and oldest.tables and now >= max(self._audit_at, oldest.read_at + AUDIT_S):
-            rules = len(oldest.tables.flows) + len(oldest.tables.groups)
-            self._audit_at, oldest.read_at = now + rules / AUDITED_RULES_PER_S, now
+            count = len(oldest.tables.flows) + len(oldest.tables.groups)
+            self._audit_at, oldest.read_at = now + count / AUDITED_RULES_PER_S, now
             oldest.start_reading()
 
     def _apply(
-        self, changes_of: Mapping[Ledger, list[Change]], atomic: bool = False
-    ) -> dict[Ledger, Answer]:
+        self, changes_of: Mapping[InstalledRules, list[Change]], atomic: bool = False
+    ) -> dict[InstalledRules, Answer]:
         answers = {}
-        for ledger, changes in changes_of.items():
+        for rules, changes in changes_of.items():
             if changes:
                 try:
-                    answers[ledger] = ledger.apply(changes, atomic)
+                    answers[rules] = rules.apply(changes, atomic)
                 except FatewiseError as error:
-                    ledger.channel.errors.append(str(error))
+                    rules.channel.errors.append(str(error))
             hub.sleep(0)
         return answers
 
     def _note_refusals(self) -> None:
-        for channel, ledger in self._ledgers.items():
-            if channel.errors and ledger.tables:
-                self._refused(ledger)
+        for channel, rules in self._rules.items():
+            if channel.errors and rules.tables:
+                self._refused(rules)
 
-    def _refused(self, ledger: Ledger) -> None:
-        channel, now = ledger.channel, clock.now()
+    def _refused(self, rules: InstalledRules) -> None:
+        channel, now = rules.channel, clock.now()
         earlier = self._refusals.get(channel.dpid)
         if earlier and now < earlier.retry_at:  # even what it had before is too much for it
-            self._read_again_at[ledger] = earlier.retry_at
+            self._read_again_at[rules] = earlier.retry_at
         else:
             wait_s = min(2 * earlier.wait_s, LONGEST_RETRY_S) if earlier else RETRY_S
             text = f"refused a rule: {channel.errors[0]}"
             self._refusals[channel.dpid] = _Refusal(text, wait_s, now + wait_s)
         channel.errors.clear()
-        ledger.forget()
+        rules.forget()
 
     def _name(self, dpid: int) -> str:
-        return self._controller.atlas.name_of.get(dpid, f"{dpid:016x}")
+        return self._controller.named.name_of.get(dpid, f"{dpid:016x}")

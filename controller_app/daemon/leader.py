@@ -10,7 +10,7 @@ from controller_app.control.state.background_job import Work
 from controller_app.control.te.replan import Job, replan
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.planner_process import PlannerProcess
-from controller_app.daemon.switches import Switchboard
+from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
@@ -19,38 +19,38 @@ from controller_app.openflow.framework import hub
 PLAN_FIRST_S = 0.3
 
 
-class Term:
+class Leader:
     def __init__(
         self,
         controller: Controller,
         generation: int | None,
-        switchboard: Switchboard,
+        switches: Switches,
         planner: PlannerProcess,
     ) -> None:
         self.controller = controller
-        self._switchboard, self._planner = switchboard, planner
+        self._switches, self._planner = switches, planner
         self._fabric = controller.fabric
         self._ticked, self._planned = hub.Event(), hub.Event()
         self._over = False
         self._held_until = 0.0
-        switchboard.hand_to(controller, generation)
-        self._installing = eventlet.spawn(self._install, Installer(controller, switchboard.serving))
+        switches.hand_to(controller, generation)
+        self._installing = eventlet.spawn(self._install, Installer(controller, switches.serving))
 
     def tick(self, save: Callable[[], object]) -> None:
         if self._installing.dead:
             raise FatewiseError("a part of the controller has failed; see above.")
-        orders = self.controller.tick(clock.now())
+        actions = self.controller.tick(clock.now())
         # A tag is on disk before any switch has it, so that a restart never gives it out twice.
         save()
-        if orders.job and orders.job.broken_only:
-            self._held_until = orders.at + PLAN_FIRST_S
-        if orders.at >= self._held_until:
+        if actions.job and actions.job.broken_only:
+            self._held_until = actions.at + PLAN_FIRST_S
+        if actions.at >= self._held_until:
             self._fabric = self.controller.fabric
             self._ticked.set()
-        self._switchboard.carry_out(orders)
-        if orders.job:
-            hub.spawn(self._plan, orders.job)
-        for work in orders.work:
+        self._switches.carry_out(actions)
+        if actions.job:
+            hub.spawn(self._plan, actions.job)
+        for work in actions.work:
             hub.spawn(self._work, work)
 
     def pause(self) -> None:

@@ -16,19 +16,19 @@ import eventlet.wsgi
 from controller_app.address import Address
 from controller_app.app import Fatewise
 from controller_app.control.controller import TICK_S, Controller
-from controller_app.control.discovery.warm_start import REUNION_S
+from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.state.problems import Problems
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon.config import Setup, Surroundings
-from controller_app.daemon.leader import Term
+from controller_app.daemon.leader import Leader
 from controller_app.daemon.planner_process import PlannerProcess
-from controller_app.daemon.switches import Switchboard
+from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import clock, framework
 from controller_app.openflow.connection import serve_switch, tls_context
 from controller_app.openflow.framework import hub
 from controller_app.store.cluster.advert_exchange import PUBLISHED
-from controller_app.store.cluster.election import Cluster, Standing
+from controller_app.store.cluster.election import Cluster, ElectionState
 from controller_app.store.sqlite import Store
 from controller_app.web.api import create_api
 from controller_app.web.backend import Backend, Scene, SwitchFacts
@@ -37,7 +37,7 @@ from controller_app.web.events import Events
 KEEPALIVE_S = 2.0
 KEEPALIVES_MISSED = 4
 #: A standby that takes over has its switches already. They need only answer its claim.
-TAKEOVER_REUNION_S = 1.0
+TAKEOVER_WAIT_S = 1.0
 #: How long the API waits for etcd to have what it is about to show.
 REPLICATION_S = 1.0
 
@@ -72,14 +72,14 @@ class _Server:
     ) -> None:
         self._setup, self._load_setup, self._store, self._cluster = setup, reload, store, cluster
         self._problems = Problems()
-        self._switchboard = Switchboard(self._problems, self._objection)
+        self._switches = Switches(self._problems, self._objection)
         self._planner = PlannerProcess()
         self._started_at = clock.now()
         self._own = store.remembered  # what this controller itself last knew
-        self._standing = Standing()
-        self._term: Term | None = None
+        self._election = ElectionState()
+        self._leader: Leader | None = None
         self._running, self._hung_up = True, False
-        _start_app(self._switchboard)
+        _start_app(self._switches)
         if cluster:
             self._controller = self._controller_with(self._own)
         else:
@@ -106,18 +106,18 @@ class _Server:
                     self._reload()
                 if self._cluster:
                     self._heed(self._cluster)
-                if self._term:
-                    self._term.tick(self._save)
+                if self._leader:
+                    self._leader.tick(self._save)
                     if self._cluster and (member := self._controller.member):
                         self._cluster.advertise(member.advert)
-                    self._term.pause()
+                    self._leader.pause()
                 else:
                     hub.sleep(TICK_S)
                 if any(thread.dead for thread in threads):
                     raise FatewiseError("a part of the controller has failed; see above.")
         finally:
-            if self._term:
-                self._term.end()
+            if self._leader:
+                self._leader.end()
                 self._save(at_once=True)
             self._planner.stop()
 
@@ -154,55 +154,55 @@ class _Server:
 
     def _heed(self, cluster: Cluster) -> None:
         """Lead or stand by, as etcd says. But the switches have the last word."""
-        standing = cluster.standing()
+        election = cluster.election()
         if problem := cluster.problem:
             self._problems.report("etcd", problem)
         else:
             self._problems.clear("etcd")
-        if self._term and (self._switchboard.deposed or standing.term != self._standing.term):
+        if self._leader and (self._switches.deposed or election.term != self._election.term):
             log.warning("another controller may lead now: standing by")
-            self._term.end()
-            self._own, self._term = self._controller.memory(clock.now()).closed(), None
+            self._leader.end()
+            self._own, self._leader = self._controller.snapshot(clock.now()).closed(), None
             self._controller = self._controller_with(self._own)
-            self._switchboard.hand_to(None, generation=None)
-            cluster.resign(self._standing.generation)
-        elif standing is not self._standing and not self._term:
-            memory = self._own.joined(standing.memory)
-            if standing.leading:
-                log.info("leading, with generation %d", standing.generation)
-                self._lead(memory.closed(), standing.generation)
+            self._switches.hand_to(None, generation=None)
+            cluster.resign(self._election.generation)
+        elif election is not self._election and not self._leader:
+            snapshot = self._own.joined(election.snapshot)
+            if election.leading:
+                log.info("leading, with generation %d", election.generation)
+                self._lead(snapshot.closed(), election.generation)
             else:
-                self._controller = self._controller_with(memory)
-                self._keep(memory, at_once=False)
-                if standing.generation != self._standing.generation:
-                    self._switchboard.hand_to(None, standing.generation)
-            self._standing = standing
-        if cluster.board and (member := self._controller.member):
+                self._controller = self._controller_with(snapshot)
+                self._keep(snapshot, at_once=False)
+                if election.generation != self._election.generation:
+                    self._switches.hand_to(None, election.generation)
+            self._election = election
+        if cluster.exchange and (member := self._controller.member):
             # Without our own presence, etcd has lost its data. What is left there says nothing.
-            if member.name in (directory := cluster.board.directory).led:
+            if member.name in (directory := cluster.exchange.directory).led:
                 member.directory = directory
-            if unreadable := cluster.board.unreadable:
+            if unreadable := cluster.exchange.unreadable:
                 key, why = min(unreadable.items())
                 self._problems.report("board", f"etcd: {PUBLISHED}{key} is ignored: {why}")
             else:
                 self._problems.clear("board")
 
-    def _lead(self, memory: Memory, generation: int | None) -> None:
-        self._controller = self._controller_with(memory)
-        self._term = Term(self._controller, generation, self._switchboard, self._planner)
+    def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
+        self._controller = self._controller_with(snapshot)
+        self._leader = Leader(self._controller, generation, self._switches, self._planner)
 
-    def _controller_with(self, memory: Memory) -> Controller:
+    def _controller_with(self, snapshot: Snapshot) -> Controller:
         now = clock.now()
-        reunion_s = max(self._started_at + REUNION_S - now, TAKEOVER_REUNION_S)
-        board, setup = self._cluster and self._cluster.board, self._setup
-        key = (board and board.secret) or os.urandom(32)
+        warm_start_s = max(self._started_at + WARM_START_S - now, TAKEOVER_WAIT_S)
+        exchange, setup = self._cluster and self._cluster.exchange, self._setup
+        key = (exchange and exchange.secret) or os.urandom(32)
         domain = setup.where.domain
-        return Controller(setup.options, memory, now, key, self._problems, reunion_s, domain)
+        return Controller(setup.options, snapshot, now, key, self._problems, warm_start_s, domain)
 
     def _scene(self) -> Scene:
         """What the API is to show. All of it is stored first, so that none is ever forgotten."""
         now = clock.now()
-        if self._term:
+        if self._leader:
             self._save(at_once=True)
             _wait(lambda: not (self._cluster and self._cluster.behind(now)), REPLICATION_S)
         switches = {
@@ -213,20 +213,20 @@ class _Server:
                 c.has_meters,
                 c.error_count,
             )
-            for dpid, c in self._switchboard.admitted.items()
-            if not self._term or dpid in self._switchboard.serving
+            for dpid, c in self._switches.accepted.items()
+            if not self._leader or dpid in self._switches.serving
         }
-        return Scene(self._controller, clock.now(), bool(self._term), switches)
+        return Scene(self._controller, clock.now(), bool(self._leader), switches)
 
     def _save(self, at_once: bool = False) -> None:
-        memory = self._controller.memory(clock.now())
-        self._keep(memory, at_once)
+        snapshot = self._controller.snapshot(clock.now())
+        self._keep(snapshot, at_once)
         if self._cluster:
-            self._cluster.publish(memory, at_once)
+            self._cluster.publish(snapshot, at_once)
 
-    def _keep(self, memory: Memory, at_once: bool) -> None:
+    def _keep(self, snapshot: Snapshot, at_once: bool) -> None:
         try:
-            self._store.save(memory, at_once)
+            self._store.save(snapshot, at_once)
         except FatewiseError as error:
             self._problems.report("store", str(error))
         else:
@@ -240,7 +240,7 @@ class _Server:
                 log.error("cannot accept a switch: %s", error.strerror)
                 hub.sleep(1)
             else:
-                refuse = partial(self._switchboard.refuse, f"a switch at {address[0]}")
+                refuse = partial(self._switches.refuse, f"a switch at {address[0]}")
                 hub.spawn(serve_switch, connection, address, tls, refuse)
 
 
@@ -258,7 +258,7 @@ def _cluster(where: Surroundings) -> Cluster:
     return Cluster(Etcd(where.etcd, where.etcd_tls), where.domain)
 
 
-def _start_app(switchboard: Switchboard) -> None:
+def _start_app(switches: Switches) -> None:
     """The framework's handshake app is made but not started: it would listen on every address."""
     settings = framework.connections.CONF
     settings.set_override("echo_request_interval", KEEPALIVE_S)
@@ -266,7 +266,7 @@ def _start_app(switchboard: Switchboard) -> None:
     settings.set_override("socket_timeout", KEEPALIVE_S * (KEEPALIVES_MISSED + 1))
     manager = framework.app_manager.AppManager.get_instance()
     manager.instantiate(framework.handshake.OFPHandler)
-    manager.instantiate(Fatewise, switchboard).start()
+    manager.instantiate(Fatewise, switches).start()
 
 
 def _listen(address: Address, option: str) -> Any:

@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from controller_app.availability.timeline import Cause
-from controller_app.control.controller import Controller, Orders
+from controller_app.control.controller import Controller, TickActions
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.state.problems import Problems
 from controller_app.network.wiring import Port
@@ -19,13 +19,13 @@ from controller_app.openflow.framework import hub
 REFUSAL_S = 20.0
 
 
-class Switchboard:
+class Switches:
     def __init__(self, problems: Problems, objection: Callable[[int], str | None]) -> None:
         """`objection` gives the reason, if there is one, to refuse the switch with a dpid."""
         #: None on a standby.
         self.controller: Controller | None = None
         #: By dpid: the switches that were accepted, and those of them that the controller has.
-        self.admitted: dict[int, Channel] = {}
+        self.accepted: dict[int, Channel] = {}
         self.serving: dict[int, Channel] = {}
         #: Whether a switch has said that a later leader has taken it.
         self.deposed = False
@@ -52,8 +52,8 @@ class Switchboard:
             controller.switch_left(datapath.id, clock.now())
         if channel := self._channels.pop(datapath, None):
             channel.close()
-            if self.admitted.get(channel.dpid) is channel:
-                del self.admitted[channel.dpid]
+            if self.accepted.get(channel.dpid) is channel:
+                del self.accepted[channel.dpid]
 
     def refuse(self, who: str, reason: str) -> None:
         self._problems.report(who, f"{who} is refused: {reason}.", until=clock.now() + REFUSAL_S)
@@ -65,19 +65,19 @@ class Switchboard:
         for channel in leaving:
             self.leave(channel.datapath)
         self.controller, self._generation, self.deposed = controller, generation, False
-        for channel in list(self.admitted.values()):
+        for channel in list(self.accepted.values()):
             self._claim(channel)
 
-    def carry_out(self, orders: Orders) -> None:
+    def carry_out(self, actions: TickActions) -> None:
         controller = self.controller
         assert controller
         self._look_for_stalls()
         heeding = {dpid: channel for dpid, channel in self.serving.items() if not channel.stalled}
-        self._measure(controller, orders, heeding)
-        for port, frame in orders.frames:
+        self._measure(controller, actions, heeding)
+        for port, frame in actions.frames:
             if port.dpid in heeding:
                 heeding[port.dpid].resubmit(port.number, frame)
-        for port, frame in product(controller.discovery.host_ports, orders.broadcasts):
+        for port, frame in product(controller.discovery.host_ports, actions.broadcasts):
             if port.dpid in heeding:
                 heeding[port.dpid].send_frame(port.number, frame)
 
@@ -96,42 +96,44 @@ class Switchboard:
         elif channel := self.channel(error.datapath):
             channel.take_error(error)
 
-    def _measure(self, controller: Controller, orders: Orders, heeding: dict[int, Channel]) -> None:
+    def _measure(
+        self, controller: Controller, actions: TickActions, heeding: dict[int, Channel]
+    ) -> None:
         link_ports = defaultdict(list)
-        for port in controller.discovery.cable_at if orders.polls else ():
+        for port in controller.discovery.cable_at if actions.polls else ():
             link_ports[port.dpid].append(port.number)
-        for dpid in orders.polls & heeding.keys():
-            note = partial(controller.monitor.note_counters, dpid, orders.at)
+        for dpid in actions.polls & heeding.keys():
+            note = partial(controller.monitor.note_counters, dpid, actions.at)
             counters.poll(heeding[dpid], link_ports[dpid], clock.stamping(note))
-        for dpid in orders.surveys & heeding.keys():
+        for dpid in actions.surveys & heeding.keys():
             counters.survey(heeding[dpid], clock.stamping(partial(controller.traffic.note, dpid)))
         # A probe or question is waited for, so a stalled switch gets those too.
-        for hop in orders.questions:
-            note = partial(controller.monitor.silence.counted, hop, orders.at)
+        for hop in actions.questions:
+            note = partial(controller.monitor.liveness.counted, hop, actions.at)
             counters.count_frames(
                 self.serving[hop.enters.dpid], hop.enters.number, clock.stamping(note)
             )
-        for port in orders.probes:
+        for port in actions.probes:
             self.serving[port.dpid].send_frame(port.number, controller.probe(port, clock.now()))
-        for dpid in {port.dpid for port in orders.probes}:
+        for dpid in {port.dpid for port in actions.probes}:
             channel, sent_at = self.serving[dpid], clock.now()
             channel.ask(channel.request("Echo"), partial(_echoed, controller, dpid, sent_at))
 
     def _admit(self, channel: Channel, tables: int) -> None:
         reason = self._objection(channel.dpid) or capabilities.examine(channel, tables)
-        rival = self.admitted.get(channel.dpid)
+        rival = self.accepted.get(channel.dpid)
         if not reason and rival and capabilities.is_alive(rival):
             reason = "another switch with that dpid is connected"
         if not channel.open:
             return
-        if reason or self.admitted.get(channel.dpid) not in (None, rival):
+        if reason or self.accepted.get(channel.dpid) not in (None, rival):
             host = channel.datapath.address[0]
             self.refuse(f"switch {channel.dpid:016x} at {host}", reason or "its dpid is in use")
             channel.close()
             return
         if rival:  # the switch came back before its old connection timed out
             self.leave(rival.datapath)
-        self.admitted[channel.dpid] = channel
+        self.accepted[channel.dpid] = channel
         self._claim(channel)
 
     def _claim(self, channel: Channel) -> None:

@@ -13,7 +13,7 @@ from controller_app.pipeline.switch_intent import SwitchIntent
 log = logging.getLogger(__name__)
 
 
-class Ledger:
+class InstalledRules:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         #: None until they are read, and after a refusal has left them in doubt.

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.state.reservation import Reservation, reserved_by
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import DpidPair, Fabric, Route, Tunnel
@@ -50,14 +50,14 @@ CREATE INDEX intervals_of_link ON intervals (key);
 """
 
 Row = tuple[Any, ...]
-#: What `to_memory` raises for rows that this code did not write.
+#: What `to_snapshot` raises for rows that this code did not write.
 DAMAGED = (ValueError, TypeError, LookupError, AttributeError)
 
 
 class Part(NamedTuple):
     """One table: which entries of the memory it holds, and how an entry is written."""
 
-    entries: Callable[[Memory], Mapping[Any, Any]]
+    entries: Callable[[Snapshot], Mapping[Any, Any]]
     key: Callable[[Any], str]
     rows: Callable[[Any], Iterable[Row]]
 
@@ -98,8 +98,8 @@ def _interval_rows(spans: Timeline) -> list[Row]:
     ]
 
 
-def _facts(memory: Memory) -> dict[str, object]:
-    return {"planned_with": memory.planned_with, "alive_at": memory.alive_at}
+def _facts(snapshot: Snapshot) -> dict[str, object]:
+    return {"planned_with": snapshot.planned_with, "alive_at": snapshot.alive_at}
 
 
 PARTS = {
@@ -114,7 +114,7 @@ PARTS = {
     ),
     "reservations": Part(lambda m: m.reservations, str, _reservation_rows),
     "drains": Part(lambda m: dict.fromkeys(m.drains, ()), _drain_key, lambda _: [()]),
-    "repairs": Part(lambda m: m.repairs, _repair_key, lambda at: [(at,)]),
+    "repairs": Part(lambda m: m.forgotten_risks, _repair_key, lambda at: [(at,)]),
     "abroad": Part(
         lambda m: domain_rows.entries(m.fabric.inter_domain),
         domain_rows.key_of,
@@ -134,7 +134,7 @@ def check_version(version: int, where: str) -> None:
         )
 
 
-def changes(old: Memory, new: Memory) -> Iterator[tuple[str, str, list[Row]]]:
+def changes(old: Snapshot, new: Snapshot) -> Iterator[tuple[str, str, list[Row]]]:
     """Each table and key whose rows differ, with its new rows."""
     for table, part in PARTS.items():
         before, after = part.entries(old), part.entries(new)
@@ -143,7 +143,7 @@ def changes(old: Memory, new: Memory) -> Iterator[tuple[str, str, list[Row]]]:
                 yield table, part.key(key), list(part.rows(after[key])) if key in after else []
 
 
-def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
+def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
     timelines: dict[Cable, list[Span]] = defaultdict(list)
     for link, state, start, end, cause in tables["intervals"]:
         span = Span(State(state), float(start), inf if end is None else float(end))
@@ -161,7 +161,7 @@ def to_memory(tables: Mapping[str, list[Row]]) -> Memory:
         reserved_by(reservations),
         domain_rows.from_rows(tables["abroad"]),
     )
-    return Memory(
+    return Snapshot(
         fabric,
         {cable: tuple(spans) for cable, spans in timelines.items()},
         {int(dpid, 16): name for dpid, name in tables["switches"]},

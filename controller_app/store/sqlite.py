@@ -11,7 +11,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
 from controller_app.store.rows import PARTS, SCHEMA, VERSION
@@ -27,7 +27,7 @@ class Store:
         self.path = folder / FILE_NAME
         self._lock: int | None = None
         self._db: sqlite3.Connection | None = None
-        self._saved = Memory()
+        self._saved = Snapshot()
         self._given_up: str | None = None
         self._failure: tuple[float, FatewiseError] | None = None
         try:
@@ -49,23 +49,23 @@ class Store:
             self._give_up(error)
         self.remembered = self._saved.closed()
 
-    def save(self, memory: Memory, at_once: bool = True) -> None:
+    def save(self, snapshot: Snapshot, at_once: bool = True) -> None:
         """After an error nothing is lost: the next save writes these changes too."""
         if self._given_up:
             raise FatewiseError(self._given_up)
         if not at_once:
-            if self._failure and memory.alive_at - self._failure[0] < HEARTBEAT_S:
+            if self._failure and snapshot.alive_at - self._failure[0] < HEARTBEAT_S:
                 raise self._failure[1].with_traceback(None)
-            if memory == self._saved and memory.alive_at - self._saved.alive_at < HEARTBEAT_S:
+            if snapshot == self._saved and snapshot.alive_at - self._saved.alive_at < HEARTBEAT_S:
                 return
         try:
-            self._write(memory)
+            self._write(snapshot)
         except sqlite3.OperationalError as error:
-            self._failure = memory.alive_at, FatewiseError(f"{self.path}: cannot save: {error}.")
+            self._failure = snapshot.alive_at, FatewiseError(f"{self.path}: cannot save: {error}.")
             raise self._failure[1] from None
         except sqlite3.Error as error:
             raise FatewiseError(self._give_up(error)) from None
-        self._saved, self._failure = memory, None
+        self._saved, self._failure = snapshot, None
 
     def close(self) -> None:
         if self._db:
@@ -80,27 +80,27 @@ class Store:
         )
         return self._given_up
 
-    def _load(self) -> Memory:
+    def _load(self) -> Snapshot:
         with closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)) as db:
             (owner,), (version,), (verdict,) = (
                 db.execute(f"PRAGMA {pragma}").fetchone()
                 for pragma in ("application_id", "user_version", "quick_check(1)")
             )
             if _is_empty(db):
-                return Memory()
+                return Snapshot()
             if owner != APPLICATION_ID:
                 raise FatewiseError(f"{self.path}: it is another program's. Change --state.")
             rows.check_version(version, str(self.path))
             if verdict != "ok":
                 raise sqlite3.DatabaseError("it is damaged")
-            return rows.to_memory(
+            return rows.to_snapshot(
                 {t: db.execute(f"SELECT * FROM {t} ORDER BY rowid").fetchall() for t in PARTS}
             )
 
-    def _write(self, memory: Memory) -> None:
+    def _write(self, snapshot: Snapshot) -> None:
         db = self._db = self._db or self._open()
         with db:
-            for table, key, new_rows in rows.changes(self._saved, memory):
+            for table, key, new_rows in rows.changes(self._saved, snapshot):
                 db.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
                 for row in new_rows:
                     db.execute(f"INSERT INTO {table} VALUES (?{', ?' * len(row)})", (key, *row))

@@ -143,7 +143,7 @@ def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
                 if bits
             )
             passed = Counter(hop.enters.dpid for hop in after.crossed)
-            home = net.domains[topology.switches[topology.links[link].ends[0]].domain or ""].atlas
+            home = net.domains[topology.switches[topology.links[link].ends[0]].domain or ""].named
             yield {
                 "to recover ms": sum(back),
                 "lost %": 100 * (not first.delivered),

@@ -8,12 +8,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from controller_app.availability.ahw import History
-from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.domains.adverts import Directory
-from controller_app.control.domains.domain import Home, Member
+from controller_app.control.domains.domain import Domain, DomainInput
 from controller_app.control.state.options import Options
-from controller_app.control.state.snapshot import Memory
-from controller_app.control.te.path_sets import Routes, Situation
+from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.te.path_sets import LinkStates, Routes
 from controller_app.control.te.replan import replan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.topology import Topology
@@ -32,11 +32,11 @@ class SimulatedDomains:
     def __init__(
         self,
         topology: Topology,
-        homes: Sequence[str],
+        host_switches: Sequence[str],
         options: Options,
         history: History | None = None,
     ) -> None:
-        """Each of the `homes` is a switch, and gets a host."""
+        """Each of the `host_switches` is a switch, and gets a host."""
         dpids, ports = {name: n for n, name in enumerate(topology.switches, 1)}, Counter[str]()
 
         def new_port(switch: str) -> Port:
@@ -48,7 +48,8 @@ class SimulatedDomains:
         }
         #: By switch: its host's MAC address and port.
         self.hosts = {
-            name: (dpids[name].to_bytes(6, "big").hex(":"), new_port(name)) for name in homes
+            name: (dpids[name].to_bytes(6, "big").hex(":"), new_port(name))
+            for name in host_switches
         }
         self.link_of = {cable: id_ for id_, cable in self.cables.items()}
         wired = replace(
@@ -87,7 +88,7 @@ class SimulatedDomains:
             dpid: compile_tables(intent)
             for domain in self.domains.values()
             for dpid, intent in switch_intents(domain.fabric).items()
-            if dpid not in domain.atlas.foreign
+            if dpid not in domain.named.foreign
         }
 
     def trace(self, source: str, target: str | None, failed: Collection[str] = ()) -> Trace:
@@ -122,23 +123,23 @@ class _Domain:
         }
         seen = frozenset(cable for cable in cables if any(port.dpid in own for port in cable))
         self.options = options
-        self.atlas = Atlas(own, seen, whole, name, neighbours)
+        self.named = NamedTopology(own, seen, whole, name, neighbours)
         self.hosts = {mac: port for mac, port in hosts.items() if port.dpid in own}
-        self.routes = Routes(options.settings, Memory())
+        self.routes = Routes(options.settings, Snapshot())
         self.pool = TagPool(self.routes, ())
-        self.member = Member(name, InterDomainIntent(name), self.pool, now=0)
+        self.member = Domain(name, InterDomainIntent(name), self.pool, now=0)
         self.fabric = Fabric(seen, frozenset(self.hosts.values()), self.hosts)
 
     @property
     def at_rest(self) -> bool:
-        exports = self.member.exports
-        return self.member.up_to_date and not (exports.waiting or exports.lingering)
+        border_routes = self.member.border_routes
+        return self.member.up_to_date and not (border_routes.waiting or border_routes.lingering)
 
     def step(self, directory: Directory, down: set[str], drained: set[str], now: float) -> None:
-        links, history = self.atlas.cable_of.keys(), self.options.history
-        edges = frozenset(port.dpid for port in (*self.hosts.values(), *self.atlas.neighbours))
-        situation = Situation(
-            self.atlas,
+        links, history = self.named.cable_of.keys(), self.options.history
+        edges = frozenset(port.dpid for port in (*self.hosts.values(), *self.named.neighbours))
+        states = LinkStates(
+            self.named,
             edges,
             links - down - drained,
             links & drained,
@@ -146,14 +147,14 @@ class _Domain:
             links & drained,
         )
         known = {link: ahw for link, ahw in history.items() if link in links}
-        if not self.routes.up_to_date(situation.inside()):
-            job = self.routes.ask(situation.inside(), known, now)
+        if not self.routes.up_to_date(states.inside()):
+            job = self.routes.ask(states.inside(), known, now)
             self.routes.adopt(replan(replace(job, resting=[*job.resting, *self.pool.paths()])), now)
         self.member.directory = directory
         hosts = self.hosts
-        home = Home(
+        given = DomainInput(
             self.options,
-            situation,
+            states,
             None,
             lambda: known,
             hosts,
@@ -161,7 +162,7 @@ class _Domain:
             frozenset(),
             self.fabric,
         )
-        for work in self.member.tick(home, now):
+        for work in self.member.tick(given, now):
             work.done(work.do(), now)
         self.fabric = replace(
             self.fabric,

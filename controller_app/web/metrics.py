@@ -74,8 +74,8 @@ def _of_the_controller(scene: Scene) -> Iterator[Metric]:
 
 
 def _of_switches(scene: Scene) -> Iterator[Metric]:
-    atlas = scene.controller.atlas
-    names = {dpid: name for dpid, name in atlas.name_of.items() if dpid not in atlas.foreign}
+    named = scene.controller.named
+    names = {dpid: name for dpid, name in named.name_of.items() if dpid not in named.foreign}
     connected = [([name], dpid in scene.switches) for dpid, name in names.items()]
     yield _gauge("switch_connected", "1 while it is connected.", ["switch"], connected)
     rules = [

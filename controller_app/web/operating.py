@@ -79,7 +79,7 @@ def import_history(backend: Backend) -> Json:
     if request.is_json:
         added = operations.import_archive(controller, read_archive(text, "request.json"), now)
     else:
-        rows, topology = read_rows(text, "the log", {}), controller.atlas.topology
+        rows, topology = read_rows(text, "the log", {}), controller.named.topology
         added = operations.import_log(
             controller, from_rows(rows, "the log", topology, LogFormat()), now
         )
@@ -89,7 +89,7 @@ def import_history(backend: Backend) -> Json:
 def _once_planned(backend: Backend, answer: Json) -> Json:
     """So that the next request sees the groups and the paths that follow from the change."""
     controller, now, *_ = backend.scene()
-    backend.wait(lambda: controller.routes.up_to_date(controller.situation(now).inside()), REPLAN_S)
+    backend.wait(lambda: controller.routes.up_to_date(controller.states(now).inside()), REPLAN_S)
     return answer
 
 

@@ -26,12 +26,12 @@ class Pairs:
 
     def __init__(self, scene: Scene) -> None:
         controller = scene.controller
-        self.atlas, edges, _, _, self.down, _ = controller.situation(scene.now)
+        self.named, edges, _, _, self.down, _ = controller.states(scene.now)
         self.edges = sorted(edges)
         self._fabric, self._plan = controller.confirmed or controller.fabric, controller.routes.plan
-        grounds = self.atlas, self._fabric.routes, self.down, self._plan.groups
+        grounds = self.named, self._fabric.routes, self.down, self._plan.groups
         if controller not in _JUDGED or _JUDGED[controller][0] != grounds:
-            up = self.atlas.topology.keeping(self.atlas.cable_of.keys() - self.down)
+            up = self.named.topology.keeping(self.named.cable_of.keys() - self.down)
             _JUDGED[controller] = grounds, KnownRisks(up, self._plan.groups), {}
         _, self._risks, self._plans = _JUDGED[controller]
 
@@ -54,9 +54,9 @@ class Pairs:
         """From the lower dpid to the higher."""
         pair = min(direction), max(direction)
         if pair not in self._plans:
-            paths = self.atlas.path_set(self._fabric.routes.get(pair))
+            paths = self.named.path_set(self._fabric.routes.get(pair))
             whole = [path for path in paths.paths if path.survives(self.down)]
-            names = self.atlas.name_of[pair[0]], self.atlas.name_of[pair[1]]
+            names = self.named.name_of[pair[0]], self.named.name_of[pair[1]]
             shared = self._risks.shared_by(whole)
             self._plans[pair] = PairPlan(
                 *names, paths.working, paths.backups, 0, bool(whole), shared
@@ -94,10 +94,10 @@ class Pairs:
         return direction not in self._fabric.splits
 
     def _dpid(self, name: str) -> int:
-        if name not in self.atlas.dpid_of:
-            hint = did_you_mean(name, self.atlas.dpid_of)
+        if name not in self.named.dpid_of:
+            hint = did_you_mean(name, self.named.dpid_of)
             raise NotFound(f'no switch "{name[:200]}" in the network.{hint}')
-        return self.atlas.dpid_of[name]
+        return self.named.dpid_of[name]
 
 
 def _weights(paths: PathSet, slots: Slots | None, up: list[bool]) -> list[float]:

@@ -55,7 +55,9 @@ def history(backend: Backend) -> Response | Json:
         return Response(write_log(controller.history(now), now), mimetype="text/csv")
     monitor = controller.monitor
     timelines = {(controller.name_of(c), str(c)): spans for c, spans in monitor.timelines.items()}
-    repairs = {tuple(map(str, sorted(cables))): at for cables, at in monitor.repairs.items()}
+    repairs = {
+        tuple(map(str, sorted(cables))): at for cables, at in monitor.forgotten_risks.items()
+    }
     return write_archive(timelines, repairs, now)
 
 
@@ -65,7 +67,7 @@ def whatif(backend: Backend) -> Json:
         raise InputError("give fail, once or more, and at most offset and limit besides.")
     pairs = Pairs(scene := backend.scene())
     controller = scene.controller
-    topology = pairs.atlas.topology.with_capacities(controller.capacities_mbps)
+    topology = pairs.named.topology.with_capacities(controller.capacities_mbps)
     bookings = list(controller.reservations.placement.bookings.values())
     try:
         failed = failed_links(topology, controller.routes.plan.groups, names) | pairs.down

@@ -52,7 +52,7 @@ def _find(scene: Scene, id_: str) -> Reservation:
 
 
 def _shown(found: Reservation, scene: Scene) -> Json:
-    paths = zip(("primary", "backup"), found.paths(scene.controller.atlas), strict=True)
+    paths = zip(("primary", "backup"), found.paths(scene.controller.named), strict=True)
     return {
         "id": found.id,
         **found.request.model_dump(),

@@ -18,17 +18,17 @@ from controller_app.web.backend import Scene, SwitchFacts
 
 def status(scene: Scene) -> Json:
     controller, now, leading, connected = scene
-    situation, member = controller.situation(now), controller.member
+    states, member = controller.states(now), controller.member
     return {
         "role": "leader" if leading else "standby",
         "domain": controller.domain,
         "converged": controller.converged(now),
         "switches": len(connected),
         "links": len(controller.discovery.cables),
-        "links_down": len(situation.down - situation.drained),
-        "links_drained": len(situation.drained),
+        "links_down": len(states.down - states.drained),
+        "links_drained": len(states.drained),
         "hosts": len(controller.hosts.ports),
-        "stale_rules": controller.stale_rules + (member.exports.lingering if member else 0),
+        "stale_rules": controller.stale_rules + (member.border_routes.lingering if member else 0),
         "problems": [
             *controller.troubles.values(),
             *controller.problems.listed(now),
@@ -44,7 +44,7 @@ def status(scene: Scene) -> Json:
 
 def _notes(scene: Scene) -> Iterator[str]:
     """What works less well than it might, because of what the switches offer."""
-    names = scene.controller.atlas.name_of
+    names = scene.controller.named.name_of
     edges = {port.dpid for port in scene.controller.discovery.host_ports} & names.keys()
     for feature, without in (
         ("spreads_udp", "all UDP between two hosts may take one path, without OpenFlow 1.5"),
@@ -62,7 +62,7 @@ def _notes(scene: Scene) -> Iterator[str]:
 def _full_ports(controller: Controller) -> Iterator[str]:
     for dpid, number in sorted(controller.hosts.full):
         yield (
-            f"port {number} of {controller.atlas.name_of[dpid]} has --hosts-per-port "
+            f"port {number} of {controller.named.name_of[dpid]} has --hosts-per-port "
             f"({controller.options.hosts_per_port}), and further hosts are ignored"
         )
 
@@ -75,14 +75,14 @@ def _short_reservations(controller: Controller) -> Iterator[str]:
 
 def _strangers(controller: Controller) -> list[str]:
     imported = controller.options.history
-    unknown = sorted(imported.keys() - matched(imported, controller.atlas.topology))
+    unknown = sorted(imported.keys() - matched(imported, controller.named.topology))
     return [f"--history names links that have not been found: {some(unknown)}"] if unknown else []
 
 
 def switches(scene: Scene) -> Iterator[Json]:
-    atlas = scene.controller.atlas
-    for dpid, name in atlas.name_of.items():
-        facts, switch = scene.switches.get(dpid), atlas.topology.switches[name]
+    named = scene.controller.named
+    for dpid, name in named.name_of.items():
+        facts, switch = scene.switches.get(dpid), named.topology.switches[name]
         place = {"position": switch.position, "domain": switch.domain}
         more = facts._asdict() if facts else dict.fromkeys(SwitchFacts._fields)
         yield {"name": name, "dpid": dpid, **place, "connected": bool(facts), **more}
@@ -90,10 +90,10 @@ def switches(scene: Scene) -> Iterator[Json]:
 
 def links(scene: Scene) -> Iterator[Json]:
     controller, now, *_ = scene
-    situation, history = controller.situation(now), controller.history(now)
+    states, history = controller.states(now), controller.history(now)
     capacities_mbps = controller.capacities_mbps
-    for id_, link in situation.atlas.topology.links.items():
-        ahw, cable = history.get(id_, Ahw()), situation.atlas.cable_of[id_]
+    for id_, link in states.named.topology.links.items():
+        ahw, cable = history.get(id_, Ahw()), states.named.cable_of[id_]
         spans = controller.monitor.timelines.get(cable, ())
         causes = Counter(span.cause for span in spans if span.cause and span.state is State.DOWN)
         yield {
@@ -101,8 +101,8 @@ def links(scene: Scene) -> Iterator[Json]:
             "ends": link.ends,
             "ports": link.ports,
             "state": timeline.state(spans),
-            "cause": spans[-1].cause if id_ in situation.down - situation.drained else None,
-            "stable": id_ in situation.stable,
+            "cause": spans[-1].cause if id_ in states.down - states.drained else None,
+            "stable": id_ in states.stable,
             "risks": link.risks,
             "capacity_mbps": capacities_mbps[id_],
             "availability": ahw.availability,
@@ -121,14 +121,14 @@ def links(scene: Scene) -> Iterator[Json]:
 
 
 def _measured(controller: Controller, hop: Hop) -> Json:
-    gauge = controller.monitor.gauges.of.get(hop)
-    silent = controller.monitor.silence.silent_since(hop) is not None
-    delay = gauge and gauge.delay
+    measured = controller.monitor.measurements.of.get(hop)
+    silent = controller.monitor.liveness.silent_since(hop) is not None
+    delay = measured and measured.delay
     return {
         "silent": silent,
         "delay_ms": round(1000 * delay.seconds, 3) if delay and not silent else None,
-        "loss": gauge and round(gauge.loss, 4),
-        "load_mbps": gauge and round(gauge.loads_mbps[-1], 3),
+        "loss": measured and round(measured.loss, 4),
+        "load_mbps": measured and round(measured.loads_mbps[-1], 3),
     }
 
 
@@ -142,7 +142,7 @@ def _booked(controller: Controller, way: Way) -> Json:
 
 
 def hosts(scene: Scene) -> Iterator[Json]:
-    names = scene.controller.atlas.name_of
+    names = scene.controller.named.name_of
     addresses = defaultdict(list)
     for mac, address in scene.controller.addresses.by_host():
         addresses[mac].append(address)

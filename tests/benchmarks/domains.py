@@ -16,15 +16,15 @@ from controller_app.availability.ahw import Ahw
 from controller_app.availability.scenarios import YEAR_S
 from controller_app.cli.output import print_table
 from controller_app.control.domains.border_routes import tabulate
-from controller_app.control.domains.summary import look_inside
+from controller_app.control.domains.summary import plan_inner
 from controller_app.control.state.options import Options
-from controller_app.control.te.path_sets import Situation
+from controller_app.control.te.path_sets import LinkStates
 from controller_app.planning.inputs import PlanningInput
 from controller_app.planning.wording import Table
 from controller_app.routing.domains.aggregate import inside_of
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
-from controller_app.store.cluster.advert_exchange import Noticeboard
+from controller_app.store.cluster.advert_exchange import AdvertExchange
 from controller_app.studies.networks import of_domains
 from controller_app.studies.simulated_domains import SimulatedDomains
 from mininet_topos import isolation
@@ -152,24 +152,24 @@ def of_size(domains, size):
     )
     members = [domain.member for domain in net.domains.values()]
     published_kb = fmean(
-        sum(map(len, Noticeboard(m.name).updates(None, m.advert, 1).values())) / 1000
+        sum(map(len, AdvertExchange(m.name).updates(None, m.advert, 1).values())) / 1000
         for m in members
     )
     tables = Counter()
     for member in members:
-        for (border, _), row in member.exports.table.items():
+        for (border, _), row in member.border_routes.table.items():
             tables[border] += len(row.routes)
     segments = [p for member in members for p in member.inter_domain.segments.values()]
     tags = Counter(hop.cable for p in segments for path in p.paths for hop in path.hops)
     tags.update(p.entry.port for p in segments if p.entry)
 
     domain = net.domains["d0"]
-    member, links = domain.member, set(domain.atlas.cable_of)
-    situation = Situation(domain.atlas, frozenset(), links, set(), set(), set())
+    member, links = domain.member, set(domain.named.cable_of)
+    states = LinkStates(domain.named, frozenset(), links, set(), set(), set())
     own = {link: history[link] for link in links}
-    keys = [(f"{border:x}", to) for border, to in member.exports.table]
-    abroad_s = timed(lambda: look_inside("d0", situation, own, frozenset(), "border", True))[1]
-    abroad_s += timed(lambda: tabulate(member.exports.world, keys, Settings()))[1]
+    keys = [(f"{border:x}", to) for border, to in member.border_routes.table]
+    abroad_s = timed(lambda: plan_inner("d0", states, own, frozenset(), "border", True))[1]
+    abroad_s += timed(lambda: tabulate(member.border_routes.world, keys, Settings()))[1]
     news = member.directory._replace(led=member.directory.led - {"d1"})
     news_s = timed(lambda: domain.step(news, set(), set(), net.now))[1]
     inside_s = all_pairs_s(inside_of(topology, "d0"), history)

@@ -67,14 +67,14 @@ def can_arrive(net, domain_of, source, target, failed):
             whole([hop]) or any(a <= at < b for a, b in spans) for at, hop in enumerate(main.hops)
         )
 
-    home, away = (net.domains[domain_of[end]].fabric for end in (source, target))
+    given, away = (net.domains[domain_of[end]].fabric for end in (source, target))
     start, end = (net.hosts[name][1].dpid for name in (source, target))
-    gateway = home.inter_domain.gateways[start]
-    for route in home.inter_domain.routes[gateway, domain_of[target]]:
+    gateway = given.inter_domain.gateways[start]
+    for route in given.inter_domain.routes[gateway, domain_of[target]]:
         if whole(route.hops) and all(
             passable(segments[route.leg(n)]) for n in range(len(route.hops))
         ):
-            return inside(home, start, gateway) and inside(away, route.hops[-1].enters.dpid, end)
+            return inside(given, start, gateway) and inside(away, route.hops[-1].enters.dpid, end)
     return False
 
 
@@ -135,22 +135,24 @@ def test_each_repair_takes_its_own_way_and_only_the_last_concerns_other_domains(
 
     net = five(repair=repair)
     source = net.domains["a"].member
-    routes, computations = source.inter_domain.routes, source.exports.computations
+    routes, computations = source.inter_domain.routes, source.border_routes.computations
     assert in_transit() == at_once
     net.settle(down=["b2-b3"])
     assert in_transit() == in_the_end
     assert (source.inter_domain.routes != routes) == (repair == "domain")
-    assert source.exports.computations == computations
+    assert source.border_routes.computations == computations
 
 
 def test_a_failure_between_domains_changes_the_order_of_routes_and_nothing_is_computed():
     net = five()
     members = [domain.member for domain in net.domains.values()]
-    before = [(m.exports.computations, m.advert.routes, m.advert.tags) for m in members]
+    before = [(m.border_routes.computations, m.advert.routes, m.advert.tags) for m in members]
     tables = net.tables()
     net.settle(down=["b3-e1"])
     assert "a2-b1" not in crossed(net, "a1", "e3", ["b3-e1"])
-    assert [(m.exports.computations, m.advert.routes, m.advert.tags) for m in members] == before
+    assert [
+        (m.border_routes.computations, m.advert.routes, m.advert.tags) for m in members
+    ] == before
     net.settle()
     assert net.tables() == tables
 

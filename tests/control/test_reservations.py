@@ -26,7 +26,7 @@ def ways(reservation):
 def test_reserved_frames_take_their_own_paths_and_only_the_primary_cranks_back(sim):
     primary, backup = (p["links"] for p in sim.reserve(1, 2, 4, port=5001).json["paths"])
     tracer = Tracer(tables_of(sim.controller.fabric), sim.cables.values())
-    link_of, cable_of = sim.controller.atlas.link_of, sim.controller.atlas.cable_of
+    link_of, cable_of = sim.controller.named.link_of, sim.controller.named.cable_of
     frame = Frame(mac(1), mac(2), fields=UDP_5001)
 
     def reach(path, failed):
@@ -44,12 +44,12 @@ def test_reserved_frames_take_their_own_paths_and_only_the_primary_cranks_back(s
 def test_a_refusal_names_the_bottleneck_and_what_would_fit_and_changes_nothing(sim):
     for port in (1, 2):
         assert sim.reserve(1, 2, 7, port=port).status_code == 201
-    before = sim.controller.memory(sim.now)
+    before = sim.controller.snapshot(sim.now)
     refused = sim.reserve(1, 2, 4, port=3)
     assert (refused.status_code, refused.json["available_mbps"]) == (409, 3)
     assert refused.json["bottleneck"]["link"] in refused.json["error"]
     sim.run(1)
-    assert sim.controller.memory(sim.now) == before
+    assert sim.controller.snapshot(sim.now) == before
     assert sim.reserve(1, 2, 3, port=3).status_code == 201
 
 

@@ -30,7 +30,7 @@ def stored_fabric(controller):
     with closing(sqlite3.connect(f"file:{controller.state / FILE_NAME}?mode=ro", uri=True)) as db:
         db.execute("BEGIN")
         found = {t: db.execute(f"SELECT * FROM {t} ORDER BY rowid").fetchall() for t in rows.PARTS}
-    return rows.to_memory(found).fabric
+    return rows.to_snapshot(found).fabric
 
 
 def read_tables(lab, bridge):

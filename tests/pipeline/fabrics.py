@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.te.replan import Job, replan
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import switch_intents
@@ -25,13 +25,15 @@ def unrouted(topology, hosts):
 
 def routed(fabric, avoiding=(), **settings):
     """The fabric replanned. Paths that stay keep their tags."""
-    atlas = Atlas({port.dpid: "" for cable in fabric.cables for port in cable}, fabric.cables, None)
+    named = NamedTopology(
+        {port.dpid: "" for cable in fabric.cables for port in cable}, fabric.cables, None
+    )
     job = Job(
-        atlas,
+        named,
         history={},
         settings=Settings(**settings),
         edges=frozenset(port.dpid for port in fabric.host_ports),
-        stable={atlas.link_of[cable] for cable in fabric.cables - set(avoiding)},
+        stable={named.link_of[cable] for cable in fabric.cables - set(avoiding)},
         recovering=set(),
         down=set(),
         routes=fabric.routes,

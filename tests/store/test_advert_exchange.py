@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.intervals import merge
 from controller_app.control.state.options import Options
-from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard
+from controller_app.store.cluster.advert_exchange import PUBLISHED, AdvertExchange
 from controller_app.store.cluster.advert_format import decode_ahw, encode_ahw
 from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.control.test_domains import FIVE
@@ -24,16 +24,16 @@ def advert():
 
 
 def written(advert, generation=1):
-    updates = Noticeboard("b").updates(None, advert, generation)
+    updates = AdvertExchange("b").updates(None, advert, generation)
     return {key.removeprefix(PUBLISHED): value for key, value in updates.items()}
 
 
 def heard(*rounds):
-    board, values = Noticeboard("a"), {}
+    exchange, values = AdvertExchange("a"), {}
     for changed in rounds:
         values |= changed
-        board.read(values, changed)
-    return board
+        exchange.read(values, changed)
+    return exchange
 
 
 @given(st.lists(st.tuples(st.sampled_from("ud?"), st.integers(1, 10**9))))
@@ -52,9 +52,9 @@ def test_a_long_ahw_keeps_its_latest_runs():
 
 def test_the_sample_of_format_1_is_read_whole():
     values = json.loads(Path(__file__).with_name("published-1.json").read_text())
-    board = heard({key: json.dumps(value) for key, value in values.items()})
-    advert = board.directory.adverts["b"]
-    assert not board.unreadable
+    exchange = heard({key: json.dumps(value) for key, value in values.items()})
+    advert = exchange.directory.adverts["b"]
+    assert not exchange.unreadable
     assert sorted(advert.summary.names.values()) == ["a2-b1", "b1", "b3", "b3-e1", "b5", "b5-d1"]
     assert advert.summary.aggregate.topology.links["4\t6"].latency_ms == 2
     assert advert.summary.aggregate.history["4\t6"] == CUTS
@@ -76,8 +76,8 @@ def test_an_advert_is_heard_as_it_was_said(advert):
 def test_stale_and_repeated_updates_are_ignored(advert):
     without_hosts = replace(advert, hosts={})
     for generation, taken in ((4, False), (5, False), (6, True)):
-        board = heard(written(advert, 5), written(without_hosts, generation))
-        assert board.directory.adverts["b"].hosts == ({} if taken else advert.hosts)
+        exchange = heard(written(advert, 5), written(without_hosts, generation))
+        assert exchange.directory.adverts["b"].hosts == ({} if taken else advert.hosts)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +94,6 @@ def test_stale_and_repeated_updates_are_ignored(advert):
 )
 def test_what_cannot_be_read_is_reported_and_the_last_good_one_stays(advert, key, old, new):
     good = heard(written(advert)).directory
-    board = heard(written(advert), {key: written(advert, 2)[key].replace(old, new)})
-    assert [*board.unreadable] == [key]
-    assert board.directory == good
+    exchange = heard(written(advert), {key: written(advert, 2)[key].replace(old, new)})
+    assert [*exchange.unreadable] == [key]
+    assert exchange.directory == good

@@ -26,32 +26,32 @@ def eventful():
         lambda: sim.outage("w-a1", down_s=1, then_s=11),
         lambda: sim.api.post("/api/v1/drains", json={"name": "c2-e"}),
         lambda: setattr(
-            sim.controller.monitor, "repairs", {frozenset(sim.cables.values()): sim.now}
+            sim.controller.monitor, "forgotten_risks", {frozenset(sim.cables.values()): sim.now}
         ),
         lambda: sim.wires.losses.update({sim.end("w-c1", "w"): 1}),
     ):
         step()
         sim.run(3)
-        yield (memory := sim.controller.memory(sim.now))
+        yield (snapshot := sim.controller.snapshot(sim.now))
     net = SimulatedDomains(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
     inter_domain = replace(net.domains["b"].fabric.inter_domain, dead_ports=frozenset([Port(2, 2)]))
-    yield replace(memory, fabric=replace(memory.fabric, inter_domain=inter_domain))
+    yield replace(snapshot, fabric=replace(snapshot.fabric, inter_domain=inter_domain))
 
 
 @pytest.fixture(scope="module")
-def memory():
+def snapshot():
     return list(eventful())[-1]
 
 
 def test_all_is_remembered_and_the_time_after_the_last_save_is_unknown(tmp_path):
     with closing(Store(tmp_path / "new" / "folder?")) as store:
-        for memory in eventful():
-            store.save(memory)
-    assert memory.fabric.splits
+        for snapshot in eventful():
+            store.save(snapshot)
+    assert snapshot.fabric.splits
     for later_s in (100, 200):
         with closing(Store(tmp_path / "new" / "folder?")) as store:
-            assert store.remembered == memory.closed()
-            store.save(replace(store.remembered, alive_at=memory.alive_at + later_s))
+            assert store.remembered == snapshot.closed()
+            store.save(replace(store.remembered, alive_at=snapshot.alive_at + later_s))
 
 
 def test_the_sample_of_format_1_opens_whole(tmp_path):
@@ -73,7 +73,7 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
     )
     assert [len(path.hops) for path in fabric.reserved[reservation.meter].tunnel.paths] == [3, 3]
     assert store.remembered.drains == {Cable.parse("4:3-8:2")}
-    assert [len(cables) for cables in store.remembered.repairs] == [9]
+    assert [len(cables) for cables in store.remembered.forgotten_risks] == [9]
     inter_domain = fabric.inter_domain
     assert (inter_domain.domain, inter_domain.hosts, inter_domain.gateways) == (
         "b",
@@ -91,16 +91,16 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
     assert timelines[Cable.parse("1:3-7:1")][-1].cause == Cause.SILENT
 
 
-def test_a_failed_save_is_made_good_by_the_next(tmp_path, memory):
+def test_a_failed_save_is_made_good_by_the_next(tmp_path, snapshot):
     with closing(Store(tmp_path)) as store, closing(sqlite3.connect(store.path)) as other:
         store.save(store.remembered)
         other.execute("BEGIN IMMEDIATE")
         with pytest.raises(FatewiseError, match="cannot save: database is locked"):
-            store.save(memory)
+            store.save(snapshot)
         other.rollback()
-        store.save(memory)
+        store.save(snapshot)
     with closing(Store(tmp_path)) as store:
-        assert store.remembered == memory.closed()
+        assert store.remembered == snapshot.closed()
 
 
 def test_a_second_controller_is_refused(tmp_path):
@@ -112,9 +112,9 @@ def test_a_second_controller_is_refused(tmp_path):
     ("pragma", "message"),
     [("user_version = 2", "it has format 2"), ("application_id = 7", "another program's")],
 )
-def test_a_later_format_and_another_program_s_file_are_refused(tmp_path, memory, pragma, message):
+def test_a_later_format_and_another_program_s_file_are_refused(tmp_path, snapshot, pragma, message):
     with closing(Store(tmp_path)) as store:
-        store.save(memory)
+        store.save(snapshot)
     with closing(sqlite3.connect(store.path)) as db:
         db.execute(f"PRAGMA {pragma}")
     with pytest.raises(FatewiseError, match=message):
@@ -131,12 +131,12 @@ def test_a_later_format_and_another_program_s_file_are_refused(tmp_path, memory,
     ],
     ids=["header", "cut short", "a page", "a row"],
 )
-def test_a_damaged_file_is_done_without_and_left_as_it_is(tmp_path, memory, damage):
+def test_a_damaged_file_is_done_without_and_left_as_it_is(tmp_path, snapshot, damage):
     with closing(Store(tmp_path)) as store:
-        store.save(memory)
+        store.save(snapshot)
     store.path.write_bytes(damaged := damage(store.path.read_bytes()))
     with closing(Store(tmp_path)) as store:
         assert not store.remembered.bridges
         with pytest.raises(FatewiseError, match=f"{FILE_NAME}: cannot be used"):
-            store.save(memory)
+            store.save(snapshot)
     assert store.path.read_bytes() == damaged

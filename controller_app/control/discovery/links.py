@@ -12,7 +12,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause, State
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.domains.intent import Neighbour
 
@@ -57,15 +57,15 @@ class _Probing:
 
 
 class Discovery:
-    def __init__(self, memory: Memory, now: float) -> None:
-        self.bridges = dict(memory.bridges)
-        self.addresses = dict(memory.port_addresses)
+    def __init__(self, snapshot: Snapshot, now: float) -> None:
+        self.bridges = dict(snapshot.bridges)
+        self.addresses = dict(snapshot.port_addresses)
         self.speeds_mbps: dict[Port, float] = {}
-        self.host_ports = set(memory.fabric.host_ports)
-        self.cables = memory.fabric.cables
-        self.cable_at = {port: cable for cable in memory.fabric.cables for port in cable}
+        self.host_ports = set(snapshot.fabric.host_ports)
+        self.cables = snapshot.fabric.cables
+        self.cable_at = {port: cable for cable in snapshot.fabric.cables for port in cable}
         #: By our port. Their cables are among the others. It is replaced at each change.
-        self.neighbours = memory.fabric.inter_domain.neighbours
+        self.neighbours = snapshot.fabric.inter_domain.neighbours
         self.connected: set[int] = set()
         #: The connected switches that have confirmed their rules, and so can hear probes.
         self.ready: set[int] = set()

@@ -11,7 +11,7 @@ from controller_app.pipeline.fabric import Route
 from controller_app.routing.paths import Path, PathSet
 
 
-class Atlas:
+class NamedTopology:
     def __init__(
         self,
         bridges: Mapping[int, str],

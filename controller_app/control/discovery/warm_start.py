@@ -13,16 +13,16 @@ from controller_app.pipeline.rules import ANY_TAG, Table, Tables
 from controller_app.pipeline.tags import TaggedPath
 
 #: Open vSwitch tries to reconnect at least every eight seconds.
-REUNION_S = 10.0
+WARM_START_S = 10.0
 
 
-class Legacy(NamedTuple):
+class FoundRules(NamedTuple):
     hosts: dict[str, Port]
     #: Stubs that stand for the tags in use at each port.
     paths: list[TaggedPath]
 
 
-class Reunion:
+class WarmStart:
     def __init__(self, discovery: Discovery, now: float, wait_s: float) -> None:
         #: Whether paths were found in the switches that this controller knows nothing of.
         self.inherited = False
@@ -40,20 +40,20 @@ class Reunion:
         self._switches -= self._discovery.connected
         self._link_ports = {port for port in self._link_ports if self._discovery.is_open(port)}
 
-    def inherit(self, dpid: int, tables: Tables, now: float) -> Legacy:
-        legacy, link_ports = Legacy({}, []), set()
+    def inherit(self, dpid: int, tables: Tables, now: float) -> FoundRules:
+        found, link_ports = FoundRules({}, []), set()
         for table, _, match in tables.flows:
             port = Port(dpid, match.in_port or 0)
             if table == Table.PORT and match.vlan_vid == ANY_TAG:
                 link_ports.add(port)
             elif table == Table.SOURCE and isinstance(match.eth_src, str):
-                legacy.hosts[match.eth_src] = port
+                found.hosts[match.eth_src] = port
             elif table == Table.PATH and match.vlan_vid not in (None, ANY_TAG):
-                legacy.paths.append(TaggedPath(match.vlan_vid or 0, (Hop(port, port),)))
+                found.paths.append(TaggedPath(match.vlan_vid or 0, (Hop(port, port),)))
         if link_ports:
             if not self.inherited:
-                self.inherited, self._ends_at = True, now + REUNION_S
+                self.inherited, self._ends_at = True, now + WARM_START_S
             self._link_ports |= link_ports
             self._discovery.ready.add(dpid)  # its rules can hear probes as they are
-        self._discovery.host_ports.update(legacy.hosts.values())
-        return legacy
+        self._discovery.host_ports.update(found.hosts.values())
+        return found

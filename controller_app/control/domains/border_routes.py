@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from controller_app.control.domains.adverts import border_id, links_of, route_of
-from controller_app.control.state.background_job import Errand, Work
+from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.network.topology import Topology
 from controller_app.pipeline.domains.intent import BorderRoute, InterDomainIntent
 from controller_app.routing.domains.aggregate import Aggregate, border_links
@@ -38,7 +38,7 @@ def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict
     }
 
 
-class Exports:
+class BorderRoutes:
     def __init__(self, domain: str, remembered: InterDomainIntent, now: float) -> None:
         self.world = Aggregate(Topology({}, {}))
         self.in_use = remembered.routes
@@ -47,7 +47,10 @@ class Exports:
         #: How often routes have been computed.
         self.computations = 0
         self._domain = domain
-        self._tables, self._rescues = Errand[dict[Key, Row]](), Errand[dict[Key, Row]]()
+        self._tables, self._rescues = (
+            BackgroundJob[dict[Key, Row]](),
+            BackgroundJob[dict[Key, Row]](),
+        )
         self._led: Collection[str] = ()
         self._stranded: list[Key] = []
         #: When each entry last left a broken route for its other one, if that was just now.

@@ -7,14 +7,14 @@ from functools import partial
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
-from controller_app.control.discovery.warm_start import REUNION_S
+from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.domains.adverts import Advert, Directory
-from controller_app.control.domains.border_routes import Exports
-from controller_app.control.domains.signalling import Givens, Signalling
-from controller_app.control.domains.summary import Inside, look_inside
-from controller_app.control.state.background_job import Errand, Work
+from controller_app.control.domains.border_routes import BorderRoutes
+from controller_app.control.domains.signalling import Signalling, SignallingInput
+from controller_app.control.domains.summary import InnerPlan, plan_inner
+from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.state.options import Options
-from controller_app.control.te.path_sets import Situation
+from controller_app.control.te.path_sets import LinkStates
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSegment
@@ -28,24 +28,24 @@ LOOK_AGAIN_S = 0.5
 log = logging.getLogger(__name__)
 
 
-class Home(NamedTuple):
+class DomainInput(NamedTuple):
     """The domain, as the rest of the controller sees it."""
 
     options: Options
-    situation: Situation
+    states: LinkStates
     #: It changes with the history, and at least once an hour.
     plan: object
     history: Callable[[], History]
     hosts: Mapping[str, Port]
     #: The switches with host ports.
-    homes: frozenset[int]
+    host_switches: frozenset[int]
     dead_ports: frozenset[Port]
     confirmed: Fabric | None
     #: Whether more switches or links may be about to appear.
     discovering: bool = False
 
 
-class Member:
+class Domain:
     def __init__(self, name: str, remembered: InterDomainIntent, pool: TagPool, now: float) -> None:
         self.name = name
         #: Set from outside, as news comes.
@@ -53,12 +53,12 @@ class Member:
         #: What the switches are to do. And what is to be published, once there is something.
         self.inter_domain = remembered
         self.advert: Advert | None = None
-        self.exports = Exports(name, remembered, now)
+        self.border_routes = BorderRoutes(name, remembered, now)
         self._signalling = Signalling(name, remembered, pool)
-        self._inside = Errand[Inside]()
+        self._inner = BackgroundJob[InnerPlan]()
         #: After a loss of etcd's data the others get this long to publish again, and after a loss
         #: of our own state, our borders get this long to turn up.
-        self._patient_until = now + REUNION_S
+        self._patient_until = now + WARM_START_S
         self._awaited = {domain for _, domain in remembered.routes} | {*remembered.hosts.values()}
         self._awaited |= {neighbour.domain for neighbour in remembered.neighbours.values()}
         #: What it has last acted on: from outside and from the planner, and from home. And when.
@@ -69,7 +69,9 @@ class Member:
     @property
     def up_to_date(self) -> bool:
         """Whether all that follows from what is known is in `inter_domain`."""
-        fresh = self._inside.up_to_date and self.exports.up_to_date and self._heard == self._news
+        fresh = (
+            self._inner.up_to_date and self.border_routes.up_to_date and self._heard == self._news
+        )
         return fresh and self.advert is not None
 
     @property
@@ -79,24 +81,24 @@ class Member:
         others = {name: a for name, a in self.directory.adverts.items() if name != self.name}
         return {**others, self.name: own}
 
-    def tick(self, home: Home, now: float) -> list[Work]:
-        work = self._look_inside(home, now)
+    def tick(self, given: DomainInput, now: float) -> list[Work]:
+        work = self._plan_inner(given, now)
         patient = now < self._patient_until
-        if self._inside.result is None or (patient and not self._is_complete(home)):
+        if self._inner.result is None or (patient and not self._is_complete(given)):
             return work
         if patient and self._awaited - self.directory.adverts.keys():
-            self._repeat(home, self._inside.result, now)
+            self._repeat(given, self._inner.result, now)
             return work
         self._patient_until = now
-        confirmed = home.confirmed and home.confirmed.inter_domain.segments
-        seen = confirmed, home.hosts, home.options.settings, home.homes, home.dead_ports
-        restless = self.exports.lingering or not self.exports.up_to_date
+        confirmed = given.confirmed and given.confirmed.inter_domain.segments
+        seen = confirmed, given.hosts, given.options.settings, given.host_switches, given.dead_ports
+        restless = self.border_routes.lingering or not self.border_routes.up_to_date
         due = restless and now - self._looked_at > LOOK_AGAIN_S
         changed = (self._news, seen) != (self._heard, self._seen)
         self._heard, self._seen = self._news, seen
         if changed or due:
             self._looked_at = now
-            work += self._follow(home, self._inside.result, now)
+            work += self._follow(given, self._inner.result, now)
         return work
 
     def departed(self) -> set[str]:
@@ -104,7 +106,7 @@ class Member:
         return self.advert.hosts.keys() & self.inter_domain.hosts.keys() if self.advert else set()
 
     def problems(self) -> Iterator[str]:
-        adverts, own = self.adverts, self.exports.world.topology.domains
+        adverts, own = self.adverts, self.border_routes.world.topology.domains
         for name in sorted(adverts):
             if (
                 name not in own
@@ -120,63 +122,63 @@ class Member:
 
     @property
     def _news(self) -> object:
-        return self.directory, self._inside.result, self.exports.news
+        return self.directory, self._inner.result, self.border_routes.news
 
-    def _look_inside(self, home: Home, now: float) -> list[Work]:
-        options, situation = home.options, home.situation
+    def _plan_inner(self, given: DomainInput, now: float) -> list[Work]:
+        options, states = given.options, given.states
         refuses = options.topology and self.name in options.topology.no_transit
-        how = home.homes, options.repair, options.transit and not refuses
+        how = given.host_switches, options.repair, options.transit and not refuses
         # Not `down`: a link that flaps between that and `recovering` is no news.
         inputs = (
-            situation.atlas,
-            situation.edges,
-            situation.stable,
-            situation.drained,
-            home.plan,
+            states.named,
+            states.edges,
+            states.stable,
+            states.drained,
+            given.plan,
             how,
         )
-        return self._inside.ask(
-            inputs, lambda: partial(look_inside, self.name, situation, home.history(), *how), now
+        return self._inner.ask(
+            inputs, lambda: partial(plan_inner, self.name, states, given.history(), *how), now
         )
 
-    def _is_complete(self, home: Home) -> bool:
+    def _is_complete(self, given: DomainInput) -> bool:
         """Whether the summary is of the whole domain, with each link that was last published."""
         published = self.directory.adverts.get(self.name, Advert()).summary.aggregate.topology
-        found = set(map(str, home.situation.atlas.link_of))
-        steady = self._inside.up_to_date and not home.discovering
+        found = set(map(str, given.states.named.link_of))
+        steady = self._inner.up_to_date and not given.discovering
         return steady and all(link.id in found for link in border_links(published))
 
-    def _repeat(self, home: Home, inside: Inside, now: float) -> None:
+    def _repeat(self, given: DomainInput, inside: InnerPlan, now: float) -> None:
         """Publish what is in force, for others who wait as we do."""
         if self.advert is None:
             since = self.adverts[self.name].hosts
             self.advert = Advert(
                 inside.summary,
-                {mac: since.get(mac, now) for mac in home.hosts},
-                self.exports.requests(has_hosts=False, now=now),
+                {mac: since.get(mac, now) for mac in given.hosts},
+                self.border_routes.requests(has_hosts=False, now=now),
                 _tags_of(self.inter_domain.segments, self.inter_domain.segments),
             )
 
-    def _follow(self, home: Home, inside: Inside, now: float) -> list[Work]:
-        exports, adverts = self.exports, self.adverts
+    def _follow(self, given: DomainInput, inside: InnerPlan, now: float) -> list[Work]:
+        border_routes, adverts = self.border_routes, self.adverts
         own = adverts[self.name] = replace(adverts[self.name], summary=inside.summary)
         led = self.directory.led | {self.name}
         living_first = sorted(adverts, key=lambda name: (name not in led, name))
         world = federated({name: adverts[name].summary.aggregate for name in living_first})
-        work = exports.plan(world, led, home.options.settings, now)
-        if exports.table is None:
+        work = border_routes.plan(world, led, given.options.settings, now)
+        if border_routes.table is None:
             return work
 
-        since = {mac: own.hosts.get(mac, now) for mac in home.hosts}
-        requests = exports.requests(bool(home.homes), now)
+        since = {mac: own.hosts.get(mac, now) for mac in given.hosts}
+        requests = border_routes.requests(bool(given.host_switches), now)
         own = adverts[self.name] = replace(own, hosts=since, routes=requests)
         transit = not inside.summary.aggregate.topology.no_transit
-        neighbours = home.situation.atlas.neighbours
-        self._signalling.update(Givens(adverts, neighbours, inside.across, transit), now)
+        neighbours = given.states.named.neighbours
+        self._signalling.update(SignallingInput(adverts, neighbours, inside.across, transit), now)
         segments = self._signalling.segments
-        exports.choose(lambda route: route.leg(0) in segments, bool(home.homes), now)
+        border_routes.choose(lambda route: route.leg(0) in segments, bool(given.host_switches), now)
 
-        ready = {*own.tags, *(home.confirmed or Fabric()).inter_domain.segments}
+        ready = {*own.tags, *(given.confirmed or Fabric()).inter_domain.segments}
         own = replace(own, tags=_tags_of(segments, ready))
         self._report()
         self.advert = own if own != self.advert else self.advert
@@ -185,16 +187,18 @@ class Member:
             self.name,
             neighbours,
             segments,
-            exports.in_use,
+            border_routes.in_use,
             foreign,
             inside.gateways,
-            home.dead_ports,
-            frozenset(exports.turned_at),
+            given.dead_ports,
+            frozenset(border_routes.turned_at),
         )
         return work
 
     def _report(self) -> None:
-        before, after = ({d for _, d in r} for r in (self.inter_domain.routes, self.exports.in_use))
+        before, after = (
+            {d for _, d in r} for r in (self.inter_domain.routes, self.border_routes.in_use)
+        )
         for name in sorted(after - before):
             log.info("domain %s is reached", name)
         for name in sorted(before - after):

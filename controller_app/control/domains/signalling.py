@@ -23,7 +23,7 @@ from controller_app.pipeline.fabric import DpidPair
 from controller_app.pipeline.tags import TaggedPath
 
 
-class Givens(NamedTuple):
+class SignallingInput(NamedTuple):
     adverts: Mapping[str, Advert]
     neighbours: Mapping[Port, Neighbour]
     across: Mapping[DpidPair, tuple[Hops, ...]]
@@ -40,18 +40,18 @@ class Signalling:
         #: domain with no controller goes on using it.
         self._entries = {leg: p.entry for leg, p in self.segments.items() if p.entry}
 
-    def update(self, givens: Givens, now: float) -> None:
+    def update(self, given: SignallingInput, now: float) -> None:
         border_tags, segments, self.refused = {}, {}, 0
-        legs = list(self._legs(givens))
-        self._recall(givens, legs)
+        legs = list(self._legs(given))
+        self._recall(given, legs)
         for source, route, number in legs:
             leg, entry, passing = route.leg(number), None, 0 < number < len(route.hops)
             if number:
                 if not (entry := self._border_tag(leg, route.hops[number - 1].enters, now)):
                     continue
                 border_tags[leg] = entry
-            welcome = givens.transit or not passing or source == self._domain
-            if welcome and (segment := self._segment(givens, route, number, entry, now)):
+            welcome = given.transit or not passing or source == self._domain
+            if welcome and (segment := self._segment(given, route, number, entry, now)):
                 segments[leg] = segment
         self._pool.give_back(
             (_stub(g) for leg, g in self._entries.items() if leg not in border_tags), now
@@ -59,18 +59,18 @@ class Signalling:
         self._pool.give_back(_paths_of(self.segments) - _paths_of(segments), now)
         self._entries, self.segments = border_tags, segments
 
-    def _legs(self, givens: Givens) -> Iterator[tuple[str, BorderRoute, int]]:
-        for source, advert in sorted(givens.adverts.items()):
+    def _legs(self, given: SignallingInput) -> Iterator[tuple[str, BorderRoute, int]]:
+        for source, advert in sorted(given.adverts.items()):
             for route in sorted(advert.routes):
                 if source == self._domain:
                     yield source, route, 0
                 for number, (leaves, enters) in enumerate(route.hops, start=1):
-                    if enters in givens.neighbours and _leads(givens, Hop(enters, leaves)):
+                    if enters in given.neighbours and _leads(given, Hop(enters, leaves)):
                         yield source, route, number
 
-    def _recall(self, givens: Givens, legs: list[tuple[str, BorderRoute, int]]) -> None:
+    def _recall(self, given: SignallingInput, legs: list[tuple[str, BorderRoute, int]]) -> None:
         """A controller that has lost its state keeps to the tags that it had published."""
-        published = givens.adverts[self._domain].tags
+        published = given.adverts[self._domain].tags
         for _, route, number in legs:
             if (leg := route.leg(number)) in published and leg not in self._entries:
                 border_tag = BorderTag(route.hops[number - 1].enters, published[leg])
@@ -84,19 +84,24 @@ class Signalling:
         return BorderTag(port, tagged.tag) if tagged else None
 
     def _segment(
-        self, givens: Givens, route: BorderRoute, number: int, entry: BorderTag | None, now: float
+        self,
+        given: SignallingInput,
+        route: BorderRoute,
+        number: int,
+        entry: BorderTag | None,
+        now: float,
     ) -> TransitSegment | None:
         if number == len(route.hops):
             return TransitSegment(entry, None)
         hop = route.hops[number]
-        beyond = _leads(givens, hop) and givens.adverts.get(givens.neighbours[hop.leaves].domain)
+        beyond = _leads(given, hop) and given.adverts.get(given.neighbours[hop.leaves].domain)
         if not beyond or (tag := beyond.tags.get(route.leg(number + 1))) is None:
             return None
         exit_, ends = BorderTag(hop.leaves, tag), (route.start_of(number), hop.leaves.dpid)
         if ends[0] == ends[1]:
             return TransitSegment(entry, exit_)
         old = self.segments.get(route.leg(number), TransitSegment(None, None)).paths
-        paths = self._tagged(givens.across.get(ends, ()), old, now) or old
+        paths = self._tagged(given.across.get(ends, ()), old, now) or old
         return TransitSegment(entry, exit_, paths) if paths else None
 
     def _tagged(
@@ -126,8 +131,8 @@ def tags_in_use(inter_domain: InterDomainIntent) -> list[TaggedPath]:
     return [*_paths_of(inter_domain.segments), *map(_stub, border_tags)]
 
 
-def _leads(givens: Givens, hop: Hop) -> bool:
-    return hop.leaves in givens.neighbours and givens.neighbours[hop.leaves].port == hop.enters
+def _leads(given: SignallingInput, hop: Hop) -> bool:
+    return hop.leaves in given.neighbours and given.neighbours[hop.leaves].port == hop.enters
 
 
 def _paths_of(segments: Mapping[str, TransitSegment]) -> set[TaggedPath]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from controller_app.availability.ahw import Ahw, History
 from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import RiskModel
-from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.domains.adverts import Summary, border_id
-from controller_app.control.te.path_sets import Situation
+from controller_app.control.te.path_sets import LinkStates
 from controller_app.control.te.tag_pool import Hops
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.pipeline.fabric import DpidPair
@@ -27,26 +27,26 @@ from controller_app.routing.search import Graph
 from controller_app.routing.strategies.shortest import shortest_paths
 
 
-class Inside(NamedTuple):
+class InnerPlan(NamedTuple):
     summary: Summary
     #: By the two borders, in both directions: the main path, and then its bypasses.
     across: Mapping[DpidPair, tuple[Hops, ...]]
     gateways: Mapping[int, int]
 
 
-def look_inside(
+def plan_inner(
     domain: str,
-    situation: Situation,
+    states: LinkStates,
     history: History,
-    homes: frozenset[int],
+    host_switches: frozenset[int],
     repair: str,
     transit: bool,
-) -> Inside:
-    """`homes` are the switches with host ports."""
-    atlas, stable = situation.atlas, situation.stable
-    in_service = atlas.topology.keeping(atlas.topology.links.keys() - situation.drained)
+) -> InnerPlan:
+    """`host_switches` are the switches with host ports."""
+    named, stable = states.named, states.stable
+    in_service = named.topology.keeping(named.topology.links.keys() - states.drained)
     inner = inside_of(in_service, domain)
-    borders = borders_of(atlas.topology, domain)
+    borders = borders_of(named.topology, domain)
     usual = shortest_paths(inner, list(combinations(borders, 2)))
     model = RiskModel.of(inner, examine(history))
     transits = REPAIRS[repair](inner.keeping(stable), model, usual)
@@ -55,20 +55,20 @@ def look_inside(
     closed = frozenset() if transit else frozenset([domain])
     shown = aggregate(replace(in_service, no_transit=closed), told, domain, usual)
     down = {virtual_id(*pair) for pair, found in transits.items() if not found.up}
-    down |= (shown.topology.links.keys() & atlas.cable_of.keys()) - stable
+    down |= (shown.topology.links.keys() & named.cable_of.keys()) - stable
     # A route that ended at a border which reaches no host would look whole, and deliver nothing.
-    graph, names = Graph(inner.keeping(stable)), [atlas.name_of[dpid] for dpid in homes]
-    for border in borders if homes else ():
+    graph, names = Graph(inner.keeping(stable)), [named.name_of[dpid] for dpid in host_switches]
+    for border in borders if host_switches else ():
         if not any(graph.connects((border, name)) for name in names):
-            down |= in_service.links_at[border] & atlas.border_links
+            down |= in_service.links_at[border] & named.border_links
 
     ways = [*transits.values(), *(found.reversed() for found in transits.values())]
     across = {
         (hops[0][0].leaves.dpid, hops[0][-1].enters.dpid): hops
-        for hops in (tuple(map(atlas.hops, (way.main, *way.bypasses))) for way in ways)
+        for hops in (tuple(map(named.hops, (way.main, *way.bypasses))) for way in ways)
     }
-    summary = _by_dpid(replace(shown, down=frozenset(down)), atlas)
-    return Inside(summary, across, _gateways(situation, inner, borders))
+    summary = _by_dpid(replace(shown, down=frozenset(down)), named)
+    return InnerPlan(summary, across, _gateways(states, inner, borders))
 
 
 def _so_far(ahw: Ahw) -> Ahw:
@@ -78,24 +78,24 @@ def _so_far(ahw: Ahw) -> Ahw:
     return ahw
 
 
-def _gateways(situation: Situation, inner: Topology, borders: list[str]) -> dict[int, int]:
+def _gateways(states: LinkStates, inner: Topology, borders: list[str]) -> dict[int, int]:
     """The closest border of those that can be reached."""
-    atlas = situation.atlas
-    own = {port.dpid for port in atlas.neighbours}
-    pairs = list(product([atlas.name_of[dpid] for dpid in sorted(situation.edges - own)], borders))
-    usual, whole = (shortest_paths(t, pairs) for t in (inner, inner.keeping(situation.stable)))
+    named = states.named
+    own = {port.dpid for port in named.neighbours}
+    pairs = list(product([named.name_of[dpid] for dpid in sorted(states.edges - own)], borders))
+    usual, whole = (shortest_paths(t, pairs) for t in (inner, inner.keeping(states.stable)))
     best_last = sorted(
         pairs, key=lambda p: (p in whole, -usual[p].latency_ms if p in usual else -inf)
     )
-    return {atlas.dpid_of[a]: atlas.dpid_of[b] for a, b in best_last} | {dpid: dpid for dpid in own}
+    return {named.dpid_of[a]: named.dpid_of[b] for a, b in best_last} | {dpid: dpid for dpid in own}
 
 
-def _by_dpid(shown: Aggregate, atlas: Atlas) -> Summary:
+def _by_dpid(shown: Aggregate, named: NamedTopology) -> Summary:
     topology = shown.topology
-    ids = {name: border_id(atlas.dpid_of[name]) for name in topology.switches}
+    ids = {name: border_id(named.dpid_of[name]) for name in topology.switches}
     links = {}
     for link in topology.links.values():
-        ends, cable = (ids[link.ends[0]], ids[link.ends[1]]), atlas.cable_of.get(link.id)
+        ends, cable = (ids[link.ends[0]], ids[link.ends[1]]), named.cable_of.get(link.id)
         links[link.id] = Link(str(cable or virtual_id(*ends)), ends, latency_ms=link.latency_ms)
     switches = {
         ids[s.name]: Switch(ids[s.name], domain=s.domain) for s in topology.switches.values()
@@ -107,5 +107,5 @@ def _by_dpid(shown: Aggregate, atlas: Atlas) -> Summary:
     )
     names = {id_: name for name, id_ in ids.items()}
     return Summary(
-        renamed, names | {k.id: name for name, k in links.items() if name in atlas.cable_of}
+        renamed, names | {k.id: name for name, k in links.items() if name in named.cable_of}
     )

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.discovery.links import Discovery
-from controller_app.control.monitor.liveness import Silence
-from controller_app.control.monitor.loss import Lossiness
-from controller_app.control.monitor.measurements import Counters, Gauges
+from controller_app.control.monitor.liveness import LivenessCheck
+from controller_app.control.monitor.loss import LossCheck
+from controller_app.control.monitor.measurements import Counters, Measurements
 from controller_app.control.state.options import Options
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop
 
 log = logging.getLogger(__name__)
@@ -21,42 +21,42 @@ class Monitor:
         self,
         options: Options,
         discovery: Discovery,
-        memory: Memory,
+        snapshot: Snapshot,
         name_of: Callable[[Cable], str],
     ) -> None:
-        self.timelines = dict(memory.timelines)
-        self.drains, self.repairs = memory.drains, memory.repairs
+        self.timelines = dict(snapshot.timelines)
+        self.drains, self.forgotten_risks = snapshot.drains, snapshot.forgotten_risks
         #: The drained links that are down as well, which their AHWs do not show.
         self.drained_and_down: set[Cable] = set()
-        self.gauges = Gauges()
-        self.silence = Silence()
-        self._lossiness = Lossiness(options.loss_threshold, options.loss_for_s)
+        self.measurements = Measurements()
+        self.liveness = LivenessCheck()
+        self._loss = LossCheck(options.loss_threshold, options.loss_for_s)
         self._options, self._discovery, self._name_of = options, discovery, name_of
         self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
     def reconfigure(self, options: Options) -> None:
         self._options = options
-        self._lossiness.threshold = options.loss_threshold
-        self._lossiness.lasting_s = options.loss_for_s
+        self._loss.threshold = options.loss_threshold
+        self._loss.lasting_s = options.loss_for_s
 
     def proven(self, cable: Cable) -> bool:
         """Whether probes have crossed both ways since the link came up."""
-        return all(map(self.silence.proven, self._discovery.probed(cable)))
+        return all(map(self.liveness.proven, self._discovery.probed(cable)))
 
     def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
-        self.silence.heard(hop, took_s, now)
-        self.gauges.note_probe(hop, took_s)
+        self.liveness.heard(hop, took_s, now)
+        self.measurements.note_probe(hop, took_s)
 
     def note_echo(self, dpid: int, sent_at: float, now: float) -> None:
-        self.silence.echoed(dpid, sent_at, now)
-        self.gauges.note_echo(dpid, now - sent_at)
+        self.liveness.echoed(dpid, sent_at, now)
+        self.measurements.note_echo(dpid, now - sent_at)
 
     def note_counters(
         self, dpid: int, asked_at: float, counters: Mapping[int, Counters], now: float
     ) -> None:
-        for sample in self.gauges.note_counters(dpid, counters, asked_at, now):
-            self._lossiness.note(sample, now)
+        for sample in self.measurements.note_counters(dpid, counters, asked_at, now):
+            self._loss.note(sample, now)
 
     def tell(self) -> None:
         """Log the changes. By now the switches have said all that they will about the cause."""
@@ -85,9 +85,9 @@ class Monitor:
         if watched != self._watched:
             # Measuring needs both ends' counters, and one end may be another domain's.
             self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
-            self.silence.follow(sorted(watched), now)
-            self.gauges.follow(measured)
-            self._lossiness.follow(measured)
+            self.liveness.follow(sorted(watched), now)
+            self.measurements.follow(measured)
+            self._loss.follow(measured)
 
     def _is_drained(self, cable: Cable) -> bool:
         return not self.drains.isdisjoint((cable, cable.low.dpid, cable.high.dpid))
@@ -97,9 +97,9 @@ class Monitor:
     ) -> tuple[State, Cause | None, float]:
         """Such a failure is noticed late, and is recorded from when it began."""
         for hop in hops:
-            if (since := self.silence.silent_since(hop)) is not None:
+            if (since := self.liveness.silent_since(hop)) is not None:
                 return State.DOWN, Cause.SILENT, since
-            if (since := self._lossiness.failed_since(hop)) is not None:
+            if (since := self._loss.failed_since(hop)) is not None:
                 return State.DOWN, Cause.LOSS, since
         return State.UP, None, now
 

@@ -43,7 +43,7 @@ class _Watch:
     quiet_rounds: int = 0
 
 
-class Silence:
+class LivenessCheck:
     def __init__(self) -> None:
         self._watches: dict[Hop, _Watch] = {}
         self._leaving: dict[int, list[_Watch]] = {}

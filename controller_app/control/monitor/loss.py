@@ -25,7 +25,7 @@ class _Spell:
     failed: bool = False
 
 
-class Lossiness:
+class LossCheck:
     def __init__(self, threshold: float, lasting_s: float) -> None:
         self.threshold, self.lasting_s = threshold, lasting_s
         self._spells: dict[Hop, _Spell] = {}

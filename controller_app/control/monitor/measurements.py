@@ -67,7 +67,7 @@ class _Totals(NamedTuple):
 
 
 @dataclass
-class Gauge:
+class LinkMeasurement:
     delay: Delay | None = None
     loss: float = 0.0
     loads_mbps: deque[float] = field(default_factory=lambda: deque([0.0], maxlen=LOAD_POLLS))
@@ -91,9 +91,9 @@ class Gauge:
             self.loss = max(0.0, min(max(sample.loss, previous), median(self.losses)))
 
 
-class Gauges:
+class Measurements:
     def __init__(self) -> None:
-        self.of: dict[Hop, Gauge] = {}
+        self.of: dict[Hop, LinkMeasurement] = {}
         #: Whether any link is slow or loses packets. If none does, no split needs a look.
         self.troubled = False
         self._echoes_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=ECHO_SAMPLES))
@@ -105,7 +105,7 @@ class Gauges:
 
     def follow(self, hops: Iterable[Hop]) -> None:
         """Measure these, and forget the others."""
-        self.of = {hop: self.of.get(hop) or Gauge() for hop in hops}
+        self.of = {hop: self.of.get(hop) or LinkMeasurement() for hop in hops}
         self._hops_at = defaultdict(list)
         for hop in self.of:
             for port in hop:
@@ -144,8 +144,8 @@ class Gauges:
 
     def virtual_delay(self, hops: Iterable[Hop]) -> Delay:
         known = [self.of[hop] for hop in hops if hop in self.of]
-        delays = [gauge.delay for gauge in known if gauge.delay]
-        loss = 1 - prod(1 - gauge.loss for gauge in known)
+        delays = [measured.delay for measured in known if measured.delay]
+        loss = 1 - prod(1 - measured.loss for measured in known)
         seconds = virtual_delay_s(sum(delay.seconds for delay in delays), loss)
         return Delay(seconds, sum(delay.doubt_s for delay in delays))
 
@@ -159,32 +159,32 @@ class Gauges:
         }
         least_s = {dpid: min(echoes_s) for dpid, echoes_s in recent_s.items()}
         jitter_s = {dpid: median(recent_s[dpid]) - min(self._echoes_s[dpid]) for dpid in recent_s}
-        for (one, other), gauge in self.of.items():
-            if len(gauge.probes_s) == PROBE_SAMPLES and {one.dpid, other.dpid} <= least_s.keys():
+        for (one, other), measured in self.of.items():
+            if len(measured.probes_s) == PROBE_SAMPLES and {one.dpid, other.dpid} <= least_s.keys():
                 channels_s = (least_s[one.dpid] + least_s[other.dpid]) / 2
-                delay_s = max(0.0, min(gauge.probes_s) - channels_s)
+                delay_s = max(0.0, min(measured.probes_s) - channels_s)
                 noise_s = JITTER_MARGIN * max(jitter_s[one.dpid], jitter_s[other.dpid])
-                gauge.delay = Delay(delay_s, min(delay_s, RESOLUTION_S + noise_s))
+                measured.delay = Delay(delay_s, min(delay_s, RESOLUTION_S + noise_s))
         self.troubled = any(
-            gauge.loss or (gauge.delay and gauge.delay.seconds > gauge.delay.doubt_s)
-            for gauge in self.of.values()
+            measured.loss or (measured.delay and measured.delay.seconds > measured.delay.doubt_s)
+            for measured in self.of.values()
         )
 
     def _sample(self, hop: Hop, totals: _Totals) -> Iterator[Sample]:
-        gauge = self.of[hop]
-        before, gauge.totals = gauge.totals, totals
+        measured = self.of[hop]
+        before, measured.totals = measured.totals, totals
         if before is None or any(new < old for new, old in zip(totals, before, strict=True)):
             return  # a counter has started again
         _, probes, offered, arrived, received, received_bytes = (
             int(new - old) for new, old in zip(totals, before, strict=True)
         )
-        gauge.busy_polls = gauge.busy_polls + 1 if offered else 0
-        gauge.loads_mbps.append(8e-6 * received_bytes / (totals.at - before.at))
+        measured.busy_polls = measured.busy_polls + 1 if offered else 0
+        measured.loads_mbps.append(8e-6 * received_bytes / (totals.at - before.at))
         if not (offered or arrived):
             offered, arrived = probes, received
         if offered or arrived:
             packets = max(offered, 1)
             sample = Sample(hop, before.at, packets, (offered - arrived) / packets)
-            gauge.note(sample)
-            self.troubled |= gauge.loss > 0
+            measured.note(sample)
+            self.troubled |= measured.loss > 0
             yield sample

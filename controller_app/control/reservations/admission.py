@@ -11,7 +11,7 @@ from itertools import cycle, islice
 from random import Random
 
 from controller_app.control.discovery.addresses import Addresses
-from controller_app.control.reservations.placement import Ground, Placement
+from controller_app.control.reservations.placement import Placement, PlacementInput
 from controller_app.control.reservations.tunnels import Tunnels
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation, reserved_by
@@ -74,9 +74,9 @@ class Reservations:
     def busy(self) -> bool:
         return bool(self._due) or self._room_was_made
 
-    def admit(self, request: Request, ground: Ground, now: float) -> Reservation:
+    def admit(self, request: Request, given: PlacementInput, now: float) -> Reservation:
         """A request that is refused changes nothing."""
-        self._stand_on(ground)
+        self._follow(given)
         return self._admit(self._new(request), now)
 
     def release(self, id_: str, now: float) -> None:
@@ -97,8 +97,8 @@ class Reservations:
             self._due[found.id] = None
         return bool(doomed)
 
-    def tick(self, ground: Ground, now: float) -> None:
-        self._stand_on(ground)
+    def tick(self, given: PlacementInput, now: float) -> None:
+        self._follow(given)
         if self._room_was_made and not self._due:
             self._room_was_made = False
             self._due = {id_: None for id_, found in self.all.items() if found.trouble}
@@ -113,8 +113,8 @@ class Reservations:
                 if (searches := searches + 1) == SEARCHES_PER_TICK:
                     break
 
-    def _stand_on(self, ground: Ground) -> None:
-        if self.placement.stand_on(ground, self.all.values()):
+    def _follow(self, given: PlacementInput) -> None:
+        if self.placement.follow(given, self.all.values()):
             # The newest first: where a link is overbooked, it is they that should move.
             self._due |= {id_: None for id_, found in reversed(self.all.items()) if found.hosts}
 
@@ -129,7 +129,7 @@ class Reservations:
         addresses = request.source, request.target
         macs = [self._addresses.host_of(address, now) or "" for address in addresses]
         for address, mac in zip(addresses, macs, strict=True):
-            if mac not in placement.ground.hosts:
+            if mac not in placement.given.hosts:
                 raise InputError(f"no host with the address {address} is connected.")
         found = replace(found, hosts=(macs[0], macs[1]), trouble=None)
         if macs[0] == macs[1] or not (pair := placement.pair_of(found)):
@@ -189,10 +189,10 @@ class Reservations:
     def _on_tunnel(self, found: Reservation, booking: Booking | None, now: float) -> Reservation:
         if booking is None:
             return replace(found, tunnel=None)
-        atlas = self.placement.ground.situation.atlas
-        paths = tuple(atlas.hops(path) for path in (booking.primary, booking.backup) if path)
+        named = self.placement.given.states.named
+        paths = tuple(named.hops(path) for path in (booking.primary, booking.backup) if path)
         tunnel = self._tunnels.enter(paths, now)
-        return replace(found, ingress=atlas.dpid_of[booking.primary.switches[0]], tunnel=tunnel)
+        return replace(found, ingress=named.dpid_of[booking.primary.switches[0]], tunnel=tunnel)
 
     def _mark(self, found: Reservation, trouble: str | None) -> None:
         if trouble != found.trouble:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation
-from controller_app.control.te.path_sets import Routes, Situation
+from controller_app.control.te.path_sets import LinkStates, Routes
 from controller_app.network.wiring import Port
 from controller_app.routing.bandwidth.accounts import Booking, claims
 from controller_app.routing.bandwidth.ebp import Proportions
@@ -16,16 +16,16 @@ from controller_app.routing.paths import Pair, Path
 _MOVED = "one of its hosts has moved"
 
 
-class Ground(NamedTuple):
+class PlacementInput(NamedTuple):
     """What reservations stand on."""
 
-    situation: Situation
+    states: LinkStates
     capacities_mbps: Mapping[str, float | None]
     hosts: Mapping[str, Port]
 
 
 class Placement:
-    ground: Ground
+    given: PlacementInput
     placer: Placer
 
     def __init__(self, routes: Routes) -> None:
@@ -40,23 +40,23 @@ class Placement:
         )
         self._seen: object = None
 
-    def stand_on(self, ground: Ground, reservations: Iterable[Reservation]) -> bool:
+    def follow(self, given: PlacementInput, reservations: Iterable[Reservation]) -> bool:
         """Call this first. Says whether anything has changed."""
-        plan, atlas = self._routes.plan, ground.situation.atlas
-        if (ground, plan) == self._seen:
+        plan, named = self._routes.plan, given.states.named
+        if (given, plan) == self._seen:
             return False
-        self.ground, self._seen = ground, (ground, plan)
+        self.given, self._seen = given, (given, plan)
         groups = {group.links for group in plan.groups}
-        if (atlas, ground.capacities_mbps, groups) != self._map:
-            self._map = atlas, ground.capacities_mbps, groups
-            self.placer = Placer(atlas.topology.with_capacities(ground.capacities_mbps), groups)
+        if (named, given.capacities_mbps, groups) != self._map:
+            self._map = named, given.capacities_mbps, groups
+            self.placer = Placer(named.topology.with_capacities(given.capacities_mbps), groups)
             self.bookings = dict(self._rebooked(reservations))
             totals: Counter[Booking] = Counter()
             for booking in self.bookings.values():
                 totals[booking._replace(kbps=0)] += booking.kbps
             for booking, kbps in totals.items():
                 self.placer.accounts.add(booking._replace(kbps=kbps))
-        self.placer.usable = ground.situation.stable
+        self.placer.usable = given.states.stable
         self.placer.expect(plan.forecast if self._settings.backup != "ssr" else ())
         return True
 
@@ -71,13 +71,13 @@ class Placement:
 
     def pair_of(self, found: Reservation) -> Pair | None:
         """The switches of its hosts, if both are connected."""
-        ports = [self.ground.hosts.get(mac) for mac in found.hosts or ()]
-        names = [self.ground.situation.atlas.name_of[port.dpid] for port in ports if port]
+        ports = [self.given.hosts.get(mac) for mac in found.hosts or ()]
+        names = [self.given.states.named.name_of[port.dpid] for port in ports if port]
         return (names[0], names[1]) if len(names) == 2 else None
 
     def fault(self, found: Reservation) -> str | None:
         """What it lacks of its promise."""
-        situation, accounts = self.ground.situation, self.placer.accounts
+        states, accounts = self.given.states, self.placer.accounts
         if (pair := self.pair_of(found)) is None:
             return "one of its hosts is not connected"
         if not (booking := self.bookings.get(found.id)):
@@ -86,9 +86,9 @@ class Placement:
         if pair != _ends(primary):
             return _MOVED
         for (link, _), *_ in claims(primary, backup):
-            if link in situation.drained:
+            if link in states.drained:
                 return f"link {link} is drained"
-            if link in situation.down or link in situation.recovering:
+            if link in states.down or link in states.recovering:
                 return f"link {link} has failed"
         if backup and (shared := accounts.failing_with(primary.links).intersection(backup.links)):
             return f"its backup's link {min(shared)} shares a risk with its primary"
@@ -118,7 +118,7 @@ class Placement:
 
         It keeps no backup at the cost of others' guarantees.
         """
-        gone = self.ground.situation.down | self.ground.situation.drained
+        gone = self.given.states.down | self.given.states.drained
         paths = filter(None, (old.primary, old.backup) if old else ())
         whole = [p for p in paths if _ends(p) == pair and p.survives(gone)]
         if old and old.primary in whole:
@@ -132,15 +132,15 @@ class Placement:
 
     def _rebooked(self, reservations: Iterable[Reservation]) -> Iterator[tuple[str, Booking]]:
         for found in reservations:
-            primary, backup = found.paths(self.ground.situation.atlas)
+            primary, backup = found.paths(self.given.states.named)
             if primary:
                 protection = found.request.protection if backup else "none"
                 yield found.id, Booking(found.request.kbps, protection, primary, backup)
 
     def _working(self, pair: Pair) -> Sequence[Path]:
-        atlas = self.ground.situation.atlas
-        source, target = (atlas.dpid_of[name] for name in pair)
-        paths = atlas.path_set(self._routes.routes.get((min(source, target), max(source, target))))
+        named = self.given.states.named
+        source, target = (named.dpid_of[name] for name in pair)
+        paths = named.path_set(self._routes.routes.get((min(source, target), max(source, target))))
         return (paths if source < target else paths.reversed()).working
 
 

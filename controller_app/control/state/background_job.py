@@ -16,7 +16,7 @@ class Work(NamedTuple):
     done: Callable[[Any, float], object]
 
 
-class Errand(Generic[T]):
+class BackgroundJob(Generic[T]):
     def __init__(self) -> None:
         #: The latest, also while a newer one is on its way.
         self.result: T | None = None

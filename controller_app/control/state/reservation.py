@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
 from controller_app.routing.paths import Path
@@ -40,14 +40,14 @@ class Reservation:
         port, kbps = self.request.port, self.request.kbps
         return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.tunnel)
 
-    def paths(self, atlas: Atlas) -> tuple[Path | None, Path | None]:
+    def paths(self, named: NamedTopology) -> tuple[Path | None, Path | None]:
         """Its primary and its backup, as far as it has them and their cables are still there."""
-        if self.tunnel is None or self.ingress not in atlas.name_of:
+        if self.tunnel is None or self.ingress not in named.name_of:
             return None, None
         if not self.tunnel.primary.hops:
-            return Path((atlas.name_of[self.ingress],), (), 0.0), None
+            return Path((named.name_of[self.ingress],), (), 0.0), None
         primary, backup = self.tunnel
-        return atlas.path(primary.hops), backup and atlas.path(backup.hops)
+        return named.path(primary.hops), backup and named.path(backup.hops)
 
 
 def reserved_by(reservations: Mapping[str, Reservation]) -> dict[int, Reserved]:

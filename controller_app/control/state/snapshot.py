@@ -12,7 +12,7 @@ from controller_app.pipeline.fabric import Fabric
 
 
 @dataclass(frozen=True)
-class Memory:
+class Snapshot:
     fabric: Fabric = field(default_factory=Fabric)
     timelines: Mapping[Cable, Timeline] = field(default_factory=dict)
     #: Each known switch's own name.
@@ -26,18 +26,18 @@ class Memory:
     #: The links and the switches that an operator has drained.
     drains: frozenset[Cable | int] = frozenset()
     #: Risks that were repaired: links whose failing together before a time is no evidence.
-    repairs: Mapping[frozenset[Cable], float] = field(default_factory=dict)
+    forgotten_risks: Mapping[frozenset[Cable], float] = field(default_factory=dict)
     #: When this was so. What is open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 
-    def closed(self) -> "Memory":
+    def closed(self) -> "Snapshot":
         """For a controller that carries on from here: the time in between is unknown."""
         timelines = {
             k: timeline.closed(spans, self.alive_at) for k, spans in self.timelines.items()
         }
         return replace(self, timelines=timelines)
 
-    def within(self, domain: str | None) -> "Memory":
+    def within(self, domain: str | None) -> "Snapshot":
         """For a controller of this domain. What was agreed under another name no longer holds."""
         fabric = self.fabric
         inter_domain = (
@@ -59,9 +59,9 @@ class Memory:
         inter_domain = replace(inter_domain, neighbours=neighbours)
         return replace(self, fabric=replace(fabric, cables=cables, inter_domain=inter_domain))
 
-    def joined(self, other: "Memory") -> "Memory":
+    def joined(self, other: "Snapshot") -> "Snapshot":
         """The later of the two, with any history that only the earlier has."""
-        earlier, later = sorted((self, other), key=lambda memory: memory.alive_at)
+        earlier, later = sorted((self, other), key=lambda snapshot: snapshot.alive_at)
         filled = {
             cable: timeline.filled(later.timelines.get(cable, ()), spans)
             for cable, spans in earlier.closed().timelines.items()

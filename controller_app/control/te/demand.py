@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller_app.control.discovery.named_topology import Atlas
-from controller_app.control.monitor.measurements import POLL_S, Gauges
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.measurements import POLL_S, Measurements
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.slots import SLOTS, even_slots
 from controller_app.routing.bandwidth.accounts import Way
@@ -17,9 +17,9 @@ SURVEY_S = 5.0
 NOTABLE_CHANGE = 0.1
 
 
-class Traffic:
-    def __init__(self, gauges: Gauges) -> None:
-        self._gauges = gauges
+class Demand:
+    def __init__(self, measurements: Measurements) -> None:
+        self._measurements = measurements
         self._surveyed_at = self._judged_at = -inf
         self._totals: dict[DpidPair, tuple[float, int]] = {}
         self._mbps: dict[DpidPair, float] = {}
@@ -39,7 +39,7 @@ class Traffic:
                 self._mbps[ingress, egress] = 8e-6 * (total - before) / (now - then)
 
     def has_shifted(
-        self, atlas: Atlas, capacities_mbps: Mapping[str, float | None], now: float
+        self, named: NamedTopology, capacities_mbps: Mapping[str, float | None], now: float
     ) -> bool:
         """Says so once for each survey, when the answers are in."""
         if now - self._surveyed_at < POLL_S / 2 or self._judged_at >= self._surveyed_at:
@@ -48,16 +48,16 @@ class Traffic:
         return any(
             abs(mbps - self._planned_for.get(way, 0))
             > NOTABLE_CHANGE * (capacities_mbps.get(way.link) or inf)
-            for way, mbps in self._loads(atlas).items()
+            for way, mbps in self._loads(named).items()
         )
 
-    def usage(self, atlas: Atlas, fabric: Fabric, booked_kbps: Mapping[Way, int]) -> Usage:
+    def usage(self, named: NamedTopology, fabric: Fabric, booked_kbps: Mapping[Way, int]) -> Usage:
         """For a plan that is about to be made. What is reserved counts as load, used or not."""
-        self._planned_for = loads = self._loads(atlas)
+        self._planned_for = loads = self._loads(named)
         working: dict[Pair, list[Carried]] = {}
         for (low, high), route in fabric.routes.items():
             for at, tagged in enumerate(route.working):
-                if path := atlas.path(tagged.hops):
+                if path := named.path(tagged.hops):
                     there, back = (
                         self._mbps.get(direction, 0) * slots.count(at) / SLOTS
                         for direction in ((low, high), (high, low))
@@ -71,9 +71,9 @@ class Traffic:
             {way: max(mbps, booked_kbps.get(way, 0) / 1000) for way, mbps in loads.items()}, working
         )
 
-    def _loads(self, atlas: Atlas) -> dict[Way, float]:
+    def _loads(self, named: NamedTopology) -> dict[Way, float]:
         return {
-            Way(atlas.link_of[hop.cable], atlas.name_of[hop.leaves.dpid]): gauge.mean_load_mbps
-            for hop, gauge in self._gauges.of.items()
-            if hop.cable in atlas.link_of
+            Way(named.link_of[hop.cable], named.name_of[hop.leaves.dpid]): measured.mean_load_mbps
+            for hop, measured in self._measurements.of.items()
+            if hop.cable in named.link_of
         }

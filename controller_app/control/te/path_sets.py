@@ -8,8 +8,8 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
-from controller_app.control.discovery.named_topology import Atlas
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.replan import Job, Plan
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.tags import TaggedPath, Tags
@@ -26,10 +26,10 @@ TAG_REST_S = 30.0
 log = logging.getLogger(__name__)
 
 
-class Situation(NamedTuple):
+class LinkStates(NamedTuple):
     """All that a plan depends on, but for the history."""
 
-    atlas: Atlas
+    named: NamedTopology
     edges: frozenset[int]
     stable: set[str]
     recovering: set[str]
@@ -37,31 +37,31 @@ class Situation(NamedTuple):
     #: Those of the last two that an operator has drained.
     drained: set[str]
 
-    def inside(self) -> "Situation":
+    def inside(self) -> "LinkStates":
         """Without the links to other domains, which none of the domain's own paths may take."""
-        if not (outward := self.atlas.border_links):
+        if not (outward := self.named.border_links):
             return self
-        return Situation(self.atlas, self.edges, *(links - outward for links in self[2:]))
+        return LinkStates(self.named, self.edges, *(links - outward for links in self[2:]))
 
-    def calls_for_the_same(self, other: "Situation") -> bool:
+    def calls_for_the_same(self, other: "LinkStates") -> bool:
         """A flapping link moves between `recovering` and `down`, and that changes no plan."""
-        return (self.atlas, self.edges, self.stable) == (other.atlas, other.edges, other.stable)
+        return (self.named, self.edges, self.stable) == (other.named, other.edges, other.stable)
 
-    def is_a_loss_since(self, other: "Situation | None") -> bool:
+    def is_a_loss_since(self, other: "LinkStates | None") -> bool:
         """Whether links have gone, and nothing else has changed."""
-        if other is None or (self.atlas, self.edges) != (other.atlas, other.edges):
+        if other is None or (self.named, self.edges) != (other.named, other.edges):
             return False
         return self.stable < other.stable
 
 
 class Routes:
-    def __init__(self, settings: Settings, memory: Memory) -> None:
-        self.routes: Mapping[DpidPair, Route] = memory.fabric.routes
-        self.planned_with = memory.planned_with
+    def __init__(self, settings: Settings, snapshot: Snapshot) -> None:
+        self.routes: Mapping[DpidPair, Route] = snapshot.fabric.routes
+        self.planned_with = snapshot.planned_with
         self.plan = Plan({}, {}, [], [])
         #: The situation that the routes answer, and the one being planned for.
-        self.answered: Situation | None = None
-        self._asked: Situation | None = None
+        self.answered: LinkStates | None = None
+        self._asked: LinkStates | None = None
         self._settings = settings
         self._resting: deque[tuple[float, TaggedPath]] = deque()
         self._refresh_at = inf
@@ -86,35 +86,35 @@ class Routes:
         """The history or the load has changed, so plan all pairs again."""
         self._refresh = True
 
-    def up_to_date(self, situation: Situation) -> bool:
-        return self._asked is None and not self._outdated(situation) and not self._rescue(situation)
+    def up_to_date(self, states: LinkStates) -> bool:
+        return self._asked is None and not self._outdated(states) and not self._rescue(states)
 
-    def due(self, situation: Situation, discovering: Callable[[], bool], now: float) -> bool:
+    def due(self, states: LinkStates, discovering: Callable[[], bool], now: float) -> bool:
         if self._asked or now < self._not_before:
             return False
-        if self.up_to_date(situation):
+        if self.up_to_date(states):
             self._waiting_since = inf
             return now >= self._refresh_at
         self._waiting_since = min(self._waiting_since, now)
-        failure = self.answered is not None and not self.answered.stable.isdisjoint(situation.down)
+        failure = self.answered is not None and not self.answered.stable.isdisjoint(states.down)
         return failure or not discovering() or now - self._waiting_since > PATIENCE_S
 
-    def ask(self, situation: Situation, history: History, now: float) -> Job:
+    def ask(self, states: LinkStates, history: History, now: float) -> Job:
         while self._resting and now - self._resting[0][0] > TAG_REST_S:
             self._resting.popleft()
-        rescue_only = not self._outdated(situation) and now < self._refresh_at
+        rescue_only = not self._outdated(states) and now < self._refresh_at
         renewing = self._withdrawn or self._refresh
-        broken_only = not renewing and situation.is_a_loss_since(self.answered)
-        self._asked, self._waiting_since, self._withdrawn = situation, inf, False
+        broken_only = not renewing and states.is_a_loss_since(self.answered)
+        self._asked, self._waiting_since, self._withdrawn = states, inf, False
         self._refresh = False
         if not (rescue_only or broken_only):
             self._refresh_at = now + REFRESH_S
         return Job(
-            atlas=situation.atlas,
-            edges=situation.edges,
-            stable=situation.stable,
-            recovering=situation.recovering,
-            down=situation.down,
+            named=states.named,
+            edges=states.edges,
+            stable=states.stable,
+            recovering=states.recovering,
+            down=states.down,
             history=history,
             settings=self._settings,
             routes=self.routes,
@@ -170,21 +170,21 @@ class Routes:
         if changes:
             self.routes = {pair: new for pair, new in {**self.routes, **changes}.items() if new}
 
-    def _outdated(self, situation: Situation) -> bool:
+    def _outdated(self, states: LinkStates) -> bool:
         if self._withdrawn or self._refresh or self.answered is None:
             return True
-        return not situation.calls_for_the_same(self.answered)
+        return not states.calls_for_the_same(self.answered)
 
-    def _rescue(self, situation: Situation) -> bool:
+    def _rescue(self, states: LinkStates) -> bool:
         """Whether a flap has come that may help a pair whose paths all hang on unstable links."""
-        if self.answered is None or situation.recovering == self.answered.recovering:
+        if self.answered is None or states.recovering == self.answered.recovering:
             return False
-        return bool(situation.recovering) and (
-            len(self.routes) < len(self.plan.downtime_min) or self._any_cut_off(situation)
+        return bool(states.recovering) and (
+            len(self.routes) < len(self.plan.downtime_min) or self._any_cut_off(states)
         )
 
-    def _any_cut_off(self, situation: Situation) -> bool:
-        dead = {port for link in situation.down for port in situation.atlas.cable_of[link]}
+    def _any_cut_off(self, states: LinkStates) -> bool:
+        dead = {port for link in states.down for port in states.named.cable_of[link]}
         return bool(dead) and any(
             all(any(hop.leaves in dead for hop in path.hops) for path in route.paths)
             for route in self.routes.values()

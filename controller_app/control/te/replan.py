@@ -8,7 +8,7 @@ from controller_app.availability.ahw import History
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import RiskModel, Scenario
-from controller_app.control.discovery.named_topology import Atlas
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
 from controller_app.routing.downtime import expected_downtime_min
@@ -23,7 +23,7 @@ WORTH_A_CHANGE = 0.02
 
 @dataclass(frozen=True)
 class Job:
-    atlas: Atlas
+    named: NamedTopology
     history: History
     settings: Settings
     #: The switches with host ports.
@@ -59,25 +59,25 @@ class Plan:
 
 
 def replan(job: Job) -> Plan:
-    atlas = job.atlas
+    named = job.named
     evidence = examine(job.history)
-    model = RiskModel.of(atlas.topology, evidence)
+    model = RiskModel.of(named.topology, evidence)
     due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.routes}
     pairs = {
-        (atlas.name_of[low], atlas.name_of[high]): (low, high)
+        (named.name_of[low], named.name_of[high]): (low, high)
         for low, high in sorted(due)
         if low in job.edges and high in job.edges
     }
-    old = {pair: atlas.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
+    old = {pair: named.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
     new = old if job.rescue_only else _on_stable_links(job, model, old)
     new = new | _rescued(job, model, new)
 
     routes, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
-    downtime = expected_downtime_min(atlas.topology, model.forecast, new)
+    downtime = expected_downtime_min(named.topology, model.forecast, new)
     return Plan(
         {pair: routes.get(pair) for pair in due if routes.get(pair) != job.routes.get(pair)},
         {pairs[pair]: minutes for pair, minutes in downtime.items()},
-        learn_groups(evidence, atlas.topology),
+        learn_groups(evidence, named.topology),
         problems,
         complete=not job.broken_only,
         forecast=model.forecast,
@@ -86,7 +86,7 @@ def replan(job: Job) -> Plan:
 
 def _broken(job: Job) -> set[DpidPair]:
     """The pairs that have no route, or a path over a link that is not stable."""
-    sound = {port for link in job.stable for port in job.atlas.cable_of[link]}
+    sound = {port for link in job.stable for port in job.named.cable_of[link]}
     whole = (
         pair
         for pair, route in job.routes.items()
@@ -96,7 +96,7 @@ def _broken(job: Job) -> set[DpidPair]:
 
 
 def _on_stable_links(job: Job, model: RiskModel, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
-    topology = job.atlas.topology
+    topology = job.named.topology
     if job.capacities_mbps:
         topology = topology.with_capacities(job.capacities_mbps)
     usable = topology.keeping(job.stable)
@@ -138,7 +138,7 @@ def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Setti
 def _rescued(job: Job, model: RiskModel, sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
     """A link that was just down is better than no path at all."""
     cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
-    topology = job.atlas.topology.keeping(job.stable | job.recovering)
+    topology = job.named.topology.keeping(job.stable | job.recovering)
     found = choose_paths(topology, model, cut_off, job.settings)
     return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
 
@@ -151,7 +151,7 @@ def _tagged(job: Job, sets: Mapping[DpidPair, PathSet]) -> tuple[dict[DpidPair, 
     wanted = [(rank, pair, p) for pair, s in sets.items() for rank, p in enumerate(s.paths)]
     refused = 0
     for _, pair, path in sorted(wanted, key=lambda entry: entry[0]):
-        hops = job.atlas.hops(path)
+        hops = job.named.hops(path)
         if found := in_place.get(hops) or tags.assign(hops):
             tagged[pair].append(found)
         else:

@@ -7,9 +7,9 @@ from math import inf
 from random import Random
 
 from controller_app.availability.timeline import ends_unsettled
-from controller_app.control.monitor.measurements import Gauges
+from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.state.options import Options
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import DpidPair, Route
 from controller_app.pipeline.slots import NO_PATH, SLOTS, Slots, even_slots, reassigned
@@ -37,20 +37,25 @@ class _Split:
 
 class Splitter:
     def __init__(
-        self, options: Options, gauges: Gauges, memory: Memory, seed: bytes, now: float
+        self,
+        options: Options,
+        measurements: Measurements,
+        snapshot: Snapshot,
+        seed: bytes,
+        now: float,
     ) -> None:
-        remembered = memory.fabric
+        remembered = snapshot.fabric
         #: By (ingress, egress), for each direction that has left the even split.
         self.slots = remembered.splits if options.splits != "even" else {}
         self._method, self._step_size = options.splits, options.step_size
-        self._gauges = gauges
+        self._measurements = measurements
         self._random = Random(seed)
         self._routes = remembered.routes
         self._splits: dict[int, dict[int, _Split]] = defaultdict(dict)  # by ingress, then egress
         self._unstable: Collection[Port] | None = None
         self._unstable_at = {
             port: now
-            for cable, spans in memory.timelines.items()
+            for cable, spans in snapshot.timelines.items()
             if ends_unsettled(spans, options.stable_after_s + RETURN_S)
             for port in cable
         }
@@ -122,7 +127,7 @@ class Splitter:
     def _update(self, ingress: int) -> dict[DpidPair, Slots | None]:
         changes = {}
         for egress, split in self._splits[ingress].items():
-            if len(split.shares) > 1 and (split.returning or self._gauges.troubled):
+            if len(split.shares) > 1 and (split.returning or self._measurements.troubled):
                 old = split.shares
                 self._step(split, forward=ingress < egress)
                 if split.shares != old:
@@ -134,8 +139,11 @@ class Splitter:
 
     def _step(self, split: _Split, forward: bool) -> None:
         ways = [p.hops if forward else [Hop(b, a) for a, b in p.hops] for p in split.shares]
-        delays, shares = [*map(self._gauges.virtual_delay, ways)], tuple(split.shares.values())
-        if any(map(self._gauges.carries_traffic, ways)):
+        delays, shares = (
+            [*map(self._measurements.virtual_delay, ways)],
+            tuple(split.shares.values()),
+        )
+        if any(map(self._measurements.carries_traffic, ways)):
             if self._method == "greedy":
                 shares = greedy_step(shares, delays)
             else:

@@ -21,7 +21,7 @@ PUBLISHED = "/fatewise/published/"
 _LED, _SECRET = "led", "probe-key"
 
 
-class Noticeboard:
+class AdvertExchange:
     def __init__(self, domain: str) -> None:
         self.domain = domain
         self.directory = Directory()

@@ -18,12 +18,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from controller_app.control.domains.adverts import Advert
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
-from controller_app.store.cluster.advert_exchange import PUBLISHED, Noticeboard
+from controller_app.store.cluster.advert_exchange import PUBLISHED, AdvertExchange
 from controller_app.store.cluster.etcd import Etcd, Unreachable
-from controller_app.store.cluster.replica import Mirror, Replica, memory_in
+from controller_app.store.cluster.replica import Mirror, Replica, snapshot_in
 
 LEASE_S = 3
 RENEW_S = 0.5
@@ -39,12 +39,12 @@ HUNG_S = 10.0
 
 
 @dataclass(frozen=True)
-class Standing:
+class ElectionState:
     leading: bool = False
     #: The latest leader's.
     generation: int | None = None
     #: What etcd holds; for a leader, what it held at the election.
-    memory: Memory = field(default_factory=Memory)
+    snapshot: Snapshot = field(default_factory=Snapshot)
 
     @property
     def term(self) -> int | None:
@@ -56,10 +56,10 @@ class Cluster:
 
     def __init__(self, etcd: Etcd, domain: str | None = None) -> None:
         self.problem: str | None = None
-        self.board = Noticeboard(domain) if domain else None
+        self.exchange = AdvertExchange(domain) if domain else None
         self._etcd = etcd
         self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
-        self._standing = Standing()
+        self._election = ElectionState()
         self._own, self._published = Mirror(etcd, self._prefix), Mirror(etcd, PUBLISHED)
         #: The advert to publish, and the last that was.
         self._advert: Advert | None = None
@@ -69,7 +69,7 @@ class Cluster:
         self._lease = 0
         self._renewed_at = self._asked_at = time.monotonic()
         self._resigned: int | None = None
-        self._replica = Replica(Memory())
+        self._replica = Replica(Snapshot())
         self._wake = threading.Event()
         self._running = True
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -83,14 +83,14 @@ class Cluster:
         self._wake.set()
         self._thread.join(timeout=LEASE_S)
 
-    def standing(self) -> Standing:
+    def election(self) -> ElectionState:
         self._asked_at = time.monotonic()
-        return self._standing
+        return self._election
 
-    def publish(self, memory: Memory, at_once: bool) -> None:
+    def publish(self, snapshot: Snapshot, at_once: bool) -> None:
         latest = self._replica.latest
-        if at_once or memory.alive_at - latest.alive_at > HEARTBEAT_S or memory != latest:
-            self._replica.latest = memory
+        if at_once or snapshot.alive_at - latest.alive_at > HEARTBEAT_S or snapshot != latest:
+            self._replica.latest = snapshot
             self._wake.set()
 
     def advertise(self, advert: Advert | None) -> None:
@@ -100,7 +100,7 @@ class Cluster:
 
     def behind(self, now: float) -> bool:
         """Whether what was published at `now` is still on its way, and can be expected."""
-        writing = self._standing.leading and self._replicating and not self.problem
+        writing = self._election.leading and self._replicating and not self.problem
         return writing and self._replica.written_at < now
 
     def resign(self, generation: int | None) -> None:
@@ -111,8 +111,8 @@ class Cluster:
         while self._running:
             self._wake.clear()
             try:
-                self._lead() if self._standing.leading else self._follow()
-                self._read_board()
+                self._lead() if self._election.leading else self._follow()
+                self._read_adverts()
                 self.problem = None
             except Unreachable as error:
                 self.problem = f"{error}. Traffic flows, but no standby can follow or take over."
@@ -123,19 +123,19 @@ class Cluster:
             if self.problem:
                 self._following_since = time.monotonic()
                 time.sleep(POLL_S)
-            elif not (self._standing.leading and self._replica.writes):
-                self._wake.wait(NEWS_S if self.board else POLL_S)
+            elif not (self._election.leading and self._replica.writes):
+                self._wake.wait(NEWS_S if self.exchange else POLL_S)
         with suppress(Unreachable):
-            if self._standing.leading:
+            if self._election.leading:
                 self._write()
                 self._etcd.revoke(self._lease)
 
     def _follow(self) -> None:
         if self._catch_up():
-            self._standing = Standing(False, self._generation(), memory_in(self._own.values))
+            self._election = ElectionState(False, self._generation(), snapshot_in(self._own.values))
         if "leader" in self._own.values:
             waited_s = time.monotonic() - self._following_since
-            if self.board and waited_s > STANDBY_AFTER_S and "standby" not in self._own.values:
+            if self.exchange and waited_s > STANDBY_AFTER_S and "standby" not in self._own.values:
                 self._etcd.claim({f"{self._prefix}standby": "yes"}, lease=0, more={})
         elif time.monotonic() - self._asked_at <= HUNG_S:
             self._stand_for_election()
@@ -146,22 +146,22 @@ class Cluster:
         self._lease = self._etcd.grant(LEASE_S)
         facts = {"generation": str(generation), "version": str(rows.VERSION)}
         held = {f"{self._prefix}leader": str(generation)}
-        if self.board:
-            self.board.join(self._etcd)
-            held[self.board.presence] = "yes"
+        if self.exchange:
+            self.exchange.join(self._etcd)
+            held[self.exchange.presence] = "yes"
         if not self._etcd.claim(held, self._lease, self._prefixed(facts)):
             return
         self._catch_up()
-        self._read_board()
+        self._read_adverts()
         self._advert = self._advertised = None
-        self._replicating = not self.board or "standby" in self._own.values
-        self._replica, self._renewed_at = Replica(memory_in(self._own.values)), time.monotonic()
-        self._standing = Standing(True, generation, self._replica.latest)
+        self._replicating = not self.exchange or "standby" in self._own.values
+        self._replica, self._renewed_at = Replica(snapshot_in(self._own.values)), time.monotonic()
+        self._election = ElectionState(True, generation, self._replica.latest)
 
     def _lead(self) -> None:
         hung = time.monotonic() - self._asked_at > HUNG_S
-        erased = self.board and not self.board.is_present
-        if self._resigned == self._standing.generation or hung or erased:
+        erased = self.exchange and not self.exchange.is_present
+        if self._resigned == self._election.generation or hung or erased:
             self._step_down()
             self._etcd.revoke(self._lease)
             return
@@ -176,13 +176,13 @@ class Cluster:
         self._write()
 
     def _step_down(self) -> None:
-        self._standing, self._own = Standing(), Mirror(self._etcd, self._prefix)
+        self._election, self._own = ElectionState(), Mirror(self._etcd, self._prefix)
         self._following_since = time.monotonic()
 
     def _write(self) -> None:
-        advert, generation = self._advert, self._standing.generation or 0
-        if self.board and advert and advert is not self._advertised:
-            for key, value in self.board.updates(self._advertised, advert, generation).items():
+        advert, generation = self._advert, self._election.generation or 0
+        if self.exchange and advert and advert is not self._advertised:
+            for key, value in self.exchange.updates(self._advertised, advert, generation).items():
                 if not self._write_as_leader({key: value}):
                     return
             self._advertised = advert
@@ -190,14 +190,14 @@ class Cluster:
             self._replica.write_some(lambda some: self._write_as_leader(self._prefixed(some)))
 
     def _write_as_leader(self, writes: Mapping[str, str | None]) -> bool:
-        leader, generation = f"{self._prefix}leader", str(self._standing.generation)
+        leader, generation = f"{self._prefix}leader", str(self._election.generation)
         if not (written := self._etcd.write_while(leader, generation, writes)):
             self._step_down()
         return written
 
-    def _read_board(self) -> None:
-        if self.board and (changed := self._published.catch_up()) is not None:
-            self.board.read(self._published.values, changed)
+    def _read_adverts(self) -> None:
+        if self.exchange and (changed := self._published.catch_up()) is not None:
+            self.exchange.read(self._published.values, changed)
 
     def _catch_up(self) -> bool:
         """Whether anything has changed."""

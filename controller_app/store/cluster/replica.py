@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from itertools import islice
 
-from controller_app.control.state.snapshot import Memory
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.store import rows
 from controller_app.store.cluster.etcd import Etcd
 
@@ -32,19 +32,19 @@ class Mirror:
         return None if values == old else {k: v for k, v in values.items() if old.get(k) != v}
 
 
-def memory_in(values: Mapping[str, str]) -> Memory:
+def snapshot_in(values: Mapping[str, str]) -> Snapshot:
     tables: dict[str, list[rows.Row]] = defaultdict(list)
     for name, value in values.items():
         table, _, key = name.partition("/")
         if table in rows.PARTS:
             tables[table] += [(key, *row) for row in json.loads(value)]
-    return rows.to_memory(tables)
+    return rows.to_snapshot(tables)
 
 
 class Replica:
     """Brings etcd from the memory that it `has` to the `latest`."""
 
-    def __init__(self, has: Memory) -> None:
+    def __init__(self, has: Snapshot) -> None:
         self.latest = self._queued = has
         #: The time of the last memory that was written whole.
         self.written_at = 0.0

@@ -88,9 +88,9 @@ def test_a_host_can_take_a_former_link_port():
 
 
 def test_another_network_on_the_same_state_replaces_the_remembered_one():
-    memory = Simulation(fattree(4)).controller.memory(0)
+    snapshot = Simulation(fattree(4)).controller.snapshot(0)
     sim = Simulation(ring(5), connect=False)
-    sim.start(memory)
+    sim.start(snapshot)
     sim.run(70)
     assert sim.pair("s1", "s3")["protected"]
     assert believes_the_truth(sim)
