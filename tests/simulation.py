@@ -238,7 +238,7 @@ class Wires:
     def carry_traffic(self, fabric, seconds):
         loads, delivered = Counter(), 0
         for (ingress, egress), demand in self.demands.items():
-            working = fabric.routes[min(ingress, egress), max(ingress, egress)].working
+            working = fabric.path_sets[min(ingress, egress), max(ingress, egress)].working
             slots = fabric.splits.get((ingress, egress), even_slots(len(working)))
             for at, (_, hops) in enumerate(working):
                 rate = demand * slots.count(at) / len(slots)

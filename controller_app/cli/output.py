@@ -46,7 +46,7 @@ def print_pairs(pairs: list[Json], left_out: int = 0) -> None:
         for path in pair["paths"]:
             share = f"{path['weight']:5.0%}" if path.get("up") else " down" if "up" in path else ""
             print(
-                f"  {path['role']:7}{share} {figure(path['latency_ms']):>6} ms  {route_text(path)}"
+                f"  {path['role']:7}{share} {figure(path['latency_ms']):>6} ms  {path_text(path)}"
             )
     protected, reachable = (sum(pair[key] for pair in pairs) for key in ("protected", "reachable"))
     if len(pairs) + left_out != 1:
@@ -71,7 +71,7 @@ def _risk(risk: Json) -> str:
     return f"{name} (no way around)" if risk["unavoidable"] else name
 
 
-def route_text(path: Json) -> str:
+def path_text(path: Json) -> str:
     """Names a link only where its two ends do not, as with the second of two parallel links."""
     text, *switches = path["switches"]
     for link, previous, switch in zip(path["links"], path["switches"], switches, strict=False):

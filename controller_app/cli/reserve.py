@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
-from controller_app.cli.output import Json, print_json, print_table, route_text
+from controller_app.cli.output import Json, path_text, print_json, print_table
 from controller_app.errors import InputError
 from controller_app.planning.wording import Table
 from controller_app.web.client import Client
@@ -55,7 +55,7 @@ def _print(reservations: list[Json]) -> None:
             " ".join(str(found[key]) for key in ("protocol", "port") if found[key]) or "all",
             f"{found['mbps']:g}",
             *(found[key] for key in ("protection", "state")),
-            ", else ".join(map(route_text, found["paths"])),
+            ", else ".join(map(path_text, found["paths"])),
         )
         for found in reservations
     ]

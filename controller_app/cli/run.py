@@ -39,7 +39,7 @@ def _setup(
     http: Annotated[str, Option(metavar="HOST:PORT", help="For the API.")] = DEFAULT_HTTP,
     state: Annotated[
         Path | None,
-        Option(metavar="DIR", help="For the history and routes.", show_default="your state folder"),
+        Option(metavar="DIR", help="For the history and paths.", show_default="your state folder"),
     ] = None,
     topology: Annotated[
         str | None, Option(metavar="FILE", help="Names, latencies and risks, matched by dpid.")

@@ -36,7 +36,7 @@ from controller_app.control.state.problems import Problems
 from controller_app.control.state.reservation import Reservation
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.demand import Demand
-from controller_app.control.te.path_sets import LinkStates, Routes
+from controller_app.control.te.path_sets import LinkStates, PathSets
 from controller_app.control.te.replan import Job, Plan
 from controller_app.control.te.splits import Splitter
 from controller_app.control.te.tag_pool import TagPool
@@ -91,14 +91,14 @@ class Controller:
         self.discovery = Discovery(snapshot, now)
         self.hosts = Hosts(self.discovery, snapshot.fabric.hosts, options.hosts_per_port)
         self.monitor = Monitor(options, self.discovery, snapshot, self.name_of)
-        self.routes = Routes(options.settings, snapshot)
+        self.path_sets = PathSets(options.settings, snapshot)
         self.addresses = Addresses()
         self.traffic = Demand(self.monitor.measurements)
         inter_domain, reserved = snapshot.fabric.inter_domain, snapshot.fabric.reserved.values()
         on_tunnels = (path for found in reserved for path in found.tunnel.paths)
-        self._pool = pool = TagPool(self.routes, [*on_tunnels, *tags_in_use(inter_domain)])
+        self._pool = pool = TagPool(self.path_sets, [*on_tunnels, *tags_in_use(inter_domain)])
         self.reservations = Reservations(
-            snapshot.reservations, self.routes, pool, self.addresses, seed
+            snapshot.reservations, self.path_sets, pool, self.addresses, seed
         )
         self.reservations.configure(options, now)
         self.member = Domain(domain, inter_domain, pool, now) if domain else None
@@ -126,7 +126,7 @@ class Controller:
         self.hosts.limit = options.hosts_per_port
         self.discovery.declare_host_ports(self.named.host_ports)
         self.monitor.reconfigure(options)
-        self.routes.reconfigure(options.settings)
+        self.path_sets.reconfigure(options.settings)
         self.reservations.configure(options, now)
         if (old.splits, old.step_size) != (options.splits, options.step_size):
             snapshot = self.snapshot(now).closed()
@@ -172,10 +172,10 @@ class Controller:
 
     def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
         """A controller that has lost its state takes over from what the switches have."""
-        if not self.routes.routes:
+        if not self.path_sets.by_pair:
             found = self._warm_start.inherit(dpid, tables, now)
             self.hosts.ports |= found.hosts
-            self.routes.let_rest(found.paths, now)
+            self.path_sets.let_rest(found.paths, now)
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
         self.confirmed = fabric
@@ -183,18 +183,18 @@ class Controller:
         self.discovery.ready |= dpids & self.discovery.connected
 
     def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
-        """Give up the fabric's new routes that need a switch which is not `sound`, if any do."""
+        """Give up the fabric's new path sets that need a switch which is not `sound`, if any do."""
         in_force = self.confirmed or self._remembered
-        routes = self.routes.withdraw(fabric.routes, in_force.routes, sound, now)
-        return self.reservations.withdraw(fabric, in_force, sound, now) or routes
+        path_sets = self.path_sets.withdraw(fabric.path_sets, in_force.path_sets, sound, now)
+        return self.reservations.withdraw(fabric, in_force, sound, now) or path_sets
 
     def adopt(self, plan: Plan, now: float) -> None:
         """Unless a reservation has taken one of its tags meanwhile."""
-        paths = (path for route in plan.changes.values() if route for path in route.paths)
+        paths = (path for path_set in plan.changes.values() if path_set for path in path_set.paths)
         if all(map(self._pool.tags.is_free, paths)):
-            self.routes.adopt(plan, now)
+            self.path_sets.adopt(plan, now)
         else:
-            self.routes.give_up(now, wait_s=0)
+            self.path_sets.give_up(now, wait_s=0)
 
     def knows(self, addresses: Iterable[str], now: float) -> bool:
         """Whether these are connected hosts'. Those that are not known are asked for."""
@@ -222,19 +222,19 @@ class Controller:
         inter_domain, work = self._look_abroad(states, now)
         states = states.inside()
         unstable = (states.named.cable_of[k] for k in states.down | states.recovering)
-        self._splitter.tick(self.routes.routes, {port for c in unstable for port in c}, now)
-        if self.routes.answered and self.reservations.all:
+        self._splitter.tick(self.path_sets.by_pair, {port for c in unstable for port in c}, now)
+        if self.path_sets.answered and self.reservations.all:
             self.reservations.tick(self._placement_input(states), now)
         fabric = Fabric(
             self.discovery.cables,
             frozenset(self.discovery.host_ports),
             dict(self.hosts.ports),
-            self.routes.routes,
+            self.path_sets.by_pair,
             self._splitter.slots,
             self.reservations.reserved,
             inter_domain,
         )
-        if fabric.routes is not self.fabric.routes or fabric != self.fabric:
+        if fabric.path_sets is not self.fabric.path_sets or fabric != self.fabric:
             self.fabric = fabric
         polls = set(self.discovery.ready) if self.monitor.measurements.poll_due(now) else set()
         watched, questions = self.monitor.liveness.tick(now)
@@ -254,7 +254,7 @@ class Controller:
             return False
         if not self._warm_start.inherited:
             return True
-        return self.fabric.routes is self.routes.routes and self._planned(now)
+        return self.fabric.path_sets is self.path_sets.by_pair and self._planned(now)
 
     @property
     def named(self) -> NamedTopology:
@@ -316,7 +316,7 @@ class Controller:
             dict(self.monitor.timelines),
             dict(discovery.bridges),
             dict(discovery.addresses),
-            self.routes.planned_with,
+            self.path_sets.planned_with,
             self.reservations.all,
             self.monitor.drains,
             self.monitor.forgotten_risks,
@@ -340,26 +340,28 @@ class Controller:
             return False
         if self.member and self.member.border_routes.waiting:
             return False
-        routes, reserved = self.routes.routes, self.reservations.reserved
-        known = replace(self.fabric, routes=routes, splits=self.confirmed.splits, reserved=reserved)
+        path_sets, reserved = self.path_sets.by_pair, self.reservations.reserved
+        known = replace(
+            self.fabric, path_sets=path_sets, splits=self.confirmed.splits, reserved=reserved
+        )
         return known == self.confirmed and not self.reservations.busy and self._planned(now)
 
     def _planned(self, now: float) -> bool:
         if self._discovering or (self.member and not self.member.up_to_date):
             return False
-        return self.routes.up_to_date(self.states(now).inside())
+        return self.path_sets.up_to_date(self.states(now).inside())
 
     def _look_abroad(self, states: LinkStates, now: float) -> tuple[InterDomainIntent, list[Work]]:
         member, discovery, work = self.member, self.discovery, []
         if member is None:
             return self.fabric.inter_domain, []
-        if self.routes.answered:  # and so discovery has had its time
+        if self.path_sets.answered:  # and so discovery has had its time
             down = map(states.named.cable_of.__getitem__, states.down)
             unseen = (cable for cable in down if discovery.state(cable)[0] is State.UP)
             given = DomainInput(
                 self.options,
                 states,
-                self.routes.plan,
+                self.path_sets.plan,
                 partial(self._evidence, now),
                 dict(self.hosts.ports),
                 frozenset(port.dpid for port in discovery.host_ports),
@@ -382,14 +384,14 @@ class Controller:
         return history
 
     def _job(self, states: LinkStates, now: float) -> Job | None:
-        first = self.routes.answered is None and not self._warm_start.inherited
+        first = self.path_sets.answered is None and not self._warm_start.inherited
         if self._warm_start.under_way or (first and self._newcomers):
             return None
         if self._widest and self.traffic.has_shifted(states.named, self.capacities_mbps, now):
-            self.routes.refresh()
-        if not self.routes.due(states, lambda: bool(self._newcomers) or self._discovering, now):
+            self.path_sets.refresh()
+        if not self.path_sets.due(states, lambda: bool(self._newcomers) or self._discovering, now):
             return None
-        job = self.routes.ask(states, self._evidence(now), now)
+        job = self.path_sets.ask(states, self._evidence(now), now)
         job = replace(job, resting=[*job.resting, *self._pool.paths()])
         if not self._widest:
             return job
@@ -402,9 +404,9 @@ class Controller:
 
     def _installed(self, host: str, port: Port) -> bool:
         """Whether the switches can carry this host's frames, and the answers to them."""
-        confirmed, answered = self.confirmed, self.routes.answered
+        confirmed, answered = self.confirmed, self.path_sets.answered
         if not confirmed or not answered or confirmed.hosts.get(host) != port:
             return False
         if confirmed.inter_domain.neighbours and port.dpid not in confirmed.inter_domain.gateways:
             return False
-        return port.dpid in answered.edges and confirmed.routes is self.routes.routes
+        return port.dpid in answered.edges and confirmed.path_sets is self.path_sets.by_pair

@@ -92,13 +92,13 @@ def excuse(controller: Controller, names: Iterable[str], during: Interval) -> in
     timelines |= {cable: spans for cable, spans in changes.items() if spans}
     if count:
         log.info("%d outages of %s are marked as maintenance", count, ", ".join(sorted(links)))
-        controller.routes.refresh()
+        controller.path_sets.refresh()
     return count
 
 
 def forget(controller: Controller, name: str, now: float) -> tuple[str, ...]:
     """A repaired risk's outages stay on record, and are no evidence any more."""
-    groups = {group.name: group.links for group in controller.routes.plan.groups}
+    groups = {group.name: group.links for group in controller.path_sets.plan.groups}
     if name not in groups:
         raise NotFound(f'no learned group "{name[:200]}". `fatewise status` lists them.')
     cable_of = {controller.name_of(cable): cable for cable in controller.monitor.timelines}
@@ -106,7 +106,7 @@ def forget(controller: Controller, name: str, now: float) -> tuple[str, ...]:
         raise Conflict("its links are being renamed. Try again in a moment.")
     cables = frozenset(cable_of[link] for link in groups[name])
     controller.monitor.forgotten_risks = {**controller.monitor.forgotten_risks, cables: now}
-    controller.routes.refresh()
+    controller.path_sets.refresh()
     log.info("the risk that %s shared is forgotten", ", ".join(groups[name]))
     return groups[name]
 
@@ -155,7 +155,7 @@ def _merge(controller: Controller, imported: Mapping[Cable, Timeline], now: floa
         if new:
             timelines[cable] = tuple(sorted((*own, *new), key=lambda span: (span.start, span.end)))
     log.info("imported %d outages", added)
-    controller.routes.refresh()
+    controller.path_sets.refresh()
     return added
 
 
@@ -163,16 +163,18 @@ def _cut_off_without(controller: Controller, links: set[str], now: float) -> lis
     states = controller.states(now)
     named, usable = states.named, (states.stable | states.recovering) - states.drained
     dpids = sorted({port.dpid for port in controller.hosts.ports.values()} & named.name_of.keys())
-    homes = [named.name_of[dpid] for dpid in dpids]
+    switches = [named.name_of[dpid] for dpid in dpids]
 
     def joined_by(links: set[str]) -> list[Pair]:
         graph = Graph(named.topology.keeping(links - named.border_links))
         ends = {
             end for link in links & named.border_links for end in named.topology.links[link].ends
         }
-        outward = (home for home in homes if any(graph.connects((home, end)) for end in ends))
-        pairs = filter(graph.connects, combinations(homes, 2))
-        return [*pairs, *((home, "other domains") for home in outward)]
+        outward = (
+            switch for switch in switches if any(graph.connects((switch, end)) for end in ends)
+        )
+        pairs = filter(graph.connects, combinations(switches, 2))
+        return [*pairs, *((switch, "other domains") for switch in outward)]
 
     after = set(joined_by(usable - links))
     return [pair for pair in joined_by(usable) if pair not in after]

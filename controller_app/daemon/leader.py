@@ -73,7 +73,7 @@ class Leader:
             self._planned.set()
         elif not self._over:
             controller.problems.report("planner", "the planner failed; the paths in force stay.")
-            controller.routes.give_up(clock.now())
+            controller.path_sets.give_up(clock.now())
 
     def _work(self, work: Work) -> None:
         result = self._planner.call(work.do)

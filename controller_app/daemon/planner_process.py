@@ -15,7 +15,7 @@ T = TypeVar("T")
 class PlannerProcess:
     def __init__(self) -> None:
         self._process = self._start()
-        self._turn = Semaphore()  # a former term's job may still be under way
+        self._turn = Semaphore()  # a former leader's job may still be under way
 
     def call(self, work: Callable[[], T]) -> T | None:
         """Waits for the result, while other green threads run. None if the planner died of it."""

@@ -18,7 +18,7 @@ class InstalledRules:
         self.channel = channel
         #: None until they are read, and after a refusal has left them in doubt.
         self.tables: Tables | None = None
-        #: The role that the tables are known to fulfil.
+        #: The intent that the tables are known to fulfil.
         self.intent: SwitchIntent | None = None
         #: The removals still to be made, in order, and from when each is safe.
         self.stale: dict[Change, float] = {}

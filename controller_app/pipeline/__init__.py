@@ -1,1 +1,1 @@
-"""From routes to flows and groups, as plain values."""
+"""From path sets to flows and groups, as plain values."""

@@ -15,7 +15,7 @@ MAX_WORKING_PATHS = 4
 DpidPair = tuple[int, int]
 
 
-class Route(NamedTuple):
+class TaggedPathSet(NamedTuple):
     """A pair's paths, from the lower dpid to the higher."""
 
     working: tuple[TaggedPath, ...]
@@ -59,7 +59,7 @@ class Fabric:
     #: The port of each host, by MAC address.
     hosts: Mapping[str, Port] = field(default_factory=dict)
     #: By (lower dpid, higher dpid).
-    routes: Mapping[DpidPair, Route] = field(default_factory=dict)
+    path_sets: Mapping[DpidPair, TaggedPathSet] = field(default_factory=dict)
     #: By (ingress, egress). A direction that is absent splits evenly.
     splits: Mapping[DpidPair, Slots] = field(default_factory=dict)
     #: By the id of its meter.

@@ -1,8 +1,9 @@
 """The rules of reserved traffic.
 
-A *lane* is a one-way primary path and its backup, with tags of their own. Reservations with the
-same paths share one. The primary cranks back like any other path. A lane's last path does not: its
-frames have nowhere left to go, and on their way back they would take bandwidth that others hold.
+A *tunnel* is a one-way primary path and its backup, with tags of their own. Reservations with the
+same paths share one. The primary cranks back like any other path. A tunnel's last path does not:
+its frames have nowhere left to go, and on their way back they would take bandwidth that others
+hold.
 """
 
 from collections.abc import Iterator, Mapping

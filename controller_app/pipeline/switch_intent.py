@@ -9,7 +9,7 @@ from typing import NamedTuple
 from controller_app.pipeline.domains.borders import Border
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.domains.transit import Mark, Ways, junctions
-from controller_app.pipeline.fabric import Fabric, Reserved, Route, Tunnel
+from controller_app.pipeline.fabric import Fabric, Reserved, TaggedPathSet, Tunnel
 from controller_app.pipeline.slots import Slots, even_slots
 
 
@@ -52,7 +52,7 @@ class SwitchIntent:
 
 
 def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
-    """By dpid. A switch that the fabric does not mention gets an empty role."""
+    """By dpid. A switch that the fabric does not mention gets an empty intent."""
     intents: dict[int, SwitchIntent] = defaultdict(SwitchIntent)
     for cable in fabric.cables:
         for port in cable:
@@ -64,9 +64,9 @@ def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
         intents[dpid].local_hosts = {mac: at.number for mac, at in hosts if at.dpid == dpid}
         intents[dpid].remote_hosts = {mac: at.dpid for mac, at in hosts if at.dpid != dpid}
 
-    for (low, high), route in sorted(fabric.routes.items()):
-        (at_low, at_high), crossings = _parts(low, high, route)
-        evenly = even_slots(len(route.working))
+    for (low, high), paths in sorted(fabric.path_sets.items()):
+        (at_low, at_high), crossings = _parts(low, high, paths)
+        evenly = even_slots(len(paths.working))
         intents[low].peers[at_low] = fabric.splits.get((low, high), evenly)
         intents[high].peers[at_high] = fabric.splits.get((high, low), evenly)
         for dpid, crossing in crossings:
@@ -125,15 +125,17 @@ def _add_segments(
             borders[segment.entry.port.dpid].arrivals.append(segment.entry)
 
 
-@lru_cache(maxsize=1 << 14)  # a new plan leaves most routes as they were
-def _parts(low: int, high: int, route: Route) -> tuple[list[Peer], list[tuple[int, Crossing]]]:
-    tries = len(route.working)
-    from_low = tuple(Exit(path.hops[0].leaves.number, path.tag) for path in route.paths)
-    from_high = tuple(Exit(path.hops[-1].enters.number, path.tag) for path in route.paths)
+@lru_cache(maxsize=1 << 14)  # a new plan leaves most path sets as they were
+def _parts(
+    low: int, high: int, paths: TaggedPathSet
+) -> tuple[list[Peer], list[tuple[int, Crossing]]]:
+    tries = len(paths.working)
+    from_low = tuple(Exit(path.hops[0].leaves.number, path.tag) for path in paths.paths)
+    from_high = tuple(Exit(path.hops[-1].enters.number, path.tag) for path in paths.paths)
     ends = (high, from_low), (low, from_high)
     crossings = [
         (one.dpid, Crossing(tag, one.number, other.number, tries))
-        for tag, hops in route.paths
+        for tag, hops in paths.paths
         for (_, one), (other, _) in pairwise(hops)
     ]
     return [Peer(there, exits[:tries], exits[tries:]) for there, exits in ends], crossings

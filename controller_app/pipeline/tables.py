@@ -1,4 +1,4 @@
-"""A switch's role, spelt out as flows and groups.
+"""A switch's intent, spelt out as flows and groups.
 
     from a host:  PORT -> SOURCE -> DESTINATION -> ROUTE -> select -> fast failover -> a link
     in transit:   PORT -> PATH -> TURN -> fast failover -> the next link, else back

@@ -68,7 +68,7 @@ def from_rows(rows: Iterable[tuple[str, ...]]) -> InterDomainIntent:
     routes = {}
     for name, texts in kinds["routes"].items():
         border, _, domain = name.partition(" ")
-        # A save that was cut short in etcd may have a route and not its passage.
+        # A save that was cut short in etcd may have a route and not its segment.
         if whole := tuple(r for r in map(read_route, texts) if r.leg(0) in segments):
             routes[int(border, 16), domain] = whole
     neighbours = kinds["neighbour"].items()

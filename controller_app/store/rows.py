@@ -1,4 +1,4 @@
-"""The stored format, version 1: a controller's memory as rows of tables, in SQLite or etcd.
+"""The stored format, version 1: a controller's snapshot as rows of tables, in SQLite or etcd.
 
 A port is stored as "dpid:number" with the dpid in hexadecimal, and a link as its two ports, the
 lower first. Names are left out, so renaming loses nothing.
@@ -17,7 +17,7 @@ from controller_app.control.state.reservation import Reservation, reserved_by
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.fabric import DpidPair, Fabric, Route, Tunnel
+from controller_app.pipeline.fabric import DpidPair, Fabric, TaggedPathSet, Tunnel
 from controller_app.pipeline.slots import SLOTS, Slots
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.store import domain_rows
@@ -55,7 +55,7 @@ DAMAGED = (ValueError, TypeError, LookupError, AttributeError)
 
 
 class Part(NamedTuple):
-    """One table: which entries of the memory it holds, and how an entry is written."""
+    """One table: which entries of the snapshot it holds, and how an entry is written."""
 
     entries: Callable[[Snapshot], Mapping[Any, Any]]
     key: Callable[[Any], str]
@@ -74,8 +74,8 @@ def _repair_key(cables: frozenset[Cable]) -> str:
     return " ".join(map(str, sorted(cables)))
 
 
-def _route_rows(route: Route) -> list[Row]:
-    return [(json.dumps([[*map(write_path, part)] for part in route]),)]
+def _path_set_rows(path_set: TaggedPathSet) -> list[Row]:
+    return [(json.dumps([[*map(write_path, part)] for part in path_set]),)]
 
 
 def _reservation_rows(found: Reservation) -> list[Row]:
@@ -108,7 +108,7 @@ PARTS = {
     "host_ports": Part(lambda m: dict.fromkeys(m.fabric.host_ports, ()), str, lambda _: [()]),
     "links": Part(lambda m: dict.fromkeys(m.fabric.cables, ()), str, lambda _: [()]),
     "hosts": Part(lambda m: m.fabric.hosts, str, lambda port: [(str(port),)]),
-    "routes": Part(lambda m: m.fabric.routes, _pair_key, _route_rows),
+    "routes": Part(lambda m: m.fabric.path_sets, _pair_key, _path_set_rows),
     "splits": Part(
         lambda m: m.fabric.splits, _pair_key, lambda slots: [("".join(map(str, slots)),)]
     ),
@@ -149,15 +149,15 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         span = Span(State(state), float(start), inf if end is None else float(end))
         timelines[Cable.parse(link)].append(span._replace(cause=cause and Cause(cause)))
     facts = dict[str, Any](tables["facts"])
-    routes = {_pair(pair): _route(paths) for pair, paths in tables["routes"]}
+    path_sets = {_pair(pair): _path_set(paths) for pair, paths in tables["routes"]}
     splits = {_pair(pair): bytes(map(int, slots)) for pair, slots in tables["splits"]}
     reservations = {id_: _reservation(id_, fields) for id_, fields in tables["reservations"]}
     fabric = Fabric(
         frozenset(Cable.parse(link) for (link,) in tables["links"]),
         frozenset(Port.parse(port) for (port,) in tables["host_ports"]),
         {mac: Port.parse(port) for mac, port in tables["hosts"]},
-        routes,
-        {d: slots for d, slots in splits.items() if _fits(slots, routes.get((min(d), max(d))))},
+        path_sets,
+        {d: slots for d, slots in splits.items() if _fits(slots, path_sets.get((min(d), max(d))))},
         reserved_by(reservations),
         domain_rows.from_rows(tables["abroad"]),
     )
@@ -174,9 +174,9 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
     )
 
 
-def _fits(slots: Slots, route: Route | None) -> bool:
+def _fits(slots: Slots, path_set: TaggedPathSet | None) -> bool:
     """A save that was cut short in etcd may have a new route and its old split."""
-    return route is not None and len(slots) == SLOTS and max(slots) < len(route.working)
+    return path_set is not None and len(slots) == SLOTS and max(slots) < len(path_set.working)
 
 
 def _pair(key: str) -> DpidPair:
@@ -185,8 +185,8 @@ def _pair(key: str) -> DpidPair:
 
 
 @lru_cache(1 << 14)  # a standby reads them all at each change
-def _route(text: str) -> Route:
-    return Route(*(tuple(starmap(read_path, part)) for part in json.loads(text)))
+def _path_set(text: str) -> TaggedPathSet:
+    return TaggedPathSet(*(tuple(starmap(read_path, part)) for part in json.loads(text)))
 
 
 @lru_cache(1 << 14)

@@ -1,4 +1,4 @@
-"""A controller's memory in its state folder. Each save writes only what changed, atomically.
+"""A controller's snapshot in its state folder. Each save writes only what changed, atomically.
 
 Trouble with the file never stops the controller. A full disk or a lock fails the saves while it
 lasts. A file that cannot be read is never written to, and the controller does without it.

@@ -2,7 +2,7 @@
 
 An overlay link rides on a shortest path of a transit-stub network, and is down when any link of
 that is. Flows are admitted on fixed paths until ten have been refused. A flow is *restored* if its
-backup is whole and what is held there is enough. As in the paper, the books know of single and
+backup is whole and what is held there is enough. As in the paper, the accounts know of single and
 double overlay failures only, and nothing is held for crankback.
 """
 

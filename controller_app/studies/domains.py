@@ -143,7 +143,7 @@ def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
                 if bits
             )
             passed = Counter(hop.enters.dpid for hop in after.crossed)
-            home = net.domains[topology.switches[topology.links[link].ends[0]].domain or ""].named
+            owner = net.domains[topology.switches[topology.links[link].ends[0]].domain or ""].named
             yield {
                 "to recover ms": sum(back),
                 "lost %": 100 * (not first.delivered),
@@ -151,7 +151,7 @@ def _failures(topology: Topology, repair: str) -> Iterator[dict[str, float]]:
                 "cost": cost(after),
                 "hops": len(after.crossed),
                 "loops %": 100
-                * any(passed[dpid] > 1 for dpid in home.name_of.keys() - home.foreign),
+                * any(passed[dpid] > 1 for dpid in owner.name_of.keys() - owner.foreign),
                 "concerns others %": 100 * changed,
             }
         net.settle()

@@ -13,7 +13,7 @@ from controller_app.control.domains.adverts import Directory
 from controller_app.control.domains.domain import Domain, DomainInput
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.control.te.path_sets import LinkStates, Routes
+from controller_app.control.te.path_sets import LinkStates, PathSets
 from controller_app.control.te.replan import replan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.topology import Topology
@@ -125,8 +125,8 @@ class _Domain:
         self.options = options
         self.named = NamedTopology(own, seen, whole, name, neighbours)
         self.hosts = {mac: port for mac, port in hosts.items() if port.dpid in own}
-        self.routes = Routes(options.settings, Snapshot())
-        self.pool = TagPool(self.routes, ())
+        self.path_sets = PathSets(options.settings, Snapshot())
+        self.pool = TagPool(self.path_sets, ())
         self.member = Domain(name, InterDomainIntent(name), self.pool, now=0)
         self.fabric = Fabric(seen, frozenset(self.hosts.values()), self.hosts)
 
@@ -147,9 +147,11 @@ class _Domain:
             links & drained,
         )
         known = {link: ahw for link, ahw in history.items() if link in links}
-        if not self.routes.up_to_date(states.inside()):
-            job = self.routes.ask(states.inside(), known, now)
-            self.routes.adopt(replan(replace(job, resting=[*job.resting, *self.pool.paths()])), now)
+        if not self.path_sets.up_to_date(states.inside()):
+            job = self.path_sets.ask(states.inside(), known, now)
+            self.path_sets.adopt(
+                replan(replace(job, resting=[*job.resting, *self.pool.paths()])), now
+            )
         self.member.directory = directory
         hosts = self.hosts
         given = DomainInput(
@@ -167,6 +169,6 @@ class _Domain:
         self.fabric = replace(
             self.fabric,
             hosts=hosts,
-            routes=self.routes.routes,
+            path_sets=self.path_sets.by_pair,
             inter_domain=self.member.inter_domain,
         )

@@ -23,7 +23,7 @@ class SwitchFacts(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """On a standby, the controller is one that only holds the leader's memory."""
+    """On a standby, the controller is one that only holds the leader's snapshot."""
 
     controller: Controller
     now: float
@@ -44,7 +44,7 @@ class Backend:
         """For a request that changes something."""
         if not (scene := self.scene()).leading:
             abort(503, "this is a standby. Ask the leader.")
-        if not scene.controller.routes.answered:
+        if not scene.controller.path_sets.answered:
             abort(503, "the controller is still starting. Try again in a moment.")
         return scene
 

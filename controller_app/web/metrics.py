@@ -62,7 +62,7 @@ def _of_the_controller(scene: Scene) -> Iterator[Metric]:
         (
             "risk_groups",
             "Learned groups of links that fail together.",
-            len(controller.routes.plan.groups),
+            len(controller.path_sets.plan.groups),
         ),
     ):
         yield _gauge(name, meaning, (), [((), value)])

@@ -89,7 +89,7 @@ def import_history(backend: Backend) -> Json:
 def _once_planned(backend: Backend, answer: Json) -> Json:
     """So that the next request sees the groups and the paths that follow from the change."""
     controller, now, *_ = backend.scene()
-    backend.wait(lambda: controller.routes.up_to_date(controller.states(now).inside()), REPLAN_S)
+    backend.wait(lambda: controller.path_sets.up_to_date(controller.states(now).inside()), REPLAN_S)
     return answer
 
 

@@ -28,8 +28,11 @@ class Pairs:
         controller = scene.controller
         self.named, edges, _, _, self.down, _ = controller.states(scene.now)
         self.edges = sorted(edges)
-        self._fabric, self._plan = controller.confirmed or controller.fabric, controller.routes.plan
-        grounds = self.named, self._fabric.routes, self.down, self._plan.groups
+        self._fabric, self._plan = (
+            controller.confirmed or controller.fabric,
+            controller.path_sets.plan,
+        )
+        grounds = self.named, self._fabric.path_sets, self.down, self._plan.groups
         if controller not in _JUDGED or _JUDGED[controller][0] != grounds:
             up = self.named.topology.keeping(self.named.cable_of.keys() - self.down)
             _JUDGED[controller] = grounds, KnownRisks(up, self._plan.groups), {}
@@ -54,7 +57,7 @@ class Pairs:
         """From the lower dpid to the higher."""
         pair = min(direction), max(direction)
         if pair not in self._plans:
-            paths = self.named.path_set(self._fabric.routes.get(pair))
+            paths = self.named.path_set(self._fabric.path_sets.get(pair))
             whole = [path for path in paths.paths if path.survives(self.down)]
             names = self.named.name_of[pair[0]], self.named.name_of[pair[1]]
             shared = self._risks.shared_by(whole)

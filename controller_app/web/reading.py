@@ -30,7 +30,7 @@ def listing(backend: Backend, name: str) -> Json:
 
 def risks(backend: Backend) -> Json:
     query(*PAGING)
-    return page("risks", backend.scene().controller.routes.plan.groups, group_json)
+    return page("risks", backend.scene().controller.path_sets.plan.groups, group_json)
 
 
 def events(backend: Backend) -> Json:
@@ -70,7 +70,7 @@ def whatif(backend: Backend) -> Json:
     topology = pairs.named.topology.with_capacities(controller.capacities_mbps)
     bookings = list(controller.reservations.placement.bookings.values())
     try:
-        failed = failed_links(topology, controller.routes.plan.groups, names) | pairs.down
+        failed = failed_links(topology, controller.path_sets.plan.groups, names) | pairs.down
     except InputError as error:
         raise NotFound(str(error)) from None
     found = impacts(topology, pairs.plans(backend.breathe), failed)

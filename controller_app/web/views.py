@@ -32,7 +32,7 @@ def status(scene: Scene) -> Json:
         "problems": [
             *controller.troubles.values(),
             *controller.problems.listed(now),
-            *controller.routes.plan.problems,
+            *controller.path_sets.plan.problems,
             *_full_ports(controller),
             *_short_reservations(controller),
             *_strangers(controller),

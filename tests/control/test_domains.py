@@ -50,7 +50,7 @@ def can_arrive(net, domain_of, source, target, failed):
 
     def inside(fabric, one, other):
         return one == other or any(
-            whole(p.hops) for p in fabric.routes[min(one, other), max(one, other)].paths
+            whole(p.hops) for p in fabric.path_sets[min(one, other), max(one, other)].paths
         )
 
     def passable(segment):

@@ -36,11 +36,11 @@ def routed(fabric, avoiding=(), **settings):
         stable={named.link_of[cable] for cable in fabric.cables - set(avoiding)},
         recovering=set(),
         down=set(),
-        routes=fabric.routes,
+        path_sets=fabric.path_sets,
         resting=[],
         same_settings=False,
     )
-    return replace(fabric, routes={**fabric.routes, **replan(job).changes})
+    return replace(fabric, path_sets={**fabric.path_sets, **replan(job).changes})
 
 
 def tables_of(fabric):
@@ -51,7 +51,7 @@ def connected(fabric, one, other, failed):
     """Whether any of the paths between two host ports is whole."""
     if one.dpid == other.dpid:
         return True
-    route = fabric.routes[min(one.dpid, other.dpid), max(one.dpid, other.dpid)]
+    route = fabric.path_sets[min(one.dpid, other.dpid), max(one.dpid, other.dpid)]
     return any(all(hop.cable not in failed for hop in path.hops) for path in route.paths)
 
 

@@ -33,7 +33,7 @@ def fabrics(draw):
 @given(fabrics(), st.sampled_from([(), ((2, 5),)]))
 def test_a_packet_arrives_once_exactly_when_a_path_is_whole_and_never_loops(fabric, own_tags):
     tracer = Tracer(tables_of(fabric), fabric.cables)
-    most_paths = max((len(route.working) for route in fabric.routes.values()), default=1)
+    most_paths = max((len(route.working) for route in fabric.path_sets.values()), default=1)
     for failed in failure_sets(fabric):
         for (source, here), (target, there) in permutations(fabric.hosts.items(), 2):
             for flow_hash in hashes(most_paths):
@@ -87,7 +87,7 @@ def test_the_split_sets_the_share_of_flows_on_each_path():
     fabric = replace(routed(unrouted(network("a-b a-b"), ["a", "b"])), splits={(1, 2): slots})
     tracer = Tracer(tables_of(fabric), fabric.cables)
     traces = (tracer.trace(Frame(mac(1), mac(2), (), h), fabric.hosts[mac(1)]) for h in range(64))
-    first = fabric.routes[1, 2].working[0].hops
+    first = fabric.path_sets[1, 2].working[0].hops
     assert sum(tuple(trace.crossed) == first for trace in traces) == 53
 
 

@@ -16,7 +16,7 @@ from tests.simulation import LADDER, Simulation, mac
 
 
 def eventful():
-    """Yields the memory after each of some steps that between them fill every table."""
+    """Yields the snapshot after each of some steps that between them fill every table."""
     sim = Simulation(LADDER)
     sim.delay_s = {"a1-a2": 0.05}
     sim.offer("w", "e", 10)
@@ -63,7 +63,7 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
         assert len(store.remembered.port_addresses) == 20
     assert (len(fabric.cables), fabric.host_ports) == (9, {Port(1, 4), Port(4, 4)})
     assert fabric.hosts == {mac(1): Port(1, 4), mac(2): Port(4, 4)}
-    assert [len(path.hops) for path in fabric.routes[1, 4].paths] == [3, 3, 3]
+    assert [len(path.hops) for path in fabric.path_sets[1, 4].paths] == [3, 3, 3]
     assert fabric.splits[1, 4].count(1) > 32
     (reservation,) = store.remembered.reservations.values()
     assert (reservation.request.mbps, reservation.request.port, reservation.state) == (

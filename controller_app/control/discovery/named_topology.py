@@ -7,7 +7,7 @@ from dataclasses import replace
 from controller_app.network.topology import Link, Switch, Topology, numbered
 from controller_app.network.wiring import Cable, Hop, Port
 from controller_app.pipeline.domains.intent import Neighbour
-from controller_app.pipeline.fabric import Route
+from controller_app.pipeline.fabric import TaggedPathSet
 from controller_app.routing.paths import Path, PathSet
 
 
@@ -20,7 +20,7 @@ class NamedTopology:
         domain: str | None = None,
         neighbours: Mapping[Port, Neighbour] | None = None,
     ) -> None:
-        """A domain's atlas also has the far end of each link to another domain."""
+        """A domain's view also has the far end of each link to another domain."""
         file, self.neighbours = file or Topology({}, {}), neighbours or {}
         self.foreign = {far.port.dpid: far for far in self.neighbours.values()}
         far_names = {dpid: far.switch for dpid, far in self.foreign.items()}
@@ -66,10 +66,10 @@ class NamedTopology:
             round(sum(link.latency_ms for link in links), 6),
         )
 
-    def path_set(self, route: Route | None) -> PathSet:
+    def path_set(self, path_set: TaggedPathSet | None) -> PathSet:
         working, backups = (
             tuple(filter(None, (self.path(path.hops) for path in part)))
-            for part in route or ((), ())
+            for part in path_set or ((), ())
         )
         return PathSet(working, backups) if working else PathSet(backups[:1], backups[1:])
 

@@ -36,7 +36,7 @@ class Signalling:
         #: How many legs found no tag free.
         self.refused = 0
         self._domain, self._pool = domain, pool
-        #: A leg keeps its tag for as long as its route is asked for, even without a passage: a
+        #: A leg keeps its tag for as long as its route is asked for, even without a segment: a
         #: domain with no controller goes on using it.
         self._entries = {leg: p.entry for leg, p in self.segments.items() if p.entry}
 

@@ -15,7 +15,7 @@ from controller_app.control.reservations.placement import Placement, PlacementIn
 from controller_app.control.reservations.tunnels import Tunnels
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation, reserved_by
-from controller_app.control.te.path_sets import Routes
+from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.errors import Conflict, InputError
 from controller_app.pipeline.fabric import Fabric
@@ -43,7 +43,7 @@ class Reservations:
     def __init__(
         self,
         remembered: Mapping[str, Reservation],
-        routes: Routes,
+        path_sets: PathSets,
         pool: TagPool,
         addresses: Addresses,
         seed: bytes,
@@ -52,7 +52,7 @@ class Reservations:
         self.all = dict(remembered)
         self.reserved = reserved_by(self.all)
         self._tunnels = Tunnels((found.tunnel for found in self.all.values() if found.tunnel), pool)
-        self.placement = Placement(routes)
+        self.placement = Placement(path_sets)
         self._addresses, self._random = addresses, Random(seed)
         self._by_traffic = {found.traffic: found.id for found in self.all.values() if found.hosts}
         self._meters = {found.meter for found in self.all.values()}
@@ -86,7 +86,7 @@ class Reservations:
         self._remove(found, now)
 
     def withdraw(self, tried: Fabric, in_force: Fabric, sound: set[int], now: float) -> bool:
-        """Those whose new lane needs a switch that cannot take it lose that lane."""
+        """Those whose new tunnel needs a switch that cannot take it lose that tunnel."""
         doomed = {
             meter
             for meter, reserved in tried.reserved.items()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation
-from controller_app.control.te.path_sets import LinkStates, Routes
+from controller_app.control.te.path_sets import LinkStates, PathSets
 from controller_app.network.wiring import Port
 from controller_app.routing.bandwidth.accounts import Booking, claims
 from controller_app.routing.bandwidth.ebp import Proportions
@@ -28,9 +28,9 @@ class Placement:
     given: PlacementInput
     placer: Placer
 
-    def __init__(self, routes: Routes) -> None:
+    def __init__(self, path_sets: PathSets) -> None:
         self.bookings: dict[str, Booking] = {}
-        self._routes = routes
+        self._path_sets = path_sets
         self._map: object = None
 
     def configure(self, options: Options) -> None:
@@ -42,7 +42,7 @@ class Placement:
 
     def follow(self, given: PlacementInput, reservations: Iterable[Reservation]) -> bool:
         """Call this first. Says whether anything has changed."""
-        plan, named = self._routes.plan, given.states.named
+        plan, named = self._path_sets.plan, given.states.named
         if (given, plan) == self._seen:
             return False
         self.given, self._seen = given, (given, plan)
@@ -140,7 +140,9 @@ class Placement:
     def _working(self, pair: Pair) -> Sequence[Path]:
         named = self.given.states.named
         source, target = (named.dpid_of[name] for name in pair)
-        paths = named.path_set(self._routes.routes.get((min(source, target), max(source, target))))
+        paths = named.path_set(
+            self._path_sets.by_pair.get((min(source, target), max(source, target)))
+        )
         return (paths if source < target else paths.reversed()).working
 
 

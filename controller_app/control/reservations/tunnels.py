@@ -1,4 +1,4 @@
-"""The lanes in use. Reservations with the same paths share one."""
+"""The tunnels in use. Reservations with the same paths share one."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ class Tunnels:
         self._by_hops = {_hops(tunnel): tunnel for tunnel in self._users}
 
     def enter(self, paths: tuple[Hops, ...], now: float) -> Tunnel | None:
-        """The lane of a primary and perhaps a backup. None if a link has no tag left."""
+        """The tunnel of a primary and perhaps a backup. None if a link has no tag left."""
         if paths not in self._by_hops:
             tagged = [path for hops in paths if (path := self._pool.take(hops, now))]
             if len(tagged) < len(paths):

@@ -17,7 +17,7 @@ class Reservation:
     from_config: bool = False
     #: The MAC addresses of its source and target. None until it has been admitted.
     hosts: tuple[str, str] | None = None
-    #: Its source's switch and its paths. Without a lane, its traffic is like any other.
+    #: Its source's switch and its paths. Without a tunnel, its traffic is like any other.
     ingress: int = 0
     tunnel: Tunnel | None = None
     #: Why it has less than it asked for.

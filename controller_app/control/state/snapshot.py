@@ -19,7 +19,7 @@ class Snapshot:
     bridges: Mapping[int, str] = field(default_factory=dict)
     #: The MAC addresses of the switches' own ports.
     port_addresses: Mapping[Port, str] = field(default_factory=dict)
-    #: The settings that the routes were chosen with, as text.
+    #: The settings that the path sets were chosen with, as text.
     planned_with: str = ""
     #: By id. The fabric's `reserved` follows from these.
     reservations: Mapping[str, Reservation] = field(default_factory=dict)

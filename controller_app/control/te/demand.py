@@ -55,14 +55,14 @@ class Demand:
         """For a plan that is about to be made. What is reserved counts as load, used or not."""
         self._planned_for = loads = self._loads(named)
         working: dict[Pair, list[Carried]] = {}
-        for (low, high), route in fabric.routes.items():
-            for at, tagged in enumerate(route.working):
+        for (low, high), path_set in fabric.path_sets.items():
+            for at, tagged in enumerate(path_set.working):
                 if path := named.path(tagged.hops):
                     there, back = (
                         self._mbps.get(direction, 0) * slots.count(at) / SLOTS
                         for direction in ((low, high), (high, low))
                         for slots in [
-                            fabric.splits.get(direction) or even_slots(len(route.working))
+                            fabric.splits.get(direction) or even_slots(len(path_set.working))
                         ]
                     )
                     pair = path.switches[0], path.switches[-1]

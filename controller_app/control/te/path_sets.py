@@ -1,4 +1,4 @@
-"""The routes in force, and when to ask for new ones."""
+"""The path sets in force, and when to ask for new ones."""
 
 import logging
 from collections import deque
@@ -11,7 +11,7 @@ from controller_app.availability.ahw import History
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.replan import Job, Plan
-from controller_app.pipeline.fabric import DpidPair, Route
+from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.tags import TaggedPath, Tags
 from controller_app.routing.settings import Settings
 
@@ -54,12 +54,12 @@ class LinkStates(NamedTuple):
         return self.stable < other.stable
 
 
-class Routes:
+class PathSets:
     def __init__(self, settings: Settings, snapshot: Snapshot) -> None:
-        self.routes: Mapping[DpidPair, Route] = snapshot.fabric.routes
+        self.by_pair: Mapping[DpidPair, TaggedPathSet] = snapshot.fabric.path_sets
         self.planned_with = snapshot.planned_with
         self.plan = Plan({}, {}, [], [])
-        #: The situation that the routes answer, and the one being planned for.
+        #: The link states that the path sets answer, and the one being planned for.
         self.answered: LinkStates | None = None
         self._asked: LinkStates | None = None
         self._settings = settings
@@ -73,9 +73,9 @@ class Routes:
 
     @property
     def tags(self) -> Tags:
-        """All that routes have, or lately had."""
+        """All that path sets have, or lately had."""
         if self._tags is None:
-            in_use = (path for route in self.routes.values() for path in route.paths)
+            in_use = (path for path_set in self.by_pair.values() for path in path_set.paths)
             self._tags = Tags([*in_use, *(path for _, path in self._resting)])
         return self._tags
 
@@ -117,7 +117,7 @@ class Routes:
             down=states.down,
             history=history,
             settings=self._settings,
-            routes=self.routes,
+            path_sets=self.by_pair,
             resting=[path for _, path in self._resting],
             same_settings=self.planned_with == repr(self._settings),
             rescue_only=rescue_only,
@@ -125,7 +125,7 @@ class Routes:
         )
 
     def adopt(self, plan: Plan, now: float) -> None:
-        if not self._withdrawn:  # else it was made for routes that are no longer there
+        if not self._withdrawn:  # else it was made for path sets that are no longer there
             if not plan.complete:
                 downtime_min = {**self.plan.downtime_min, **plan.downtime_min}
                 problems = plan.problems or self.plan.problems
@@ -137,19 +137,19 @@ class Routes:
 
     def withdraw(
         self,
-        tried: Mapping[DpidPair, Route],
-        in_force: Mapping[DpidPair, Route],
+        tried: Mapping[DpidPair, TaggedPathSet],
+        in_force: Mapping[DpidPair, TaggedPathSet],
         sound: set[int],
         now: float,
     ) -> bool:
         """Pairs with a new path through a switch that cannot take it go back to what they had."""
 
-        def doomed(pair: DpidPair, route: Route) -> bool:
+        def doomed(pair: DpidPair, path_set: TaggedPathSet) -> bool:
             old = in_force[pair].paths if pair in in_force else ()
-            hops = (hop for path in route.paths if path not in old for hop in path.hops)
+            hops = (hop for path in path_set.paths if path not in old for hop in path.hops)
             return any(port.dpid not in sound for hop in hops for port in hop)
 
-        changed = (pair for pair, route in tried.items() if route is not in_force.get(pair))
+        changed = (pair for pair, path_set in tried.items() if path_set is not in_force.get(pair))
         lost = {pair: in_force.get(pair) for pair in changed if doomed(pair, tried[pair])}
         self._withdrawn |= bool(lost)
         self._change(lost, now)
@@ -160,15 +160,15 @@ class Routes:
         self._tags = None
 
     def give_up(self, now: float, wait_s: float = RETRY_S) -> None:
-        """There is no plan to use. The routes in force stay, and the planner is asked again."""
+        """There is no plan to use. The path sets in force stay, and the planner is asked again."""
         self._asked, self._not_before = None, now + wait_s
 
-    def _change(self, changes: Mapping[DpidPair, Route | None], now: float) -> None:
+    def _change(self, changes: Mapping[DpidPair, TaggedPathSet | None], now: float) -> None:
         for pair, new in changes.items():
-            old = self.routes[pair].paths if pair in self.routes else ()
+            old = self.by_pair[pair].paths if pair in self.by_pair else ()
             self.let_rest((path for path in old if not new or path not in new.paths), now)
         if changes:
-            self.routes = {pair: new for pair, new in {**self.routes, **changes}.items() if new}
+            self.by_pair = {pair: new for pair, new in {**self.by_pair, **changes}.items() if new}
 
     def _outdated(self, states: LinkStates) -> bool:
         if self._withdrawn or self._refresh or self.answered is None:
@@ -180,14 +180,14 @@ class Routes:
         if self.answered is None or states.recovering == self.answered.recovering:
             return False
         return bool(states.recovering) and (
-            len(self.routes) < len(self.plan.downtime_min) or self._any_cut_off(states)
+            len(self.by_pair) < len(self.plan.downtime_min) or self._any_cut_off(states)
         )
 
     def _any_cut_off(self, states: LinkStates) -> bool:
         dead = {port for link in states.down for port in states.named.cable_of[link]}
         return bool(dead) and any(
-            all(any(hop.leaves in dead for hop in path.hops) for path in route.paths)
-            for route in self.routes.values()
+            all(any(hop.leaves in dead for hop in path.hops) for path in path_set.paths)
+            for path_set in self.by_pair.values()
         )
 
     def _report(self, plan: Plan) -> None:

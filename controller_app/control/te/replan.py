@@ -9,7 +9,7 @@ from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.control.discovery.named_topology import NamedTopology
-from controller_app.pipeline.fabric import DpidPair, Route
+from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.path_sets import choose_paths
@@ -32,10 +32,10 @@ class Job:
     stable: set[str]
     recovering: set[str]
     down: set[str]
-    routes: Mapping[DpidPair, Route]
+    path_sets: Mapping[DpidPair, TaggedPathSet]
     #: Paths that were given up so lately that switches may still hold their tags.
     resting: list[TaggedPath]
-    #: Whether the routes in place were chosen with these settings.
+    #: Whether the path sets in place were chosen with these settings.
     same_settings: bool = True
     #: Touch only the pairs that have no whole path.
     rescue_only: bool = False
@@ -48,8 +48,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    #: The routes that differ; None for a pair that is to have none.
-    changes: Mapping[DpidPair, Route | None]
+    #: The path sets that differ; None for a pair that is to have none.
+    changes: Mapping[DpidPair, TaggedPathSet | None]
     downtime_min: Mapping[DpidPair, float]
     groups: list[RiskGroup]
     problems: list[str]
@@ -62,20 +62,24 @@ def replan(job: Job) -> Plan:
     named = job.named
     evidence = examine(job.history)
     model = RiskModel.of(named.topology, evidence)
-    due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.routes}
+    due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.path_sets}
     pairs = {
         (named.name_of[low], named.name_of[high]): (low, high)
         for low, high in sorted(due)
         if low in job.edges and high in job.edges
     }
-    old = {pair: named.path_set(job.routes.get(dpids)) for pair, dpids in pairs.items()}
+    old = {pair: named.path_set(job.path_sets.get(dpids)) for pair, dpids in pairs.items()}
     new = old if job.rescue_only else _on_stable_links(job, model, old)
     new = new | _rescued(job, model, new)
 
-    routes, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
+    path_sets, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
     downtime = expected_downtime_min(named.topology, model.forecast, new)
     return Plan(
-        {pair: routes.get(pair) for pair in due if routes.get(pair) != job.routes.get(pair)},
+        {
+            pair: path_sets.get(pair)
+            for pair in due
+            if path_sets.get(pair) != job.path_sets.get(pair)
+        },
         {pairs[pair]: minutes for pair, minutes in downtime.items()},
         learn_groups(evidence, named.topology),
         problems,
@@ -85,12 +89,12 @@ def replan(job: Job) -> Plan:
 
 
 def _broken(job: Job) -> set[DpidPair]:
-    """The pairs that have no route, or a path over a link that is not stable."""
+    """The pairs that have no path set, or a path over a link that is not stable."""
     sound = {port for link in job.stable for port in job.named.cable_of[link]}
     whole = (
         pair
-        for pair, route in job.routes.items()
-        if all(hop.leaves in sound for path in route.paths for hop in path.hops)
+        for pair, path_set in job.path_sets.items()
+        if all(hop.leaves in sound for path in path_set.paths for hop in path.hops)
     )
     return set(combinations(sorted(job.edges), 2)).difference(whole)
 
@@ -143,9 +147,11 @@ def _rescued(job: Job, model: RiskModel, sets: dict[Pair, PathSet]) -> dict[Pair
     return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
 
 
-def _tagged(job: Job, sets: Mapping[DpidPair, PathSet]) -> tuple[dict[DpidPair, Route], list[str]]:
+def _tagged(
+    job: Job, sets: Mapping[DpidPair, PathSet]
+) -> tuple[dict[DpidPair, TaggedPathSet], list[str]]:
     """A path in place keeps its tag. Should tags run out, every pair's first path comes first."""
-    in_place = {path.hops: path for route in job.routes.values() for path in route.paths}
+    in_place = {path.hops: path for path_set in job.path_sets.values() for path in path_set.paths}
     tags = Tags([*in_place.values(), *job.resting])
     tagged: dict[DpidPair, list[TaggedPath]] = {pair: [] for pair in sets}
     wanted = [(rank, pair, p) for pair, s in sets.items() for rank, p in enumerate(s.paths)]
@@ -156,8 +162,8 @@ def _tagged(job: Job, sets: Mapping[DpidPair, PathSet]) -> tuple[dict[DpidPair, 
             tagged[pair].append(found)
         else:
             refused += 1
-    routes = {
-        pair: Route(tuple(paths[:count]), tuple(paths[count:]))
+    path_sets = {
+        pair: TaggedPathSet(tuple(paths[:count]), tuple(paths[count:]))
         for pair, paths in tagged.items()
         if paths
         for count in [len(sets[pair].working)]
@@ -166,4 +172,4 @@ def _tagged(job: Job, sets: Mapping[DpidPair, PathSet]) -> tuple[dict[DpidPair, 
         f"{refused} paths were not installed, since a link carries at most {TAGS_PER_LINK} "
         "(one VLAN id each). Use fewer --paths, --backup none, or fewer switches with hosts."
     )
-    return routes, [problem] if refused else []
+    return path_sets, [problem] if refused else []

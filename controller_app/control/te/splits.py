@@ -11,7 +11,7 @@ from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.fabric import DpidPair, Route
+from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.slots import NO_PATH, SLOTS, Slots, even_slots, reassigned
 from controller_app.pipeline.tags import TaggedPath
 from controller_app.routing.mrc import Delay, all_on, even, greedy_step, is_slower, mrc_step
@@ -50,7 +50,7 @@ class Splitter:
         self._method, self._step_size = options.splits, options.step_size
         self._measurements = measurements
         self._random = Random(seed)
-        self._routes = remembered.routes
+        self._path_sets = remembered.path_sets
         self._splits: dict[int, dict[int, _Split]] = defaultdict(dict)  # by ingress, then egress
         self._unstable: Collection[Port] | None = None
         self._unstable_at = {
@@ -60,22 +60,24 @@ class Splitter:
             for port in cable
         }
         self._due_at: dict[int, float] = {}
-        for pair, route in self._routes.items():
+        for pair, path_set in self._path_sets.items():
             for direction in (pair, (pair[1], pair[0])):
-                slots = self.slots.get(direction) or bytes(range(len(route.working)))
+                slots = self.slots.get(direction) or bytes(range(len(path_set.working)))
                 shares = {
-                    path: slots.count(at) / len(slots) for at, path in enumerate(route.working)
+                    path: slots.count(at) / len(slots) for at, path in enumerate(path_set.working)
                 }
                 returning = [path for path in shares if self._lately_unstable(path, now)]
                 split = _Split(shares, returning if self._method == "mrc" else [])
                 self._splits[direction[0]][direction[1]] = split
 
-    def tick(self, routes: Mapping[DpidPair, Route], unstable: set[Port], now: float) -> None:
+    def tick(
+        self, path_sets: Mapping[DpidPair, TaggedPathSet], unstable: set[Port], now: float
+    ) -> None:
         """`unstable` has the ends of the links that are down, or were until just now."""
         changes: dict[DpidPair, Slots | None] = {}
         self._unstable_at |= dict.fromkeys(unstable, now)
-        if routes is not self._routes or unstable != self._unstable:
-            changes = self._follow(routes, unstable, now)
+        if path_sets is not self._path_sets or unstable != self._unstable:
+            changes = self._follow(path_sets, unstable, now)
         else:
             for ingress in self._splits if self._method != "even" else ():
                 if now >= self._due_at.get(ingress, now):
@@ -85,15 +87,15 @@ class Splitter:
             self.slots = {d: slots for d, slots in {**self.slots, **changes}.items() if slots}
 
     def _follow(
-        self, routes: Mapping[DpidPair, Route], unstable: set[Port], now: float
+        self, path_sets: Mapping[DpidPair, TaggedPathSet], unstable: set[Port], now: float
     ) -> dict[DpidPair, Slots | None]:
         changes: dict[DpidPair, Slots | None] = {}
-        for low, high in self._routes.keys() - routes.keys():
+        for low, high in self._path_sets.keys() - path_sets.keys():
             for ingress, egress in ((low, high), (high, low)):
                 del self._splits[ingress][egress]
                 changes[ingress, egress] = None
-        for (low, high), (working, _) in routes.items():
-            before = self._routes[low, high].working if (low, high) in self._routes else ()
+        for (low, high), (working, _) in path_sets.items():
+            before = self._path_sets[low, high].working if (low, high) in self._path_sets else ()
             usable = tuple(p for p in working if not _touches(p, unstable))
             if not usable and working == before:
                 continue
@@ -103,7 +105,7 @@ class Splitter:
                 if working != before or usable != tuple(old.shares):
                     new = self._splits[ingress][egress] = self._carried_over(old, usable, now)
                     changes[ingress, egress] = self._slots((ingress, egress), new, before, working)
-        self._routes, self._unstable = routes, unstable
+        self._path_sets, self._unstable = path_sets, unstable
         return changes
 
     def _carried_over(self, old: _Split, usable: Paths, now: float) -> _Split:
@@ -131,7 +133,7 @@ class Splitter:
                 old = split.shares
                 self._step(split, forward=ingress < egress)
                 if split.shares != old:
-                    working = self._routes[min(ingress, egress), max(ingress, egress)].working
+                    working = self._path_sets[min(ingress, egress), max(ingress, egress)].working
                     changes[ingress, egress] = self._slots(
                         (ingress, egress), split, working, working
                     )

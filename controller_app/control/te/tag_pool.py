@@ -6,7 +6,7 @@ They are given from the top down, while the planner gives the pairs' tags from b
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from controller_app.control.te.path_sets import TAG_REST_S, Routes
+from controller_app.control.te.path_sets import TAG_REST_S, PathSets
 from controller_app.network.wiring import Hop
 from controller_app.pipeline.tags import TaggedPath, Tags
 
@@ -14,8 +14,8 @@ Hops = tuple[Hop, ...]
 
 
 class TagPool:
-    def __init__(self, routes: Routes, in_use: Iterable[TaggedPath]) -> None:
-        self._routes, self._in_use = routes, set(in_use)
+    def __init__(self, path_sets: PathSets, in_use: Iterable[TaggedPath]) -> None:
+        self._path_sets, self._in_use = path_sets, set(in_use)
         self._resting: deque[tuple[float, TaggedPath]] = deque()
         self.tags = Tags(self._in_use)
 
@@ -28,7 +28,7 @@ class TagPool:
         """None if a link has no tag left."""
         while self._resting and now - self._resting[0][0] > TAG_REST_S:
             self.tags.release(self._resting.popleft()[1])
-        if path := self.tags.assign_last(hops, self._routes.tags):
+        if path := self.tags.assign_last(hops, self._path_sets.tags):
             self._in_use.add(path)
         return path
 

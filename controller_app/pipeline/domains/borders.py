@@ -5,8 +5,8 @@
     entering:  PORT -> DESTINATION, and on like a frame from one of the border's own hosts
 
 A broadcast is copied by one border, once for each other domain. What has come from another domain,
-or from another border, is marked in its metadata and is never sent abroad. So there is no storm,
-whatever two domains believe about where a host is.
+or from another border, is marked in its metadata and is never sent to another domain. So there is
+no storm, whatever two domains believe about where a host is.
 """
 
 from collections.abc import Iterator, Mapping
@@ -65,7 +65,7 @@ class Border:
     arrivals: list[BorderTag] = field(default_factory=list)
     #: By domain.
     departures: dict[str, Ways] = field(default_factory=dict)
-    #: The hosts whose broadcasts it takes abroad.
+    #: The hosts whose broadcasts it takes to other domains.
     clients: list[str] = field(default_factory=list)
 
 

@@ -1,11 +1,11 @@
 """How frames cross a domain on somebody's route, and how they find their way back.
 
 A frame travels *outward* until it meets a failure that no bypass gets round. Then it turns
-*homeward*, and retraces the route through all domains to its source, which gives it the backup
-route. The way home has the same bypasses, so whatever got this far can get back. On either way, a
+*backward*, and retraces the route through all domains to its source, which gives it the backup
+route. The way back has the same bypasses, so whatever got this far can get back. On either way, a
 frame is cranked back to where a bypass starts, if that is behind it.
 
-Each of these steps is taken at most once, and a homeward frame that is stuck is dropped. So no
+Each of these steps is taken at most once, and a backward frame that is stuck is dropped. So no
 domain tries one way after another for a failure elsewhere, and nothing loops.
 """
 
@@ -34,7 +34,7 @@ Ways = tuple[Mark, ...]
 
 
 class Junctions(NamedTuple):
-    #: For a frame that sets out on this passage.
+    #: For a frame that sets out on this segment.
     start: Ways
     #: For each frame that comes in.
     ways: Mapping[Mark, Ways]
@@ -42,7 +42,7 @@ class Junctions(NamedTuple):
 
 @lru_cache(CACHED)
 def junctions(segment: TransitSegment, backup: Ways = ()) -> Junctions:
-    """`backup` is for the frames that come home, where this is the source."""
+    """`backup` is for the frames that come back, where this is the source."""
     entry, exit_, paths = segment
     assert exit_
     length = len(paths[0].hops) if paths else 0

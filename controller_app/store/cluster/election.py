@@ -1,11 +1,11 @@
-"""Controllers that share an etcd: which of them leads, and the leader's memory for the others.
+"""Controllers that share an etcd: which of them leads, and the leader's snapshot for the others.
 
 The leader is whoever holds the key `leader`, under a lease. Its value is the *generation*, which
 rises with each leader. The generation fences a former leader twice over: etcd takes writes only
 while that key is unchanged, and a switch obeys only the highest generation that it has seen. So a
 leader that cannot reach etcd may safely carry on until a switch tells it otherwise.
 
-A domain's controllers also share a noticeboard with the other domains. Its memory names its inner
+A domain's controllers also exchange adverts with the other domains. Its snapshot names its inner
 switches, so that is written to etcd only once a standby has asked for it.
 
 All this runs in a thread of its own, so that neither etcd nor the controller waits for the other.

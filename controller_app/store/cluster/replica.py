@@ -1,4 +1,4 @@
-"""A controller's memory in etcd: reading it as it changes, and writing it a part at a time."""
+"""A controller's snapshot in etcd: reading it as it changes, and writing it a part at a time."""
 
 import json
 from collections import defaultdict
@@ -42,11 +42,11 @@ def snapshot_in(values: Mapping[str, str]) -> Snapshot:
 
 
 class Replica:
-    """Brings etcd from the memory that it `has` to the `latest`."""
+    """Brings etcd from the snapshot that it `has` to the `latest`."""
 
     def __init__(self, has: Snapshot) -> None:
         self.latest = self._queued = has
-        #: The time of the last memory that was written whole.
+        #: The time of the last snapshot that was written whole.
         self.written_at = 0.0
         self.writes: dict[str, str | None] = {}
 

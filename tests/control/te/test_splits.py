@@ -78,7 +78,7 @@ def test_a_failed_path_s_share_goes_at_once_and_returns_gradually():
     sim.set_links("a-b", up=False)
     sim.controller.tick(sim.now)  # before any new plan
     assert set(sim.controller.fabric.splits[1, 2]) == {1}
-    sim.controller.routes.give_up(sim.now)
+    sim.controller.path_sets.give_up(sim.now)
     sim.set_links("a-b", up=True)
 
     def share():
