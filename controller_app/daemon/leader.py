@@ -79,10 +79,12 @@ class Leader:
         result = self._planner.call(work.do)
         work.done(result, clock.now())
         if result is not None:
-            self.controller.problems.clear(Work)
+            self.controller.problems.clear(work.subject)
             self._planned.set()
         elif not self._over:
-            self.controller.problems.report(Work, "the planner failed; the routes in force stay.")
+            self.controller.problems.report(
+                work.subject, "the planner failed; the routes in force stay."
+            )
 
     def _install(self, installer: Installer) -> None:
         while self._ticked.wait():

@@ -157,7 +157,7 @@ class _Domain:
         given = DomainInput(
             self.options,
             states,
-            None,
+            self.path_sets.plan,
             lambda: known,
             hosts,
             frozenset(port.dpid for port in hosts.values()),

@@ -2,6 +2,7 @@
 
 from flask import Response, jsonify
 
+from controller_app.control.reservations.placement import paths_of
 from controller_app.control.state.reservation import Reservation
 from controller_app.errors import NotFound
 from controller_app.routing.bandwidth.requests import Request
@@ -52,7 +53,7 @@ def _find(scene: Scene, id_: str) -> Reservation:
 
 
 def _shown(found: Reservation, scene: Scene) -> Json:
-    paths = zip(("primary", "backup"), found.paths(scene.controller.named), strict=True)
+    paths = zip(("primary", "backup"), paths_of(found, scene.controller.named), strict=True)
     return {
         "id": found.id,
         **found.request.model_dump(),

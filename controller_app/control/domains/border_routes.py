@@ -31,6 +31,26 @@ class Row(NamedTuple):
     shared: tuple[str, ...]
 
 
+class _TableInputs(NamedTuple):
+    topology: Topology
+    settings: Settings
+    #: How many each link has had, if the strategy heeds that.
+    outages: Mapping[str, int]
+
+
+class _RescueInputs(NamedTuple):
+    usable: Topology
+    stranded: list[TableKey]
+
+
+class Computed(NamedTuple):
+    """What the planner has given so far."""
+
+    tables: Mapping[Key, Row] | None
+    rescues: Mapping[Key, Row] | None
+    up_to_date: bool
+
+
 def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict[Key, Row]:
     return {
         (int(border, 16), domain): Row(tuple(map(route_of, entry.routes)), entry.shared)
@@ -47,10 +67,8 @@ class BorderRoutes:
         #: How often routes have been computed.
         self.computations = 0
         self._domain = domain
-        self._tables, self._rescues = (
-            BackgroundJob[dict[Key, Row]](),
-            BackgroundJob[dict[Key, Row]](),
-        )
+        self._tables = BackgroundJob[_TableInputs, dict[Key, Row]]()
+        self._rescues = BackgroundJob[_RescueInputs, dict[Key, Row]]()
         self._led: Collection[str] = ()
         self._stranded: list[Key] = []
         #: When each entry last left a broken route for its other one, if that was just now.
@@ -71,9 +89,8 @@ class BorderRoutes:
         return self._tables.up_to_date and (not self._stranded or self._rescues.up_to_date)
 
     @property
-    def news(self) -> object:
-        """Changes whenever a new look is worthwhile."""
-        return self._tables.result, self._rescues.result, self.up_to_date
+    def computed(self) -> Computed:
+        return Computed(self._tables.result, self._rescues.result, self.up_to_date)
 
     def is_whole(self, route: BorderRoute) -> bool:
         links, down = self.world.topology.links, self.world.down
@@ -84,13 +101,13 @@ class BorderRoutes:
     ) -> list[Work]:
         self.world, self._led, topology = world, led, world.topology
         outages = {link: len(ahw.failed) for link, ahw in world.history.items() if ahw.failed}
-        grounds = topology, settings, settings.strategy == "ahw" and outages
+        inputs = _TableInputs(topology, settings, outages if settings.strategy == "ahw" else {})
         borders = [id_ for id_, s in topology.switches.items() if s.domain == self._domain]
         keys = [
             (b, domain) for b in borders for domain in topology.domains if domain != self._domain
         ]
         whole = partial(tabulate, world, keys, settings)
-        work = self._tables.ask(grounds, lambda: whole, now)
+        work = self._tables.ask(inputs, lambda: whole, now)
 
         carried = set(_all_of(self.in_use))
         self._stranded = [
@@ -104,7 +121,7 @@ class BorderRoutes:
             sound = world.keeping({link.id for link in left} - _impassable(world))
             keys = [(border_id(border), domain) for border, domain in self._stranded]
             rescue = partial(tabulate, sound, keys, settings)
-            work += self._rescues.ask((sound.topology, keys), lambda: rescue, now)
+            work += self._rescues.ask(_RescueInputs(sound.topology, keys), lambda: rescue, now)
         self.computations += len(work)
         return work
 

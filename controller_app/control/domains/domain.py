@@ -7,20 +7,23 @@ from functools import partial
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.domains.adverts import Advert, Directory
-from controller_app.control.domains.border_routes import BorderRoutes
+from controller_app.control.domains.border_routes import BorderRoutes, Computed
 from controller_app.control.domains.signalling import Signalling, SignallingInput
 from controller_app.control.domains.summary import InnerPlan, plan_inner
 from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.state.options import Options
 from controller_app.control.te.path_sets import LinkStates
+from controller_app.control.te.replan import Plan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSegment
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
 from controller_app.routing.domains.aggregate import border_links, federated
+from controller_app.routing.settings import Settings
 
 #: Routes that linger, and work that has failed, are looked at this often.
 LOOK_AGAIN_S = 0.5
@@ -34,7 +37,7 @@ class DomainInput(NamedTuple):
     options: Options
     states: LinkStates
     #: It changes with the history, and at least once an hour.
-    plan: object
+    plan: Plan
     history: Callable[[], History]
     hosts: Mapping[str, Port]
     #: The switches with host ports.
@@ -43,6 +46,37 @@ class DomainInput(NamedTuple):
     confirmed: Fabric | None
     #: Whether more switches or links may be about to appear.
     discovering: bool = False
+
+
+class _InnerInputs(NamedTuple):
+    """Not the links that are down: one that flaps between that and recovering is no news."""
+
+    named: NamedTopology
+    edges: frozenset[int]
+    stable: set[str]
+    drained: set[str]
+    plan: Plan
+    host_switches: frozenset[int]
+    repair: str
+    transit: bool
+
+
+class _News(NamedTuple):
+    """From other domains, and from the planner."""
+
+    directory: Directory
+    inner: InnerPlan | None
+    computed: Computed
+
+
+class _Local(NamedTuple):
+    """From the domain's own switches, and from its options."""
+
+    confirmed: Mapping[str, TransitSegment] | None
+    hosts: Mapping[str, Port]
+    settings: Settings
+    host_switches: frozenset[int]
+    dead_ports: frozenset[Port]
 
 
 class Domain:
@@ -55,15 +89,15 @@ class Domain:
         self.advert: Advert | None = None
         self.border_routes = BorderRoutes(name, remembered, now)
         self._signalling = Signalling(name, remembered, pool)
-        self._inner = BackgroundJob[InnerPlan]()
+        self._inner = BackgroundJob[_InnerInputs, InnerPlan]()
         #: After a loss of etcd's data the others get this long to publish again, and after a loss
         #: of our own state, our borders get this long to turn up.
         self._patient_until = now + WARM_START_S
         self._awaited = {domain for _, domain in remembered.routes} | {*remembered.hosts.values()}
         self._awaited |= {neighbour.domain for neighbour in remembered.neighbours.values()}
-        #: What it has last acted on: from outside and from the planner, and from home. And when.
-        self._heard: object = None
-        self._seen: object = None
+        #: What it has last acted on, and when.
+        self._heard: _News | None = None
+        self._seen: _Local | None = None
         self._looked_at = now
 
     @property
@@ -90,8 +124,10 @@ class Domain:
             self._repeat(given, self._inner.result, now)
             return work
         self._patient_until = now
-        confirmed = given.confirmed and given.confirmed.inter_domain.segments
-        seen = confirmed, given.hosts, given.options.settings, given.host_switches, given.dead_ports
+        confirmed = given.confirmed.inter_domain.segments if given.confirmed else None
+        seen = _Local(
+            confirmed, given.hosts, given.options.settings, given.host_switches, given.dead_ports
+        )
         restless = self.border_routes.lingering or not self.border_routes.up_to_date
         due = restless and now - self._looked_at > LOOK_AGAIN_S
         changed = (self._news, seen) != (self._heard, self._seen)
@@ -121,21 +157,15 @@ class Domain:
             yield f"{refused} paths between domains have no tag, since a link has {TAGS_PER_LINK}"
 
     @property
-    def _news(self) -> object:
-        return self.directory, self._inner.result, self.border_routes.news
+    def _news(self) -> _News:
+        return _News(self.directory, self._inner.result, self.border_routes.computed)
 
     def _plan_inner(self, given: DomainInput, now: float) -> list[Work]:
         options, states = given.options, given.states
         refuses = options.topology and self.name in options.topology.no_transit
         how = given.host_switches, options.repair, options.transit and not refuses
-        # Not `down`: a link that flaps between that and `recovering` is no news.
-        inputs = (
-            states.named,
-            states.edges,
-            states.stable,
-            states.drained,
-            given.plan,
-            how,
+        inputs = _InnerInputs(
+            states.named, states.edges, states.stable, states.drained, given.plan, *how
         )
         return self._inner.ask(
             inputs, lambda: partial(plan_inner, self.name, states, given.history(), *how), now

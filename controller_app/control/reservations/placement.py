@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation
 from controller_app.control.te.path_sets import LinkStates, PathSets
+from controller_app.control.te.replan import Plan
 from controller_app.network.wiring import Port
 from controller_app.routing.bandwidth.accounts import Booking, claims
 from controller_app.routing.bandwidth.ebp import Proportions
@@ -17,11 +19,19 @@ _MOVED = "one of its hosts has moved"
 
 
 class PlacementInput(NamedTuple):
-    """What reservations stand on."""
+    """The network as reservations see it."""
 
     states: LinkStates
     capacities_mbps: Mapping[str, float | None]
     hosts: Mapping[str, Port]
+
+
+class _AccountInputs(NamedTuple):
+    """If any of these changes, the accounts are drawn up anew."""
+
+    named: NamedTopology
+    capacities_mbps: Mapping[str, float | None]
+    groups: set[tuple[str, ...]]
 
 
 class Placement:
@@ -31,24 +41,24 @@ class Placement:
     def __init__(self, path_sets: PathSets) -> None:
         self.bookings: dict[str, Booking] = {}
         self._path_sets = path_sets
-        self._map: object = None
+        self._accounted: _AccountInputs | None = None
 
     def configure(self, options: Options) -> None:
         self._settings = options.settings
         self._proportions: dict[Pair, Proportions[Path]] = defaultdict(
             lambda: Proportions(options.placement)
         )
-        self._seen: object = None
+        self._plan: Plan | None = None
 
     def follow(self, given: PlacementInput, reservations: Iterable[Reservation]) -> bool:
         """Call this first. Says whether anything has changed."""
         plan, named = self._path_sets.plan, given.states.named
-        if (given, plan) == self._seen:
+        if plan is self._plan and given == self.given:
             return False
-        self.given, self._seen = given, (given, plan)
+        self.given, self._plan = given, plan
         groups = {group.links for group in plan.groups}
-        if (named, given.capacities_mbps, groups) != self._map:
-            self._map = named, given.capacities_mbps, groups
+        if (inputs := _AccountInputs(named, given.capacities_mbps, groups)) != self._accounted:
+            self._accounted = inputs
             self.placer = Placer(named.topology.with_capacities(given.capacities_mbps), groups)
             self.bookings = dict(self._rebooked(reservations))
             totals: Counter[Booking] = Counter()
@@ -132,7 +142,7 @@ class Placement:
 
     def _rebooked(self, reservations: Iterable[Reservation]) -> Iterator[tuple[str, Booking]]:
         for found in reservations:
-            primary, backup = found.paths(self.given.states.named)
+            primary, backup = paths_of(found, self.given.states.named)
             if primary:
                 protection = found.request.protection if backup else "none"
                 yield found.id, Booking(found.request.kbps, protection, primary, backup)
@@ -144,6 +154,16 @@ class Placement:
             self._path_sets.by_pair.get((min(source, target), max(source, target)))
         )
         return (paths if source < target else paths.reversed()).working
+
+
+def paths_of(found: Reservation, named: NamedTopology) -> tuple[Path | None, Path | None]:
+    """Its primary and its backup, as far as it has them and their cables are still there."""
+    if found.tunnel is None or found.ingress not in named.name_of:
+        return None, None
+    if not found.tunnel.primary.hops:
+        return Path((named.name_of[found.ingress],), (), 0.0), None
+    primary, backup = found.tunnel
+    return named.path(primary.hops), backup and named.path(backup.hops)
 
 
 def _ends(path: Path) -> Pair:

@@ -1,49 +1,61 @@
-"""A result that the planner's process works out again whenever its inputs change."""
+"""Work for the planner's process, and results that it works out again when their inputs change."""
 
 from collections.abc import Callable
 from math import inf
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from controller_app.control.te.path_sets import RETRY_S
+#: How long after the planner has died of a job until it is given that job again.
+RETRY_S = 5.0
 
-T = TypeVar("T")
+Inputs = TypeVar("Inputs")
+Result = TypeVar("Result")
 
 
 class Work(NamedTuple):
-    #: It is pickled, and called in the planner's process.
+    """One call in the planner's process."""
+
+    #: What it plans, for the status: "paths" or "routes".
+    subject: str
+    #: It is pickled, and called there.
     do: Callable[[], Any]
     #: Takes the result, or None if the planner died, and the time.
     done: Callable[[Any, float], object]
+    #: Whether it mends a failure, so that other rule changes had better wait a moment for it.
+    urgent: bool = False
 
 
-class BackgroundJob(Generic[T]):
+class BackgroundJob(Generic[Inputs, Result]):
+    """Keeps a result up to date with its inputs, with at most one call under way."""
+
     def __init__(self) -> None:
         #: The latest, also while a newer one is on its way.
-        self.result: T | None = None
-        self._wanted: object = object()
-        self._answered: object = None
-        self._away = False
+        self.result: Result | None = None
+        self._wanted: Inputs | None = None
+        self._answered: Inputs | None = None
+        self._under_way = False
         self._not_before = -inf
 
     @property
     def up_to_date(self) -> bool:
-        return self._wanted == self._answered
+        return self._wanted is not None and self._wanted == self._answered
 
-    def ask(self, inputs: object, prepare: Callable[[], Callable[[], T]], now: float) -> list[Work]:
+    def ask(
+        self, inputs: Inputs, prepare: Callable[[], Callable[[], Result]], now: float
+    ) -> list[Work]:
         """The work to be done, if any. `inputs` stands for all that the result depends on."""
         self._wanted = inputs
         if self.up_to_date:
             self._answered = inputs  # so that the next comparison is of the same objects, and quick
             return []
-        if self._away or now < self._not_before:
+        if self._under_way or now < self._not_before:
             return []
 
-        def done(result: T | None, now: float) -> None:
-            self._away = False
+        def done(result: Result | None, now: float) -> None:
+            self._under_way = False
             if result is None:
                 self._not_before = now + RETRY_S
             else:
                 self.result, self._answered = result, inputs
 
-        self._away = True
-        return [Work(prepare(), done)]
+        self._under_way = True
+        return [Work("routes", prepare(), done)]

@@ -8,14 +8,14 @@ log = logging.getLogger(__name__)
 
 class Problems:
     def __init__(self) -> None:
-        self._problems: dict[object, tuple[str, float]] = {}
+        self._problems: dict[str, tuple[str, float]] = {}
 
-    def report(self, who: object, text: str, until: float = inf) -> None:
+    def report(self, who: str, text: str, until: float = inf) -> None:
         if who not in self._problems or self._problems[who][0] != text:
             log.error("%s", text)
         self._problems[who] = text, until
 
-    def clear(self, who: object) -> None:
+    def clear(self, who: str) -> None:
         self._problems.pop(who, None)
 
     def listed(self, now: float) -> list[str]:

@@ -2,11 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
-from controller_app.routing.paths import Path
+
+
+class Traffic(NamedTuple):
+    """The packets that a reservation is for."""
+
+    hosts: tuple[str, str] | None
+    protocol: str | None
+    port: int | None
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,9 @@ class Reservation:
         return "waiting" if not self.hosts else "degraded" if self.trouble else "active"
 
     @property
-    def traffic(self) -> tuple[object, ...]:
+    def traffic(self) -> Traffic:
         """No two reservations can be for the same."""
-        return self.hosts, self.request.protocol, self.request.port
+        return Traffic(self.hosts, self.request.protocol, self.request.port)
 
     @property
     def reserved(self) -> Reserved | None:
@@ -39,15 +46,6 @@ class Reservation:
         protocol = PROTOCOLS[self.request.protocol] if self.request.protocol else None
         port, kbps = self.request.port, self.request.kbps
         return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.tunnel)
-
-    def paths(self, named: NamedTopology) -> tuple[Path | None, Path | None]:
-        """Its primary and its backup, as far as it has them and their cables are still there."""
-        if self.tunnel is None or self.ingress not in named.name_of:
-            return None, None
-        if not self.tunnel.primary.hops:
-            return Path((named.name_of[self.ingress],), (), 0.0), None
-        primary, backup = self.tunnel
-        return named.path(primary.hops), backup and named.path(backup.hops)
 
 
 def reserved_by(reservations: Mapping[str, Reservation]) -> dict[int, Reserved]:

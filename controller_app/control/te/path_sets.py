@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from controller_app.availability.ahw import History
 from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.state.background_job import RETRY_S
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.replan import Job, Plan
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
@@ -19,7 +20,6 @@ from controller_app.routing.settings import Settings
 PATIENCE_S = 3.0
 #: Evidence ages even when nothing happens.
 REFRESH_S = 3600.0
-RETRY_S = 5.0
 #: How long a tag stays unused after its path was given up: well past the sweep of its rules.
 TAG_REST_S = 30.0
 
