@@ -10,15 +10,15 @@ from controller_app.availability.timeline import Cause
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.measurements import Counters
+from controller_app.control.operations import Operations
 from controller_app.control.state.options import Options
-from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.control.te.replan import replan
+from controller_app.control.view import SwitchFacts, View
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api
-from controller_app.web.backend import Backend, Scene, SwitchFacts
-from controller_app.web.events import Events
+from controller_app.web.backend import Backend
+from controller_app.web.recent_log import RecentLog
 from mininet_topos.custom import Layout
 from mininet_topos.spec import LabSpec
 
@@ -66,7 +66,7 @@ class Simulation:
         self.ports = {*self.host_ports.values(), *(p for c in self.cables.values() for p in c)}
         self.down = set()
         self.delay_s = {}
-        self.events, self.token = Events(), None
+        self.events, self.token = RecentLog(), None
         self.wires = Wires()
         self.answering = True
         self.now = START
@@ -74,9 +74,15 @@ class Simulation:
         self.start(Snapshot(), connect, **options)
 
     def start(self, snapshot, connect=True, **options):
-        self.controller = Controller(Options(**options), snapshot, self.now, b"key", Problems())
+        self.controller = Controller(Options(**options), snapshot, self.now, b"key")
         self.api = create_api(
-            Backend(self._scene, self._wait, self.events, lambda: self.token)
+            Backend(
+                self._view,
+                lambda: Operations(self.controller, lambda: self.now),
+                self._wait,
+                self.events,
+                lambda: self.token,
+            )
         ).test_client()
         self._under_way = []
         if connect:
@@ -152,7 +158,7 @@ class Simulation:
     def converge(self):
         for _ in range(400):
             self.run(TICK_S)
-            if self.controller.converged(self.now):
+            if self.controller.rollout.converged(self.now):
                 return
         raise AssertionError("the controller did not converge")
 
@@ -165,22 +171,22 @@ class Simulation:
         controller = self.controller
         actions = controller.tick(self.now)
         self.released += actions.frames
-        self.wires.carry_traffic(controller.confirmed or controller.fabric, TICK_S)
-        self._under_way += [partial(self._poll, dpid, actions.at) for dpid in actions.polls]
-        self._under_way += [partial(self._count, hop, actions.at) for hop in actions.questions]
+        self.wires.carry_traffic(controller.rollout.confirmed or controller.rollout.wanted, TICK_S)
+        self._under_way += [partial(self._poll, dpid, self.now) for dpid in actions.polls]
+        self._under_way += [partial(self._count, hop, self.now) for hop in actions.questions]
         for port in actions.probes:
             frame = controller.probe(port, self.now)
             self._under_way.append(partial(self._carry, port, frame, self.now))
         while self.answering and self._under_way:
             self._under_way.pop(0)()
-        if actions.job:
-            controller.adopt(replan(actions.job), self.now)
         for work in actions.work:
             work.done(work.do(), self.now)
-        if controller.may_install(self.now):
-            controller.rules_confirmed(controller.fabric, controller.discovery.connected)
-        if controller.fabric not in self.fabrics[-1:]:
-            self.fabrics.append(controller.fabric)
+        if controller.rollout.may_install(self.now):
+            controller.rollout.rules_confirmed(
+                controller.rollout.wanted, controller.discovery.connected
+            )
+        if controller.rollout.wanted not in self.fabrics[-1:]:
+            self.fabrics.append(controller.rollout.wanted)
 
     def _poll(self, dpid, asked_at):
         counters = {p.number: self.wires.counters(p) for p in self.ports if p.dpid == dpid}
@@ -203,10 +209,10 @@ class Simulation:
         while not condition() and self.now < deadline:
             self.run(TICK_S)
 
-    def _scene(self):
+    def _view(self):
         facts = SwitchFacts("1.5", spreads_udp=True, bundles=True, meters=True)
         connected = dict.fromkeys(self.controller.discovery.connected, facts)
-        return Scene(self.controller, self.now, True, connected)
+        return View(self.controller, self.now, True, connected)
 
     def _status(self, port):
         address = mac(0x02 << 40 | port.dpid << 8 | port.number)

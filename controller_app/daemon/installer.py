@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
-from controller_app.control.controller import Controller
+from controller_app.control.rollout import Rollout, RuleCount
 from controller_app.errors import FatewiseError
 from controller_app.openflow import clock
 from controller_app.openflow.channel import Answer, Channel
@@ -45,34 +45,36 @@ class _Refusal:
 
 
 class Installer:
-    def __init__(self, controller: Controller, channels: Mapping[int, Channel]) -> None:
-        self._controller = controller
+    def __init__(self, rollout: Rollout, channels: Mapping[int, Channel]) -> None:
+        self._rollout = rollout
         self._channels = channels
         self._rules: dict[Channel, InstalledRules] = {}
         self._refusals: dict[int, _Refusal] = {}
         self._read_again_at: dict[InstalledRules, float] = {}
+        self._aside: set[int] = set()
         self._withdrawn: Fabric | None = None
         self._count_at = self._audit_at = 0.0
 
     def step(self, fabric: Fabric) -> None:
         """Do whatever is due. This waits for the switches, so give it a green thread of its own."""
-        controller = self._controller
+        rollout = self._rollout
         self._read()
         self._judge()
         unread = any(k.tables is None and not k.channel.stalled for k in self._rules.values())
-        if not controller.may_install(clock.now()) or (unread and not controller.confirmed):
+        if not rollout.may_install(clock.now()) or (unread and not rollout.confirmed):
             return
         behind = any(k.in_service and k.intent is None for k in self._rules.values())
-        if (behind or fabric is not controller.confirmed) and fabric is not self._withdrawn:
+        if (behind or fabric is not rollout.confirmed) and fabric is not self._withdrawn:
             self._roll_out(fabric)
         self._sweep()
         self._audit()
-        controller.stale_rules = sum(len(rules.stale) for rules in self._rules.values())
-        controller.rule_counts = {
-            channel.dpid: (len(rules.tables.flows), len(rules.tables.groups))
-            for channel, rules in self._rules.items()
-            if rules.tables
-        }
+        rollout.rules_counted(
+            {
+                channel.dpid: RuleCount(len(tables.flows), len(tables.groups), len(rules.stale))
+                for channel, rules in self._rules.items()
+                if (tables := rules.tables)
+            }
+        )
 
     def _read(self) -> None:
         channels = list(self._channels.values())
@@ -81,9 +83,11 @@ class Installer:
             known, now = rules.tables is not None, clock.now()
             if found := rules.finish_reading():
                 if known:
-                    log.warning("mending the rules of switch %s", self._name(channel.dpid))
+                    log.warning(
+                        "mending the rules of switch %s", self._rollout.name_of(channel.dpid)
+                    )
                 elif channel.open:
-                    self._controller.rules_found(channel.dpid, found, now)
+                    self._rollout.rules_found(channel.dpid, found, now)
                 hub.sleep(0)
             elif rules.miscounted or not (known or now < self._read_again_at.get(rules, now)):
                 self._read_again_at.pop(rules, None)
@@ -91,20 +95,21 @@ class Installer:
 
     def _judge(self) -> None:
         """Say which switches are in trouble, and which of those are set aside."""
-        controller, now = self._controller, clock.now()
+        rollout, now = self._rollout, clock.now()
         troubles, aside = {}, set()
         for channel, rules in self._rules.items():
             dpid, refusal = channel.dpid, self._refusals.get(channel.dpid)
             if channel.stalled or (refusal and now < refusal.retry_at):
                 aside.add(dpid)
-            elif refusal and rules.intent and controller.has_its_full_part(dpid, now):
+            elif refusal and rules.intent and dpid not in self._aside and rollout.settled(now):
                 del self._refusals[dpid]
             if channel.stalled or dpid in self._refusals:
                 what = "does not answer" if channel.stalled else self._refusals[dpid].text
-                troubles[dpid] = f"switch {self._name(dpid)} {what}"
-        for text in {*troubles.values()} - {*controller.troubles.values()}:
+                troubles[dpid] = f"switch {self._rollout.name_of(dpid)} {what}"
+        for text in {*troubles.values()} - {*rollout.troubles.values()}:
             log.error("%s", text)
-        controller.troubles, controller.set_aside = troubles, aside
+        self._aside = aside
+        rollout.switches_judged(troubles, aside)
 
     def _roll_out(self, fabric: Fabric) -> None:
         intents = switch_intents(fabric)
@@ -126,7 +131,7 @@ class Installer:
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
             sound = {c.dpid for c, k in self._rules.items() if k in updates or k.intent}
-            if self._controller.withdraw(fabric, sound, clock.now()):
+            if self._rollout.withdraw(fabric, sound, clock.now()):
                 self._withdrawn = fabric
                 self._judge()
                 return
@@ -135,7 +140,7 @@ class Installer:
             rules.intent = intents[rules.channel.dpid]
             rules.stale = {change: min(at, safe_at) for change, at in rules.stale.items()}
         self._judge()
-        self._controller.rules_confirmed(fabric, {c.dpid for c in self._rules if c.open} & sound)
+        self._rollout.rules_confirmed(fabric, {c.dpid for c in self._rules if c.open} & sound)
 
     def _sweep(self) -> None:
         now, due = clock.now(), {}
@@ -188,6 +193,3 @@ class Installer:
             self._refusals[channel.dpid] = _Refusal(text, wait_s, now + wait_s)
         channel.errors.clear()
         rules.forget()
-
-    def _name(self, dpid: int) -> str:
-        return self._controller.named.name_of.get(dpid, f"{dpid:016x}")

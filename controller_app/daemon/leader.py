@@ -1,13 +1,12 @@
 """A controller's time as the leader: its ticks, its plans and its installer."""
 
 from collections.abc import Callable
-from functools import partial
 
 import eventlet
 
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.state.background_job import Work
-from controller_app.control.te.replan import Job, replan
+from controller_app.control.state.problems import Problems
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.daemon.switches import Switches
@@ -26,30 +25,31 @@ class Leader:
         generation: int | None,
         switches: Switches,
         planner: PlannerProcess,
+        problems: Problems,
     ) -> None:
-        self.controller = controller
+        self.controller, self._problems = controller, problems
         self._switches, self._planner = switches, planner
-        self._fabric = controller.fabric
+        self._fabric = controller.rollout.wanted
         self._ticked, self._planned = hub.Event(), hub.Event()
         self._over = False
         self._held_until = 0.0
         switches.hand_to(controller, generation)
-        self._installing = eventlet.spawn(self._install, Installer(controller, switches.serving))
+        self._installing = eventlet.spawn(
+            self._install, Installer(controller.rollout, switches.serving)
+        )
 
     def tick(self, save: Callable[[], object]) -> None:
         if self._installing.dead:
             raise FatewiseError("a part of the controller has failed; see above.")
-        actions = self.controller.tick(clock.now())
+        actions = self.controller.tick(now := clock.now())
         # A tag is on disk before any switch has it, so that a restart never gives it out twice.
         save()
-        if actions.job and actions.job.broken_only:
-            self._held_until = actions.at + PLAN_FIRST_S
-        if actions.at >= self._held_until:
-            self._fabric = self.controller.fabric
+        if any(work.urgent for work in actions.work):
+            self._held_until = now + PLAN_FIRST_S
+        if now >= self._held_until:
+            self._fabric = self.controller.rollout.wanted
             self._ticked.set()
-        self._switches.carry_out(actions)
-        if actions.job:
-            hub.spawn(self._plan, actions.job)
+        self._switches.carry_out(actions, now)
         for work in actions.work:
             hub.spawn(self._work, work)
 
@@ -62,29 +62,16 @@ class Leader:
         self._over = True
         self._installing.kill()
 
-    def _plan(self, job: Job) -> None:
-        controller, asked_at = self.controller, clock.now()
-        if plan := self._planner.call(partial(replan, job)):
-            controller.plans += 1
-            controller.planning_s += clock.now() - asked_at
-            controller.problems.clear("planner")
-            controller.adopt(plan, clock.now())
-            self._held_until = 0.0
-            self._planned.set()
-        elif not self._over:
-            controller.problems.report("planner", "the planner failed; the paths in force stay.")
-            controller.path_sets.give_up(clock.now())
-
     def _work(self, work: Work) -> None:
         result = self._planner.call(work.do)
         work.done(result, clock.now())
         if result is not None:
-            self.controller.problems.clear(work.subject)
+            self._problems.clear(work.subject)
+            self._held_until = 0.0 if work.urgent else self._held_until
             self._planned.set()
         elif not self._over:
-            self.controller.problems.report(
-                work.subject, "the planner failed; the routes in force stay."
-            )
+            kept = f"the planner failed; the {work.subject} in force stay."
+            self._problems.report(work.subject, kept)
 
     def _install(self, installer: Installer) -> None:
         while self._ticked.wait():

@@ -17,8 +17,10 @@ from controller_app.address import Address
 from controller_app.app import Fatewise
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.discovery.warm_start import WARM_START_S
+from controller_app.control.operations import Operations
 from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.view import SwitchFacts, View
 from controller_app.daemon.config import Setup, Surroundings
 from controller_app.daemon.leader import Leader
 from controller_app.daemon.planner_process import PlannerProcess
@@ -31,8 +33,8 @@ from controller_app.store.cluster.advert_exchange import PUBLISHED
 from controller_app.store.cluster.election import Cluster, ElectionState
 from controller_app.store.sqlite import Store
 from controller_app.web.api import create_api
-from controller_app.web.backend import Backend, Scene, SwitchFacts
-from controller_app.web.events import Events
+from controller_app.web.backend import Backend
+from controller_app.web.recent_log import RecentLog
 
 KEEPALIVE_S = 2.0
 KEEPALIVES_MISSED = 4
@@ -46,7 +48,7 @@ log = logging.getLogger(__name__)
 
 def serve(setup: Setup, reload: Callable[[], Setup]) -> None:
     """Run until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
-    where, events = setup.where, Events()
+    where, events = setup.where, RecentLog()
     logging.getLogger("controller_app").addHandler(events)
     tls = where.tls and tls_context(where.tls)
     cluster = _cluster(where) if where.etcd else None
@@ -85,8 +87,16 @@ class _Server:
         else:
             self._lead(self._own, generation=None)
 
-    def run(self, openflow: Any, tls: Any, http: Any, events: Events) -> None:
-        api = create_api(Backend(self._scene, _wait, events, lambda: self._setup.token))
+    def run(self, openflow: Any, tls: Any, http: Any, events: RecentLog) -> None:
+        api = create_api(
+            Backend(
+                self._view,
+                lambda: Operations(self._controller, clock.now) if self._leader else None,
+                _wait,
+                events,
+                lambda: self._setup.token,
+            )
+        )
         signal.signal(signal.SIGHUP, self._hang_up)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
@@ -108,7 +118,7 @@ class _Server:
                     self._heed(self._cluster)
                 if self._leader:
                     self._leader.tick(self._save)
-                    if self._cluster and (member := self._controller.member):
+                    if self._cluster and (member := self._controller.domain):
                         self._cluster.advertise(member.advert)
                     self._leader.pause()
                 else:
@@ -177,7 +187,7 @@ class _Server:
                 if election.generation != self._election.generation:
                     self._switches.hand_to(None, election.generation)
             self._election = election
-        if cluster.exchange and (member := self._controller.member):
+        if cluster.exchange and (member := self._controller.domain):
             # Without our own presence, etcd has lost its data. What is left there says nothing.
             if member.name in (directory := cluster.exchange.directory).led:
                 member.directory = directory
@@ -189,7 +199,9 @@ class _Server:
 
     def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
         self._controller = self._controller_with(snapshot)
-        self._leader = Leader(self._controller, generation, self._switches, self._planner)
+        self._leader = Leader(
+            self._controller, generation, self._switches, self._planner, self._problems
+        )
 
     def _controller_with(self, snapshot: Snapshot) -> Controller:
         now = clock.now()
@@ -197,9 +209,9 @@ class _Server:
         exchange, setup = self._cluster and self._cluster.exchange, self._setup
         key = (exchange and exchange.secret) or os.urandom(32)
         domain = setup.where.domain
-        return Controller(setup.options, snapshot, now, key, self._problems, warm_start_s, domain)
+        return Controller(setup.options, snapshot, now, key, warm_start_s, domain)
 
-    def _scene(self) -> Scene:
+    def _view(self) -> View:
         """What the API is to show. All of it is stored first, so that none is ever forgotten."""
         now = clock.now()
         if self._leader:
@@ -216,7 +228,9 @@ class _Server:
             for dpid, c in self._switches.accepted.items()
             if not self._leader or dpid in self._switches.serving
         }
-        return Scene(self._controller, clock.now(), bool(self._leader), switches)
+        return View(
+            self._controller, clock.now(), bool(self._leader), switches, self._problems.listed(now)
+        )
 
     def _save(self, at_once: bool = False) -> None:
         snapshot = self._controller.snapshot(clock.now())

@@ -68,12 +68,12 @@ class Switches:
         for channel in list(self.accepted.values()):
             self._claim(channel)
 
-    def carry_out(self, actions: TickActions) -> None:
+    def carry_out(self, actions: TickActions, now: float) -> None:
         controller = self.controller
         assert controller
         self._look_for_stalls()
         heeding = {dpid: channel for dpid, channel in self.serving.items() if not channel.stalled}
-        self._measure(controller, actions, heeding)
+        self._measure(controller, actions, now, heeding)
         for port, frame in actions.frames:
             if port.dpid in heeding:
                 heeding[port.dpid].resubmit(port.number, frame)
@@ -97,19 +97,21 @@ class Switches:
             channel.take_error(error)
 
     def _measure(
-        self, controller: Controller, actions: TickActions, heeding: dict[int, Channel]
+        self, controller: Controller, actions: TickActions, now: float, heeding: dict[int, Channel]
     ) -> None:
         link_ports = defaultdict(list)
         for port in controller.discovery.cable_at if actions.polls else ():
             link_ports[port.dpid].append(port.number)
         for dpid in actions.polls & heeding.keys():
-            note = partial(controller.monitor.note_counters, dpid, actions.at)
+            note = partial(controller.monitor.note_counters, dpid, now)
             counters.poll(heeding[dpid], link_ports[dpid], clock.stamping(note))
         for dpid in actions.surveys & heeding.keys():
-            counters.survey(heeding[dpid], clock.stamping(partial(controller.traffic.note, dpid)))
+            counters.survey(
+                heeding[dpid], clock.stamping(partial(controller.replanner.demand.note, dpid))
+            )
         # A probe or question is waited for, so a stalled switch gets those too.
         for hop in actions.questions:
-            note = partial(controller.monitor.liveness.counted, hop, actions.at)
+            note = partial(controller.monitor.liveness.counted, hop, now)
             counters.count_frames(
                 self.serving[hop.enters.dpid], hop.enters.number, clock.stamping(note)
             )

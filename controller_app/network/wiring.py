@@ -38,6 +38,10 @@ class Cable(NamedTuple):
         return cls.between(*map(Port.parse, text.split("-")))
 
 
+#: A link, or a switch's dpid.
+Part = Cable | int
+
+
 class Hop(NamedTuple):
     """A cable, crossed in one direction."""
 

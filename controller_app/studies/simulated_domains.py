@@ -11,9 +11,10 @@ from controller_app.availability.ahw import History
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.domains.adverts import Directory
 from controller_app.control.domains.domain import Domain, DomainInput
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.control.te.path_sets import LinkStates, PathSets
+from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import replan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.topology import Topology

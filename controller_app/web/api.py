@@ -13,7 +13,7 @@ from controller_app.control.operations import WouldCutOff
 from controller_app.control.reservations.admission import NoRoom
 from controller_app.errors import Conflict, FatewiseError, InputError, NotFound
 from controller_app.routing.reports import Json
-from controller_app.web import operating, reading, reservations, views
+from controller_app.web import listings, operating, reading, reservations
 from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
 from controller_app.web.domains import domains
@@ -32,7 +32,7 @@ def _description() -> Any:
 ROUTES: dict[str, Callable[..., Any]] = {
     "GET /metrics": metrics,
     "GET /api/v1/status": reading.status,
-    **{f"GET /api/v1/{name}": partial(reading.listing, name=name) for name in views.LISTS},
+    **{f"GET /api/v1/{name}": partial(reading.listing, name=name) for name in listings.LISTS},
     "GET /api/v1/paths": reading.paths,
     "GET /api/v1/domains": domains,
     "GET /api/v1/whatif": reading.whatif,

@@ -1,53 +1,35 @@
 """What the API needs of the process that it runs in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from flask import abort
 
-from controller_app.control.controller import Controller
-from controller_app.web.events import Events
-
-
-class SwitchFacts(NamedTuple):
-    """Of a connected switch."""
-
-    openflow: str
-    #: Whether its select groups are sure to hash UDP ports too.
-    spreads_udp: bool
-    bundles: bool
-    meters: bool
-    #: The OpenFlow errors that it has sent on this connection.
-    errors: int = 0
-
-
-class Scene(NamedTuple):
-    """On a standby, the controller is one that only holds the leader's snapshot."""
-
-    controller: Controller
-    now: float
-    leading: bool
-    switches: Mapping[int, SwitchFacts]
+from controller_app.control.operations import Operations
+from controller_app.control.view import View
+from controller_app.web.recent_log import RecentLog
 
 
 @dataclass(frozen=True)
 class Backend:
-    #: All that it gives is stored already.
-    scene: Callable[[], Scene]
+    """A route reads through `view`, and changes things through `leader`."""
+
+    #: All that it shows is stored already.
+    view: Callable[[], View]
+    #: None on a standby.
+    operations: Callable[[], Operations | None]
     #: Lets the controller run until a condition holds, or for so many seconds.
     wait: Callable[[Callable[[], bool], float], object]
-    events: Events
+    log: RecentLog
     token: Callable[[], str | None]
 
-    def leader(self) -> Scene:
-        """For a request that changes something."""
-        if not (scene := self.scene()).leading:
+    def leader(self) -> Operations:
+        if not (operations := self.operations()):
             abort(503, "this is a standby. Ask the leader.")
-        if not scene.controller.path_sets.answered:
+        if not operations.started:
             abort(503, "the controller is still starting. Try again in a moment.")
-        return scene
+        return operations
 
-    def breathe(self) -> None:
+    def give_way(self) -> None:
         """Give the switches a turn, in the middle of a long answer."""
         self.wait(lambda: False, 0)

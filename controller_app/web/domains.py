@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from hashlib import sha256
 
 from controller_app.control.domains.adverts import border_id, links_of
-from controller_app.control.domains.border_routes import BorderRoutes, Key
-from controller_app.control.domains.domain import Domain
+from controller_app.control.domains.border_routes import Key, is_whole
+from controller_app.control.domains.domain import DomainView
 from controller_app.pipeline.domains.intent import BorderRoute
 from controller_app.routing.reports import Json, tables_json
 from controller_app.web.backend import Backend
@@ -14,28 +14,28 @@ from controller_app.web.forms import query
 
 def domains(backend: Backend) -> Json:
     query()
-    if not (member := backend.scene().controller.member):
+    if not (domain := backend.view().domain):
         return {"domains": [], **tables_json(()), "computations": 0, "digest": ""}
-    border_routes, names = member.border_routes, _Names()
-    for advert in member.adverts.values():  # its own come last, and so prevail
+    names = _Names()
+    for advert in domain.adverts.values():  # its own come last, and so prevail
         names.update(advert.summary.names)
     tables = tables_json(
         (
             names[border_id(key[0])],
             key[1],
-            [_described(route, key, border_routes, names) for route in row.routes],
+            [_described(route, key, domain, names) for route in row.routes],
             [names[link] for link in row.shared],
         )
-        for key, row in (border_routes.table or {}).items()
+        for key, row in domain.table.items()
     )
-    progress = {"computations": border_routes.computations, "digest": _digest(member)}
-    return {"domains": [*_members(member)], **tables, **progress}
+    progress = {"computations": domain.computations, "digest": _digest(domain)}
+    return {"domains": [*_members(domain)], **tables, **progress}
 
 
-def _digest(member: Domain) -> str:
+def _digest(domain: DomainView) -> str:
     """The same at two controllers when they have the same news."""
     news: list[object] = []
-    for name, advert in sorted(member.adverts.items()):
+    for name, advert in sorted(domain.adverts.items()):
         part = advert.summary.aggregate
         outages = ((link, len(ahw.failed)) for link, ahw in part.history.items() if ahw.failed)
         shown = part.topology.links, part.topology.no_transit, part.down, outages
@@ -49,28 +49,26 @@ class _Names(dict[str, str]):
         return id_
 
 
-def _members(member: Domain) -> Iterator[Json]:
-    for name, advert in sorted(member.adverts.items()):
+def _members(domain: DomainView) -> Iterator[Json]:
+    for name, advert in sorted(domain.adverts.items()):
         topology, names = advert.summary.aggregate.topology, advert.summary.names
         yield {
             "name": name,
             "borders": [names[id_] for id_, s in topology.switches.items() if s.domain == name],
             "hosts": len(advert.hosts),
             "transit": not topology.no_transit,
-            "controller": name in member.directory.led,
+            "controller": name in domain.led,
         }
 
 
-def _described(
-    route: BorderRoute, key: Key, border_routes: BorderRoutes, names: Mapping[str, str]
-) -> Json:
+def _described(route: BorderRoute, key: Key, domain: DomainView, names: Mapping[str, str]) -> Json:
     """Other domains' inner links are not known, so `links` has only those between domains."""
-    known, in_use = border_routes.world.topology.links, border_routes.in_use.get(key, ())
+    known, in_use = domain.world.topology.links, domain.in_use.get(key, ())
     passed = dict.fromkeys(port.dpid for hop in route.hops for port in hop)
     return {
         "hops": [*(names[border_id(d)] for d in [*passed][:-1] if d != route.border), key[1]],
         "links": [names[str(hop.cable)] for hop in route.hops],
         "cost": round(sum(known[k].latency_ms for k in links_of(route) if k in known), 6),
-        "up": border_routes.is_whole(route),
+        "up": is_whole(route, domain.world),
         "state": "active" if route in in_use[:1] else "ready" if route in in_use else "waiting",
     }

@@ -10,7 +10,7 @@ from controller_app.errors import InputError
 from controller_app.formats.documents import Document, parse_document
 from controller_app.routing.reports import Json
 
-#: How many entries are worked out between two breaths.
+#: How many entries are worked out before the switches get a turn.
 SLICE = 100
 
 T = TypeVar("T")
@@ -55,7 +55,7 @@ def page(
     name: str,
     entries: Sequence[T],
     shown: Callable[[T], object] = lambda entry: entry,
-    breathe: Callable[[], object] = lambda: None,
+    give_way: Callable[[], object] = lambda: None,
 ) -> Json:
     """Without a limit, all of them."""
     offset, limit = _count("offset", least=0), _count("limit", least=1)
@@ -64,7 +64,7 @@ def page(
     listed: list[object] = []
     for at in range(start, end, SLICE):
         listed += map(shown, entries[at : min(end, at + SLICE)])
-        breathe()
+        give_way()
     return {name: listed, "total": len(entries), "next": end if end < len(entries) else None}
 
 

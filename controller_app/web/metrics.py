@@ -9,8 +9,9 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, SummaryMetricFamily
 from prometheus_client.metrics_core import Metric
 
-from controller_app.web import views
-from controller_app.web.backend import Backend, Scene
+from controller_app.control.view import View
+from controller_app.web import listings
+from controller_app.web.backend import Backend
 from controller_app.web.pairs import Pairs
 
 #: Pairs grow with the square of the network, so only this many directions have their weights shown.
@@ -33,9 +34,9 @@ class _Collector:
         self._backend = backend
 
     def collect(self) -> Iterator[Metric]:
-        scene = self._backend.scene()
-        yield from (*_of_the_controller(scene), *_of_switches(scene), *_of_links(scene))
-        yield from _of_pairs(Pairs(scene), self._backend)
+        view = self._backend.view()
+        yield from (*_of_the_controller(view), *_of_switches(view), *_of_links(view))
+        yield from _of_pairs(Pairs(view), self._backend)
 
 
 def _gauge(
@@ -52,47 +53,47 @@ def _gauge(
     return family
 
 
-def _of_the_controller(scene: Scene) -> Iterator[Metric]:
-    controller, status = scene.controller, views.status(scene)
+def _of_the_controller(view: View) -> Iterator[Metric]:
+    status = listings.status(view)
     for name, meaning, value in (
-        ("leader", "1 on the leader, and 0 on a standby.", scene.leading),
+        ("leader", "1 on the leader, and 0 on a standby.", view.leading),
         ("converged", "1 when the switches have confirmed all paths.", status["converged"]),
         ("problems", "Problems in the status.", len(status["problems"])),
         ("hosts", "Known hosts.", status["hosts"]),
         (
             "risk_groups",
             "Learned groups of links that fail together.",
-            len(controller.path_sets.plan.groups),
+            len(view.plan.groups),
         ),
     ):
         yield _gauge(name, meaning, (), [((), value)])
-    states = Counter(found.state for found in controller.reservations.all.values())
+    states = Counter(found.state for found in view.reservations.values())
     counts = [([state], states[state]) for state in ("active", "degraded", "waiting")]
     yield _gauge("reservations", "Reservations.", ["state"], counts)
-    totals = int(controller.plans), controller.planning_s
+    totals = view.plans, view.planning_s
     yield SummaryMetricFamily("fatewise_replan_seconds", "The time that plans took.", *totals)
 
 
-def _of_switches(scene: Scene) -> Iterator[Metric]:
-    named = scene.controller.named
+def _of_switches(view: View) -> Iterator[Metric]:
+    named = view.named
     names = {dpid: name for dpid, name in named.name_of.items() if dpid not in named.foreign}
-    connected = [([name], dpid in scene.switches) for dpid, name in names.items()]
+    connected = [([name], dpid in view.switches) for dpid, name in names.items()]
     yield _gauge("switch_connected", "1 while it is connected.", ["switch"], connected)
     rules = [
         ([names[dpid], kind], count)
-        for dpid, counts in scene.controller.rule_counts.items()
-        for kind, count in zip(("flow", "group"), counts, strict=True)
+        for dpid, counts in view.rule_counts.items()
+        for kind, count in (("flow", counts.flows), ("group", counts.groups))
         if dpid in names
     ]
     yield _gauge("switch_rules", "Our rules in it.", ["switch", "kind"], rules)
     errors = CounterMetricFamily("fatewise_openflow_errors", "Errors from it.", labels=["switch"])
-    for dpid in scene.switches.keys() & names.keys():
-        errors.add_metric([names[dpid]], scene.switches[dpid].errors)
+    for dpid in view.switches.keys() & names.keys():
+        errors.add_metric([names[dpid]], view.switches[dpid].errors)
     yield errors
 
 
-def _of_links(scene: Scene) -> Iterator[Metric]:
-    links = list(views.links(scene))
+def _of_links(view: View) -> Iterator[Metric]:
+    links = list(listings.links(view))
     for link in links:
         link |= {"up": _UP.get(link["state"], nan), "drained": link["state"] == "drained"}
     for name, meaning, key in (
@@ -115,7 +116,7 @@ def _of_links(scene: Scene) -> Iterator[Metric]:
 def _of_pairs(pairs: Pairs, backend: Backend) -> Iterator[Metric]:
     states = Counter(
         "protected" if plan.protected else "unprotected" if plan.reachable else "unreachable"
-        for plan in pairs.plans(backend.breathe)
+        for plan in pairs.plans(backend.give_way)
     )
     counts = [([state], states[state]) for state in ("protected", "unprotected", "unreachable")]
     yield _gauge("pairs", "Unordered pairs of switches with hosts.", ["state"], counts)

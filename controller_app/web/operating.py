@@ -1,19 +1,18 @@
 """The routes for drains, and for corrections to the history."""
 
-from collections.abc import Iterator
 from typing import Annotated
 
 from flask import abort, request
 from pydantic import Field, StrictBool, model_validator
 
-from controller_app.control import operations
+from controller_app.control.view import View
 from controller_app.formats.outages.history_json import Time, read_archive
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import from_rows
 from controller_app.formats.outages.rows import read_rows
-from controller_app.network.wiring import Cable
+from controller_app.network.wiring import Part
 from controller_app.routing.reports import Json
-from controller_app.web.backend import Backend, Scene
+from controller_app.web.backend import Backend
 from controller_app.web.forms import Form, form, page, query
 
 #: How long traffic has to leave, and then for the packets that are on their way.
@@ -41,33 +40,32 @@ class _Maintenance(Form):
 
 def drains(backend: Backend) -> Json:
     query("offset", "limit")
-    return page("drains", sorted(_drains(backend.scene()), key=lambda found: found["name"]))
+    view = backend.view()
+    return page("drains", sorted((_shown(view, p) for p in view.drains), key=lambda d: d["name"]))
 
 
 def drain(backend: Backend) -> tuple[Json, int]:
-    asked, (controller, now, *_) = form(_Drain), backend.leader()
-    part = operations.drain(controller, asked.name, asked.force, now)
-    backend.wait(lambda: operations.is_clear(controller, backend.scene().now), DRAIN_S)
+    asked = form(_Drain)
+    part = backend.leader().drain(asked.name, asked.force)
+    backend.wait(lambda: backend.view().at_rest, DRAIN_S)
     backend.wait(lambda: False, UNDER_WAY_S)
-    return _shown(backend.scene(), part), 201
+    return _shown(backend.view(), part), 201
 
 
 def undrain(backend: Backend, name: str) -> tuple[str, int]:
-    controller, now, *_ = backend.leader()
-    operations.undrain(controller, name, now)
-    backend.scene()
+    backend.leader().undrain(name)
+    backend.view()
     return "", 204
 
 
 def mark_maintenance(backend: Backend) -> Json:
-    asked, controller = form(_Maintenance), backend.leader().controller
+    asked, operations = form(_Maintenance), backend.leader()
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
-    return _once_planned(backend, {"outages": operations.excuse(controller, asked.names, during)})
+    return _once_planned(backend, {"outages": operations.mark_maintenance(asked.names, during)})
 
 
 def forget_risk(backend: Backend, name: str) -> Json:
-    controller, now, *_ = backend.leader()
-    return _once_planned(backend, {"links": operations.forget(controller, name, now)})
+    return _once_planned(backend, {"links": backend.leader().forget_risk(name)})
 
 
 def import_history(backend: Backend) -> Json:
@@ -75,34 +73,28 @@ def import_history(backend: Backend) -> Json:
     if not request.is_json and request.mimetype != "text/csv":
         abort(415, "send the JSON form as application/json, or an outage log as text/csv.")
     text = request.get_data().decode("utf-8-sig", errors="replace")
-    controller, now, *_ = backend.leader()
+    topology, operations = backend.view().named.topology, backend.leader()
     if request.is_json:
-        added = operations.import_archive(controller, read_archive(text, "request.json"), now)
+        added = operations.import_archive(read_archive(text, "request.json"))
     else:
-        rows, topology = read_rows(text, "the log", {}), controller.named.topology
-        added = operations.import_log(
-            controller, from_rows(rows, "the log", topology, LogFormat()), now
-        )
+        rows = read_rows(text, "the log", {})
+        added = operations.import_log(from_rows(rows, "the log", topology, LogFormat()))
     return _once_planned(backend, {"outages": added})
 
 
 def _once_planned(backend: Backend, answer: Json) -> Json:
     """So that the next request sees the groups and the paths that follow from the change."""
-    controller, now, *_ = backend.scene()
-    backend.wait(lambda: controller.path_sets.up_to_date(controller.states(now).inside()), REPLAN_S)
+    operations = backend.leader()
+    backend.view()
+    backend.wait(operations.are_planned, REPLAN_S)
     return answer
 
 
-def _drains(scene: Scene) -> Iterator[Json]:
-    return (_shown(scene, part) for part in scene.controller.monitor.drains)
-
-
-def _shown(scene: Scene, part: Cable | int) -> Json:
-    controller = scene.controller
+def _shown(view: View, part: Part) -> Json:
     return {
-        "name": operations.name_of_part(controller, part),
+        "name": view.named.name_of_part(part),
         "kind": "switch" if isinstance(part, int) else "link",
-        "links": sorted(operations.links_of_part(controller, part)),
-        "degraded": [r.id for r in controller.reservations.all.values() if r.state == "degraded"],
-        "clear": operations.is_clear(controller, scene.now),
+        "links": sorted(view.named.links_of_part(part)),
+        "degraded": [r.id for r in view.reservations.values() if r.state == "degraded"],
+        "clear": view.at_rest,
     }

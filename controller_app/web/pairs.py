@@ -1,42 +1,49 @@
 """The pairs' paths, as the switches have confirmed them, or after a restart, as remembered."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import combinations, permutations
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from controller_app.availability.ahw import Ahw, History, parallel, series
-from controller_app.control.controller import Controller
+from controller_app.availability.risks import RiskGroup
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.view import View
 from controller_app.errors import NotFound, did_you_mean
-from controller_app.pipeline.fabric import DpidPair
+from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.slots import SLOTS, Slots, even_slots
 from controller_app.routing.paths import PathSet
 from controller_app.routing.protection import KnownRisks
 from controller_app.routing.reports import Json, PairPlan, pair_json
-from controller_app.web.backend import Scene
 from controller_app.web.forms import SLICE
 
-#: Judging all pairs of a large network takes a second, so that is kept while it holds.
-_JUDGED: WeakKeyDictionary[Controller, tuple[object, KnownRisks, dict[DpidPair, PairPlan]]]
-_JUDGED = WeakKeyDictionary()
+
+class _Judged(NamedTuple):
+    """Judging all pairs of a large network takes a second, so that is kept while it holds."""
+
+    path_sets: Mapping[DpidPair, TaggedPathSet]
+    down: set[str]
+    groups: list[RiskGroup]
+    risks: KnownRisks
+    plans: dict[DpidPair, PairPlan]
+
+
+_JUDGED = WeakKeyDictionary[NamedTopology, _Judged]()
 
 
 class Pairs:
-    """One moment's. It may be read over several turns of the controller."""
+    """The pairs of one view. They may be read over several turns of the controller."""
 
-    def __init__(self, scene: Scene) -> None:
-        controller = scene.controller
-        self.named, edges, _, _, self.down, _ = controller.states(scene.now)
-        self.edges = sorted(edges)
-        self._fabric, self._plan = (
-            controller.confirmed or controller.fabric,
-            controller.path_sets.plan,
-        )
-        grounds = self.named, self._fabric.path_sets, self.down, self._plan.groups
-        if controller not in _JUDGED or _JUDGED[controller][0] != grounds:
-            up = self.named.topology.keeping(self.named.cable_of.keys() - self.down)
-            _JUDGED[controller] = grounds, KnownRisks(up, self._plan.groups), {}
-        _, self._risks, self._plans = _JUDGED[controller]
+    def __init__(self, view: View) -> None:
+        self.named, self.edges, self.down = view.named, sorted(view.states.edges), view.states.down
+        self._fabric, self._plan = view.fabric, view.plan
+        inputs = view.fabric.path_sets, self.down, view.plan.groups
+        judged = _JUDGED.get(view.named)
+        if not judged or (judged.path_sets, judged.down, judged.groups) != inputs:
+            up = view.named.topology.keeping(view.named.cable_of.keys() - self.down)
+            judged = _JUDGED[view.named] = _Judged(*inputs, KnownRisks(up, view.plan.groups), {})
+        self._risks, self._plans = judged.risks, judged.plans
 
     def directions(self, source: str | None = None, target: str | None = None) -> list[DpidPair]:
         one, other = (None if name is None else self._dpid(name) for name in (source, target))
@@ -44,12 +51,12 @@ class Pairs:
             d for d in permutations(self.edges, 2) if one in (None, d[0]) and other in (None, d[1])
         ]
 
-    def plans(self, breathe: Callable[[], object]) -> list[PairPlan]:
+    def plans(self, give_way: Callable[[], object]) -> list[PairPlan]:
         """Each unordered pair once."""
         found = []
         for number, pair in enumerate(combinations(self.edges, 2), start=1):
             if number % SLICE == 0 and pair not in self._plans:
-                breathe()
+                give_way()
             found.append(self.plan(pair))
         return found
 
@@ -70,20 +77,10 @@ class Pairs:
         plan, both = self.plan(direction), (min(direction), max(direction))
         paths = PathSet(plan.working, plan.backups)
         if both != direction:
-            paths = paths.reversed()
-            plan = PairPlan(
-                plan.target,
-                plan.source,
-                paths.working,
-                paths.backups,
-                0,
-                plan.reachable,
-                plan.shared,
-            )
+            paths, ends = paths.reversed(), (plan.target, plan.source)
+            plan = PairPlan(*ends, paths.working, paths.backups, 0, plan.reachable, plan.shared)
         pair = pair_json(plan)
-        pair["downtime_min_per_year"] = self._plan.downtime_min.get(
-            both
-        )  # None until it is planned
+        pair["downtime_min_per_year"] = self._plan.downtime_min.get(both)  # None until planned
         up = [path.survives(self.down) for path in paths.paths]
         weights = _weights(paths, self._fabric.splits.get(direction), up)
         for path, weight, is_up in zip(pair["paths"], weights, up, strict=True):

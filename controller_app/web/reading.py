@@ -10,7 +10,7 @@ from controller_app.formats.outages.writer import write_log
 from controller_app.planning.impact import failed_links, impacts, summary_json
 from controller_app.planning.overloads import overloads
 from controller_app.routing.reports import Json, group_json
-from controller_app.web import views
+from controller_app.web import listings
 from controller_app.web.backend import Backend
 from controller_app.web.forms import choice, page, query
 from controller_app.web.pairs import Pairs
@@ -20,62 +20,58 @@ PAGING = ("offset", "limit")
 
 def status(backend: Backend) -> Json:
     query()
-    return views.status(backend.scene())
+    return listings.status(backend.view())
 
 
 def listing(backend: Backend, name: str) -> Json:
     query(*PAGING)
-    return page(name, list(views.LISTS[name](backend.scene())))
+    return page(name, list(listings.LISTS[name](backend.view())))
 
 
 def risks(backend: Backend) -> Json:
     query(*PAGING)
-    return page("risks", backend.scene().controller.path_sets.plan.groups, group_json)
+    return page("risks", backend.view().plan.groups, group_json)
 
 
 def events(backend: Backend) -> Json:
     query(*PAGING)
-    return page("events", list(backend.events.recent))
+    return page("events", list(backend.log.recent))
 
 
 def paths(backend: Backend) -> Json:
     source, target, protected, *_ = query("source", "target", "protected", *PAGING)
-    pairs = Pairs(scene := backend.scene())
+    pairs = Pairs(view := backend.view())
     directions = pairs.directions(source, target)
-    history = scene.controller.history(scene.now) if source and target else None
+    history = view.history if source and target else None
     if choice("protected", protected, "true", "false"):
-        pairs.plans(backend.breathe)
+        pairs.plans(backend.give_way)
         directions = [d for d in directions if pairs.plan(d).protected == (protected == "true")]
-    return page("pairs", directions, lambda d: pairs.shown(d, history), backend.breathe)
+    return page("pairs", directions, lambda d: pairs.shown(d, history), backend.give_way)
 
 
 def history(backend: Backend) -> Response | Json:
-    (form,), (controller, now, *_) = query("format"), backend.scene()
+    (form,), view = query("format"), backend.view()
     if choice("format", form, "csv", "json") != "json":
-        return Response(write_log(controller.history(now), now), mimetype="text/csv")
-    monitor = controller.monitor
-    timelines = {(controller.name_of(c), str(c)): spans for c, spans in monitor.timelines.items()}
-    repairs = {
-        tuple(map(str, sorted(cables))): at for cables, at in monitor.forgotten_risks.items()
-    }
-    return write_archive(timelines, repairs, now)
+        return Response(write_log(view.history, view.now), mimetype="text/csv")
+    timelines = {(view.named.name_of_part(c), str(c)): spans for c, spans in view.timelines.items()}
+    forgotten = {tuple(map(str, sorted(cables))): at for cables, at in view.forgotten_risks.items()}
+    return write_archive(timelines, forgotten, view.now)
 
 
 def whatif(backend: Backend) -> Json:
     """On top of what is down already."""
     if not (names := request.args.getlist("fail")) or request.args.keys() - {"fail", *PAGING}:
         raise InputError("give fail, once or more, and at most offset and limit besides.")
-    pairs = Pairs(scene := backend.scene())
-    controller = scene.controller
-    topology = pairs.named.topology.with_capacities(controller.capacities_mbps)
-    bookings = list(controller.reservations.placement.bookings.values())
+    pairs = Pairs(view := backend.view())
+    topology = pairs.named.topology.with_capacities(view.capacities_mbps)
+    bookings = view.bookings
     try:
-        failed = failed_links(topology, controller.path_sets.plan.groups, names) | pairs.down
+        failed = failed_links(topology, view.plan.groups, names) | pairs.down
     except InputError as error:
         raise NotFound(str(error)) from None
-    found = impacts(topology, pairs.plans(backend.breathe), failed)
+    found = impacts(topology, pairs.plans(backend.give_way), failed)
     return {
         **summary_json(found, failed),
-        **page("pairs", found, asdict, backend.breathe),
+        **page("pairs", found, asdict, backend.give_way),
         "overloaded": [*map(asdict, overloads(topology, bookings, failed))],
     }

@@ -3,11 +3,11 @@
 from flask import Response, jsonify
 
 from controller_app.control.reservations.placement import paths_of
-from controller_app.control.state.reservation import Reservation
-from controller_app.errors import NotFound
+from controller_app.control.state.reservation import Reservation, find
+from controller_app.control.view import View
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
-from controller_app.web.backend import Backend, Scene
+from controller_app.web.backend import Backend
 from controller_app.web.forms import form, page, query
 
 #: How long hosts have to answer for their addresses, and switches to confirm the rules.
@@ -17,43 +17,36 @@ INSTALL_S = 5.0
 
 def listing(backend: Backend) -> Json:
     query("offset", "limit")
-    scene = backend.scene()
-    found = list(scene.controller.reservations.all.values())
-    return page("reservations", found, lambda each: _shown(each, scene), backend.breathe)
+    view = backend.view()
+    found = list(view.reservations.values())
+    return page("reservations", found, lambda each: _shown(each, view), backend.give_way)
 
 
 def one(backend: Backend, id_: str) -> Json:
-    scene = backend.scene()
-    return _shown(_find(scene, id_), scene)
+    view = backend.view()
+    return _shown(find(view.reservations, id_), view)
 
 
 def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
-    wanted, (controller, asked_at, *_) = form(Request), backend.leader()
-    backend.wait(lambda: controller.knows((wanted.source, wanted.target), asked_at), ANSWER_S)
+    wanted, operations = form(Request), backend.leader()
+    backend.wait(lambda: operations.find_hosts((wanted.source, wanted.target)), ANSWER_S)
 
-    controller, now, *_ = backend.leader()
-    made = controller.reserve(wanted, now)  # nothing else runs meanwhile, so none can overbook
-    backend.wait(lambda: controller.carries(made.id), INSTALL_S)
-    scene = backend.scene()
-    shown = _shown(scene.controller.reservations.all.get(made.id, made), scene)
+    operations = backend.leader()
+    made = operations.reserve(wanted)  # nothing else runs meanwhile, so none can overbook
+    backend.wait(lambda: operations.is_installed(made.id), INSTALL_S)
+    view = backend.view()
+    shown = _shown(view.reservations.get(made.id, made), view)
     return jsonify(shown), 201, {"Location": f"/api/v1/reservations/{made.id}"}
 
 
 def release(backend: Backend, id_: str) -> tuple[str, int]:
-    scene = backend.leader()
-    scene.controller.reservations.release(_find(scene, id_).id, scene.now)
-    backend.scene()
+    backend.leader().release(id_)
+    backend.view()
     return "", 204
 
 
-def _find(scene: Scene, id_: str) -> Reservation:
-    if not (found := scene.controller.reservations.all.get(id_)):
-        raise NotFound(f'there is no reservation "{id_[:60]}".')
-    return found
-
-
-def _shown(found: Reservation, scene: Scene) -> Json:
-    paths = zip(("primary", "backup"), paths_of(found, scene.controller.named), strict=True)
+def _shown(found: Reservation, view: View) -> Json:
+    paths = zip(("primary", "backup"), paths_of(found, view.named), strict=True)
     return {
         "id": found.id,
         **found.request.model_dump(),

@@ -27,7 +27,9 @@ def main():
         request = Request(source=source, target=target, protocol="udp", port=next(ports), **how)
         started = time.perf_counter()
         try:
-            made = controller.reserve(request, sim.now)
+            made = controller.reservations.admit(
+                request, controller.monitor.states(sim.now), sim.now
+            )
         except Conflict:
             made = None
         return made, time.perf_counter() - started

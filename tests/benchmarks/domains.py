@@ -17,8 +17,8 @@ from controller_app.availability.scenarios import YEAR_S
 from controller_app.cli.output import print_table
 from controller_app.control.domains.border_routes import tabulate
 from controller_app.control.domains.summary import plan_inner
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.options import Options
-from controller_app.control.te.path_sets import LinkStates
 from controller_app.planning.inputs import PlanningInput
 from controller_app.planning.wording import Table
 from controller_app.routing.domains.aggregate import inside_of

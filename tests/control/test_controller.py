@@ -34,14 +34,14 @@ def test_a_group_that_cannot_be_avoided_leaves_the_pair_unprotected():
 def test_a_flapping_link_is_one_outage_and_changes_nothing_after_its_first_failure():
     sim = Simulation(ring(5))
     sim.run(0.2)
-    before = sim.controller.fabric
+    before = sim.controller.rollout.wanted
     sim.outage("s1-s2", down_s=0.3, then_s=0.3)
     sim.fabrics = sim.fabrics[-1:]
     for _ in range(19):
         sim.outage("s1-s2", down_s=0.3, then_s=0.3)
     assert len(sim.fabrics) == 1
     sim.run(20)
-    assert sim.controller.fabric == before
+    assert sim.controller.rollout.wanted == before
     assert [row["link"] for row in sim.outages()] == ["s1-s2"]
 
 
@@ -83,7 +83,7 @@ def test_a_lost_connection_is_unknown_time_and_a_dead_switch_is_an_outage():
 def test_a_restart_changes_nothing_even_when_switches_return_one_by_one():
     sim = Simulation(LADDER)
     sim.outage("w-a1", down_s=1, then_s=20)
-    before = sim.controller.fabric
+    before = sim.controller.rollout.wanted
     sim.restart(away_s=100, connect=False)
     sim.fabrics = []
     for name in LADDER.switches:
@@ -105,7 +105,7 @@ def test_old_outages_leave_the_window():
     assert len(sim.outages()) == 1
     sim.run(10)
     assert sim.outages() == []
-    assert all(len(spans) == 1 for spans in sim.controller.monitor.timelines.values())
+    assert all(len(spans) == 1 for spans in sim.controller.monitor.history.timelines.values())
 
 
 def test_running_out_of_tags_is_said_and_first_paths_come_first(monkeypatch):

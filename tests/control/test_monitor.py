@@ -111,7 +111,7 @@ def test_switches_that_answer_late_are_not_failed_links():
         sim.run(0.1)
     sim.run(5)
     assert sim.outages() == []
-    assert not sim.controller.fabric.splits
+    assert not sim.controller.rollout.wanted.splits
 
 
 def test_a_port_that_is_not_live_is_a_failure_with_its_own_cause():

@@ -25,8 +25,8 @@ def ways(reservation):
 
 def test_reserved_frames_take_their_own_paths_and_only_the_primary_cranks_back(sim):
     primary, backup = (p["links"] for p in sim.reserve(1, 2, 4, port=5001).json["paths"])
-    tracer = Tracer(tables_of(sim.controller.fabric), sim.cables.values())
-    link_of, cable_of = sim.controller.named.link_of, sim.controller.named.cable_of
+    tracer = Tracer(tables_of(sim.controller.rollout.wanted), sim.cables.values())
+    link_of, cable_of = sim.controller.naming.named.link_of, sim.controller.naming.named.cable_of
     frame = Frame(mac(1), mac(2), fields=UDP_5001)
 
     def reach(path, failed):
@@ -54,14 +54,14 @@ def test_a_refusal_names_the_bottleneck_and_what_would_fit_and_changes_nothing(s
 
 
 def test_a_release_gives_the_room_back_and_takes_the_rules_away(sim):
-    before = tables_of(sim.controller.fabric)
+    before = tables_of(sim.controller.rollout.wanted)
     made = sim.reserve(1, 2, 10, "full")
     assert sim.reserve(1, 2, 1, "none").status_code == 409  # it is for the same traffic
     assert sim.reserve(1, 2, 10, "full", port=1).status_code == 409
     assert sim.api.delete(made.headers["Location"]).status_code == 204
     assert sim.api.delete(made.headers["Location"]).status_code == 404
     sim.converge()
-    assert tables_of(sim.controller.fabric) == before
+    assert tables_of(sim.controller.rollout.wanted) == before
     assert sim.reserve(1, 2, 10, "full", port=1).status_code == 201
 
 
@@ -140,16 +140,16 @@ def test_it_follows_a_host_that_moves():
         sim.run(1)
         (found,) = sim.reservations()
         assert (found["state"], {p["switches"][-1] for p in found["paths"]}) == ("active", {last})
-        tracer = Tracer(tables_of(sim.controller.fabric), sim.cables.values())
+        tracer = Tracer(tables_of(sim.controller.rollout.wanted), sim.cables.values())
         trace = tracer.trace(Frame(mac(1), mac(2)), sim.host_ports["h1"])
         assert [port for port, _ in trace.delivered] == [sim.host_ports[host]]
 
 
 def test_a_restart_keeps_the_rules_and_the_books(sim):
     sim.reserve(1, 2, 10, "full")
-    before = sim.controller.fabric, sim.reservations()
+    before = sim.controller.rollout.wanted, sim.reservations()
     sim.restart(away_s=5)
-    assert (sim.controller.fabric, sim.reservations()) == before
+    assert (sim.controller.rollout.wanted, sim.reservations()) == before
     assert sim.reserve(1, 2, 10, "full", port=1).status_code == 409
 
 

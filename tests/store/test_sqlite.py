@@ -26,7 +26,9 @@ def eventful():
         lambda: sim.outage("w-a1", down_s=1, then_s=11),
         lambda: sim.api.post("/api/v1/drains", json={"name": "c2-e"}),
         lambda: setattr(
-            sim.controller.monitor, "forgotten_risks", {frozenset(sim.cables.values()): sim.now}
+            sim.controller.monitor.history,
+            "forgotten_risks",
+            {frozenset(sim.cables.values()): sim.now},
         ),
         lambda: sim.wires.losses.update({sim.end("w-c1", "w"): 1}),
     ):

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+from controller_app.control.discovery.addresses import Addresses, is_for_the_controller
 from controller_app.control.discovery.frames import source_address
 from controller_app.control.discovery.links import Discovery
 from controller_app.network.wiring import Port
@@ -29,13 +30,16 @@ class Hosts:
         #: The ports that have as many hosts as they may, and have turned one away.
         self.full: set[Port] = set()
         self.limit = limit
+        self.addresses = Addresses()
         self._discovery = discovery
         self._learned_at: dict[str, float] = {}
         self._held: dict[Port, deque[_Held]] = defaultdict(deque)
 
     def receive(self, port: Port, frame: bytes, now: float) -> None:
-        source = source_address(frame)
-        if source is None or len(self._held[port]) >= HELD_FRAMES_PER_PORT:
+        if (source := source_address(frame)) is None:
+            return
+        self.addresses.note(source, frame, now)
+        if len(self._held[port]) >= HELD_FRAMES_PER_PORT:
             return
         # A known host's frame comes here only if its rule is missing. Put back, it would return.
         if self.ports.get(source) != port or now - self._learned_at.get(source, 0.0) < HOLD_S:
@@ -68,7 +72,7 @@ class Hosts:
                 else:
                     counts[port] += not known and self._learn(held, port)
                     self._held[port].append(held)
-        return released
+        return [(port, frame) for port, frame in released if not is_for_the_controller(frame)]
 
     def _left(self, held: _Held, port: Port) -> bool:
         """Whether the host has been heard on another port since it sent this frame."""

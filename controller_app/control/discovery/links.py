@@ -6,7 +6,7 @@ nothing is learned from it. A round counts only once the switch has answered an 
 after the probe, so a busy switch or controller makes discovery slower, and never wrong.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -69,6 +69,8 @@ class Discovery:
         self.connected: set[int] = set()
         #: The connected switches that have confirmed their rules, and so can hear probes.
         self.ready: set[int] = set()
+        #: Those that for now get no new paths, since they do not answer or have refused a rule.
+        self.set_aside: Set[int] = frozenset()
         self._ports: dict[Port, _Probing] = {}
         self._declared: set[Port] = set()
         self._echoed_at: dict[int, float] = {}
@@ -78,6 +80,11 @@ class Discovery:
     def busy(self) -> bool:
         """Whether more links or host ports may be about to appear."""
         return not all(p.decided for port, p in self._ports.items() if port.dpid in self.ready)
+
+    @property
+    def newcomers(self) -> set[int]:
+        """The switches that are about to get their first rules."""
+        return self.connected - self.ready - self.set_aside
 
     @property
     def switches_addresses(self) -> set[str]:

@@ -3,9 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
+from controller_app.control.discovery.links import Discovery
 from controller_app.network.topology import Link, Switch, Topology, numbered
-from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.network.wiring import Cable, Hop, Part, Port
 from controller_app.pipeline.domains.intent import Neighbour
 from controller_app.pipeline.fabric import TaggedPathSet
 from controller_app.routing.paths import Path, PathSet
@@ -51,6 +53,15 @@ class NamedTopology:
         }
         self._link_of_hop = {hop: links[hop.cable] for hop in self._hops.values()}
 
+    def name_of_part(self, part: Part) -> str:
+        """What is gone keeps its history and its drain, under the name of its ports or its dpid."""
+        if isinstance(part, int):
+            return self.name_of.get(part, f"{part:016x}")
+        return self.link_of.get(part) or str(part)
+
+    def links_of_part(self, part: Part) -> set[str]:
+        return {k for c, k in self.link_of.items() if part in (c, c.low.dpid, c.high.dpid)}
+
     def hops(self, path: Path) -> tuple[Hop, ...]:
         return tuple(self._hops[step] for step in zip(path.links, path.switches, strict=False))
 
@@ -72,6 +83,42 @@ class NamedTopology:
             for part in path_set or ((), ())
         )
         return PathSet(working, backups) if working else PathSet(backups[:1], backups[1:])
+
+
+class _Found(NamedTuple):
+    bridges: Mapping[int, str]
+    cables: frozenset[Cable]
+    neighbours: Mapping[Port, Neighbour]
+
+
+class Naming:
+    """Keeps a named topology of what discovery has found. It is one object until that changes."""
+
+    def __init__(self, discovery: Discovery, file: Topology | None, domain: str | None) -> None:
+        self._discovery, self._file, self._domain = discovery, file, domain
+        self._found: _Found | None = None
+
+    def reconfigure(self, file: Topology | None) -> None:
+        self._file, self._found = file, None
+
+    @property
+    def named(self) -> NamedTopology:
+        discovery = self._discovery
+        found = _Found(discovery.bridges, discovery.cables, discovery.neighbours)
+        if found != self._found:
+            self._found = found._replace(bridges=dict(found.bridges))
+            self._named = NamedTopology(*found[:2], self._file, self._domain, found.neighbours)
+        return self._named
+
+    @property
+    def capacities_mbps(self) -> dict[str, float | None]:
+        """From the topology, else from the slower port."""
+        links, speeds = self.named.topology.links, self._discovery.speeds_mbps
+        return {
+            link: links[link].capacity_mbps
+            or min(filter(None, map(speeds.get, cable)), default=None)
+            for cable, link in self.named.link_of.items()
+        }
 
 
 def _name_switches(bridges: Mapping[int, str], file: Topology) -> dict[int, str]:

@@ -92,10 +92,6 @@ class BorderRoutes:
     def computed(self) -> Computed:
         return Computed(self._tables.result, self._rescues.result, self.up_to_date)
 
-    def is_whole(self, route: BorderRoute) -> bool:
-        links, down = self.world.topology.links, self.world.down
-        return all(link in links and link not in down for link in links_of(route))
-
     def plan(
         self, world: Aggregate, led: Collection[str], settings: Settings, now: float
     ) -> list[Work]:
@@ -114,7 +110,9 @@ class BorderRoutes:
             key
             for key, (routes, _) in (self._tables.result or {}).items()
             if routes
-            and not any(self.is_whole(r) and (r in carried or self._is_led(r)) for r in routes)
+            and not any(
+                is_whole(r, self.world) and (r in carried or self._is_led(r)) for r in routes
+            )
         ]
         if self._stranded and self._tables.up_to_date:
             left = (k for k in topology.links.values() if topology.domains_of(k) <= {*led})
@@ -140,14 +138,18 @@ class BorderRoutes:
             self.waiting |= any(map(self._is_led, missing))
             offered = (*self.in_use.get(key, ()), *wanted) if missing or not wanted else wanted
             ready = dict.fromkeys(filter(is_ready, offered))
-            if routes := sorted(ready, key=lambda route: not self.is_whole(route))[:2]:
+            if routes := sorted(ready, key=lambda route: not is_whole(route, self.world))[:2]:
                 chosen[key] = tuple(routes)
         old, turned_at = self.in_use, self.turned_at
         self.turned_at = {
             key: turned_at.get(key, now)
             for key, routes in chosen.items()
             if (key in turned_at and now - turned_at[key] < LINGER_S and routes == old[key])
-            or (len(routes) == 2 and routes[::-1] == old.get(key) and not self.is_whole(routes[1]))
+            or (
+                len(routes) == 2
+                and routes[::-1] == old.get(key)
+                and not is_whole(routes[1], self.world)
+            )
         }
         left = {*_all_of(self.in_use)} - {*_all_of(chosen)}
         lingering = {route: at for route, at in self._left_at.items() if now - at < LINGER_S}
@@ -162,6 +164,10 @@ class BorderRoutes:
         """Whether each domain on the way has a controller to set it up."""
         borders = (self.world.topology.switches.get(border_id(h.enters.dpid)) for h in route.hops)
         return all(border and border.domain in self._led for border in borders)
+
+
+def is_whole(route: BorderRoute, world: Aggregate) -> bool:
+    return all(link in world.topology.links and link not in world.down for link in links_of(route))
 
 
 def _impassable(world: Aggregate) -> set[str]:

@@ -10,19 +10,19 @@ from controller_app.availability.ahw import History
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.domains.adverts import Advert, Directory
-from controller_app.control.domains.border_routes import BorderRoutes, Computed
+from controller_app.control.domains.border_routes import BorderRoutes, Computed, Key, Routes, Row
 from controller_app.control.domains.signalling import Signalling, SignallingInput
 from controller_app.control.domains.summary import InnerPlan, plan_inner
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.state.options import Options
-from controller_app.control.te.path_sets import LinkStates
 from controller_app.control.te.replan import Plan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSegment
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
-from controller_app.routing.domains.aggregate import border_links, federated
+from controller_app.routing.domains.aggregate import Aggregate, border_links, federated
 from controller_app.routing.settings import Settings
 
 #: Routes that linger, and work that has failed, are looked at this often.
@@ -46,6 +46,18 @@ class DomainInput(NamedTuple):
     confirmed: Fabric | None
     #: Whether more switches or links may be about to appear.
     discovering: bool = False
+
+
+class DomainView(NamedTuple):
+    """What a domain knows of all domains, and the routes of its own borders."""
+
+    #: Its own comes last.
+    adverts: Mapping[str, Advert]
+    led: frozenset[str]
+    world: Aggregate
+    table: Mapping[Key, Row]
+    in_use: Mapping[Key, Routes]
+    computations: int
 
 
 class _InnerInputs(NamedTuple):
@@ -136,6 +148,11 @@ class Domain:
             self._looked_at = now
             work += self._follow(given, self._inner.result, now)
         return work
+
+    def view(self) -> DomainView:
+        routes = self.border_routes
+        known = self.adverts, self.directory.led, routes.world
+        return DomainView(*known, routes.table or {}, routes.in_use, routes.computations)
 
     def departed(self) -> set[str]:
         """Our hosts that have since been seen in another domain."""

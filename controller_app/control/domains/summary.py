@@ -11,7 +11,7 @@ from controller_app.availability.incidents import examine
 from controller_app.availability.scenarios import RiskModel
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.domains.adverts import Summary, border_id
-from controller_app.control.te.path_sets import LinkStates
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.te.tag_pool import Hops
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.pipeline.fabric import DpidPair

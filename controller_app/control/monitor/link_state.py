@@ -1,48 +1,102 @@
 """Each link's state, from its ports, its probes and its counters, and the AHW that records it."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.discovery.links import Discovery
+from controller_app.control.discovery.named_topology import NamedTopology, Naming
+from controller_app.control.monitor.history import LinkHistory
 from controller_app.control.monitor.liveness import LivenessCheck
 from controller_app.control.monitor.loss import LossCheck
 from controller_app.control.monitor.measurements import Counters, Measurements
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.network.wiring import Cable, Hop
+from controller_app.network.wiring import Cable, Hop, Part
 
 log = logging.getLogger(__name__)
 
 
+class LinkStates(NamedTuple):
+    """All that a plan depends on, but for the history."""
+
+    named: NamedTopology
+    edges: frozenset[int]
+    stable: set[str]
+    recovering: set[str]
+    down: set[str]
+    #: Those of the last two that an operator has drained.
+    drained: set[str]
+
+    def inside(self) -> "LinkStates":
+        """Without the links to other domains, which none of the domain's own paths may take."""
+        if not (outward := self.named.border_links):
+            return self
+        return LinkStates(self.named, self.edges, *(links - outward for links in self[2:]))
+
+    def calls_for_the_same(self, other: "LinkStates") -> bool:
+        """A flapping link moves between `recovering` and `down`, and that changes no plan."""
+        return (self.named, self.edges, self.stable) == (other.named, other.edges, other.stable)
+
+    def is_a_loss_since(self, other: "LinkStates | None") -> bool:
+        """Whether links have gone, and nothing else has changed."""
+        if other is None or (self.named, self.edges) != (other.named, other.edges):
+            return False
+        return self.stable < other.stable
+
+
 class Monitor:
+    """Judges each link, and writes the verdict into its history."""
+
     def __init__(
-        self,
-        options: Options,
-        discovery: Discovery,
-        snapshot: Snapshot,
-        name_of: Callable[[Cable], str],
+        self, options: Options, discovery: Discovery, naming: Naming, snapshot: Snapshot
     ) -> None:
-        self.timelines = dict(snapshot.timelines)
-        self.drains, self.forgotten_risks = snapshot.drains, snapshot.forgotten_risks
-        #: The drained links that are down as well, which their AHWs do not show.
-        self.drained_and_down: set[Cable] = set()
+        self.history = LinkHistory(options, naming, snapshot)
+        self.drains = snapshot.drains
         self.measurements = Measurements()
         self.liveness = LivenessCheck()
         self._loss = LossCheck(options.loss_threshold, options.loss_for_s)
-        self._options, self._discovery, self._name_of = options, discovery, name_of
+        self._discovery, self.naming = discovery, naming
+        #: The drained links that are down as well, which their timelines do not show.
+        self._drained_and_down: set[Cable] = set()
         self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
     def reconfigure(self, options: Options) -> None:
-        self._options = options
+        self.history.options = options
         self._loss.threshold = options.loss_threshold
         self._loss.lasting_s = options.loss_for_s
 
-    def proven(self, cable: Cable) -> bool:
-        """Whether probes have crossed both ways since the link came up."""
-        return all(map(self.liveness.proven, self._discovery.probed(cable)))
+    @property
+    def discovering(self) -> bool:
+        """Whether more switches, links or host ports may be about to come into use."""
+        return bool(self._discovery.newcomers) or self._discovery.busy or self.liveness.busy
+
+    def tick(self, now: float) -> LinkStates:
+        self.record(now)
+        self._report()
+        return self.states(now)
+
+    def states(self, now: float) -> LinkStates:
+        discovery, stable_after_s = self._discovery, self.history.options.stable_after_s
+        edges = frozenset(port.dpid for port in (*discovery.host_ports, *discovery.neighbours))
+        states = LinkStates(self.naming.named, edges, set(), set(), set(), set())
+        for cable, link in states.named.link_of.items():
+            spans = self.history.timelines.get(cable, ())
+            if drained := timeline.state(spans) is State.DRAINED:
+                states.drained.add(link)
+            if timeline.state(spans) is State.DOWN or cable in self._drained_and_down:
+                states.down.add(link)
+            elif self._is_usable(cable):
+                shaky = drained or timeline.recovering(spans, now, stable_after_s)
+                (states.recovering if shaky else states.stable).add(link)
+        return states
+
+    def set_drains(self, drains: frozenset[Part], now: float) -> None:
+        self.drains = drains
+        self.record(now)
 
     def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
         self.liveness.heard(hop, took_s, now)
@@ -58,20 +112,11 @@ class Monitor:
         for sample in self.measurements.note_counters(dpid, counters, asked_at, now):
             self._loss.note(sample, now)
 
-    def tell(self) -> None:
-        """Log the changes. By now the switches have said all that they will about the cause."""
-        for cable, state in self._news:
-            causes = (span.cause for span in reversed(self.timelines.get(cable, ())))
-            cause = next(filter(None, causes), None) if state is State.DOWN else None
-            level, why = (logging.WARNING, f" ({cause.value})") if cause else (logging.INFO, "")
-            log.log(level, "link %s is %s%s", self._name_of(cable), state.value, why)
-        self._news = []
-
     def record(self, now: float) -> None:
         """Bring every link's AHW up to date."""
         discovery, watched = self._discovery, set[Hop]()
-        cables, self.drained_and_down = discovery.cables, set()
-        for cable in cables | self.timelines.keys():
+        cables, self._drained_and_down = discovery.cables, set()
+        for cable in cables | self.history.timelines.keys():
             state, cause = discovery.state(cable) if cable in cables else (State.UNKNOWN, None)
             since = now
             hops = discovery.probed(cable)
@@ -79,9 +124,10 @@ class Monitor:
                 watched.update(hops)
                 state, cause, since = self._beyond_the_ports(hops, now)
             if self.drains and cable in cables and self._is_drained(cable):
-                self.drained_and_down |= {cable} if state is State.DOWN else set()
+                self._drained_and_down |= {cable} if state is State.DOWN else set()
                 state, cause, since = State.DRAINED, None, now
-            self._record(cable, state, cause, since)
+            if self.history.record(cable, state, cause, since):
+                self._news.append((cable, state))
         if watched != self._watched:
             # Measuring needs both ends' counters, and one end may be another domain's.
             self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
@@ -103,12 +149,18 @@ class Monitor:
                 return State.DOWN, Cause.LOSS, since
         return State.UP, None, now
 
-    def _record(self, cable: Cable, state: State, cause: Cause | None, since: float) -> None:
-        old = self.timelines.get(cable, ())
-        new = timeline.record(old, state, since, self._options.stable_after_s, cause)
-        if state is not timeline.state(old):
-            self._news.append((cable, state))
-        if new := timeline.forget_before(new, since - self._options.window_s):
-            self.timelines[cable] = new
-        else:
-            self.timelines.pop(cable, None)
+    def _is_usable(self, cable: Cable) -> bool:
+        """Whether its switches take rules, and probes have crossed both ways since it came up."""
+        sound = self._discovery.set_aside.isdisjoint((cable.low.dpid, cable.high.dpid))
+        return sound and all(map(self.liveness.proven, self._discovery.probed(cable)))
+
+    def _report(self) -> None:
+        """Log the changes. By now the switches have said all that they will about the cause."""
+        for cable, state in self._news:
+            causes = (span.cause for span in reversed(self.history.timelines.get(cable, ())))
+            cause = next(filter(None, causes), None) if state is State.DOWN else None
+            level, why = (logging.WARNING, f" ({cause.value})") if cause else (logging.INFO, "")
+            log.log(
+                level, "link %s is %s%s", self.naming.named.name_of_part(cable), state.value, why
+            )
+        self._news = []

@@ -10,11 +10,13 @@ from dataclasses import replace
 from itertools import cycle, islice
 from random import Random
 
-from controller_app.control.discovery.addresses import Addresses
+from controller_app.control.discovery.hosts import Hosts
+from controller_app.control.discovery.named_topology import Naming
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.reservations.placement import Placement, PlacementInput
 from controller_app.control.reservations.tunnels import Tunnels
 from controller_app.control.state.options import Options
-from controller_app.control.state.reservation import Reservation, reserved_by
+from controller_app.control.state.reservation import Reservation, find, reserved_by
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.errors import Conflict, InputError
@@ -45,7 +47,8 @@ class Reservations:
         remembered: Mapping[str, Reservation],
         path_sets: PathSets,
         pool: TagPool,
-        addresses: Addresses,
+        hosts: Hosts,
+        naming: Naming,
         seed: bytes,
     ) -> None:
         #: This and `reserved` are replaced at each change, and never changed in place.
@@ -53,7 +56,8 @@ class Reservations:
         self.reserved = reserved_by(self.all)
         self._tunnels = Tunnels((found.tunnel for found in self.all.values() if found.tunnel), pool)
         self.placement = Placement(path_sets)
-        self._addresses, self._random = addresses, Random(seed)
+        self._path_sets, self._hosts, self._naming = path_sets, hosts, naming
+        self._random = Random(seed)
         self._by_traffic = {found.traffic: found.id for found in self.all.values() if found.hosts}
         self._meters = {found.meter for found in self.all.values()}
         self._next_meters = cycle(RESERVED_METERS)
@@ -74,13 +78,13 @@ class Reservations:
     def busy(self) -> bool:
         return bool(self._due) or self._room_was_made
 
-    def admit(self, request: Request, given: PlacementInput, now: float) -> Reservation:
+    def admit(self, request: Request, states: LinkStates, now: float) -> Reservation:
         """A request that is refused changes nothing."""
-        self._follow(given)
+        self._follow(states)
         return self._admit(self._new(request), now)
 
     def release(self, id_: str, now: float) -> None:
-        found = self.all[id_]
+        found = find(self.all, id_)
         if found.from_config:
             raise Conflict(f"reservation {id_} is from the configuration. Remove it there.")
         self._remove(found, now)
@@ -97,8 +101,10 @@ class Reservations:
             self._due[found.id] = None
         return bool(doomed)
 
-    def tick(self, given: PlacementInput, now: float) -> None:
-        self._follow(given)
+    def tick(self, states: LinkStates, now: float) -> None:
+        if not (self.all and self._path_sets.answered):
+            return
+        self._follow(states)
         if self._room_was_made and not self._due:
             self._room_was_made = False
             self._due = {id_: None for id_, found in self.all.items() if found.trouble}
@@ -113,7 +119,8 @@ class Reservations:
                 if (searches := searches + 1) == SEARCHES_PER_TICK:
                     break
 
-    def _follow(self, given: PlacementInput) -> None:
+    def _follow(self, states: LinkStates) -> None:
+        given = PlacementInput(states, self._naming.capacities_mbps, dict(self._hosts.ports))
         if self.placement.follow(given, self.all.values()):
             # The newest first: where a link is overbooked, it is they that should move.
             self._due |= {id_: None for id_, found in reversed(self.all.items()) if found.hosts}
@@ -127,7 +134,7 @@ class Reservations:
     def _admit(self, found: Reservation, now: float) -> Reservation:
         request, placement = found.request, self.placement
         addresses = request.source, request.target
-        macs = [self._addresses.host_of(address, now) or "" for address in addresses]
+        macs = [self._hosts.addresses.host_of(address, now) or "" for address in addresses]
         for address, mac in zip(addresses, macs, strict=True):
             if mac not in placement.given.hosts:
                 raise InputError(f"no host with the address {address} is connected.")

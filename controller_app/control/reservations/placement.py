@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation
-from controller_app.control.te.path_sets import LinkStates, PathSets
+from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import Plan
 from controller_app.network.wiring import Port
 from controller_app.routing.bandwidth.accounts import Booking, claims

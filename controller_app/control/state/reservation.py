@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from controller_app.errors import NotFound
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
 
@@ -46,6 +47,12 @@ class Reservation:
         protocol = PROTOCOLS[self.request.protocol] if self.request.protocol else None
         port, kbps = self.request.port, self.request.kbps
         return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.tunnel)
+
+
+def find(reservations: Mapping[str, Reservation], id_: str) -> Reservation:
+    if id_ not in reservations:
+        raise NotFound(f'there is no reservation "{id_[:60]}".')
+    return reservations[id_]
 
 
 def reserved_by(reservations: Mapping[str, Reservation]) -> dict[int, Reserved]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.control.state.reservation import Reservation
-from controller_app.network.wiring import Cable, Port
+from controller_app.network.wiring import Cable, Part, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
 
@@ -24,7 +24,7 @@ class Snapshot:
     #: By id. The fabric's `reserved` follows from these.
     reservations: Mapping[str, Reservation] = field(default_factory=dict)
     #: The links and the switches that an operator has drained.
-    drains: frozenset[Cable | int] = frozenset()
+    drains: frozenset[Part] = frozenset()
     #: Risks that were repaired: links whose failing together before a time is no evidence.
     forgotten_risks: Mapping[frozenset[Cable], float] = field(default_factory=dict)
     #: When this was so. What is open in the timelines had lasted until then.

@@ -5,10 +5,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from math import inf
-from typing import NamedTuple
 
 from controller_app.availability.ahw import History
-from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import RETRY_S
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.replan import Job, Plan
@@ -26,34 +25,6 @@ TAG_REST_S = 30.0
 log = logging.getLogger(__name__)
 
 
-class LinkStates(NamedTuple):
-    """All that a plan depends on, but for the history."""
-
-    named: NamedTopology
-    edges: frozenset[int]
-    stable: set[str]
-    recovering: set[str]
-    down: set[str]
-    #: Those of the last two that an operator has drained.
-    drained: set[str]
-
-    def inside(self) -> "LinkStates":
-        """Without the links to other domains, which none of the domain's own paths may take."""
-        if not (outward := self.named.border_links):
-            return self
-        return LinkStates(self.named, self.edges, *(links - outward for links in self[2:]))
-
-    def calls_for_the_same(self, other: "LinkStates") -> bool:
-        """A flapping link moves between `recovering` and `down`, and that changes no plan."""
-        return (self.named, self.edges, self.stable) == (other.named, other.edges, other.stable)
-
-    def is_a_loss_since(self, other: "LinkStates | None") -> bool:
-        """Whether links have gone, and nothing else has changed."""
-        if other is None or (self.named, self.edges) != (other.named, other.edges):
-            return False
-        return self.stable < other.stable
-
-
 class PathSets:
     def __init__(self, settings: Settings, snapshot: Snapshot) -> None:
         self.by_pair: Mapping[DpidPair, TaggedPathSet] = snapshot.fabric.path_sets
@@ -62,7 +33,7 @@ class PathSets:
         #: The link states that the path sets answer, and the one being planned for.
         self.answered: LinkStates | None = None
         self._asked: LinkStates | None = None
-        self._settings = settings
+        self.settings = settings
         self._resting: deque[tuple[float, TaggedPath]] = deque()
         self._refresh_at = inf
         self._not_before = -inf
@@ -80,7 +51,7 @@ class PathSets:
         return self._tags
 
     def reconfigure(self, settings: Settings) -> None:
-        self._settings, self._withdrawn = settings, True
+        self.settings, self._withdrawn = settings, True
 
     def refresh(self) -> None:
         """The history or the load has changed, so plan all pairs again."""
@@ -116,10 +87,10 @@ class PathSets:
             recovering=states.recovering,
             down=states.down,
             history=history,
-            settings=self._settings,
+            settings=self.settings,
             path_sets=self.by_pair,
             resting=[path for _, path in self._resting],
-            same_settings=self.planned_with == repr(self._settings),
+            same_settings=self.planned_with == repr(self.settings),
             rescue_only=rescue_only,
             broken_only=broken_only,
         )
@@ -132,7 +103,7 @@ class PathSets:
                 plan = replace(plan, downtime_min=downtime_min, problems=problems)
             self._report(plan)
             self._change(plan.changes, now)
-            self.plan, self.planned_with, self.answered = plan, repr(self._settings), self._asked
+            self.plan, self.planned_with, self.answered = plan, repr(self.settings), self._asked
         self._asked = None
 
     def withdraw(

@@ -7,6 +7,7 @@ from math import inf
 from random import Random
 
 from controller_app.availability.timeline import ends_unsettled
+from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
@@ -71,9 +72,9 @@ class Splitter:
                 self._splits[direction[0]][direction[1]] = split
 
     def tick(
-        self, path_sets: Mapping[DpidPair, TaggedPathSet], unstable: set[Port], now: float
+        self, path_sets: Mapping[DpidPair, TaggedPathSet], states: LinkStates, now: float
     ) -> None:
-        """`unstable` has the ends of the links that are down, or were until just now."""
+        unstable = {p for k in states.down | states.recovering for p in states.named.cable_of[k]}
         changes: dict[DpidPair, Slots | None] = {}
         self._unstable_at |= dict.fromkeys(unstable, now)
         if path_sets is not self._path_sets or unstable != self._unstable:

@@ -25,7 +25,7 @@ def test_a_host_is_where_it_last_spoke():
         sim.send(sim.host_ports[host], broadcast_from(mac(1)))
         sim.run(0.05)
     sim.run(1)
-    assert sim.controller.fabric.hosts == {mac(1): sim.host_ports["h2"]}
+    assert sim.controller.rollout.wanted.hosts == {mac(1): sim.host_ports["h2"]}
 
 
 def test_what_no_host_would_send_teaches_nothing():

@@ -32,7 +32,7 @@ def test_an_idle_network_keeps_its_splits_whatever_its_delays():
     sim = Simulation(TRIANGLE)
     sim.delay_s = {"a-b": 0.05}
     sim.run(20)
-    assert not sim.controller.fabric.splits
+    assert not sim.controller.rollout.wanted.splits
 
 
 def test_loss_is_left_behind_and_again_when_the_rates_change():
@@ -67,7 +67,7 @@ def test_on_shared_uplinks_greedy_oscillates_and_mrc_settles(splits, settles):
     for pair in pairs:
         sim.offer(*pair, 410)
     sim.run(40)
-    seen = watch(sim, 15, lambda: (sim.controller.fabric.splits, sim.wires.lost))
+    seen = watch(sim, 15, lambda: (sim.controller.rollout.wanted.splits, sim.wires.lost))
     changes = sum(before[0] != after[0] for before, after in pairwise(seen))
     assert changes == 0 if settles else changes > 5
     assert (max(lost for _, lost in seen) < 0.01) == settles
@@ -77,7 +77,7 @@ def test_a_failed_path_s_share_goes_at_once_and_returns_gradually():
     sim = Simulation(TRIANGLE)
     sim.set_links("a-b", up=False)
     sim.controller.tick(sim.now)  # before any new plan
-    assert set(sim.controller.fabric.splits[1, 2]) == {1}
+    assert set(sim.controller.rollout.wanted.splits[1, 2]) == {1}
     sim.controller.path_sets.give_up(sim.now)
     sim.set_links("a-b", up=True)
 

@@ -8,7 +8,7 @@ from controller_app.formats.outages.writer import iso_time
 KEPT = 1000
 
 
-class Events(logging.Handler):
+class RecentLog(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.INFO)
         #: The newest first.

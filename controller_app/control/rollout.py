@@ -1,0 +1,118 @@
+"""How far the switches have come with what is wanted. The installer talks to this stage alone."""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from controller_app.control.discovery.hosts import Hosts
+from controller_app.control.discovery.links import Discovery
+from controller_app.control.discovery.warm_start import WarmStart
+from controller_app.control.domains.domain import Domain
+from controller_app.control.monitor.link_state import Monitor
+from controller_app.control.reservations.admission import Reservations
+from controller_app.control.te.path_sets import PathSets
+from controller_app.network.wiring import Port
+from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.rules import Tables
+
+
+class RuleCount(NamedTuple):
+    """How many of our rules one switch has."""
+
+    flows: int
+    groups: int
+    #: Those of old paths, which are still to be removed.
+    stale: int
+
+
+@dataclass
+class Rollout:
+    """The wanted fabric, the confirmed one, and the switches that stand between the two."""
+
+    discovery: Discovery
+    hosts: Hosts
+    warm_start: WarmStart
+    monitor: Monitor
+    path_sets: PathSets
+    reservations: Reservations
+    domain: Domain | None
+    #: What the switches are taken to have until they confirm something.
+    remembered: Fabric
+    wanted: Fabric
+    confirmed: Fabric | None = None
+    #: By dpid: the switches that do not answer or that refuse rules, in words.
+    troubles: Mapping[int, str] = field(default_factory=dict)
+    rule_counts: Mapping[int, RuleCount] = field(default_factory=dict)
+
+    def want(self, fabric: Fabric) -> None:
+        """An equal fabric stays the same object, so that the installer has nothing to compare."""
+        if fabric.path_sets is not self.wanted.path_sets or fabric != self.wanted:
+            self.wanted = fabric
+
+    def name_of(self, dpid: int) -> str:
+        return self.monitor.naming.named.name_of_part(dpid)
+
+    def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
+        """A controller that has lost its state takes over from what the switches have."""
+        if not self.path_sets.by_pair:
+            found = self.warm_start.inherit(dpid, tables, now)
+            self.hosts.ports |= found.hosts
+            self.path_sets.let_rest(found.paths, now)
+
+    def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
+        self.confirmed = fabric
+        self.warm_start.inherited = False
+        self.discovery.ready |= dpids & self.discovery.connected
+
+    def rules_counted(self, counts: Mapping[int, RuleCount]) -> None:
+        self.rule_counts = counts
+
+    def switches_judged(self, troubles: Mapping[int, str], set_aside: Set[int]) -> None:
+        self.troubles, self.discovery.set_aside = troubles, set_aside
+
+    def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
+        """Give up the fabric's new paths that need a switch which is not `sound`, if any do."""
+        in_force = self.confirmed or self.remembered
+        of_pairs = self.path_sets.withdraw(fabric.path_sets, in_force.path_sets, sound, now)
+        return self.reservations.withdraw(fabric, in_force, sound, now) or of_pairs
+
+    def may_install(self, now: float) -> bool:
+        """Not while that would tear down paths which are in use."""
+        if self.warm_start.under_way:
+            return False
+        if not self.warm_start.inherited:
+            return True
+        return self.wanted.path_sets is self.path_sets.by_pair and self._planned(now)
+
+    def converged(self, now: float) -> bool:
+        """Whether the switches have confirmed the paths for all that is known."""
+        return not self.troubles and self.settled(now)
+
+    def settled(self, now: float) -> bool:
+        """Like `converged`, but a switch in trouble may be doing without."""
+        if self.warm_start.under_way or self.confirmed is None or self.discovery.newcomers:
+            return False
+        if self.reservations.busy or (self.domain and self.domain.border_routes.waiting):
+            return False
+        known = replace(
+            self.wanted,
+            path_sets=self.path_sets.by_pair,
+            splits=self.confirmed.splits,
+            reserved=self.reservations.reserved,
+        )
+        return known == self.confirmed and self._planned(now)
+
+    def serves(self, host: str, port: Port) -> bool:
+        """Whether the switches can carry this host's frames, and the answers to them."""
+        confirmed, answered = self.confirmed, self.path_sets.answered
+        if not confirmed or not answered or confirmed.hosts.get(host) != port:
+            return False
+        if confirmed.inter_domain.neighbours and port.dpid not in confirmed.inter_domain.gateways:
+            return False
+        return port.dpid in answered.edges and confirmed.path_sets is self.path_sets.by_pair
+
+    def _planned(self, now: float) -> bool:
+        discovering = self.discovery.busy or self.monitor.liveness.busy
+        if discovering or (self.domain and not self.domain.up_to_date):
+            return False
+        return self.path_sets.up_to_date(self.monitor.states(now).inside())

@@ -1,0 +1,74 @@
+"""When to ask the planner for new path sets, what to tell it, and taking its answer."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+from controller_app.control.discovery.links import Discovery
+from controller_app.control.discovery.named_topology import Naming
+from controller_app.control.discovery.warm_start import WarmStart
+from controller_app.control.monitor.link_state import LinkStates, Monitor
+from controller_app.control.state.background_job import Work
+from controller_app.control.te.demand import Demand
+from controller_app.control.te.path_sets import PathSets
+from controller_app.control.te.replan import Plan, replan
+from controller_app.control.te.tag_pool import TagPool
+from controller_app.pipeline.fabric import Fabric
+from controller_app.routing.bandwidth.accounts import Booking, loads_kbps
+
+
+class Replanner:
+    """Has at most one plan under way, and none until the network has had time to appear."""
+
+    def __init__(
+        self,
+        discovery: Discovery,
+        naming: Naming,
+        warm_start: WarmStart,
+        monitor: Monitor,
+        path_sets: PathSets,
+        pool: TagPool,
+    ) -> None:
+        self.demand = Demand(monitor.measurements)
+        #: How many plans were made, and how long they took in all.
+        self.plans, self.planning_s = 0, 0.0
+        self._discovery, self._naming, self._warm_start = discovery, naming, warm_start
+        self._monitor, self._path_sets, self._pool = monitor, path_sets, pool
+
+    def surveys(self, polled: set[int], now: float) -> set[int]:
+        """Those of the switches that are also to be asked what they have sent to each other."""
+        return polled if polled and self._heeds_load and self.demand.survey_due(now) else set()
+
+    def tick(
+        self, states: LinkStates, fabric: Fabric, bookings: Iterable[Booking], now: float
+    ) -> list[Work]:
+        path_sets, named = self._path_sets, states.named
+        first = path_sets.answered is None and not self._warm_start.inherited
+        if self._warm_start.under_way or (first and self._discovery.newcomers):
+            return []
+        if self._heeds_load and self.demand.has_shifted(named, self._naming.capacities_mbps, now):
+            path_sets.refresh()
+        if not path_sets.due(states, lambda: self._monitor.discovering, now):
+            return []
+        job = path_sets.ask(states, self._monitor.history.evidence(now), now)
+        job = replace(job, resting=[*job.resting, *self._pool.paths()])
+        if self._heeds_load:
+            usage = self.demand.usage(named, fabric, loads_kbps(bookings, failed=()))
+            job = replace(job, capacities_mbps=self._naming.capacities_mbps, usage=usage)
+        return [Work("paths", partial(replan, job), partial(self._take, now), job.broken_only)]
+
+    @property
+    def _heeds_load(self) -> bool:
+        return self._path_sets.settings.strategy == "widest"
+
+    def _take(self, asked_at: float, plan: Plan | None, now: float) -> None:
+        if plan is None:
+            self._path_sets.give_up(now)
+            return
+        self.plans += 1
+        self.planning_s += now - asked_at
+        paths = (path for new in plan.changes.values() if new for path in new.paths)
+        if all(map(self._pool.tags.is_free, paths)):
+            self._path_sets.adopt(plan, now)
+        else:  # a reservation has taken one of its tags meanwhile
+            self._path_sets.give_up(now, wait_s=0)

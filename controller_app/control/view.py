@@ -1,0 +1,122 @@
+"""All that the API and the metrics may know of a controller. It changes nothing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from controller_app.availability.ahw import History
+from controller_app.control.controller import Controller
+from controller_app.control.domains.domain import DomainView
+from controller_app.control.monitor.imported_history import matched
+from controller_app.errors import some
+from controller_app.network.wiring import Hop
+from controller_app.routing.bandwidth.accounts import Booking, Way
+
+
+class SwitchFacts(NamedTuple):
+    """What a connected switch can do, and how it has behaved."""
+
+    openflow: str
+    #: Whether its select groups are sure to hash UDP ports too.
+    spreads_udp: bool
+    bundles: bool
+    meters: bool
+    #: The OpenFlow errors that it has sent on this connection.
+    errors: int = 0
+
+
+class Reading(NamedTuple):
+    """What is measured of one direction of a link. None is not known."""
+
+    silent: bool
+    delay_s: float | None = None
+    loss: float | None = None
+    load_mbps: float | None = None
+
+
+class View:
+    """A controller at one moment. On a standby, that is one which holds the leader's snapshot."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        now: float,
+        leading: bool,
+        switches: Mapping[int, SwitchFacts],
+        process_problems: Sequence[str] = (),
+    ) -> None:
+        self.now, self.leading, self.switches = now, leading, switches
+        self._controller, self._process_problems = controller, process_problems
+        rollout, monitor = controller.rollout, controller.monitor
+        self.states = monitor.states(now)
+        self.named = self.states.named
+        self.capacities_mbps = controller.naming.capacities_mbps
+        self.hosts = dict(controller.hosts.ports)
+        self.host_ports = frozenset(controller.discovery.host_ports)
+        self.timelines = dict(monitor.history.timelines)
+        self.drains, self.forgotten_risks = monitor.drains, monitor.history.forgotten_risks
+        self.plan = controller.path_sets.plan
+        self.plans, self.planning_s = controller.replanner.plans, controller.replanner.planning_s
+        self.reservations = controller.reservations.all
+        self.domain_name = controller.domain.name if controller.domain else None
+        #: As the switches have confirmed it, or after a restart, as it is remembered.
+        self.fabric = rollout.confirmed or rollout.wanted
+        self.rule_counts = rollout.rule_counts
+        self.converged = rollout.converged(now)
+        #: Whether the switches have the latest splits too, and so all that can move has moved.
+        self.at_rest = self.converged and rollout.confirmed is rollout.wanted
+
+    @cached_property
+    def history(self) -> History:
+        return self._controller.monitor.history.ahws(self.now)
+
+    @property
+    def addresses(self) -> Iterator[tuple[str, str]]:
+        """Each known IP address, after its host's MAC address."""
+        return self._controller.hosts.addresses.by_host()
+
+    @property
+    def bookings(self) -> list[Booking]:
+        return list(self._controller.reservations.placement.bookings.values())
+
+    @property
+    def domain(self) -> DomainView | None:
+        return self._controller.domain.view() if self._controller.domain else None
+
+    @property
+    def stale_rules(self) -> int:
+        domain = self._controller.domain
+        lingering = domain.border_routes.lingering if domain else 0
+        return sum(count.stale for count in self.rule_counts.values()) + lingering
+
+    def reading(self, hop: Hop) -> Reading:
+        monitor = self._controller.monitor
+        silent = monitor.liveness.silent_since(hop) is not None
+        if not (found := monitor.measurements.of.get(hop)):
+            return Reading(silent)
+        delay_s = found.delay.seconds if found.delay and not silent else None
+        return Reading(silent, delay_s, found.loss, found.loads_mbps[-1])
+
+    def booked_kbps(self, way: Way) -> tuple[int, int]:
+        """For primaries, and for backups."""
+        placement = self._controller.reservations.placement
+        if not placement.bookings:
+            return 0, 0
+        accounts = placement.placer.accounts
+        return accounts.primary_kbps(way), accounts.backup_kbps(way)
+
+    def problems(self) -> Iterator[str]:
+        controller, imported = self._controller, self._controller.options.history
+        yield from (*controller.rollout.troubles.values(), *self._process_problems)
+        yield from self.plan.problems
+        for dpid, number in sorted(controller.hosts.full):
+            yield (
+                f"port {number} of {self.named.name_of[dpid]} has --hosts-per-port "
+                f"({controller.hosts.limit}), and further hosts are ignored"
+            )
+        for state in ("degraded", "waiting"):
+            if ids := [id_ for id_, found in self.reservations.items() if found.state == state]:
+                yield f"reservations are {state}: {some(ids)}. `fatewise reserve` says why"
+        if unknown := sorted(imported.keys() - matched(imported, self.named.topology)):
+            yield f"--history names links that have not been found: {some(unknown)}"
+        yield from controller.domain.problems() if controller.domain else ()

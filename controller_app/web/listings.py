@@ -1,0 +1,114 @@
+"""The status, and the lists of switches, links and hosts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import permutations
+
+from controller_app.availability import timeline
+from controller_app.availability.ahw import Ahw
+from controller_app.availability.timeline import State
+from controller_app.control.view import SwitchFacts, View
+from controller_app.errors import some
+from controller_app.network.wiring import Hop
+from controller_app.routing.bandwidth.accounts import Way
+from controller_app.routing.reports import Json
+
+
+def status(view: View) -> Json:
+    states = view.states
+    return {
+        "role": "leader" if view.leading else "standby",
+        "domain": view.domain_name,
+        "converged": view.converged,
+        "switches": len(view.switches),
+        "links": len(view.named.link_of),
+        "links_down": len(states.down - states.drained),
+        "links_drained": len(states.drained),
+        "hosts": len(view.hosts),
+        "stale_rules": view.stale_rules,
+        "problems": [*view.problems()],
+        "notes": [*_notes(view)],
+    }
+
+
+def _notes(view: View) -> Iterator[str]:
+    """What works less well than it might, because of what the switches offer."""
+    names = view.named.name_of
+    edges = {port.dpid for port in view.host_ports} & names.keys()
+    for feature, without in (
+        ("spreads_udp", "all UDP between two hosts may take one path, without OpenFlow 1.5"),
+        ("meters", "packet-ins and reservations are not limited, without meters"),
+    ):
+        lacking = [
+            names[dpid]
+            for dpid, facts in sorted(view.switches.items())
+            if dpid in edges and not getattr(facts, feature)
+        ]
+        if lacking:
+            yield f"{without} at {some(lacking)}"
+
+
+def switches(view: View) -> Iterator[Json]:
+    named = view.named
+    for dpid, name in named.name_of.items():
+        facts, switch = view.switches.get(dpid), named.topology.switches[name]
+        place = {"position": switch.position, "domain": switch.domain}
+        more = facts._asdict() if facts else dict.fromkeys(SwitchFacts._fields)
+        yield {"name": name, "dpid": dpid, **place, "connected": bool(facts), **more}
+
+
+def links(view: View) -> Iterator[Json]:
+    states = view.states
+    for id_, link in view.named.topology.links.items():
+        ahw, cable = view.history.get(id_, Ahw()), view.named.cable_of[id_]
+        spans = view.timelines.get(cable, ())
+        causes = Counter(span.cause for span in spans if span.cause and span.state is State.DOWN)
+        yield {
+            "id": id_,
+            "ends": link.ends,
+            "ports": link.ports,
+            "state": timeline.state(spans),
+            "cause": spans[-1].cause if id_ in states.down - states.drained else None,
+            "stable": id_ in states.stable,
+            "risks": link.risks,
+            "capacity_mbps": view.capacities_mbps[id_],
+            "availability": ahw.availability,
+            "outages": len(ahw.failed),
+            "outages_by_cause": {cause.value: count for cause, count in causes.items()},
+            "directions": [
+                *map(partial(_direction, view, id_), cable.hops, permutations(link.ends))
+            ],
+        }
+
+
+def _direction(view: View, link: str, hop: Hop, ends: tuple[str, ...]) -> Json:
+    silent, delay_s, loss, load_mbps = view.reading(hop)
+    primary_kbps, backup_kbps = view.booked_kbps(Way(link, ends[0]))
+    return {
+        "source": ends[0],
+        "target": ends[1],
+        "silent": silent,
+        "delay_ms": delay_s and round(1000 * delay_s, 3),
+        "loss": loss and round(loss, 4),
+        "load_mbps": load_mbps and round(load_mbps, 3),
+        "reserved_mbps": primary_kbps / 1000,
+        "backup_mbps": backup_kbps / 1000,
+    }
+
+
+def hosts(view: View) -> Iterator[Json]:
+    names = view.named.name_of
+    addresses = defaultdict(list)
+    for mac, address in view.addresses:
+        addresses[mac].append(address)
+    for mac, port in sorted(view.hosts.items()):
+        if port.dpid in names:
+            place = {"switch": names[port.dpid], "port": port.number}
+            yield {"mac": mac, **place, "addresses": addresses[mac]}
+
+
+#: The routes that give a list under their own name.
+LISTS: dict[str, Callable[[View], Iterator[Json]]] = {
+    listing.__name__: listing for listing in (switches, links, hosts)
+}
