@@ -57,7 +57,7 @@ class Fatewise(App):
 
     @handler.set_ev_cls(_REPLIES, CONNECTED)
     def reply_received(self, event: Any) -> None:
-        if channel := self.switches.channel(event.msg.datapath):
+        if channel := self.switches.switch(event.msg.datapath):
             channel.take_reply(event.msg)
 
     @handler.set_ev_cls(events.EventOFPErrorMsg, CONNECTED)

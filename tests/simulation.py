@@ -1,7 +1,7 @@
 """A controller on imaginary switches, in imaginary time. For speed; the lab tests are the proof."""
 
 import csv
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
 from math import inf
 from random import Random
@@ -12,9 +12,16 @@ from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.measurements import Counters
 from controller_app.control.operations import Operations
 from controller_app.control.state.options import Options
+from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.control.view import SwitchFacts, View
+from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.control.view import View
+from controller_app.daemon.leader import Leader
+from controller_app.daemon.runtime import Runtime
 from controller_app.network.wiring import Cable, Port
+from controller_app.openflow.channel import Answer
+from controller_app.pipeline.difference import AddGroup, SetFlow, after
+from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api
 from controller_app.web.backend import Backend
@@ -70,21 +77,30 @@ class Simulation:
         self.wires = Wires()
         self.answering = True
         self.now = START
-        self.released, self.fabrics = [], []
+        #: By dpid, each switch's rules. They outlast its connections, and the controller.
+        self.tables = defaultdict(Tables)
+        #: The dpids of the switches that refuse new rules.
+        self.refusing = set()
+        self.released, self.fabrics, self.under_way = [], [], []
         self.start(Snapshot(), connect, **options)
 
     def start(self, snapshot, connect=True, **options):
+        """A new controller, in the daemon's own loop."""
         self.controller = Controller(Options(**options), snapshot, self.now, b"key")
-        self.api = create_api(
-            Backend(
-                self._view,
-                lambda: Operations(self.controller, lambda: self.now),
-                self._wait,
-                self.events,
-                lambda: self.token,
-            )
-        ).test_client()
-        self._under_way = []
+        self.switches, self.problems, self._threads = {}, Problems(), []
+        self.under_way.clear()
+        self.planner = lambda call: call()
+        runtime = Runtime(
+            now=lambda: self.now,
+            spawn=self._threads.append,
+            give_way=lambda: None,
+            plan=lambda call: self.planner(call),
+            hurry=lambda: None,
+        )
+        self.leader = Leader(self.controller, self.switches, runtime, self.problems, lambda: None)
+        operations = partial(Operations, self.controller, runtime.now)
+        backend = Backend(self.view, operations, self._wait, self.events, lambda: self.token)
+        self.api = create_api(backend).test_client()
         if connect:
             self.connect(*self.spec.topology.switches)
             self.converge()
@@ -113,9 +129,11 @@ class Simulation:
         for name in names:
             dpid = self.dpid(name)
             ports = {port.number: self._status(port) for port in self.ports if port.dpid == dpid}
+            self.switches[dpid] = Switch(self, dpid)
             self.controller.switch_connected(dpid, name, ports, self.now)
 
     def disconnect(self, name):
+        self.switches.pop(self.dpid(name)).open = False
         self.controller.switch_left(self.dpid(name), self.now)
 
     def set_links(self, *links, up):
@@ -167,56 +185,90 @@ class Simulation:
             self.now += TICK_S
             self._tick()
 
+    def view(self):
+        facts = SwitchFacts("1.5", spreads_udp=True, bundles=True, meters=True)
+        connected = dict.fromkeys(self.switches, facts)
+        return View(self.controller, self.now, True, connected, self.problems.listed(self.now))
+
     def _tick(self):
-        controller = self.controller
-        actions = controller.tick(self.now)
-        self.released += actions.frames
-        self.wires.carry_traffic(controller.rollout.confirmed or controller.rollout.wanted, TICK_S)
-        self._under_way += [partial(self._poll, dpid, self.now) for dpid in actions.polls]
-        self._under_way += [partial(self._count, hop, self.now) for hop in actions.questions]
-        for port in actions.probes:
-            frame = controller.probe(port, self.now)
-            self._under_way.append(partial(self._carry, port, frame, self.now))
-        while self.answering and self._under_way:
-            self._under_way.pop(0)()
-        for work in actions.work:
-            work.done(work.do(), self.now)
-        if controller.rollout.may_install(self.now):
-            controller.rollout.rules_confirmed(
-                controller.rollout.wanted, controller.discovery.connected
-            )
-        if controller.rollout.wanted not in self.fabrics[-1:]:
-            self.fabrics.append(controller.rollout.wanted)
-
-    def _poll(self, dpid, asked_at):
-        counters = {p.number: self.wires.counters(p) for p in self.ports if p.dpid == dpid}
-        self.controller.monitor.note_counters(dpid, asked_at, counters, self.now)
-
-    def _count(self, hop, asked_at):
-        count = self.wires.counters(hop.enters).received
-        self.controller.monitor.liveness.counted(hop, asked_at, count, self.now)
-
-    def _carry(self, port, frame, sent_at):
-        for link, cable in self.cables.items():
-            far = cable.low if port == cable.high else cable.high
-            crossed = port in cable and self.wires.carry_probe(port, far)
-            if crossed and far.dpid in self.controller.discovery.ready:
-                self.controller.frame_received(far, frame, self.now + self.delay_s.get(link, 0))
-        self.controller.echo_answered(port.dpid, sent_at, self.now)
+        rollout = self.controller.rollout
+        self.leader.tick()
+        self.wires.carry_traffic(rollout.confirmed or rollout.wanted, TICK_S)
+        while self.answering and self.under_way:
+            self.under_way.pop(0)()
+        while self._threads:
+            self._threads.pop(0)()
+        if rollout.wanted not in self.fabrics[-1:]:
+            self.fabrics.append(rollout.wanted)
 
     def _wait(self, condition, seconds):
         deadline = self.now + seconds
         while not condition() and self.now < deadline:
             self.run(TICK_S)
 
-    def _view(self):
-        facts = SwitchFacts("1.5", spreads_udp=True, bundles=True, meters=True)
-        connected = dict.fromkeys(self.controller.discovery.connected, facts)
-        return View(self.controller, self.now, True, connected)
-
     def _status(self, port):
         address = mac(0x02 << 40 | port.dpid << 8 | port.number)
         return PortStatus(address, Cause.PORT if port in self.down else None, self.speed_mbps)
+
+
+class Switch:
+    """Stands in for `openflow.switch.Switch`. It takes rules at once, and answers later."""
+
+    has_meters, stalled = True, False
+
+    def __init__(self, sim, dpid):
+        self.dpid, self.open, self.errors = dpid, True, []
+        self._sim = sim
+
+    def send_frame(self, number, frame):
+        self._later(partial(self._carry, Port(self.dpid, number), frame))
+
+    def resubmit(self, number, frame):
+        self._sim.released.append((Port(self.dpid, number), frame))
+
+    def echo(self, then):
+        self._later(then)
+
+    def poll(self, numbers, then):
+        counters = self._sim.wires.counters
+        self._later(lambda: then({n: counters(Port(self.dpid, n)) for n in numbers}))
+
+    def survey(self, then):
+        self._later(lambda: then({}))
+
+    def count_frames(self, number, then):
+        self._later(lambda: then(self._sim.wires.counters(Port(self.dpid, number)).received))
+
+    def count_flows(self, then):
+        then(len(self._sim.tables[self.dpid].flows))
+
+    def list_rules(self):
+        return []
+
+    def rules_unless(self, believed, _):
+        return None if (found := self._sim.tables[self.dpid]) == believed else found
+
+    def apply(self, changes, atomic):
+        adds = any(isinstance(change, AddGroup | SetFlow) for change in changes)
+        if adds and self.dpid in self._sim.refusing:
+            self.errors.append("OFPFMFC_TABLE_FULL(1)")
+        else:
+            self._sim.tables[self.dpid] = after(self._sim.tables[self.dpid], changes)
+        return Answer(None)
+
+    def wait(self, answer):
+        return True
+
+    def _later(self, answer):
+        self._sim.under_way.append(lambda: self.open and answer())
+
+    def _carry(self, port, frame):
+        sim = self._sim
+        for link, cable in sim.cables.items():
+            far = cable.low if port == cable.high else cable.high
+            crossed = port in cable and sim.wires.carry_probe(port, far)
+            if crossed and far.dpid in sim.switches and sim.tables[far.dpid].flows:
+                sim.controller.frame_received(far, frame, sim.now + sim.delay_s.get(link, 0))
 
 
 class Wires:

@@ -15,7 +15,7 @@ from typer import Context, Option
 from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
 from controller_app.cli import options as opt
 from controller_app.control.state.options import Options
-from controller_app.daemon.config import Setup, Surroundings
+from controller_app.daemon.config import Config, Startup
 from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.formats.config import read_config
 from controller_app.formats.outages.options import LogFormat
@@ -33,7 +33,7 @@ def _file(text: str) -> Any:
     return Option(metavar="FILE", help=text, rich_help_panel=_TRUST)
 
 
-def _setup(
+def _config(
     *,
     listen: Annotated[str, Option(metavar="HOST:PORT", help="For switches.")] = DEFAULT_OPENFLOW,
     http: Annotated[str, Option(metavar="HOST:PORT", help="For the API.")] = DEFAULT_HTTP,
@@ -68,9 +68,9 @@ def _setup(
         str | None, opt.of_domains("NAME", "Serve one domain, among those that use --etcd.")
     ] = None,
     transit: Annotated[bool, opt.of_domains("", "Carry traffic between other domains.")] = True,
-) -> Setup:
+) -> Config:
     check_choice("framework", framework, opt.FRAMEWORKS)
-    where = Surroundings(
+    startup = Startup(
         state=state or user_state_path("fatewise"),
         listen=Address.parse(listen, "--listen"),
         http=Address.parse(http, "--http"),
@@ -80,32 +80,32 @@ def _setup(
         etcd_tls=Tls.of("--etcd", etcd_ca, etcd_cert, etcd_key, own_needed=False),
         domain=None if domain is None else _domain_name(domain),
     )
-    if where.state.is_file():
-        raise InputError(f"--state {where.state}: this is a file, and a folder is wanted.")
-    if where.etcd_tls and not where.etcd:
+    if startup.state.is_file():
+        raise InputError(f"--state {startup.state}: this is a file, and a folder is wanted.")
+    if startup.etcd_tls and not startup.etcd:
         raise InputError("--etcd-ca needs --etcd HOST:PORT.")
-    if where.domain and not where.etcd:
+    if startup.domain and not startup.etcd:
         raise InputError(
             "--domain needs --etcd HOST:PORT, through which domains hear of each other."
         )
-    if not (transit or where.domain):
+    if not (transit or startup.domain):
         raise InputError("--no-transit needs --domain NAME.")
     token = read_token(token_file)
-    if not (token or where.http.is_loopback):
+    if not (token or startup.http.is_loopback):
         raise InputError(
-            f"--http {where.http}: beyond loopback the API needs a token. "
+            f"--http {startup.http}: beyond loopback the API needs a token. "
             "Give --token-file, or set FATEWISE_TOKEN."
         )
     network = load_topology(topology) if topology else None
-    if network and network.domains and where.domain not in (None, *network.domains):
-        hint = did_you_mean(where.domain or "", network.domains)
-        raise InputError(f'--domain: no switch of {network.name} is in "{where.domain}".{hint}')
+    if network and network.domains and startup.domain not in (None, *network.domains):
+        hint = did_you_mean(startup.domain or "", network.domains)
+        raise InputError(f'--domain: no switch of {network.name} is in "{startup.domain}".{hint}')
     outages = read_log(history, network, log_format) if history else None
     if outages and outages.window[1] < time.time() - options.window_s:
         logging.warning("%s ends before the --window begins, so it has no effect.", history)
     imported = outages.history(options.stable_after_s) if outages else {}
     given = replace(options, settings=settings, topology=network, history=imported, transit=transit)
-    return Setup(given, where, token)
+    return Config(given, startup, token)
 
 
 def _domain_name(text: str) -> str:
@@ -117,14 +117,14 @@ def _domain_name(text: str) -> str:
     return name
 
 
-_FLAT = opt.with_groups(_setup)
+_FLAT = opt.with_groups(_config)
 _OPTIONS = inspect.signature(_FLAT).parameters
 
 
-def load_setup(config: Path | None, given: Mapping[str, Any]) -> Setup:
+def load_config(file: Path | None, given: Mapping[str, Any]) -> Config:
     """What is `given` on the command line comes before the file, and that before the defaults."""
     kinds = {name: option.annotation for name, option in _OPTIONS.items()}
-    written, reservations = read_config(config, kinds) if config else ({}, ())
+    written, reservations = read_config(file, kinds) if file else ({}, ())
     try:
         found = _FLAT(
             **{name: option.default for name, option in _OPTIONS.items()} | written | {**given}
@@ -132,21 +132,21 @@ def load_setup(config: Path | None, given: Mapping[str, Any]) -> Setup:
     except InputError as error:
         named = str(error).split()[0].lstrip("-").rstrip(":").replace("-", "_")
         raise InputError(
-            f"{config}: {error}" if named in written.keys() - given else str(error)
+            f"{file}: {error}" if named in written.keys() - given else str(error)
         ) from None
     return replace(found, options=replace(found.options, reservations=reservations))
 
 
-def check_config(config: Path) -> dict[str, Any]:
+def check_config(file: Path) -> dict[str, Any]:
     """Reads it as `run` would, with the files that it names, and sums it up."""
-    setup = load_setup(config, given={})
-    for prefix, tls in (("--tls", setup.where.tls), ("--etcd", setup.where.etcd_tls)):
+    setup = load_config(file, given={})
+    for prefix, tls in (("--tls", setup.startup.tls), ("--etcd", setup.startup.etcd_tls)):
         if tls:
             tls.check(prefix)
-    where, topology = setup.where, setup.options.topology
+    startup, topology = setup.startup, setup.options.topology
     return {
         "kind": "configuration",
-        **{name: str(getattr(where, name)) for name in ("listen", "http", "state")},
+        **{name: str(getattr(startup, name)) for name in ("listen", "http", "state")},
         "topology": topology and topology.name,
         "reservations": len(setup.options.reservations),
     }
@@ -164,16 +164,17 @@ def run(
     **values: Any,
 ) -> None:
     """Run the controller. It needs no file: it discovers the network."""
+    file = config
     sources = {name: context.get_parameter_source(name) for name in values}
     given = {name: values[name] for name, how in sources.items() if how and how.name != "DEFAULT"}
-    setup = load_setup(config, given)
+    setup = load_config(file, given)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
     logging.getLogger("controller_app").setLevel(logging.INFO)
 
-    os.environ["FATEWISE_FRAMEWORK"] = setup.where.framework
+    os.environ["FATEWISE_FRAMEWORK"] = setup.startup.framework
     from controller_app.daemon.service import serve
 
-    serve(setup, reload=lambda: load_setup(config, given))
+    serve(setup, reload=lambda: load_config(file, given))
 
 
 _OWN = list(inspect.signature(run).parameters.values())[:-1]

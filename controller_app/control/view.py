@@ -8,21 +8,10 @@ from controller_app.availability.ahw import History
 from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
 from controller_app.control.monitor.imported_history import matched
+from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.wiring import Hop
 from controller_app.routing.bandwidth.accounts import Booking, Way
-
-
-class SwitchFacts(NamedTuple):
-    """What a connected switch can do, and how it has behaved."""
-
-    openflow: str
-    #: Whether its select groups are sure to hash UDP ports too.
-    spreads_udp: bool
-    bundles: bool
-    meters: bool
-    #: The OpenFlow errors that it has sent on this connection.
-    errors: int = 0
 
 
 class Reading(NamedTuple):

@@ -8,7 +8,7 @@ from controller_app.control.state.options import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surroundings:
+class Startup:
     """What only a restart can change. Each field is the option of the same name."""
 
     state: Path
@@ -22,7 +22,7 @@ class Surroundings:
 
 
 @dataclass(frozen=True)
-class Setup:
+class Config:
     options: Options
-    where: Surroundings
+    startup: Startup
     token: str | None

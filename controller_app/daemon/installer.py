@@ -14,18 +14,18 @@ from dataclasses import dataclass
 from math import inf
 
 from controller_app.control.rollout import Rollout, RuleCount
+from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
-from controller_app.openflow import clock
-from controller_app.openflow.channel import Answer, Channel
-from controller_app.openflow.framework import hub
+from controller_app.openflow.channel import Answer
 from controller_app.openflow.installed import InstalledRules
+from controller_app.openflow.switch import Switch
 from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 
 #: How long old rules stay for the packets that are still on their way.
-DRAIN_S = 1.0
+SWEEP_AFTER_S = 1.0
 #: How long until a switch that refused a rule is tried again: at first, and at most.
 RETRY_S, LONGEST_RETRY_S = 5.0, 60.0
 #: Each switch's flows are counted this often.
@@ -45,10 +45,10 @@ class _Refusal:
 
 
 class Installer:
-    def __init__(self, rollout: Rollout, channels: Mapping[int, Channel]) -> None:
+    def __init__(self, rollout: Rollout, switches: Mapping[int, Switch], runtime: Runtime) -> None:
         self._rollout = rollout
-        self._channels = channels
-        self._rules: dict[Channel, InstalledRules] = {}
+        self._switches, self._runtime = switches, runtime
+        self._rules: dict[Switch, InstalledRules] = {}
         self._refusals: dict[int, _Refusal] = {}
         self._read_again_at: dict[InstalledRules, float] = {}
         self._aside: set[int] = set()
@@ -60,8 +60,8 @@ class Installer:
         rollout = self._rollout
         self._read()
         self._judge()
-        unread = any(k.tables is None and not k.channel.stalled for k in self._rules.values())
-        if not rollout.may_install(clock.now()) or (unread and not rollout.confirmed):
+        unread = any(k.tables is None and not k.switch.stalled for k in self._rules.values())
+        if not rollout.may_install(self._runtime.now()) or (unread and not rollout.confirmed):
             return
         behind = any(k.in_service and k.intent is None for k in self._rules.values())
         if (behind or fabric is not rollout.confirmed) and fabric is not self._withdrawn:
@@ -70,41 +70,41 @@ class Installer:
         self._audit()
         rollout.rules_counted(
             {
-                channel.dpid: RuleCount(len(tables.flows), len(tables.groups), len(rules.stale))
-                for channel, rules in self._rules.items()
+                switch.dpid: RuleCount(len(tables.flows), len(tables.groups), len(rules.stale))
+                for switch, rules in self._rules.items()
                 if (tables := rules.tables)
             }
         )
 
     def _read(self) -> None:
-        channels = list(self._channels.values())
-        self._rules = {c: self._rules.get(c) or InstalledRules(c) for c in channels}
-        for channel, rules in self._rules.items():
-            known, now = rules.tables is not None, clock.now()
-            if found := rules.finish_reading():
+        switches = list(self._switches.values())
+        self._rules = {s: self._rules.get(s) or InstalledRules(s) for s in switches}
+        for switch, rules in self._rules.items():
+            known, now = rules.tables is not None, self._runtime.now()
+            if found := rules.finish_reading(now):
                 if known:
                     log.warning(
-                        "mending the rules of switch %s", self._rollout.name_of(channel.dpid)
+                        "mending the rules of switch %s", self._rollout.name_of(switch.dpid)
                     )
-                elif channel.open:
-                    self._rollout.rules_found(channel.dpid, found, now)
-                hub.sleep(0)
+                elif switch.open:
+                    self._rollout.rules_found(switch.dpid, found, now)
+                self._runtime.give_way()
             elif rules.miscounted or not (known or now < self._read_again_at.get(rules, now)):
                 self._read_again_at.pop(rules, None)
                 rules.start_reading()
 
     def _judge(self) -> None:
         """Say which switches are in trouble, and which of those are set aside."""
-        rollout, now = self._rollout, clock.now()
+        rollout, now = self._rollout, self._runtime.now()
         troubles, aside = {}, set()
-        for channel, rules in self._rules.items():
-            dpid, refusal = channel.dpid, self._refusals.get(channel.dpid)
-            if channel.stalled or (refusal and now < refusal.retry_at):
+        for switch, rules in self._rules.items():
+            dpid, refusal = switch.dpid, self._refusals.get(switch.dpid)
+            if switch.stalled or (refusal and now < refusal.retry_at):
                 aside.add(dpid)
             elif refusal and rules.intent and dpid not in self._aside and rollout.settled(now):
                 del self._refusals[dpid]
-            if channel.stalled or dpid in self._refusals:
-                what = "does not answer" if channel.stalled else self._refusals[dpid].text
+            if switch.stalled or dpid in self._refusals:
+                what = "does not answer" if switch.stalled else self._refusals[dpid].text
                 troubles[dpid] = f"switch {self._rollout.name_of(dpid)} {what}"
         for text in {*troubles.values()} - {*rollout.troubles.values()}:
             log.error("%s", text)
@@ -115,9 +115,9 @@ class Installer:
         intents = switch_intents(fabric)
         updates: dict[InstalledRules, Update] = {}
         answers: dict[InstalledRules, Answer] = {}
-        for channel, rules in self._rules.items():
-            if rules.tables and rules.in_service and rules.intent != intents[channel.dpid]:
-                wanted = compile_tables(intents[channel.dpid], channel.has_meters)
+        for switch, rules in self._rules.items():
+            if rules.tables and rules.in_service and rules.intent != intents[switch.dpid]:
+                wanted = compile_tables(intents[switch.dpid], switch.has_meters)
                 updates[rules] = update = difference(rules.tables, wanted)
                 rules.intent = None
                 rules.stale = {change: rules.stale.get(change, inf) for change in update.sweep}
@@ -127,23 +127,23 @@ class Installer:
         for built in (False, True):
             if built:
                 answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
-            late = {k for k, answer in answers.items() if not k.channel.wait(answer)}
+            late = {k for k, answer in answers.items() if not k.switch.wait(answer)}
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
-            sound = {c.dpid for c, k in self._rules.items() if k in updates or k.intent}
-            if self._rollout.withdraw(fabric, sound, clock.now()):
+            sound = {s.dpid for s, k in self._rules.items() if k in updates or k.intent}
+            if self._rollout.withdraw(fabric, sound, self._runtime.now()):
                 self._withdrawn = fabric
                 self._judge()
                 return
-        safe_at = clock.now() + DRAIN_S
+        safe_at = self._runtime.now() + SWEEP_AFTER_S
         for rules in updates:
-            rules.intent = intents[rules.channel.dpid]
+            rules.intent = intents[rules.switch.dpid]
             rules.stale = {change: min(at, safe_at) for change, at in rules.stale.items()}
         self._judge()
-        self._rollout.rules_confirmed(fabric, {c.dpid for c in self._rules if c.open} & sound)
+        self._rollout.rules_confirmed(fabric, {s.dpid for s in self._rules if s.open} & sound)
 
     def _sweep(self) -> None:
-        now, due = clock.now(), {}
+        now, due = self._runtime.now(), {}
         for rules in self._rules.values():
             if rules.in_service and rules.intent:
                 due[rules] = [change for change, safe_at in rules.stale.items() if safe_at <= now]
@@ -153,7 +153,7 @@ class Installer:
         self._note_refusals()
 
     def _audit(self) -> None:
-        now, serving = clock.now(), [k for k in self._rules.values() if k.in_service]
+        now, serving = self._runtime.now(), [k for k in self._rules.values() if k.in_service]
         if now >= self._count_at:
             self._count_at = now + COUNT_S
             for rules in serving:
@@ -173,23 +173,23 @@ class Installer:
                 try:
                     answers[rules] = rules.apply(changes, atomic)
                 except FatewiseError as error:
-                    rules.channel.errors.append(str(error))
-            hub.sleep(0)
+                    rules.switch.errors.append(str(error))
+            self._runtime.give_way()
         return answers
 
     def _note_refusals(self) -> None:
-        for channel, rules in self._rules.items():
-            if channel.errors and rules.tables:
+        for switch, rules in self._rules.items():
+            if switch.errors and rules.tables:
                 self._refused(rules)
 
     def _refused(self, rules: InstalledRules) -> None:
-        channel, now = rules.channel, clock.now()
-        earlier = self._refusals.get(channel.dpid)
+        switch, now = rules.switch, self._runtime.now()
+        earlier = self._refusals.get(switch.dpid)
         if earlier and now < earlier.retry_at:  # even what it had before is too much for it
             self._read_again_at[rules] = earlier.retry_at
         else:
             wait_s = min(2 * earlier.wait_s, LONGEST_RETRY_S) if earlier else RETRY_S
-            text = f"refused a rule: {channel.errors[0]}"
-            self._refusals[channel.dpid] = _Refusal(text, wait_s, now + wait_s)
-        channel.errors.clear()
+            text = f"refused a rule: {switch.errors[0]}"
+            self._refusals[switch.dpid] = _Refusal(text, wait_s, now + wait_s)
+        switch.errors.clear()
         rules.forget()

@@ -1,79 +1,125 @@
-"""A controller's time as the leader: its ticks, its plans and its installer."""
+"""The main loop's one step: tick the controller, store what it has decided, and carry that out."""
 
-from collections.abc import Callable
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import product
+from typing import TypeVar
 
-import eventlet
-
-from controller_app.control.controller import TICK_S, Controller
+from controller_app.control.controller import Controller, TickActions
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.problems import Problems
 from controller_app.daemon.installer import Installer
-from controller_app.daemon.planner_process import PlannerProcess
-from controller_app.daemon.switches import Switches
+from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
-from controller_app.openflow import clock
-from controller_app.openflow.framework import hub
+from controller_app.openflow.switch import Switch
 
 #: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
 PLAN_FIRST_S = 0.3
 
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
+
 
 class Leader:
+    """A controller's time in charge of the switches. A new one begins at each election won."""
+
     def __init__(
         self,
         controller: Controller,
-        generation: int | None,
-        switches: Switches,
-        planner: PlannerProcess,
+        switches: Mapping[int, Switch],
+        runtime: Runtime,
         problems: Problems,
+        save: Callable[[], object],
     ) -> None:
-        self.controller, self._problems = controller, problems
-        self._switches, self._planner = switches, planner
+        """`switches` is by dpid, and changes as they come and go."""
+        self._controller, self._switches, self._runtime = controller, switches, runtime
+        self._problems, self._save = problems, save
+        self._installer = Installer(controller.rollout, switches, runtime)
         self._fabric = controller.rollout.wanted
-        self._ticked, self._planned = hub.Event(), hub.Event()
-        self._over = False
         self._held_until = 0.0
-        switches.hand_to(controller, generation)
-        self._installing = eventlet.spawn(
-            self._install, Installer(controller.rollout, switches.serving)
-        )
+        self._install_due = self._installing = self._failed = self._over = False
 
-    def tick(self, save: Callable[[], object]) -> None:
-        if self._installing.dead:
+    def tick(self) -> None:
+        if self._failed:
             raise FatewiseError("a part of the controller has failed; see above.")
-        actions = self.controller.tick(now := clock.now())
+        actions = self._controller.tick(now := self._runtime.now())
         # A tag is on disk before any switch has it, so that a restart never gives it out twice.
-        save()
+        self._save()
         if any(work.urgent for work in actions.work):
             self._held_until = now + PLAN_FIRST_S
         if now >= self._held_until:
-            self._fabric = self.controller.rollout.wanted
-            self._ticked.set()
-        self._switches.carry_out(actions, now)
+            self._fabric, self._install_due = self._controller.rollout.wanted, True
+        if self._install_due and not self._installing:
+            self._installing = True
+            self._runtime.spawn(self._install)
+        self._measure(actions, now)
+        self._send_frames(actions)
         for work in actions.work:
-            hub.spawn(self._work, work)
-
-    def pause(self) -> None:
-        """Until the next tick. A new plan does not wait for it."""
-        self._planned.wait(TICK_S)
-        self._planned.clear()
+            self._runtime.spawn(partial(self._plan, work))
 
     def end(self) -> None:
         self._over = True
-        self._installing.kill()
 
-    def _work(self, work: Work) -> None:
-        result = self._planner.call(work.do)
-        work.done(result, clock.now())
-        if result is not None:
-            self._problems.clear(work.subject)
-            self._held_until = 0.0 if work.urgent else self._held_until
-            self._planned.set()
-        elif not self._over:
+    def _install(self) -> None:
+        try:
+            while self._install_due and not self._over:
+                self._install_due = False
+                self._installer.step(self._fabric)
+        except Exception:
+            log.exception("the installer has failed")
+            self._failed = True
+        self._installing = False
+
+    def _plan(self, work: Work) -> None:
+        result = self._runtime.plan(work.do)
+        if self._over:
+            return
+        work.done(result, self._runtime.now())
+        if result is None:
             kept = f"the planner failed; the {work.subject} in force stay."
             self._problems.report(work.subject, kept)
+            return
+        self._problems.clear(work.subject)
+        if work.urgent:
+            self._held_until = 0.0
+        self._runtime.hurry()
 
-    def _install(self, installer: Installer) -> None:
-        while self._ticked.wait():
-            self._ticked.clear()
-            installer.step(self._fabric)
+    def _measure(self, actions: TickActions, now: float) -> None:
+        controller, switches, clock = self._controller, self._switches, self._runtime.now
+        link_ports = defaultdict(list)
+        for port in controller.discovery.cable_at if actions.polls else ():
+            link_ports[port.dpid].append(port.number)
+        for dpid in filter(self._answers, actions.polls):
+            note = partial(controller.monitor.note_counters, dpid, now)
+            switches[dpid].poll(link_ports[dpid], self._stamped(note))
+        for dpid in filter(self._answers, actions.surveys):
+            switches[dpid].survey(self._stamped(partial(controller.replanner.demand.note, dpid)))
+        # A probe or question is waited for, so a stalled switch gets those too.
+        for hop in actions.questions:
+            note = partial(controller.monitor.liveness.counted, hop, now)
+            switches[hop.enters.dpid].count_frames(hop.enters.number, self._stamped(note))
+        for port in actions.probes:
+            switches[port.dpid].send_frame(port.number, controller.probe(port, clock()))
+        for dpid in {port.dpid for port in actions.probes}:
+            switches[dpid].echo(partial(self._echoed, dpid, clock()))
+
+    def _send_frames(self, actions: TickActions) -> None:
+        for port, frame in actions.frames:
+            if self._answers(port.dpid):
+                self._switches[port.dpid].resubmit(port.number, frame)
+        for port, frame in product(self._controller.discovery.host_ports, actions.broadcasts):
+            if self._answers(port.dpid):
+                self._switches[port.dpid].send_frame(port.number, frame)
+
+    def _answers(self, dpid: int) -> bool:
+        return dpid in self._switches and not self._switches[dpid].stalled
+
+    def _stamped(self, note: Callable[[T, float], object]) -> Callable[[T], object]:
+        """Passes on an answer, with the time at which it came."""
+        return lambda answer: note(answer, self._runtime.now())
+
+    def _echoed(self, dpid: int, sent_at: float) -> None:
+        self._controller.echo_answered(dpid, sent_at, self._runtime.now())

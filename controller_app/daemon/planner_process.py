@@ -24,12 +24,12 @@ class PlannerProcess:
                 planner_main.send(self._process.stdin, work)
                 result: T = planner_main.receive(self._process.stdout)
         except (OSError, EOFError):
-            self.stop()
+            self.close()
             self._process = self._start()
             return None
         return result
 
-    def stop(self) -> None:
+    def close(self) -> None:
         self._process.kill()
         self._process.wait()
 

@@ -40,7 +40,7 @@ class Channel:
         self.dialect = DIALECTS[datapath.ofproto.OFP_VERSION]
         self.encoder = Encoder(self.dialect)
         self.open = True
-        self.has_bundles = self.has_meters = self.reports_liveness = False
+        self.has_bundles = self.has_meters = False
         #: What the switch has refused since this was last emptied.
         self.errors: list[str] = []
         self.error_count = 0

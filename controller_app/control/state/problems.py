@@ -18,6 +18,9 @@ class Problems:
     def clear(self, who: str) -> None:
         self._problems.pop(who, None)
 
+    def set(self, who: str, text: str | None) -> None:
+        self.report(who, text) if text else self.clear(who)
+
     def listed(self, now: float) -> list[str]:
         self._problems = {who: both for who, both in self._problems.items() if now < both[1]}
         return [text for text, _ in self._problems.values()]

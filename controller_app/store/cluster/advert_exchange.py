@@ -42,6 +42,11 @@ class AdvertExchange:
     def is_present(self) -> bool:
         return self.domain in self.directory.led
 
+    @property
+    def problem(self) -> str | None:
+        key, why = min(self.unreadable.items(), default=(None, None))
+        return key and f"etcd: {PUBLISHED}{key} is ignored: {why}"
+
     def join(self, etcd: Etcd) -> None:
         etcd.claim({PUBLISHED + _SECRET: os.urandom(32).hex()}, lease=0, more={})
 

@@ -54,12 +54,15 @@ class ElectionState:
 class Cluster:
     """A context manager. It takes part from entry to exit, and hands over at once on exit."""
 
+    #: The election before etcd has been heard.
+    UNKNOWN = ElectionState()
+
     def __init__(self, etcd: Etcd, domain: str | None = None) -> None:
         self.problem: str | None = None
         self.exchange = AdvertExchange(domain) if domain else None
         self._etcd = etcd
         self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
-        self._election = ElectionState()
+        self._election = self.UNKNOWN
         self._own, self._published = Mirror(etcd, self._prefix), Mirror(etcd, PUBLISHED)
         #: The advert to publish, and the last that was.
         self._advert: Advert | None = None

@@ -1,0 +1,128 @@
+"""Whether this process leads or stands by, and keeping its controller's state in the stores."""
+
+import logging
+import os
+from typing import TYPE_CHECKING
+
+from controller_app.control.controller import Controller
+from controller_app.control.discovery.warm_start import WARM_START_S
+from controller_app.control.state.options import Options
+from controller_app.control.state.problems import Problems
+from controller_app.control.state.snapshot import Snapshot
+from controller_app.daemon.leader import Leader
+from controller_app.daemon.runtime import Runtime
+from controller_app.daemon.switches import Switches
+from controller_app.errors import FatewiseError
+from controller_app.store.sqlite import Store
+
+if TYPE_CHECKING:  # its libraries are loaded only with --etcd
+    from controller_app.store.cluster.election import Cluster
+
+#: A standby that takes over has its switches already. They need only answer its claim.
+TAKEOVER_WAIT_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Leadership:
+    """Without etcd it always leads. A standby's controller only holds the leader's snapshot."""
+
+    def __init__(
+        self,
+        options: Options,
+        domain: str | None,
+        store: Store,
+        cluster: "Cluster | None",
+        switches: Switches,
+        runtime: Runtime,
+        problems: Problems,
+    ) -> None:
+        self.leader: Leader | None = None
+        self._options, self._domain, self._store, self._cluster = options, domain, store, cluster
+        self._switches, self._runtime, self._problems = switches, runtime, problems
+        self._started_at = runtime.now()
+        self._own = store.remembered  # what this controller itself last knew
+        if cluster:
+            self._election = cluster.UNKNOWN
+            self.controller = self._controller_with(self._own)
+        else:
+            self._lead(self._own, generation=None)
+
+    def tick(self) -> None:
+        if self._cluster:
+            self._follow_election(self._cluster)
+            self._read_adverts(self._cluster)
+        if self.leader:
+            self._switches.look_for_stalls()
+            self.leader.tick()
+            if self._cluster and (domain := self.controller.domain):
+                self._cluster.advertise(domain.advert)
+
+    def reconfigure(self, options: Options) -> None:
+        self._options = options
+        self.controller.reconfigure(options, self._runtime.now())
+
+    def save(self, at_once: bool = False) -> None:
+        if self.leader:
+            snapshot = self.controller.snapshot(self._runtime.now())
+            self._keep(snapshot, at_once)
+            if self._cluster:
+                self._cluster.publish(snapshot, at_once)
+
+    def is_replicated(self, saved_at: float) -> bool:
+        return not (self.leader and self._cluster and self._cluster.behind(saved_at))
+
+    def close(self) -> None:
+        if self.leader:
+            self.leader.end()
+            self.save(at_once=True)
+
+    def _follow_election(self, cluster: "Cluster") -> None:
+        """Lead or stand by, as etcd says. But the switches have the last word."""
+        election = cluster.election()
+        self._problems.set("etcd", cluster.problem)
+        if self.leader and (self._switches.deposed or election.term != self._election.term):
+            log.warning("another controller may lead now: standing by")
+            self.leader.end()
+            self._own, self.leader = self.controller.snapshot(self._runtime.now()).closed(), None
+            self.controller = self._controller_with(self._own)
+            self._switches.hand_to(None, generation=None)
+            cluster.resign(self._election.generation)
+        elif election is not self._election and not self.leader:
+            snapshot = self._own.joined(election.snapshot)
+            if election.leading:
+                log.info("leading, with generation %d", election.generation)
+                self._lead(snapshot.closed(), election.generation)
+            else:
+                self.controller = self._controller_with(snapshot)
+                self._keep(snapshot, at_once=False)
+                if election.generation != self._election.generation:
+                    self._switches.hand_to(None, election.generation)
+            self._election = election
+
+    def _read_adverts(self, cluster: "Cluster") -> None:
+        if cluster.exchange and (domain := self.controller.domain):
+            # Without our own presence, etcd has lost its data. What is left there says nothing.
+            if domain.name in (directory := cluster.exchange.directory).led:
+                domain.directory = directory
+            self._problems.set("adverts", cluster.exchange.problem)
+
+    def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
+        self.controller = self._controller_with(snapshot)
+        self._switches.hand_to(self.controller, generation)
+        serving = self._switches.serving
+        self.leader = Leader(self.controller, serving, self._runtime, self._problems, self.save)
+
+    def _controller_with(self, snapshot: Snapshot) -> Controller:
+        now, exchange = self._runtime.now(), self._cluster and self._cluster.exchange
+        wait_s = max(self._started_at + WARM_START_S - now, TAKEOVER_WAIT_S)
+        key = (exchange and exchange.secret) or os.urandom(32)
+        return Controller(self._options, snapshot, now, key, wait_s, self._domain)
+
+    def _keep(self, snapshot: Snapshot, at_once: bool) -> None:
+        try:
+            self._store.save(snapshot, at_once)
+        except FatewiseError as error:
+            self._problems.report("store", str(error))
+        else:
+            self._problems.clear("store")

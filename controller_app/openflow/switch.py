@@ -1,0 +1,108 @@
+"""The questions that the controller asks a switch, and its answers as plain values."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from controller_app.availability.timeline import Cause
+from controller_app.control.discovery.links import PortStatus
+from controller_app.control.monitor.measurements import Counters
+from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.openflow.channel import Answer, Channel
+from controller_app.openflow.decoder import Decoder, bytes_by_egress, packets_by_port
+from controller_app.openflow.dialect import ANY, TAGGED
+from controller_app.pipeline.crankback import outlet
+from controller_app.pipeline.rules import Table, Tables
+
+
+class Switch(Channel):
+    """A connected switch. Each `then` is called if and when its answer has come."""
+
+    #: Some switches never set the bit. On those that do, it is what fast failover goes by.
+    _reports_liveness = False
+
+    @property
+    def facts(self) -> SwitchFacts:
+        able = bool(self.encoder.selection), self.has_bundles, self.has_meters
+        return SwitchFacts(self.dialect.name, *able, self.error_count)
+
+    def echo(self, then: Callable[[], object]) -> None:
+        self.ask(self.request("Echo"), lambda _: then())
+
+    def list_ports(self, then: Callable[[str, Mapping[int, PortStatus]], object]) -> None:
+        """`then` gets the bridge's name, and its ports by number."""
+        ofp = self.dialect.ofp
+
+        def listed(answer: Answer) -> None:
+            self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in answer.body)
+            ports = {p.port_no: self.status(p) for p in answer.body if p.port_no <= ofp.OFPP_MAX}
+            local = b"".join(port.name for port in answer.body if port.port_no == ofp.OFPP_LOCAL)
+            then("".join(filter(str.isprintable, local.decode(errors="replace"))), ports)
+
+        self.ask(self.request("PortDescStats"), listed)
+
+    def status(self, port: Any) -> PortStatus:
+        ofp = self.dialect.ofp
+        live = port.state & ofp.OFPPS_LIVE
+        self._reports_liveness |= bool(live)
+        fault = None if live or not self._reports_liveness else Cause.LIVENESS
+        # `ip link set down` arrives as an administrative down, and is a failure like any other.
+        if port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN:
+            fault = Cause.PORT
+        places = port, *getattr(port, "properties", ())  # as in OpenFlow 1.3, and as in 1.5
+        speed_kbps = max(getattr(place, "curr_speed", 0) for place in places)
+        return PortStatus(port.hw_addr, fault, speed_kbps / 1000)
+
+    def poll(self, ports: list[int], then: Callable[[Mapping[int, Counters]], object]) -> None:
+        """A request for each link and two more, however many paths there are."""
+        dialect, ids = self.dialect, self.encoder.ids
+        outlets = {
+            port: self.ask(self.request("GroupStats", group_id=ids[outlet(port)]))
+            for port in ports
+            if outlet(port) in ids
+        }
+        tagged = dialect.parser.OFPMatch(vlan_vid=(TAGGED, TAGGED))
+        flows = self.ask(dialect.flows_request(self.datapath, table_id=Table.PORT, match=tagged))
+
+        def answered(last: Answer) -> None:
+            if any(a.error or not a.done.is_set() for a in (*outlets.values(), flows, last)):
+                return
+            offered = {port: a.body[0].packet_count for port, a in outlets.items() if a.body}
+            arrived = packets_by_port(dialect, flows.body)
+            then(
+                {
+                    n: Counters(offered.get(n, 0), arrived[n], found.rx_packets, found.rx_bytes)
+                    for found in last.body
+                    if (n := found.port_no) in arrived
+                }
+            )
+
+        self.ask(self.request("PortStats", 0, ANY), answered)
+
+    def survey(self, then: Callable[[Mapping[int, int]], object]) -> None:
+        """The bytes that this ingress has sent to each egress."""
+        request = self.dialect.flows_request(self.datapath, table_id=Table.ROUTE)
+        self.ask(request, lambda answer: then(bytes_by_egress(self.dialect, answer.body)))
+
+    def count_frames(self, port: int, then: Callable[[int], object]) -> None:
+        request = self.request("PortStats", 0, port)
+        self.ask(request, lambda answer: answer.body and then(answer.body[0].rx_packets))
+
+    def count_flows(self, then: Callable[[int], object]) -> None:
+        request, count = self.dialect.count_request(self.datapath), self.dialect.flow_count
+        self.ask(request, lambda answer: answer.body and then(count(answer.body[0])))
+
+    def list_rules(self) -> list[Answer]:
+        """For `rules_unless`, once all are done."""
+        requests = [self.dialect.flows_request(self.datapath), self.request("GroupDescStats")]
+        requests += [self.dialect.meters_request(self.datapath)] * self.has_meters
+        return [*map(self.ask, requests)]
+
+    def rules_unless(self, believed: Tables | None, listings: list[Answer]) -> Tables | None:
+        """Our rules in the listings, unless they are as believed. Their groups keep their ids."""
+        flows, groups, meters = [*(answer.body for answer in listings), []][:3]
+        decoder = Decoder(self.dialect, self.encoder.selection)
+        found = decoder.tables(flows, groups, meters)
+        if found == believed and decoder.ids == self.encoder.ids:
+            return None
+        self.encoder.adopt(decoder.ids)
+        return found
