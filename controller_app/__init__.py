@@ -9,8 +9,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from controller_app.api import evaluate, plan, risks, whatif
     from controller_app.availability.risks import RiskGroup
+    from controller_app.control.state.events import (
+        EventLinkState,
+        EventPathsChanged,
+        EventRiskLearned,
+    )
     from controller_app.errors import InputError
     from controller_app.formats.outages.options import LogFormat
+    from controller_app.openflow.framework import RyuApp, set_ev_cls
     from controller_app.planning.evaluation import Evaluation, Score
     from controller_app.planning.impact import Impact
     from controller_app.routing.paths import Path
@@ -20,18 +26,23 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Evaluation",
+    "EventLinkState",
+    "EventPathsChanged",
+    "EventRiskLearned",
     "Impact",
     "InputError",
     "LogFormat",
     "PairPlan",
     "Path",
     "RiskGroup",
+    "RyuApp",
     "Score",
     "Settings",
     "SharedRisk",
     "evaluate",
     "plan",
     "risks",
+    "set_ev_cls",
     "whatif",
 ]
 
@@ -39,6 +50,8 @@ _HOMES = {
     "api": ("evaluate", "plan", "risks", "whatif"),
     "formats.outages.options": ("LogFormat",),
     "availability.risks": ("RiskGroup",),
+    "control.state.events": ("EventLinkState", "EventPathsChanged", "EventRiskLearned"),
+    "openflow.framework": ("RyuApp", "set_ev_cls"),
     "errors": ("InputError",),
     "planning.evaluation": ("Evaluation", "Score"),
     "planning.impact": ("Impact",),

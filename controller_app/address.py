@@ -44,7 +44,8 @@ class Address(NamedTuple):
 class Tls(NamedTuple):
     """PEM files: the authority that the other side must be signed by, and this side's own."""
 
-    ca: Path
+    #: Only a launcher's options can leave it out.
+    ca: Path | None
     cert: Path | None
     key: Path | None
 
@@ -63,7 +64,8 @@ class Tls(NamedTuple):
     def load_into(self, context: SSLContext, prefix: str) -> None:
         place = f"{prefix}-ca {self.ca}"
         try:
-            context.load_verify_locations(self.ca)
+            if self.ca:
+                context.load_verify_locations(self.ca)
             place = f"{prefix}-cert {self.cert} with {prefix}-key {self.key}"
             if self.cert:
                 context.load_cert_chain(self.cert, self.key, password="")

@@ -1,65 +1,128 @@
-"""The Ryu app: a thin shell that turns OpenFlow events into calls."""
+"""The Ryu app. A launcher loads it, and it starts the daemon.
 
-from typing import Any
+    FATEWISE_CONFIG=fatewise.yaml ryu-manager controller_app.app
+
+`fatewise run` is such a launcher too, which hands it a configuration.
+"""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
 from weakref import WeakKeyDictionary
 
-from controller_app.daemon.switches import Switches
-from controller_app.network.wiring import Port
-from controller_app.openflow import clock
-from controller_app.openflow.framework import PROTOCOLS, App, events, handler
+from controller_app.cli.config import load_config
+from controller_app.cli.output import exiting_on_error
+from controller_app.control.state.events import Event
+from controller_app.daemon import hosting
+from controller_app.daemon.config import Config, OptionNames
+from controller_app.daemon.service import Service
+from controller_app.openflow.framework import PROTOCOLS, RyuApp, events, handler, hub, set_ev_cls
+from controller_app.openflow.switch import Switch
 
 GREETED, CONNECTED = handler.CONFIG_DISPATCHER, handler.MAIN_DISPATCHER
 GONE = handler.DEAD_DISPATCHER
-
-_LISTINGS = "Desc PortDesc Port Flow FlowDesc Aggregate Group GroupDesc GroupFeatures"
-_REPLIES = [
-    *(events.EventOFPEchoReply, events.EventOFPBarrierReply, events.EventOFPRoleReply),
-    *(events.EventOFPBundleCtrlMsg, events.EventONFBundleCtrlMsg),
-    *(
-        getattr(events, f"EventOFP{listing}StatsReply")
-        for listing in (*_LISTINGS.split(), "MeterConfig", "MeterDesc", "MeterFeatures")
-    ),
-]
+#: How long other apps have to stop. Some never do, such as Ryu's own with --observe-links.
+OTHERS_STOP_S = 3.0
+#: So many events can wait for an observer that is stuck. After that the oldest are dropped.
+MOST_WAITING_EVENTS = 100_000
 
 
-class Fatewise(App):
+class _Reply(NamedTuple):
+    """It goes through the app's own queue, and so keeps its place among the switch's events."""
+
+    switch: Switch
+    message: bytes
+
+
+class Fatewise(RyuApp):
+    """A thin shell: OpenFlow events become calls to the daemon, and its news becomes events."""
+
     OFP_VERSIONS = tuple(PROTOCOLS)
+    _EVENTS = get_args(Event)
 
-    def __init__(self, switches: Switches) -> None:
+    def __init__(
+        self,
+        config: Config | None = None,
+        reload: Callable[[], Config] | None = None,
+        **contexts: Any,
+    ) -> None:
         super().__init__()
-        self.switches = switches
         self._tables: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        self._waiting, self._posted = deque[Event](maxlen=MOST_WAITING_EVENTS), hub.Event()
+        names = OptionNames() if config else hosting.LAUNCHER_OPTIONS
+        with exiting_on_error():
+            config = config or _config_under_launcher()
+            hosting.check_other_apps(config, contexts, names)
+            self._service = Service(config, reload or _config_under_launcher, self._announce, names)
+        self._switches = self._service.switches
+        hosting.take_connections(self._service.serve_switch)
 
-    @handler.set_ev_cls(events.EventOFPSwitchFeatures, GREETED)
+    def start(self) -> Any:
+        super().start()
+        hub.spawn(self._tell_observers)
+        return hub.spawn(self._run, raise_error=True)
+
+    @set_ev_cls(events.EventOFPSwitchFeatures, GREETED)
     def features_received(self, event: Any) -> None:
         self._tables[event.msg.datapath] = event.msg.n_tables
 
-    @handler.set_ev_cls(events.EventOFPStateChange, CONNECTED)
+    @set_ev_cls(events.EventOFPStateChange, CONNECTED)
     def switch_connected(self, event: Any) -> None:
-        self.switches.arrive(event.datapath, self._tables[event.datapath])
+        switch = self._switches.arrive(event.datapath, self._tables[event.datapath])
+        event.datapath.socket.divert = partial(self._divert, switch)
 
-    @handler.set_ev_cls(events.EventOFPStateChange, GONE)
+    @set_ev_cls(events.EventOFPStateChange, GONE)
     def switch_left(self, event: Any) -> None:
-        self.switches.leave(event.datapath)
+        self._switches.leave(event.datapath)
 
-    @handler.set_ev_cls(events.EventOFPPortStatus, CONNECTED)
+    @set_ev_cls(events.EventOFPPortStatus, CONNECTED)
     def port_changed(self, event: Any) -> None:
         message = event.msg
         removed = message.reason == message.datapath.ofproto.OFPPR_DELETE
-        self.switches.port_changed(message.datapath, message.desc, removed)
+        self._switches.port_changed(message.datapath, message.desc, removed)
 
-    @handler.set_ev_cls(events.EventOFPPacketIn, CONNECTED)
+    @set_ev_cls(events.EventOFPPacketIn, CONNECTED)
     def frame_received(self, event: Any) -> None:
         message = event.msg
-        if controller := self.switches.controller_of(message.datapath):
-            port = Port(message.datapath.id, message.match["in_port"])
-            controller.frame_received(port, bytes(message.data), clock.now())
+        in_port, frame = message.match["in_port"], bytes(message.data)
+        self._switches.frame_received(message.datapath, in_port, message.cookie, frame)
 
-    @handler.set_ev_cls(_REPLIES, CONNECTED)
-    def reply_received(self, event: Any) -> None:
-        if channel := self.switches.switch(event.msg.datapath):
-            channel.take_reply(event.msg)
+    @handler.set_ev_handler(_Reply)
+    def reply_received(self, event: _Reply) -> None:
+        event.switch.take_reply(event.message)
 
-    @handler.set_ev_cls(events.EventOFPErrorMsg, CONNECTED)
-    def error_received(self, event: Any) -> None:
-        self.switches.error_received(event.msg)
+    def _divert(self, switch: Switch, message: bytes) -> bool:
+        if ours := switch.is_ours(message):
+            self.send_event(self.name, _Reply(switch, message))
+        return ours
+
+    def _run(self) -> None:
+        """It ends the process, since a launcher would go on waiting for its other apps."""
+        try:
+            with exiting_on_error():
+                self._service.run()
+            sys.exit(0)
+        except SystemExit as end:
+            hub.spawn_after(OTHERS_STOP_S, os._exit, end.code)
+            raise
+
+    def _announce(self, news: Iterable[Event]) -> None:
+        if any(self.observers.values()):
+            self._waiting += news
+            self._posted.set()
+
+    def _tell_observers(self) -> None:
+        """From a thread of its own, since sending blocks while an observer's queue is full."""
+        while self._posted.wait():
+            self._posted.clear()
+            while self._waiting:
+                self.send_event_to_observers(self._waiting.popleft())
+
+
+def _config_under_launcher() -> Config:
+    file = os.environ.get("FATEWISE_CONFIG")
+    return hosting.config_under_launcher(partial(load_config, Path(file) if file else None))

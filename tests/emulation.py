@@ -9,6 +9,7 @@ import struct
 from collections import Counter
 
 from controller_app.network.wiring import Port
+from controller_app.openflow.dialect import COOKIE
 from tests.simulation import broadcast_from, cables_of, host_ports_of, mac
 
 LOCAL, LIVE, LINK_DOWN = 0xFFFFFFFE, 4, 1
@@ -70,7 +71,7 @@ class Switch(asyncio.Protocol):
 
     def packet_in(self, port, frame):
         head = struct.pack(
-            "!IHBB8xHHII4x2x", 2**32 - 1, len(frame), 1, 0, 1, 12, 0x80000004, port[1]
+            "!IHBBQHHII4x2x", 2**32 - 1, len(frame), 1, 0, COOKIE, 1, 12, 0x80000004, port[1]
         )
         self.send(10, head + frame)
 

@@ -81,12 +81,14 @@ class Simulation:
         self.tables = defaultdict(Tables)
         #: The dpids of the switches that refuse new rules.
         self.refusing = set()
-        self.released, self.fabrics, self.under_way = [], [], []
+        self.released, self.fabrics, self.under_way, self.announced = [], [], [], []
         self.start(Snapshot(), connect, **options)
 
     def start(self, snapshot, connect=True, **options):
         """A new controller, in the daemon's own loop."""
-        self.controller = Controller(Options(**options), snapshot, self.now, b"key")
+        self.controller = Controller(
+            Options(**options), snapshot, self.now, b"key", announce=self.announced.extend
+        )
         self.switches, self.problems, self._threads = {}, Problems(), []
         self.under_way.clear()
         self.planner = lambda call: call()
@@ -96,6 +98,7 @@ class Simulation:
             give_way=lambda: None,
             plan=lambda call: self.planner(call),
             hurry=lambda: None,
+            announce=self.announced.extend,
         )
         self.leader = Leader(self.controller, self.switches, runtime, self.problems, lambda: None)
         operations = partial(Operations, self.controller, runtime.now)

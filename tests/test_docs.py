@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from typer import Exit
 
-from controller_app.cli.run import check_config
+from controller_app.cli.config import check_config
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
@@ -86,7 +86,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
     def stop(*_, **__):
         raise Exit
 
-    monkeypatch.setitem(sys.modules, "controller_app.daemon.service", SimpleNamespace(serve=stop))
+    monkeypatch.setitem(sys.modules, "controller_app.daemon.launcher", SimpleNamespace(launch=stop))
     monkeypatch.setattr(isolation, "enter", stop)
     monkeypatch.setattr("mininet_topos.relay.Relay", lambda *_: None)
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")

@@ -1,6 +1,5 @@
 """The commands, and the exit status: 0 done, 1 failed, 2 bad input or usage."""
 
-import gc
 import io
 import logging
 import sys
@@ -11,8 +10,7 @@ from typing import Annotated
 import typer
 
 from controller_app.cli.options import with_groups
-from controller_app.cli.output import tell
-from controller_app.errors import FatewiseError, InputError
+from controller_app.cli.output import exiting_on_error
 
 #: Each module of commands, its heading in the help, and its commands.
 MODULES = {
@@ -29,16 +27,11 @@ MODULES = {
 
 
 def main() -> None:
-    # Plans and rules are many small objects that live long. Scanning them often frees nothing.
-    gc.set_threshold(100_000, 20, 50)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what the locale cannot
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="warning: %(message)s", force=True)
-    try:
+    with exiting_on_error():
         _app(wanted=sys.argv[1:2])(prog_name="fatewise")
-    except FatewiseError as error:
-        tell(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def _app(wanted: list[str]) -> typer.Typer:

@@ -6,7 +6,7 @@ Typer takes a flat list of parameters. Here a command can instead take a whole g
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -19,10 +19,13 @@ from controller_app.formats.outages.options import ROLES, LogFormat
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
 from controller_app.routing.mrc import SPLIT_NAMES
 from controller_app.routing.settings import BACKUP_NAMES, REPAIR_NAMES, STRATEGY_NAMES, Settings
+from controller_app.user_code import source_of
 
 T = TypeVar("T")
 
 FRAMEWORKS = ("os-ken", "ryu")
+USUAL_FRAMEWORK = "os-ken"
+_IMPORTS_RYU = re.compile(r"^\s*(from|import)\s+ryu\b", re.MULTILINE)
 
 _DEFAULT, _USUAL = Settings(), Options()
 _STABLE_AFTER = "Seconds up before a link counts as stable (the threshold L)."
@@ -42,6 +45,10 @@ def _of_links(metavar: str, text: str) -> Any:
 
 def of_domains(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="Domains")
+
+
+def of_apps(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Other apps")
 
 
 def _of_log(metavar: str, text: str) -> Any:
@@ -126,6 +133,12 @@ def as_arguments(options: Options) -> list[str]:
     ]
 
 
+def framework_of(apps: Iterable[str]) -> str:
+    """The one that these apps are written for. None of them is run to find that out."""
+    for_ryu = (app.startswith("ryu.") or _IMPORTS_RYU.search(source_of(app)) for app in apps)
+    return "ryu" if any(for_ryu) else USUAL_FRAMEWORK
+
+
 def _log_format(
     column: Annotated[
         list[str] | None, _of_log("ROLE=HEADING", f"Name a column: {_one_of(ROLES)}.")
@@ -188,7 +201,13 @@ def with_groups(command: Callable[..., T]) -> Callable[..., T]:
 
 History = Annotated[Path | None, Option(metavar="FILE", help="An outage log.")]
 StableAfter = Annotated[float, Option(metavar="S", help=_STABLE_AFTER)]
-Framework = Annotated[str, Option(metavar="NAME", help=f"{_one_of(FRAMEWORKS)}.")]
+Framework = Annotated[
+    str, of_apps("NAME", f"{_one_of(FRAMEWORKS)}. An --app that imports ryu chooses ryu.")
+]
+Apps = Annotated[
+    list[str] | None,
+    of_apps("APP", "A Ryu app to run beside: a module or a file. Can be repeated."),
+]
 Between = Annotated[
     tuple[str, str] | None, Option(metavar="A B", help="Only this pair of switches.")
 ]

@@ -2,10 +2,13 @@
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rich.cells import cell_len
 
+from controller_app.errors import FatewiseError, InputError
 from controller_app.planning.wording import Table, figure
 
 Json = dict[str, Any]
@@ -13,6 +16,15 @@ Json = dict[str, Any]
 
 def tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def exiting_on_error() -> Iterator[None]:
+    try:
+        yield
+    except FatewiseError as error:
+        tell(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def print_json(value: object) -> None:

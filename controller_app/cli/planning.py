@@ -51,7 +51,7 @@ def check(
     from controller_app.planning import summary  # which needs networkx, a slow import
 
     if not topology and is_config(Path(file)):
-        from controller_app.cli.run import check_config
+        from controller_app.cli.config import check_config
 
         found = check_config(Path(file))
         facts = (f"{key}: {value}" for key, value in found.items() if value and key != "kind")

@@ -21,6 +21,7 @@ from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
+from controller_app.control.state.events import Announce, to_nobody
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.path_sets import PathSets
@@ -64,6 +65,7 @@ class Controller:
         key: bytes,
         warm_start_s: float = WARM_START_S,
         domain: str | None = None,
+        announce: Announce = to_nobody,
     ) -> None:
         """`key` signs the probes."""
         snapshot, seed = snapshot.within(domain), key + repr((domain, now)).encode()
@@ -73,8 +75,8 @@ class Controller:
         self.prober = Prober(discovery, naming, key, domain)
         self.hosts = hosts = Hosts(discovery, fabric.hosts, options.hosts_per_port)
         self.warm_start = warm_start = WarmStart(discovery, now, warm_start_s)
-        self.monitor = monitor = Monitor(options, discovery, naming, snapshot)
-        self.path_sets = path_sets = PathSets(options.settings, snapshot)
+        self.monitor = monitor = Monitor(options, discovery, naming, snapshot, announce)
+        self.path_sets = path_sets = PathSets(options.settings, snapshot, announce)
         on_tunnels = (path for found in fabric.reserved.values() for path in found.tunnel.paths)
         pool = TagPool(path_sets, [*on_tunnels, *tags_in_use(fabric.inter_domain)])
         self.replanner = Replanner(discovery, naming, warm_start, monitor, path_sets, pool)
@@ -86,7 +88,7 @@ class Controller:
         self.domain = Domain(domain, fabric.inter_domain, pool, now) if domain else None
         earlier = discovery, hosts, warm_start, monitor, path_sets
         self.inter_domain = InterDomain(self.domain, *earlier)
-        self.rollout = Rollout(*earlier, self.reservations, self.domain, fabric, fabric)
+        self.rollout = Rollout(*earlier, self.reservations, self.domain, announce, fabric, fabric)
 
     def tick(self, now: float) -> TickActions:
         probes = self.discovery.tick(now)

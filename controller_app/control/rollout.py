@@ -1,6 +1,6 @@
 """How far the switches have come with what is wanted. The installer talks to this stage alone."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
+from controller_app.control.state.events import Announce, EventPathsChanged
 from controller_app.control.te.path_sets import PathSets
 from controller_app.network.wiring import Port
 from controller_app.pipeline.fabric import Fabric
@@ -36,6 +37,7 @@ class Rollout:
     path_sets: PathSets
     reservations: Reservations
     domain: Domain | None
+    announce: Announce
     #: What the switches are taken to have until they confirm something.
     remembered: Fabric
     wanted: Fabric
@@ -60,6 +62,7 @@ class Rollout:
             self.path_sets.let_rest(found.paths, now)
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
+        self.announce(self._path_events(self.confirmed or Fabric(), fabric))
         self.confirmed = fabric
         self.warm_start.inherited = False
         self.discovery.ready |= dpids & self.discovery.connected
@@ -110,6 +113,15 @@ class Rollout:
         if confirmed.inter_domain.neighbours and port.dpid not in confirmed.inter_domain.gateways:
             return False
         return port.dpid in answered.edges and confirmed.path_sets is self.path_sets.by_pair
+
+    def _path_events(self, old: Fabric, new: Fabric) -> Iterator[EventPathsChanged]:
+        before, after, named = old.path_sets, new.path_sets, self.monitor.naming.named
+        for pair in () if before is after else sorted({*before, *after}):
+            if before.get(pair) != after.get(pair):
+                (source, target), paths = map(self.name_of, pair), named.path_set(after.get(pair))
+                yield EventPathsChanged(
+                    source=source, target=target, working=paths.working, backups=paths.backups
+                )
 
     def _planned(self, now: float) -> bool:
         discovering = self.discovery.busy or self.monitor.liveness.busy

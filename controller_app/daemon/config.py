@@ -1,7 +1,8 @@
-"""All that `fatewise run` was given. Importing this does not choose a framework yet."""
+"""All that the controller was given. Importing this does not choose a framework yet."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from controller_app.address import Address, Tls
 from controller_app.control.state.options import Options
@@ -14,11 +15,23 @@ class Startup:
     state: Path
     listen: Address
     http: Address
+    apps: tuple[str, ...]
+    app_http: Address
     framework: str
     tls: Tls | None
     etcd: tuple[Address, ...]
     etcd_tls: Tls | None
     domain: str | None
+    #: Under a launcher, which by default listens on OpenFlow's former port too.
+    also_listen: tuple[Address, ...] = ()
+
+
+class OptionNames(NamedTuple):
+    """What the user would change, for an error's advice. It depends on the launcher."""
+
+    listen: str = "--listen"
+    http: str = "--http"
+    app_http: str = "--app-http"
 
 
 @dataclass(frozen=True)

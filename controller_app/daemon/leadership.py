@@ -117,7 +117,9 @@ class Leadership:
         now, exchange = self._runtime.now(), self._cluster and self._cluster.exchange
         wait_s = max(self._started_at + WARM_START_S - now, TAKEOVER_WAIT_S)
         key = (exchange and exchange.secret) or os.urandom(32)
-        return Controller(self._options, snapshot, now, key, wait_s, self._domain)
+        return Controller(
+            self._options, snapshot, now, key, wait_s, self._domain, self._runtime.announce
+        )
 
     def _keep(self, snapshot: Snapshot, at_once: bool) -> None:
         try:

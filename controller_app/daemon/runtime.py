@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from controller_app.control.state.events import Announce
+
 
 class Runtime(NamedTuple):
     """The clock, the green threads and the planner's process."""
@@ -16,3 +18,5 @@ class Runtime(NamedTuple):
     plan: Callable[[Callable[[], Any]], Any]
     #: Asks for the next tick at once.
     hurry: Callable[[], object]
+    #: Tells the other apps.
+    announce: Announce

@@ -15,9 +15,10 @@ import eventlet.wsgi
 from controller_app.address import Address
 from controller_app.control.controller import TICK_S
 from controller_app.control.operations import Operations
+from controller_app.control.state.events import Announce
 from controller_app.control.state.problems import Problems
 from controller_app.control.view import View
-from controller_app.daemon.config import Config
+from controller_app.daemon.config import Config, OptionNames
 from controller_app.daemon.leadership import Leadership
 from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.daemon.runtime import Runtime
@@ -40,12 +41,16 @@ log = logging.getLogger(__name__)
 class Service:
     """Making one takes its ports and its state folder. `run` gives them back when it ends."""
 
-    def __init__(self, config: Config, reload: Callable[[], Config]) -> None:
+    def __init__(
+        self, config: Config, reload: Callable[[], Config], announce: Announce, names: OptionNames
+    ) -> None:
         self._config, self._load_config, startup = config, reload, config.startup
         self._problems, self._log, self._due = Problems(), RecentLog(), hub.Event()
         self._running, self._hung_up = True, False
         self.switches = Switches(self._problems, self._objection)
-        logging.getLogger("controller_app").addHandler(self._log)
+        ours = logging.getLogger("controller_app")
+        ours.addHandler(self._log)
+        ours.setLevel(min(logging.INFO, ours.getEffectiveLevel()))
         self._tls, cluster = startup.tls and tls_context(startup.tls), None
         if startup.etcd:
             from controller_app.store.cluster.election import Cluster
@@ -53,12 +58,15 @@ class Service:
 
             cluster = Cluster(Etcd(startup.etcd, startup.etcd_tls), startup.domain)
         with ExitStack() as stack:
-            self._http = stack.enter_context(closing(_listen(startup.http, "--http")))
-            self._openflow = stack.enter_context(closing(_listen(startup.listen, "--listen")))
+            self._http = stack.enter_context(closing(_listen(startup.http, names.http)))
+            self._openflow = [
+                stack.enter_context(closing(_listen(address, names.listen)))
+                for address in (startup.listen, *startup.also_listen)
+            ]
             store = stack.enter_context(closing(Store(startup.state)))
             log.info(
                 "listening for switches on %s (%s), API on http://%s, state in %s",
-                Address(*self._openflow.getsockname()[:2]),
+                " and ".join(str(Address(*server.getsockname()[:2])) for server in self._openflow),
                 framework.NAME + ", TLS" * bool(self._tls),
                 Address(*self._http.getsockname()[:2]),
                 startup.state,
@@ -66,7 +74,7 @@ class Service:
             cluster = cluster and stack.enter_context(cluster)
             planner = stack.enter_context(closing(PlannerProcess()))
             runtime = Runtime(
-                clock.now, hub.spawn, partial(hub.sleep, 0), planner.call, self._due.set
+                clock.now, hub.spawn, partial(hub.sleep, 0), planner.call, self._due.set, announce
             )
             self._leadership = Leadership(
                 config.options,
@@ -89,7 +97,8 @@ class Service:
             self._view, self._operations, _wait, self._log, lambda: self._config.token
         )
         api = partial(eventlet.wsgi.server, self._http, create_api(backend), log_output=False)
-        threads = [eventlet.spawn(self._accept_switches), eventlet.spawn(api, log=_quiet())]
+        threads = [eventlet.spawn(self._accept_switches, server) for server in self._openflow]
+        threads.append(eventlet.spawn(api, log=_quiet()))
         with self._resources:
             while self._running:
                 if self._hung_up:
@@ -100,6 +109,10 @@ class Service:
                 if any(thread.dead for thread in threads):
                     raise FatewiseError("a part of the controller has failed; see above.")
         log.info("stopped")
+
+    def serve_switch(self, connection: Any, address: Any) -> None:
+        refuse = partial(self.switches.refuse, f"a switch at {address[0]}")
+        serve_switch(connection, address, self._tls, refuse)
 
     def _objection(self, dpid: int) -> str | None:
         domain, file = self._config.startup.domain, self._config.options.topology
@@ -143,16 +156,13 @@ class Service:
         leadership = self._leadership
         return Operations(leadership.controller, clock.now) if leadership.leader else None
 
-    def _accept_switches(self) -> None:
+    def _accept_switches(self, server: Any) -> None:
         while True:
             try:
-                connection, address = self._openflow.accept()
+                hub.spawn(self.serve_switch, *server.accept())
             except OSError as error:
                 log.error("cannot accept a switch: %s", error.strerror)
                 hub.sleep(1)
-            else:
-                refuse = partial(self.switches.refuse, f"a switch at {address[0]}")
-                hub.spawn(serve_switch, connection, address, self._tls, refuse)
 
 
 def _wait(condition: Callable[[], bool], seconds: float) -> None:
@@ -177,17 +187,3 @@ def _quiet() -> logging.Logger:
     logger = logging.getLogger("eventlet.wsgi")
     logger.setLevel(logging.WARNING)
     return logger
-
-
-def serve(config: Config, reload: Callable[[], Config]) -> None:
-    from controller_app.app import Fatewise
-
-    service = Service(config, reload)
-    settings = framework.connections.CONF
-    settings.set_override("echo_request_interval", 2)
-    settings.set_override("maximum_unreplied_echo_requests", 4)
-    settings.set_override("socket_timeout", 10)
-    manager = framework.app_manager.AppManager.get_instance()
-    manager.instantiate(framework.handshake.OFPHandler)
-    manager.instantiate(Fatewise, service.switches).start()
-    service.run()

@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller_app.control.controller import Controller
+from controller_app.control.discovery.frames import is_lldp
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.state.problems import Problems
 from controller_app.network.wiring import Port
 from controller_app.openflow import capabilities, clock
 from controller_app.openflow.channel import Answer
+from controller_app.openflow.dialect import ALL_BITS, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.openflow.framework import hub
 from controller_app.openflow.switch import Switch
 
@@ -24,24 +26,26 @@ class Switches:
         #: By dpid: the switches that were accepted, and those of them that the controller has.
         self.accepted: dict[int, Switch] = {}
         self.serving: dict[int, Switch] = {}
-        #: Whether a switch has said that a later leader has taken it.
-        self.deposed = False
+        self._outdated = False
         self._problems, self._objection = problems, objection
         self._switches: dict[Any, Switch] = {}
         self._generation: int | None = None
         self._checked_at = 0.0
 
-    def switch(self, datapath: Any) -> Switch | None:
-        return self._switches.get(datapath)
+    @property
+    def deposed(self) -> bool:
+        """Whether a switch has said that a later leader has taken it."""
+        return self._outdated or any(switch.fenced for switch in self.serving.values())
 
     def controller_of(self, datapath: Any) -> Controller | None:
         """None for an event of a connection that is refused, replaced, or not ours to act on."""
         switch = self.serving.get(datapath.id)
         return self.controller if switch and switch.datapath is datapath else None
 
-    def arrive(self, datapath: Any, tables: int) -> None:
+    def arrive(self, datapath: Any, tables: int) -> Switch:
         switch = self._switches[datapath] = Switch(datapath)
         hub.spawn(self._examine, switch, tables)
+        return switch
 
     def leave(self, datapath: Any) -> None:
         if controller := self.controller_of(datapath):
@@ -61,7 +65,7 @@ class Switches:
         leaving, self.serving = self.serving.values(), {}
         for switch in leaving:
             self.leave(switch.datapath)
-        self.controller, self._generation, self.deposed = controller, generation, False
+        self.controller, self._generation, self._outdated = controller, generation, False
         for switch in list(self.accepted.values()):
             self._claim(switch)
 
@@ -78,13 +82,11 @@ class Switches:
             status = None if removed else self.serving[datapath.id].status(port)
             controller.port_changed(Port(datapath.id, port.port_no), status, clock.now())
 
-    def error_received(self, error: Any) -> None:
-        ofp = error.datapath.ofproto
-        fenced = (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
-        if (error.type, error.code) == fenced and self.controller_of(error.datapath):
-            self.deposed = True
-        elif switch := self.switch(error.datapath):
-            switch.take_error(error)
+    def frame_received(self, datapath: Any, in_port: int, cookie: int, frame: bytes) -> None:
+        """What another app's rule has sent up is that app's. A probe is signed, and so is ours."""
+        ours = cookie & COOKIE_OWNER_MASK == COOKIE_OWNER or cookie == ALL_BITS or is_lldp(frame)
+        if ours and (controller := self.controller_of(datapath)):
+            controller.frame_received(Port(datapath.id, in_port), frame, clock.now())
 
     def _examine(self, switch: Switch, tables: int) -> None:
         reason = self._objection(switch.dpid) or capabilities.examine(switch, tables)
@@ -113,7 +115,7 @@ class Switches:
             if not error:
                 self._serve(switch, controller)
             elif (error.type, error.code) == (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE):
-                self.deposed = True
+                self._outdated = True
             else:
                 self.refuse(f"switch {switch.dpid:016x}", "it has no roles, which --etcd needs")
                 switch.close()

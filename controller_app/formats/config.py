@@ -35,15 +35,25 @@ def read_config(file: Path, kinds: Mapping[str, Any]) -> tuple[dict[str, Any], t
 def _value(document: Document, key: str, kind: Any) -> object:
     """A file is looked for beside the configuration. A topohub name is no file."""
     adapter = TypeAdapter(kind, config=ConfigDict(coerce_numbers_to_str=True))
+    written = document.data[key]
     try:
-        value = adapter.validate_python(document.data[key])
+        value = adapter.validate_python(
+            [written] if key == "app" and type(written) is str else written
+        )
     except ValidationError as error:
         raise document.invalid(error, within=(key,)) from None
     if isinstance(value, Path):
         return Path(document.source).parent / value.expanduser()
     if key == "topology" and (beside := Path(document.source).parent / value).exists():
         return str(beside)
+    if key == "app":
+        return [_beside(document, name) for name in value]
     return value
+
+
+def _beside(document: Document, name: str) -> str:
+    is_file = name.endswith(".py")
+    return str(Path(document.source).parent / Path(name).expanduser()) if is_file else name
 
 
 def _reservations(document: Document, entries: object) -> tuple[Request, ...]:

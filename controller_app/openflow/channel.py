@@ -1,4 +1,8 @@
-"""One switch's connection. Sending never blocks, and a request can wait for its answer."""
+"""One switch's connection. Sending never blocks, and a request can wait for its answer.
+
+Other apps share the connection. A reply or an error is told from theirs by its transaction id, and
+is taken out of the stream as bytes. So they get none of ours, and we get none of theirs.
+"""
 
 import socket
 import struct
@@ -8,9 +12,10 @@ from itertools import groupby
 from typing import Any
 
 from controller_app.openflow import clock
+from controller_app.openflow.decoder import split_listing
 from controller_app.openflow.dialect import DIALECTS, Body, Message
 from controller_app.openflow.encoder import Encoder
-from controller_app.openflow.framework import hub
+from controller_app.openflow.framework import hub, wire
 from controller_app.pipeline.difference import Change, layer_of
 
 #: A switch is *stalled* if it has owed an answer for this long, while others gave theirs so often.
@@ -21,6 +26,12 @@ STALL_CHECKS = 4
 SLICE = 200
 
 _HEADER = struct.Struct("!BBHI")
+_FLOWS = 1  # the listing that is OFPMP_FLOW in 1.3, and OFPMP_FLOW_DESC in 1.5
+_LISTING = struct.Struct("!HH4x")
+#: The transaction id of all our messages that have no reply, unless it is an error.
+_UNANSWERED = int.from_bytes(b"FATE", "big")
+#: Error, echo, experimenter, listing, barrier, role and bundle. A switch chooses the others' ids.
+_REPLY_TYPES = {1, 3, 4, 19, 21, 25, 33}
 
 
 class Answer:
@@ -44,6 +55,8 @@ class Channel:
         #: What the switch has refused since this was last emptied.
         self.errors: list[str] = []
         self.error_count = 0
+        #: Whether it has refused us as a slave, since a later leader has taken it.
+        self.fenced = False
         self.answered_at = self._owing_since = clock.now()
         self._checks = 0
         self._answers: dict[int, Answer] = {}
@@ -97,22 +110,29 @@ class Channel:
             answer = self._send(list(layer))
         return answer
 
-    def take_reply(self, reply: Message) -> None:
+    def is_ours(self, message: bytes) -> bool:
+        _, kind, _, xid = _HEADER.unpack_from(message)
+        return kind in _REPLY_TYPES and (xid in self._answers or xid == _UNANSWERED)
+
+    def take_reply(self, message: bytes) -> None:
+        ofp, (_, kind, _, xid) = self.dialect.ofp, _HEADER.unpack_from(message)
         self.answered_at = self._owing_since = clock.now()
         self._checks = 0
-        if answer := self._answers.get(reply.xid):
-            body = getattr(reply, "body", [])
-            answer.body += body if isinstance(body, list) else [body]
-            listing = reply.msg_type == self.dialect.ofp.OFPT_MULTIPART_REPLY
-            if not (listing and reply.flags & self.dialect.ofp.OFPMPF_REPLY_MORE):
-                self._finish(reply.xid)
-
-    def take_error(self, error: Message) -> None:
-        if error.xid in self._answers:
-            self._answers[error.xid].error = error
-            self._finish(error.xid)
-        else:
-            self._note_error(error)
+        error = self._parsed(message) if kind == ofp.OFPT_ERROR else None
+        if not (answer := self._answers.get(xid)):
+            if error:
+                self._note_error(error)
+            return
+        if kind == ofp.OFPT_MULTIPART_REPLY:
+            listing, flags = _LISTING.unpack_from(message, _HEADER.size)
+            answer.body += self._entries(listing, message)
+            if flags & ofp.OFPMPF_REPLY_MORE:
+                return
+        del self._answers[xid]
+        answer.error = error
+        answer.done.set()
+        if answer.then:
+            answer.then(answer)
 
     def close(self) -> None:
         self.open = False
@@ -120,16 +140,25 @@ class Channel:
         with suppress(OSError):
             self.datapath.socket.shutdown(socket.SHUT_RDWR)
 
-    def _finish(self, xid: int) -> None:
-        answer = self._answers.pop(xid)
-        answer.done.set()
-        if answer.then:
-            answer.then(answer)
+    def _parsed(self, message: bytes) -> Message:
+        return wire.msg(self.datapath, *_HEADER.unpack_from(message), message)
+
+    def _entries(self, listing: int, message: bytes) -> list[Any]:
+        """Flows and groups stay bytes: while the framework parsed a table, no switch was heard."""
+        ofp, body = self.dialect.ofp, message[_HEADER.size + _LISTING.size :]
+        if listing in (_FLOWS, ofp.OFPMP_GROUP_DESC):
+            return split_listing(body)
+        if listing == ofp.OFPMP_METER_FEATURES:  # Open vSwitch has 1.3's form under 1.5 too
+            return [body]
+        entries = getattr(self._parsed(message), "body", [])
+        return entries if isinstance(entries, list) else [entries]
 
     def _note_error(self, error: Message) -> None:
         ofp = self.dialect.ofp
         self.error_count += 1
-        if error.type == ofp.OFPET_EXPERIMENTER:
+        if (error.type, error.code) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE):
+            self.fenced = True
+        elif error.type == ofp.OFPET_EXPERIMENTER:
             self.errors.append(f"extension error {error.exp_type}")
         else:
             self.errors.append(ofp.ofp_error_code_to_str(error.type, error.code))
@@ -153,7 +182,6 @@ class Channel:
         self._post_all([body], bundled=False)
 
     def _post_all(self, bodies: Iterable[Body], bundled: bool) -> None:
-        """Nothing is awaited for these, so they can all have the transaction id 0."""
         for body in bodies:
             self._outbox += self._framed(
                 self.dialect.bundled(self._framed(body)) if bundled else body
@@ -162,7 +190,9 @@ class Channel:
 
     def _framed(self, body: Body) -> bytes:
         kind, data = body
-        return _HEADER.pack(self.dialect.version, kind, _HEADER.size + len(data), 0) + data
+        return (
+            _HEADER.pack(self.dialect.version, kind, _HEADER.size + len(data), _UNANSWERED) + data
+        )
 
     def _write(self) -> None:
         while self._posted.wait() and self.open:

@@ -3,7 +3,7 @@
 import socket
 import ssl
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from typing import Any
 
@@ -11,6 +11,7 @@ from eventlet.green.ssl import GreenSSLContext
 
 from controller_app.address import Tls
 from controller_app.errors import FatewiseError, InputError
+from controller_app.openflow import framework
 from controller_app.openflow.framework import PROTOCOLS, connections, hub
 
 HANDSHAKE_S = 10.0
@@ -21,9 +22,9 @@ _HELLO, _ERROR, _VERSION_BITMAP = 0, 1, 1
 
 
 def tls_context(tls: Tls) -> Any:
-    """Mutual: a switch needs a certificate from the authority."""
+    """With an authority, a switch needs a certificate from it."""
     context = GreenSSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.verify_mode = ssl.CERT_REQUIRED
+    context.verify_mode = ssl.CERT_REQUIRED if tls.ca else ssl.CERT_NONE
     tls.load_into(context, "--tls")
     return context
 
@@ -35,7 +36,7 @@ def serve_switch(raw: Any, address: Any, tls: Any, refuse: Callable[[str], objec
             raw.settimeout(HANDSHAKE_S)
             connection = Connection(tls.wrap_socket(raw, server_side=True) if tls else raw)
             with closing(connection):
-                connection.greet()
+                connection.greet(_spoken_versions())
                 with closing(connections.Datapath(connection, address)) as datapath:
                     datapath.serve()
         except ssl.SSLError as error:
@@ -59,7 +60,9 @@ class Connection:
 
     def __init__(self, inner: Any) -> None:
         self._inner = inner
-        self._unread = bytearray()
+        #: Is shown each message first, and says whether it has taken it.
+        self.divert: Callable[[bytes], bool] = lambda _: False
+        self._unread, self._message = bytearray(), b""
         self._greeted = False
         self.setsockopt, self.settimeout, self.close = (
             inner.setsockopt,
@@ -67,29 +70,29 @@ class Connection:
             inner.close,
         )
 
-    def greet(self) -> None:
-        self._inner.sendall(_hello(set(PROTOCOLS)))
+    def greet(self, spoken: Sequence[int]) -> None:
+        """The best version comes first. A switch would take the newest that it is told of."""
+        if newest_is_best := spoken[0] == max(spoken):
+            self._inner.sendall(_hello(spoken))
         newest, kind, length, _ = _HEADER.unpack(self._exactly(_HEADER.size))
         if kind != _HELLO or newest > 31:
             raise InputError("it does not speak OpenFlow, or it uses TLS and --tls-ca is not set")
         offered = offered_versions(newest, self._exactly(max(0, length - _HEADER.size)))
-        if not (shared := offered & PROTOCOLS.keys()):
+        agreed = [version for version in spoken if version in offered][:1]
+        if not newest_is_best:
+            self._inner.sendall(_hello(agreed or spoken))
+        if not agreed:
             self._inner.sendall(_HEADER.pack(newest, _ERROR, 12, 0) + bytes(4))  # hello failed
-            names = " and ".join(f"1.{version - 1}" for version in sorted(offered))
-            raise InputError(f"it offers OpenFlow {names}, and needs 1.3 or 1.5")
-        self._unread[:0] = _hello({max(shared)})
+            theirs, ours = " and ".join(names_of(offered)), " or ".join(names_of(spoken))
+            raise InputError(f"it offers OpenFlow {theirs}, and needs {ours}")
+        self._unread[:0] = _hello(agreed)
 
     def recv(self, size: int) -> bytes:
-        if not self._unread:
-            hub.sleep(0)
-            try:
-                self._unread += self._inner.recv(1 << 16)
-            except ssl.SSLError as error:
-                if "timed out" in str(error):
-                    raise TimeoutError from None
-                return b""  # the framework would try again without end
-        data = bytes(self._unread[:size])
-        del self._unread[:size]
+        while not self._message:
+            if not (message := self._next_message()):
+                return b""
+            self._message = b"" if self.divert(message) else message
+        data, self._message = self._message[:size], self._message[size:]
         return data
 
     def sendall(self, data: bytes) -> None:
@@ -101,6 +104,24 @@ class Connection:
         with suppress(OSError, ValueError):
             self._inner.shutdown(socket.SHUT_RDWR)
 
+    def _next_message(self) -> bytes:
+        """Empty once the connection has ended."""
+        unread = self._unread
+        while len(unread) < (length := max(_HEADER.size, int.from_bytes(unread[2:4], "big"))):
+            hub.sleep(0)
+            try:
+                more = self._inner.recv(1 << 16)
+            except ssl.SSLError as error:
+                if "timed out" in str(error):
+                    raise TimeoutError from None
+                more = b""  # the framework would try again without end
+            if not more:
+                return b""
+            unread += more
+        message = bytes(unread[:length])
+        del unread[:length]
+        return message
+
     def _exactly(self, size: int) -> bytes:
         data = b""
         while len(data) < size:
@@ -110,16 +131,31 @@ class Connection:
         return data
 
 
+def _spoken_versions() -> list[int]:
+    """Those that all apps speak, the best first.
+
+    Beside an app that talks to switches, that is 1.3. Such apps are written for it, whatever they
+    declare: under 1.5, ofctl_rest lists no flows.
+    """
+    shared = set(PROTOCOLS).intersection(framework.versions.ProtocolDesc().supported_ofp_version)
+    observers = framework.app_manager.lookup_service_brick(framework.events.NAME).observers
+    return sorted(shared, reverse=len(set().union(*observers.values())) == 1)
+
+
 def offered_versions(newest: int, elements: bytes) -> set[int]:
-    """Without a list, the lower of the two sides' newest versions is the only one on offer."""
+    """Open vSwitch sends no list if it has every version up to its newest."""
     while len(elements) >= _BITMAP.size:
         kind, length, bits = _BITMAP.unpack_from(elements)
         if kind == _VERSION_BITMAP and bits >> 1:
             return {version for version in range(1, 32) if bits >> version & 1}
         elements = elements[max(8, (length + 7) // 8 * 8) :]
-    return {min(newest, max(PROTOCOLS))}
+    return set(range(1, newest + 1))
 
 
-def _hello(versions: set[int]) -> bytes:
+def names_of(versions: Iterable[int]) -> list[str]:
+    return [f"1.{version - 1}" for version in sorted(versions)]
+
+
+def _hello(versions: Sequence[int]) -> bytes:
     bitmap = _BITMAP.pack(_VERSION_BITMAP, _BITMAP.size, sum(1 << version for version in versions))
     return _HEADER.pack(max(versions), _HELLO, _HEADER.size + _BITMAP.size, 0) + bitmap

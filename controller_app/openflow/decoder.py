@@ -93,6 +93,16 @@ class Decoder:
         return Meter(rate, burst, bool(found.flags & self._dialect.ofp.OFPMF_PKTPS))
 
 
+def split_listing(body: bytes) -> list[bytes]:
+    """Its flows or its groups, each of which starts with its length."""
+    entries, start = [], 0
+    while start < len(body):
+        end = start + max(8, _number(body[start : start + 2]))
+        entries.append(body[start:end])
+        start = end
+    return entries
+
+
 def packets_by_port(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
     """How many tagged frames the flows of the first table have let in at each port."""
     counts = _counts(dialect, flows)

@@ -1,6 +1,11 @@
-"""The one module that knows Ryu from os-ken. `FATEWISE_FRAMEWORK` chooses at import."""
+"""The one module that knows Ryu from os-ken.
+
+A launcher has loaded its framework before any app, and that one is taken. Otherwise
+`FATEWISE_FRAMEWORK` chooses, at import.
+"""
 
 import os
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -8,9 +13,11 @@ import eventlet.wsgi
 
 from controller_app.errors import FatewiseError
 
-NAME = os.environ.get("FATEWISE_FRAMEWORK", "os-ken")
+_PACKAGES = {"os-ken": "os_ken", "ryu": "ryu"}
+_LOADED = [name for name in _PACKAGES if f"{_PACKAGES[name]}.base.app_manager" in sys.modules]
 
-_PACKAGE, _BASE_CLASS = {"os-ken": ("os_ken", "OSKenApp"), "ryu": ("ryu", "RyuApp")}[NAME]
+NAME = _LOADED[0] if _LOADED else os.environ.get("FATEWISE_FRAMEWORK", "os-ken")
+PACKAGE = _PACKAGES[NAME]
 
 # os-ken's default hub misses disconnects and hangs at shutdown.
 os.environ["OSKEN_HUB_TYPE"] = "eventlet"
@@ -21,11 +28,11 @@ vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
 
 def _load(module: str) -> Any:
     try:
-        return import_module(f"{_PACKAGE}.{module}")
+        return import_module(f"{PACKAGE}.{module}")
     except ModuleNotFoundError as error:
         raise FatewiseError(
             f"--framework {NAME} needs the Python package {error.name}, which is not installed. "
-            "For Ryu, run scripts/install-ryu, or follow docs/controller.md."
+            "For Ryu, run scripts/install-ryu, or follow docs/ryu.md."
         ) from None
 
 
@@ -34,9 +41,11 @@ hub = _load("lib.hub")
 events = _load("controller.ofp_event")
 handler = _load("controller.handler")
 connections = _load("controller.controller")
-handshake = _load("controller.ofp_handler")
+wire = _load("ofproto.ofproto_parser")
+versions = _load("ofproto.ofproto_protocol")
 
-App = getattr(app_manager, _BASE_CLASS)
+RyuApp = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp
+set_ev_cls = handler.set_ev_cls
 OPENFLOW_1_3, OPENFLOW_1_5 = 0x04, 0x06
 #: For each version, its constants and its message classes.
 PROTOCOLS = {
@@ -45,31 +54,16 @@ PROTOCOLS = {
 }
 
 
-class Entry(bytes):
-    """One flow or group of a listing, left as it came, for `decoder` to read.
+def _keep_within_its_length(structure: Any) -> None:
+    parse = structure.parser
 
-    Both frameworks read past the end of an OpenFlow 1.5 group, and so lose the whole listing. They
-    also parse a large table in one go, during which no other switch is heard.
-    """
+    def parser(data: bytes, start: int) -> Any:
+        return parse(data[start : start + int.from_bytes(data[start : start + 2], "big")], 0)
 
-    @classmethod
-    def parser(cls, listing: bytes, offset: int) -> "Entry":
-        length = int.from_bytes(listing[offset : offset + 2], "big")
-        return cls(listing[offset : offset + max(length, 8)])
-
-    @property
-    def length(self) -> int:
-        return len(self)
+    structure.parser = staticmethod(parser)
 
 
-class _Body(Entry):
-    """All of a reply. Open vSwitch gives its meters' features in 1.3's form under 1.5 too."""
-
-    @classmethod
-    def parser(cls, listing: bytes, offset: int) -> Entry:
-        return cls(listing[offset:])
-
-
-for _version, _flows in ((OPENFLOW_1_3, "Flow"), (OPENFLOW_1_5, "FlowDesc")):
-    for _reply, _form in ((_flows, Entry), ("GroupDesc", Entry), ("MeterFeatures", _Body)):
-        getattr(PROTOCOLS[_version][1], f"OFP{_reply}StatsReply").cls_stats_body_cls = _form
+# Both frameworks read past the end of an OpenFlow 1.5 group, and may then loop for ever. Another
+# app that lists groups would stop the whole process.
+_keep_within_its_length(PROTOCOLS[OPENFLOW_1_5][1].OFPGroupDescStats)
+_keep_within_its_length(PROTOCOLS[OPENFLOW_1_5][1].OFPBucket)

@@ -5,27 +5,10 @@ program: it shows itself by an Origin header, or by a Host that is not this mach
 """
 
 import hmac
-import os
-from pathlib import Path
 
 from flask import abort, request
 
 from controller_app.address import is_loopback
-from controller_app.errors import InputError
-from controller_app.formats.text import read_text
-from controller_app.web.client import TOKEN_VARIABLE
-
-SHORTEST_TOKEN = 16
-
-
-def read_token(file: Path | None) -> str | None:
-    token = (read_text(file, limit_mb=1) if file else os.environ.get(TOKEN_VARIABLE, "")).strip()
-    if token and not (len(token) >= SHORTEST_TOKEN and token.isascii() and token.isprintable()):
-        raise InputError(
-            f"{file or TOKEN_VARIABLE}: a token is one line of at least {SHORTEST_TOKEN} ASCII "
-            "characters. Make one with: openssl rand -hex 24"
-        )
-    return token or None
 
 
 def check_access(token: str | None) -> None:

@@ -5,14 +5,14 @@ import sqlite3
 import struct
 from contextlib import closing
 
-from controller_app.openflow.decoder import Decoder
+from controller_app.openflow.decoder import Decoder, split_listing
 from controller_app.openflow.dialect import (
     COOKIE_OWNER,
     COOKIE_OWNER_MASK,
     DIALECTS,
     HASH_ALL_PORTS,
 )
-from controller_app.openflow.framework import OPENFLOW_1_5, Entry
+from controller_app.openflow.framework import OPENFLOW_1_5
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 from controller_app.store import rows
@@ -44,10 +44,7 @@ def read_tables(lab, bridge):
                 struct.pack("!BBHIH6x", OPENFLOW_1_5, 18, 16 + len(body), 0, kind) + body
             )
             for reply in replies:
-                offset = 16
-                while offset < len(reply):
-                    yield (entry := Entry.parser(reply, offset))
-                    offset += len(entry)
+                yield from split_listing(reply[16:])
                 if not reply[11]:
                     return
 

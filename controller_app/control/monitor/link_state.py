@@ -12,6 +12,7 @@ from controller_app.control.monitor.history import LinkHistory
 from controller_app.control.monitor.liveness import LivenessCheck
 from controller_app.control.monitor.loss import LossCheck
 from controller_app.control.monitor.measurements import Counters, Measurements
+from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop, Part
@@ -51,14 +52,19 @@ class Monitor:
     """Judges each link, and writes the verdict into its history."""
 
     def __init__(
-        self, options: Options, discovery: Discovery, naming: Naming, snapshot: Snapshot
+        self,
+        options: Options,
+        discovery: Discovery,
+        naming: Naming,
+        snapshot: Snapshot,
+        announce: Announce,
     ) -> None:
         self.history = LinkHistory(options, naming, snapshot)
         self.drains = snapshot.drains
         self.measurements = Measurements()
         self.liveness = LivenessCheck()
         self._loss = LossCheck(options.loss_threshold, options.loss_for_s)
-        self._discovery, self.naming = discovery, naming
+        self._discovery, self.naming, self._announce = discovery, naming, announce
         #: The drained links that are down as well, which their timelines do not show.
         self._drained_and_down: set[Cable] = set()
         self._watched: set[Hop] = set()
@@ -160,7 +166,9 @@ class Monitor:
             causes = (span.cause for span in reversed(self.history.timelines.get(cable, ())))
             cause = next(filter(None, causes), None) if state is State.DOWN else None
             level, why = (logging.WARNING, f" ({cause.value})") if cause else (logging.INFO, "")
-            log.log(
-                level, "link %s is %s%s", self.naming.named.name_of_part(cable), state.value, why
+            link = self.naming.named.name_of_part(cable)
+            log.log(level, "link %s is %s%s", link, state.value, why)
+            self._announce(
+                [EventLinkState(link=link, state=state.value, cause=cause and cause.value)]
             )
         self._news = []

@@ -9,6 +9,7 @@ from math import inf
 from controller_app.availability.ahw import History
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import RETRY_S
+from controller_app.control.state.events import Announce, EventRiskLearned, to_nobody
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.replan import Job, Plan
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
@@ -26,14 +27,16 @@ log = logging.getLogger(__name__)
 
 
 class PathSets:
-    def __init__(self, settings: Settings, snapshot: Snapshot) -> None:
+    def __init__(
+        self, settings: Settings, snapshot: Snapshot, announce: Announce = to_nobody
+    ) -> None:
         self.by_pair: Mapping[DpidPair, TaggedPathSet] = snapshot.fabric.path_sets
         self.planned_with = snapshot.planned_with
         self.plan = Plan({}, {}, [], [])
         #: The link states that the path sets answer, and the one being planned for.
         self.answered: LinkStates | None = None
         self._asked: LinkStates | None = None
-        self.settings = settings
+        self.settings, self._announce = settings, announce
         self._resting: deque[tuple[float, TaggedPath]] = deque()
         self._refresh_at = inf
         self._not_before = -inf
@@ -169,5 +172,6 @@ class PathSets:
         for group in plan.groups:
             if group.links not in known:
                 log.info("links %s fail together (%d times)", ", ".join(group.links), group.times)
+                self._announce([EventRiskLearned(group=group)])
         for problem in plan.problems:
             log.error("%s", problem)

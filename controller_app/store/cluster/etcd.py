@@ -87,7 +87,7 @@ def _client(member: Address, tls: Tls | None) -> Any:
     )
     client.session.trust_env = False  # no proxy, and no other authority than the one given
     if tls:
-        client.session.verify = os.fspath(tls.ca)
+        client.session.verify = str(tls.ca)
         client.session.cert = tls.cert and tls.key and (os.fspath(tls.cert), os.fspath(tls.key))
     return client
 

@@ -1,0 +1,48 @@
+"""The Ryu events that other apps can observe. Import them from `controller_app`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from controller_app.availability.risks import RiskGroup
+from controller_app.routing.paths import Path
+
+#: A launcher loads this app along with any that observes these events.
+_SERVICE_NAME = "controller_app.app"
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventLinkState:
+    """A link has been found, or its state has changed."""
+
+    link: str
+    #: "up", "down", "drained" or "unknown".
+    state: str
+    #: Of "down": "port", "liveness", "silent" or "loss".
+    cause: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventRiskLearned:
+    """Links have been found to fail together."""
+
+    group: RiskGroup
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventPathsChanged:
+    """The switches have confirmed new paths for a pair. They serve both directions."""
+
+    source: str
+    target: str
+    #: Empty once the pair has no paths.
+    working: tuple[Path, ...]
+    backups: tuple[Path, ...]
+
+
+Event = EventLinkState | EventRiskLearned | EventPathsChanged
+#: With no observer, it need not even go through them.
+Announce = Callable[[Iterable[Event]], object]
+
+
+def to_nobody(_: Iterable[Event]) -> None:
+    pass
