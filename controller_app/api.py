@@ -20,7 +20,7 @@ from controller_app.planning.evaluation import Backtest, Evaluation
 from controller_app.planning.impact import Impact, failed_links, impacts
 from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.routing.reports import PairPlan
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import Choose, Settings
 
 if TYPE_CHECKING:
     import networkx
@@ -69,7 +69,7 @@ def evaluate(
     network: Network,
     history: Outages,
     *,
-    strategies: Iterable[str] = (),
+    strategies: Iterable[str | Choose] = (),
     train: float = DEFAULT_TRAIN,
     pairs: int = DEFAULT_PAIRS,
     settings: Settings = _SETTINGS,

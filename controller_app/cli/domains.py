@@ -17,7 +17,7 @@ from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from controller_app.planning.domains import AllDomains
 from controller_app.planning.wording import Table, figure
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import DEFAULT_STRATEGY, Settings
 from controller_app.web.client import Client
 
 _USUAL = Settings()
@@ -34,7 +34,7 @@ def domains(
     history: opt.History = None,
     strategy: Annotated[
         str, Option(metavar="NAME", help="suurballe, or ahw to heed the history too.")
-    ] = _USUAL.strategy,
+    ] = DEFAULT_STRATEGY,
     max_stretch: Annotated[
         float, Option(metavar="X", help="One ahw route is within X times the least cost.")
     ] = _USUAL.max_stretch,

@@ -18,7 +18,15 @@ from controller_app.errors import InputError
 from controller_app.formats.outages.options import ROLES, LogFormat
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
 from controller_app.routing.mrc import SPLIT_NAMES
-from controller_app.routing.settings import BACKUP_NAMES, REPAIR_NAMES, STRATEGY_NAMES, Settings
+from controller_app.routing.settings import (
+    BACKUP_NAMES,
+    DEFAULT_STRATEGY,
+    REPAIR_NAMES,
+    STRATEGY_NAMES,
+    Settings,
+    is_custom,
+    load_strategy,
+)
 from controller_app.user_code import source_of
 
 T = TypeVar("T")
@@ -57,8 +65,8 @@ def _of_log(metavar: str, text: str) -> Any:
 
 def _settings(
     strategy: Annotated[
-        str, _of_paths("NAME", f"Working paths: {_one_of(STRATEGY_NAMES)}.")
-    ] = _DEFAULT.strategy,
+        str, _of_paths("NAME", f"Working paths: {_one_of((*STRATEGY_NAMES, 'FILE.py:FUNCTION'))}.")
+    ] = DEFAULT_STRATEGY,
     paths: Annotated[int, _of_paths("K", "Working paths a pair.")] = _DEFAULT.paths,
     backup: Annotated[
         str, _of_paths("NAME", f"One more path, idle until needed: {_one_of(BACKUP_NAMES)}.")
@@ -76,6 +84,8 @@ def _settings(
         float, _of_paths("SHARE", "How much wider a change must make a widest set.")
     ] = _DEFAULT.hysteresis,
 ) -> Settings:
+    if is_custom(strategy):
+        load_strategy(strategy)  # so that a mistake in it is found before any work is done
     return Settings(
         strategy=strategy,
         paths=paths,

@@ -133,7 +133,11 @@ def evaluate(
         int, Option(metavar="N", help="Score a sample of this many pairs; 0 for all.")
     ] = DEFAULT_PAIRS,
     strategy: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Compare only these. Can be repeated.")
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Only these built-in ones, or add FILE.py:FUNCTION. Can be repeated.",
+        ),
     ] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Also write a page with a map and charts.")

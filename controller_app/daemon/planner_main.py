@@ -1,5 +1,6 @@
 """The planner as a program: pickled calls on standard input, and results on standard output."""
 
+import os
 import pickle
 import struct
 import sys
@@ -32,6 +33,9 @@ def _read(pipe: IO[bytes], size: int) -> bytes:
 
 if __name__ == "__main__":
     import_module("controller_app.control.te.replan")  # now, and not when the first plan is due
+    # A user's own strategy may run a solver that prints. That must go to the log.
+    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     with suppress(EOFError, BrokenPipeError):
         while True:
-            send(sys.stdout.buffer, receive(sys.stdin.buffer)())
+            send(results, receive(sys.stdin.buffer)())

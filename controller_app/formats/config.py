@@ -46,6 +46,9 @@ def _value(document: Document, key: str, kind: Any) -> object:
         return Path(document.source).parent / value.expanduser()
     if key == "topology" and (beside := Path(document.source).parent / value).exists():
         return str(beside)
+    if key == "strategy" and ":" in value:
+        place, _, function = value.rpartition(":")
+        return f"{_beside(document, place)}:{function}"
     if key == "app":
         return [_beside(document, name) for name in value]
     return value

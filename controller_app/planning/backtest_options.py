@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
-from controller_app.errors import InputError, check_choice
-from controller_app.routing.settings import STRATEGY_NAMES
+from controller_app.errors import InputError
+from controller_app.routing.settings import Choose, check_strategy
 
 DEFAULT_TRAIN = 0.7
 DEFAULT_PAIRS = 200
@@ -16,8 +16,8 @@ class BacktestOptions:
     train: float = DEFAULT_TRAIN
     #: The most pairs to score, since the exact methods are slow. With 0, all.
     pairs: int = DEFAULT_PAIRS
-    #: With none, every strategy, and the backup paper's methods too.
-    strategies: tuple[str, ...] = ()
+    #: With no built-in one, all of those are added, and the backup paper's methods too.
+    strategies: tuple[str | Choose, ...] = ()
     stable_after_s: float = DEFAULT_STABLE_AFTER_S
 
     def __post_init__(self) -> None:
@@ -26,4 +26,4 @@ class BacktestOptions:
         if self.pairs < 0:
             raise InputError(f"--pairs must be 0 (for all) or more, not {self.pairs}.")
         for strategy in self.strategies:
-            check_choice("strategy", strategy, STRATEGY_NAMES)
+            check_strategy(strategy)

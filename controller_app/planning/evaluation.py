@@ -17,7 +17,7 @@ from controller_app.routing.downtime import observed_downtime_min, unavoidable_d
 from controller_app.routing.path_sets import Progress, choose_paths
 from controller_app.routing.paths import Pair, PathSet
 from controller_app.routing.search import Graph
-from controller_app.routing.settings import STRATEGY_NAMES, Settings
+from controller_app.routing.settings import STRATEGY_NAMES, Settings, is_custom, name_of
 
 #: The backup paper's three: one shortest path with FPR, with SSR, and alone.
 BACKUP_PAPER = ("fpr", "ssr", "none")
@@ -80,10 +80,10 @@ class Backtest:
         if not self._connected:
             raise InputError(f"{topology.name}: no two switches are connected.")
         self.pairs = _sample(self._connected, options.pairs)
-        self.methods = [
-            replace(settings, strategy=name) for name in options.strategies or STRATEGY_NAMES
-        ]
-        if not options.strategies:
+        named = [*filter(is_custom, [settings.strategy]), *options.strategies]
+        self.methods = [replace(settings, strategy=strategy) for strategy in named]
+        if all(map(is_custom, named)):
+            self.methods += [replace(settings, strategy=name) for name in STRATEGY_NAMES]
             # A good backup hides much of the difference between working paths.
             self.methods += [
                 replace(settings, strategy=s, backup="none") for s in ("ahw", "suurballe")
@@ -134,7 +134,7 @@ def _score(
         return fmean([ours / least for ours, least in both if least] or [1.0])
 
     return Score(
-        method.strategy,
+        name_of(method.strategy),
         method.paths,
         method.backup,
         fmean(downtime),

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.scenarios import RiskModel
+from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.paths import Pair, Path, PathSet
 from controller_app.routing.search import Arcs, Batch, Floats, Graph
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import Settings, is_custom
 from controller_app.routing.strategies import ahw_candidates
 from controller_app.routing.strategies.ahw import independent
 from controller_app.routing.strategies.fpr import fpr, ssr
@@ -22,6 +24,8 @@ from controller_app.routing.strategies.widest import Usage, Widths
 
 #: Called with the number of pairs that have just been planned.
 Progress = Callable[[int], object]
+#: Called where a user's own strategy has failed. If it returns, that pair gets no paths.
+OnFault = Callable[[InputError], object]
 
 
 @dataclass
@@ -31,11 +35,22 @@ class Problem:
     settings: Settings
     topology: Topology
     usage: Usage
+    on_fault: OnFault
 
     @cached_property
     def widths(self) -> Widths:
         capacities_mbps = [link.capacity_mbps for link in self.topology.links.values()]
         return Widths(self.graph, capacities_mbps, self.usage)
+
+    @cached_property
+    def custom(self) -> Callable[[Pair], list[Path]]:
+        from controller_app.routing.strategies.custom import CustomStrategy  # networkx loads slowly
+
+        try:
+            return CustomStrategy(self.settings, self.topology, self.model.evidence).paths
+        except InputError as error:
+            self.on_fault(error)
+            return lambda _: []
 
     @cached_property
     def forecast(self) -> Exposure:
@@ -82,6 +97,18 @@ def _widest(problem: Problem, batch: Batch) -> Choice:
     return Choice(widths.choose(batch, offered, settings.paths, settings.hysteresis))
 
 
+def _custom(problem: Problem, batch: Batch) -> Choice:
+    names, custom, rows = problem.graph.switches, problem.custom, []
+    for source, target in zip(batch.sources, batch.targets, strict=True):
+        try:
+            rows.append(custom((names[source], names[target])))
+        except InputError as error:
+            problem.on_fault(error)
+            rows.append([])
+    ranks = [*zip_longest(*rows)] or [(None,) * len(rows)]
+    return Choice([*map(problem.graph.to_arcs, ranks)])
+
+
 class Strategy(NamedTuple):
     choose: Callable[[Problem, Batch], Choice]
     #: A slow method takes few pairs at a time, so that progress shows.
@@ -112,10 +139,12 @@ def choose_paths(
     settings: Settings,
     progress: Progress = lambda _: None,
     usage: Usage | None = None,
+    on_fault: OnFault | None = None,
 ) -> dict[Pair, PathSet]:
     """A path set for each pair. It is empty where the two are not connected."""
-    graph, strategy = Graph(topology), STRATEGIES[settings.strategy]
-    problem = Problem(graph, model, settings, topology, usage or Usage())
+    graph, custom = Graph(topology), is_custom(settings.strategy)
+    strategy = Strategy(_custom, 100) if custom else STRATEGIES[str(settings.strategy)]
+    problem = Problem(graph, model, settings, topology, usage or Usage(), on_fault or _raise)
     chosen = dict.fromkeys(pairs, PathSet())
     connected = [pair for pair in pairs if graph.connects(pair)]
     progress(len(pairs) - len(connected))
@@ -130,9 +159,14 @@ def choose_paths(
     return chosen
 
 
+def _raise(error: InputError) -> None:
+    raise error
+
+
 def _path_set(
     working: Sequence[Path | None], backups: Sequence[Path | None], gap: float | None
 ) -> PathSet:
     """Methods repeat a path, or leave it empty, where the graph has no more to give."""
     distinct = sorted(dict.fromkeys(filter(None, working)), key=lambda path: path.latency_ms)
-    return PathSet(tuple(distinct), tuple(p for p in backups if p and p not in distinct), gap)
+    spares = tuple(path for path in backups if distinct and path and path not in distinct)
+    return PathSet(tuple(distinct), spares, gap)

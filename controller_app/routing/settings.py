@@ -1,21 +1,50 @@
 """What a user can choose about path sets. Light to import, so that `--help` is quick."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from controller_app.errors import InputError, check_choice
+from controller_app.errors import InputError, check_choice, did_you_mean
+from controller_app.user_code import load_function
 
 STRATEGY_NAMES = ("ahw", "ahw-greedy", "ahw-ilp", "opr", "suurballe", "widest", "shortest")
+DEFAULT_STRATEGY = "ahw"
 BACKUP_NAMES = ("fpr", "ssr", "none")
 REPAIR_NAMES = ("neighbour", "border", "domain")
 MAX_PATHS = 6  # the exact failure probability of k paths takes 4^k steps
 MAX_CANDIDATES = 1000
 
 
+#: A user's own strategy. It takes a graph, a source, a target and a count, and gives paths.
+Choose = Callable[[Any, str, str, int], Iterable[Iterable[str]]]
+
+
+def is_custom(strategy: str | Choose) -> bool:
+    return callable(strategy) or ":" in strategy
+
+
+def check_strategy(strategy: str | Choose) -> None:
+    if not (is_custom(strategy) or strategy in STRATEGY_NAMES):
+        raise InputError(
+            f"--strategy is one of {', '.join(STRATEGY_NAMES)}, or your own as FILE.py:FUNCTION, "
+            f'not "{strategy}".{did_you_mean(str(strategy), STRATEGY_NAMES)}'
+        )
+
+
+def load_strategy(custom: str | Choose) -> Choose:
+    return custom if callable(custom) else load_function(custom, "--strategy")
+
+
+def name_of(strategy: str | Choose) -> str:
+    return getattr(strategy, "__name__", None) or str(strategy)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """How path sets are chosen. Each field is the command-line option of the same name."""
 
-    strategy: str = "ahw"
+    #: A built-in one's name, "FILE.py:FUNCTION", "MODULE:FUNCTION", or the function itself.
+    strategy: str | Choose = DEFAULT_STRATEGY
     paths: int = 2
     backup: str = "fpr"
     max_stretch: float = 1.5
@@ -27,7 +56,7 @@ class Settings:
     hysteresis: float = 0.2
 
     def __post_init__(self) -> None:
-        check_choice("strategy", self.strategy, STRATEGY_NAMES)
+        check_strategy(self.strategy)
         check_choice("backup", self.backup, BACKUP_NAMES)
         if not 1 <= self.paths <= MAX_PATHS:
             raise InputError(f"--paths must be from 1 to {MAX_PATHS}, not {self.paths}.")

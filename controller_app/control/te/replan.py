@@ -9,12 +9,14 @@ from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.errors import InputError
+from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
 from controller_app.routing.downtime import expected_downtime_min
-from controller_app.routing.path_sets import choose_paths
+from controller_app.routing.path_sets import OnFault, choose_paths
 from controller_app.routing.paths import Pair, PathSet
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import Settings, is_custom
 from controller_app.routing.strategies.widest import Usage
 
 #: Paths that are in place stay there unless new ones save more than this share of the downtime.
@@ -41,9 +43,14 @@ class Job:
     rescue_only: bool = False
     #: Touch only the pairs that have lost a path. This is for speed, right after a failure.
     broken_only: bool = False
-    #: For `widest`.
+    #: For `widest`, and a user's own strategy.
     capacities_mbps: Mapping[str, float | None] | None = None
     usage: Usage | None = None
+
+    @property
+    def topology(self) -> Topology:
+        known = self.named.topology
+        return known.with_capacities(self.capacities_mbps) if self.capacities_mbps else known
 
 
 @dataclass(frozen=True)
@@ -69,10 +76,14 @@ def replan(job: Job) -> Plan:
         if low in job.edges and high in job.edges
     }
     old = {pair: named.path_set(job.path_sets.get(dpids)) for pair, dpids in pairs.items()}
-    new = old if job.rescue_only else _on_stable_links(job, model, old)
-    new = new | _rescued(job, model, new)
+    faults: list[InputError] = []
+    new = old if job.rescue_only else _on_stable_links(job, model, old, faults.append)
+    new = new | _rescued(job, model, new, faults.append)
 
     path_sets, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
+    if texts := [*dict.fromkeys(map(str, faults))]:
+        others = f" It failed for {len(texts) - 1:,} more." * (len(texts) > 1)
+        problems.append(f"{texts[0]}{others} The paths in force stay.")
     downtime = expected_downtime_min(named.topology, model.forecast, new)
     return Plan(
         {
@@ -99,17 +110,19 @@ def _broken(job: Job) -> set[DpidPair]:
     return set(combinations(sorted(job.edges), 2)).difference(whole)
 
 
-def _on_stable_links(job: Job, model: RiskModel, old: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
-    topology = job.named.topology
-    if job.capacities_mbps:
-        topology = topology.with_capacities(job.capacities_mbps)
+def _on_stable_links(
+    job: Job, model: RiskModel, old: dict[Pair, PathSet], on_fault: OnFault
+) -> dict[Pair, PathSet]:
+    topology = job.topology
     usable = topology.keeping(job.stable)
-    fresh = choose_paths(usable, model, list(old), job.settings, usage=job.usage)
+    fresh = choose_paths(usable, model, list(old), job.settings, usage=job.usage, on_fault=on_fault)
     unstable = topology.links.keys() - job.stable
+    # A user's own strategy has the last word, whatever the forecast says of its paths.
+    may_stay = job.same_settings and not is_custom(job.settings.strategy)
     intact = {
         pair: PathSet(paths.working, tuple(p for p in paths.backups if p.survives(unstable)))
         for pair, paths in old.items()
-        if job.same_settings and paths.working and all(p.survives(unstable) for p in paths.working)
+        if may_stay and paths.working and all(p.survives(unstable) for p in paths.working)
     }
     before, after = (
         expected_downtime_min(topology, model.forecast, sets) for sets in (intact, fresh)
@@ -139,11 +152,13 @@ def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Setti
     return PathSet(new.working, (*new.backups, *spares[:room]))
 
 
-def _rescued(job: Job, model: RiskModel, sets: dict[Pair, PathSet]) -> dict[Pair, PathSet]:
+def _rescued(
+    job: Job, model: RiskModel, sets: dict[Pair, PathSet], on_fault: OnFault
+) -> dict[Pair, PathSet]:
     """A link that was just down is better than no path at all."""
     cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
-    topology = job.named.topology.keeping(job.stable | job.recovering)
-    found = choose_paths(topology, model, cut_off, job.settings)
+    topology = job.topology.keeping(job.stable | job.recovering)
+    found = choose_paths(topology, model, cut_off, job.settings, on_fault=on_fault)
     return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
 
 

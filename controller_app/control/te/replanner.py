@@ -51,10 +51,13 @@ class Replanner:
         if not path_sets.due(states, lambda: self._monitor.discovering, now):
             return []
         job = path_sets.ask(states, self._monitor.history.evidence(now), now)
-        job = replace(job, resting=[*job.resting, *self._pool.paths()])
+        job = replace(
+            job,
+            resting=[*job.resting, *self._pool.paths()],
+            capacities_mbps=self._naming.capacities_mbps,
+        )
         if self._heeds_load:
-            usage = self.demand.usage(named, fabric, loads_kbps(bookings, failed=()))
-            job = replace(job, capacities_mbps=self._naming.capacities_mbps, usage=usage)
+            job = replace(job, usage=self.demand.usage(named, fabric, loads_kbps(bookings, ())))
         return [Work("paths", partial(replan, job), partial(self._take, now), job.broken_only)]
 
     @property
