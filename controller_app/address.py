@@ -19,6 +19,8 @@ def is_loopback(host: str) -> bool:
 
 
 class Address(NamedTuple):
+    """A host and a TCP port."""
+
     host: str
     port: int
 

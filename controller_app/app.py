@@ -21,7 +21,7 @@ from controller_app.daemon import hosting
 from controller_app.daemon.config import Config, OptionNames
 from controller_app.daemon.service import Service
 from controller_app.openflow.framework import PROTOCOLS, RyuApp, events, handler, hub, set_ev_cls
-from controller_app.openflow.switch import Switch
+from controller_app.openflow.switch import ConnectedSwitch
 
 GREETED, CONNECTED = handler.CONFIG_DISPATCHER, handler.MAIN_DISPATCHER
 GONE = handler.DEAD_DISPATCHER
@@ -34,7 +34,7 @@ MOST_WAITING_EVENTS = 100_000
 class _Reply(NamedTuple):
     """It goes through the app's own queue, and so keeps its place among the switch's events."""
 
-    switch: Switch
+    switch: ConnectedSwitch
     message: bytes
 
 
@@ -95,7 +95,7 @@ class Fatewise(RyuApp):
     def reply_received(self, event: _Reply) -> None:
         event.switch.take_reply(event.message)
 
-    def _divert(self, switch: Switch, message: bytes) -> bool:
+    def _divert(self, switch: ConnectedSwitch, message: bytes) -> bool:
         if ours := switch.is_ours(message):
             self.send_event(self.name, _Reply(switch, message))
         return ours

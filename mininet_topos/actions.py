@@ -19,6 +19,8 @@ Effect = Callable[[Lab], object]
 
 
 class Action(NamedTuple):
+    """A command that has been checked, and is ready to be done."""
+
     text: str
     effect: Effect
 
@@ -80,6 +82,8 @@ def _controller(spec: LabSpec, verb: str, domain: str | None = None) -> Effect:
 
 
 class Command(NamedTuple):
+    """One of the lab's commands. `prepare` checks its arguments."""
+
     usage: str
     help: str
     prepare: Callable[..., Effect]

@@ -22,6 +22,8 @@ def addresses(number: int) -> tuple[Address, Address]:
 
 
 class ControllerProcess:
+    """A controller in a child process, with its state and its log in a folder."""
+
     def __init__(self, folder: Path, arguments: Sequence[str], number: int = 0) -> None:
         self.listen, http = addresses(number)
         self.state = folder / "state"

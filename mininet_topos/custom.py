@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class Layout(NamedTuple):
+    """A network by its switches' names, in the order in which Mininet builds it."""
+
     switches: list[str]
     links: list[tuple[str, str]]
     #: The switch of each host.

@@ -24,12 +24,16 @@ SURVIVED_BELOW = 0.25
 
 @dataclass(frozen=True)
 class Subject:
+    """The pair that the demo follows, and the links that it cuts."""
+
     source: str
     target: str
     conduit: tuple[str, ...]
 
 
 class Demo:
+    """Cuts a conduit several times under traffic, and tells what happens."""
+
     def __init__(self, lab: Lab, tell: Callable[[str], object]) -> None:
         self._lab = lab
         self._tell = tell

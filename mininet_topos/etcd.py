@@ -19,6 +19,8 @@ def check_installed() -> None:
 
 
 class EtcdProcess:
+    """One etcd in a child process, with its data in a folder."""
+
     def __init__(self, folder: Path, *arguments: str, scheme: str = "http") -> None:
         url = f"{scheme}://{ADDRESS}"
         self._command = [

@@ -19,6 +19,8 @@ HINT = (
 
 
 class Prompt(CLI):
+    """The `mininet>` prompt of a lab."""
+
     readlineInited = True  # or Mininet would leave a history file in root's home
 
     def __init__(

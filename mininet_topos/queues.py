@@ -44,6 +44,8 @@ class _Way:
 
 
 class Queues:
+    """The `tc` queue on each interface of each link."""
+
     def __init__(self, spec: LabSpec, delayed: bool) -> None:
         self._spec = spec
         self._ways: dict[str, _Way] = {}  # by the interface that sends

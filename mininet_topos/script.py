@@ -17,6 +17,8 @@ AFTERMATH_S = 2.0
 
 
 class Script(NamedTuple):
+    """Actions, each with the second at which it is due."""
+
     steps: list[tuple[float, Action]]
     end_s: float
 

@@ -14,6 +14,8 @@ MAX_SWITCHES = 500
 
 @dataclass(frozen=True)
 class LabSpec:
+    """A layout for Mininet, and the same network as a topology for the controller."""
+
     layout: Layout
     #: With the dpids and ports that the lab uses.
     topology: Topology

@@ -24,6 +24,8 @@ _FORCE_RECEIVE_BUFFER = 33  # SO_RCVBUFFORCE
 
 @dataclass(frozen=True)
 class Loss:
+    """What a stream lost in some stretch of time."""
+
     sent: int
     lost: int
     duplicated: int

@@ -215,7 +215,7 @@ class Simulation:
 
 
 class Switch:
-    """Stands in for `openflow.switch.Switch`. It takes rules at once, and answers later."""
+    """Stands in for a `ConnectedSwitch`. It takes rules at once, and answers later."""
 
     has_meters, stalled = True, False
 

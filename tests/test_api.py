@@ -1,5 +1,8 @@
+import ast
 import inspect
 from datetime import datetime, timezone
+from pathlib import Path
+from textwrap import dedent
 
 import networkx as nx
 import pytest
@@ -11,8 +14,24 @@ from tests.planning.example import DUCT, graph, outages
 TWO_PATHS = Settings(backup="none")
 
 
-def test_all_that_is_exported_exists_and_is_documented():
-    assert all(inspect.getdoc(getattr(controller_app, name)) for name in controller_app.__all__)
+def test_every_exported_name_has_a_docstring_of_its_own():
+    """Not `__doc__`: a dataclass makes one up, and `inspect.getdoc` borrows its parent's."""
+    for name in controller_app.__all__:
+        source = dedent(inspect.getsource(getattr(controller_app, name)))
+        assert ast.get_docstring(ast.parse(source).body[0]), name
+
+
+def test_every_public_class_has_a_docstring():
+    root = Path(controller_app.__file__).parents[1]
+    files = [*root.glob("controller_app/**/*.py"), *root.glob("mininet_topos/*.py")]
+    classes = [
+        (file.name, node.name, ast.get_docstring(node))
+        for file in files
+        for node in ast.parse(file.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    ]
+    assert len(classes) > 200
+    assert [(file, name) for file, name, docstring in classes if not docstring] == []
 
 
 def test_plan_avoids_what_the_history_shows():

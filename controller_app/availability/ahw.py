@@ -25,6 +25,8 @@ DEFAULT_STABLE_AFTER_S = 10.0
 
 @dataclass(frozen=True)
 class Ahw:
+    """The times at which a link or path was stable, and those at which it had failed."""
+
     stable: Intervals = ()
     failed: Intervals = ()
 

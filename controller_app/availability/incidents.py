@@ -33,12 +33,16 @@ LinkPair = tuple[str, str]
 
 
 class Outage(NamedTuple):
+    """One time that a link was down."""
+
     start: float
     end: float
     link: str
 
 
 class Coupling(NamedTuple):
+    """The evidence that two links' outages have a common cause."""
+
     p_value: float
     spread_s: float  # how far apart the two links' joint outages start
 

@@ -33,6 +33,8 @@ DEFAULT_RISK_PROBABILITY = 0.0005
 
 
 class Scenario(NamedTuple):
+    """Links that are down together, and the share of the time for which they are."""
+
     links: frozenset[str]
     weight: float
     #: Set on the prior's row for a switch. No path can help the pairs that end at that switch.

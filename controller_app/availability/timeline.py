@@ -11,6 +11,8 @@ SAME_NEWS_S = 1.0
 
 
 class State(str, Enum):
+    """What a link is doing."""
+
     UP = "up"
     DOWN = "down"
     DRAINED = "drained"  # an operator said that it is being worked on
@@ -27,6 +29,8 @@ class Cause(str, Enum):
 
 
 class Span(NamedTuple):
+    """A stretch of time in which a link was in one state. An open one has no end yet."""
+
     state: State
     start: float
     end: float = inf

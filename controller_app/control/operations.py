@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 
 class WouldCutOff(Conflict):
+    """A drain is refused, since it would disconnect these pairs."""
+
     def __init__(self, name: str, pairs: list[Pair]) -> None:
         listed = some([f"{one} from {other}" for one, other in pairs])
         super().__init__(f"work on {name} would cut off {listed}.")

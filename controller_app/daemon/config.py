@@ -36,6 +36,8 @@ class OptionNames(NamedTuple):
 
 @dataclass(frozen=True)
 class Config:
+    """The options, the addresses and the API's token."""
+
     options: Options
     startup: Startup
     token: str | None

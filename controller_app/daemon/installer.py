@@ -18,7 +18,7 @@ from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.installed import InstalledRules
-from controller_app.openflow.switch import Switch
+from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.difference import Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import switch_intents
@@ -45,10 +45,14 @@ class _Refusal:
 
 
 class Installer:
-    def __init__(self, rollout: Rollout, switches: Mapping[int, Switch], runtime: Runtime) -> None:
+    """Sends each switch the difference between the rules that it has and the wanted ones."""
+
+    def __init__(
+        self, rollout: Rollout, switches: Mapping[int, ConnectedSwitch], runtime: Runtime
+    ) -> None:
         self._rollout = rollout
         self._switches, self._runtime = switches, runtime
-        self._rules: dict[Switch, InstalledRules] = {}
+        self._rules: dict[ConnectedSwitch, InstalledRules] = {}
         self._refusals: dict[int, _Refusal] = {}
         self._read_again_at: dict[InstalledRules, float] = {}
         self._aside: set[int] = set()

@@ -13,7 +13,7 @@ from controller_app.control.state.problems import Problems
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
-from controller_app.openflow.switch import Switch
+from controller_app.openflow.switch import ConnectedSwitch
 
 #: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
 PLAN_FIRST_S = 0.3
@@ -29,7 +29,7 @@ class Leader:
     def __init__(
         self,
         controller: Controller,
-        switches: Mapping[int, Switch],
+        switches: Mapping[int, ConnectedSwitch],
         runtime: Runtime,
         problems: Problems,
         save: Callable[[], object],

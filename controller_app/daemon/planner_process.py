@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 
 class PlannerProcess:
+    """Runs one call at a time in a child process, which is started again if it dies."""
+
     def __init__(self) -> None:
         self._process = self._start()
         self._turn = Semaphore()  # a former leader's job may still be under way

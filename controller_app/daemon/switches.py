@@ -12,23 +12,25 @@ from controller_app.openflow import capabilities, clock
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.dialect import ALL_BITS, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.openflow.framework import hub
-from controller_app.openflow.switch import Switch
+from controller_app.openflow.switch import ConnectedSwitch
 
 #: A refused switch tries again, and is shown as a problem for as long as it does.
 REFUSAL_S = 20.0
 
 
 class Switches:
+    """Accepts or refuses each switch that connects, and hands it to the leader's controller."""
+
     def __init__(self, problems: Problems, objection: Callable[[int], str | None]) -> None:
         """`objection` gives the reason, if there is one, to refuse the switch with a dpid."""
         #: None on a standby.
         self.controller: Controller | None = None
         #: By dpid: the switches that were accepted, and those of them that the controller has.
-        self.accepted: dict[int, Switch] = {}
-        self.serving: dict[int, Switch] = {}
+        self.accepted: dict[int, ConnectedSwitch] = {}
+        self.serving: dict[int, ConnectedSwitch] = {}
         self._outdated = False
         self._problems, self._objection = problems, objection
-        self._switches: dict[Any, Switch] = {}
+        self._switches: dict[Any, ConnectedSwitch] = {}
         self._generation: int | None = None
         self._checked_at = 0.0
 
@@ -42,8 +44,8 @@ class Switches:
         switch = self.serving.get(datapath.id)
         return self.controller if switch and switch.datapath is datapath else None
 
-    def arrive(self, datapath: Any, tables: int) -> Switch:
-        switch = self._switches[datapath] = Switch(datapath)
+    def arrive(self, datapath: Any, tables: int) -> ConnectedSwitch:
+        switch = self._switches[datapath] = ConnectedSwitch(datapath)
         hub.spawn(self._examine, switch, tables)
         return switch
 
@@ -88,7 +90,7 @@ class Switches:
         if ours and (controller := self.controller_of(datapath)):
             controller.frame_received(Port(datapath.id, in_port), frame, clock.now())
 
-    def _examine(self, switch: Switch, tables: int) -> None:
+    def _examine(self, switch: ConnectedSwitch, tables: int) -> None:
         reason = self._objection(switch.dpid) or capabilities.examine(switch, tables)
         rival = self.accepted.get(switch.dpid)
         if not reason and rival and capabilities.is_alive(rival):
@@ -105,7 +107,7 @@ class Switches:
         self.accepted[switch.dpid] = switch
         self._claim(switch)
 
-    def _claim(self, switch: Switch) -> None:
+    def _claim(self, switch: ConnectedSwitch) -> None:
         ofp, controller = switch.dialect.ofp, self.controller
 
         def granted(answer: Answer | None) -> None:
@@ -126,7 +128,7 @@ class Switches:
             role = ofp.OFPCR_ROLE_MASTER if controller else ofp.OFPCR_ROLE_SLAVE
             switch.ask(switch.request("Role", role=role, generation_id=self._generation), granted)
 
-    def _serve(self, switch: Switch, controller: Controller) -> None:
+    def _serve(self, switch: ConnectedSwitch, controller: Controller) -> None:
         """A slave may not have been told of its ports' changes, so they are asked for afresh."""
 
         def listed(name: str, ports: Mapping[int, PortStatus]) -> None:

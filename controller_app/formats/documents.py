@@ -22,6 +22,8 @@ _NULLS = {"", "~", "null", "Null", "NULL"}
 
 @dataclass
 class Document:
+    """A file's data, and the line of each value, so that an error can name it."""
+
     source: str
     data: Any = None
     lines: dict[Location, int] = field(default_factory=dict)

@@ -16,6 +16,8 @@ def clean_name(name: str) -> str:
 
 
 class LinkNames:
+    """Finds a topology's links by any of the ways in which people write them."""
+
     def __init__(self, topology: Topology, hints: int = 10) -> None:
         self._topology = topology
         self._meanings: dict[object, list[str]] = defaultdict(list)

@@ -12,6 +12,8 @@ DEFAULT_LATENCY_MS = 1.0
 
 @dataclass(frozen=True)
 class Switch:
+    """A switch on the map. Its dpid, if it is given, matches it to a live one."""
+
     name: str
     dpid: int | None = None
     position: tuple[float, float] | None = None  # longitude, latitude
@@ -22,6 +24,8 @@ class Switch:
 
 @dataclass(frozen=True)
 class Link:
+    """A link on the map. It carries traffic both ways."""
+
     id: str
     ends: tuple[str, str]
     ports: tuple[int, int] | None = None
@@ -33,6 +37,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Topology:
+    """Switches by name and links by id."""
+
     switches: Mapping[str, Switch]
     links: Mapping[str, Link]
     #: Each declared risk's probability, or None where the file gives none.

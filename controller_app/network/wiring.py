@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Port(NamedTuple):
+    """A switch's port, as OpenFlow numbers it."""
+
     dpid: int
     number: int
 

@@ -45,6 +45,8 @@ class Answer:
 
 
 class Channel:
+    """Queues the messages for a switch, and matches its replies to the requests."""
+
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.dpid: int = datapath.id

@@ -46,6 +46,8 @@ Body = tuple[int, bytes]
 
 
 class OpenFlow13:
+    """Encodes what the controller sends, for OpenFlow 1.3."""
+
     version, name = OPENFLOW_1_3, "1.3"
 
     def __init__(self) -> None:
@@ -131,6 +133,8 @@ class OpenFlow13:
 
 
 class OpenFlow15(OpenFlow13):
+    """The same for OpenFlow 1.5, where that differs."""
+
     version, name = OPENFLOW_1_5, "1.5"
 
     def metering(self, meter: int) -> tuple[bytes, bytes]:

@@ -3,14 +3,16 @@
 from math import inf
 
 from controller_app.openflow.channel import Answer
-from controller_app.openflow.switch import Switch
+from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.difference import Change, after
 from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.switch_intent import SwitchIntent
 
 
 class InstalledRules:
-    def __init__(self, switch: Switch) -> None:
+    """The rules that one switch is believed to have, checked now and then against it."""
+
+    def __init__(self, switch: ConnectedSwitch) -> None:
         self.switch = switch
         #: None until they are read, and after a refusal has left them in doubt.
         self.tables: Tables | None = None

@@ -14,7 +14,7 @@ from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import Table, Tables
 
 
-class Switch(Channel):
+class ConnectedSwitch(Channel):
     """A connected switch. Each `then` is called if and when its answer has come."""
 
     #: Some switches never set the bit. On those that do, it is what fast failover goes by.

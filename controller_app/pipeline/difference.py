@@ -21,27 +21,37 @@ _LINGERING = {Table.PATH, Table.TURN, Table.RETRY}
 
 @dataclass(frozen=True, slots=True)
 class SetFlow:
+    """Adds a flow, or replaces the one with its key."""
+
     key: FlowKey
     effect: Effect
 
 
 @dataclass(frozen=True, slots=True)
 class DeleteFlow:
+    """Removes the flow with exactly this key."""
+
     key: FlowKey
 
 
 @dataclass(frozen=True, slots=True)
 class AddGroup:
+    """Adds a group. None is ever modified."""
+
     group: Group
 
 
 @dataclass(frozen=True, slots=True)
 class DeleteGroup:
+    """Removes a group that nothing uses any more."""
+
     group: Group
 
 
 @dataclass(frozen=True, slots=True)
 class SetMeter:
+    """Adds a meter, or changes it if it exists."""
+
     id: int
     meter: Meter
     exists: bool
@@ -49,6 +59,8 @@ class SetMeter:
 
 @dataclass(frozen=True, slots=True)
 class DeleteMeter:
+    """Removes a meter."""
+
     id: int
 
 
@@ -57,6 +69,8 @@ Change = SetFlow | DeleteFlow | AddGroup | DeleteGroup | SetMeter | DeleteMeter
 
 @dataclass(frozen=True)
 class Update:
+    """One switch's changes, in the three steps that all switches take together."""
+
     build: list[Change]
     cut_over: list[Change]
     sweep: list[Change]

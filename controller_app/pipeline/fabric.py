@@ -42,6 +42,8 @@ class Tunnel(NamedTuple):
 
 
 class Reserved(NamedTuple):
+    """The packets of one reservation, their rate and their tunnel."""
+
     #: MAC addresses.
     source: str
     target: str
@@ -54,6 +56,8 @@ class Reserved(NamedTuple):
 
 @dataclass(frozen=True)
 class Fabric:
+    """The whole network's wanted forwarding. Every switch's rules follow from it."""
+
     cables: frozenset[Cable] = frozenset()
     host_ports: frozenset[Port] = frozenset()
     #: The port of each host, by MAC address.

@@ -20,6 +20,8 @@ METER_IDS = range(0x4000, 0x8000)
 
 
 class Table(IntEnum):
+    """The flow tables. A packet passes them in rising order."""
+
     PORT = 0
     SOURCE = 1
     DESTINATION = 2
@@ -32,6 +34,8 @@ class Table(IntEnum):
 
 
 class Match(NamedTuple):
+    """The fields that a flow matches. None matches anything."""
+
     in_port: int | None = None
     metadata: int | None = None
     eth_src: str | None = None
@@ -42,6 +46,8 @@ class Match(NamedTuple):
 
 
 class FlowKey(NamedTuple):
+    """What tells a flow from all others in a switch."""
+
     table: int
     priority: int
     match: Match
@@ -62,26 +68,32 @@ class _Unique(type):
 
 @dataclass(frozen=True, eq=False)
 class Output(metaclass=_Unique):
+    """Sends the packet out of a port."""
+
     port: int
 
 
 @dataclass(frozen=True, eq=False)
 class PushVlan(metaclass=_Unique):
-    pass
+    """Adds a VLAN tag."""
 
 
 @dataclass(frozen=True, eq=False)
 class PopVlan(metaclass=_Unique):
-    pass
+    """Removes the outer VLAN tag."""
 
 
 @dataclass(frozen=True, eq=False)
 class SetVid(metaclass=_Unique):
+    """Sets the outer tag's VLAN id."""
+
     vid: int
 
 
 @dataclass(frozen=True, eq=False)
 class SetPcp(metaclass=_Unique):
+    """Sets the outer tag's priority bits."""
+
     pcp: int
 
 
@@ -93,6 +105,8 @@ class Foreign(metaclass=_Unique):
 
 
 class GroupType(IntEnum):
+    """OpenFlow's kinds of group, with their numbers."""
+
     ALL = 0
     SELECT = 1
     INDIRECT = 2
@@ -100,6 +114,8 @@ class GroupType(IntEnum):
 
 
 class Bucket(NamedTuple):
+    """One of a group's lists of actions."""
+
     actions: tuple["Action", ...]
     weight: int = 0
     watch_port: int | None = None

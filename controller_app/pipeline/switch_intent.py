@@ -39,6 +39,8 @@ class Crossing(NamedTuple):
 
 @dataclass
 class SwitchIntent:
+    """What one switch is to do. If that has not changed, nor have its rules."""
+
     link_ports: set[int] = field(default_factory=set)
     host_ports: set[int] = field(default_factory=set)
     local_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> port

@@ -19,6 +19,8 @@ class TaggedPath(NamedTuple):
 
 
 class Tags:
+    """The VLAN ids that are taken on each link."""
+
     def __init__(self, in_use: Iterable[TaggedPath]) -> None:
         self._taken: dict[Port, int] = defaultdict(int)  # a bit for each tag
         for path in in_use:

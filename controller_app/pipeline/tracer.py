@@ -27,6 +27,8 @@ from controller_app.pipeline.rules import (
 
 
 class Frame(NamedTuple):
+    """An Ethernet frame, as far as rules look at it."""
+
     source: str
     destination: str
     tags: tuple[tuple[int, int], ...] = ()  # (id, priority), the outermost first
@@ -37,6 +39,8 @@ class Frame(NamedTuple):
 
 @dataclass
 class Trace:
+    """All that became of a frame and its copies."""
+
     delivered: list[tuple[Port, Frame]] = field(default_factory=list)
     crossed: list[Hop] = field(default_factory=list)
     #: The priority bits of the frame's tag, on each of those hops.
@@ -46,6 +50,8 @@ class Trace:
 
 
 class Tracer:
+    """Follows a frame through the switches' tables, with some links failed."""
+
     def __init__(self, tables: Mapping[int, Tables], cables: Iterable[Cable]) -> None:
         self._far_end = {one: other for c in cables for one, other in (c, (c.high, c.low))}
         # By dpid, table and the in-port matched, which keeps each look-up short.

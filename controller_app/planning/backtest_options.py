@@ -12,6 +12,8 @@ DEFAULT_PAIRS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class BacktestOptions:
+    """How a log is cut, and which pairs and strategies are scored."""
+
     #: The share of the log's time that is planned on.
     train: float = DEFAULT_TRAIN
     #: The most pairs to score, since the exact methods are slow. With 0, all.

@@ -22,6 +22,8 @@ def check_domains(topology: Topology) -> None:
 
 
 class AllDomains:
+    """Plans for every domain at once, as each one's controller would for its own."""
+
     def __init__(self, topology: Topology, history: History) -> None:
         check_domains(topology)
         self.topology = topology

@@ -45,6 +45,8 @@ class Score:
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
+    """How each method did on the later part of a history, having seen only the earlier."""
+
     start: datetime
     #: Paths were planned on the outages before this moment, and scored on those after it.
     split: datetime

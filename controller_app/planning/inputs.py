@@ -23,6 +23,8 @@ MAX_PAIRS = 1_000_000
 
 
 class PlanningInput:
+    """A topology, the evidence in its history, and the risk model that follows."""
+
     def __init__(self, topology: Topology, history: History) -> None:
         self.topology = topology
         self.evidence = examine(history)

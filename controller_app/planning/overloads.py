@@ -9,6 +9,8 @@ from controller_app.routing.bandwidth.accounts import Booking, loads_kbps
 
 @dataclass(frozen=True)
 class Overload:
+    """A direction of a link that would be offered more than its capacity."""
+
     link: str
     #: The switch at which the overloaded direction starts.
     source: str

@@ -11,6 +11,8 @@ if TYPE_CHECKING:  # the clients of a running controller format figures too, and
 
 
 class Table(NamedTuple):
+    """Rows under headings, for the terminal or the report."""
+
     #: A heading that starts with ">" is of a column of numbers.
     headings: Sequence[str]
     rows: Sequence[Sequence[object]]

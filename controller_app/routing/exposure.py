@@ -14,6 +14,8 @@ Hits: TypeAlias = csr_array
 
 
 class Exposure:
+    """Which failure scenarios hit which links, as sparse matrices."""
+
     def __init__(self, graph: Graph, scenarios: Sequence[Scenario]) -> None:
         cells = [
             (row, graph.link_number[link])

@@ -15,6 +15,8 @@ GREEDY_FLOOR_S = 0.04
 
 
 class Delay(NamedTuple):
+    """A measured delay, with its uncertainty."""
+
     seconds: float
     #: How much of it may be an error of measurement.
     doubt_s: float = 0.0

@@ -30,6 +30,8 @@ OnFault = Callable[[InputError], object]
 
 @dataclass
 class Problem:
+    """All that a strategy may look at. What is costly is worked out on first use."""
+
     graph: Graph
     model: RiskModel
     settings: Settings
@@ -62,6 +64,8 @@ class Problem:
 
 
 class Choice(NamedTuple):
+    """A strategy's answer: each pair's first path, then each pair's second, and so on."""
+
     paths: list[Arcs]
     gaps: Floats | None = None
 
@@ -110,6 +114,8 @@ def _custom(problem: Problem, batch: Batch) -> Choice:
 
 
 class Strategy(NamedTuple):
+    """A method of choosing the working paths for a batch of pairs."""
+
     choose: Callable[[Problem, Batch], Choice]
     #: A slow method takes few pairs at a time, so that progress shows.
     most_pairs: int | None = None

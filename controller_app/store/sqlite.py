@@ -23,6 +23,8 @@ HEARTBEAT_S = 1.0
 
 
 class Store:
+    """The SQLite file, and a lock on its folder."""
+
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self._lock: int | None = None

@@ -38,6 +38,8 @@ TABLE_3 = {
 
 
 class Bundle(NamedTuple):
+    """A pair's short paths, and the network that they make up."""
+
     topology: Topology
     pair: Pair
     #: The shortest first.

@@ -30,6 +30,8 @@ ROUND_S = 1.0
 
 
 class SimulatedDomains:
+    """A network of domains, stepped until all their controllers are at rest."""
+
     def __init__(
         self,
         topology: Topology,

@@ -10,6 +10,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Setup:
+    """The options of `reproduce`."""
+
     quick: bool = False
     seed: int = 0
     #: Other people's data, where the study can use some.
@@ -26,6 +28,8 @@ class Setup:
 
 @dataclass(frozen=True)
 class Claim:
+    """One of a paper's claims, beside what was measured."""
+
     #: With the tolerance by which it is judged, which is fixed before the study is run.
     claim: str
     published: str
@@ -36,6 +40,8 @@ class Claim:
 
 
 class Plot(NamedTuple):
+    """Which columns of a sheet are drawn."""
+
     x: str
     #: A line for each of these columns.
     ys: Sequence[str]
@@ -50,6 +56,8 @@ Row = dict[str, str | float]
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table of results. It is written as CSV."""
+
     #: Of its files.
     name: str
     title: str
@@ -62,5 +70,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Findings:
+    """All that a study gives."""
+
     claims: list[Claim]
     sheets: list[Sheet]

@@ -14,6 +14,8 @@ TOKEN_VARIABLE = "FATEWISE_TOKEN"
 
 
 class Client:
+    """Calls the HTTP API, and raises its refusals as errors."""
+
     def __init__(self, address: Address) -> None:
         self.address = address
 

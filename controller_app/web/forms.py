@@ -18,6 +18,8 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class Form(BaseModel):
+    """A request's JSON body. An unknown key is refused."""
+
     model_config = ConfigDict(extra="forbid")
 
 

@@ -9,6 +9,8 @@ KEPT = 1000
 
 
 class RecentLog(logging.Handler):
+    """Keeps the last lines that were logged."""
+
     def __init__(self) -> None:
         super().__init__(logging.INFO)
         #: The newest first.

@@ -1,4 +1,4 @@
-"""The studies' machinery, against what is known without it. Their claims are for users to see."""
+"""The studies' machinery, against what is known without it. And their claims."""
 
 import csv
 from itertools import combinations
@@ -14,10 +14,9 @@ from controller_app.availability.scenarios import Scenario
 from controller_app.network.topology import Link, Topology
 from controller_app.routing.bandwidth.accounts import BandwidthAccounts, Booking
 from controller_app.routing.paths import Path as Route
-from controller_app.studies import ahw, backup, bundles, mrc, networks, widest
+from controller_app.studies import ahw, backup, bundles, mrc, networks
 from controller_app.studies.multihoming import LOADS, Sites, queue
 from controller_app.studies.outages import alternating
-from controller_app.studies.study import Setup
 
 
 def test_outages_take_their_share_of_the_time():
@@ -100,16 +99,32 @@ def test_no_user_gains_at_the_user_optimum_and_a_solver_finds_nothing_below_the_
     assert sites.cost(sites.optimum(selfish)) <= min(1.01 * solved.fun, sites.cost(selfish))
 
 
-def test_more_paths_block_less_than_the_shortest():
-    (sheet,) = widest.run(Setup(quick=True, seed=1)).sheets
-    assert sheet.rows[-1]["ebp"] < sheet.rows[-1]["shortest"]
+#: How each claim begins that holds in a quick run. docs/studies.md says why the others do not.
+HOLDING = {
+    "ahw": (
+        *("At a degree of 1%", "Independent's lead", "At a degree of 90%"),
+        "On outages that it has not seen",
+    ),
+    "backup": (
+        *("FPR's robustness", "At its best FPR is 60%", "FPR that ignores correlation"),
+        *("Noise in the probabilities", "FBA loses", "DBA is 25% more robust"),
+    ),
+    "mrc": ("For 8x2", "Under overload", "In each, the paths", "Each larger step"),
+    "widest": ("Three widest", "With 4 paths, ebp", "With 4 paths, ebr"),
+    "domains": (
+        *("The time to recover", "The repaired way costs more", "Only the neighbour repair"),
+        *("Only the domain repair", "Each border's table"),
+    ),
+}
 
 
-@pytest.mark.parametrize("study", ["ahw", "backup", "mrc", "domains"])
-def test_a_quick_run_gives_claims_data_and_plots(fatewise, study):
+@pytest.mark.parametrize("study", HOLDING)
+def test_a_quick_run_gives_data_and_plots_and_every_claim_that_held_still_does(fatewise, study):
     claims = fatewise("reproduce", study, "--quick", "--json", "--out=here").json["claims"]
-    assert all({"claim", "published", "measured", "holds"} <= claim.keys() for claim in claims)
-    assert any(claim["holds"] for claim in claims)
+    for start in HOLDING[study]:
+        (claim,) = (claim for claim in claims if claim["claim"].startswith(start))
+        assert claim["holds"], claim
+    assert all(claim["note"] for claim in claims if not claim["holds"])
     plots = list(Path("here").glob("*.png"))
     assert plots
     for plot in plots:

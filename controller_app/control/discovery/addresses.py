@@ -24,6 +24,8 @@ _ICMPV6, _SOLICITATION, _ADVERTISEMENT = 58, 135, 136
 
 
 class Addresses:
+    """The IP addresses that hosts have claimed, and those that are still to be asked for."""
+
     def __init__(self) -> None:
         self._hosts: dict[str, tuple[str, float]] = {}
         self._asked_at: dict[str, float] = {}

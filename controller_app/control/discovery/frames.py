@@ -25,6 +25,8 @@ _END = b"\0\0"
 
 
 class Probe(NamedTuple):
+    """Which port sent an LLDP probe, and when."""
+
     origin: Port
     sent_at: float
     domain: str = ""

@@ -25,6 +25,8 @@ class _Held(NamedTuple):
 
 
 class Hosts:
+    """The known hosts, and the held frames of those that are being learned."""
+
     def __init__(self, discovery: Discovery, remembered: Mapping[str, Port], limit: int) -> None:
         self.ports = dict(remembered)
         #: The ports that have as many hosts as they may, and have turned one away.

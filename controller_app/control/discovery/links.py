@@ -29,6 +29,8 @@ STRAY_SWITCH_S = 60.0
 
 
 class PortStatus(NamedTuple):
+    """A port as its switch describes it."""
+
     address: str
     #: Why it is not up.
     fault: Cause | None = None
@@ -57,6 +59,8 @@ class _Probing:
 
 
 class Discovery:
+    """The switches, links and host ports that have been found, and the probing of each port."""
+
     def __init__(self, snapshot: Snapshot, now: float) -> None:
         self.bridges = dict(snapshot.bridges)
         self.addresses = dict(snapshot.port_addresses)

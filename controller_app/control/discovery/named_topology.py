@@ -14,6 +14,8 @@ from controller_app.routing.paths import Path, PathSet
 
 
 class NamedTopology:
+    """Translates between dpids, cables and hops, and named switches, links and paths."""
+
     def __init__(
         self,
         bridges: Mapping[int, str],

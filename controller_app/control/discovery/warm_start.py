@@ -17,12 +17,16 @@ WARM_START_S = 10.0
 
 
 class FoundRules(NamedTuple):
+    """What a switch's rules say of the network, to a controller that has lost its state."""
+
     hosts: dict[str, Port]
     #: Stubs that stand for the tags in use at each port.
     paths: list[TaggedPath]
 
 
 class WarmStart:
+    """Holds rule changes back after a start, until the switches that carry traffic are back."""
+
     def __init__(self, discovery: Discovery, now: float, wait_s: float) -> None:
         #: Whether paths were found in the switches that this controller knows nothing of.
         self.inherited = False

@@ -13,6 +13,8 @@ from controller_app.routing.paths import Path
 
 
 class Summary(NamedTuple):
+    """A domain as the others see it: its borders, and the links between and beyond them."""
+
     #: Names need not be unique among domains, so here a switch goes by its dpid, as in
     #: `border_id`, and a link by its ports.
     aggregate: Aggregate = Aggregate(Topology({}, {}))
@@ -34,6 +36,8 @@ class Advert:
 
 
 class Directory(NamedTuple):
+    """All domains' adverts, by name."""
+
     adverts: Mapping[str, Advert] = {}
     #: The domains whose controllers are alive. The others carry the routes that they had.
     led: frozenset[str] = frozenset()

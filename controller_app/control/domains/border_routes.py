@@ -26,6 +26,8 @@ Key = tuple[int, str]
 
 
 class Row(NamedTuple):
+    """A border's routes to one domain, the primary first."""
+
     routes: Routes
     #: The links between domains that all routes there need.
     shared: tuple[str, ...]
@@ -59,6 +61,8 @@ def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict
 
 
 class BorderRoutes:
+    """Each own border's table, and which of its routes are in use."""
+
     def __init__(self, domain: str, remembered: InterDomainIntent, now: float) -> None:
         self.world = Aggregate(Topology({}, {}))
         self.in_use = remembered.routes

@@ -92,6 +92,8 @@ class _Local(NamedTuple):
 
 
 class Domain:
+    """Publishes this domain's advert, and turns the others' adverts into rules for its switches."""
+
     def __init__(self, name: str, remembered: InterDomainIntent, pool: TagPool, now: float) -> None:
         self.name = name
         #: Set from outside, as news comes.

@@ -24,6 +24,8 @@ from controller_app.pipeline.tags import TaggedPath
 
 
 class SignallingInput(NamedTuple):
+    """All that the setting up of routes depends on."""
+
     adverts: Mapping[str, Advert]
     neighbours: Mapping[Port, Neighbour]
     across: Mapping[DpidPair, tuple[Hops, ...]]
@@ -31,6 +33,8 @@ class SignallingInput(NamedTuple):
 
 
 class Signalling:
+    """Keeps this domain's segment of each route that any domain asks for, with its tags."""
+
     def __init__(self, domain: str, remembered: InterDomainIntent, pool: TagPool) -> None:
         self.segments = remembered.segments
         #: How many legs found no tag free.

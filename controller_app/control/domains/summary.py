@@ -28,6 +28,8 @@ from controller_app.routing.strategies.shortest import shortest_paths
 
 
 class InnerPlan(NamedTuple):
+    """All that the planner works out from a domain's own links."""
+
     summary: Summary
     #: By the two borders, in both directions: the main path, and then its bypasses.
     across: Mapping[DpidPair, tuple[Hops, ...]]

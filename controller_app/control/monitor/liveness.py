@@ -44,6 +44,8 @@ class _Watch:
 
 
 class LivenessCheck:
+    """Probes each direction of each link, and finds those that have fallen silent."""
+
     def __init__(self) -> None:
         self._watches: dict[Hop, _Watch] = {}
         self._leaving: dict[int, list[_Watch]] = {}

@@ -26,6 +26,8 @@ class _Spell:
 
 
 class LossCheck:
+    """Finds the directions of links that have lost too much for too long."""
+
     def __init__(self, threshold: float, lasting_s: float) -> None:
         self.threshold, self.lasting_s = threshold, lasting_s
         self._spells: dict[Hop, _Spell] = {}

@@ -68,6 +68,8 @@ class _Totals(NamedTuple):
 
 @dataclass
 class LinkMeasurement:
+    """One direction of one link: its delay, loss and load, and the samples behind them."""
+
     delay: Delay | None = None
     loss: float = 0.0
     loads_mbps: deque[float] = field(default_factory=lambda: deque([0.0], maxlen=LOAD_POLLS))
@@ -92,6 +94,8 @@ class LinkMeasurement:
 
 
 class Measurements:
+    """Turns probes, echoes and counters into a measurement of each direction of each link."""
+
     def __init__(self) -> None:
         self.of: dict[Hop, LinkMeasurement] = {}
         #: Whether any link is slow or loses packets. If none does, no split needs a look.

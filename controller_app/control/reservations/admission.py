@@ -36,12 +36,16 @@ log = logging.getLogger(__name__)
 
 
 class NoRoom(Conflict):
+    """A reservation is refused, since it does not fit."""
+
     def __init__(self, request: Request, shortage: Shortage) -> None:
         super().__init__(f"{request.mbps:g} Mbit/s does not fit: {shortage.reason}.")
         self.shortage = shortage
 
 
 class Reservations:
+    """All reservations, and the queue of those that are due to be looked at."""
+
     def __init__(
         self,
         remembered: Mapping[str, Reservation],

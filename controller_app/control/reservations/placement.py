@@ -36,6 +36,8 @@ class _AccountInputs(NamedTuple):
 
 
 class Placement:
+    """The bandwidth that reservations have booked, and the search for room for one."""
+
     given: PlacementInput
     placer: Placer
 

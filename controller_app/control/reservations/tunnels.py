@@ -8,6 +8,8 @@ from controller_app.pipeline.fabric import Tunnel
 
 
 class Tunnels:
+    """Tags a tunnel for its first reservation, and gives the tags back after its last."""
+
     def __init__(self, in_use: Iterable[Tunnel], pool: TagPool) -> None:
         self._users, self._pool = Counter(in_use), pool
         self._by_hops = {_hops(tunnel): tunnel for tunnel in self._users}

@@ -20,6 +20,8 @@ DEFAULT_HOSTS_PER_PORT = 256
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The options that SIGHUP can change."""
+
     settings: Settings = field(default_factory=Settings)
     splits: str = "mrc"
     step_size: float = DEFAULT_STEP_SIZE

@@ -7,6 +7,8 @@ log = logging.getLogger(__name__)
 
 
 class Problems:
+    """The process's problems, at most one for each part that can have one."""
+
     def __init__(self) -> None:
         self._problems: dict[str, tuple[str, float]] = {}
 

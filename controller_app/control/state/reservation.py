@@ -19,6 +19,8 @@ class Traffic(NamedTuple):
 
 @dataclass(frozen=True)
 class Reservation:
+    """A request for bandwidth, and what it has been given."""
+
     id: str
     request: Request
     meter: int

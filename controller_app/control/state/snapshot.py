@@ -13,6 +13,8 @@ from controller_app.pipeline.fabric import Fabric
 
 @dataclass(frozen=True)
 class Snapshot:
+    """All of a controller's state that is stored."""
+
     fabric: Fabric = field(default_factory=Fabric)
     timelines: Mapping[Cable, Timeline] = field(default_factory=dict)
     #: Each known switch's own name.

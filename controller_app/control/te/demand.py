@@ -18,6 +18,8 @@ NOTABLE_CHANGE = 0.1
 
 
 class Demand:
+    """Each pair's traffic, from the byte counts at its ingress."""
+
     def __init__(self, measurements: Measurements) -> None:
         self._measurements = measurements
         self._surveyed_at = self._judged_at = -inf

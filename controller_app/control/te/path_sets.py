@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 
 class PathSets:
+    """Each pair's tagged paths, and the link states that they were planned for."""
+
     def __init__(
         self, settings: Settings, snapshot: Snapshot, announce: Announce = to_nobody
     ) -> None:

@@ -25,6 +25,8 @@ WORTH_A_CHANGE = 0.02
 
 @dataclass(frozen=True)
 class Job:
+    """All that one plan needs, as values that can be sent to the planner's process."""
+
     named: NamedTopology
     history: History
     settings: Settings
@@ -55,6 +57,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
+    """The planner's answer to a job."""
+
     #: The path sets that differ; None for a pair that is to have none.
     changes: Mapping[DpidPair, TaggedPathSet | None]
     downtime_min: Mapping[DpidPair, float]

@@ -37,6 +37,8 @@ class _Split:
 
 
 class Splitter:
+    """Moves each direction's traffic between its working paths, as `--splits` says."""
+
     def __init__(
         self,
         options: Options,

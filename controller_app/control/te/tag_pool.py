@@ -14,6 +14,8 @@ Hops = tuple[Hop, ...]
 
 
 class TagPool:
+    """Gives out tags, and lets each one rest before it is given out again."""
+
     def __init__(self, path_sets: PathSets, in_use: Iterable[TaggedPath]) -> None:
         self._path_sets, self._in_use = path_sets, set(in_use)
         self._resting: deque[tuple[float, TaggedPath]] = deque()

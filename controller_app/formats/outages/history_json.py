@@ -29,7 +29,9 @@ class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class Stretch(_Strict):
+class SpanEntry(_Strict):
+    """A stretch of time in which a link was in one state."""
+
     state: Literal["up", "down", "drained"]
     since: Time
     #: None for one that lasted until the export.
@@ -37,33 +39,39 @@ class Stretch(_Strict):
     cause: Cause | None = None
 
 
-class LinkHistory(_Strict):
+class LinkEntry(_Strict):
+    """One link's spans, with its name and its ports."""
+
     link: Name
     ports: Ports
     #: In order. The time between them is unknown.
-    spans: list[Stretch]
+    spans: list[SpanEntry]
 
     @model_validator(mode="after")
-    def _in_order(self) -> "LinkHistory":
+    def _in_order(self) -> "LinkEntry":
         times = [t.timestamp() if t else inf for s in self.spans for t in (s.since, s.until)]
         if any(later < earlier for earlier, later in pairwise(times)):
             raise ValueError("its spans overlap, or one ends before it starts")
         return self
 
 
-class Repair(_Strict):
+class ForgottenRisk(_Strict):
+    """Links whose failing together before a time is no evidence, since the risk was repaired."""
+
     ports: Annotated[list[Ports], Field(min_length=2)]
     at: Time
 
 
 class Archive(_Strict):
+    """The whole file."""
+
     format: Literal["fatewise-history"]
     version: Literal[1]
     exported_at: Time
-    links: list[LinkHistory]
-    repairs: list[Repair] = []
+    links: list[LinkEntry]
+    repairs: list[ForgottenRisk] = []
 
-    def timeline_of(self, entry: LinkHistory) -> Timeline:
+    def timeline_of(self, entry: LinkEntry) -> Timeline:
         return tuple(
             Span(
                 State(s.state),

@@ -41,6 +41,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class OutageLog:
+    """Each link's outages in a log, and the time that the log covers."""
+
     source: str
     #: An outage that has not ended lasts until infinity.
     outages: Mapping[str, list[Interval]]

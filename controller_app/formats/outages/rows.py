@@ -17,6 +17,8 @@ _DELIMITERS = ",;\t|"
 
 
 class Row(NamedTuple):
+    """One row of a log, before its names and times are understood."""
+
     #: As a spreadsheet counts, or the position in a JSON list.
     number: int
     cells: Mapping[str, str]

@@ -60,6 +60,8 @@ class TransitSegment(NamedTuple):
 
 @dataclass(frozen=True)
 class InterDomainIntent:
+    """The part of the fabric that concerns other domains."""
+
     domain: str | None = None
     #: By our own port.
     neighbours: Mapping[Port, Neighbour] = field(default_factory=dict)

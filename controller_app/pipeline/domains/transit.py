@@ -34,6 +34,8 @@ Ways = tuple[Mark, ...]
 
 
 class Junctions(NamedTuple):
+    """Where a frame goes next, at each switch of a segment."""
+
     #: For a frame that sets out on this segment.
     start: Ways
     #: For each frame that comes in.

@@ -35,6 +35,8 @@ class Way(NamedTuple):
 
 
 class Booking(NamedTuple):
+    """The bandwidth that one reservation holds, on its primary and its backup."""
+
     kbps: int
     protection: str
     primary: Path
@@ -42,6 +44,8 @@ class Booking(NamedTuple):
 
 
 class Use(Enum):
+    """Why a booking needs a link: as its primary, for frames that crank back, or as its backup."""
+
     PRIMARY, RETURN, BACKUP = range(3)
 
 

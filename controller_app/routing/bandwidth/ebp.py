@@ -33,6 +33,8 @@ class _Record:
 
 
 class Proportions(Generic[P]):
+    """Each path's share of a pair's requests."""
+
     def __init__(self, method: str) -> None:
         self._method = method
         self._records: dict[P, _Record] = {}

@@ -37,6 +37,8 @@ class Shortage(NamedTuple):
 
 
 class Placer:
+    """Searches for paths that have room, by the accounts that it keeps."""
+
     def __init__(self, topology: Topology, groups: Iterable[Collection[str]] = ()) -> None:
         self.topology, self.accounts = topology, BandwidthAccounts(topology, groups)
         #: The links that new paths may take.

@@ -12,6 +12,8 @@ _INFEASIBLE = 2
 
 
 class Solution(NamedTuple):
+    """The best that the solver found."""
+
     #: None if no solution was found in time, or there is none.
     values: Floats | None
     #: No solution costs less than this.

@@ -22,6 +22,8 @@ _LED, _SECRET = "led", "probe-key"
 
 
 class AdvertExchange:
+    """Reads all domains' adverts from etcd's keys, and writes this domain's."""
+
     def __init__(self, domain: str) -> None:
         self.domain = domain
         self.directory = Directory()

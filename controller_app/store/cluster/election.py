@@ -40,6 +40,8 @@ HUNG_S = 10.0
 
 @dataclass(frozen=True)
 class ElectionState:
+    """Who leads, as etcd last said."""
+
     leading: bool = False
     #: The latest leader's.
     generation: int | None = None

@@ -20,6 +20,8 @@ class Unreachable(FatewiseError):
 
 
 class Listing(NamedTuple):
+    """The keys under a prefix, at one revision of etcd."""
+
     revision: int
     #: Of all keys under the prefix, whether or not they are among the values.
     count_of_keys: int
@@ -27,6 +29,8 @@ class Listing(NamedTuple):
 
 
 class Etcd:
+    """A client of etcd's JSON gateway. If a member fails, it goes on to the next."""
+
     def __init__(self, members: Sequence[Address], tls: Tls | None) -> None:
         if tls:
             tls.check("--etcd")
