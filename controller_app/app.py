@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 
 from controller_app.cli.config import load_config
 from controller_app.cli.output import exiting_on_error
+from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.state.events import Event
 from controller_app.daemon import hosting
 from controller_app.daemon.config import Config, OptionNames
@@ -96,9 +97,14 @@ class Fatewise(RyuApp):
         event.switch.take_reply(event.message)
 
     def _divert(self, switch: ConnectedSwitch, message: bytes) -> bool:
-        if ours := switch.is_ours(message):
+        """Our replies and probes are not for other apps, which would get hundreds a second."""
+        if switch.is_ours(message):
             self.send_event(self.name, _Reply(switch, message))
-        return ours
+        elif holds_probe(message) and message[1] == switch.dialect.ofp.OFPT_PACKET_IN:
+            self.send_event(self.name, events.EventOFPPacketIn(switch.parsed(message)))
+        else:
+            return False
+        return True
 
     def _run(self) -> None:
         """It ends the process, since a launcher would go on waiting for its other apps."""

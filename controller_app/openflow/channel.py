@@ -120,7 +120,7 @@ class Channel:
         ofp, (_, kind, _, xid) = self.dialect.ofp, _HEADER.unpack_from(message)
         self.answered_at = self._owing_since = clock.now()
         self._checks = 0
-        error = self._parsed(message) if kind == ofp.OFPT_ERROR else None
+        error = self.parsed(message) if kind == ofp.OFPT_ERROR else None
         if not (answer := self._answers.get(xid)):
             if error:
                 self._note_error(error)
@@ -136,14 +136,14 @@ class Channel:
         if answer.then:
             answer.then(answer)
 
+    def parsed(self, message: bytes) -> Message:
+        return wire.msg(self.datapath, *_HEADER.unpack_from(message), message)
+
     def close(self) -> None:
         self.open = False
         self._posted.set()
         with suppress(OSError):
             self.datapath.socket.shutdown(socket.SHUT_RDWR)
-
-    def _parsed(self, message: bytes) -> Message:
-        return wire.msg(self.datapath, *_HEADER.unpack_from(message), message)
 
     def _entries(self, listing: int, message: bytes) -> list[Any]:
         """Flows and groups stay bytes: while the framework parsed a table, no switch was heard."""
@@ -152,7 +152,7 @@ class Channel:
             return split_listing(body)
         if listing == ofp.OFPMP_METER_FEATURES:  # Open vSwitch has 1.3's form under 1.5 too
             return [body]
-        entries = getattr(self._parsed(message), "body", [])
+        entries = getattr(self.parsed(message), "body", [])
         return entries if isinstance(entries, list) else [entries]
 
     def _note_error(self, error: Message) -> None:

@@ -47,6 +47,11 @@ def is_lldp(frame: bytes) -> bool:
     return frame.startswith(_LLDP_DESTINATION)
 
 
+def holds_probe(data: bytes) -> bool:
+    """Whether a message looks as if it carried one of our probes, signed well or not."""
+    return _LLDP_DESTINATION in data and _LOCAL_ORGANISATION in data
+
+
 def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
     sender = f"{probe.domain}/{probe.switch}".encode()[:_MOST_NAME_BYTES] if probe.domain else b""
     payload = sender + _PAYLOAD.pack(*probe.origin, probe.sent_at, len(sender))

@@ -1,0 +1,89 @@
+"""The main loop and the installer, on the simulation's switches."""
+
+from dataclasses import replace
+
+import pytest
+
+from controller_app.daemon.installer import RETRY_S, SWEEP_AFTER_S
+from controller_app.errors import FatewiseError
+from controller_app.pipeline.tracer import Frame, Tracer
+from controller_app.routing.settings import Settings
+from tests.pipeline.fabrics import tables_of
+from tests.simulation import UNEQUAL, Simulation, mac
+
+ONE_PATH = {"settings": Settings(paths=1, backup="none"), "stable_after_s": 0.1}
+
+
+def taken(sim):
+    """The first link of a packet from w to e, by the rules that are in the switches."""
+    failed = [cable for cable in sim.cables.values() if cable.low in sim.down]
+    tracer = Tracer(dict(sim.tables), sim.cables.values())
+    trace = tracer.trace(Frame(mac(1), mac(2)), sim.host_ports["h1"], failed)
+    return trace.delivered and sim.controller.naming.named.link_of[trace.crossed[0].cable]
+
+
+def problems(sim):
+    return " ".join(sim.get("status")["problems"])
+
+
+@pytest.fixture
+def detoured():
+    """The short way has been down, and has just come back."""
+    sim = Simulation(UNEQUAL, **ONE_PATH).announce()
+    sim.outage("a-e", down_s=3, then_s=0)
+    assert taken(sim) == "w-b1"
+    return sim
+
+
+def test_paths_through_a_switch_that_refuses_them_are_withdrawn_before_traffic_takes_them(detoured):
+    sim = detoured
+    sim.refusing.add(sim.dpid("a"))
+    for _ in range(20 * 20):
+        sim.run(0.05)
+        assert taken(sim) == "w-b1"
+    assert problems(sim).startswith("switch a refused a rule")
+    assert sim.pair("w", "e")["paths"][0]["links"][0] == "w-b1"
+    sim.refusing.clear()
+    sim.run(4 * RETRY_S)
+    assert (taken(sim), problems(sim)) == ("w-a", "")
+
+
+def test_a_reservation_whose_tunnel_is_refused_goes_round_that_switch():
+    sim = Simulation(UNEQUAL, **ONE_PATH).announce()
+    sim.refusing.add(sim.dpid("a"))
+    assert sim.reserve(1, 2, 1, "none").status_code == 201
+    sim.run(1)
+    (reservation,) = sim.reservations()
+    assert (reservation["state"], reservation["paths"][0]["links"][0]) == ("active", "w-b1")
+
+
+def test_old_rules_stay_for_packets_on_their_way_and_then_all_is_as_compiled(detoured):
+    sim = detoured
+    sim.run(0.5)
+    assert (taken(sim), bool(sim.get("status")["stale_rules"])) == ("w-a", True)
+    sim.run(SWEEP_AFTER_S)
+    assert sim.tables == tables_of(sim.controller.rollout.wanted)
+
+
+def test_rules_that_were_removed_by_hand_are_put_back():
+    sim = Simulation(UNEQUAL, **ONE_PATH).announce()
+    before = sim.tables[sim.dpid("a")]
+    sim.tables[sim.dpid("a")] = replace(before, flows=dict(list(before.flows.items())[:-3]))
+    sim.run(3)
+    assert sim.tables[sim.dpid("a")] == before
+
+
+def test_when_the_planner_dies_the_paths_stay_and_it_is_asked_again(detoured):
+    sim, working = detoured, detoured.planner
+    sim.planner = lambda _: None
+    sim.run(2)
+    assert (taken(sim), problems(sim)) == ("w-b1", "the planner failed; the paths in force stay.")
+    sim.planner = working
+    sim.run(6)
+    assert (taken(sim), problems(sim)) == ("w-a", "")
+
+
+def test_a_fault_in_the_installer_ends_the_process(detoured):
+    detoured.switches[detoured.dpid("w")].apply = None
+    with pytest.raises(FatewiseError, match="a part of the controller has failed"):
+        detoured.run(1)
