@@ -35,9 +35,26 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
+def test_the_files_that_the_architecture_names_exist():
+    named = re.findall(r"`([\w/]+(?:\.py|\.yaml|/))`", (ROOT / "docs/architecture.md").read_text())
+    folders = "", "controller_app", "tests", "tests/release"
+    within = [
+        f"controller_app/{name}" for name in ("cli", "openflow", "store", "control", "routing")
+    ]
+    assert len(named) > 50
+    for name in named:
+        assert any((ROOT / folder / name).exists() for folder in (*folders, *within)), name
+
+
+def test_the_example_app_observes_its_event():
+    names = {}
+    exec(example("ryu.md", "python"), names)
+    assert [event.__name__ for event in names["Alarm"].link_changed.callers] == ["EventLinkState"]
+
+
 def test_the_python_example_runs():
     names = {}
-    exec(example("planner.md", "python"), names)
+    exec(example("planning.md", "python"), names)
     assert names["pair"].protected
 
 
