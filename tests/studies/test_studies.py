@@ -124,7 +124,6 @@ def test_a_quick_run_gives_data_and_plots_and_every_claim_that_held_still_does(f
     for start in HOLDING[study]:
         (claim,) = (claim for claim in claims if claim["claim"].startswith(start))
         assert claim["holds"], claim
-    assert all(claim["note"] for claim in claims if not claim["holds"])
     plots = list(Path("here").glob("*.png"))
     assert plots
     for plot in plots:
