@@ -61,7 +61,7 @@ def risks(
     """The groups of links that fail together. A network tells switches from hidden risks."""
     topology = None if network is None else _topology(network)
     return learn_groups(
-        examine(_log(history, topology, log_format).history(stable_after_s)), topology
+        examine(_log(history, topology, log_format).history(stable_after_s), topology), topology
     )
 
 

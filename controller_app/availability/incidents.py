@@ -6,10 +6,13 @@ m >= n, in T seconds of observation. If they are independent, each of the n star
 seconds of one of the m with probability 2gm/T, so the number that do is binomial. A pair of links
 is coupled when that number is too high for chance, at any g: a cut duct shows at milliseconds, and
 a flood at hours.
+
+Only starts that were seen count. Links that are found down at a restart seem to start together, and
+so do all links in a blackout.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +22,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import bdtrc
 
 from controller_app.availability.ahw import History, observed
+from controller_app.availability.blackouts import Blackout, find_blackouts, without_blackouts
 from controller_app.availability.intervals import duration_s
+from controller_app.availability.outages import LinkPair, Outage, Overlap, outages_of, overlaps_of
+from controller_app.network.topology import Topology
 
 #: The chance that a history of independent links shows any coupled pair at all.
 FALSE_ALARM = 0.01
@@ -28,16 +34,6 @@ CHRONIC_AVAILABILITY = 0.2
 
 _FINEST_CLOCK_S = 0.05
 _COARSE_CLOCKS_S = (86400, 3600, 900, 300, 60, 1)
-
-LinkPair = tuple[str, str]
-
-
-class Outage(NamedTuple):
-    """One time that a link was down."""
-
-    start: float
-    end: float
-    link: str
 
 
 class Coupling(NamedTuple):
@@ -54,13 +50,17 @@ Incident = tuple[Outage, ...]
 class Evidence:
     """A history, searched for outages with a common cause."""
 
+    #: Like `outages`, it is without the blackouts.
     history: History
     observed_s: float
     outages: list[Outage]
     #: For two links, the positions in `outages` of each two of their outages that overlap.
-    overlaps: Mapping[LinkPair, list[tuple[int, int]]]
+    overlaps: Mapping[LinkPair, list[Overlap]]
     couplings: Mapping[LinkPair, Coupling]
     chronic: frozenset[str]
+    blackouts: list[Blackout]
+    #: With those of the blackouts.
+    all_outages: list[Outage]
 
     def incidents(self, together_s: float | None = None) -> list[Incident]:
         """All outages, grouped by cause.
@@ -81,51 +81,29 @@ class Evidence:
         return [tuple(incident) for incident in incidents.values()]
 
 
-def examine(history: History) -> Evidence:
-    outages = sorted(Outage(*span, link) for link, ahw in history.items() for span in ahw.failed)
-    observed_s = duration_s(observed(history))
+def examine(history: History, topology: Topology | None = None) -> Evidence:
+    """A topology tells a blackout from the failure of all the links that a log happens to name."""
+    observed_s, outages = duration_s(observed(history)), outages_of(history)
+    blackouts = find_blackouts(history, [o for o in outages if o.start_seen], topology)
+    history = without_blackouts(history, blackouts)
+    telling = outages_of(history) if blackouts else outages
     chronic = frozenset(
         link
         for link, ahw in history.items()
         if ahw.failed and (ahw.availability or 0.0) < CHRONIC_AVAILABILITY
     )
-    overlaps = _overlaps(outages)
+    overlaps = overlaps_of(telling)
     suspects = {
-        pair: [_gap_s(outages, both) for both in found]
+        pair: [_gap_s(telling, both) for both in found]
         for pair, found in overlaps.items()
         if len(found) > 1 and chronic.isdisjoint(pair)
     }
-    couplings = dict(_couplings(suspects, outages, observed_s))
-    return Evidence(history, observed_s, outages, overlaps, couplings, chronic)
+    seen = [outage for outage in telling if outage.start_seen]
+    couplings = dict(_couplings(suspects, seen, observed_s))
+    return Evidence(history, observed_s, telling, overlaps, couplings, chronic, blackouts, outages)
 
 
-def atomic_intervals(outages: Iterable[Outage]) -> Iterator[tuple[frozenset[Outage], float]]:
-    """Each stretch of time in which the same outages are under way, and its length."""
-    events = sorted((time, outage) for outage in outages for time in (outage.start, outage.end))
-    under_way: frozenset[Outage] = frozenset()
-    since = 0.0
-    for time, outage in events:
-        if under_way and time > since:
-            yield under_way, time - since
-        under_way, since = under_way ^ {outage}, time
-
-
-def _overlaps(outages: list[Outage]) -> dict[LinkPair, list[tuple[int, int]]]:
-    """A long outage counts once against each other link, however often that one fails in it."""
-    found = defaultdict(list)
-    met: dict[int, set[str]] = {}
-    for later, (start, _, link) in enumerate(outages):
-        met = {earlier: links for earlier, links in met.items() if outages[earlier].end > start}
-        for earlier, links in met.items():
-            if link not in links:
-                links.add(link)
-                other = outages[earlier].link
-                found[min(link, other), max(link, other)].append((earlier, later))
-        met[later] = set()
-    return found
-
-
-def _gap_s(outages: list[Outage], both: tuple[int, int]) -> float:
+def _gap_s(outages: list[Outage], both: Overlap) -> float:
     return outages[both[1]].start - outages[both[0]].start
 
 
@@ -137,15 +115,14 @@ def _couplings(
     tick_s = _clock_tick_s(outages)
     for pair, found in gaps_s.items():
         fewer, more = sorted(counts[link] for link in pair)
-        gaps = np.sort(found)[:fewer]
-        if len(gaps) < 2:
-            continue
-        near_by_chance = np.minimum(1.0, more * (2 * gaps[1:] + tick_s) / observed_s)
-        p_values = bdtrc(np.arange(1, len(gaps)), fewer, near_by_chance)
-        p_values *= len(np.unique(gaps[1:]))  # each width of gap is one more try
-        if p_values.min() * pairs_tried < FALSE_ALARM:
-            best = np.flatnonzero(p_values == p_values.min())[-1]
-            yield pair, Coupling(float(p_values[best]), float(gaps[1:][best]))
+        gaps = sorted(found)[1:fewer]
+        near_by_chance = [min(1.0, more * (2 * gap + tick_s) / observed_s) for gap in gaps]
+        p_values = bdtrc(range(1, len(gaps) + 1), fewer, near_by_chance).tolist()
+        least = min(p_values, default=1.0)
+        p_value = least * len(set(gaps))  # each width of gap is one more try
+        if gaps and p_value * pairs_tried < FALSE_ALARM:
+            spread_s = max(gap for gap, p in zip(gaps, p_values, strict=True) if p == least)
+            yield pair, Coupling(p_value, spread_s)
 
 
 def _clock_tick_s(outages: list[Outage]) -> float:

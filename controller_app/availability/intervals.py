@@ -1,6 +1,8 @@
 """Sets of time, as sorted and disjoint (start, end) pairs of seconds."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
+from math import inf
 
 Interval = tuple[float, float]
 Intervals = tuple[Interval, ...]
@@ -41,6 +43,11 @@ def complement(intervals: Intervals, within: Interval) -> Intervals:
     starts = [within[0], *(end for _, end in intervals)]
     ends = [*(start for start, _ in intervals), within[1]]
     return intersection(merge(zip(starts, ends, strict=True)), (within,))
+
+
+def covers(intervals: Intervals, time: float) -> bool:
+    at = bisect_right(intervals, (time, inf))
+    return at > 0 and time < intervals[at - 1][1]
 
 
 def duration_s(intervals: Intervals) -> float:

@@ -7,11 +7,15 @@ has not failed yet.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from controller_app.availability.incidents import Evidence, Incident, atomic_intervals
+from controller_app.availability.ahw import History, observed
+from controller_app.availability.incidents import Evidence, Incident
+from controller_app.availability.intervals import duration_s
+from controller_app.availability.outages import Outage, atomic_intervals, outages_of
 from controller_app.network.topology import Topology
 
 DAY_S = 86400.0
@@ -54,29 +58,36 @@ class RiskModel:
 
     @cached_property
     def observed(self) -> list[Scenario]:
-        return observed_scenarios(self.evidence)
+        return observed_scenarios(self.evidence.outages, self.evidence.observed_s)
 
 
-def observed_scenarios(evidence: Evidence) -> list[Scenario]:
+def observed_scenarios(outages: Iterable[Outage], observed_s: float) -> list[Scenario]:
     down_s: dict[frozenset[str], float] = defaultdict(float)
-    for outages, seconds in atomic_intervals(evidence.outages):
-        down_s[frozenset(outage.link for outage in outages)] += seconds
-    return [Scenario(links, seconds / evidence.observed_s) for links, seconds in down_s.items()]
+    for under_way, seconds in atomic_intervals(outages):
+        down_s[frozenset(outage.link for outage in under_way)] += seconds
+    return [Scenario(links, seconds / observed_s) for links, seconds in down_s.items()]
+
+
+def what_happened(history: History) -> list[Scenario]:
+    """To score paths on. A blackout is down time like any other."""
+    return observed_scenarios(outages_of(history), duration_s(observed(history)))
 
 
 def forecast(topology: Topology, evidence: Evidence) -> list[Scenario]:
     incidents = evidence.incidents(TOGETHER_S)
-    typical_s = _typical_outage_s(incidents)
+    typical_s = _typical_outage_s([found for found in incidents if found[0].start_seen])
     down_s: dict[frozenset[str], float] = defaultdict(float)
     for link in topology.links:
         down_s[frozenset([link])] += PRIOR_LINK_OUTAGES * typical_s
     for incident in incidents:
         for outages, seconds in atomic_intervals(incident):
             # That a cause struck says more about the future than how long the repair took, so each
-            # outage counts as half its own length and half the typical one.
+            # outage counts as half its own length and half the typical one. One that was only
+            # found under way is no new strike.
             longest_s = max(outage.end - outage.start for outage in outages)
             links = frozenset(outage.link for outage in outages if outage.link in topology.links)
-            down_s[links] += seconds * (longest_s + typical_s) / (2 * longest_s)
+            strike_s = typical_s if incident[0].start_seen else 0.0
+            down_s[links] += seconds * (longest_s + strike_s) / (2 * longest_s)
 
     period_s = evidence.observed_s + PRIOR_S
     weights = {links: seconds / period_s for links, seconds in down_s.items()}

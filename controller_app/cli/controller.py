@@ -2,7 +2,7 @@
 
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
-from controller_app.cli.output import print_json, print_pairs, print_table
+from controller_app.cli.output import print_json, print_pairs, print_risks, print_table
 from controller_app.planning.wording import Table
 from controller_app.web.client import Client
 
@@ -33,10 +33,8 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
     if rows:
         print()
         print_table(Table(("link", "state", "cause"), rows))
-    if groups := client.get("risks")["risks"]:
-        print()
-        rows = [(group["name"], ", ".join(group["links"]), group["times"]) for group in groups]
-        print_table(Table(("group", "links that fail together", ">times"), rows))
+    learned = client.get("risks")
+    print_risks(learned["risks"], learned["blackouts"])
 
 
 def paths(

@@ -10,7 +10,7 @@ from typer import Option
 
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
-from controller_app.cli.output import Json, print_json, print_table
+from controller_app.cli.output import print_json, print_table
 from controller_app.errors import InputError
 from controller_app.formats.outages.history_json import is_archive, read_archive
 from controller_app.formats.outages.options import LogFormat
@@ -18,7 +18,7 @@ from controller_app.formats.outages.times import Times
 from controller_app.formats.outages.writer import iso_time, write_log
 from controller_app.formats.text import read_text
 from controller_app.network.topology import Link, Topology
-from controller_app.planning.wording import Table, counted, duration
+from controller_app.planning.wording import Json, Table, counted, duration
 from controller_app.web.client import Client
 
 CLOCK_SLACK_S = 300

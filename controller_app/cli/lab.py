@@ -10,10 +10,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from controller_app.cli import options as opt
-from controller_app.cli.output import Json, print_json, print_table, tell
+from controller_app.cli.output import print_json, print_table, tell
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError, check_choice
-from controller_app.planning.wording import Table, figure
+from controller_app.planning.wording import Json, Table, figure
 from controller_app.routing.settings import Settings
 
 DEMO_TOPOLOGY = "topozoo/Geant2012"

@@ -4,14 +4,11 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from rich.cells import cell_len
 
 from controller_app.errors import FatewiseError, InputError
-from controller_app.planning.wording import Table, figure
-
-Json = dict[str, Any]
+from controller_app.planning.wording import Json, Table, blackout_lines, figure, group_table
 
 
 def tell(text: str) -> None:
@@ -43,6 +40,19 @@ def print_table(table: Table) -> None:
             for heading, cell, pad in zip(headings, row, padding, strict=True)
         )
         print("  ".join(padded).rstrip())
+
+
+def print_risks(groups: list[Json], blackouts: list[Json]) -> None:
+    if groups:
+        print()
+        print_table(group_table(groups))
+    if any(group["includes"] for group in groups):
+        print(
+            "\nLook first for what the links of a group that is not indented have in common. An "
+            "indented one\nis a wider failure, which took the groups that it names and more."
+        )
+    if blackouts:
+        print("", *blackout_lines(blackouts), sep="\n")
 
 
 def print_pairs(pairs: list[Json], left_out: int = 0) -> None:

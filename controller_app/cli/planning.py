@@ -11,7 +11,7 @@ from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import learn_groups
 from controller_app.cli import options as opt
-from controller_app.cli.output import print_json, print_pairs, print_table, tell
+from controller_app.cli.output import print_json, print_pairs, print_risks, print_table, tell
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError
 from controller_app.formats.kinds import is_config, is_log
@@ -27,7 +27,7 @@ from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.planning.overloads import overloads
 from controller_app.planning.wording import Table, counted, figure
 from controller_app.routing.paths import Pair
-from controller_app.routing.reports import PairPlan, group_json, pair_json
+from controller_app.routing.reports import PairPlan, blackout_json, group_json, pair_json
 from controller_app.routing.settings import Settings
 
 TopologyArgument = Annotated[str, Argument(metavar="TOPOLOGY", help="A file or a topohub name.")]
@@ -103,21 +103,21 @@ def risks(
     """Find the groups of links that fail together. A topology tells switches from hidden risks."""
     network = load_topology(topology) if topology else None
     outages = read_log(file, network, log_format)
-    evidence = examine(outages.history(stable_after))
-    groups, chronic = learn_groups(evidence, network), sorted(evidence.chronic)
+    evidence = examine(outages.history(stable_after), network)
+    groups = [*map(group_json, learn_groups(evidence, network))]
+    blackouts, chronic = [*map(blackout_json, evidence.blackouts)], sorted(evidence.chronic)
     if as_json:
-        print_json(
-            {"risks": [*map(group_json, groups)], "mostly_down": chronic, **_skipped(outages)}
-        )
+        lists = {"risks": groups, "blackouts": blackouts, "mostly_down": chronic}
+        print_json({**lists, **_skipped(outages)})
         return
+    found = counted(len(evidence.all_outages), "outage"), counted(len(outages.outages), "link")
     print(
-        f"{counted(len(evidence.outages), 'outage')} on {counted(len(outages.outages), 'link')} in "
-        f"{wording.duration(evidence.observed_s)}: {counted(len(groups), 'group')} of links "
-        "failed together more often than chance allows."
+        f"{' on '.join(found)} in {wording.duration(evidence.observed_s)}: "
+        f"{counted(len(groups), 'group')} of links failed together more often than chance allows."
     )
-    if groups:
-        print()
-        print_table(wording.group_table(groups))
+    print_risks(groups, blackouts)
+    if blackouts and not network:
+        print("If the network has many more links than the log names, give --topology.")
     for line in wording.naming("\nLeft out, since they are nearly always down", chronic):
         print(line)
 

@@ -7,9 +7,9 @@ from typer import Argument, Option
 
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
-from controller_app.cli.output import Json, path_text, print_json, print_table
+from controller_app.cli.output import path_text, print_json, print_table
 from controller_app.errors import InputError
-from controller_app.planning.wording import Table
+from controller_app.planning.wording import Json, Table
 from controller_app.web.client import Client
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
+from math import inf
 from random import Random
 from statistics import fmean
 
-from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import observed_scenarios
+from controller_app.availability.scenarios import what_happened
 from controller_app.errors import InputError
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
@@ -73,10 +73,10 @@ class Backtest:
         self.history = log.history(options.stable_after_s)
         past, future = (
             {link: ahw.during(part) for link, ahw in self.history.items()}
-            for part in ((start, split), (split, end))
+            for part in ((-inf, split), (split, end))
         )
-        self.inputs, self._future = PlanningInput(topology, past), examine(future)
-        if not self._future.outages:
+        self.inputs, self._future = PlanningInput(topology, past), future
+        if not any(ahw.failed for ahw in future.values()):
             raise InputError(f"{log.source}: its later part has no outages to score on.")
         self._connected = list(filter(Graph(topology).connects, pairs_of(topology)))
         if not self._connected:
@@ -96,7 +96,7 @@ class Backtest:
 
     def run(self, progress: Progress = lambda _: None) -> Evaluation:
         topology, model = self.inputs.topology, self.inputs.model
-        future = observed_scenarios(self._future)
+        future = what_happened(self._future)
         quickest = Settings(strategy="shortest", paths=1, backup="none")
         shortest = choose_paths(topology, model, self.pairs, quickest)
         scores = []
@@ -109,8 +109,8 @@ class Backtest:
             start,
             split,
             end,
-            len(self.inputs.evidence.outages),
-            len(self._future.outages),
+            len(self.inputs.evidence.all_outages),
+            sum(len(ahw.failed) for ahw in self._future.values()),
             len(self.pairs),
             len(self._connected),
             fmean(unavoidable_downtime_min(topology, future, self.pairs).values()),

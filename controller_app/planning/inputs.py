@@ -27,7 +27,7 @@ class PlanningInput:
 
     def __init__(self, topology: Topology, history: History) -> None:
         self.topology = topology
-        self.evidence = examine(history)
+        self.evidence = examine(history, topology)
         self.model = RiskModel.of(topology, self.evidence)
 
     @classmethod

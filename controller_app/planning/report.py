@@ -7,18 +7,19 @@ from controller_app.availability.incidents import examine
 from controller_app.availability.risks import learn_groups
 from controller_app.planning import figures, wording
 from controller_app.planning.evaluation import Backtest, Evaluation
+from controller_app.routing.reports import group_json
 
 
 def render_report(backtest: Backtest, result: Evaluation, log_name: str) -> str:
     topology = backtest.inputs.topology
-    groups = learn_groups(examine(backtest.history), topology)
+    groups = learn_groups(examine(backtest.history, topology), topology)
     pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
     return pages.get_template("report.html").render(
         topology=topology,
         log_name=log_name,
         method=wording.backtest_sentences(result),
         scores=wording.score_table(result),
-        groups=wording.group_table(groups),
+        groups=wording.group_table([*map(group_json, groups)]),
         colours=list(figures.group_colours(groups).values()),
         comparison=Markup(figures.draw_comparison(result)),
         map=Markup(figures.draw_map(topology, groups)),

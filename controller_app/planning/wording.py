@@ -1,13 +1,18 @@
 """Results in words and table cells, the same in the terminal and in the report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller_app.errors import some
 
 if TYPE_CHECKING:  # the clients of a running controller format figures too, and must start quickly
-    from controller_app.availability.risks import RiskGroup
     from controller_app.planning.evaluation import Evaluation
+
+
+Json = dict[str, Any]
+
+_time = datetime.fromisoformat
 
 
 class Table(NamedTuple):
@@ -41,25 +46,46 @@ def naming(what: str, names: list[str], most: int = 20) -> list[str]:
     return [f"{what}: {some(names, most)}"] if names else []
 
 
-def group_table(groups: Sequence["RiskGroup"]) -> Table:
-    def cause(group: "RiskGroup") -> str:
-        known = {"switch": f"switch {group.switch}", "declared": f"declared: {group.declared}"}
-        return known.get(group.kind, "hidden risk")
+def group_table(groups: Sequence[Json]) -> Table:
+    """From their JSON. A group that includes others follows the first of them, indented."""
+    links = {group["name"]: group["links"] for group in groups}
 
-    return Table(
-        ("group", "cause", ">times", ">together", ">by chance", ">p", "links"),
-        [
-            (
-                group.name,
-                cause(group),
-                group.times,
-                *map(duration, (group.together_s, group.by_chance_s)),
-                f"{group.p_value:.0e}" if group.p_value > 1e-99 else "<1e-99",
-                ", ".join(group.links),
+    def rows(of: Sequence[Json], depth: int) -> Iterator[tuple[object, ...]]:
+        for group in of:
+            known = {"switch": "switch {switch}", "declared": "declared: {declared}"}
+            included = {link for name in group["includes"] for link in links[name]}
+            further = ", ".join(link for link in group["links"] if link not in included)
+            yield (
+                "  " * depth + group["name"],
+                known.get(group["kind"], "hidden risk").format(**group),
+                group["times"],
+                *map(duration, (group["together_s"], group["by_chance_s"])),
+                f"{group['p_value']:.0e}" if group["p_value"] > 1e-99 else "<1e-99",
+                *(_minute(group[key]) for key in ("first_seen", "last_seen")),
+                " + ".join(filter(None, (*group["includes"], further))),
             )
-            for group in groups
-        ],
-    )
+            yield from rows([g for g in groups if group["name"] in g["includes"][:1]], depth + 1)
+
+    headings = "group", "cause", ">times", ">together", ">by chance", ">p", "first, UTC", "last"
+    return Table((*headings, "links"), [*rows([g for g in groups if not g["includes"]], 0)])
+
+
+def blackout_lines(blackouts: Sequence[Json], most: int = 5) -> list[str]:
+    """From their JSON, the latest first."""
+    if not blackouts:
+        return []
+    said = [
+        f"  {_minute(found['start'])} UTC: {counted(found['links'], 'link')}, for "
+        + duration((_time(found["end"]) - _time(found["start"])).total_seconds())
+        for found in blackouts[: -most - 1 : -1]
+    ]
+    heading = "in which most links failed at once. No path avoids that, so it is no evidence:"
+    earlier = [f"  and {len(blackouts) - most:,} earlier"] * (len(blackouts) > most)
+    return [f"{counted(len(blackouts), 'blackout')}, {heading}", *said, *earlier]
+
+
+def _minute(text: str) -> str:
+    return f"{_time(text):%Y-%m-%d %H:%M}"
 
 
 def _baseline(result: "Evaluation") -> float:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from datetime import datetime, timezone
 from typing import Any
 
+from controller_app.availability.blackouts import Blackout
 from controller_app.availability.risks import RiskGroup
 from controller_app.routing.paths import Path
 from controller_app.routing.protection import SharedRisk
@@ -60,7 +62,13 @@ def path_json(role: str, path: Path) -> Json:
 
 
 def group_json(group: RiskGroup) -> Json:
-    return {"kind": group.kind, **asdict(group)}
+    dates = {key: getattr(group, key).isoformat() for key in ("first_seen", "last_seen")}
+    return {"kind": group.kind, **asdict(group), **dates}
+
+
+def blackout_json(blackout: Blackout) -> Json:
+    start, end = (datetime.fromtimestamp(t, timezone.utc) for t in (blackout.start, blackout.end))
+    return {"start": start.isoformat(), "end": end.isoformat(), "links": len(blackout.outages)}
 
 
 def tables_json(entries: Iterable[tuple[str, str, Sequence[Json], Sequence[str]]]) -> Json:

@@ -14,7 +14,8 @@ from math import sqrt
 from random import Random
 from statistics import fmean
 
-from controller_app.availability.incidents import Outage, atomic_intervals, examine
+from controller_app.availability.incidents import examine
+from controller_app.availability.outages import Outage, atomic_intervals
 from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.network.topology import Topology
 from controller_app.routing.bandwidth.accounts import BandwidthAccounts, Booking, Way, ways

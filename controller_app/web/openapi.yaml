@@ -143,8 +143,10 @@ paths:
             application/json:
               schema:
                 allOf: *page
-                required: [risks]
-                properties: {risks: {type: array, items: {$ref: "#/components/schemas/Risk"}}}
+                required: [risks, blackouts]
+                properties:
+                  risks: {type: array, items: {$ref: "#/components/schemas/Risk"}}
+                  blackouts: {type: array, items: {$ref: "#/components/schemas/Blackout"}}
         4XX: *refused
   /api/v1/risks/{name}:
     delete:
@@ -468,6 +470,13 @@ components:
         p_value: *number
         switch: *optional-text
         declared: *optional-text
+        first_seen: *time
+        last_seen: *time
+        includes: *names
+    Blackout:
+      type: object
+      required: [start, end, links]
+      properties: {start: *time, end: *time, links: *count}
     Drain:
       type: object
       required: [name, kind, links, clear]

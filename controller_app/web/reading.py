@@ -9,7 +9,7 @@ from controller_app.formats.outages.history_json import write_archive
 from controller_app.formats.outages.writer import write_log
 from controller_app.planning.impact import failed_links, impacts, summary_json
 from controller_app.planning.overloads import overloads
-from controller_app.routing.reports import Json, group_json
+from controller_app.routing.reports import Json, blackout_json, group_json
 from controller_app.web import listings
 from controller_app.web.backend import Backend
 from controller_app.web.forms import choice, page, query
@@ -30,7 +30,10 @@ def listing(backend: Backend, name: str) -> Json:
 
 def risks(backend: Backend) -> Json:
     query(*PAGING)
-    return page("risks", backend.view().plan.groups, group_json)
+    plan = backend.view().plan
+    return page("risks", plan.groups, group_json) | {
+        "blackouts": [*map(blackout_json, plan.blackouts)]
+    }
 
 
 def events(backend: Backend) -> Json:

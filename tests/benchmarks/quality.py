@@ -12,7 +12,7 @@ from random import Random
 from statistics import fmean, geometric_mean
 
 from controller_app.availability.incidents import examine
-from controller_app.availability.scenarios import DAY_S, YEAR_S, RiskModel, observed_scenarios
+from controller_app.availability.scenarios import DAY_S, YEAR_S, RiskModel, what_happened
 from controller_app.cli.output import print_table
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Topology
@@ -38,7 +38,7 @@ TARGETS = {"none": 1, "week": 1, "3 months": 0.6, "year": 0.3}
 def trial(topology, causes, random):
     """The mean pair's minutes down a year, by planner. Every planner meets the same outages."""
     pairs = pairs_of(topology)
-    future = observed_scenarios(examine(as_history(strikes(causes, UNSEEN_S, random), UNSEEN_S)))
+    future = what_happened(as_history(strikes(causes, UNSEEN_S, random), UNSEEN_S))
     past = strikes(causes, YEAR_S, random)
 
     def score(model, **settings):
@@ -47,7 +47,8 @@ def trial(topology, causes, random):
         return fmean(observed_downtime_min(topology, future, sets).values())
 
     after = {
-        n: RiskModel.of(topology, examine(as_history(past, s))) for n, s in HISTORIES_S.items()
+        n: RiskModel.of(topology, examine(as_history(past, s), topology))
+        for n, s in HISTORIES_S.items()
     }
     return {
         "suurballe": score(after["none"], strategy="suurballe"),

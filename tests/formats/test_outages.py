@@ -148,7 +148,8 @@ def test_what_the_controller_writes_is_read_back(read):
     log = read(HEAD + '=x,10,20\n=x,15,30\n\'-y,25,\n"a, b",5,40\n', topology=None)
     history = log.history(stable_after_s=0)
     assert history["=x"].failed == ((10, 30),)
-    assert read(write_log(history, now=40.001), topology=None).history(0) == history
+    again = read(write_log(history, now=40.001), topology=None).history(0)
+    assert {k: a.failed for k, a in again.items()} == {k: a.failed for k, a in history.items()}
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):

@@ -50,7 +50,7 @@ def plan_inner(
     inner = inside_of(in_service, domain)
     borders = borders_of(named.topology, domain)
     usual = shortest_paths(inner, list(combinations(borders, 2)))
-    model = RiskModel.of(inner, examine(history))
+    model = RiskModel.of(inner, examine(history, named.topology))
     transits = REPAIRS[repair](inner.keeping(stable), model, usual)
 
     told = {link: ahw if link in stable else _so_far(ahw) for link, ahw in history.items()}

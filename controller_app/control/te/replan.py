@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from controller_app.availability.ahw import History
+from controller_app.availability.blackouts import Blackout
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import RiskModel, Scenario
@@ -67,11 +68,12 @@ class Plan:
     #: Whether it is of all pairs.
     complete: bool = True
     forecast: Sequence[Scenario] = ()
+    blackouts: Sequence[Blackout] = ()
 
 
 def replan(job: Job) -> Plan:
     named = job.named
-    evidence = examine(job.history)
+    evidence = examine(job.history, named.topology)
     model = RiskModel.of(named.topology, evidence)
     due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.path_sets}
     pairs = {
@@ -100,6 +102,7 @@ def replan(job: Job) -> Plan:
         problems,
         complete=not job.broken_only,
         forecast=model.forecast,
+        blackouts=evidence.blackouts,
     )
 
 

@@ -59,8 +59,15 @@ class OutageLog:
             for link in sorted({*self.outages, *(self.up or ())})
         }
         if self.up is None:
-            return ahws
+            return {link: self._with_its_edges(link, ahw) for link, ahw in ahws.items()}
         return {k: Ahw(intersection(a.stable, self.up[k]), a.failed) for k, a in ahws.items()}
+
+    def _with_its_edges(self, link: str, ahw: Ahw) -> Ahw:
+        """The log starts and ends with an event, so the link was up just before or after that."""
+        (first, last), outages = self.window, self.outages.get(link, ())
+        before = [(first - SHORTEST_OUTAGE_S, first) for down, _ in outages if down == first]
+        after = [(last, last + SHORTEST_OUTAGE_S) for _, up in outages if up == last]
+        return Ahw(union(ahw.stable, (*before, *after)), ahw.failed)
 
 
 class _Entry(NamedTuple):

@@ -128,7 +128,7 @@ class _Risks:
     """What the published AHWs say."""
 
     def __init__(self, world: Aggregate, space: _Space) -> None:
-        scenarios = forecast(world.topology, examine(world.history))
+        scenarios = forecast(world.topology, examine(world.history, world.topology))
         failed = {link for link, ahw in world.history.items() if ahw.failed}
         self._space = space
         self._all = Exposure(space.graph, [*_with_twins(scenarios)])

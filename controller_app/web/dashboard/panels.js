@@ -112,7 +112,8 @@ function riskList(risks, actions) {
   return table(null, risks.map((risk, at) => [
     html("span", { class: "whole" }, swatch(groupColour(at)), button(risk.name, () => actions.fail(risk.name))),
     risk.switch ? `all links of ${risk.switch}` : risk.links.join(", "),
-    `${risk.times}\u00a0times, ${duration(risk.together_s)}`,
+    `${risk.times}\u00a0times, ${duration(risk.together_s)}; ` +
+      `first ${risk.first_seen.slice(0, 10)}, last ${risk.last_seen.slice(0, 10)}`,
   ]));
 }
 

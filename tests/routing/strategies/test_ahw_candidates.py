@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_app.availability.ahw import parallel, series
-from controller_app.availability.incidents import examine
 from controller_app.availability.intervals import complement, duration_s, intersection
-from controller_app.availability.scenarios import observed_scenarios
+from controller_app.availability.scenarios import what_happened
 from controller_app.routing.downtime import (
     YEAR_MIN,
     observed_downtime_min,
@@ -93,7 +92,7 @@ def test_the_candidate_set_limits_what_can_be_found():
 @given(histories())
 def test_the_mam_is_the_window_times_one_minus_the_observed_cost(case):
     topology, history = case
-    observed, sets = observed_scenarios(examine(history)), choose(topology)
+    observed, sets = what_happened(history), choose(topology)
     no_way = unavoidable_downtime_min(topology, observed, list(sets))
     for pair, minutes in observed_downtime_min(topology, observed, sets).items():
         ours = ahw_of(history, [path.links for path in sets[pair].paths])
