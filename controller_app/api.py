@@ -69,7 +69,7 @@ def evaluate(
     network: Network,
     history: Outages,
     *,
-    strategies: Iterable[str | Choose] = (),
+    strategies: Iterable[str | Choose] | str | Choose = (),
     train: float = DEFAULT_TRAIN,
     pairs: int = DEFAULT_PAIRS,
     settings: Settings = _SETTINGS,
@@ -78,8 +78,9 @@ def evaluate(
 ) -> Evaluation:
     """Plan on the earlier part of a history, and score each strategy on the later part."""
     topology = _topology(network)
+    named = [strategies] if isinstance(strategies, str) or callable(strategies) else strategies
     options = BacktestOptions(
-        train=train, pairs=pairs, strategies=tuple(strategies), stable_after_s=stable_after_s
+        train=train, pairs=pairs, strategies=tuple(named), stable_after_s=stable_after_s
     )
     return Backtest(topology, _log(history, topology, log_format), settings, options).run()
 

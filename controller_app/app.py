@@ -16,7 +16,6 @@ from weakref import WeakKeyDictionary
 
 from controller_app.cli.config import load_config
 from controller_app.cli.output import exiting_on_error
-from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.state.events import Event
 from controller_app.daemon import hosting
 from controller_app.daemon.config import Config, OptionNames
@@ -86,21 +85,21 @@ class Fatewise(RyuApp):
         removed = message.reason == message.datapath.ofproto.OFPPR_DELETE
         self._switches.port_changed(message.datapath, message.desc, removed)
 
-    @set_ev_cls(events.EventOFPPacketIn, CONNECTED)
+    @handler.set_ev_handler(events.EventOFPPacketIn)  # only those that `_divert` takes
     def frame_received(self, event: Any) -> None:
         message = event.msg
         in_port, frame = message.match["in_port"], bytes(message.data)
-        self._switches.frame_received(message.datapath, in_port, message.cookie, frame)
+        self._switches.frame_received(message.datapath, in_port, frame)
 
     @handler.set_ev_handler(_Reply)
     def reply_received(self, event: _Reply) -> None:
         event.switch.take_reply(event.message)
 
     def _divert(self, switch: ConnectedSwitch, message: bytes) -> bool:
-        """Our replies and probes are not for other apps, which would get hundreds a second."""
+        """Our replies and packet-ins are not for other apps. A learning switch would flood them."""
         if switch.is_ours(message):
             self.send_event(self.name, _Reply(switch, message))
-        elif holds_probe(message) and message[1] == switch.dialect.ofp.OFPT_PACKET_IN:
+        elif switch.is_our_packet_in(message):
             self.send_event(self.name, events.EventOFPPacketIn(switch.parsed(message)))
         else:
             return False

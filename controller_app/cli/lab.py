@@ -90,6 +90,8 @@ def lab(
         tell(f"{topology}: {running.description}.")
         running.start_controller()
         for domain, relay in zip(running.controllers, relays, strict=True):
+            for problem in running.controllers[domain].get("status")["problems"]:
+                tell(f"problem: {problem}")
             whose = f"Domain {domain}'s" if domain else "The"
             tell(f"{whose} dashboard is at http://{relay.address}/")
         tell(f"Ready. From another terminal: fatewise status --http {relays[0].address}")

@@ -1,6 +1,7 @@
 """What `fatewise run` does in place of ryu-manager: load the apps, start them, and wait."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -28,6 +29,9 @@ def launch(config: Config, reload: Callable[[], Config]) -> None:
         logging.getLogger(framework.app_manager.__name__).setLevel(logging.WARNING)
     for name in (FATEWISE_APP, *others):
         _load(manager, name)
+    for name, count in Counter(app.__name__ for app in manager.applications_cls.values()).items():
+        if count > 1:
+            raise InputError(f"--app: two apps have a class named {name}. Rename one of them.")
     contexts = manager.create_contexts()
     if has_web_server(contexts):
         for option, value in zip(("wsapi_host", "wsapi_port"), startup.app_http, strict=True):

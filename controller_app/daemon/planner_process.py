@@ -16,7 +16,7 @@ class PlannerProcess:
     """Runs one call at a time in a child process, which is started again if it dies."""
 
     def __init__(self) -> None:
-        self._process = self._start()
+        self._process, self._open = self._start(), True
         self._turn = Semaphore()  # a former leader's job may still be under way
 
     def call(self, work: Callable[[], T]) -> T | None:
@@ -26,12 +26,17 @@ class PlannerProcess:
                 planner_main.send(self._process.stdin, work)
                 result: T = planner_main.receive(self._process.stdout)
         except (OSError, EOFError):
-            self.close()
-            self._process = self._start()
+            if self._open:
+                self._kill()
+                self._process = self._start()
             return None
         return result
 
     def close(self) -> None:
+        self._open = False
+        self._kill()
+
+    def _kill(self) -> None:
         self._process.kill()
         self._process.wait()
 

@@ -99,7 +99,9 @@ class Service:
         api = partial(eventlet.wsgi.server, self._http, create_api(backend), log_output=False)
         threads = [eventlet.spawn(self._accept_switches, server) for server in self._openflow]
         threads.append(eventlet.spawn(api, log=_quiet()))
-        with self._resources:
+        with self._resources as resources:
+            for thread in threads[:-1]:  # the API's would wait for its clients
+                resources.callback(thread.kill)
             while self._running:
                 if self._hung_up:
                     self._reload()

@@ -4,13 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller_app.control.controller import Controller
-from controller_app.control.discovery.frames import is_lldp
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.state.problems import Problems
 from controller_app.network.wiring import Port
 from controller_app.openflow import capabilities, clock
 from controller_app.openflow.channel import Answer
-from controller_app.openflow.dialect import ALL_BITS, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.openflow.framework import hub
 from controller_app.openflow.switch import ConnectedSwitch
 
@@ -84,10 +82,8 @@ class Switches:
             status = None if removed else self.serving[datapath.id].status(port)
             controller.port_changed(Port(datapath.id, port.port_no), status, clock.now())
 
-    def frame_received(self, datapath: Any, in_port: int, cookie: int, frame: bytes) -> None:
-        """What another app's rule has sent up is that app's. A probe is signed, and so is ours."""
-        ours = cookie & COOKIE_OWNER_MASK == COOKIE_OWNER or cookie == ALL_BITS or is_lldp(frame)
-        if ours and (controller := self.controller_of(datapath)):
+    def frame_received(self, datapath: Any, in_port: int, frame: bytes) -> None:
+        if controller := self.controller_of(datapath):
             controller.frame_received(Port(datapath.id, in_port), frame, clock.now())
 
     def _examine(self, switch: ConnectedSwitch, tables: int) -> None:

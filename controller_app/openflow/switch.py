@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller_app.availability.timeline import Cause
+from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.measurements import Counters
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.decoder import Decoder, bytes_by_egress, packets_by_port
-from controller_app.openflow.dialect import ANY, TAGGED
+from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK, TAGGED
 from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import Table, Tables
 
@@ -24,6 +25,14 @@ class ConnectedSwitch(Channel):
     def facts(self) -> SwitchFacts:
         able = bool(self.encoder.selection), self.has_bundles, self.has_meters
         return SwitchFacts(self.dialect.name, *able, self.error_count)
+
+    def is_our_packet_in(self, message: bytes) -> bool:
+        """By the cookie of the rule that sent it. Another app's rule for LLDP takes probes too."""
+        if message[1] != self.dialect.ofp.OFPT_PACKET_IN:
+            return False
+        cookie = int.from_bytes(message[16:24], "big")
+        ours = cookie & COOKIE_OWNER_MASK == COOKIE_OWNER
+        return ours or cookie == ALL_BITS or holds_probe(message)
 
     def echo(self, then: Callable[[], object]) -> None:
         self.ask(self.request("Echo"), lambda _: then())

@@ -20,11 +20,11 @@ Choose = Callable[[Any, str, str, int], Iterable[Iterable[str]]]
 
 
 def is_custom(strategy: str | Choose) -> bool:
-    return callable(strategy) or ":" in strategy
+    return callable(strategy) or (isinstance(strategy, str) and ":" in strategy)
 
 
 def check_strategy(strategy: str | Choose) -> None:
-    if not (is_custom(strategy) or strategy in STRATEGY_NAMES):
+    if not (strategy in STRATEGY_NAMES or is_custom(strategy)):
         raise InputError(
             f"--strategy is one of {', '.join(STRATEGY_NAMES)}, or your own as FILE.py:FUNCTION, "
             f'not "{strategy}".{did_you_mean(str(strategy), STRATEGY_NAMES)}'

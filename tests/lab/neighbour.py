@@ -36,9 +36,9 @@ class Neighbour(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def frame(self, event):
-        if event.msg.data.startswith(bytes.fromhex("0180c200000e")):
-            self.logger.info("neighbour: foreign probe")
-        elif event.msg.cookie == 0:
+        if event.msg.cookie:
+            self.logger.info("neighbour: foreign frame")
+        else:
             self.logger.info("neighbour: frame %s", event.msg.data[14:30].hex())
             switch = event.msg.datapath
             self.send(switch.ofproto_parser.OFPFlowStatsRequest(switch))

@@ -169,6 +169,18 @@ def assert_ofctl_rest_lists_what_the_switch_has(lab):
     )
 
 
+def test_ryu_s_own_learning_switch_and_link_discovery_disturb_nothing(start):
+    lab = start("ring,3", controller=False)
+    others = "--observe-links", "ryu.topology.switches", "ryu.app.simple_switch_13"
+    under_launcher(lab.controller, "ryu", *others)
+    lab.start_controller()
+    assert lab.net.ping(timeout="5") == 0
+    assert "packet in" not in lab.controller.log.read_text()
+    assert (outages(lab), problems(lab)) == ([], "")
+    lab.controller.process.terminate()
+    assert lab.controller.process.wait(timeout=60) == 0
+
+
 def test_a_listing_of_groups_under_1_5_does_not_stop_the_process(start):
     lab = start("ring,3", controller=False, openflow="1.5")
     under_launcher(lab.controller, "ryu", "--wsapi-port=8081", REST)
@@ -256,6 +268,12 @@ BROKEN = "import controller_app\nclass A(controller_app.RyuApp):\n  def __init__
         ),
         ([*MANAGER, "ryu.app.simple_switch"], "", 2, "simple_switch speaks OpenFlow 1.0"),
         ([*RUN, "--app=nothing.py"], "", 2, "--app nothing.py: no such file or module"),
+        (
+            [*RUN, f"--app={WATCH}", "--app=file.py"],
+            Path(WATCH).read_text(),
+            2,
+            "two apps .* Watch",
+        ),
         ([*RUN, "--app=file.py"], "x = 1", 2, "it defines no subclass of OSKenApp"),
         ([*RUN, "--app=file.py"], "def (", 2, "--app file.py: SyntaxError"),
         ([*RUN, "--app=file.py"], BROKEN, 2, r"--app file.py: ZeroDivisionError.*\(line 3\)"),

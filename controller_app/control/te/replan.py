@@ -89,7 +89,7 @@ def replan(job: Job) -> Plan:
     path_sets, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
     if texts := [*dict.fromkeys(map(str, faults))]:
         others = f" It failed for {len(texts) - 1:,} more." * (len(texts) > 1)
-        problems.append(f"{texts[0]}{others} The paths in force stay.")
+        problems.append(f"{texts[0]}{others} Any paths in force stay.")
     downtime = expected_downtime_min(named.topology, model.forecast, new)
     return Plan(
         {

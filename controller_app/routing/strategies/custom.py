@@ -51,7 +51,8 @@ class CustomStrategy:
             return self._fault(pair, f"{way!r:.200} is not a path: {cause}")
 
         if strangers := [s for s in way if not (isinstance(s, str) and s in self._graph)]:
-            raise fault(f"there is no switch {strangers[0]!r:.80}")
+            hint = "" if isinstance(strangers[0], str) else ", and their names are strings"
+            raise fault(f"there is no switch {strangers[0]!r:.80}{hint}")
         if (*way[:1], *way[-1:]) != pair:
             raise fault(f"it must start at {pair[0]} and end at {pair[1]}")
         if len(set(way)) < len(way):
