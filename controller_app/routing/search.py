@@ -139,9 +139,13 @@ class Batch:
 
     def cheapest(self, link_costs: Floats) -> Arcs:
         """Paths of least cost (links by pairs, none negative), and of least latency among those."""
+        return self.search(self.tie_broken(link_costs))
+
+    def tie_broken(self, link_costs: Floats) -> Floats:
         latency = self.graph.latency_ms + 0.01 * self.graph.latency_ms.mean() + 1e-9
         scale = 1e-7 * link_costs.sum(axis=0) + 1e-100
-        return self.search(link_costs + np.outer(latency / latency.sum(), scale))
+        costs: Floats = link_costs + np.outer(latency / latency.sum(), scale)
+        return costs
 
     def search(self, costs: Floats) -> Arcs:
         """The cheapest path of each pair, or an empty one where every way costs infinity.

@@ -3,13 +3,26 @@
 import numpy as np
 
 from controller_app.routing.exposure import Exposure
-from controller_app.routing.search import Arcs, Batch, filled
+from controller_app.routing.search import NO_ARC, Arcs, Batch, filled, pack, replaced
+from controller_app.routing.strategies.shortest import k_shortest
 
 
 def fpr(batch: Batch, exposure: Exposure, working: list[Arcs]) -> Arcs:
-    """The shortest path by failure probability cost (section 4.2)."""
+    """The shortest path by failure probability cost (section 4.2) that is not a working path."""
     hits = [exposure.hits(batch, path) for path in filled(working)]
-    return batch.cheapest(exposure.link_costs(hits, each_link=True))
+    costs = exposure.link_costs(hits, each_link=True)
+    backups = batch.cheapest(costs)
+    links = batch.graph.incidence
+    repeats = [abs(links(backups) - links(path)).sum(axis=1) == 0 for path in working]
+    rows = np.flatnonzero(np.any(repeats, axis=0) & (backups[:, 0] != NO_ARC))
+    if not len(rows):
+        return backups
+    taken, found = [path[rows].tolist() for path in working], list[list[int]]()
+    offered = k_shortest(batch[rows], len(working) + 1, batch.tie_broken(costs)[:, rows])
+    for row, ranked in enumerate(zip(*(paths.tolist() for paths in offered), strict=True)):
+        used = [{*paths[row], NO_ARC} for paths in taken]
+        found.append(next((path for path in ranked if {*path, NO_ARC} not in used), []))
+    return replaced(backups, rows, pack(found))
 
 
 def ssr(batch: Batch, working: list[Arcs]) -> Arcs:

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import yen
 
 from controller_app.network.topology import Topology
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.search import Arcs, Batch, Graph, pack
+from controller_app.routing.search import Arcs, Batch, Floats, Graph, Ints, pack
 
 
 def shortest_paths(topology: Topology, pairs: Sequence[Pair]) -> dict[Pair, Path]:
@@ -18,13 +18,18 @@ def shortest_paths(topology: Topology, pairs: Sequence[Pair]) -> dict[Pair, Path
     return {pair: path for pair, path in found if path}
 
 
-def k_shortest(batch: Batch, count: int) -> list[Arcs]:
-    """The shortest path of each pair, then the second shortest, and so on; empty past the last."""
-    if count == 1:
+def k_shortest(batch: Batch, count: int, costs: Floats | None = None) -> list[Arcs]:
+    """The shortest path of each pair, then the second shortest, and so on; empty past the last.
+
+    `costs` is links by pairs, and takes the place of latency.
+    """
+    if count == 1 and costs is None:
         return [batch.shortest()]
-    matrix, arc_of = _without_parallel_links(batch.graph)
+    matrix, arc_of, link_of, share = _without_parallel_links(batch.graph)
     ranks: list[list[list[int]]] = [[] for _ in range(count)]
-    for source, target in zip(batch.sources.tolist(), batch.targets.tolist(), strict=True):
+    ends = zip(batch.sources.tolist(), batch.targets.tolist(), strict=True)
+    for pair, (source, target) in enumerate(ends):
+        matrix.data = (batch.graph.length if costs is None else costs[:, pair])[link_of] * share
         trees = yen(matrix, source, target, count, return_predecessors=True)[1].tolist()
         for rank, paths in enumerate(ranks):
             arcs, at = [], target
@@ -36,17 +41,24 @@ def k_shortest(batch: Batch, count: int) -> list[Arcs]:
     return [pack(paths) for paths in ranks]
 
 
-def _without_parallel_links(graph: Graph) -> tuple[csr_array, dict[tuple[int, int], list[int]]]:
-    """A matrix holds one edge a pair, so each further one gets a node of its own half way."""
+def _without_parallel_links(
+    graph: Graph,
+) -> tuple[csr_array, dict[tuple[int, int], list[int]], Ints, Floats]:
+    """A matrix holds one edge a pair, so each further one gets a node of its own half way.
+
+    Also gives the arcs that each edge stands for, and for each entry its link and its share of it.
+    """
     arc_of: dict[tuple[int, int], list[int]] = {}
-    lengths, nodes = [], len(graph.switches)
+    parts, nodes = [], len(graph.switches)
     for arc, (tail, head) in enumerate(zip(graph.tail.tolist(), graph.head.tolist(), strict=True)):
         if (tail, head) in arc_of:
             arc_of |= {(tail, nodes): [arc], (nodes, head): []}
-            lengths += [graph.length[arc >> 1] / 2] * 2
+            parts += [(arc >> 1, 0.5)] * 2
             nodes += 1
         else:
             arc_of[tail, head] = [arc]
-            lengths.append(graph.length[arc >> 1])
+            parts.append((arc >> 1, 1.0))
     ends = np.array(list(arc_of), np.int32).T
-    return csr_array((lengths, tuple(ends)), (nodes, nodes)), arc_of
+    matrix = csr_array((np.arange(1, len(parts) + 1), tuple(ends)), (nodes, nodes))
+    links, shares = np.array(parts)[matrix.data - 1].T
+    return matrix, arc_of, links.astype(np.intp), shares
