@@ -86,7 +86,9 @@ def examine(history: History, topology: Topology | None = None) -> Evidence:
     observed_s, outages = duration_s(observed(history)), outages_of(history)
     blackouts = find_blackouts(history, [o for o in outages if o.start_seen], topology)
     history = without_blackouts(history, blackouts)
-    telling = outages_of(history) if blackouts else outages
+    if topology:  # a retired link has helped to tell the blackouts, and says nothing more
+        history = {link: ahw for link, ahw in history.items() if link in topology.links}
+    telling = outages_of(history)
     chronic = frozenset(
         link
         for link, ahw in history.items()

@@ -47,7 +47,7 @@ def state(timeline: Timeline) -> State:
 def record(
     timeline: Timeline, new: State, now: float, stable_after_s: float, cause: Cause | None = None
 ) -> Timeline:
-    """The timeline after the link was seen in state `new`."""
+    """The timeline after the link was seen in state `new`. What is past is never overlapped."""
     if new is state(timeline):
         # A port that loses its carrier may say that it is not live a moment before it says why.
         if cause is Cause.PORT and timeline[-1].cause is Cause.LIVENESS:
@@ -58,12 +58,17 @@ def record(
         return (*timeline[:-2], timeline[-2]._replace(end=inf))  # a flap: the same outage goes on
     if timeline:
         last = timeline[-1]
-        now = max(now, last.start if last.end == inf else last.end)  # the clock may step back
+        now = max(now, last.start if last.end == inf else last.end)
         never_up = last.state is State.UP and last.start == now  # it was silent from the start
         timeline = (
             timeline[:-1] if never_up else (*timeline[:-1], last._replace(end=min(last.end, now)))
         )
     return timeline if new is State.UNKNOWN else (*timeline, Span(new, now, cause=cause))
+
+
+def until(timeline: Timeline, time: float) -> Timeline:
+    """All that comes after this time becomes unknown."""
+    return tuple(s._replace(end=time) if s.end > time else s for s in timeline if s.start < time)
 
 
 def recovering(timeline: Timeline, now: float, stable_after_s: float) -> bool:

@@ -20,6 +20,7 @@ MODULES = {
     "controller": ("The controller", "status paths"),
     "history": ("The controller", "history"),
     "drain": ("The controller", "drain"),
+    "forget": ("The controller", "forget"),
     "reserve": ("The controller", "reserve"),
     "studies": ("Planning, with no switch and no root", "reproduce"),
     "lab": ("The lab", "demo lab"),

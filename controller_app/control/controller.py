@@ -11,7 +11,7 @@ from typing import NamedTuple
 from controller_app.control.discovery.frames import is_lldp
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
-from controller_app.control.discovery.named_topology import Naming
+from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
 from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain
@@ -45,8 +45,9 @@ class TickActions(NamedTuple):
     surveys: set[int]
     #: Directions whose receiving ports are to be asked how many frames they have had.
     questions: list[Hop]
-    #: Ports to probe. Each of their switches is then to be sent an echo.
     probes: list[Port]
+    #: Switches to send an echo, after their probes.
+    echoes: set[int]
     #: Frames to put back into the tables, as if they had just come in at their port.
     frames: list[tuple[Port, bytes]]
     #: Frames to send out of every host port.
@@ -71,11 +72,11 @@ class Controller:
         snapshot, seed = snapshot.within(domain), key + repr((domain, now)).encode()
         self.options, self._seed, fabric = options, seed, snapshot.fabric
         self.discovery = discovery = Discovery(snapshot, now)
-        self.naming = naming = Naming(discovery, options.topology, domain)
+        self.naming = naming = Naming(discovery, options.topology, domain, snapshot.former)
         self.prober = Prober(discovery, naming, key, domain)
         self.hosts = hosts = Hosts(discovery, fabric.hosts, options.hosts_per_port)
         self.warm_start = warm_start = WarmStart(discovery, now, warm_start_s)
-        self.monitor = monitor = Monitor(options, discovery, naming, snapshot, announce)
+        self.monitor = monitor = Monitor(options, discovery, naming, snapshot, announce, now)
         self.path_sets = path_sets = PathSets(options.settings, snapshot, announce)
         on_tunnels = (path for found in fabric.reserved.values() for path in found.tunnel.paths)
         pool = TagPool(path_sets, [*on_tunnels, *tags_in_use(fabric.inter_domain)])
@@ -109,7 +110,9 @@ class Controller:
         )
         bookings = self.reservations.placement.bookings.values()
         work = self.replanner.tick(states, self.rollout.wanted, bookings, now) + routing
-        return TickActions(polls, surveys, questions, probes + checks, frames, broadcasts, work)
+        probes += checks
+        echoes = {port.dpid for port in probes} | self.monitor.pauses.echoes_due()
+        return TickActions(polls, surveys, questions, probes, echoes, frames, broadcasts, work)
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
@@ -125,8 +128,9 @@ class Controller:
         self.monitor.record(now)
 
     def port_changed(self, port: Port, status: PortStatus | None, now: float) -> None:
+        on_link = port in self.discovery.cable_at
         self.discovery.set_port(port, status, now)
-        if port in self.discovery.cable_at:
+        if on_link:
             self.monitor.record(now)
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
@@ -150,7 +154,7 @@ class Controller:
         self.naming.reconfigure(options.topology)
         self.discovery.declare_host_ports(self.naming.named.host_ports)
         self.hosts.limit = options.hosts_per_port
-        self.monitor.reconfigure(options)
+        self.monitor.reconfigure(options, now)
         self.path_sets.reconfigure(options.settings)
         self.reservations.configure(options, now)
         if (old.splits, old.step_size) != (options.splits, options.step_size):
@@ -167,6 +171,7 @@ class Controller:
             self.reservations.all,
             self.monitor.drains,
             self.monitor.history.forgotten_risks,
+            self.naming.former,
             now,
         )
 

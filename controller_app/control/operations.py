@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from itertools import combinations
 
 from controller_app.availability.intervals import Interval
 from controller_app.availability.timeline import Span, State, Timeline
+from controller_app.control import gone
 from controller_app.control.controller import Controller
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.reservation import Reservation
@@ -38,7 +40,7 @@ class Operations:
         self._monitor, self._history = controller.monitor, controller.monitor.history
         self._hosts, self._path_sets = controller.hosts, controller.path_sets
         self._reservations, self._rollout = controller.reservations, controller.rollout
-        self._naming, self._clock = controller.naming, clock
+        self._controller, self._naming, self._clock = controller, controller.naming, clock
 
     @property
     def started(self) -> bool:
@@ -88,6 +90,17 @@ class Operations:
         log.info("the risk that %s shared is forgotten", ", ".join(groups[name]))
         return groups[name]
 
+    def forget(self, name: str | None) -> list[gone.Gone]:
+        """One link, switch or host that is gone, or with None, all of them."""
+        controller, found = self._controller, [*gone.find_gone(self._controller)]
+        if name is not None:
+            with suppress(NotFound):  # a link may be named by its ends, in either order
+                known = name in (each.name for each in found)
+                name = name if known else self._naming.named.name_of_part(self._part(name))
+            found = gone.select(controller, name, self._states().down)
+        gone.forget(controller, found, self._clock())
+        return found
+
     def import_archive(self, archive: Archive) -> int:
         """A link is matched by its ports if those are a link here, and else by its name."""
         named = self._naming.named
@@ -133,7 +146,7 @@ class Operations:
         return self._monitor.states(self._clock())
 
     def _import(self, timelines: Mapping[Cable, Timeline]) -> int:
-        added = self._history.merge(timelines, self._clock())
+        added = self._history.add(timelines, self._clock())
         log.info("imported %d outages", added)
         self._path_sets.refresh()
         return added

@@ -56,6 +56,7 @@ class Rollout:
 
     def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
         """A controller that has lost its state takes over from what the switches have."""
+        self.warm_start.note_rules(dpid, tables)
         if not self.path_sets.by_pair:
             found = self.warm_start.inherit(dpid, tables, now)
             self.hosts.ports |= found.hosts

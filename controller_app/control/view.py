@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller_app.availability.ahw import History
 from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
+from controller_app.control.gone import Gone, find_gone
 from controller_app.control.monitor.imported_history import matched
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
@@ -73,6 +74,10 @@ class View:
         return self._controller.domain.view() if self._controller.domain else None
 
     @property
+    def gone(self) -> list[Gone]:
+        return [*find_gone(self._controller)]
+
+    @property
     def stale_rules(self) -> int:
         domain = self._controller.domain
         lingering = domain.border_routes.lingering if domain else 0
@@ -97,7 +102,7 @@ class View:
     def problems(self) -> Iterator[str]:
         controller, imported = self._controller, self._controller.options.history
         yield from (*controller.rollout.troubles.values(), *self._process_problems)
-        yield from self.plan.problems
+        yield from (*self.plan.problems, *self.named.matching.problems)
         for dpid, number in sorted(controller.hosts.full):
             yield (
                 f"port {number} of {self.named.name_of[dpid]} has --hosts-per-port "

@@ -103,7 +103,7 @@ class Leader:
             switches[hop.enters.dpid].count_frames(hop.enters.number, self._stamped(note))
         for port in actions.probes:
             switches[port.dpid].send_frame(port.number, controller.probe(port, clock()))
-        for dpid in {port.dpid for port in actions.probes}:
+        for dpid in actions.echoes:
             switches[dpid].echo(partial(self._echoed, dpid, clock()))
 
     def _send_frames(self, actions: TickActions) -> None:

@@ -28,6 +28,10 @@ class Cable(NamedTuple):
         return f"{self.low}-{self.high}"
 
     @property
+    def dpids(self) -> tuple[int, int]:
+        return self.low.dpid, self.high.dpid
+
+    @property
     def hops(self) -> tuple["Hop", "Hop"]:
         return Hop(self.low, self.high), Hop(self.high, self.low)
 

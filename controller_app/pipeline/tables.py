@@ -38,6 +38,7 @@ from controller_app.pipeline.reservations import entrance, meter_of, tunnel_flow
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
+    IN_PORT,
     LLDP_ADDRESS,
     METER_IDS,
     Bucket,
@@ -103,6 +104,9 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         yield FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=LLDP_ADDRESS)), limited
         yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), limited
     yield FlowKey(Table.PORT, URGENT, Match(eth_dst=LLDP_ADDRESS)), to_controller(_SHARED_METER)
+    # By this its neighbours tell that a switch which has lost its controller still forwards.
+    asked = Match(eth_src=CONTROLLER_ADDRESS, eth_dst=LLDP_ADDRESS, vlan_vid=ANY_TAG)
+    yield FlowKey(Table.PORT, PORT_URGENT + 1, asked), Effect((PopVlan(), Output(IN_PORT)))
     answer = Match(eth_dst=CONTROLLER_ADDRESS)
     yield FlowKey(Table.DESTINATION, NORMAL, answer), to_controller(_SHARED_METER)
     yield FlowKey(Table.PORT, FALLBACK, Match()), Effect(goto=Table.SOURCE)

@@ -1,7 +1,7 @@
-"""The stored format, version 1: a controller's snapshot as rows of tables, in SQLite or etcd.
+"""The stored format, version 2: a controller's snapshot as rows of tables, in SQLite or etcd.
 
 A port is stored as "dpid:number" with the dpid in hexadecimal, and a link as its two ports, the
-lower first. Names are left out, so renaming loses nothing.
+lower first. A live link's name is left out, so renaming loses nothing.
 """
 
 import json
@@ -13,6 +13,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
+from controller_app.control.state.former import Former, RetiredLink
 from controller_app.control.state.reservation import Reservation, reserved_by
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
@@ -23,9 +24,11 @@ from controller_app.routing.bandwidth.requests import Request
 from controller_app.store import domain_rows
 from controller_app.store.paths import read_path, write_path
 
-VERSION = 1
+VERSION = 2
 
-SCHEMA = """
+#: What makes each version from the one before. Version 2 only adds tables.
+SCHEMAS = (
+    """
 CREATE TABLE facts (key TEXT PRIMARY KEY, value);
 CREATE TABLE switches (key TEXT PRIMARY KEY, bridge TEXT NOT NULL);
 CREATE TABLE ports (key TEXT PRIMARY KEY, address TEXT NOT NULL);
@@ -47,7 +50,16 @@ CREATE TABLE intervals (
     key TEXT NOT NULL, state TEXT NOT NULL, start REAL NOT NULL, "end" REAL, cause TEXT
 );
 CREATE INDEX intervals_of_link ON intervals (key);
-"""
+""",
+    """
+-- What a link that is gone and its two switches were last called.
+CREATE TABLE retired (
+    key TEXT PRIMARY KEY, name TEXT NOT NULL, low TEXT NOT NULL, high TEXT NOT NULL
+);
+-- The ports that a link had at first, if it has moved.
+CREATE TABLE first_ports (key TEXT PRIMARY KEY, ports TEXT NOT NULL);
+""",
+)
 
 Row = tuple[Any, ...]
 #: What `to_snapshot` raises for rows that this code did not write.
@@ -120,6 +132,8 @@ PARTS = {
         domain_rows.key_of,
         domain_rows.rows_of,
     ),
+    "retired": Part(lambda m: m.former.retired, str, lambda names: [tuple(names)]),
+    "first_ports": Part(lambda m: m.former.first_ports, str, lambda cable: [(str(cable),)]),
     "intervals": Part(lambda m: m.timelines, str, _interval_rows),
     # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
     "facts": Part(_facts, str, lambda value: [(value,)]),
@@ -127,9 +141,9 @@ PARTS = {
 
 
 def check_version(version: int, where: str) -> None:
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise FatewiseError(
-            f"{where}: it has format {version}, and this release reads format {VERSION}. "
+            f"{where}: it has format {version}, and this release reads up to {VERSION}. "
             "Use a later release."
         )
 
@@ -170,6 +184,10 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         reservations,
         frozenset(Cable.parse(key) if "-" in key else int(key, 16) for (key,) in tables["drains"]),
         {frozenset(map(Cable.parse, key.split())): float(at) for key, at in tables["repairs"]},
+        Former(
+            {Cable.parse(key): RetiredLink(*names) for key, *names in tables["retired"]},
+            {Cable.parse(key): Cable.parse(first) for key, first in tables["first_ports"]},
+        ),
         float(facts.get("alive_at", 0)),
     )
 

@@ -8,13 +8,14 @@ import errno
 import fcntl
 import os
 import sqlite3
+from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
 
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
-from controller_app.store.rows import PARTS, SCHEMA, VERSION
+from controller_app.store.rows import PARTS, SCHEMAS, VERSION
 
 FILE_NAME = "fatewise.sqlite"
 APPLICATION_ID = 0x46415445  # "FATE"
@@ -58,7 +59,10 @@ class Store:
         if not at_once:
             if self._failure and snapshot.alive_at - self._failure[0] < HEARTBEAT_S:
                 raise self._failure[1].with_traceback(None)
-            if snapshot == self._saved and snapshot.alive_at - self._saved.alive_at < HEARTBEAT_S:
+            if (
+                snapshot == self._saved
+                and abs(snapshot.alive_at - self._saved.alive_at) < HEARTBEAT_S
+            ):
                 return
         try:
             self._write(snapshot)
@@ -95,9 +99,12 @@ class Store:
             rows.check_version(version, str(self.path))
             if verdict != "ok":
                 raise sqlite3.DatabaseError("it is damaged")
-            return rows.to_snapshot(
-                {t: db.execute(f"SELECT * FROM {t} ORDER BY rowid").fetchall() for t in PARTS}
-            )
+            tables = {
+                table: db.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
+                for table in PARTS
+                if f"TABLE {table} " in "".join(SCHEMAS[:version])
+            }
+            return rows.to_snapshot(defaultdict(list, tables))
 
     def _write(self, snapshot: Snapshot) -> None:
         db = self._db = self._db or self._open()
@@ -110,11 +117,12 @@ class Store:
     def _open(self) -> sqlite3.Connection:
         db = sqlite3.connect(self.path, timeout=0)  # a wait would stall the switches' connections
         try:
-            if _is_empty(db):
+            (version,) = (0,) if _is_empty(db) else db.execute("PRAGMA user_version").fetchone()
+            if version < VERSION:
                 marks = (
                     f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
                 )
-                db.executescript(f"BEGIN; {marks} {SCHEMA} COMMIT;")
+                db.executescript(f"BEGIN; {marks} {''.join(SCHEMAS[version:])} COMMIT;")
             # A commit then survives the process's death without waiting for the disk.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
         except sqlite3.Error:

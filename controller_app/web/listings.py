@@ -29,7 +29,7 @@ def status(view: View) -> Json:
         "hosts": len(view.hosts),
         "stale_rules": view.stale_rules,
         "problems": [*view.problems()],
-        "notes": [*_notes(view)],
+        "notes": [*_notes(view), *view.named.matching.notes],
     }
 
 

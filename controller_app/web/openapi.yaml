@@ -163,6 +163,35 @@ paths:
                 properties: {links: &names {type: array, items: {type: string}}}
         4XX: *refused
         "503": &unavailable {$ref: "#/components/responses/Unavailable"}
+  /api/v1/gone:
+    get:
+      summary: The links, switches and hosts that are remembered, and are not in the network
+      parameters: *paging
+      responses:
+        "200":
+          description: A list
+          content:
+            application/json:
+              schema:
+                allOf: *page
+                required: [gone]
+                properties: {gone: &gone {type: array, items: {$ref: "#/components/schemas/Gone"}}}
+        4XX: *refused
+    delete:
+      summary: Forget all of them, with their histories and drains
+      responses: &forgotten
+        "200":
+          description: What was forgotten
+          content:
+            application/json:
+              schema: {type: object, required: [forgotten], properties: {forgotten: *gone}}
+        4XX: *refused
+        "503": *unavailable
+  /api/v1/gone/{name}:
+    delete:
+      summary: Forget one of them, or a link that is down. What is still in use is refused with 409.
+      parameters: [*name]
+      responses: *forgotten
   /api/v1/history:
     get:
       summary: The outages as an outage log, or the whole history as JSON
@@ -473,6 +502,10 @@ components:
         first_seen: *time
         last_seen: *time
         includes: *names
+    Gone:
+      type: object
+      required: [kind, name]
+      properties: {kind: {enum: [link, switch, host]}, name: *text}
     Blackout:
       type: object
       required: [start, end, links]

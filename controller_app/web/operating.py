@@ -5,6 +5,7 @@ from typing import Annotated
 from flask import abort, request
 from pydantic import Field, StrictBool, model_validator
 
+from controller_app.control.gone import Gone
 from controller_app.control.view import View
 from controller_app.formats.outages.history_json import Time, read_archive
 from controller_app.formats.outages.options import LogFormat
@@ -68,6 +69,16 @@ def forget_risk(backend: Backend, name: str) -> Json:
     return _once_planned(backend, {"links": backend.leader().forget_risk(name)})
 
 
+def gone(backend: Backend) -> Json:
+    query("offset", "limit")
+    return page("gone", backend.view().gone, _gone_json)
+
+
+def forget(backend: Backend, name: str | None = None) -> Json:
+    query()
+    return _once_planned(backend, {"forgotten": [*map(_gone_json, backend.leader().forget(name))]})
+
+
 def import_history(backend: Backend) -> Json:
     request.max_content_length = MAX_IMPORT_BYTES
     if not request.is_json and request.mimetype != "text/csv":
@@ -88,6 +99,10 @@ def _once_planned(backend: Backend, answer: Json) -> Json:
     backend.view()
     backend.wait(operations.are_planned, REPLAN_S)
     return answer
+
+
+def _gone_json(found: Gone) -> Json:
+    return {"kind": found.kind, "name": found.name}
 
 
 def _shown(view: View, part: Part) -> Json:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from controller_app.network.wiring import Port
 from controller_app.pipeline.rules import LLDP_ADDRESS
+from controller_app.pipeline.tables import CONTROLLER_ADDRESS
 
 HEADER_BYTES = 14
 
@@ -21,6 +22,7 @@ _LOCAL_ORGANISATION = b"\x02\xfa\x7e\x01"  # a locally administered identifier, 
 _PAYLOAD = struct.Struct("!QIdH")
 _SIGNATURE_BYTES = 16
 _MOST_NAME_BYTES = 400
+_ANY_TAG = b"\x81\x00\x00\x02"
 _END = b"\0\0"
 
 
@@ -63,6 +65,11 @@ def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
     )
     header = _LLDP_DESTINATION + bytes.fromhex(source.replace(":", "")) + _LLDP_TYPE
     return header + b"".join(fields) + _END
+
+
+def to_be_mirrored(frame: bytes) -> bytes:
+    """A switch that has our rules sends this back, without its tag and with no controller."""
+    return frame[:6] + bytes.fromhex(CONTROLLER_ADDRESS.replace(":", "")) + _ANY_TAG + frame[12:]
 
 
 def read_probe(frame: bytes, key: bytes) -> Probe | None:

@@ -79,6 +79,13 @@ class Discovery:
         self._declared: set[Port] = set()
         self._echoed_at: dict[int, float] = {}
         self._left_at = dict.fromkeys(self.bridges, now)
+        #: Those that had our rules when their connections ended. If alive, they mirror probes.
+        self._lost: set[int] = set()
+        #: Those that left with no port up, as they do when Mininet exits.
+        self._taken_down: set[int] = set()
+        #: The connected ones that are nothing like what was remembered, and the others.
+        self._rebuilt: set[int] = set()
+        self._unchanged: set[int] = set()
 
     @property
     def busy(self) -> bool:
@@ -109,36 +116,62 @@ class Discovery:
             return tuple(Hop(port, port) for port in ours)
         return cable.hops
 
+    def facing_lost_switch(self, cable: Cable) -> Port | None:
+        """The end from which to ask whether the switch at the other is dead, or only cut off."""
+        ends = (near for near, far in cable.hops if far.dpid in self._lost)
+        return next((near for near in ends if near.dpid in self.ready), None)
+
+    def is_mirrored(self, port: Port) -> bool:
+        """Whether the switch beyond is out of our reach, and sends this port's probes back."""
+        facing = port in self.cable_at and self.facing_lost_switch(self.cable_at[port])
+        return port in self.neighbours or bool(facing)
+
+    def is_up(self, port: Port) -> bool:
+        return port in self._ports and self._ports[port].up
+
     def is_open(self, port: Port) -> bool:
         """Whether the port is up, with no link found behind it."""
-        return port not in self.cable_at and port in self._ports and self._ports[port].up
+        return port not in self.cable_at and self.is_up(port)
 
     def declare_host_ports(self, ports: set[Port]) -> None:
         """These are never probed, and no probe that comes in at one is believed."""
         self._declared = ports
         for cable in {self.cable_at[port] for port in ports if port in self.cable_at}:
-            self._remove(cable)
+            self.retire(cable)
 
     def connect(self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float) -> None:
         self.disconnect(dpid, now)
         self.connected.add(dpid)
         self.bridges[dpid] = name
         for port in [port for port, n in self.neighbours.items() if n.port.dpid == dpid]:
-            self._remove(self.cable_at[port])  # the switch has come over from another domain
+            self.retire(self.cable_at[port])  # the switch has come over from another domain
         del self._left_at[dpid]
-        remembered = {port.number for port in self.addresses if port.dpid == dpid}
-        for number in remembered | set(ports):
-            self.set_port(Port(dpid, number), ports.get(number), now)
+        self._lost.discard(dpid)
+        self._taken_down.discard(dpid)
+        # A port with another address has been made anew, as in each run of Mininet.
+        remembered = {port: mac for port, mac in self.addresses.items() if port.dpid == dpid}
+        kept = {Port(dpid, n): status.address for n, status in ports.items()}.items()
+        for port, _ in remembered.items() - kept:
+            self.set_port(port, None, now)
+        if remembered:
+            (self._unchanged if remembered.items() & kept else self._rebuilt).add(dpid)
+        for number, status in ports.items():
+            self.set_port(Port(dpid, number), status, now)
 
     def disconnect(self, dpid: int, now: float) -> None:
-        self.connected.discard(dpid)
-        self.ready.discard(dpid)
+        self._lost |= self.ready & {dpid}
+        if not any(probing.up for port, probing in self._ports.items() if port.dpid == dpid):
+            self._taken_down |= self.connected & {dpid}
+        for dpids in (self.connected, self.ready, self._rebuilt, self._unchanged):
+            dpids.discard(dpid)
         self._left_at[dpid] = now
         self._ports = {port: probing for port, probing in self._ports.items() if port.dpid != dpid}
 
     def set_port(self, port: Port, status: PortStatus | None, now: float) -> None:
-        """A port was added or changed, or with None, removed."""
+        """A port was added or changed. With None it was deleted, and its link or hosts go too."""
         if status is None:
+            if port in self.cable_at:
+                self.retire(self.cable_at[port])
             self._ports.pop(port, None)
             self.addresses.pop(port, None)
             self.host_ports.discard(port)
@@ -155,19 +188,20 @@ class Discovery:
         if len(ends) < 2 or not all(end and end.up and end.since <= sent_at for end in ends):
             return False
         if origin == at:
-            if at in self.neighbours:
+            if mirrored := self.is_mirrored(at):
                 self._ports[at].heard_at, self._ports[at].unheard = now, 0
-            return at in self.neighbours
+            return mirrored
         cable = Cable.between(origin, at)
         rivals = {self.cable_at.get(port, cable) for port in cable} - {cable}
         # A cable from a switch to itself, or a third switch on a hub, carries nothing.
         usable = origin.dpid != at.dpid and not any(self._in_use(rival, now) for rival in rivals)
+        if usable and cable not in self.cables:
+            self._retire_if_moved(cable)
+            self._add(cable)
         for port in cable:
             self.host_ports.discard(port)
             if usable or port not in self.cable_at:
                 self._ports[port].heard_at, self._ports[port].unheard = now, 0
-        if usable and cable not in self.cables:
-            self._add(cable)
         return usable
 
     def hear_neighbour(self, neighbour: Neighbour, at: Port, now: float) -> None:
@@ -175,9 +209,7 @@ class Discovery:
         if probing is None or not probing.up or at in self._declared:
             return
         if neighbour.port.dpid in self._left_at:  # it was ours, and has gone over to them
-            self._forget({neighbour.port.dpid})
-        self.host_ports.discard(at)
-        probing.heard_at, probing.unheard = now, 0
+            self.forget({neighbour.port.dpid})
         # With one address on both ends, the two switches would mirror a probe for ever.
         distinct = (
             neighbour.address != self.addresses[at] and neighbour.port.dpid not in self.bridges
@@ -185,6 +217,8 @@ class Discovery:
         if distinct and self.neighbours.get(at) != neighbour:
             self._add(Cable.between(at, neighbour.port))
             self.neighbours = {**self.neighbours, at: neighbour}
+        self.host_ports.discard(at)
+        probing.heard_at, probing.unheard = now, 0
 
     def echoed(self, dpid: int, sent_at: float) -> None:
         self._echoed_at[dpid] = sent_at
@@ -199,7 +233,7 @@ class Discovery:
             probing.due_at = -inf
             return False
         if port in self.cable_at:
-            self._remove(self.cable_at[port])
+            self.retire(self.cable_at[port])
         self.host_ports.add(port)
         return True
 
@@ -223,6 +257,27 @@ class Discovery:
         self._forget_strays(now)
         return due
 
+    def retire(self, cable: Cable) -> None:
+        """What is behind its ports is to be found out afresh."""
+        self.cables -= {cable}
+        self.neighbours = {port: n for port, n in self.neighbours.items() if port not in cable}
+        for port in cable:
+            del self.cable_at[port]
+            if old := self._ports.get(port):
+                old.due_at = old.heard_at = -inf
+
+    def forget(self, strays: set[int]) -> None:
+        """Switches that are not connected, with their links and ports."""
+        self._lost -= strays
+        self._taken_down -= strays
+        for cable in self.cables:
+            if cable.low.dpid in strays or cable.high.dpid in strays:
+                self.retire(cable)
+        self.host_ports = {port for port in self.host_ports if port.dpid not in strays}
+        self.addresses = {p: mac for p, mac in self.addresses.items() if p.dpid not in strays}
+        for dpid in strays:
+            del self.bridges[dpid], self._left_at[dpid]
+
     def _round_is_over(self, port: Port, probing: _Probing, now: float) -> bool:
         if probing.sent_at is None:
             return True
@@ -245,34 +300,29 @@ class Discovery:
     def _in_use(self, cable: Cable, now: float) -> bool:
         return all(p in self._ports and now - self._ports[p].heard_at < IN_USE_S for p in cable)
 
+    def _retire_if_moved(self, new: Cable) -> None:
+        """Two switches' only link is unplugged at both ends, and they are joined on other ports."""
+        others = [cable for cable in self.cables if cable.dpids == new.dpids]
+        if len(others) == 1 and not any(map(self.is_up, others[0])):
+            self.retire(others[0])
+
     def _add(self, cable: Cable) -> None:
         for rival in {self.cable_at[port] for port in cable if port in self.cable_at}:
-            self._remove(rival)
+            self.retire(rival)
         self.cable_at |= dict.fromkeys(cable, cable)
         self.cables |= {cable}
 
-    def _remove(self, cable: Cable) -> None:
-        self.cables -= {cable}
-        self.neighbours = {port: n for port, n in self.neighbours.items() if port not in cable}
-        for port in cable:
-            del self.cable_at[port]
-
     def _forget_strays(self, now: float) -> None:
-        overdue = {
-            dpid for dpid, left_at in self._left_at.items() if now - left_at > STRAY_SWITCH_S
-        }
-        if not overdue or not self.connected:
+        if not self._left_at:
             return
-        self._forget(overdue - set(self._linked_to(self.connected)))
-
-    def _forget(self, strays: set[int]) -> None:
-        for cable in self.cables:
-            if cable.low.dpid in strays or cable.high.dpid in strays:
-                self._remove(cable)
-        self.host_ports = {port for port in self.host_ports if port.dpid not in strays}
-        self.addresses = {p: mac for p, mac in self.addresses.items() if p.dpid not in strays}
-        for dpid in strays:
-            del self.bridges[dpid], self._left_at[dpid]
+        if self._taken_down:
+            others = self.bridges.keys() - self._taken_down
+            self.forget(self._taken_down.difference(self._linked_to(others)))
+        # Where every switch has been made anew, those of the former network will not be back.
+        patience_s = 0 if len(self._rebuilt) > 1 and not self._unchanged else STRAY_SWITCH_S
+        overdue = {dpid for dpid, at in self._left_at.items() if now - at >= patience_s}
+        if overdue and self.connected:
+            self.forget(overdue - set(self._linked_to(self.connected)))
 
     def _linked_to(self, dpids: set[int]) -> Iterator[int]:
         seen, frontier = set(dpids), dpids

@@ -1,8 +1,14 @@
 """Writing the probes that leave a port, and telling discovery where each has come in."""
 
-from controller_app.control.discovery.frames import Probe, read_probe, source_address, write_probe
+from controller_app.control.discovery.frames import (
+    Probe,
+    read_probe,
+    source_address,
+    to_be_mirrored,
+    write_probe,
+)
 from controller_app.control.discovery.links import Discovery
-from controller_app.control.discovery.named_topology import Naming
+from controller_app.control.discovery.naming import Naming
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Neighbour
 
@@ -25,7 +31,11 @@ class Prober:
     def frame_for(self, port: Port, now: float) -> bytes:
         switch = self._domain and self._naming.named.name_of[port.dpid]
         probe = Probe(port, now, self._domain, switch)
-        return write_probe(probe, self._discovery.addresses[port], self._key)
+        frame = write_probe(probe, self._discovery.addresses[port], self._key)
+        to_lost_switch = (
+            self._discovery.is_mirrored(port) and port not in self._discovery.neighbours
+        )
+        return to_be_mirrored(frame) if to_lost_switch else frame
 
     def receive(self, port: Port, frame: bytes, now: float) -> Probe | None:
         """The probe in the frame, if it is our own and has crossed a link."""

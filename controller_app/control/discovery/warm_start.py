@@ -33,15 +33,23 @@ class WarmStart:
         self._discovery, self._ends_at = discovery, now + wait_s
         self._switches = set(discovery.bridges)
         self._link_ports: set[Port] = set()
+        self._blank: set[int] = set()
 
     @property
     def under_way(self) -> bool:
-        return bool(self._switches or self._link_ports)
+        """Switches that came with no rules carry no traffic, and need wait for nobody."""
+        connected = self._discovery.connected
+        only_blank = bool(connected) and connected <= self._blank
+        return bool(self._switches or self._link_ports) and not only_blank
+
+    def note_rules(self, dpid: int, tables: Tables) -> None:
+        if not tables.flows:
+            self._blank.add(dpid)
 
     def tick(self, now: float) -> None:
         if now >= self._ends_at:
             self._switches, self._link_ports = set(), set()
-        self._switches -= self._discovery.connected
+        self._switches &= self._discovery.bridges.keys() - self._discovery.connected
         self._link_ports = {port for port in self._link_ports if self._discovery.is_open(port)}
 
     def inherit(self, dpid: int, tables: Tables, now: float) -> FoundRules:

@@ -2,55 +2,115 @@
 
 from collections.abc import Iterable, Mapping
 from math import inf
+from typing import NamedTuple
 
 from controller_app.availability import timeline
 from controller_app.availability.ahw import History, without_joint_outages
-from controller_app.availability.intervals import Interval
+from controller_app.availability.blackouts import AT_ONCE_S
+from controller_app.availability.intervals import Interval, complement, merge
 from controller_app.availability.timeline import Cause, State, Timeline
-from controller_app.control.discovery.named_topology import Naming
+from controller_app.control.discovery.naming import Naming
 from controller_app.control.monitor.imported_history import with_imported
+from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import Conflict
 from controller_app.network.wiring import Cable
 
+#: When a network is taken down, as by Mininet's exit, its links fail one after another and then go
+#: out of sight, with less than this between two steps. Those are no outages.
+EXIT_S = 2.0
 #: Times in the JSON form are rounded to this, and a sliver that is left by that is no history.
 _RESOLUTION_S = 2e-6
+
+
+class Verdict(NamedTuple):
+    """A link's state, as it is judged now."""
+
+    state: State
+    cause: Cause | None
+    #: Some failures are noticed late. Minus infinity is for a link that never worked.
+    since: float
+
+
+class _Failure(NamedTuple):
+    """What it takes to undo an outage that is under way."""
+
+    at: float
+    #: The timeline's end as it was. A failure soon after another has joined the two.
+    last_spans: Timeline
 
 
 class LinkHistory:
     """Each link's timeline, for as long as the window."""
 
-    def __init__(self, options: Options, naming: Naming, snapshot: Snapshot) -> None:
-        self.options = options
+    def __init__(self, options: Options, naming: Naming, snapshot: Snapshot, now: float) -> None:
         self.timelines = dict(snapshot.timelines)
         self.forgotten_risks = snapshot.forgotten_risks
         self._naming = naming
+        #: How many outages have turned out to be none.
+        self.erasures = 0
+        self._steps_since = self._step_at = -inf
+        self._failures: dict[Cable, _Failure] = {}
+        self.configure(options, now)
+
+    def configure(self, options: Options, now: float) -> None:
+        """Time in which nothing was watched ages nothing, so a clock that jumps deletes nothing."""
+        self.options, self._window_s = options, options.window_s
+        known = merge((s.start, s.end) for spans in self.timelines.values() for s in spans)
+        for start, end in reversed(complement(known, (known[0][0], now)) if known else ()):
+            if end > now - self._window_s:
+                self._window_s += end - start
 
     def ahws(self, now: float) -> History:
         named = self._naming.named
         return {
-            named.name_of_part(cable): timeline.to_ahw(spans, now, self.options.window_s)
+            named.name_of_part(cable): timeline.to_ahw(spans, now, self._window_s)
             for cable, spans in self.timelines.items()
         }
 
     def evidence(self, now: float) -> History:
         """The history that is planned with."""
-        named, window = self._naming.named, (now - self.options.window_s, now)
+        named, window = self._naming.named, (now - self._window_s, now)
         history = with_imported(self.ahws(now), self.options.history, named.topology, window)
         for cables, at in self.forgotten_risks.items():
             history = without_joint_outages(history, [*map(named.name_of_part, cables)], at)
         return history
 
-    def record(self, cable: Cable, state: State, cause: Cause | None, since: float) -> bool:
+    def record(self, cable: Cable, verdict: Verdict, pause: Interval, now: float) -> bool:
         """Says whether the state is news."""
-        old = self.timelines.get(cable, ())
-        new = timeline.record(old, state, since, self.options.stable_after_s, cause)
-        if new := timeline.forget_before(new, since - self.options.window_s):
-            self.timelines[cable] = new
-        else:
-            self.timelines.pop(cable, None)
-        return state is not timeline.state(old)
+        spans, (state, cause, since) = self.timelines.get(cable, ()), verdict
+        if news := state is not timeline.state(spans):
+            failure = self._failures.pop(cable, None)
+            if pause[0] - PAUSE_S <= since <= pause[1]:  # it may have changed at any time in there
+                spans, since = timeline.until(spans, pause[0]), now
+            elif timeline.state(spans) is State.DRAINED:
+                since = now
+            elif state is State.DOWN:
+                self._note_step(now)
+                self._failures[cable] = _Failure(now, spans[-2:])
+            elif state is State.UNKNOWN and failure and failure.at >= self._note_step(now):
+                spans, self.erasures = _without(failure, spans), self.erasures + 1
+        spans = timeline.record(spans, state, since, self.options.stable_after_s, cause)
+        if spans := timeline.forget_before(spans, now - self._window_s):
+            self.timelines[cable] = spans
+        elif self.timelines.pop(cable, None):
+            self._naming.forget(cable)
+        return news
+
+    def lose_sight(self, since: float) -> None:
+        self.timelines = {k: timeline.until(spans, since) for k, spans in self.timelines.items()}
+
+    def move(self, old: Cable, new: Cable | None) -> None:
+        """To the link's new ports. With None it is deleted."""
+        spans = self.timelines.pop(old, ())
+        if new:
+            self.timelines[new] = spans
+        risks = self.forgotten_risks.items()
+        moved = (
+            (frozenset(filter(None, (new if c == old else c for c in cs))), at) for cs, at in risks
+        )
+        self.forgotten_risks = {cables: at for cables, at in moved if len(cables) > 1}
 
     def forget_risk(self, cables: frozenset[Cable], at: float) -> None:
         latest = max(at, self.forgotten_risks.get(cables, at))
@@ -71,7 +131,7 @@ class LinkHistory:
         self.timelines |= {cable: spans for cable, spans in changes.items() if spans}
         return count
 
-    def merge(self, imported: Mapping[Cable, Timeline], now: float) -> int:
+    def add(self, imported: Mapping[Cable, Timeline], now: float) -> int:
         """Only unknown time is filled in: what was seen stands. Returns the outages added."""
         added, horizon = 0, now - self.options.window_s
         for cable, spans in imported.items():
@@ -85,3 +145,15 @@ class LinkHistory:
             if new:
                 self.timelines[cable] = tuple(sorted((*own, *new), key=lambda s: (s.start, s.end)))
         return added
+
+    def _note_step(self, now: float) -> float:
+        """Of what may be an exit. Returns when its steps began."""
+        if now - self._step_at >= EXIT_S or now - self._steps_since > AT_ONCE_S:
+            self._steps_since = now
+        self._step_at = now
+        return self._steps_since
+
+
+def _without(failure: _Failure, spans: Timeline) -> Timeline:
+    since = failure.last_spans[0].start if failure.last_spans else failure.at
+    return (*timeline.until(spans, since), *timeline.until(failure.last_spans, failure.at))

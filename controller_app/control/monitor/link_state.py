@@ -2,20 +2,26 @@
 
 import logging
 from collections.abc import Mapping
+from math import inf
 from typing import NamedTuple
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.discovery.links import Discovery
-from controller_app.control.discovery.named_topology import NamedTopology, Naming
-from controller_app.control.monitor.history import LinkHistory
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.discovery.naming import Naming
+from controller_app.control.monitor.history import LinkHistory, Verdict
 from controller_app.control.monitor.liveness import LivenessCheck
 from controller_app.control.monitor.loss import LossCheck
 from controller_app.control.monitor.measurements import Counters, Measurements
+from controller_app.control.monitor.pauses import Pauses
 from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop, Part
+
+#: After a shorter pause, a link whose ports have not changed is taken to have stayed as it was.
+LONG_PAUSE_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +64,10 @@ class Monitor:
         naming: Naming,
         snapshot: Snapshot,
         announce: Announce,
+        now: float,
     ) -> None:
-        self.history = LinkHistory(options, naming, snapshot)
+        self.history = LinkHistory(options, naming, snapshot, now)
+        self.pauses = Pauses(now)
         self.drains = snapshot.drains
         self.measurements = Measurements()
         self.liveness = LivenessCheck()
@@ -70,8 +78,8 @@ class Monitor:
         self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
-    def reconfigure(self, options: Options) -> None:
-        self.history.options = options
+    def reconfigure(self, options: Options, now: float) -> None:
+        self.history.configure(options, now)
         self._loss.threshold = options.loss_threshold
         self._loss.lasting_s = options.loss_for_s
 
@@ -109,6 +117,7 @@ class Monitor:
         self.measurements.note_probe(hop, took_s)
 
     def note_echo(self, dpid: int, sent_at: float, now: float) -> None:
+        self.pauses.echoed(dpid, sent_at)
         self.liveness.echoed(dpid, sent_at, now)
         self.measurements.note_echo(dpid, now - sent_at)
 
@@ -120,44 +129,65 @@ class Monitor:
 
     def record(self, now: float) -> None:
         """Bring every link's AHW up to date."""
-        discovery, watched = self._discovery, set[Hop]()
-        cables, self._drained_and_down = discovery.cables, set()
-        for cable in cables | self.history.timelines.keys():
-            state, cause = discovery.state(cable) if cable in cables else (State.UNKNOWN, None)
-            since = now
-            hops = discovery.probed(cable)
-            if state is State.UP and all(hop.leaves.dpid in discovery.ready for hop in hops):
-                watched.update(hops)
-                state, cause, since = self._beyond_the_ports(hops, now)
-            if self.drains and cable in cables and self._is_drained(cable):
-                self._drained_and_down |= {cable} if state is State.DOWN else set()
-                state, cause, since = State.DRAINED, None, now
-            if self.history.record(cable, state, cause, since):
-                self._news.append((cable, state))
+        history, cables = self.history, self._discovery.cables
+        if (paused_s := self.pauses.notice(self._discovery.connected, now)) > LONG_PAUSE_S:
+            log.warning("the controller was paused for %.0f s, and that time is unknown", paused_s)
+            history.lose_sight(self.pauses.latest[0])
+        for cable in history.timelines.keys() - cables:
+            if history.record(cable, Verdict(State.UNKNOWN, None, now), self.pauses.latest, now):
+                self._news.append((cable, State.UNKNOWN))
+        for new, old in self.naming.follow(history.timelines.keys()).items():
+            history.move(old, new)
+            self.drains = frozenset(new if part == old else part for part in self.drains)
+        watched: set[Hop] = set()
+        self._drained_and_down = set()
+        for cable in cables:
+            verdict = self._judge(cable, watched, now)
+            if self.drains and not self.drains.isdisjoint((cable, *cable.dpids)):
+                self._drained_and_down |= {cable} if verdict.state is State.DOWN else set()
+                verdict = Verdict(State.DRAINED, None, now)
+            if history.record(cable, verdict, self.pauses.latest, now):
+                self._news.append((cable, verdict.state))
         if watched != self._watched:
-            # Measuring needs both ends' counters, and one end may be another domain's.
+            # Measuring needs both ends' counters, and a mirrored probe has only one.
             self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
             self.liveness.follow(sorted(watched), now)
             self.measurements.follow(measured)
             self._loss.follow(measured)
 
-    def _is_drained(self, cable: Cable) -> bool:
-        return not self.drains.isdisjoint((cable, cable.low.dpid, cable.high.dpid))
+    def forget(self, part: Part) -> None:
+        self.drains -= {part}
+        if not isinstance(part, int):
+            self.history.move(part, None)
+            self.naming.forget(part)
 
-    def _beyond_the_ports(
-        self, hops: tuple[Hop, ...], now: float
-    ) -> tuple[State, Cause | None, float]:
-        """Such a failure is noticed late, and is recorded from when it began."""
-        for hop in hops:
-            if (since := self.liveness.silent_since(hop)) is not None:
-                return State.DOWN, Cause.SILENT, since
-            if (since := self._loss.failed_since(hop)) is not None:
-                return State.DOWN, Cause.LOSS, since
-        return State.UP, None, now
+    def still_forwards(self, cable: Cable) -> bool:
+        """Whether the switch at its far end, which is not connected, mirrors our probes."""
+        port = self._discovery.facing_lost_switch(cable)
+        return bool(port and self.liveness.is_heard(Hop(port, port)))
+
+    def _judge(self, cable: Cable, watched: set[Hop], now: float) -> Verdict:
+        """By its ports, and then by its probes and counters. Adds the hops that can be watched."""
+        discovery, liveness = self._discovery, self.liveness
+        (state, cause), hops = discovery.state(cable), discovery.probed(cable)
+        if state is State.UNKNOWN and (port := discovery.facing_lost_switch(cable)):
+            watched.add(mirrored := Hop(port, port))
+            if (since := liveness.silent_since(mirrored)) is not None:
+                return Verdict(State.DOWN, Cause.SILENT, since)
+        elif state is State.UP and all(hop.leaves.dpid in discovery.ready for hop in hops):
+            watched.update(hops)
+            for hop in hops:
+                if (since := liveness.silent_since(hop)) is not None:
+                    return Verdict(
+                        State.DOWN, Cause.SILENT, since if liveness.proven(hop) else -inf
+                    )
+                if (since := self._loss.failed_since(hop)) is not None:
+                    return Verdict(State.DOWN, Cause.LOSS, since)
+        return Verdict(state, cause, now)
 
     def _is_usable(self, cable: Cable) -> bool:
         """Whether its switches take rules, and probes have crossed both ways since it came up."""
-        sound = self._discovery.set_aside.isdisjoint((cable.low.dpid, cable.high.dpid))
+        sound = self._discovery.set_aside.isdisjoint(cable.dpids)
         return sound and all(map(self.liveness.proven, self._discovery.probed(cable)))
 
     def _report(self) -> None:
@@ -167,7 +197,8 @@ class Monitor:
             cause = next(filter(None, causes), None) if state is State.DOWN else None
             level, why = (logging.WARNING, f" ({cause.value})") if cause else (logging.INFO, "")
             link = self.naming.named.name_of_part(cable)
-            log.log(level, "link %s is %s%s", link, state.value, why)
+            if cable in self._discovery.cables:
+                log.log(level, "link %s is %s%s", link, state.value, why)
             self._announce(
                 [EventLinkState(link=link, state=state.value, cause=cause and cause.value)]
             )

@@ -69,6 +69,9 @@ class LivenessCheck:
     def proven(self, hop: Hop) -> bool:
         return hop in self._watches and self._watches[hop].proven
 
+    def is_heard(self, hop: Hop) -> bool:
+        return self.proven(hop) and not self._watches[hop].silent
+
     def silent_since(self, hop: Hop) -> float | None:
         watch = self._watches.get(hop)
         return watch.heard_at if watch and watch.silent else None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
+from controller_app.control.state.former import NO_FORMER, Former
 from controller_app.control.state.reservation import Reservation
 from controller_app.network.wiring import Cable, Part, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
@@ -29,6 +30,7 @@ class Snapshot:
     drains: frozenset[Part] = frozenset()
     #: Risks that were repaired: links whose failing together before a time is no evidence.
     forgotten_risks: Mapping[frozenset[Cable], float] = field(default_factory=dict)
+    former: Former = NO_FORMER
     #: When this was so. What is open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 

@@ -72,8 +72,8 @@ class PathSets:
             self._waiting_since = inf
             return now >= self._refresh_at
         self._waiting_since = min(self._waiting_since, now)
-        failure = self.answered is not None and not self.answered.stable.isdisjoint(states.down)
-        return failure or not discovering() or now - self._waiting_since > PATIENCE_S
+        failure = self.answered and self.answered.stable - states.stable - states.recovering
+        return bool(failure) or not discovering() or now - self._waiting_since > PATIENCE_S
 
     def ask(self, states: LinkStates, history: History, now: float) -> Job:
         while self._resting and now - self._resting[0][0] > TAG_REST_S:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from controller_app.control.discovery.links import Discovery
-from controller_app.control.discovery.named_topology import Naming
+from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.state.background_job import Work
@@ -32,6 +32,7 @@ class Replanner:
         self.demand = Demand(monitor.measurements)
         #: How many plans were made, and how long they took in all.
         self.plans, self.planning_s = 0, 0.0
+        self._erasures = 0
         self._discovery, self._naming, self._warm_start = discovery, naming, warm_start
         self._monitor, self._path_sets, self._pool = monitor, path_sets, pool
 
@@ -47,6 +48,9 @@ class Replanner:
         if self._warm_start.under_way or (first and self._discovery.newcomers):
             return []
         if self._heeds_load and self.demand.has_shifted(named, self._naming.capacities_mbps, now):
+            path_sets.refresh()
+        if self._erasures != self._monitor.history.erasures:
+            self._erasures = self._monitor.history.erasures
             path_sets.refresh()
         if not path_sets.due(states, lambda: self._monitor.discovering, now):
             return []

@@ -1,0 +1,80 @@
+"""The links, switches and hosts that are gone, and forgetting them."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from controller_app.control.controller import Controller
+from controller_app.errors import Conflict, NotFound, did_you_mean
+from controller_app.network.wiring import Cable
+
+log = logging.getLogger(__name__)
+
+
+class Gone(NamedTuple):
+    """Something that is remembered, and is not in the network."""
+
+    #: "switch", "link" or "host".
+    kind: str
+    name: str
+    #: A dpid, a link's ports or a MAC address.
+    key: int | Cable | str
+
+
+def find_gone(controller: Controller) -> Iterator[Gone]:
+    """A link that is only down is not among them, nor a switch that still forwards."""
+    discovery, monitor, named = controller.discovery, controller.monitor, controller.naming.named
+    forwarding = {dpid for c in discovery.cables if monitor.still_forwards(c) for dpid in c.dpids}
+    present = discovery.connected | forwarding | named.foreign.keys()
+    retired = monitor.history.timelines.keys() - discovery.cables
+    names = {dpid: named.name_of_part(dpid) for dpid in monitor.drains if isinstance(dpid, int)}
+    for cable, (_, *ends) in controller.naming.former.retired.items():
+        names |= zip(cable.dpids, ends, strict=True)
+    for dpid, name in sorted((names | named.name_of).items()):
+        if dpid not in present:
+            yield Gone("switch", name, dpid)
+    cut_off = (cable for cable in discovery.cables if not present.issuperset(cable.dpids))
+    for cable in sorted({*retired, *cut_off}):
+        yield Gone("link", named.name_of_part(cable), cable)
+    for mac, port in sorted(controller.hosts.ports.items()):
+        if port.dpid not in forwarding - discovery.connected and not discovery.is_up(port):
+            yield Gone("host", mac, mac)
+
+
+def select(controller: Controller, name: str, down: Iterable[str]) -> list[Gone]:
+    """What the name means, with what goes along with it. By name, a link that is `down` can go."""
+    named, gone = controller.naming.named, [*find_gone(controller)]
+    gone += (Gone("link", link, named.cable_of[link]) for link in down)
+    macs = {address: mac for mac, address in controller.hosts.addresses.by_host()}
+    name = macs.get(name) or (name.lower() if name.lower() in controller.hosts.ports else name)
+    meant = [each for each in gone if each.name == name]
+    for kind, there in (("link", named.cable_of), ("switch", named.dpid_of)):
+        if name in there and there[name] not in (each.key for each in meant):
+            raise Conflict(f"{kind} {name} is still in use. Nothing was forgotten.")
+    if not meant and name in controller.hosts.ports:
+        raise Conflict(f"host {name} is on a port that is up. Nothing was forgotten.")
+    if not meant:
+        hint = did_you_mean(name, [*(each.name for each in gone), *named.cable_of, *named.dpid_of])
+        raise NotFound(f'no link, switch or host "{name[:200]}" is remembered.{hint}')
+    dpids = {each.key for each in meant}
+    at_them = (each for each in gone if not dpids.isdisjoint(_dpids_of(each, controller)))
+    return [*dict.fromkeys([*meant, *at_them])]
+
+
+def forget(controller: Controller, gone: list[Gone], now: float) -> None:
+    """With their histories and drains."""
+    discovery, keys = controller.discovery, [each.key for each in gone]
+    for cable in discovery.cables.intersection(keys):
+        discovery.retire(cable)
+    discovery.forget({dpid for dpid in discovery.bridges if dpid in keys})
+    controller.monitor.record(now)
+    for kind, name, key in gone:
+        controller.hosts.forget([key]) if isinstance(key, str) else controller.monitor.forget(key)
+        log.info("%s %s is forgotten", kind, name)
+    controller.path_sets.refresh()
+
+
+def _dpids_of(gone: Gone, controller: Controller) -> tuple[int, ...]:
+    if isinstance(gone.key, str):
+        return (controller.hosts.ports[gone.key].dpid,)
+    return () if isinstance(gone.key, int) else gone.key.dpids
