@@ -9,6 +9,7 @@ from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.state.options import Options
 from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.daemon.clock_check import carry_on_from, clock_problem
 from controller_app.daemon.leader import Leader
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
@@ -40,8 +41,8 @@ class Leadership:
         self.leader: Leader | None = None
         self._options, self._domain, self._store, self._cluster = options, domain, store, cluster
         self._switches, self._runtime, self._problems = switches, runtime, problems
+        self._own = carry_on_from(store.remembered, problems)  # what this controller last knew
         self._started_at = runtime.now()
-        self._own = store.remembered  # what this controller itself last knew
         if cluster:
             self._election = cluster.UNKNOWN
             self.controller = self._controller_with(self._own)
@@ -49,6 +50,7 @@ class Leadership:
             self._lead(self._own, generation=None)
 
     def tick(self) -> None:
+        self._problems.set("clock", clock_problem())
         if self._cluster:
             self._follow_election(self._cluster)
             self._read_adverts(self._cluster)

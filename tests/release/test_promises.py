@@ -64,4 +64,4 @@ def test_the_state_folder_of_a_killed_controller_opens_whole_again_and_again(tmp
     for _ in range(2):
         with offered.controller(f"--state={tmp_path}") as (api, _):
             assert_shows_the_released_state(api)
-            assert api.get("status")["problems"] == []
+            assert [p for p in api.get("status")["problems"] if "since the last run" not in p] == []
