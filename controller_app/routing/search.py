@@ -29,6 +29,8 @@ NO_ARC = -1
 
 #: Pairs times links in one batch: enough to hide Python's overhead, and small for the cache.
 BATCH_CELLS = 2_000_000
+#: What all links cost together, when costs are made whole numbers.
+COST_UNITS = 2.0**44
 
 
 class Graph:
@@ -142,9 +144,11 @@ class Batch:
         return self.search(self.tie_broken(link_costs))
 
     def tie_broken(self, link_costs: Floats) -> Floats:
+        """In whole numbers. Equal paths then tie exactly, and rounding never picks between them."""
         latency = self.graph.latency_ms + 0.01 * self.graph.latency_ms.mean() + 1e-9
-        scale = 1e-7 * link_costs.sum(axis=0) + 1e-100
-        costs: Floats = link_costs + np.outer(latency / latency.sum(), scale)
+        costs: Floats = link_costs * (COST_UNITS / (link_costs.sum(axis=0) + 1e-100))
+        np.rint(costs, out=costs)
+        costs += np.ceil(1e-7 * COST_UNITS * latency / latency.sum())[:, None]
         return costs
 
     def search(self, costs: Floats) -> Arcs:

@@ -89,7 +89,8 @@ def test_fpr_has_the_least_failure_probability_cost(case):
         costs = {
             p: sum(joint[i, m] for i in primary for m in p) for p in every_path(topology, pair)
         }
-        assert costs[found.paths[-1].links] <= min(costs.values()) * 1.001
+        others = [cost for path, cost in costs.items() if path != primary]
+        assert costs[found.paths[-1].links] <= min(others, default=costs[primary]) * 1.001
 
 
 @pytest.mark.parametrize("name", ["topozoo/Geant2012", "sndlib/germany50"])
