@@ -6,7 +6,7 @@ independent causes: each kind of incident that was seen, each declared risk, and
 has not failed yet.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,9 @@ DAY_S = 86400.0
 YEAR_S = 365 * DAY_S
 
 #: The prior is a made-up stretch of history, so it fades as the real one grows. In it each link
-#: fails once, and each switch a quarter as often.
+#: fails once, and each switch a quarter as often. A link's first real outage takes the place of its
+#: made-up one. It then shows what the link fails with, and does not yet drive paths off the link,
+#: onto longer ones that have only been lucky so far.
 PRIOR_S = 90 * DAY_S
 PRIOR_LINK_OUTAGES = 1.0
 PRIOR_SWITCH_OUTAGES = 0.25
@@ -76,18 +78,24 @@ def what_happened(history: History) -> list[Scenario]:
 def forecast(topology: Topology, evidence: Evidence) -> list[Scenario]:
     incidents = evidence.incidents(TOGETHER_S)
     typical_s = _typical_outage_s([found for found in incidents if found[0].start_seen])
-    down_s: dict[frozenset[str], float] = defaultdict(float)
-    for link in topology.links:
-        down_s[frozenset([link])] += PRIOR_LINK_OUTAGES * typical_s
+    counts = Counter(outage.link for outage in evidence.outages)
+    down_s = dict.fromkeys((frozenset([link]) for link in topology.links), 0.0)
+    prior_s = dict.fromkeys(topology.links, PRIOR_LINK_OUTAGES * typical_s)
     for incident in incidents:
+        once = any(counts[outage.link] == 1 for outage in incident)
         for outages, seconds in atomic_intervals(incident):
             # That a cause struck says more about the future than how long the repair took, so each
             # outage counts as half its own length and half the typical one. One that was only
             # found under way is no new strike.
             longest_s = max(outage.end - outage.start for outage in outages)
+            counts_s = (longest_s + typical_s * incident[0].start_seen) / 2
+            share_s = seconds / longest_s * (min(counts_s, typical_s) if once else counts_s)
             links = frozenset(outage.link for outage in outages if outage.link in topology.links)
-            strike_s = typical_s if incident[0].start_seen else 0.0
-            down_s[links] += seconds * (longest_s + strike_s) / (2 * longest_s)
+            down_s[links] = down_s.get(links, 0.0) + share_s
+            for link in links:
+                prior_s[link] -= share_s
+    for link, left_s in prior_s.items():
+        down_s[frozenset([link])] += max(0.0, left_s)
 
     period_s = evidence.observed_s + PRIOR_S
     weights = {links: seconds / period_s for links, seconds in down_s.items()}

@@ -38,3 +38,9 @@ def test_a_declared_risk_is_one_more_row_and_is_not_counted_twice():
     links = [Link("x", ("a", "b"), risks=("duct",)), Link("y", ("a", "b"), risks=("duct",))]
     topology = replace(Topology.of(links), risks={"duct": 0.01})
     assert weights(topology, {"x": [(0, 60)], "y": [(0, 60)]}, until_s=YEAR_S)["x+y"] == 0.01
+
+
+def test_a_link_s_first_outage_shows_what_it_fails_with_and_does_not_make_it_likelier_to_fail():
+    found = weights(TRIANGLE, {"a-b": [(10, 50_000)], "b-c": [(10, 50_000)]}, until_s=7 * 86400)
+    assert found["a-b+b-c"] == found["c-a"]
+    assert found.keys().isdisjoint(["a-b", "b-c"])

@@ -115,8 +115,9 @@ def main(first_seed):
             cuts = [Cause(frozenset(links), random.uniform(2, 12)) for links in fibres]
             trials["b4"].append(trial(topology, lone_causes(topology, random) + cuts, random))
         table["arrow-b4"] = ratios(trials["b4"])
-        year = table["arrow-b4"]["year"]
-        rows.append(("arrow-b4, history: year", f"{year:.2f}", 0.1, year <= 0.1))
+        for name, target in (("week", 1.05), ("year", 0.1)):
+            ratio = table["arrow-b4"][name]
+            rows.append((f"arrow-b4, history: {name}", f"{ratio:.2f}", target, ratio <= target))
     else:
         print(f"arrow-b4 is left out: it is not in {SHARED_DATA}")
     headings = ("share of Suurballe's downtime", *(f">{name}" for name in table["all maps"]))
