@@ -30,6 +30,7 @@ from mininet_topos.custom import Layout
 from mininet_topos.spec import LabSpec
 
 START = 1_800_000_000.0
+VLAN = b"\x81\x00"
 
 
 def layout(links, hosts):
@@ -67,22 +68,56 @@ def broadcast_from(address):
 class Simulation:
     def __init__(self, layout, connect=True, speed_mbps=10, **options):
         self.speed_mbps = speed_mbps
-        self.spec = LabSpec.of(layout)
-        self.cables = cables_of(self.spec)
-        self.host_ports = host_ports_of(self.spec)
-        self.ports = {*self.host_ports.values(), *(p for c in self.cables.values() for p in c)}
-        self.down = set()
+        self.builds = 0
+        self.wire(layout)
         self.delay_s = {}
         self.events, self.token = RecentLog(), None
         self.wires = Wires()
         self.answering = True
         self.now = START
-        #: By dpid, each switch's rules. They outlast its connections, and the controller.
-        self.tables = defaultdict(Tables)
         #: The dpids of the switches that refuse new rules.
         self.refusing = set()
         self.released, self.fabrics, self.under_way, self.announced = [], [], [], []
         self.start(Snapshot(), connect, **options)
+
+    def wire(self, layout):
+        """A new network, as each run of Mininet makes. Its switches are not connected yet."""
+        self.spec = LabSpec.of(layout)
+        self.cables = cables_of(self.spec)
+        self.host_ports = host_ports_of(self.spec)
+        self.ports = {*self.host_ports.values(), *(p for c in self.cables.values() for p in c)}
+        self.down = set()
+        #: By dpid, each switch's rules. They outlast its connections, and the controller.
+        self.tables = defaultdict(Tables)
+        self.builds += 1
+
+    def build(self, layout):
+        self.wire(layout)
+        self.connect(*layout.switches)
+        self.converge()
+
+    def exit(self, deleting=False, step_s=TICK_S):
+        """As in Mininet: link after link, and then the switches. Ports go down, or are deleted."""
+        for ports in (*self.cables.values(), self.host_ports.values()):
+            for port in ports:
+                self.down.add(port)
+                self.controller.port_changed(port, self._status(port), self.now)
+                if deleting:
+                    self.controller.port_changed(port, None, self.now)
+            self.run(step_s)
+        for name in self.spec.topology.switches:
+            self.disconnect(name)
+        self.run(0.2)
+
+    def replug(self, link, switch, number):
+        """That end's port is deleted, and is added again under another number."""
+        old, new = self.end(link, switch), Port(self.dpid(switch), number)
+        self.ports ^= {old, new}
+        (far,) = {*self.cables.pop(link)} - {old}
+        self.controller.port_changed(old, None, self.now)
+        self.run(1)
+        self.cables[link] = Cable.between(new, far)
+        self.controller.port_changed(new, self._status(new), self.now)
 
     def start(self, snapshot, connect=True, **options):
         """A new controller, in the daemon's own loop."""
@@ -183,9 +218,9 @@ class Simulation:
                 return
         raise AssertionError("the controller did not converge")
 
-    def run(self, seconds):
-        for _ in range(round(seconds / TICK_S)):
-            self.now += TICK_S
+    def run(self, seconds, tick_s=TICK_S):
+        for _ in range(round(seconds / tick_s)):
+            self.now += tick_s
             self._tick()
 
     def view(self):
@@ -210,7 +245,7 @@ class Simulation:
             self.run(TICK_S)
 
     def _status(self, port):
-        address = mac(0x02 << 40 | port.dpid << 8 | port.number)
+        address = mac(0x02 << 40 | self.builds % 256 << 32 | port.dpid << 8 | port.number)
         return PortStatus(address, Cause.PORT if port in self.down else None, self.speed_mbps)
 
 
@@ -269,8 +304,14 @@ class Switch:
         sim = self._sim
         for link, cable in sim.cables.items():
             far = cable.low if port == cable.high else cable.high
-            crossed = port in cable and sim.wires.carry_probe(port, far)
-            if crossed and far.dpid in sim.switches and sim.tables[far.dpid].flows:
+            if port not in cable or port in sim.down or not sim.wires.carry_probe(port, far):
+                continue
+            if not sim.tables[far.dpid].flows:
+                continue
+            if frame[12:14] == VLAN:  # to be mirrored
+                far, frame = port, frame[:12] + frame[16:]
+                sim.wires.carry_probe(port, port)
+            if far.dpid in sim.switches:
                 sim.controller.frame_received(far, frame, sim.now + sim.delay_s.get(link, 0))
 
 
