@@ -189,7 +189,10 @@ def links(lab):
 
 def weights(lab, source, target):
     """By the first link of each path."""
-    return {path["links"][0]: path["weight"] for path in pair(lab, source, target)["paths"]}
+    shares = Counter()
+    for path in pair(lab, source, target)["paths"]:
+        shares[path["links"][0]] += path["weight"]
+    return dict(shares)
 
 
 def assert_no_group_is_left_over(lab):
