@@ -53,7 +53,7 @@ class Channel:
         self.dialect = DIALECTS[datapath.ofproto.OFP_VERSION]
         self.encoder = Encoder(self.dialect)
         self.open = True
-        self.has_bundles = self.has_meters = False
+        self.has_bundles = self.has_meters = self.spreads_udp = self.is_open_vswitch = False
         #: What the switch has refused since this was last emptied.
         self.errors: list[str] = []
         self.error_count = 0

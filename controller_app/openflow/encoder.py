@@ -31,11 +31,11 @@ _METER_MOD = struct.Struct("!HHI")
 class Encoder:
     """For one connection. It knows which id each group has in that switch."""
 
-    def __init__(self, dialect: OpenFlow13) -> None:
+    def __init__(self, dialect: OpenFlow13, id_range: range = GROUP_IDS) -> None:
         self.ids: dict[Group, int] = {}
         #: The property that select groups are to have, if the switch takes one.
         self.selection = b""
-        self._dialect, self._ofp = dialect, dialect.ofp
+        self._dialect, self._ofp, self._id_range = dialect, dialect.ofp, id_range
         self._free_ids: Iterator[int] = iter(())
 
     def adopt(self, ids: dict[Group, int]) -> None:
@@ -103,8 +103,8 @@ class Encoder:
         id_ = next(self._free_ids, None)
         if id_ is None:
             taken = set(self.ids.values())
-            if len(taken) == len(GROUP_IDS):
-                raise FatewiseError(f"it needs more than the limit of {len(GROUP_IDS)} groups")
-            self._free_ids = (free for free in GROUP_IDS if free not in taken)
+            if len(taken) == len(self._id_range):
+                raise FatewiseError(f"it needs more than the limit of {len(taken)} groups")
+            self._free_ids = (free for free in self._id_range if free not in taken)
             id_ = next(self._free_ids)
         return id_

@@ -23,8 +23,9 @@ class ConnectedSwitch(Channel):
 
     @property
     def facts(self) -> SwitchFacts:
-        able = bool(self.encoder.selection), self.has_bundles, self.has_meters
-        return SwitchFacts(self.dialect.name, *able, self.error_count)
+        able = self.spreads_udp, self.has_bundles, self.has_meters
+        ovs_host = self.datapath.address[0] if self.is_open_vswitch else None
+        return SwitchFacts(self.dialect.name, *able, self.error_count, ovs_host)
 
     def is_our_packet_in(self, message: bytes) -> bool:
         """By the cookie of the rule that sent it. Another app's rule for LLDP takes probes too."""

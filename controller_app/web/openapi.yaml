@@ -362,6 +362,7 @@ components:
         bundles: *optional-flag
         meters: *optional-flag
         errors: {type: [integer, "null"]}
+        ovs_host: *optional-text
     Link:
       type: object
       required: [id, ends, ports, state, stable, directions]

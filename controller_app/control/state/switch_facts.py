@@ -13,3 +13,5 @@ class SwitchFacts(NamedTuple):
     meters: bool
     #: The OpenFlow errors that it has sent on this connection.
     errors: int = 0
+    #: For a bridge of Open vSwitch, the address that it connects from.
+    ovs_host: str | None = None
