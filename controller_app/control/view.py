@@ -9,6 +9,7 @@ from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
 from controller_app.control.gone import Gone, find_gone
 from controller_app.control.monitor.imported_history import matched
+from controller_app.control.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.wiring import Hop
@@ -60,6 +61,12 @@ class View:
     def history(self) -> History:
         return self._controller.monitor.history.ahws(self.now)
 
+    @cached_property
+    def patch_links(self) -> PatchLinks:
+        switches = self.switches if self.leading else {}  # a standby knows no port's speed
+        speeds_mbps = self._controller.discovery.speeds_mbps
+        return PatchLinks(self.fabric, switches, speeds_mbps, self.named.name_of)
+
     @property
     def addresses(self) -> Iterator[tuple[str, str]]:
         """Each known IP address, after its host's MAC address."""
@@ -102,7 +109,11 @@ class View:
     def problems(self) -> Iterator[str]:
         controller, imported = self._controller, self._controller.options.history
         yield from (*controller.rollout.troubles.values(), *self._process_problems)
-        yield from (*self.plan.problems, *self.named.matching.problems)
+        yield from (
+            *self.plan.problems,
+            *self.named.matching.problems,
+            *self.patch_links.problems(),
+        )
         for dpid, number in sorted(controller.hosts.full):
             yield (
                 f"port {number} of {self.named.name_of[dpid]} has --hosts-per-port "

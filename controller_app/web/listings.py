@@ -29,7 +29,7 @@ def status(view: View) -> Json:
         "hosts": len(view.hosts),
         "stale_rules": view.stale_rules,
         "problems": [*view.problems()],
-        "notes": [*_notes(view), *view.named.matching.notes],
+        "notes": [*_notes(view), *view.patch_links.notes(), *view.named.matching.notes],
     }
 
 
@@ -38,7 +38,11 @@ def _notes(view: View) -> Iterator[str]:
     names = view.named.name_of
     edges = {port.dpid for port in view.host_ports} & names.keys()
     for feature, without in (
-        ("spreads_udp", "all UDP between two hosts may take one path, without OpenFlow 1.5"),
+        (
+            "spreads_udp",
+            "all UDP between two hosts may take one path, "
+            "without Open vSwitch's kernel datapath or its OpenFlow 1.5",
+        ),
         ("meters", "packet-ins and reservations are not limited, without meters"),
     ):
         lacking = [

@@ -1,0 +1,54 @@
+"""The links that are Open vSwitch's patch ports, and what they cannot carry, in words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.errors import some
+from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.fabric import DpidPair, Fabric
+from controller_app.pipeline.patch_ports import MAX_PATCH_HOPS, find_overruns
+
+_REMEDY = "Make some of those links veth pairs"
+
+
+class PatchLinks:
+    """OpenFlow names no patch port. A link within one Open vSwitch that has no speed is one."""
+
+    def __init__(
+        self,
+        fabric: Fabric,
+        switches: Mapping[int, SwitchFacts],
+        speeds_mbps: Mapping[Port, float],
+        names: Mapping[int, str],
+    ) -> None:
+        def is_patch(cable: Cable) -> bool:
+            one, other = (dpid in switches and switches[dpid].ovs_host for dpid in cable.dpids)
+            return bool(one) and one == other and not any(map(speeds_mbps.get, cable))
+
+        ports = {port for cable in filter(is_patch, fabric.cables) for port in cable}
+        self._overruns, self._names = find_overruns(fabric, ports), names
+
+    def problems(self) -> Iterator[str]:
+        if pairs := self._overruns.paths:
+            yield (
+                f"traffic is lost between {self._listed(pairs)}: Open vSwitch drops a frame after "
+                f"{MAX_PATCH_HOPS} patch links in a row. {_REMEDY}"
+            )
+        if dpids := self._overruns.broadcasts:
+            yield (
+                f"broadcasts from {some([*map(self._name, sorted(dpids))])} do not reach all "
+                f"switches: their copies cross too many patch links for Open vSwitch. {_REMEDY}"
+            )
+
+    def notes(self) -> Iterator[str]:
+        if pairs := self._overruns.failovers:
+            yield (
+                f"failover may need the controller between {self._listed(pairs)}: the way back "
+                "and the next path cross too many patch links for Open vSwitch"
+            )
+
+    def _listed(self, pairs: Iterable[DpidPair]) -> str:
+        return some([" and ".join(map(self._name, pair)) for pair in sorted(pairs)])
+
+    def _name(self, dpid: int) -> str:
+        return self._names.get(dpid, f"{dpid:016x}")
