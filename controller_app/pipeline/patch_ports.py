@@ -41,37 +41,57 @@ class Overruns(NamedTuple):
     broadcasts: set[int]
 
 
-def find_overruns(fabric: Fabric, patch_ports: Set[Port]) -> Overruns:
-    def patched(path: TaggedPath) -> Patched:
-        return tuple(hop.leaves in patch_ports for hop in path.hops)
+class _Direction(NamedTuple):
+    """The paths of a pair or a tunnel, from their ingress."""
 
+    pair: DpidPair
+    working: list[Patched]
+    backups: list[Patched]
+    #: How many groups lead to a working path's first hop, and to each later hop of the last path.
+    first: int
+    last: int
+
+
+def find_overruns(fabric: Fabric, patch_ports: Set[Port]) -> Overruns:
     found, lookups = Overruns(set(), set(), set()), Counter[int]()
     if not patch_ports:
         return found
-
-    def check(pair: DpidPair, paths: list[Patched], working: int, first: int, last: int) -> None:
-        """`first` groups lead to a path's first hop, and `last` to each later hop of the last."""
-        for at, path in enumerate(paths[:working]):
-            others = paths[at + 1 : working] + paths[:at] + paths[working:]
+    of_pairs = [*_of_pairs(fabric, patch_ports)]
+    for pair, working, backups, first, last in (*of_pairs, *_of_tunnels(fabric, patch_ports)):
+        for at, path in enumerate(working):
+            others = working[at + 1 :] + working[:at] + backups
             if _too_deep(_along(path, first, _PROTECTED if others else last)):
-                found.paths.add(pair)
+                found.paths.add((min(pair), max(pair)))
             elif others and _too_deep_after_a_failure(path, others[0], first, last):
-                found.failovers.add(pair)
-
-    for pair, path_set in fabric.path_sets.items():
-        forth = [*map(patched, path_set.paths)]
-        for ingress, paths in zip(pair, (forth, [path[::-1] for path in forth]), strict=True):
-            check(pair, paths, len(path_set.working), _SPLIT, _PROTECTED)
-            for path in paths[:1]:
-                row = len([*takewhile(bool, path)])
-                lookups[ingress] += _HOP_LOOKUPS * row + _DELIVERY_LOOKUPS * all(path)
-    for tunnel in {reserved.tunnel for reserved in fabric.reserved.values()}:
-        if hops := tunnel.primary.hops:
-            low, high = sorted((hops[0].leaves.dpid, hops[-1].enters.dpid))
-            check((low, high), [*map(patched, tunnel.paths)], 1, _PROTECTED, _PLAIN)
+                found.failovers.add((min(pair), max(pair)))
     found.failovers.difference_update(found.paths)
+
+    for (ingress, _), working, *_ in of_pairs:
+        for path in working[:1]:
+            row = len([*takewhile(bool, path)])
+            lookups[ingress] += _HOP_LOOKUPS * row + _DELIVERY_LOOKUPS * all(path)
     found.broadcasts.update(at for at, n in lookups.items() if _INGRESS_LOOKUPS + n > MAX_LOOKUPS)
     return found
+
+
+def _of_pairs(fabric: Fabric, patch_ports: Set[Port]) -> Iterator[_Direction]:
+    for pair, paths in fabric.path_sets.items():
+        forth = [_patched(path, patch_ports) for path in paths.paths]
+        back, count = [path[::-1] for path in forth], len(paths.working)
+        for ends, ways in ((pair, forth), (pair[::-1], back)):
+            yield _Direction(ends, ways[:count], ways[count:], _SPLIT, _PROTECTED)
+
+
+def _of_tunnels(fabric: Fabric, patch_ports: Set[Port]) -> Iterator[_Direction]:
+    for tunnel in {reserved.tunnel for reserved in fabric.reserved.values()}:
+        if hops := tunnel.primary.hops:
+            ends = hops[0].leaves.dpid, hops[-1].enters.dpid
+            ways = [_patched(path, patch_ports) for path in tunnel.paths]
+            yield _Direction(ends, ways[:1], ways[1:], _PROTECTED, _PLAIN)
+
+
+def _patched(path: TaggedPath, patch_ports: Set[Port]) -> Patched:
+    return tuple(hop.leaves in patch_ports for hop in path.hops)
 
 
 @lru_cache(maxsize=CACHED)
