@@ -139,8 +139,10 @@ def _remote(mac: str, dpid: int) -> Flow:
 
 @lru_cache(maxsize=CACHED)
 def _split(peer: Peer, slots: Slots) -> Flow:
-    buckets = tuple(Bucket((_starting_at(peer, path),), weight=1) for path in shortened(slots))
-    split = Effect((PushVlan(), Group(GroupType.SELECT, buckets)))
+    """The tag comes after the hash, which would not see past it and a tag of the host's own."""
+    starts = (_starting_at(peer, path) for path in shortened(slots))
+    buckets = tuple(Bucket((PushVlan(), start), weight=1) for start in starts)
+    split = Effect((Group(GroupType.SELECT, buckets),))
     return FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
 
 
