@@ -1,5 +1,6 @@
 """Where and how to connect, as the options give it."""
 
+from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
 from ssl import PROTOCOL_TLS_CLIENT, SSLContext
@@ -41,6 +42,14 @@ class Address(NamedTuple):
             )
             raise InputError(f'{option} takes HOST:PORT, such as {example}, not "{text}".')
         return cls(host.strip("[]") or "127.0.0.1", int(port))
+
+
+@dataclass(frozen=True)
+class Login:
+    """A user's name, and a password that is never shown."""
+
+    user: str
+    password: str = field(repr=False)
 
 
 class Tls(NamedTuple):

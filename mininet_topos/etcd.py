@@ -8,7 +8,9 @@ from pathlib import Path
 
 from controller_app.errors import FatewiseError
 
-ADDRESS = "127.0.0.1:2379"
+#: For clients, and for peers.
+PORTS = 2379, 2380
+ADDRESS = f"127.0.0.1:{PORTS[0]}"
 
 
 def check_installed() -> None:
@@ -21,10 +23,13 @@ def check_installed() -> None:
 class EtcdProcess:
     """One etcd in a child process, with its data in a folder."""
 
-    def __init__(self, folder: Path, *arguments: str, scheme: str = "http") -> None:
-        url = f"{scheme}://{ADDRESS}"
+    def __init__(
+        self, folder: Path, *arguments: str, scheme: str = "http", ports: tuple[int, int] = PORTS
+    ) -> None:
+        self.address = f"127.0.0.1:{ports[0]}"
+        url, peers = f"{scheme}://{self.address}", f"http://127.0.0.1:{ports[1]}"
         self._command = [
-            *("etcd", f"--data-dir={folder}/etcd", "--listen-peer-urls=http://127.0.0.1:2380"),
+            *("etcd", f"--data-dir={folder}/etcd", f"--listen-peer-urls={peers}"),
             *(f"--listen-client-urls={url}", f"--advertise-client-urls={url}", *arguments),
         ]
         self.start()

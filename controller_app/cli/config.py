@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from platformdirs import user_state_path
 from typer import Option
 
-from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Tls
+from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address, Login, Tls
 from controller_app.cli import options as opt
 from controller_app.control.state.options import Options
 from controller_app.daemon.config import Config, Startup
@@ -28,6 +28,7 @@ from controller_app.web.client import TOKEN_VARIABLE
 
 MAX_DOMAIN_NAME = 64
 SHORTEST_TOKEN = 16
+PASSWORD_VARIABLE = "FATEWISE_ETCD_PASSWORD"
 _TRUST = "TLS and standbys"
 
 
@@ -70,6 +71,12 @@ def _config(
     etcd_ca: Annotated[Path | None, _file("Use TLS to an etcd signed by this authority.")] = None,
     etcd_cert: Annotated[Path | None, _file("The certificate to show to etcd.")] = None,
     etcd_key: Annotated[Path | None, _file("Its key.")] = None,
+    etcd_user: Annotated[
+        str | None, Option(metavar="NAME", help="Log in to etcd.", rich_help_panel=_TRUST)
+    ] = None,
+    etcd_password_file: Annotated[
+        Path | None, _file(f"Holds that user's password. Or set {PASSWORD_VARIABLE}.")
+    ] = None,
     domain: Annotated[
         str | None, opt.of_domains("NAME", "Serve one domain, among those that use --etcd.")
     ] = None,
@@ -84,14 +91,17 @@ def _config(
         app_http=Address.parse(app_http, "--app-http"),
         framework=framework,
         tls=Tls.of("--tls", tls_ca, tls_cert, tls_key, own_needed=True),
-        etcd=tuple(Address.parse(member, "--etcd") for member in etcd.split(",")) if etcd else (),
+        etcd=_etcd_members(etcd) if etcd else (),
         etcd_tls=Tls.of("--etcd", etcd_ca, etcd_cert, etcd_key, own_needed=False),
+        etcd_user=_etcd_login(etcd_user, etcd_password_file),
         domain=None if domain is None else _domain_name(domain),
     )
     if startup.state.is_file():
         raise InputError(f"--state {startup.state}: this is a file, and a folder is wanted.")
     if startup.etcd_tls and not startup.etcd:
         raise InputError("--etcd-ca needs --etcd HOST:PORT.")
+    if startup.etcd_user and not startup.etcd:
+        raise InputError("--etcd-user needs --etcd HOST:PORT.")
     if startup.domain and not startup.etcd:
         raise InputError(
             "--domain needs --etcd HOST:PORT, through which domains hear of each other."
@@ -124,6 +134,30 @@ def _read_token(file: Path | None) -> str | None:
             "characters. Make one with: openssl rand -hex 24"
         )
     return token or None
+
+
+def _etcd_members(text: str) -> tuple[Address, ...]:
+    if "@" in text:  # and so it is not repeated
+        raise InputError("--etcd takes no login. Give --etcd-user and --etcd-password-file.")
+    if "https://" in text:
+        raise InputError("--etcd takes HOST:PORT, with no https://. For TLS, give --etcd-ca.")
+    return tuple(Address.parse(member.strip(), "--etcd") for member in text.split(","))
+
+
+def _etcd_login(user: str | None, file: Path | None) -> Login | None:
+    if not user:
+        if file:
+            raise InputError("--etcd-password-file needs --etcd-user NAME.")
+        return None
+    wanted = f"a password: give --etcd-password-file, or set {PASSWORD_VARIABLE}."
+    if ":" in user:
+        raise InputError(f"--etcd-user takes a name alone. For {wanted}")
+    text = read_text(file, limit_mb=1) if file else os.environ.get(PASSWORD_VARIABLE, "")
+    if not (password := text.rstrip("\n")):
+        raise InputError(f"--etcd-user needs {wanted}")
+    if "\n" in password:
+        raise InputError(f"{file or PASSWORD_VARIABLE}: a password is one line.")
+    return Login(user, password)
 
 
 def _domain_name(text: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from controller_app.address import Address, Tls
+from controller_app.address import Address, Login, Tls
 from controller_app.control.state.options import Options
 
 
@@ -21,6 +21,7 @@ class Startup:
     tls: Tls | None
     etcd: tuple[Address, ...]
     etcd_tls: Tls | None
+    etcd_user: Login | None
     domain: str | None
     #: Under a launcher, which by default listens on OpenFlow's former port too.
     also_listen: tuple[Address, ...] = ()

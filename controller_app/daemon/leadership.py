@@ -72,7 +72,7 @@ class Leadership:
                 self._cluster.publish(snapshot, at_once)
 
     def is_replicated(self, saved_at: float) -> bool:
-        return not (self.leader and self._cluster and self._cluster.behind(saved_at))
+        return not (self.leader and self._cluster and self._cluster.is_writing(saved_at))
 
     def close(self) -> None:
         if self.leader:
@@ -83,6 +83,7 @@ class Leadership:
         """Lead or stand by, as etcd says. But the switches have the last word."""
         election = cluster.election()
         self._problems.set("etcd", cluster.problem)
+        self._problems.set("replica", cluster.lag)
         if self.leader and (self._switches.deposed or election.term != self._election.term):
             log.warning("another controller may lead now: standing by")
             self.leader.end()
@@ -91,6 +92,8 @@ class Leadership:
             self._switches.hand_to(None, generation=None)
             cluster.resign(self._election.generation)
         elif election is not self._election and not self.leader:
+            if election.snapshot.alive_at < self._election.snapshot.alive_at:  # etcd has lost data
+                self._own = self._own.joined(self._election.snapshot)
             snapshot = self._own.joined(election.snapshot)
             if election.leading:
                 log.info("leading, with generation %d", election.generation)

@@ -56,7 +56,8 @@ class Service:
             from controller_app.store.cluster.election import Cluster
             from controller_app.store.cluster.etcd import Etcd
 
-            cluster = Cluster(Etcd(startup.etcd, startup.etcd_tls), startup.domain)
+            etcd = Etcd(startup.etcd, startup.etcd_tls, startup.etcd_user)
+            cluster = Cluster(etcd, startup.domain)
         with ExitStack() as stack:
             self._http = stack.enter_context(closing(_listen(startup.http, names.http)))
             self._openflow = [

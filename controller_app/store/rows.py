@@ -61,6 +61,9 @@ CREATE TABLE first_ports (key TEXT PRIMARY KEY, ports TEXT NOT NULL);
 """,
 )
 
+#: The one table that has many rows for a key: a link's spans, in order.
+HISTORY = "intervals"
+
 Row = tuple[Any, ...]
 #: What `to_snapshot` raises for rows that this code did not write.
 DAMAGED = (ValueError, TypeError, LookupError, AttributeError)
@@ -134,8 +137,7 @@ PARTS = {
     ),
     "retired": Part(lambda m: m.former.retired, str, lambda names: [tuple(names)]),
     "first_ports": Part(lambda m: m.former.first_ports, str, lambda cable: [(str(cable),)]),
-    "intervals": Part(lambda m: m.timelines, str, _interval_rows),
-    # Last, so that where a save takes several steps, "alive_at" claims no more than is stored.
+    HISTORY: Part(lambda m: m.timelines, str, _interval_rows),
     "facts": Part(_facts, str, lambda value: [(value,)]),
 }
 
@@ -148,20 +150,27 @@ def check_version(version: int, where: str) -> None:
         )
 
 
-def changes(old: Snapshot, new: Snapshot) -> Iterator[tuple[str, str, list[Row]]]:
-    """Each table and key whose rows differ, with its new rows."""
-    for table, part in PARTS.items():
+def changes(
+    old: Snapshot, new: Snapshot, tables: Iterable[str]
+) -> Iterator[tuple[str, str, list[Row]]]:
+    """Each key of these tables whose rows differ, after its table and before its new rows."""
+    for table in tables:
+        part = PARTS[table]
         before, after = part.entries(old), part.entries(new)
         for key in () if before is after or before == after else {**before, **after}:
             if before.get(key) is not after.get(key) and before.get(key) != after.get(key):
                 yield table, part.key(key), list(part.rows(after[key])) if key in after else []
 
 
+def to_span(state: str, start: float, end: float | None, cause: str | None) -> Span:
+    until = inf if end is None else float(end)
+    return Span(State(state), float(start), until, Cause(cause) if cause else None)
+
+
 def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
-    timelines: dict[Cable, list[Span]] = defaultdict(list)
-    for link, state, start, end, cause in tables["intervals"]:
-        span = Span(State(state), float(start), inf if end is None else float(end))
-        timelines[Cable.parse(link)].append(span._replace(cause=cause and Cause(cause)))
+    timelines: dict[str, list[Span]] = defaultdict(list)
+    for link, *row in tables[HISTORY]:
+        timelines[link].append(to_span(*row))
     facts = dict[str, Any](tables["facts"])
     path_sets = {_pair(pair): _path_set(paths) for pair, paths in tables["routes"]}
     splits = {_pair(pair): bytes(map(int, slots)) for pair, slots in tables["splits"]}
@@ -177,7 +186,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
     )
     return Snapshot(
         fabric,
-        {cable: tuple(spans) for cable, spans in timelines.items()},
+        {Cable.parse(link): tuple(spans) for link, spans in timelines.items()},
         {int(dpid, 16): name for dpid, name in tables["switches"]},
         {Port.parse(port): address for port, address in tables["ports"]},
         facts.get("planned_with", ""),

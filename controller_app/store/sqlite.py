@@ -10,12 +10,14 @@ import os
 import sqlite3
 from collections import defaultdict
 from contextlib import closing
+from itertools import takewhile
 from pathlib import Path
 
+from controller_app.availability.timeline import Timeline
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
-from controller_app.store.rows import PARTS, SCHEMAS, VERSION
+from controller_app.store.rows import HISTORY, PARTS, SCHEMAS, VERSION
 
 FILE_NAME = "fatewise.sqlite"
 APPLICATION_ID = 0x46415445  # "FATE"
@@ -109,10 +111,16 @@ class Store:
     def _write(self, snapshot: Snapshot) -> None:
         db = self._db = self._db or self._open()
         with db:
-            for table, key, new_rows in rows.changes(self._saved, snapshot):
+            for table, key, new_rows in rows.changes(
+                self._saved, snapshot, PARTS.keys() - {HISTORY}
+            ):
                 db.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
                 for row in new_rows:
                     db.execute(f"INSERT INTO {table} VALUES (?{', ?' * len(row)})", (key, *row))
+            before, after = self._saved.timelines, snapshot.timelines
+            for cable in {**before, **after}:
+                if (old := before.get(cable, ())) is not (new := after.get(cable, ())):
+                    _write_timeline(db, str(cable), old, new)
 
     def _open(self) -> sqlite3.Connection:
         db = sqlite3.connect(self.path, timeout=0)  # a wait would stall the switches' connections
@@ -129,6 +137,18 @@ class Store:
             db.close()
             raise
         return db
+
+
+def _write_timeline(db: sqlite3.Connection, link: str, old: Timeline, new: Timeline) -> None:
+    """A long one mostly loses spans at its start and changes at its end. The rest is left."""
+    expired = old.index(new[0]) if new and new[0] in old else len(old)
+    both = zip(old[expired:], new, strict=False)
+    kept = sum(1 for _ in takewhile(lambda spans: spans[0] == spans[1], both))
+    for order, count in (("ASC", expired), ("DESC", len(old) - expired - kept)):
+        some = f"SELECT rowid FROM {HISTORY} WHERE key = ? ORDER BY rowid {order} LIMIT ?"
+        db.execute(f"DELETE FROM {HISTORY} WHERE rowid IN ({some})", (link, count))
+    added = [(link, *row) for row in PARTS[HISTORY].rows(new[kept:])]
+    db.executemany(f"INSERT INTO {HISTORY} VALUES (?, ?, ?, ?, ?)", added)
 
 
 def _is_empty(db: sqlite3.Connection) -> bool:

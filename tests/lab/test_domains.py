@@ -72,7 +72,8 @@ def in_transit(lab, stream):
 
 
 def all_of_etcd():
-    return Etcd([Address.parse(etcd.ADDRESS, "")], None).listing("/", after=0).values
+    entries = Etcd([Address.parse(etcd.ADDRESS, "")]).entries("/")
+    return {key: entry.value for key, entry in entries.items()}
 
 
 def cut(lab, *links):

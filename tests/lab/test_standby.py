@@ -1,12 +1,13 @@
 """A leader and a standby, through a real etcd."""
 
 import os
+import shutil
 import signal
 from contextlib import ExitStack
 
 import pytest
 
-from mininet_topos.etcd import EtcdProcess
+from mininet_topos.etcd import PORTS, EtcdProcess
 from mininet_topos.waiting import wait_for
 from tests.lab import certificates
 from tests.lab.pair import Line, role, start_pair, wait_until_following
@@ -21,6 +22,7 @@ from tests.lab.wire import (
     rules,
     without_loss,
 )
+from tests.store.servers import Server
 
 ETCD = ["--etcd=127.0.0.1:2379"]
 
@@ -96,15 +98,28 @@ def test_a_leader_that_was_paused_or_cut_off_changes_nothing_afterwards(start, e
     assert tables_match_the_plan(lab)
 
 
-def test_with_etcd_down_the_leader_carries_on_and_says_so(start, ends, tmp_path):
-    etcd = ends(EtcdProcess(tmp_path))
+def test_with_etcd_down_the_leader_carries_on_and_both_say_so(start, ends, tmp_path):
+    etcd = ends(Server(tmp_path, ports=PORTS))
+    etcd.want_login("fatewise", "correct horse")  # etcd forgets its tokens at a restart
+    (tmp_path / "password").write_text("correct horse\n")
+    login = [*ETCD, "--etcd-user=fatewise", f"--etcd-password-file={tmp_path}/password"]
     lab = start("ring,4", "--paths=1", "--backup=none", controller=False)
-    standby, stream = ends(start_pair(lab, ETCD, ETCD)), lab.stream("h1", "h2")
+    standby, stream = ends(start_pair(lab, login, login)), lab.stream("h1", "h2")
     etcd.kill()
     wait_for(lambda: "etcd at 127.0.0.1:2379 does not answer" in problems(lab), "the problem")
     lab.failures.cut("s1-s2")
     lab.controller.wait_until_converged(links_down=1)
     assert len(busy_links(lab, stream)) == 3
     assert role(standby) == "standby"
+    wait_for(lambda: "standby is behind" in str(standby.get("status")), "the standby to say so")
     etcd.start()
     wait_for(lambda: "s1-s2" in standby.get("history"), "the standby to catch up")
+    wait_for(lambda: not standby.get("status")["problems"], "its problems to end")
+    assert "horse" not in standby.log.read_text() + lab.controller.log.read_text()
+
+    etcd.kill()
+    lab.controller.kill()
+    shutil.rmtree(tmp_path / "etcd")  # the standby's copy is now the only one
+    etcd.start()
+    take_over(lab, standby)
+    assert [outage["link"] for outage in outages(lab)][:1] == ["s1-s2"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.intervals import merge
 from controller_app.control.state.options import Options
-from controller_app.store.cluster.advert_exchange import PUBLISHED, AdvertExchange
+from controller_app.store.cluster.advert_exchange import AdvertExchange
 from controller_app.store.cluster.advert_format import decode_ahw, encode_ahw
 from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.control.test_domains import FIVE
@@ -24,8 +24,7 @@ def advert():
 
 
 def written(advert, generation=1):
-    updates = AdvertExchange("b").updates(None, advert, generation)
-    return {key.removeprefix(PUBLISHED): value for key, value in updates.items()}
+    return AdvertExchange("b").updates(None, advert, generation)
 
 
 def heard(*rounds):

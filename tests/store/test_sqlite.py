@@ -4,15 +4,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from controller_app.availability.timeline import Cause
+from controller_app.availability.timeline import Cause, Span, State
 from controller_app.control.state.options import Options
+from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
 from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.routing.domains.test_border_tables import network
 from tests.simulation import LADDER, Simulation, mac
+from tests.store.test_election import LINK, flapping
 
 
 def eventful():
@@ -142,3 +146,24 @@ def test_a_damaged_file_is_done_without_and_left_as_it_is(tmp_path, snapshot, da
         with pytest.raises(FatewiseError, match=f"{FILE_NAME}: cannot be used"):
             store.save(snapshot)
     assert store.path.read_bytes() == damaged
+
+
+@settings(max_examples=50)
+@given(st.lists(st.lists(st.integers(0, 6))))
+def test_a_timeline_is_stored_whole_however_it_changes(tmp_path_factory, steps):
+    folder, timelines = tmp_path_factory.mktemp("state"), {}
+    with closing(Store(folder)) as store:
+        for starts in steps:
+            timelines = {LINK: tuple(Span(State.UP, at, at + 1) for at in starts)} if starts else {}
+            store.save(Snapshot(timelines=timelines))
+    with closing(Store(folder)) as store:
+        assert store.remembered == Snapshot(timelines=timelines).closed()
+
+
+def test_one_more_outage_does_not_write_a_long_history_again(tmp_path):
+    spans = flapping(1000).timelines[LINK]
+    with closing(Store(tmp_path)) as store:
+        store.save(Snapshot(timelines={LINK: spans[:-2]}))
+        before = store._db.total_changes
+        store.save(Snapshot(timelines={LINK: spans[2:]}))
+        assert store._db.total_changes - before == 4

@@ -14,10 +14,13 @@ from typing import Any
 
 from controller_app.control.domains.adverts import Advert, Directory
 from controller_app.store.cluster.advert_format import PARTS, VERSION
-from controller_app.store.cluster.etcd import Etcd
+from controller_app.store.cluster.etcd import Etcd, Lease
+from controller_app.store.cluster.pieces import whole
 from controller_app.store.rows import DAMAGED
 
 PUBLISHED = "/fatewise/published/"
+#: A longer part of an advert goes in pieces, which domains of the first release cannot read.
+LONGEST_PART = 1_000_000
 _LED, _SECRET = "led", "probe-key"
 
 
@@ -50,7 +53,7 @@ class AdvertExchange:
         return key and f"etcd: {PUBLISHED}{key} is ignored: {why}"
 
     def join(self, etcd: Etcd) -> None:
-        etcd.claim({PUBLISHED + _SECRET: os.urandom(32).hex()}, lease=0, more={})
+        etcd.claim({PUBLISHED + _SECRET: os.urandom(32).hex()}, Lease(), more={})
 
     def read(self, values: Mapping[str, str], changed: Mapping[str, str]) -> None:
         """Takes all that is published, and those of its keys that are new or have changed."""
@@ -58,27 +61,29 @@ class AdvertExchange:
         adverts = {name: a for name, a in self._adverts.items() if name in names}
         self._numbers = {key: number for key, number in self._numbers.items() if key in values}
         unreadable = {k: why for k, why in self.unreadable.items() if k in values.keys() - changed}
-        for key, text in changed.items():
+        for key in changed:
             name, _, part = key.partition("/")
+            if part not in PARTS:
+                continue
             try:
-                if part in PARTS and (data := self._fresh(key, json.loads(text), name)):
+                if data := self._fresh(key, json.loads(whole(key, values)), name):
                     adverts[name] = replace(adverts.get(name, Advert()), **data)
             except (*DAMAGED, RecursionError, ArithmeticError) as error:
                 unreadable[key] = " ".join(str(error).split())[:200]
         # The parts are written one by one, and an advert without its tags would withdraw them.
-        whole = {
+        complete = {
             n: a for n, a in adverts.items() if all(f"{n}/{p}" in self._numbers for p in PARTS)
         }
         self._adverts = adverts
-        directory = Directory(whole, frozenset(n for n in names if f"{n}/{_LED}" in values))
+        directory = Directory(complete, frozenset(n for n in names if f"{n}/{_LED}" in values))
         self.directory = directory if directory != self.directory else self.directory
         self.secret, self.unreadable = values.get(_SECRET, "").encode(), unreadable
 
     def updates(self, old: Advert | None, new: Advert, generation: int) -> dict[str, str]:
-        """The keys to write, and their values."""
+        """The keys to write, under `PUBLISHED`, and their values."""
         head = {"version": VERSION, "number": [generation, next(self._count)]}
         return {
-            f"{PUBLISHED}{self.domain}/{name}": json.dumps(
+            f"{self.domain}/{name}": json.dumps(
                 {**head, name: part.write(getattr(new, name), self.domain)}, separators=(",", ":")
             )
             for name, part in PARTS.items()

@@ -20,7 +20,7 @@ from controller_app.routing.domains.aggregate import Aggregate, virtual_id
 from controller_app.store.paths import read_route, write_route
 
 VERSION = 1
-#: A summary keeps the latest runs of each AHW, and no more than this in all. etcd takes 1.5 MB.
+#: A summary keeps the latest runs of each AHW, and no more than this in all.
 MOST_RUNS = 40_000
 
 

@@ -6,36 +6,46 @@ while that key is unchanged, and a switch obeys only the highest generation that
 leader that cannot reach etcd may safely carry on until a switch tells it otherwise.
 
 A domain's controllers also exchange adverts with the other domains. Its snapshot names its inner
-switches, so that is written to etcd only once a standby has asked for it.
+switches, so that is written to etcd only once a standby has asked for it. A standby asks under the
+leader's own lease. So if it is only waiting for a dead leader's lease to end, its request ends too.
 
 All this runs in a thread of its own, so that neither etcd nor the controller waits for the other.
 """
 
+import logging
 import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import inf
 
 from controller_app.control.domains.adverts import Advert
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
+from controller_app.formats.outages.writer import iso_time
 from controller_app.store import rows
-from controller_app.store.cluster.advert_exchange import PUBLISHED, AdvertExchange
-from controller_app.store.cluster.etcd import Etcd, Unreachable
-from controller_app.store.cluster.replica import Mirror, Replica, snapshot_in
+from controller_app.store.cluster.advert_exchange import LONGEST_PART, PUBLISHED, AdvertExchange
+from controller_app.store.cluster.etcd import Etcd, Lease
+from controller_app.store.cluster.gateway import EtcdError, Refused
+from controller_app.store.cluster.mirror import Mirror
+from controller_app.store.cluster.outbox import Outbox, WriteQueue
+from controller_app.store.cluster.pieces import PieceWriter
+from controller_app.store.cluster.replica import ALIVE_AT, Replica, ReplicaReader
 
 LEASE_S = 3
 RENEW_S = 0.5
 POLL_S = 0.2
 #: Other domains' news is looked for more often, since traffic may be waiting for it.
 NEWS_S = 0.1
-#: A controller is a standby once it has waited longer than a dead leader's lease can last.
-STANDBY_AFTER_S = LEASE_S + 2
+#: After a refusal, such as of a password, which costs etcd some work.
+RETRY_S = 1.0
 #: How often "still watching" is written. Each write takes room in etcd until it is compacted.
 HEARTBEAT_S = 2.0
 #: A leader whose ticks have stopped for this long lets its lease go.
 HUNG_S = 10.0
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -64,17 +74,23 @@ class Cluster:
         self.exchange = AdvertExchange(domain) if domain else None
         self._etcd = etcd
         self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
+        self._leader_key = f"{self._prefix}leader"
         self._election = self.UNKNOWN
+        #: The keys that a standby's `_election` was read from.
+        self._followed: Mapping[str, str] | None = None
         self._own, self._published = Mirror(etcd, self._prefix), Mirror(etcd, PUBLISHED)
+        self._reader, self._outbox = ReplicaReader(), Outbox()
         #: The advert to publish, and the last that was.
         self._advert: Advert | None = None
         self._advertised: Advert | None = None
-        self._replicating = False
-        self._following_since = time.monotonic()
-        self._lease = 0
+        self._advert_writer, self._advert_queue = PieceWriter({}), WriteQueue(PUBLISHED)
+        #: The leader's, whoever that is.
+        self._lease = Lease()
         self._renewed_at = self._asked_at = time.monotonic()
+        #: When a standby last saw a new leader or a new snapshot.
+        self._heard_at = time.monotonic()
         self._resigned: int | None = None
-        self._replica = Replica(Snapshot())
+        self._replica, self._replicating = Replica(self._prefix, {}, Snapshot()), False
         self._wake = threading.Event()
         self._running = True
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -103,7 +119,22 @@ class Cluster:
             self._advert = advert
             self._wake.set()
 
-    def behind(self, now: float) -> bool:
+    @property
+    def lag(self) -> str | None:
+        """Says so if a standby has had no news for longer than a dead leader's lease can last."""
+        election, silent_s = self._election, time.monotonic() - self._heard_at
+        if election.leading or not self._lease.id:
+            return None
+        if silent_s < self._lease.seconds + 2 * HEARTBEAT_S:
+            return None
+        if not (alive_at := election.snapshot.alive_at):
+            return "this standby is behind: it has no whole copy of the leader's state."
+        return (
+            f"this standby is behind: its copy of the leader's state is of {iso_time(alive_at)}. "
+            "A takeover may lose what has changed since."
+        )
+
+    def is_writing(self, now: float) -> bool:
         """Whether what was published at `now` is still on its way, and can be expected."""
         writing = self._election.leading and self._replicating and not self.problem
         return writing and self._replica.written_at < now
@@ -116,100 +147,128 @@ class Cluster:
         while self._running:
             self._wake.clear()
             try:
-                self._lead() if self._election.leading else self._follow()
+                self._keep_the_lead() if self._election.leading else self._follow()
                 self._read_adverts()
-                self.problem = None
-            except Unreachable as error:
-                self.problem = f"{error}. Traffic flows, but no standby can follow or take over."
-            except FatewiseError as error:
-                self.problem = str(error)
-            except rows.DAMAGED as error:
-                self.problem = f"etcd: what is under {self._prefix} cannot be read: {error!r}."
-            if self.problem:
-                self._following_since = time.monotonic()
-                time.sleep(POLL_S)
-            elif not (self._election.leading and self._replica.writes):
-                self._wake.wait(NEWS_S if self.exchange else POLL_S)
-        with suppress(Unreachable):
+                wrote, self.problem = self._write_some(), None
+            except (FatewiseError, *rows.DAMAGED) as error:
+                self.problem = self._described(error)
+                time.sleep(RETRY_S if isinstance(error, Refused) else POLL_S)
+            else:
+                self._wake.wait(0 if wrote else NEWS_S if self.exchange else POLL_S)
+        with suppress(EtcdError):
+            deadline = time.monotonic() + LEASE_S / 2
+            while self._write_some() and time.monotonic() < deadline:
+                pass
             if self._election.leading:
-                self._write()
                 self._etcd.revoke(self._lease)
 
+    def _described(self, error: Exception) -> str:
+        if isinstance(error, EtcdError):
+            return f"{error}. Traffic flows, but no standby can follow or take over."
+        if isinstance(error, FatewiseError):
+            return str(error)
+        return f"etcd: what is under {self._prefix} cannot be read: {error!r}."
+
     def _follow(self) -> None:
-        if self._catch_up():
-            self._election = ElectionState(False, self._generation(), snapshot_in(self._own.values))
-        if "leader" in self._own.values:
-            waited_s = time.monotonic() - self._following_since
-            if self.exchange and waited_s > STANDBY_AFTER_S and "standby" not in self._own.values:
-                self._etcd.claim({f"{self._prefix}standby": "yes"}, lease=0, more={})
-        elif time.monotonic() - self._asked_at <= HUNG_S:
-            self._stand_for_election()
+        old, values = self._election, self._catch_up()
+        if values is not self._followed:
+            new = ElectionState(False, self._generation(), self._reader.snapshot_in(values))
+            if new.generation != old.generation:
+                self._lease = self._etcd.lease_of(self._leader_key) or self._lease
+            if (new.generation, new.snapshot.alive_at) != (old.generation, old.snapshot.alive_at):
+                self._heard_at = time.monotonic()
+            self._election, self._followed = new, values
+        if "leader" not in values:
+            if time.monotonic() - self._asked_at <= HUNG_S:
+                self._stand_for_election()
+        elif not self._is_replica_wanted():
+            request = self._prefixed({"standby": "yes"})
+            self._etcd.write_while(self._leader_key, values["leader"], request, self._lease)
 
     def _stand_for_election(self) -> None:
         # By the clock, so that it rises even if etcd has lost all that it held.
         generation = max((self._generation() or 0) + 1, int(time.time() * 1000))
-        self._lease = self._etcd.grant(LEASE_S)
+        lease = self._etcd.grant(LEASE_S)
         facts = {"generation": str(generation), "version": str(rows.VERSION)}
-        held = {f"{self._prefix}leader": str(generation)}
+        held = {self._leader_key: str(generation)}
         if self.exchange:
             self.exchange.join(self._etcd)
             held[self.exchange.presence] = "yes"
-        if not self._etcd.claim(held, self._lease, self._prefixed(facts)):
+        if not self._etcd.claim(held, lease, self._prefixed(facts)):
             return
-        self._catch_up()
+        values = self._catch_up()
         self._read_adverts()
-        self._advert = self._advertised = None
-        self._replicating = not self.exchange or "standby" in self._own.values
-        self._replica, self._renewed_at = Replica(snapshot_in(self._own.values)), time.monotonic()
+        if lag := self.lag:
+            log.warning("taking over, although %s", lag)
+        if lease.seconds > LEASE_S:
+            log.info("etcd grants a lease of %d s, so a takeover takes that long", lease.seconds)
+        if self.exchange:
+            own = f"{self.exchange.domain}/"
+            published = {k: v for k, v in self._published.values.items() if k.startswith(own)}
+            self._advert_writer = PieceWriter(published, LONGEST_PART)
+            self._advert_queue = WriteQueue(PUBLISHED, self._advert_writer.leftovers)
+            self._advert = self._advertised = None
+        self._replica = Replica(self._prefix, values, self._reader.snapshot_in(values))
+        self._replicating = self._is_replica_wanted()
+        self._lease, self._renewed_at = lease, -inf
         self._election = ElectionState(True, generation, self._replica.latest)
 
-    def _lead(self) -> None:
+    def _keep_the_lead(self) -> None:
         hung = time.monotonic() - self._asked_at > HUNG_S
         erased = self.exchange and not self.exchange.is_present
         if self._resigned == self._election.generation or hung or erased:
             self._step_down()
             self._etcd.revoke(self._lease)
-            return
-        if time.monotonic() - self._renewed_at > RENEW_S:
+        elif time.monotonic() - self._renewed_at > RENEW_S:
             if not self._etcd.renew(self._lease):
                 self._step_down()
                 return
             self._renewed_at = time.monotonic()
             if not self._replicating:
                 self._catch_up()
-                self._replicating = "standby" in self._own.values
-        self._write()
+                self._replicating = self._is_replica_wanted()
+
+    def _is_replica_wanted(self) -> bool:
+        """A replica that is there is kept up, so that no later leader starts from a stale one."""
+        return not self.exchange or bool(self._own.values.keys() & {"standby", ALIVE_AT})
 
     def _step_down(self) -> None:
+        self._heard_at = time.monotonic()
         self._election, self._own = ElectionState(), Mirror(self._etcd, self._prefix)
-        self._following_since = time.monotonic()
 
-    def _write(self) -> None:
+    def _write_some(self) -> bool:
+        """Whether there was anything to write."""
+        if not self._election.leading:
+            return False
+        queues = [self._advert_writes(), *(self._replica.queues() if self._replicating else ())]
+        if waiting := any(queues):
+            self._outbox.send_some(queues, self._write_as_leader)
+        return waiting
+
+    def _advert_writes(self) -> WriteQueue:
         advert, generation = self._advert, self._election.generation or 0
-        if self.exchange and advert and advert is not self._advertised:
-            for key, value in self.exchange.updates(self._advertised, advert, generation).items():
-                if not self._write_as_leader({key: value}):
-                    return
-            self._advertised = advert
-        if self._replicating:
-            self._replica.write_some(lambda some: self._write_as_leader(self._prefixed(some)))
+        if self.exchange and advert and advert is not self._advertised and not self._advert_queue:
+            parts = self.exchange.updates(self._advertised, advert, generation)
+            writes = [
+                write for part in parts.items() for write in self._advert_writer.writes(*part)
+            ]
+            self._advert_queue, self._advertised = WriteQueue(PUBLISHED, writes), advert
+        return self._advert_queue
 
-    def _write_as_leader(self, writes: Mapping[str, str | None]) -> bool:
-        leader, generation = f"{self._prefix}leader", str(self._election.generation)
-        if not (written := self._etcd.write_while(leader, generation, writes)):
+    def _write_as_leader(self, writes: Mapping[str, str | None]) -> None:
+        if not self._etcd.write_while(self._leader_key, str(self._election.generation), writes):
             self._step_down()
-        return written
 
     def _read_adverts(self) -> None:
         if self.exchange and (changed := self._published.catch_up()) is not None:
             self.exchange.read(self._published.values, changed)
 
-    def _catch_up(self) -> bool:
-        """Whether anything has changed."""
-        changed = self._own.catch_up() is not None
+    def _catch_up(self) -> Mapping[str, str]:
+        """The same object as before, if nothing has changed."""
+        self._own.catch_up()
         version = int(self._own.values.get("version", rows.VERSION))
         rows.check_version(version, f"etcd, {self._prefix}")
-        return changed
+        return self._own.values
 
     def _generation(self) -> int | None:
         return int(self._own.values["generation"]) if "generation" in self._own.values else None

@@ -1,69 +1,78 @@
-"""A controller's snapshot in etcd: reading it as it changes, and writing it a part at a time."""
+"""A controller's snapshot in etcd: reading it as it changes, and writing it a part at a time.
+
+A key is a table's name and a key of that table, and its value is the rows in JSON.
+"""
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
+from controller_app.availability.timeline import Timeline
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.network.wiring import Cable
 from controller_app.store import rows
-from controller_app.store.cluster.etcd import Etcd
+from controller_app.store.cluster.outbox import WriteQueue
+from controller_app.store.cluster.pieces import PieceWriter, Write, is_piece, whole
 
-#: etcd takes at most 128 writes and 1.5 MB in a transaction.
-WRITES_AT_ONCE, BYTES_AT_ONCE = 100, 500_000
-
-
-class Mirror:
-    """A copy of the keys under a prefix."""
-
-    def __init__(self, etcd: Etcd, prefix: str) -> None:
-        self.values: dict[str, str] = {}
-        self._etcd, self._prefix, self._revision = etcd, prefix, 0
-
-    def catch_up(self) -> dict[str, str] | None:
-        """The keys that were written, or None if nothing has changed."""
-        listing = self._etcd.listing(self._prefix, after=self._revision)
-        values = self.values | listing.values
-        # A deletion shows only in the count of keys.
-        if listing.count_of_keys != len(values) or listing.revision < self._revision:
-            listing = self._etcd.listing(self._prefix, after=0)
-            values = listing.values
-        old, self.values, self._revision = self.values, values, listing.revision
-        return None if values == old else {k: v for k, v in values.items() if old.get(k) != v}
+#: There once a whole snapshot has been written, and changed by each later one.
+ALIVE_AT = "facts/alive_at"
+#: The history can take long to write. The facts are last, so they claim no more than is stored.
+_HISTORY = rows.HISTORY, "facts"
+_STATE = tuple(table for table in rows.PARTS if table not in _HISTORY)
 
 
-def snapshot_in(values: Mapping[str, str]) -> Snapshot:
-    tables: dict[str, list[rows.Row]] = defaultdict(list)
-    for name, value in values.items():
-        table, _, key = name.partition("/")
-        if table in rows.PARTS:
-            tables[table] += [(key, *row) for row in json.loads(value)]
-    return rows.to_snapshot(tables)
+class ReplicaReader:
+    """It keeps each link's timeline while that is unchanged, since a long one is slow to read."""
+
+    def __init__(self) -> None:
+        self._timelines: dict[Cable, tuple[str, Timeline]] = {}
+
+    def snapshot_in(self, values: Mapping[str, str]) -> Snapshot:
+        tables: dict[str, list[rows.Row]] = defaultdict(list)
+        timelines = {}
+        for name in (name for name in values if not is_piece(name)):
+            table, _, key = name.partition("/")
+            if table == rows.HISTORY:
+                value, spans = self._timelines.get(cable := Cable.parse(key), (None, ()))
+                if value != values[name]:
+                    spans = tuple(rows.to_span(*row) for row in json.loads(whole(name, values)))
+                timelines[cable] = values[name], spans
+            elif table in rows.PARTS:
+                tables[table] += [(key, *row) for row in json.loads(whole(name, values))]
+        self._timelines = timelines
+        history = {cable: spans for cable, (_, spans) in timelines.items()}
+        return replace(rows.to_snapshot(tables), timelines=history)
 
 
 class Replica:
-    """Brings etcd from the snapshot that it `has` to the `latest`."""
+    """Brings etcd from the snapshot that it `has`, in `values`, to the `latest`.
 
-    def __init__(self, has: Snapshot) -> None:
-        self.latest = self._queued = has
+    The history has a queue of its own, so that a later change to anything else can pass it.
+    """
+
+    def __init__(self, prefix: str, values: Mapping[str, str], has: Snapshot) -> None:
+        self.latest = self._state_of = self._history_of = has
+        self._prefix, self._writer = prefix, PieceWriter(values)
+        self._state, self._history = WriteQueue(prefix, self._writer.leftovers), WriteQueue(prefix)
         #: The time of the last snapshot that was written whole.
         self.written_at = 0.0
-        self.writes: dict[str, str | None] = {}
 
-    def write_some(self, write: Callable[[Mapping[str, str | None]], bool]) -> None:
-        if not self.writes:
-            latest = self.latest
-            self.writes = {
-                f"{table}/{key}": json.dumps(new) if new else None
-                for table, key, new in rows.changes(self._queued, latest)
-            }
-            self._queued = latest
-        some = dict(islice(self.writes.items(), WRITES_AT_ONCE))
-        while len(some) > 1 and sum(len(value or "") for value in some.values()) > BYTES_AT_ONCE:
-            some.popitem()
-        if some and not write(some):
-            return
-        for key in some:
-            del self.writes[key]
-        if not self.writes:
-            self.written_at = self._queued.alive_at
+    def queues(self) -> list[WriteQueue]:
+        """What is to be written, in this order."""
+        latest = self.latest
+        if not self._state:
+            if not self._history:
+                self.written_at = self._history_of.alive_at
+                self._history = self._queue(self._history_of, latest, _HISTORY)
+                self._history_of = latest
+            self._state, self._state_of = self._queue(self._state_of, latest, _STATE), latest
+        return [self._state, self._history]
+
+    def _queue(self, old: Snapshot, new: Snapshot, tables: Iterable[str]) -> WriteQueue:
+        def writes() -> Iterator[Write]:
+            for table, key, new_rows in rows.changes(old, new, tables):
+                value = json.dumps(new_rows) if new_rows else None
+                yield from self._writer.writes(f"{table}/{key}", value)
+
+        return WriteQueue(self._prefix, writes())
