@@ -3,20 +3,34 @@ groups:
   - name: fatewise
     rules:
       - alert: FatewiseHasNoLeader
-        expr: absent(fatewise_leader == 1)
+        # Nothing leads. Or a domain's controllers are all standbys or down. Or the other domains
+        # say that one has no leader, which needs no scrape of that one.
+        expr: >-
+          absent(fatewise_leader == 1)
+          or group by (job, domain) (
+            fatewise_domain_info
+            or last_over_time(fatewise_domain_info[1d]) and on (job, instance) up == 0
+            or max by (job, domain) (fatewise_domain_led) == 0
+          ) unless on (job, domain) (fatewise_domain_info and on (job, instance) fatewise_leader == 1)
         for: 30s
         labels: {severity: critical}
-        annotations: {summary: No controller leads. Traffic flows on the paths in place.}
+        annotations:
+          summary: >-
+            No controller leads{{ with $labels.domain }} domain {{ . }}{{ end }}.
+            Traffic flows on the paths in place.
+      - alert: FatewiseControllerDown
+        expr: up{job="fatewise"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The controller at {{ $labels.instance }} does not answer."}
       - alert: FatewisePairsUnreachable
         expr: fatewise_pairs{state="unreachable"} > 0 and on (instance) fatewise_leader == 1
         for: 10s
         labels: {severity: critical}
         annotations: {summary: "{{ $value }} pairs of switches have no path."}
       - alert: FatewiseProtectionLost
-        # Some pairs may never be protected, so this compares with the best of the last day.
-        expr: >-
-          fatewise_pairs{state="unprotected"} > min_over_time(fatewise_pairs{state="unprotected"}[1d])
-          and on (instance) fatewise_leader == 1
+        # Pairs that are unprotected even with all links up do not count.
+        expr: fatewise_pairs_protection_lost > 0 and on (instance) fatewise_leader == 1
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "One more failure can cut off {{ $value }} pairs."}

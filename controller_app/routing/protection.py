@@ -44,7 +44,7 @@ class KnownRisks:
             for link in risk.links:
                 self._of_link[link].add(number)
         self._graph = Graph(topology)
-        self._islands: dict[_Risk, Ints] = {}
+        self._islands: dict[tuple[str, ...], Ints] = {}
 
     def shared_by(self, paths: Sequence[Path]) -> tuple[SharedRisk, ...]:
         """The risks that hit every one of a pair's paths, but for the failure of its own ends."""
@@ -53,13 +53,14 @@ class KnownRisks:
         hit = (set().union(*[self._of_link[link] for link in path.links]) for path in paths)
         ends = paths[0].switches[0], paths[0].switches[-1]
         return tuple(
-            SharedRisk(*risk, unavoidable=self._parts(risk, ends))
+            SharedRisk(*risk, unavoidable=self.parts(risk.links, ends))
             for risk in (self._risks[number] for number in sorted(set.intersection(*hit)))
             if risk.kind != "switch" or risk.name not in ends
         )
 
-    def _parts(self, risk: _Risk, ends: tuple[str, str]) -> bool:
-        if risk not in self._islands:
-            self._islands[risk] = self._graph.islands_without(risk.links)
-        one, other = (self._islands[risk][self._graph.switch_number[end]] for end in ends)
+    def parts(self, links: tuple[str, ...], ends: tuple[str, str]) -> bool:
+        """Whether no way is left between the two switches without these links."""
+        if links not in self._islands:
+            self._islands[links] = self._graph.islands_without(links)
+        one, other = (self._islands[links][self._graph.switch_number[end]] for end in ends)
         return bool(one != other)

@@ -10,6 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Summa
 from prometheus_client.metrics_core import Metric
 
 from controller_app.control.view import View
+from controller_app.routing.protection import KnownRisks
+from controller_app.routing.reports import PairPlan
 from controller_app.web import listings
 from controller_app.web.backend import Backend
 from controller_app.web.pairs import Pairs
@@ -36,6 +38,7 @@ class _Collector:
     def collect(self) -> Iterator[Metric]:
         view = self._backend.view()
         yield from (*_of_the_controller(view), *_of_switches(view), *_of_links(view))
+        yield from _of_domains(view)
         yield from _of_pairs(Pairs(view), self._backend)
 
 
@@ -72,6 +75,14 @@ def _of_the_controller(view: View) -> Iterator[Metric]:
     yield _gauge("reservations", "Reservations.", ["state"], counts)
     totals = view.plans, view.planning_s
     yield SummaryMetricFamily("fatewise_replan_seconds", "The time that plans took.", *totals)
+
+
+def _of_domains(view: View) -> Iterator[Metric]:
+    if view.domain_name and (domain := view.domain):
+        own = [([view.domain_name], 1)]
+        yield _gauge("domain_info", "The domain that this controller serves.", ["domain"], own)
+        led = [([name], name in domain.led) for name in domain.adverts if name != view.domain_name]
+        yield _gauge("domain_led", "1 while that other domain has a leader.", ["domain"], led)
 
 
 def _of_switches(view: View) -> Iterator[Metric]:
@@ -114,12 +125,17 @@ def _of_links(view: View) -> Iterator[Metric]:
 
 
 def _of_pairs(pairs: Pairs, backend: Backend) -> Iterator[Metric]:
+    plans = pairs.plans(backend.give_way)
     states = Counter(
         "protected" if plan.protected else "unprotected" if plan.reachable else "unreachable"
-        for plan in pairs.plans(backend.give_way)
+        for plan in plans
     )
     counts = [([state], states[state]) for state in ("protected", "unprotected", "unreachable")]
     yield _gauge("pairs", "Unordered pairs of switches with hosts.", ["state"], counts)
+    meaning = (
+        "Pairs that one more failure can part, only because of links that are down or drained."
+    )
+    yield _gauge("pairs_protection_lost", meaning, (), [((), _protection_lost(pairs, plans))])
     weights = [
         ([pair["source"], pair["target"], str(number)], path["weight"])
         for pair in map(
@@ -129,3 +145,16 @@ def _of_pairs(pairs: Pairs, backend: Backend) -> Iterator[Metric]:
     ]
     meaning = f"A path's share of the flows, for at most {MOST_DIRECTIONS} directions."
     yield _gauge("path_weight", meaning, ["source", "target", "path"], weights)
+
+
+def _protection_lost(pairs: Pairs, plans: Iterable[PairPlan]) -> int:
+    if not pairs.down:
+        return 0
+    intact = KnownRisks(pairs.named.topology, groups=())
+    return sum(
+        any(
+            risk.unavoidable and not intact.parts(risk.links, (plan.source, plan.target))
+            for risk in plan.shared
+        )
+        for plan in plans
+    )

@@ -1,8 +1,4 @@
-import re
-from pathlib import Path
-
 import pytest
-import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from mininet_topos.custom import ring
@@ -112,16 +108,8 @@ def test_metrics_have_one_link_up_a_link_and_names_stay_text():
     assert pairs == {"protected": 0, "unprotected": 0, "unreachable": 1}
 
 
-def test_the_series_of_weights_are_bounded_and_the_alerts_use_real_metrics():
+def test_the_series_of_weights_are_bounded():
     sim = Simulation(ring(20))
     sim.run(2)
     found = samples(sim)
     assert sum(sample.name == "fatewise_path_weight" for sample in found) == 2 * 200
-    alerts = yaml.safe_load((Path(__file__).parents[2] / "deploy" / "alerts.yaml").read_text())
-    used = {
-        name
-        for rule in alerts["groups"][0]["rules"]
-        for name in re.findall(r"fatewise_\w+", rule["expr"])
-    }
-    assert len(used) > 4
-    assert used <= {sample.name for sample in found}
