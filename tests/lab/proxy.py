@@ -19,8 +19,12 @@ def messages(source):
 
 
 class Proxy:
-    def __init__(self, *bridges, has_bundles=True, on_order=len, on_answer=bytes):
-        """`on_order` sees each message for a switch. `on_answer` may replace each one from it."""
+    def __init__(self, *bridges, has_bundles=True, on_order=len, on_answer=bytes, refusal=None):
+        """`on_order` sees each message for a switch. `on_answer` may replace each one from it.
+
+        `refusal` may give an error's type and code, to answer a message with in the switch's place.
+        """
+        self._refusal = refusal or (lambda _: None)
         self.has_bundles, self.on_order, self.on_answer = has_bundles, on_order, on_answer
         self.reading = threading.Event()
         self.reading.set()
@@ -42,6 +46,10 @@ class Proxy:
             for message in messages(controller):
                 self.reading.wait()
                 self.on_order(message)
+                if error := self._refusal(message):
+                    rest = message[4:8] + struct.pack("!HH", *error) + message[:64]
+                    controller.sendall(struct.pack("!BBH", message[0], ERROR, 4 + len(rest)) + rest)
+                    continue
                 if not self.has_bundles and message[1] in (
                     EXPERIMENTER,
                     BUNDLE_CONTROL,

@@ -1,13 +1,15 @@
 """Switches that misbehave, or cannot do what is needed."""
 
 import socket
+import struct
 
 from mininet_topos import ovs
 from mininet_topos.isolation import run
 from mininet_topos.waiting import wait_for
-from tests.lab.proxy import MULTIPART_REPLY, Proxy
+from tests.lab.proxy import GROUP_MOD, MULTIPART_REPLY, Proxy
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
+    assert_no_complaints,
     assert_no_group_is_left_over,
     at_rest,
     busy_links,
@@ -21,6 +23,7 @@ from tests.lab.wire import (
 from tests.simulation import UNEQUAL
 
 ONE_PATH = ("--paths=1", "--backup=none", "--stable-after=0.1")
+GROUP_MOD_FAILED = 6
 
 
 def way(lab):
@@ -92,24 +95,17 @@ def test_switches_that_cannot_serve_are_refused_with_the_reason(start):
         "1.5",
     ]
 
-    def without_fast_failover(message):
-        features = message[1] == MULTIPART_REPLY and message[9] == 8
-        return message[:19] + b"\x07" + message[20:] if features else message
-
     with without_loss(lab, ("h1", "h2")):
         for bridge, setting in (
             ("old", "protocols=OpenFlow10,OpenFlow12"),
             ("twin", "other-config:datapath-id=0000000000000002"),
-            ("plain", "other-config:datapath-id=0000000000000009"),
         ):
             settings = "datapath_type=netdev", "fail_mode=secure", setting
             run("ovs-vsctl", "add-br", bridge, "--", "set", "Bridge", bridge, *settings)
         ovs.set_controllers(["old", "twin"], ["tcp:127.0.0.1:6653"])
-        Proxy("plain", on_answer=without_fast_failover)
         for reason in (
             "it offers OpenFlow 1.0 and 1.2, and needs 1.3 or 1.5",
             "0000000000000002 at 127.0.0.1 is refused: another switch with that dpid",
-            "0000000000000009 at 127.0.0.1 is refused: it has no fast-failover groups",
         ):
             wait_for(lambda reason=reason: reason in problems(lab), reason)
         with socket.create_connection(("127.0.0.1", 6653)) as browser:
@@ -118,3 +114,57 @@ def test_switches_that_cannot_serve_are_refused_with_the_reason(start):
     assert lab.controller.wait_until_converged()["switches"] == 3
     assert "cookie" not in ofctl("dump-flows", "twin")
     assert "Traceback" not in lab.controller.log.read_text()
+
+
+def advertising(types, capabilities):
+    def on_answer(message):
+        features = message[1] == MULTIPART_REPLY and message[9] == 8
+        claim = struct.pack("!II", types, capabilities)
+        return message[:16] + claim + message[24:] if features else message
+
+    return on_answer
+
+
+def refusing_groups(code, kinds=range(4), chained=False):
+    def refusal(message):
+        added = message[1] == GROUP_MOD and message[9] == 0 and message[10] in kinds
+        has_group_action = b"\0\x16\0\x08FA" in message
+        return (GROUP_MOD_FAILED, code) if added and (has_group_action or not chained) else None
+
+    return refusal
+
+
+def test_groups_that_a_switch_does_not_advertise_are_tried(start):
+    lab = start("ring,2", openflow="1.3", controller=False)
+    # So does ofsoftswitch13: the types' numbers in place of their bits, and only weights.
+    Proxy("s1", on_answer=advertising(0 | 1 | 2 | 3, 1))
+    lab.start_controller()
+    assert lab.net.ping(timeout="5") == 0
+    at_rest(lab)
+    assert_no_group_is_left_over(lab)
+    assert_no_complaints(lab)
+
+    bad_type, no_chaining, out_of_groups = 10, 5, 3
+    lacks = {
+        "plain": (advertising(7, 7), refusing_groups(bad_type, [3])),
+        "flat": (advertising(15, 1), refusing_groups(no_chaining, chained=True)),
+        "shallow": (advertising(15, 1), refusing_groups(no_chaining, [1], chained=True)),
+        "full": (advertising(3, 1), refusing_groups(out_of_groups)),
+    }
+    for dpid, (bridge, (on_answer, refusal)) in enumerate(lacks.items(), start=6):
+        settings = (
+            "datapath_type=netdev",
+            "fail_mode=secure",
+            f"other-config:datapath-id={dpid:016}",
+        )
+        run("ovs-vsctl", "add-br", bridge, "--", "set", "Bridge", bridge, *settings)
+        Proxy(bridge, on_answer=on_answer, refusal=refusal)
+    for reason in (
+        "06 at 127.0.0.1 is refused: it has no fast-failover groups (OFPGMFC_BAD_TYPE",
+        "07 at 127.0.0.1 is refused: it cannot chain groups (OFPGMFC_CHAINING_UNSUPPORTED",
+        "08 at 127.0.0.1 is refused: it cannot chain groups three deep",
+    ):
+        wait_for(lambda reason=reason: reason in problems(lab), reason)
+    lab.controller.wait_until_converged(switches=3)  # a full table says nothing of what it can do
+    for bridge in lacks:
+        wait_for(lambda b=bridge: "group_id" not in ofctl("dump-groups", b), "the trial's end")
