@@ -35,14 +35,22 @@ from controller_app.pipeline.rules import (
 from controller_app.pipeline.tags import TaggedPath
 
 IPV4, IPV6 = 0x0800, 0x86DD
-_PORT_FIELDS = {6: "tcp_dst", 17: "udp_dst", 132: "sctp_dst"}
+_TCP, _UDP, _SCTP = 6, 17, 132
+_PORT_FIELDS = {_TCP: "tcp_dst", _UDP: "udp_dst", _SCTP: "sctp_dst"}
 #: A meter lets this much time at its rate through at once, and two full frames more.
-BURST_S = 0.1
-_FRAME_KBIT = 13
+BURST_S, _FRAMES_KBIT = 0.1, 26
+#: TCP that empties the bucket loses a whole window, and is silent until its timeout: 0.2 s and a
+#: round trip. The bucket must save up all of that, and hold a packet that is not yet segmented.
+TCP_BURST_S, _UNSEGMENTED_KBIT = 0.5, 525
 
 
 def meter_of(reserved: Reserved) -> Meter:
-    return Meter(reserved.kbps, round(reserved.kbps * BURST_S) + 2 * _FRAME_KBIT, of_packets=False)
+    """A burst fills the queues that others share, so only what may be TCP gets the large one."""
+    if reserved.protocol in (None, _TCP):
+        burst_kbit = round(reserved.kbps * TCP_BURST_S) + _UNSEGMENTED_KBIT
+    else:
+        burst_kbit = round(reserved.kbps * BURST_S) + _FRAMES_KBIT
+    return Meter(reserved.kbps, burst_kbit, of_packets=False)
 
 
 @lru_cache(maxsize=CACHED)

@@ -1,5 +1,8 @@
 """Reservations, on shaped links."""
 
+import select
+import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -7,6 +10,7 @@ import pytest
 
 from controller_app.errors import Conflict
 from mininet_topos.custom import conduit, ring
+from mininet_topos.isolation import network_of
 from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.lab.tables import tables_match_the_plan
@@ -43,6 +47,32 @@ def test_reserved_flows_keep_their_rate_through_cuts_and_one_that_exceeds_it_is_
         lab.failures.restore(part)
     lab.start_controller()
     assert lab.controller.get("reservations")["reservations"] == made
+
+
+def tcp_mbps(lab, port, seconds):
+    """What a sender gets that does not pace itself, once the meter's first burst is spent."""
+    source, target = lab.host("h1"), lab.host("h2")
+    with network_of(target.pid):
+        server = socket.create_server((target.IP(), port))
+    with network_of(source.pid):
+        sender = socket.socket()
+    sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+    sender.connect(server.getsockname())
+    with server, sender, server.accept()[0] as receiver:
+        received, start = 0, time.monotonic() + 1
+        while time.monotonic() < start + seconds:
+            readable, writable, _ = select.select([receiver], [sender], [], 0.05)
+            if writable:
+                sender.send(bytes(1 << 16), socket.MSG_DONTWAIT)
+            if readable:
+                received += len(receiver.recv(1 << 20)) * (time.monotonic() > start)
+    return received * 8e-6 / seconds
+
+
+def test_tcp_that_does_not_pace_itself_gets_the_reserved_rate_and_no_more(start):
+    lab = start("ring,2")
+    reserve(lab, "h1", "h2", 5, protocol="tcp", port=5001)
+    wait_for(lambda: 0.8 < tcp_mbps(lab, 5001, seconds=2) / 5 < 1.1, "the reserved rate")
 
 
 def test_concurrent_requests_never_overbook_and_other_traffic_moves_aside(start, tmp_path):
