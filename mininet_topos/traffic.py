@@ -1,10 +1,12 @@
 """Numbered UDP packets from one host to another, and which of them arrived."""
 
-import select
+import logging
+import re
 import socket
 import struct
 import threading
 import time
+from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +18,10 @@ LOAD_FLOWS = 256
 LOAD_FRAME_BYTES = 1250
 #: A packet that has not arrived after this long is lost.
 LATE_S = 0.5
+#: A packet that could not be sent this soon after it was due is left out.
+MAX_LAG_S = 0.25
 
+_BATCH = 64  # packets sent before those that have arrived are read
 _HEADER_BYTES = 46  # Ethernet with a path's tag, IPv4 and UDP
 _NUMBER = struct.Struct("!Q")
 _FORCE_RECEIVE_BUFFER = 33  # SO_RCVBUFFORCE
@@ -32,6 +37,8 @@ class Loss:
     #: The lost packets, and the longest run of them, as time at the stream's rate.
     lost_ms: float
     longest_gap_ms: float
+    #: The packets that were due, and that this machine was too slow to send.
+    unsent: int
 
 
 def udp_socket(host: Any) -> socket.socket:
@@ -40,7 +47,10 @@ def udp_socket(host: Any) -> socket.socket:
 
 
 class Stream:
-    """Packet n is due n / rate seconds after the start, so a lost packet is a slice of time."""
+    """A packet is due each 1 / rate seconds, so a lost packet is a slice of time.
+
+    Packets that are left out get no number. Their time counts with the next one that is sent.
+    """
 
     def __init__(
         self, source: Any, target: Any, rate_pps: int, flows: int, frame_bytes: int
@@ -52,9 +62,11 @@ class Stream:
         )
         self._payload_bytes = frame_bytes - _HEADER_BYTES
         self._receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 8 << 20)
+        self._receiver.setblocking(False)
         self._receiver.bind((target.IP(), 0))
         self.port: int = self._receiver.getsockname()[1]
         self._copies = bytearray()  # how many of each packet have arrived
+        self._unsent = [(-1, 0)]  # a packet's number, and how many were left out up to it
         self._running = True
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -75,10 +87,12 @@ class Stream:
             time.sleep(0.01)
         copies = self._copies[start:end]
         lost = copies.count(0)
-        longest = max(map(len, bytes(map(bool, copies)).split(b"\1")))
         duplicated = sum(copies) - (len(copies) - lost)
-        packet_ms = 1000 / self.rate_pps
-        return Loss(len(copies), lost, duplicated, lost * packet_ms, longest * packet_ms)
+        runs = ((start + run.start(), start + run.end()) for run in re.finditer(b"\0+", copies))
+        gaps = [after - first + self._unsent_between(first, after) for first, after in runs]
+        lost_ms, longest_ms = (n * 1000 / self.rate_pps for n in (sum(gaps), max(gaps, default=0)))
+        unsent = self._unsent_between(start, end)
+        return Loss(len(copies), lost, duplicated, lost_ms, longest_ms, unsent)
 
     def stop(self) -> None:
         self._running = False
@@ -86,18 +100,46 @@ class Stream:
         for each in (*self._senders, self._receiver):
             each.close()
 
+    def _unsent_between(self, start: int, end: int) -> int:
+        before, after = (self._unsent[bisect_left(self._unsent, (n,)) - 1] for n in (start, end))
+        return after[1] - before[1]
+
     def _run(self) -> None:
         address, started = self._receiver.getsockname(), time.monotonic()
-        poll = select.poll()
-        poll.register(self._receiver, select.POLLIN)
+        unsent, warned, most_overdue = 0, False, max(1, round(MAX_LAG_S * self.rate_pps))
         while self._running:
-            while self.mark() <= (time.monotonic() - started) * self.rate_pps:
-                sender = self._senders[self.mark() % len(self._senders)]
-                payload = _NUMBER.pack(self.mark()).ljust(self._payload_bytes)
-                with suppress(OSError):  # a packet that cannot be sent is lost like any other
-                    sender.sendto(payload, socket.MSG_DONTWAIT, address)
-                self._copies.append(0)
-            while poll.poll(0):
+            due = int((time.monotonic() - started) * self.rate_pps) + 1 - unsent - self.mark()
+            if due > most_overdue:
+                unsent, due = unsent + due - most_overdue, most_overdue
+                self._unsent.append((self.mark(), unsent))
+            for _ in range(min(due, _BATCH)):
+                self._send(address)
+            if unsent and not warned:
+                warned = True
+                self._warn()
+            self._receive()
+            next_at = started + (self.mark() + unsent) / self.rate_pps
+            time.sleep(max(0.0, next_at - time.monotonic()))
+
+    def _send(self, address: tuple[str, int]) -> None:
+        sender = self._senders[self.mark() % len(self._senders)]
+        payload = _NUMBER.pack(self.mark()).ljust(self._payload_bytes)
+        with suppress(OSError):  # a packet that the host refuses is lost like any other
+            sender.sendto(payload, socket.MSG_DONTWAIT, address)
+        self._copies.append(0)
+
+    def _receive(self) -> None:
+        """More than a batch, to catch up, but with an end, even where packets multiply."""
+        with suppress(BlockingIOError):
+            for _ in range(16 * _BATCH):
                 (number,) = _NUMBER.unpack(self._receiver.recv(_NUMBER.size))
                 self._copies[number] = min(255, self._copies[number] + 1)
-            time.sleep(max(0.0, started + self.mark() / self.rate_pps - time.monotonic()))
+
+    def _warn(self) -> None:
+        logging.warning(
+            "this machine could not keep up with %d packets a second from %s to %s. Some are not "
+            "sent, and its switches may drop others. Try a lower rate.",
+            self.rate_pps,
+            self.source,
+            self.target,
+        )

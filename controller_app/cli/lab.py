@@ -154,8 +154,11 @@ def _print_losses(losses: list[Json]) -> None:
             f"{row['source']} > {row['target']}",
             *(row[key] for key in ("sent", "lost", "duplicated")),
             *(figure(row[key]) for key in ("lost_ms", "longest_gap_ms")),
+            row["unsent"],
         )
         for row in losses
     ]
     headings = "after", "stream", ">sent", ">lost", ">twice", ">lost ms", ">longest gap ms"
-    print_table(Table(headings, rows))
+    print_table(Table((*headings, ">unsent"), rows))
+    if any(row["unsent"] for row in losses):
+        print("Where packets are unsent this machine could not keep up, and loss may be its own.")
