@@ -7,9 +7,10 @@ has not failed yet.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History, observed
@@ -78,22 +79,13 @@ def what_happened(history: History) -> list[Scenario]:
 def forecast(topology: Topology, evidence: Evidence) -> list[Scenario]:
     incidents = evidence.incidents(TOGETHER_S)
     typical_s = _typical_outage_s([found for found in incidents if found[0].start_seen])
-    counts = Counter(outage.link for outage in evidence.outages)
     down_s = dict.fromkeys((frozenset([link]) for link in topology.links), 0.0)
     prior_s = dict.fromkeys(topology.links, PRIOR_LINK_OUTAGES * typical_s)
-    for incident in incidents:
-        once = any(counts[outage.link] == 1 for outage in incident)
-        for outages, seconds in atomic_intervals(incident):
-            # That a cause struck says more about the future than how long the repair took, so each
-            # outage counts as half its own length and half the typical one. One that was only
-            # found under way is no new strike.
-            longest_s = max(outage.end - outage.start for outage in outages)
-            counts_s = (longest_s + typical_s * incident[0].start_seen) / 2
-            share_s = seconds / longest_s * (min(counts_s, typical_s) if once else counts_s)
-            links = frozenset(outage.link for outage in outages if outage.link in topology.links)
-            down_s[links] = down_s.get(links, 0.0) + share_s
-            for link in links:
-                prior_s[link] -= share_s
+    for together, seconds in _weighed(incidents, typical_s):
+        links = frozenset(link for link in together if link in topology.links)
+        down_s[links] = down_s.get(links, 0.0) + seconds
+        for link in links:
+            prior_s[link] -= seconds
     for link, left_s in prior_s.items():
         down_s[frozenset([link])] += max(0.0, left_s)
 
@@ -110,6 +102,22 @@ def forecast(topology: Topology, evidence: Evidence) -> list[Scenario]:
         *(Scenario(links, weight) for links, weight in weights.items() if links and weight),
         *(Scenario(links, switch_weight, name) for name, links in topology.links_at.items()),
     ]
+
+
+def _weighed(incidents: list[Incident], typical_s: float) -> Iterator[tuple[frozenset[str], float]]:
+    """The links that were down together in each part of each incident, and the time that counts.
+
+    That a cause struck says more about the future than how long the repair took, so an outage
+    counts as half its own length and half the typical one. One that was only found under way is no
+    new strike, and a link's only outage counts as no more than a typical one.
+    """
+    counts = Counter(outage.link for incident in incidents for outage in incident)
+    for incident in incidents:
+        most_s = typical_s if any(counts[outage.link] == 1 for outage in incident) else inf
+        for outages, seconds in atomic_intervals(incident):
+            longest_s = max(outage.end - outage.start for outage in outages)
+            counts_s = min(most_s, (longest_s + typical_s * incident[0].start_seen) / 2)
+            yield frozenset(outage.link for outage in outages), seconds / longest_s * counts_s
 
 
 def _typical_outage_s(incidents: list[Incident]) -> float:
