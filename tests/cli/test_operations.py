@@ -156,3 +156,16 @@ def test_a_log_from_the_future_and_a_file_of_the_wrong_kind_are_refused(ask, fat
     assert "this is a topology" in ask("history", "--import=net.yaml").err
     assert "this is an outage log" in fatewise("plan", "log.csv").err
     assert 'Did you mean "east"?' in fatewise("check", "net.yaml").err
+
+
+def test_forget_lists_what_is_gone_removes_it_and_refuses_the_rest(ask, sim):
+    assert ask("forget").out == "Nothing is gone.\n"
+    sim.set_links("d-e", "e-east", up=False)
+    sim.disconnect("e")
+    sim.run(3)
+    gone = ask("forget", "--json").json["gone"]
+    assert [part["kind"] for part in gone] == ["switch", "link", "link"]
+    refused = [ask("forget", *words) for words in (["west"], ["nothing"], ["e", "--all"], [""])]
+    assert [result.code for result in refused] == [1, 2, 2, 2]
+    assert ask("forget", "e", "--json").json["forgotten"] == gone
+    assert (ask("forget", "--all").out, sim.outages()) == ("Nothing is gone.\n", [])

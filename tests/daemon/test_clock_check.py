@@ -68,7 +68,7 @@ def test_a_jump_ahead_between_runs_is_said_deletes_nothing_and_is_undone_with_th
         assert api.get("history") == before
     with run(ahead_s=1000) as (api, _):
         assert (api.get("history"), problems(api)) == (before, "")
-        offered.wait(lambda: len(drained_since(api)) >= 5)
+        offered.wait(lambda: len(drained_since(api)) == 6)  # two of the release, and four runs
         assert {since[:7] for since in drained_since(api)} == {"2026-12"}
 
 
@@ -76,7 +76,7 @@ def test_a_clock_that_is_set_back_is_said_and_the_history_goes_on_in_order(run):
     with run(ahead_s=-3600) as (api, _):
         offered.wait(lambda: "behind the history's" in problems(api))
         since = drained_since(api)
-        assert len(since) > 1
+        assert len(since) == 3
         assert sorted(since) == since
         assert api.get("history").count("\n") > 30
 

@@ -1,8 +1,12 @@
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
 import pytest
 
+from mininet_topos import ovs
+from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import Layout
 from mininet_topos.lab import Lab
 from mininet_topos.spec import LabSpec
@@ -30,6 +34,20 @@ def start():
             return lab
 
         yield start
+
+
+@pytest.fixture
+def alone(tmp_path):
+    """A controller with no file, and an Open vSwitch with no bridge yet."""
+    controller = ControllerProcess(tmp_path, [])
+    controller.start()
+    with ExitStack() as stack:
+        stack.callback(lambda: print(controller.log.read_text()[-5000:]))
+        stack.callback(controller.kill)
+        folder = Path(stack.enter_context(TemporaryDirectory(dir="/run")))
+        stack.enter_context(ovs.private_open_vswitch(folder))
+        controller.wait_until_started()
+        yield SimpleNamespace(controller=controller, folder=folder)
 
 
 @pytest.fixture
