@@ -92,8 +92,9 @@ class Leadership:
             self._switches.hand_to(None, generation=None)
             cluster.resign(self._election.generation)
         elif election is not self._election and not self.leader:
-            if election.snapshot.alive_at < self._election.snapshot.alive_at:  # etcd has lost data
-                self._own = self._own.joined(self._election.snapshot)
+            followed = self._election.snapshot
+            if not self._election.leading and election.snapshot.alive_at < followed.alive_at:
+                self._own = self._own.joined(followed)  # etcd has lost its data
             snapshot = self._own.joined(election.snapshot)
             if election.leading:
                 log.info("leading, with generation %d", election.generation)

@@ -1,6 +1,7 @@
 """Real etcds on free ports of loopback, and a proxy that makes one behave as another would."""
 
 import json
+import re
 import socket
 import threading
 from base64 import b64encode
@@ -35,10 +36,10 @@ class Server(EtcdProcess):
 
     def start(self):
         super().start()
-        wait_for(self._is_ready, "etcd to start")
+        self.version = wait_for(self._version, "etcd to start")
+        self.api = "/v3beta/" if self.version.startswith("3.3.") else "/v3/"
 
     def want_login(self, user, password, prefix="/fatewise/"):
-        old = self._version().startswith("3.3")
         key, end = (b64encode(text.encode()).decode() for text in (prefix, prefix[:-1] + "0"))
         for route, request in (
             ("user/add", {"name": "root", "password": "root"}),
@@ -50,15 +51,12 @@ class Server(EtcdProcess):
             ("user/grant", {"user": user, "role": user}),
             ("enable", {}),
         ):
-            url = f"http://{self.address}/{'v3beta' if old else 'v3'}/auth/{route}"
+            url = f"http://{self.address}{self.api}auth/{route}"
             ask("POST", url, json=request).raise_for_status()
 
     def _version(self):
-        return ask("GET", f"http://{self.address}/version").json()["etcdserver"]
-
-    def _is_ready(self):
         with suppress(requests.RequestException):
-            return self._version()
+            return ask("GET", f"http://{self.address}/version").json()["etcdserver"]
 
 
 class Proxy(ExitStack):
@@ -73,6 +71,7 @@ class Proxy(ExitStack):
                 request = self.rfile.read(int(self.headers.get("Content-Length", 0)))
 
                 def forward(path):
+                    path = re.sub("^/v3(beta)?/", server.api, path)
                     found = ask(self.command, f"http://{server.address}{path}", data=request)
                     return found.status_code, found.content
 

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from controller_app.address import Login
+from controller_app.store.cluster import gateway
 from controller_app.store.cluster.etcd import Etcd, Lease
 from controller_app.store.cluster.gateway import EtcdError, Refused
 from controller_app.store.cluster.mirror import Mirror
@@ -39,8 +40,11 @@ def test_a_gateway_that_is_off_is_named(etcd, tmp_path):
         f"{{data-dir: {tmp_path}/data, listen-client-urls: '{url}', advertise-client-urls: '{url}',"
         f" listen-peer-urls: 'http://127.0.0.1:{ports[1]}', enable-grpc-gateway: false}}"
     )
+    server = etcd(f"--config-file={file}", ports=ports)
+    if server.version.startswith("3.3."):
+        pytest.skip("etcd 3.3 cannot turn its gateway off")
     with pytest.raises(Refused, match=r"gateway off.*`enable-grpc-gateway: true`"):
-        Etcd([etcd(f"--config-file={file}", ports=ports).member]).head("/")
+        Etcd([server.member]).head("/")
 
 
 @pytest.mark.parametrize(
@@ -70,6 +74,19 @@ def test_a_login_is_used_once_it_is_wanted_and_again_when_its_token_is_gone(etcd
         with pytest.raises(Refused, match=advice) as refusal:
             Etcd([server.member], login=login).head(prefix)
         assert "horse" not in f"{refusal.value} {login}"
+
+
+def test_a_token_is_given_up_when_etcd_has_lost_its_data(etcd, tmp_path, monkeypatch):
+    (server := etcd()).want_login("fatewise", PASSWORD)
+    client = Etcd([server.member], login=Login("fatewise", PASSWORD))
+    put(client, {"/fatewise/a": "before"})
+    server.kill()
+    shutil.rmtree(tmp_path / "0")
+    server.start()
+    with monkeypatch.context() as patch, pytest.raises(EtcdError, match="does not answer"):
+        patch.setattr(gateway, "TIMEOUT_S", 0.2)
+        client.head("/fatewise/")
+    assert client.head("/fatewise/").count_of_keys == 0
 
 
 def test_a_password_that_a_server_repeats_is_not_shown(stack):

@@ -43,7 +43,7 @@ class Gateway:
     def __init__(self, member: Address, tls: Tls | None, login: Login | None) -> None:
         self.member, self._login = member, login
         self._url = f"{'https' if tls else 'http'}://{member}"
-        #: etcd 3.3 serves only the second, and 3.5 only the first. The last that worked is first.
+        #: etcd 3.3 serves only the second. The last that worked comes first.
         self._apis = ["v3", "v3beta"]
         self._session = requests.Session()
         self._session.trust_env = False  # no proxy, and no other authority than the one given
@@ -63,6 +63,8 @@ class Gateway:
             cause = "fails TLS: check --etcd-ca, --etcd-cert and --etcd-key"
         except requests.RequestException:
             cause = "does not answer"
+        # An etcd that has lost its data never answers to a token from before.
+        self._session.headers.pop("Authorization", None)
         raise EtcdError(f"etcd at {self.member} {cause}")
 
     def _log_in(self) -> None:
