@@ -39,18 +39,17 @@ _TCP, _UDP, _SCTP = 6, 17, 132
 _PORT_FIELDS = {_TCP: "tcp_dst", _UDP: "udp_dst", _SCTP: "sctp_dst"}
 #: A meter lets this much time at its rate through at once, and two full frames more.
 BURST_S, _FRAMES_KBIT = 0.1, 26
-#: TCP that empties the bucket loses a whole window, and is silent until its timeout: 0.2 s and a
-#: round trip. The bucket must save up all of that, and hold a packet that is not yet segmented.
-TCP_BURST_S, _UNSEGMENTED_KBIT = 0.5, 525
+#: TCP that empties the bucket loses a whole window, and is silent until its timeout of over 0.2 s.
+#: The bucket must save up all of that, and hold a packet that is not yet segmented.
+TCP_BURST_S, _UNSEGMENTED_KBIT = 0.25, 525
 
 
 def meter_of(reserved: Reserved) -> Meter:
     """A burst fills the queues that others share, so only what may be TCP gets the large one."""
+    burst_kbit = reserved.kbps * BURST_S
     if reserved.protocol in (None, _TCP):
-        burst_kbit = round(reserved.kbps * TCP_BURST_S) + _UNSEGMENTED_KBIT
-    else:
-        burst_kbit = round(reserved.kbps * BURST_S) + _FRAMES_KBIT
-    return Meter(reserved.kbps, burst_kbit, of_packets=False)
+        burst_kbit = max(reserved.kbps * TCP_BURST_S, _UNSEGMENTED_KBIT)
+    return Meter(reserved.kbps, round(burst_kbit) + _FRAMES_KBIT, of_packets=False)
 
 
 @lru_cache(maxsize=CACHED)
