@@ -36,8 +36,8 @@ class PatchLinks:
             )
         if dpids := self._overruns.broadcasts:
             yield (
-                f"broadcasts from {some([*map(self._name, sorted(dpids))])} do not reach all "
-                f"switches: their copies cross too many patch links for Open vSwitch. {_REMEDY}"
+                f"broadcasts from {some([*map(self._name, sorted(dpids))])} are lost: "
+                f"their copies cross too many patch links for Open vSwitch. {_REMEDY}"
             )
 
     def notes(self) -> Iterator[str]:

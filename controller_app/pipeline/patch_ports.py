@@ -37,7 +37,7 @@ class Overruns(NamedTuple):
     paths: set[DpidPair]
     #: Other pairs, where a failure could leave a frame no way to the end of the next path.
     failovers: set[DpidPair]
-    #: The dpids whose broadcasts do not reach all switches.
+    #: The dpids whose broadcasts have too many copies and hops.
     broadcasts: set[int]
 
 
