@@ -4,7 +4,6 @@ import time
 from typing import Any
 
 from mininet_topos import ovs
-from mininet_topos.isolation import run
 from mininet_topos.queues import Queues
 from mininet_topos.spec import LabSpec
 
@@ -47,14 +46,14 @@ class Failures:
 
     def _change_to(self, cut: set[str]) -> None:
         before, after = self._dead_interfaces(self._cut), self._dead_interfaces(cut)
-        commands = [f"link set {interface} down" for interface in after if interface not in before]
-        commands += [f"link set {interface} up" for interface in before if interface not in after]
-        run("ip", "-batch", "-", text="\n".join(commands))
+        commands = [(name, f"link set {name} down") for name in after if name not in before]
+        commands += [(name, f"link set {name} up") for name in before if name not in after]
+        ovs.batch("ip", commands)
         for switch in (cut ^ self._cut) & self._switches():
             bridge = self._spec.bridge(switch)
             if switch in cut:
-                self._controllers[bridge] = run("ovs-vsctl", "get-controller", bridge).split()
-                run("ovs-vsctl", "del-controller", bridge)  # which also empties its tables
+                self._controllers[bridge] = ovs.vsctl((bridge, ("get-controller", bridge))).split()
+                ovs.vsctl((bridge, ("del-controller", bridge)))  # which also empties its tables
             else:
                 ovs.set_controllers([bridge], self._controllers.pop(bridge))
         self._cut = cut

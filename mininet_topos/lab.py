@@ -21,6 +21,7 @@ from mininet_topos.custom import LayoutTopo
 from mininet_topos.failures import Failures
 from mininet_topos.isolation import network_of, require_inside, run
 from mininet_topos.queues import Queues
+from mininet_topos.separate import CONTROLLERS, SeparateSwitch
 from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, LOAD_FRAME_BYTES, Stream
 from mininet_topos.waiting import wait_for
@@ -39,13 +40,19 @@ class Lab:
         bfd_ms: int | None = None,
         openflow: str | None = None,
         state: Path | None = None,
+        separate: bool = False,
     ) -> None:
-        """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3."""
+        """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3.
+
+        With `separate`, each switch has an Open vSwitch of its own.
+        """
         require_inside()
         self.spec = spec
         self.streams: list[Stream] = []
         self._link_mtu, self._bfd_ms, self._openflow = link_mtu, bfd_ms, openflow
-        self._connected = False
+        self._connected, self._separate = False, separate
+        if separate:
+            run("ip", "address", "replace", f"{CONTROLLERS}/32", "dev", "lo")
         self._resources = ExitStack()
         self.folder = Path(self._resources.enter_context(tempfile.TemporaryDirectory(dir="/run")))
         if spec.domains:
@@ -61,7 +68,7 @@ class Lab:
         with self._resources as resources:
             self.switch_pid = resources.enter_context(ovs.private_open_vswitch(self.folder))
             self.kernel_datapath, self.netem = ovs.has_kernel_datapath(), ovs.has_netem()
-            self.net = self._mininet()
+            self.net = self._mininet(resources.enter_context(ExitStack()))
             resources.callback(self._stop)
             self._configure()
             self.failures = Failures(self.spec, self.net, Queues(self.spec, self.netem))
@@ -83,6 +90,7 @@ class Lab:
         return (
             f"{len(layout.switches)} switches, {len(layout.links)} links and {len(layout.hosts)} "
             f"hosts, on Open vSwitch's {datapath} datapath, with {delays}"
+            + ", with one Open vSwitch a switch" * self._separate
             + (f", and BFD at {self._bfd_ms} ms" if self._bfd_ms else "")
         )
 
@@ -114,7 +122,8 @@ class Lab:
         for domain, controller in controllers.items():
             switches, links = spec.switches_of(domain), spec.declared(domain).links
             controller.wait_until_converged(switches=len(switches), links=len(links))
-        ovs.widen_buffers(self.switch_pid)  # the socket that it sends on exists only now
+        for pid in {getattr(s, "switch_pid", self.switch_pid) for s in self.net.switches}:
+            ovs.widen_buffers(pid)  # the socket that it sends on exists only now
         for host in self.net.hosts:
             announce(host)
         for domain, controller in controllers.items():
@@ -172,17 +181,21 @@ class Lab:
         member = [f"--domain={domain}", f"--etcd={etcd.ADDRESS}"] if domain else []
         arguments = [f"--topology={folder}/topology.json", *member, *arguments]
         controller = self.controllers[domain] = ControllerProcess(folder, arguments, number)
+        if self._separate:
+            controller.listen = controller.listen._replace(host=str(CONTROLLERS))
         if state:
             controller.state = state / quote(domain or "", safe="").replace(".", "%2E")
         self._resources.callback(controller.kill)
 
-    def _mininet(self) -> Any:
+    def _mininet(self, daemons: ExitStack) -> Any:
         Mininet.inited = True  # or it would change the whole machine's sysctls
         datapath = "kernel" if self.kernel_datapath else "user"
         versions = self._openflow and f"OpenFlow{self._openflow.replace('.', '')}"
+        separate = partial(SeparateSwitch, folder=self.folder, daemons=daemons)
+        switch = separate if self._separate else OVSSwitch
         return Mininet(
             LayoutTopo(self.spec.layout),
-            switch=partial(OVSSwitch, datapath=datapath, protocols=versions, batch=True),
+            switch=partial(switch, datapath=datapath, protocols=versions, batch=True),
             controller=None,
             autoSetMacs=True,
         )
@@ -190,13 +203,12 @@ class Lab:
     def _configure(self) -> None:
         links = self.spec.topology.links
         interfaces = [name for link in links for name in self.spec.interfaces(link).values()]
-        if self._link_mtu != DEFAULT_MTU:
-            commands = (f"link set {name} mtu {self._link_mtu}" for name in interfaces)
-            run("ip", "-batch", "-", text="\n".join(commands))
         if not self.kernel_datapath:  # which would forward frames with their checksums unfilled
             for host in self.net.hosts:
                 host.cmd("ethtool -K", host.defaultIntf(), "tx off")
         self.net.start()
+        if self._link_mtu != DEFAULT_MTU:
+            ovs.batch("ip", ((at, f"link set {at} mtu {self._link_mtu}") for at in interfaces))
         if self._bfd_ms and interfaces:
             ovs.enable_bfd(interfaces, self._bfd_ms)
 

@@ -5,8 +5,9 @@ import os
 import socket
 import subprocess
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from controller_app.errors import FatewiseError
 from mininet_topos.isolation import require_inside, run
@@ -15,42 +16,74 @@ from mininet_topos.waiting import wait_for
 _GET_FD = 438  # pidfd_getfd, from Linux 5.6 on
 _BUFFERS = (32, 64 << 20), (33, 2 << 20)  # SO_SNDBUFFORCE and SO_RCVBUFFORCE
 
+T = TypeVar("T")
+
+
+def places(folder: Path) -> dict[str, str]:
+    return {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
+
+
+def private_open_vswitch(folder: Path) -> AbstractContextManager[int]:
+    """One that the `ovs-*` programs talk to from now on."""
+    require_inside()
+    os.environ.update(places(folder))
+    return open_vswitch(folder)
+
 
 @contextmanager
-def private_open_vswitch(folder: Path) -> Iterator[int]:
-    """The `ovs-*` programs talk to daemons that keep all in `folder`. Gives the switch's pid."""
-    require_inside()
-    for kind in ("RUN", "DB", "LOG", "SYSCONF"):
-        os.environ[f"OVS_{kind}DIR"] = str(folder)
+def open_vswitch(folder: Path) -> Iterator[int]:
+    """Daemons that keep all in `folder`. Gives the switch's pid."""
     run("ovsdb-tool", "create", str(folder / "conf.db"))
     with ExitStack() as daemons:
         door = folder / "db.sock"
         daemons.enter_context(
-            _daemon("ovsdb-server", f"{folder}/conf.db", f"--remote=punix:{door}")
+            _daemon(folder, "ovsdb-server", f"{folder}/conf.db", f"--remote=punix:{door}")
         )
         wait_for(door.exists, "ovsdb-server to start", every_s=0.01)
-        run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init")
-        yield daemons.enter_context(_daemon("ovs-vswitchd", f"unix:{door}"))
+        run("ovs-vsctl", f"--db=unix:{door}", "--retry", "--timeout=30", "--no-wait", "init")
+        yield daemons.enter_context(_daemon(folder, "ovs-vswitchd", f"unix:{door}"))
+
+
+def vsctl(*commands: tuple[str, Sequence[str]]) -> str:
+    """Each command comes after the bridge or interface that it is about."""
+    output = ""
+    for own, some in _by_namespace(commands).items():
+        door = Path(os.environ["OVS_RUNDIR"], own, "db.sock")
+        output += run("ovs-vsctl", f"--db=unix:{door}", *(w for c in some for w in ("--", *c)))
+    return output
+
+
+def batch(program: str, commands: Iterable[tuple[str, str]]) -> None:
+    """Runs `ip` or `tc`. Each command comes after the interface that it is about."""
+    for own, some in _by_namespace(commands).items():
+        run(program, *("-netns", own) * bool(own), "-batch", "-", text="\n".join(some))
+
+
+def _by_namespace(commands: Iterable[tuple[str, T]]) -> dict[str, list[T]]:
+    """A separate switch's has its name, and the lab's own has none."""
+    found: dict[str, list[T]] = {}
+    for name, command in commands:
+        bridge = name.partition("-")[0]
+        found.setdefault(bridge * Path("/run/netns", bridge).exists(), []).append(command)
+    return found
 
 
 def set_controllers(bridges: Iterable[str], targets: Sequence[str]) -> None:
     """They are asked to try again every second. Open vSwitch 3.1 backs off to 8 s regardless."""
-    words: list[str] = []
+    how = "max_backoff=1000", "connection_mode=out-of-band"
+    commands: list[tuple[str, Sequence[str]]] = []
     for bridge in bridges:
         names = [f"@{bridge}c{number}" for number in range(len(targets))]
         for name, target in zip(names, targets, strict=True):
-            words += "--", f"--id={name}", "create", "Controller", f'target="{target}"'
-            words += "max_backoff=1000", "connection_mode=out-of-band"
-        words += "--", "set", "Bridge", bridge, f"controller=[{','.join(names)}]"
-    run("ovs-vsctl", *words)
+            words = f"--id={name}", "create", "Controller", f'target="{target}"', *how
+            commands.append((bridge, words))
+        commands.append((bridge, ("set", "Bridge", bridge, f"controller=[{','.join(names)}]")))
+    vsctl(*commands)
 
 
 def enable_bfd(interfaces: Iterable[str], interval_ms: int) -> None:
     settings = "bfd:enable=true", f"bfd:min_tx={interval_ms}", f"bfd:min_rx={interval_ms}"
-    run(
-        "ovs-vsctl",
-        *(w for name in interfaces for w in ("--", "set", "Interface", name, *settings)),
-    )
+    vsctl(*((name, ("set", "Interface", name, *settings)) for name in interfaces))
 
 
 def widen_buffers(pid: int) -> None:
@@ -90,11 +123,12 @@ def _works(trial: tuple[str, ...], undo: tuple[str, ...]) -> bool:
 
 
 @contextmanager
-def _daemon(*command: str) -> Iterator[int]:
+def _daemon(folder: Path, *command: str) -> Iterator[int]:
     # In a session of its own, it is spared the Ctrl-C that stops a ping at the prompt.
     quiet = subprocess.DEVNULL
     process = subprocess.Popen(
         [*command, "--pidfile", "--log-file", "-vconsole:off", "-vsyslog:off"],
+        env=os.environ | places(folder),
         stdin=quiet,
         stdout=quiet,
         stderr=quiet,

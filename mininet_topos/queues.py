@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from controller_app.errors import InputError
-from mininet_topos.isolation import run
+from mininet_topos import ovs
 from mininet_topos.spec import LabSpec
 
 #: A link with no more capacity than this is shaped to it. The lab cannot fill a faster one.
@@ -64,9 +64,7 @@ class Queues:
         self._change_to({each: replace(self._ways[each], **how) for each in interfaces})
 
     def _change_to(self, ways: dict[str, _Way]) -> None:
-        commands = [command for each, way in ways.items() for command in self._commands(each, way)]
-        if commands:
-            run("tc", "-batch", "-", text="\n".join(commands))
+        ovs.batch("tc", ((at, c) for at, way in ways.items() for c in self._commands(at, way)))
         self._ways |= ways
 
     def _commands(self, interface: str, new: _Way) -> Iterable[str]:

@@ -51,6 +51,9 @@ def lab(
     openflow: Annotated[
         str | None, Option(metavar="1.3|1.5", help="The one version that the switches offer.")
     ] = None,
+    separate_switches: Annotated[
+        bool, Option("--separate-switches", help="Give each switch an Open vSwitch of its own.")
+    ] = False,
     http_port: HttpPort = None,
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the controller's state here afterwards.")
@@ -86,7 +89,7 @@ def lab(
     for relay in relays:
         relay.start()
     spec = spec.hiding_risks() if hide_risks else spec
-    with Lab(spec, arguments, mtu, bfd, openflow, state) as running:
+    with Lab(spec, arguments, mtu, bfd, openflow, state, separate_switches) as running:
         tell(f"{topology}: {running.description}.")
         running.start_controller()
         for domain, relay in zip(running.controllers, relays, strict=True):

@@ -155,9 +155,12 @@ def busy_links(lab, stream):
     spec = lab.spec
 
     def counts():
+        listing = "ip", "-s", "-j", "link"
         sent = {
             i["ifname"]: i["stats64"]["tx"]["packets"]
-            for i in json.loads(run("ip", "-s", "-j", "link"))
+            for line in (run(*listing) + run("ip", "-all", "netns", "exec", *listing)).splitlines()
+            if line.startswith("[")
+            for i in json.loads(line)
         }
         return {k: sum(sent[i] for i in spec.interfaces(k).values()) for k in spec.topology.links}
 
@@ -185,6 +188,10 @@ def ofctl(*arguments):
 
 def links(lab):
     return {link["id"]: link for link in lab.controller.get("links")["links"]}
+
+
+def direction(lab, link, source):
+    return next(way for way in links(lab)[link]["directions"] if way["source"] == source)
 
 
 def weights(lab, source, target):
@@ -221,4 +228,4 @@ def pair(lab, source, target):
 
 def assert_no_complaints(lab):
     assert not re.search("ERROR|Traceback|Warning", lab.controller.log.read_text())
-    assert "sending OFP" not in (lab.folder / "ovs-vswitchd.log").read_text()
+    assert not any("sending OFP" in log.read_text() for log in lab.folder.rglob("ovs-vswitchd.log"))
