@@ -20,7 +20,7 @@ class Network:
         self.cables = cables_of(spec)
         self.far_end = {a: b for cable in self.cables.values() for a, b in cable.hops}
         self.host_ports = list(host_ports_of(spec).values())
-        self.down, self.received = set(), Counter()
+        self.down, self.received, self.received_bytes = set(), Counter(), Counter()
         ports = sorted([*self.far_end, *self.host_ports])
         self.switches = {
             switch.dpid: Switch(self, switch.dpid, [p for p in ports if p.dpid == switch.dpid])
@@ -98,6 +98,7 @@ class Switch(asyncio.Protocol):
         far = self.network.far_end.get(port)
         if far and port not in self.network.down:
             self.network.received[far] += 1
+            self.network.received_bytes[far] += len(frame)
             if (switch := self.network.switches[far.dpid]).flows:
                 switch.packet_in(far, frame)
 
@@ -149,10 +150,11 @@ class Switch(asyncio.Protocol):
             rules = self.groups if kind == 7 else self.meters
             return [len(body).to_bytes(2, "big") + body[2:] for body in rules.values()]
         ports = [p for p in self.ports if request[:4] in (b"\xff" * 4, p.number.to_bytes(4, "big"))]
+        packets, octets = self.network.received, self.network.received_bytes
         return {
-            0: lambda: [bytes(1056)],
+            0: lambda: [b"Nicira".ljust(1056, b"\0")],
             2: lambda: [struct.pack("!16xI4x", len(self.flows))],
-            4: lambda: [struct.pack("!I4xQ96x", p.number, self.network.received[p]) for p in ports],
+            4: lambda: [struct.pack("!I4xQ8xQ80x", p.number, packets[p], octets[p]) for p in ports],
             6: lambda: [struct.pack("!H2x4s32x", 40, request[:4])],
             8: lambda: [struct.pack("!II32x", 0b1111, 0b1111)],
             11: lambda: [struct.pack("!III4x", 1 << 16, 0b10, 0b1111)],

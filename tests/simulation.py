@@ -9,7 +9,7 @@ from random import Random
 from controller_app.availability.timeline import Cause
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.discovery.links import PortStatus
-from controller_app.control.monitor.measurements import Counters
+from controller_app.control.monitor.loss_estimate import Count
 from controller_app.control.operations import Operations
 from controller_app.control.state.options import Options
 from controller_app.control.state.problems import Problems
@@ -252,7 +252,7 @@ class Simulation:
 class Switch:
     """Stands in for a `ConnectedSwitch`. It takes rules at once, and answers later."""
 
-    has_meters, stalled = True, False
+    has_meters, stalled, counter_lag_s = True, False, 0.0
 
     def __init__(self, sim, dpid):
         self.dpid, self.open, self.errors = dpid, True, []
@@ -267,15 +267,22 @@ class Switch:
     def echo(self, then):
         self._later(then)
 
-    def poll(self, numbers, then):
-        counters = self._sim.wires.counters
-        self._later(lambda: then({n: counters(Port(self.dpid, n)) for n in numbers}))
+    def count_sent(self, numbers, then):
+        sent = self._sim.wires.sent
+        self._later(lambda: then({n: sent(Port(self.dpid, n)) for n in numbers}))
+
+    def count_received(self, then, number=None):
+        ports = [
+            port
+            for port in self._sim.ports
+            if port.dpid == self.dpid and number in (None, port.number)
+        ]
+        received = self._sim.wires.received
+        self._later(lambda: then({p.number: count for p in ports if (count := received(p))}))
 
     def survey(self, then):
-        self._later(lambda: then({}))
-
-    def count_frames(self, number, then):
-        self._later(lambda: then(self._sim.wires.counters(Port(self.dpid, number)).received))
+        egresses = {port.dpid for port in self._sim.host_ports.values()}
+        self._later(lambda: then(self._sim.wires.surveyed(self.dpid, egresses)))
 
     def count_flows(self, then):
         then(len(self._sim.tables[self.dpid].flows))
@@ -304,44 +311,65 @@ class Switch:
         sim = self._sim
         for link, cable in sim.cables.items():
             far = cable.low if port == cable.high else cable.high
-            if port not in cable or port in sim.down or not sim.wires.carry_probe(port, far):
+            if port not in cable or port in sim.down or not sim.wires.carry_probe(port, far, frame):
                 continue
             if not sim.tables[far.dpid].flows:
                 continue
             if frame[12:14] == VLAN:  # to be mirrored
                 far, frame = port, frame[:12] + frame[16:]
-                sim.wires.carry_probe(port, port)
+                sim.wires.carry_probe(port, port, frame)
             if far.dpid in sim.switches:
                 sim.controller.frame_received(far, frame, sim.now + sim.delay_s.get(link, 0))
 
 
 class Wires:
-    """Traffic as a fluid. Everything is by the port that sends, and in packets a second."""
+    """Traffic as a fluid. Everything is by the port that sends, and in packets a second.
+
+    Each switch brings the counters of its flows and groups up to date in its own time.
+    """
 
     def __init__(self):
         self.demands, self.capacities, self.losses = {}, {}, {}
+        self.frame_bytes, self.counts_every_s = 125, 0.5
         #: The share of all traffic that was lost in the last tick.
         self.lost = 0.0
-        self._offered, self._arrived, self._probes = Counter(), Counter(), Counter()
-        self._loads = Counter()
-        self._random = Random(0)
+        self._offered, self._arrived, self._loads = Counter(), Counter(), Counter()
+        self._probes = defaultdict(Count)
+        self._now, self._counted, self._counted_at = 0, {}, {}
+        self._random, self._lags = Random(0), Random(1)
 
-    def counters(self, port):
-        received = int(self._arrived[port]) + self._probes[port]
-        return Counters(
-            int(self._offered[port]), int(self._arrived[port]), received, 125 * received
-        )
+    def sent(self, port):
+        return self._count(self._counted.get(port, 0))
 
-    def carry_probe(self, port, far):
-        crossed = self._random.random() < self._passes(port)
-        self._probes[far] += crossed
+    def received(self, port):
+        return self._count(self._arrived[port]).plus(self._probes[port])
+
+    def surveyed(self, ingress, egresses):
+        return {egress: self.sent((ingress, "to", egress)).octets for egress in egresses}
+
+    def carry_probe(self, port, far, frame):
+        if crossed := self._random.random() < self._passes(port):
+            self._probes[far] = self._probes[far].plus(Count(1, len(frame)))
         return crossed
+
+    def _count(self, packets):
+        return Count(int(packets), int(packets) * self.frame_bytes)
+
+    def _update_counters(self, seconds):
+        self._now += seconds
+        for dpid in {key[0] for key in self._offered}:
+            if self._now >= self._counted_at.get(dpid, 0):
+                self._counted_at[dpid] = self._now + self.counts_every_s * self._lags.uniform(
+                    0.8, 1
+                )
+                self._counted |= {key: n for key, n in self._offered.items() if key[0] == dpid}
 
     def carry_traffic(self, fabric, seconds):
         loads, delivered = Counter(), 0
         for (ingress, egress), demand in self.demands.items():
             working = fabric.path_sets[min(ingress, egress), max(ingress, egress)].working
             slots = fabric.splits.get((ingress, egress), even_slots(len(working)))
+            self._offered[ingress, "to", egress] += demand * seconds
             for at, (_, hops) in enumerate(working):
                 rate = demand * slots.count(at) / len(slots)
                 for near, far in hops if ingress < egress else [h[::-1] for h in hops[::-1]]:
@@ -351,6 +379,7 @@ class Wires:
                     self._arrived[far] += rate * seconds
                 delivered += rate
         self._loads = loads
+        self._update_counters(seconds)
         self.lost = 1 - delivered / sum(self.demands.values()) if self.demands else 0
 
     def _passes(self, port):

@@ -39,8 +39,10 @@ log = logging.getLogger(__name__)
 class TickActions(NamedTuple):
     """What a tick wants done, in this order."""
 
-    #: Switches to ask for the counters of all their links.
-    polls: set[int]
+    #: By switch, the ports for which it is to be asked what it has sent.
+    senders: Mapping[int, list[int]]
+    #: Switches to ask what their ports have received.
+    receivers: set[int]
     #: Switches to ask what they have sent to each other switch.
     surveys: set[int]
     #: Directions whose receiving ports are to be asked how many frames they have had.
@@ -102,17 +104,18 @@ class Controller:
         self.reservations.tick(states, now)
         self.rollout.want(self._fabric())
 
-        polls = set(self.discovery.ready) if self.monitor.measurements.poll_due(now) else set()
+        senders = self.monitor.senders_due(now)
+        receivers = self.monitor.measurements.receivers_due(now)
         checks, questions = self.monitor.liveness.tick(now)
-        surveys, broadcasts = (
-            self.replanner.surveys(polls, now),
-            self.hosts.addresses.questions(now),
-        )
+        surveys = self.replanner.surveys(set(senders), now)
+        broadcasts = self.hosts.addresses.questions(now)
         bookings = self.reservations.placement.bookings.values()
         work = self.replanner.tick(states, self.rollout.wanted, bookings, now) + routing
         probes += checks
         echoes = {port.dpid for port in probes} | self.monitor.pauses.echoes_due()
-        return TickActions(polls, surveys, questions, probes, echoes, frames, broadcasts, work)
+        return TickActions(
+            senders, receivers, surveys, questions, probes, echoes, frames, broadcasts, work
+        )
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
@@ -145,8 +148,9 @@ class Controller:
 
     def probe(self, port: Port, now: float) -> bytes:
         """The frame for a probe that is sent at once."""
-        self.monitor.measurements.note_probe_sent(port)
-        return self.prober.frame_for(port, now)
+        frame = self.prober.frame_for(port, now)
+        self.monitor.measurements.note_probe_sent(port, len(frame))
+        return frame
 
     def reconfigure(self, options: Options, now: float) -> None:
         """The rules in force stay until a plan with the new options replaces them."""

@@ -9,6 +9,7 @@ from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
 from controller_app.control.gone import Gone, find_gone
 from controller_app.control.monitor.imported_history import matched
+from controller_app.control.monitor.link_measurement import EXPIRY_S
 from controller_app.control.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
@@ -22,7 +23,10 @@ class Reading(NamedTuple):
     silent: bool
     delay_s: float | None = None
     loss: float | None = None
+    loss_error: float | None = None
     load_mbps: float | None = None
+    #: Of the loss and the load.
+    age_s: float | None = None
 
 
 class View:
@@ -95,8 +99,12 @@ class View:
         silent = monitor.liveness.silent_since(hop) is not None
         if not (found := monitor.measurements.of.get(hop)):
             return Reading(silent)
-        delay_s = found.delay.seconds if found.delay and not silent else None
-        return Reading(silent, delay_s, found.loss, found.loads_mbps[-1])
+        heard = not silent and self.now - found.heard_at < EXPIRY_S
+        reading = Reading(silent, found.delay.seconds if found.delay and heard else None)
+        if not (loss := found.loss(self.now)):
+            return reading
+        load_mbps = (found.loads_mbps(self.now) or [0.0])[-1]
+        return Reading(*reading[:2], *loss[:2], load_mbps, found.age_s(self.now))
 
     def booked_kbps(self, way: Way) -> tuple[int, int]:
         """For primaries, and for backups."""
@@ -118,6 +126,12 @@ class View:
             yield (
                 f"port {number} of {self.named.name_of[dpid]} has --hosts-per-port "
                 f"({controller.hosts.limit}), and further hosts are ignored"
+            )
+        for dpid, kind, ports in controller.monitor.measurements.unmeasured():
+            yield (
+                f"{self.named.name_of[dpid]} cannot be measured: it gives no usable {kind} "
+                f"counters for port{'s' * (len(ports) > 1)} {some([*map(str, ports)])}, so loss "
+                "and load there are unknown"
             )
         for state in ("degraded", "waiting"):
             if ids := [id_ for id_, found in self.reservations.items() if found.state == state]:

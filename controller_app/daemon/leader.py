@@ -1,7 +1,6 @@
 """The main loop's one step: tick the controller, store what it has decided, and carry that out."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import product
@@ -89,18 +88,24 @@ class Leader:
 
     def _measure(self, actions: TickActions, now: float) -> None:
         controller, switches, clock = self._controller, self._switches, self._runtime.now
-        link_ports = defaultdict(list)
-        for port in controller.discovery.cable_at if actions.polls else ():
-            link_ports[port.dpid].append(port.number)
-        for dpid in filter(self._answers, actions.polls):
-            note = partial(controller.monitor.note_counters, dpid, now)
-            switches[dpid].poll(link_ports[dpid], self._stamped(note))
+        measurements = controller.monitor.measurements
+        for dpid in filter(self._answers, actions.senders):
+            note = partial(measurements.note_sent, dpid, now)
+            switches[dpid].count_sent(actions.senders[dpid], self._stamped(note))
+        for dpid in filter(self._answers, actions.receivers):
+            note = partial(measurements.note_received, dpid, now, switches[dpid].counter_lag_s)
+            switches[dpid].count_received(self._stamped(note))
         for dpid in filter(self._answers, actions.surveys):
             switches[dpid].survey(self._stamped(partial(controller.replanner.demand.note, dpid)))
         # A probe or question is waited for, so a stalled switch gets those too.
         for hop in actions.questions:
-            note = partial(controller.monitor.liveness.counted, hop, now)
-            switches[hop.enters.dpid].count_frames(hop.enters.number, self._stamped(note))
+            note = partial(
+                controller.monitor.liveness.counted,
+                hop,
+                now,
+                switches[hop.enters.dpid].counter_lag_s,
+            )
+            switches[hop.enters.dpid].count_received(self._stamped(note), hop.enters.number)
         for port in actions.probes:
             switches[port.dpid].send_frame(port.number, controller.probe(port, clock()))
         for dpid in actions.echoes:

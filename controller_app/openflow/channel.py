@@ -12,10 +12,11 @@ from itertools import groupby
 from typing import Any
 
 from controller_app.openflow import clock
+from controller_app.openflow.counters import PORT_BYTES_1_3
 from controller_app.openflow.decoder import split_listing
 from controller_app.openflow.dialect import DIALECTS, Body, Message
 from controller_app.openflow.encoder import Encoder
-from controller_app.openflow.framework import hub, wire
+from controller_app.openflow.framework import OPENFLOW_1_3, hub, wire
 from controller_app.pipeline.difference import Change, layer_of
 
 #: A switch is *stalled* if it has owed an answer for this long, while others gave theirs so often.
@@ -27,6 +28,7 @@ SLICE = 200
 
 _HEADER = struct.Struct("!BBHI")
 _FLOWS = 1  # the listing that is OFPMP_FLOW in 1.3, and OFPMP_FLOW_DESC in 1.5
+_GROUP_COUNTERS = 6  # OFPMP_GROUP, and OFPMP_GROUP_STATS
 _LISTING = struct.Struct("!HH4x")
 #: The transaction id of all our messages that have no reply, unless it is an error.
 _UNANSWERED = int.from_bytes(b"FATE", "big")
@@ -146,9 +148,11 @@ class Channel:
             self.datapath.socket.shutdown(socket.SHUT_RDWR)
 
     def _entries(self, listing: int, message: bytes) -> list[Any]:
-        """Flows and groups stay bytes: while the framework parsed a table, no switch was heard."""
+        """Rules and counters stay bytes: the framework takes long to parse a table."""
         ofp, body = self.dialect.ofp, message[_HEADER.size + _LISTING.size :]
-        if listing in (_FLOWS, ofp.OFPMP_GROUP_DESC):
+        if listing == ofp.OFPMP_PORT_STATS and self.dialect.version == OPENFLOW_1_3:
+            return [body[at : at + PORT_BYTES_1_3] for at in range(0, len(body), PORT_BYTES_1_3)]
+        if listing in (_FLOWS, _GROUP_COUNTERS, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_PORT_STATS):
             return split_listing(body)
         if listing == ofp.OFPMP_METER_FEATURES:  # Open vSwitch has 1.3's form under 1.5 too
             return [body]

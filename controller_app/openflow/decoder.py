@@ -94,7 +94,7 @@ class Decoder:
 
 
 def split_listing(body: bytes) -> list[bytes]:
-    """Its flows or its groups, each of which starts with its length."""
+    """Its entries, each of which starts with its length."""
     entries, start = [], 0
     while start < len(body):
         end = start + max(8, _number(body[start : start + 2]))
@@ -103,27 +103,17 @@ def split_listing(body: bytes) -> list[bytes]:
     return entries
 
 
-def packets_by_port(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
-    """How many tagged frames the flows of the first table have let in at each port."""
-    counts = _counts(dialect, flows)
-    return {m.in_port: n for m, n, _ in counts if m.in_port is not None and m.vlan_vid == ANY_TAG}
-
-
 def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
-    return {
-        match.metadata: n for match, _, n in _counts(dialect, flows) if match.metadata is not None
-    }
-
-
-def _counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int, int]]:
-    """Each flow's match, packets and bytes."""
+    """Of the flows of the routing table. A count that is not available is left out."""
+    found = {}
     for flow in (_split_flow(dialect, entry) for entry in flows):
         if dialect.version == OPENFLOW_1_3:
-            packets, octets = struct.unpack("!QQ", flow.counters)
+            octets = _number(flow.counters[8:])
         else:
-            found = dialect.parser.OFPStats.parser(flow.counters, 0)
-            packets, octets = found.get("packet_count", 0), found.get("byte_count", 0)
-        yield _match(dialect, flow.match), packets, octets
+            octets = dialect.parser.OFPStats.parser(flow.counters, 0).get("byte_count", ALL_BITS)
+        if (egress := _match(dialect, flow.match).metadata) is not None and octets != ALL_BITS:
+            found[egress] = octets
+    return found
 
 
 class _GroupId(Foreign):

@@ -6,13 +6,18 @@ from typing import Any
 from controller_app.availability.timeline import Cause
 from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.discovery.links import PortStatus
-from controller_app.control.monitor.measurements import Counters
+from controller_app.control.monitor.loss_estimate import Count
+from controller_app.control.monitor.measurements import Counts
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.openflow.channel import Answer, Channel
-from controller_app.openflow.decoder import Decoder, bytes_by_egress, packets_by_port
-from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK, TAGGED
+from controller_app.openflow.counters import group_count, received_by_port
+from controller_app.openflow.decoder import Decoder, bytes_by_egress
+from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import Table, Tables
+
+#: A switch with an ASIC fetches its counters from it now and then. Open vSwitch is current.
+HARDWARE_LAG_S = 2.0
 
 
 class ConnectedSwitch(Channel):
@@ -26,6 +31,11 @@ class ConnectedSwitch(Channel):
         able = self.spreads_udp, self.has_bundles, self.has_meters
         ovs_host = self.datapath.address[0] if self.is_open_vswitch else None
         return SwitchFacts(self.dialect.name, *able, self.error_count, ovs_host)
+
+    @property
+    def counter_lag_s(self) -> float:
+        """How far behind its ports' counters may be."""
+        return 0.0 if self.is_open_vswitch else HARDWARE_LAG_S
 
     def is_our_packet_in(self, message: bytes) -> bool:
         """By the cookie of the rule that sent it. Another app's rule for LLDP takes probes too."""
@@ -62,40 +72,30 @@ class ConnectedSwitch(Channel):
         speed_kbps = max(getattr(place, "curr_speed", 0) for place in places)
         return PortStatus(port.hw_addr, fault, speed_kbps / 1000)
 
-    def poll(self, ports: list[int], then: Callable[[Mapping[int, Counters]], object]) -> None:
-        """A request for each link and two more, however many paths there are."""
-        dialect, ids = self.dialect, self.encoder.ids
-        outlets = {
+    def count_sent(self, ports: list[int], then: Callable[[Counts], object]) -> None:
+        """The traffic that was handed to these links. One that no path takes has no group."""
+        ids = self.encoder.ids
+        answers = {
             port: self.ask(self.request("GroupStats", group_id=ids[outlet(port)]))
             for port in ports
             if outlet(port) in ids
         }
-        tagged = dialect.parser.OFPMatch(vlan_vid=(TAGGED, TAGGED))
-        flows = self.ask(dialect.flows_request(self.datapath, table_id=Table.PORT, match=tagged))
 
-        def answered(last: Answer) -> None:
-            if any(a.error or not a.done.is_set() for a in (*outlets.values(), flows, last)):
-                return
-            offered = {port: a.body[0].packet_count for port, a in outlets.items() if a.body}
-            arrived = packets_by_port(dialect, flows.body)
-            then(
-                {
-                    n: Counters(offered.get(n, 0), arrived[n], found.rx_packets, found.rx_bytes)
-                    for found in last.body
-                    if (n := found.port_no) in arrived
-                }
-            )
+        def answered(_: object) -> None:
+            counts = {port: Count() for port in ports if port not in answers}
+            found = ((port, group_count(a.body[0])) for port, a in answers.items() if a.body)
+            then(counts | {port: count for port, count in found if count})
 
-        self.ask(self.request("PortStats", 0, ANY), answered)
+        self.ask(self.request("Barrier"), answered)
+
+    def count_received(self, then: Callable[[Counts], object], port: int = ANY) -> None:
+        request = self.request("PortStats", 0, port)
+        self.ask(request, lambda answer: then(received_by_port(self.dialect, answer.body)))
 
     def survey(self, then: Callable[[Mapping[int, int]], object]) -> None:
         """The bytes that this ingress has sent to each egress."""
         request = self.dialect.flows_request(self.datapath, table_id=Table.ROUTE)
         self.ask(request, lambda answer: then(bytes_by_egress(self.dialect, answer.body)))
-
-    def count_frames(self, port: int, then: Callable[[int], object]) -> None:
-        request = self.request("PortStats", 0, port)
-        self.ask(request, lambda answer: answer.body and then(answer.body[0].rx_packets))
 
     def count_flows(self, then: Callable[[int], object]) -> None:
         request, count = self.dialect.count_request(self.datapath), self.dialect.flow_count

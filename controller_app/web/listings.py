@@ -88,7 +88,7 @@ def links(view: View) -> Iterator[Json]:
 
 
 def _direction(view: View, link: str, hop: Hop, ends: tuple[str, ...]) -> Json:
-    silent, delay_s, loss, load_mbps = view.reading(hop)
+    silent, delay_s, loss, loss_error, load_mbps, age_s = view.reading(hop)
     primary_kbps, backup_kbps = view.booked_kbps(Way(link, ends[0]))
     return {
         "source": ends[0],
@@ -96,7 +96,9 @@ def _direction(view: View, link: str, hop: Hop, ends: tuple[str, ...]) -> Json:
         "silent": silent,
         "delay_ms": delay_s and round(1000 * delay_s, 3),
         "loss": loss and round(loss, 4),
+        "loss_error": loss_error and round(loss_error, 4),
         "load_mbps": load_mbps and round(load_mbps, 3),
+        "age_s": age_s and round(age_s, 1),
         "reserved_mbps": primary_kbps / 1000,
         "backup_mbps": backup_kbps / 1000,
     }

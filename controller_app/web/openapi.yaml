@@ -388,7 +388,9 @@ components:
               silent: *flag
               delay_ms: *optional-number
               loss: *optional-number
+              loss_error: *optional-number
               load_mbps: *optional-number
+              age_s: *optional-number
               reserved_mbps: *number
               backup_mbps: *number
     Host:

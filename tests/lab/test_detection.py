@@ -5,7 +5,7 @@ import signal
 import time
 
 from mininet_topos.waiting import wait_for
-from tests.lab.wire import at_rest, busy_links, flowing, links, outages
+from tests.lab.wire import at_rest, busy_links, direction, flowing, links, outages
 from tests.simulation import LADDER
 
 
@@ -15,7 +15,7 @@ def far_link_in_use(lab, stream):
 
 
 def test_a_one_way_silence_and_a_lasting_loss_are_outages_with_their_causes(start):
-    lab = start(LADDER, "--stable-after=0.2", "--loss-for=4")
+    lab = start(LADDER, "--stable-after=0.2", "--loss-for=4", separate=True)
     stream = lab.stream("w", "e")
     link, sender = far_link_in_use(lab, stream)
     lab.failures.silence(link, sender)
@@ -51,12 +51,12 @@ def test_heavy_congestion_and_a_frozen_controller_or_switch_are_no_outage(start)
     lab = start("ring,3", "--paths=1", "--backup=none")
     lab.failures.shape("s1-s2", 0.3)
     stream = lab.load("h1", "h2", mbps=20)
-    wait_for(lambda: links(lab)["s1-s2"]["directions"][0]["loss"] > 0.9, "the congestion")
+    wait_for(lambda: (direction(lab, "s1-s2", "s1")["loss"] or 0) > 0.9, "the congestion")
     for pid in (lab.controller.process.pid, lab.switch_pid) * 2:
         os.kill(pid, signal.SIGSTOP)
         time.sleep(1.5)  # the fault itself: longer than it takes to find a silent link
         os.kill(pid, signal.SIGCONT)
         flowing(stream, packets=10)
     stream.stop()
-    wait_for(lambda: not links(lab)["s1-s2"]["directions"][0]["loss"], "the congestion to end")
+    wait_for(lambda: not direction(lab, "s1-s2", "s1")["loss"], "the congestion to end")
     assert outages(lab) == []

@@ -12,6 +12,7 @@ from tests.lab.wire import (
     Tap,
     assert_no_complaints,
     at_rest,
+    direction,
     flowing,
     links,
     loss_within,
@@ -49,12 +50,12 @@ def links_taken(lab, protocol, flows):
 
 
 def test_loss_on_unequal_paths_is_left_behind_and_again_when_the_rates_change(start):
-    lab = start("ring,2")
+    lab = start("ring,2", separate=True)
     lab.failures.shape("s1-s2", 1.5)
     lab.failures.shape("s2-s1", 6.5)
     stream = lab.load("h1", "h2", mbps=6.4, flows=1024)
-    wait_for(lambda: links(lab)["s1-s2"]["directions"][0]["loss"] > 0.3, "the loss to be measured")
-    assert links(lab)["s1-s2"]["directions"][0]["load_mbps"] == pytest.approx(1.5, rel=0.3)
+    wait_for(lambda: (direction(lab, "s1-s2", "s1")["loss"] or 0) > 0.1, "the loss to be measured")
+    assert direction(lab, "s1-s2", "s1")["load_mbps"] == pytest.approx(1.5, rel=0.3)
     wait_for(lambda: loss_within(stream, 2) < 0.01, "the loss to end")
     assert weights(lab, "s1", "s2")["s1-s2"] < 0.3
 
@@ -103,7 +104,7 @@ def test_the_reported_weights_are_the_shares_and_a_small_change_moves_few_flows(
 
     notes = lab.controller.get("status")["notes"]
     spread = len(set(links_taken(lab, socket.IPPROTO_UDP, 200).values())) > 1
-    assert bool(notes) == (openflow == "1.3")
+    assert bool(notes) == (openflow == "1.3" and not lab.kernel_datapath)
     assert spread or notes
 
 
@@ -121,7 +122,7 @@ def test_sites_with_three_uplinks_use_all_and_an_idle_network_is_left_alone(star
 
     def loads():
         found = links(lab)
-        return [found[f"site1-isp{n}"]["directions"][0]["load_mbps"] for n in (1, 2, 3)]
+        return [found[f"site1-isp{n}"]["directions"][0]["load_mbps"] or 0 for n in (1, 2, 3)]
 
     wait_for(lambda: min(loads()) > 0.5, "all three uplinks to carry traffic")
     lab.failures.cut("site1-isp2")

@@ -1,7 +1,6 @@
 """Each link's state, from its ports, its probes and its counters, and the AHW that records it."""
 
 import logging
-from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from controller_app.control.discovery.naming import Naming
 from controller_app.control.monitor.history import LinkHistory, Verdict
 from controller_app.control.monitor.liveness import LivenessCheck
 from controller_app.control.monitor.loss import LossCheck
-from controller_app.control.monitor.measurements import Counters, Measurements
+from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.monitor.pauses import Pauses
 from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
@@ -71,7 +70,7 @@ class Monitor:
         self.drains = snapshot.drains
         self.measurements = Measurements()
         self.liveness = LivenessCheck()
-        self._loss = LossCheck(options.loss_threshold, options.loss_for_s)
+        self._loss = LossCheck(self.measurements, options.loss_threshold, options.loss_for_s)
         self._discovery, self.naming, self._announce = discovery, naming, announce
         #: The drained links that are down as well, which their timelines do not show.
         self._drained_and_down: set[Cable] = set()
@@ -114,18 +113,18 @@ class Monitor:
 
     def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
         self.liveness.heard(hop, took_s, now)
-        self.measurements.note_probe(hop, took_s)
+        if measured := self.measurements.of.get(hop):
+            measured.note_probe(took_s, now)
 
     def note_echo(self, dpid: int, sent_at: float, now: float) -> None:
         self.pauses.echoed(dpid, sent_at)
         self.liveness.echoed(dpid, sent_at, now)
         self.measurements.note_echo(dpid, now - sent_at)
 
-    def note_counters(
-        self, dpid: int, asked_at: float, counters: Mapping[int, Counters], now: float
-    ) -> None:
-        for sample in self.measurements.note_counters(dpid, counters, asked_at, now):
-            self._loss.note(sample, now)
+    def senders_due(self, now: float) -> dict[int, list[int]]:
+        if due := self.measurements.senders_due(now):
+            self._loss.judge(now)
+        return due
 
     def record(self, now: float) -> None:
         """Bring every link's AHW up to date."""
@@ -153,7 +152,7 @@ class Monitor:
             self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
             self.liveness.follow(sorted(watched), now)
             self.measurements.follow(measured)
-            self._loss.follow(measured)
+            self._loss.follow(now)
 
     def forget(self, part: Part) -> None:
         self.drains -= {part}

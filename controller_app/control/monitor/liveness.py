@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
+from controller_app.control.monitor.measurements import Counts
 from controller_app.network.wiring import Hop, Port
 
 PROBE_S = 0.2
@@ -22,7 +23,8 @@ GRACE_S = 0.03
 BURST = 4
 QUIET_ROUNDS = 3
 #: Quiet rounds that end with the link well are a false alarm, as from a switch too busy to send.
-#: For a while it then takes more of them. So it does on a link that no probe has crossed yet.
+#: For a while it then takes more of them. So it does on a link that no probe has crossed yet, and
+#: where the receiver's count lags or is not available.
 WARY_S = 30.0
 WARY_ROUNDS = 15
 
@@ -106,12 +108,13 @@ class LivenessCheck:
             watch.sent_at, watch.echoed_at, watch.asked_at = None, inf, inf
             watch.count, watch.rounds, watch.quiet_rounds = None, 0, 0
 
-    def counted(self, hop: Hop, asked_at: float, count: int, now: float) -> None:
+    def counted(self, hop: Hop, asked_at: float, lag_s: float, counts: Counts, now: float) -> None:
         watch = self._watches.get(hop)
         if watch is None or watch.asked_at != asked_at:
             return
+        count = counts[hop.enters.number].packets if hop.enters.number in counts else None
         watch.rounds += 1
         watch.quiet_rounds = watch.quiet_rounds + 1 if count == watch.count else 0
-        sure = watch.proven and now > self._wary_until
+        sure = watch.proven and now > self._wary_until and count is not None and not lag_s
         watch.silent = watch.quiet_rounds >= (QUIET_ROUNDS if sure else WARY_ROUNDS)
         watch.count, watch.sent_at, watch.due_at = count, None, -inf

@@ -1,23 +1,22 @@
-"""Each link's delay, loss and load, in each direction.
+"""Measuring all links: when to ask which switch, and what its answers belong to.
 
 Delay comes from probes. Loss does not, since a full queue treats small probes better or worse than
 it treats the traffic. It comes from counting what one switch hands to the link, ahead of any queue,
-and what reaches the other. Only where there is no traffic are the probes counted in its place.
+and what the other's port receives. Probes are counted too, so a link with no traffic is measured.
 """
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from heapq import heappop, heappush
 from itertools import islice
 from math import prod
-from statistics import fmean, median
-from typing import NamedTuple
+from statistics import median
 
+from controller_app.control.monitor.link_measurement import PROBE_SAMPLES, LinkMeasurement
+from controller_app.control.monitor.loss_estimate import Count
 from controller_app.network.wiring import Hop, Port
 from controller_app.routing.mrc import Delay, virtual_delay_s
 
-#: A delay is the least of this many probes: a busy controller or switch only ever adds to one.
-PROBE_SAMPLES = 5
 #: Echoes are late by as much as the last few are slower than the best of the last many.
 RECENT_ECHOES, ECHO_SAMPLES = 7, 500
 #: A probe spends a few times longer in a switch's software than an echo does. So a delay may be
@@ -25,72 +24,14 @@ RECENT_ECHOES, ECHO_SAMPLES = 7, 500
 RESOLUTION_S = 0.005
 JITTER_MARGIN = 4
 
+#: On average. Polls are unevenly spaced, so that some come just after a switch has counted.
 POLL_S = 1.0
-#: Counters that come later than this cannot be set against another switch's.
-LATE_S = 0.3
-#: Loss must show in the last two polls, or with few packets, in most of the last so many.
-FEW_PACKETS = 50
-POLLS = 7
-#: A link carries traffic once it has in this many polls in a row. A stray broadcast is none.
-BUSY_POLLS = 3
-LOAD_POLLS = 5
+_GOLDEN = 0.618
+#: A port cannot be measured once so many requests in a row have brought no count.
+MISSED_POLLS = 8
 
-
-class Counters(NamedTuple):
-    """Of one end of a link."""
-
-    #: Packets of traffic that were handed to the link here, and that arrived over it.
-    offered: int
-    arrived: int
-    #: All that the port has received, with probes and the like.
-    received: int
-    received_bytes: int
-
-
-class Sample(NamedTuple):
-    """One direction of a link between two polls."""
-
-    hop: Hop
-    since: float
-    packets: int
-    #: Below zero where packets that were on their way at the last poll make up for it.
-    loss: float
-
-
-class _Totals(NamedTuple):
-    at: float
-    probes: int
-    offered: int
-    arrived: int
-    received: int
-    received_bytes: int
-
-
-@dataclass
-class LinkMeasurement:
-    """One direction of one link: its delay, loss and load, and the samples behind them."""
-
-    delay: Delay | None = None
-    loss: float = 0.0
-    loads_mbps: deque[float] = field(default_factory=lambda: deque([0.0], maxlen=LOAD_POLLS))
-    #: In how many polls in a row it has been offered traffic.
-    busy_polls: int = 0
-    probes_s: deque[float] = field(default_factory=lambda: deque(maxlen=PROBE_SAMPLES))
-    losses: deque[float] = field(default_factory=lambda: deque([0.0] * POLLS, maxlen=POLLS))
-    totals: _Totals | None = None
-
-    @property
-    def mean_load_mbps(self) -> float:
-        return fmean(self.loads_mbps)
-
-    def note(self, sample: Sample) -> None:
-        """Two switches never read their counters at the same instant: one poll proves nothing."""
-        previous = self.losses[-1]
-        self.losses.append(sample.loss)
-        if sample.packets >= FEW_PACKETS:
-            self.loss = max(0.0, min(sample.loss, previous))
-        else:
-            self.loss = max(0.0, min(max(sample.loss, previous), median(self.losses)))
+#: By port. One whose counter is not available is left out.
+Counts = Mapping[int, Count]
 
 
 class Measurements:
@@ -100,63 +41,91 @@ class Measurements:
         self.of: dict[Hop, LinkMeasurement] = {}
         #: Whether any link is slow or loses packets. If none does, no split needs a look.
         self.troubled = False
+        self.probes: dict[Port, Count] = defaultdict(Count)
         self._echoes_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=ECHO_SAMPLES))
-        self._probes: Counter[Port] = Counter()
-        self._probes_at_poll: Counter[Port] = Counter()
-        self._polled_at = 0.0
-        self._counters: dict[Port, Counters] = {}
-        self._hops_at: dict[int, list[Hop]] = {}
+        self._polls, self._poll_at = 0, 0.0
+        #: The probes that had been sent at each of the last polls.
+        self._probes_at: dict[float, Mapping[Port, Count]] = {}
+        self._receivers_due: list[tuple[float, int]] = []
+        self._leaving: dict[int, list[Hop]] = {}
+        self._missed: dict[str, Counter[Port]] = {"group": Counter(), "port": Counter()}
 
     def follow(self, hops: Iterable[Hop]) -> None:
-        """Measure these, and forget the others."""
+        """Measure these, and forget the others. Each comes with its other direction."""
         self.of = {hop: self.of.get(hop) or LinkMeasurement() for hop in hops}
-        self._hops_at = defaultdict(list)
+        self._leaving = {}
         for hop in self.of:
-            for port in hop:
-                self._hops_at[port.dpid].append(hop)
+            self._leaving.setdefault(hop.leaves.dpid, []).append(hop)
+        self._missed = {
+            kind: Counter({hop.leaves: missed[hop.leaves] for hop in self.of})
+            for kind, missed in self._missed.items()
+        }
 
     def note_echo(self, dpid: int, round_trip_s: float) -> None:
         self._echoes_s[dpid].append(round_trip_s)
 
-    def note_probe_sent(self, port: Port) -> None:
-        self._probes[port] += 1
+    def note_probe_sent(self, port: Port, octets: int) -> None:
+        self.probes[port] = self.probes[port].plus(Count(1, octets))
 
-    def note_probe(self, hop: Hop, took_s: float) -> None:
-        if hop in self.of:
-            self.of[hop].probes_s.append(took_s)
+    def senders_due(self, now: float) -> dict[int, list[int]]:
+        """The ports whose sent traffic is to be asked for, ahead of this moment's probes."""
+        if now < self._poll_at:
+            return {}
+        self._polls += 1
+        self._poll_at = now + POLL_S * (0.75 + self._polls * _GOLDEN % 1 / 2)
+        self._probes_at = dict([*self._probes_at.items(), (now, {**self.probes})][-MISSED_POLLS:])
+        self._missed["group"].update(hop.leaves for hop in self.of)
+        self._judge_delays(now)
+        return {d: [hop.leaves.number for hop in hops] for d, hops in self._leaving.items()}
 
-    def poll_due(self, now: float) -> bool:
-        """If so, every switch is to be asked for its counters, ahead of this moment's probes."""
-        if now - self._polled_at < POLL_S:
-            return False
-        self._polled_at, self._counters, self._probes_at_poll = now, {}, self._probes.copy()
-        self._judge_delays()
-        return True
+    def receivers_due(self, now: float) -> set[int]:
+        """The switches that are to be asked what their ports have received."""
+        due = set()
+        while self._receivers_due and self._receivers_due[0][0] <= now:
+            due.add(heappop(self._receivers_due)[1])
+        self._missed["port"].update(hop.leaves for d in due for hop in self._leaving.get(d, ()))
+        return due
 
-    def note_counters(
-        self, dpid: int, counters: Mapping[int, Counters], asked_at: float, now: float
-    ) -> Iterator[Sample]:
-        """Yields a sample for each direction whose two ends have now answered this poll."""
-        if asked_at != self._polled_at or now - asked_at > LATE_S:
-            return
-        self._counters |= {Port(dpid, number): found for number, found in counters.items()}
-        for hop in self._hops_at.get(dpid, ()):
-            if hop.leaves in self._counters and hop.enters in self._counters:
-                near, far = self._counters[hop.leaves], self._counters[hop.enters]
-                probes = self._probes_at_poll[hop.leaves]
-                yield from self._sample(hop, _Totals(asked_at, probes, near.offered, *far[1:]))
+    def note_sent(self, dpid: int, asked_at: float, counts: Counts, now: float) -> None:
+        probes = self._probes_at.get(asked_at)
+        for hop in self._leaving.get(dpid, ()):
+            if probes is not None and (count := counts.get(hop.leaves.number)):
+                self._missed["group"][hop.leaves] = 0
+                at = self.of[hop].note_sent(count, probes.get(hop.leaves, Count()), asked_at, now)
+                heappush(self._receivers_due, (at, hop.enters.dpid))
 
-    def virtual_delay(self, hops: Iterable[Hop]) -> Delay:
-        known = [self.of[hop] for hop in hops if hop in self.of]
-        delays = [measured.delay for measured in known if measured.delay]
-        loss = 1 - prod(1 - measured.loss for measured in known)
-        seconds = virtual_delay_s(sum(delay.seconds for delay in delays), loss)
-        return Delay(seconds, sum(delay.doubt_s for delay in delays))
+    def note_received(
+        self, dpid: int, asked_at: float, lag_s: float, counts: Counts, now: float
+    ) -> None:
+        """`lag_s` is how far behind this switch's port counters may be."""
+        for port, far in self._leaving.get(dpid, ()):
+            count, measured = counts.get(port.number), self.of.get(Hop(far, port))
+            if count and measured and measured.note_received(count, lag_s, asked_at, now):
+                self._missed["port"][port] = 0
+                self.troubled |= bool((loss := measured.loss(now)) and loss.share)
 
-    def carries_traffic(self, hops: Iterable[Hop]) -> bool:
-        return any(hop in self.of and self.of[hop].busy_polls >= BUSY_POLLS for hop in hops)
+    def unmeasured(self) -> Iterator[tuple[int, str, list[int]]]:
+        """Each switch that gives no usable counts, the kind of counter, and the ports."""
+        for kind, missed in self._missed.items():
+            for dpid, hops in sorted(self._leaving.items()):
+                if ports := [p.number for p, _ in hops if missed[p] >= MISSED_POLLS]:
+                    yield dpid, kind, sorted(ports)
 
-    def _judge_delays(self) -> None:
+    def virtual_delay(self, hops: Iterable[Hop], now: float) -> Delay:
+        known = [self.of[hop].for_splits(now) for hop in hops if hop in self.of]
+        seconds = virtual_delay_s(
+            sum(delay.seconds for delay, _ in known), 1 - prod(1 - loss.share for _, loss in known)
+        )
+        least_s = virtual_delay_s(
+            sum(delay.seconds - delay.doubt_s for delay, _ in known),
+            1 - prod(1 - (loss.share - loss.error) for _, loss in known),
+        )
+        return Delay(seconds, seconds - least_s)
+
+    def carries_traffic(self, hops: Iterable[Hop], now: float) -> bool:
+        return any(hop in self.of and self.of[hop].carries_traffic(now) for hop in hops)
+
+    def _judge_delays(self, now: float) -> None:
         """A probe goes down to one switch, over the link, and up from the other switch."""
         recent_s = {
             d: [*islice(reversed(all_s), RECENT_ECHOES)] for d, all_s in self._echoes_s.items()
@@ -169,26 +138,5 @@ class Measurements:
                 delay_s = max(0.0, min(measured.probes_s) - channels_s)
                 noise_s = JITTER_MARGIN * max(jitter_s[one.dpid], jitter_s[other.dpid])
                 measured.delay = Delay(delay_s, min(delay_s, RESOLUTION_S + noise_s))
-        self.troubled = any(
-            measured.loss or (measured.delay and measured.delay.seconds > measured.delay.doubt_s)
-            for measured in self.of.values()
-        )
-
-    def _sample(self, hop: Hop, totals: _Totals) -> Iterator[Sample]:
-        measured = self.of[hop]
-        before, measured.totals = measured.totals, totals
-        if before is None or any(new < old for new, old in zip(totals, before, strict=True)):
-            return  # a counter has started again
-        _, probes, offered, arrived, received, received_bytes = (
-            int(new - old) for new, old in zip(totals, before, strict=True)
-        )
-        measured.busy_polls = measured.busy_polls + 1 if offered else 0
-        measured.loads_mbps.append(8e-6 * received_bytes / (totals.at - before.at))
-        if not (offered or arrived):
-            offered, arrived = probes, received
-        if offered or arrived:
-            packets = max(offered, 1)
-            sample = Sample(hop, before.at, packets, (offered - arrived) / packets)
-            measured.note(sample)
-            self.troubled |= measured.loss > 0
-            yield sample
+        both = (measured.for_splits(now) for measured in self.of.values())
+        self.troubled = any(loss.share or delay.seconds > delay.doubt_s for delay, loss in both)

@@ -85,7 +85,7 @@ class Splitter:
             for ingress in self._splits if self._method != "even" else ():
                 if now >= self._due_at.get(ingress, now):
                     self._due_at[ingress] = now + UPDATE_S * self._random.uniform(0.5, 1.5)
-                    changes |= self._update(ingress)
+                    changes |= self._update(ingress, now)
         if any(slots != self.slots.get(direction) for direction, slots in changes.items()):
             self.slots = {d: slots for d, slots in {**self.slots, **changes}.items() if slots}
 
@@ -129,12 +129,12 @@ class Splitter:
     def _lately_unstable(self, path: TaggedPath, now: float) -> bool:
         return any(now - self._unstable_at.get(hop.leaves, -inf) < RETURN_S for hop in path.hops)
 
-    def _update(self, ingress: int) -> dict[DpidPair, Slots | None]:
+    def _update(self, ingress: int, now: float) -> dict[DpidPair, Slots | None]:
         changes = {}
         for egress, split in self._splits[ingress].items():
             if len(split.shares) > 1 and (split.returning or self._measurements.troubled):
                 old = split.shares
-                self._step(split, forward=ingress < egress)
+                self._step(split, ingress < egress, now)
                 if split.shares != old:
                     working = self._path_sets[min(ingress, egress), max(ingress, egress)].working
                     changes[ingress, egress] = self._slots(
@@ -142,13 +142,11 @@ class Splitter:
                     )
         return changes
 
-    def _step(self, split: _Split, forward: bool) -> None:
+    def _step(self, split: _Split, forward: bool, now: float) -> None:
         ways = [p.hops if forward else [Hop(b, a) for a, b in p.hops] for p in split.shares]
-        delays, shares = (
-            [*map(self._measurements.virtual_delay, ways)],
-            tuple(split.shares.values()),
-        )
-        if any(map(self._measurements.carries_traffic, ways)):
+        delays = [self._measurements.virtual_delay(way, now) for way in ways]
+        shares = tuple(split.shares.values())
+        if any(self._measurements.carries_traffic(way, now) for way in ways):
             if self._method == "greedy":
                 shares = greedy_step(shares, delays)
             else:

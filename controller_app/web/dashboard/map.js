@@ -114,7 +114,7 @@ function widthOf({ directions }) {
 }
 
 function describe({ id, state, cause, capacity_mbps: capacity, directions }) {
-  const ways = directions.filter((way) => way.delay_ms !== null).map((way) =>
+  const ways = directions.filter((way) => way.delay_ms !== null && way.loss !== null).map((way) =>
     `from ${way.source}: ${figure(way.load_mbps)} of ${capacity ? figure(capacity) : "?"} Mbit/s, ` +
     `${figure(way.delay_ms)} ms, ${figure(100 * way.loss)}% lost`);
   return [`${id}: ${state}${cause ? ` (${cause})` : ""}`, ...ways].join("\n");

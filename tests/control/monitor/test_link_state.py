@@ -4,6 +4,7 @@ import pytest
 
 from controller_app.availability.timeline import Cause
 from controller_app.control.discovery.links import PortStatus
+from controller_app.control.monitor.loss_estimate import Count
 from mininet_topos.custom import ring
 from tests.simulation import Simulation, layout, mac
 
@@ -23,10 +24,12 @@ def test_each_direction_has_its_own_delay_loss_and_load():
     sim.delay_s["a-b"] = 0.02
     sim.offer("a", "b", 1000)
     sim.wires.losses[sim.end("a-b", "a")] = 0.2
-    sim.run(5)
+    sim.run(20)
     there, back = link(sim)["directions"]
     assert (there["source"], there["target"], back["source"]) == ("a", "b", "b")
-    assert (there["loss"], there["load_mbps"]) == pytest.approx((0.2, 0.8), abs=0.01)
+    assert there["loss"] == pytest.approx(0.2, abs=there["loss_error"])
+    assert (there["loss_error"] < 0.05, there["age_s"] < 1.5) == (True, True)
+    assert there["load_mbps"] == pytest.approx(0.8, abs=0.02)
     assert (back["loss"], back["load_mbps"], back["delay_ms"]) == pytest.approx(
         (0, 0, 20), abs=0.01
     )
@@ -92,12 +95,12 @@ def test_loss_that_lasts_is_an_outage_until_it_is_clearly_over(pps):
     assert began(outage) == pytest.approx(lossy_at, abs=5)
 
 
-@pytest.mark.parametrize(("loss", "fails"), [(0.08, False), (0.12, True)])
+@pytest.mark.parametrize(("loss", "fails"), [(0.06, False), (0.14, True)])
 def test_the_threshold_and_its_time_can_be_set(loss, fails):
     sim = Simulation(LINE, loss_threshold=0.1, loss_for_s=5)
     sim.offer("a", "b", 1000)
     sim.wires.losses[sim.end("a-b", "a")] = loss
-    sim.run(9)
+    sim.run(40)
     assert bool(sim.outages()) == fails
 
 
@@ -112,6 +115,29 @@ def test_switches_that_answer_late_are_not_failed_links():
     sim.run(5)
     assert sim.outages() == []
     assert not sim.controller.rollout.wanted.splits
+
+
+def test_a_counter_that_misses_most_packets_fails_no_link_whose_probes_arrive(monkeypatch):
+    sim = Simulation(LINE, loss_for_s=3)
+    true = sim.wires.received
+    monkeypatch.setattr(sim.wires, "received", lambda port: Count(*(n // 4 for n in true(port))))
+    sim.offer("a", "b", 1000)
+    sim.run(60)
+    assert link(sim)["directions"][0]["loss"] > 0.6
+    assert sim.outages() == []
+
+
+def test_a_counter_that_stands_still_is_named_and_is_no_loss(monkeypatch):
+    sim = Simulation(LINE, loss_for_s=3)
+    monkeypatch.setattr(sim.wires, "received", lambda _: Count())
+    sim.offer("a", "b", 1000)
+    sim.run(30)
+    assert [way["loss"] for way in link(sim)["directions"]] == [None, None]
+    assert [text[:20] for text in sim.get("status")["problems"]] == [
+        "a cannot be measured",
+        "b cannot be measured",
+    ]
+    assert sim.outages() == []
 
 
 def test_a_port_that_is_not_live_is_a_failure_with_its_own_cause():

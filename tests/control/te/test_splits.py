@@ -1,7 +1,9 @@
 from itertools import pairwise, permutations
+from random import Random
 
 import pytest
 
+from controller_app.control.monitor.loss_estimate import Count
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import multihomed
 from tests.simulation import LADDER, Simulation, layout
@@ -110,3 +112,48 @@ def test_a_backup_takes_no_traffic_however_congested_the_others_are():
     sim.wires.capacities = {sim.end(f"w-{way}1", "w"): 400 for way in "abc"}
     sim.run(20)
     assert sim.weights("w", "e")[2] == 0
+
+
+def test_ten_minutes_of_varying_traffic_on_switches_that_count_late_move_nothing():
+    sim, random = Simulation(TRIANGLE), Random(0)
+    for _ in range(200):
+        sim.offer("a", "b", random.choice([0.001, 50, 2000, 20_000]))
+        sim.run(random.uniform(0.5, 5.5))
+        assert not any(way["loss"] for k in sim.get("links")["links"] for way in k["directions"])
+    assert not any(fabric.splits for fabric in sim.fabrics)
+
+
+def test_a_reading_that_is_not_renewed_moves_no_more_traffic():
+    sim = Simulation(TRIANGLE)
+    sim.offer("a", "b", 1000)
+    sim.wires.losses[sim.end("a-b", "a")] = 0.25
+    while sim.weights("a", "b")[0] == 0.5:
+        sim.run(0.1)
+    sim.answering = False
+    sim.run(15)
+    assert sim.weights("a", "b")[0] > 0.3
+    assert sim.get("links")["links"][0]["directions"][0]["loss"] is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_widest_stays_on_a_link_that_only_it_loads_however_late_the_switches_are(seed):
+    settings = Settings(strategy="widest", paths=1, backup="none", hysteresis=0.1)
+    sim, random = Simulation(TRIANGLE, settings=settings), Random(seed)
+    for _ in range(40):
+        sim.offer("a", "b", random.choice([0.001, 3000, 9000]))
+        sim.answering = random.random() < 0.6
+        sim.run(random.uniform(0.5, 6))
+    assert len({fabric.path_sets[1, 2] for fabric in sim.fabrics if fabric.path_sets}) == 1
+
+
+def test_widest_leaves_a_link_that_is_loaded_by_traffic_of_no_pair(monkeypatch):
+    sim = Simulation(TRIANGLE, settings=Settings(strategy="widest", paths=1, backup="none"))
+    true, port, started = sim.wires.received, sim.end("a-b", "b"), sim.now
+
+    def received(at):
+        packets = int(700 * (sim.now - started)) * (at == port)
+        return true(at).plus(Count(packets, 1250 * packets))
+
+    monkeypatch.setattr(sim.wires, "received", received)
+    sim.run(20)
+    assert sim.pair("a", "b")["paths"][0]["switches"] == ["a", "c", "b"]

@@ -1,0 +1,134 @@
+"""One direction of one link: its delay, loss and load. Each has an age, and expires."""
+
+from collections import deque
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+from controller_app.control.monitor.loss_estimate import Count, Loss, LossEstimate, Poll
+from controller_app.routing.mrc import Delay
+
+#: A measurement is unknown once it is this old.
+EXPIRY_S = 4.0
+#: Loss moves traffic only for this long after the last of it was seen.
+FRESH_S = 1.5
+#: A delay is the least of this many probes: a busy controller or switch only ever adds to one.
+PROBE_SAMPLES = 5
+#: A packet that was counted as sent has crossed after this long, and the time that probes take.
+CROSSING_S = 0.03
+#: The longest that the sender's count usually lags, and what it lags at best in some twenty polls.
+LAG_S, LEAST_LAG_S = 0.55, 0.1
+#: A link carries traffic once it has in this many polls in a row. A stray broadcast is none.
+BUSY_POLLS = 3
+KEPT_POLLS = 6
+
+
+class _Sent(NamedTuple):
+    asked_at: float
+    crossed_at: float
+    traffic: Count
+    probes: Count
+
+
+class _Received(NamedTuple):
+    asked_at: float
+    answered_at: float
+    total: Count
+    probes_heard: int
+
+
+class _Counting:
+    """Sets each of the sender's counts against one that the receiver gives later."""
+
+    def __init__(self) -> None:
+        self.estimate = LossEstimate()
+        self.counted_at = -inf
+        self.traffic, self.busy_polls = Count(), 0
+        self.received: deque[_Received] = deque(maxlen=KEPT_POLLS)
+        self._sent: deque[_Sent] = deque(maxlen=KEPT_POLLS)
+
+    def note_sent(self, sent: _Sent) -> None:
+        self.busy_polls = self.busy_polls + 1 if sent.traffic > self.traffic else 0
+        self.traffic = sent.traffic
+        self._sent.append(sent)
+
+    def note_received(self, received: _Received, lag_s: float) -> None:
+        sent = None
+        while self._sent and self._sent[0].crossed_at + lag_s <= received.asked_at:
+            sent = self._sent.popleft()
+        if not sent:
+            return
+        self.counted_at = sent.asked_at + lag_s
+        self.received.append(received)
+        before = self._received_by(sent.asked_at - LAG_S)
+        if before and (by_then := self._received_by(sent.asked_at - LEAST_LAG_S)):
+            counts = sent.traffic, sent.probes, received.total, by_then, before
+            self.estimate.note(Poll(sent.asked_at, *counts))
+
+    def _received_by(self, at: float) -> Count | None:
+        for old, new in pairwise(self.received):
+            if old.answered_at <= at < new.answered_at:
+                part = (at - old.answered_at) / (new.answered_at - old.answered_at)
+                return old.total.plus(Count(*(int(n * part) for n in new.total.minus(old.total))))
+        return None
+
+
+class LinkMeasurement:
+    """Its counting starts afresh whenever a counter does."""
+
+    def __init__(self) -> None:
+        self.delay: Delay | None = None
+        self.probes_s: deque[float] = deque(maxlen=PROBE_SAMPLES)
+        self.probes_heard, self.heard_at = 0, -inf
+        self._counting = _Counting()
+
+    def note_probe(self, took_s: float, now: float) -> None:
+        self.probes_s.append(took_s)
+        self.probes_heard, self.heard_at = self.probes_heard + 1, now
+
+    def note_sent(self, traffic: Count, probes: Count, asked_at: float, now: float) -> float:
+        """Returns the time from which the receiver can be asked."""
+        if _is_reset(self._counting.traffic, traffic):
+            self._counting = _Counting()
+        crossed_at = now + CROSSING_S + max(self.probes_s, default=0.0)
+        self._counting.note_sent(_Sent(asked_at, crossed_at, traffic, probes))
+        return crossed_at
+
+    def note_received(self, total: Count, lag_s: float, asked_at: float, now: float) -> bool:
+        """Whether the counter works: one that stands still while probes arrive does not."""
+        if self._counting.received:
+            last = self._counting.received[-1]
+            if _is_reset(last.total, total):
+                self._counting = _Counting()
+            elif 0 in total.minus(last.total) and self.probes_heard > last.probes_heard + 1:
+                return False
+        self._counting.note_received(_Received(asked_at, now, total, self.probes_heard), lag_s)
+        return True
+
+    def age_s(self, now: float) -> float:
+        """Of the loss and the load."""
+        return now - self._counting.counted_at
+
+    def loss(self, now: float) -> Loss | None:
+        return self._counting.estimate.loss if self.age_s(now) < EXPIRY_S else None
+
+    def loads_mbps(self, now: float) -> list[float]:
+        """Between each of the last few polls and the next."""
+        return [
+            8e-6 * (new.total.octets - old.total.octets) / (new.asked_at - old.asked_at)
+            for old, new in pairwise(self._counting.received if self.age_s(now) < EXPIRY_S else ())
+        ]
+
+    def carries_traffic(self, now: float) -> bool:
+        return self._counting.busy_polls >= BUSY_POLLS and self.age_s(now) < EXPIRY_S
+
+    def for_splits(self, now: float) -> tuple[Delay, Loss]:
+        """What is not recent is all in doubt. It then neither repels traffic nor attracts any."""
+        delay, loss = self.delay or Delay(0.0), self._counting.estimate.loss
+        if now - self.heard_at > EXPIRY_S:
+            delay = Delay(delay.seconds, delay.seconds)
+        return delay, loss if now - loss.at < FRESH_S else loss._replace(error=loss.share)
+
+
+def _is_reset(old: Count, new: Count) -> bool:
+    return min(new.minus(old)) < 0

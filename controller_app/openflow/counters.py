@@ -1,0 +1,32 @@
+"""Counters of ports and groups, from the bytes of their listings.
+
+The frameworks cannot read a port's statistics under OpenFlow 1.5 if they have a property whose
+length is no multiple of eight, as those of AF_XDP and DPDK ports do.
+"""
+
+import struct
+from collections.abc import Iterable
+
+from controller_app.control.monitor.loss_estimate import Count
+from controller_app.openflow.dialect import ALL_BITS, OpenFlow13
+from controller_app.openflow.framework import OPENFLOW_1_3
+
+_GROUP = struct.Struct("!16xQQ")
+#: Under 1.3 a port's entry has no length of its own.
+PORT_BYTES_1_3 = 112
+_PORT_1_3, _PORT_1_5 = struct.Struct("!I4xQ8xQ"), struct.Struct("!4xI8xQ8xQ")
+
+
+def received_by_port(dialect: OpenFlow13, entries: Iterable[bytes]) -> dict[int, Count]:
+    layout = _PORT_1_3 if dialect.version == OPENFLOW_1_3 else _PORT_1_5
+    rows = (layout.unpack_from(entry) for entry in entries if len(entry) >= layout.size)
+    return {port: count for port, *values in rows if (count := _available(*values))}
+
+
+def group_count(entry: bytes) -> Count | None:
+    return _available(*_GROUP.unpack_from(entry)) if len(entry) >= _GROUP.size else None
+
+
+def _available(packets: int, octets: int) -> Count | None:
+    """A switch sets all bits of a counter that it does not have."""
+    return None if ALL_BITS in (packets, octets) else Count(packets, octets)
