@@ -1,10 +1,12 @@
 """What the links carry, and how much of it is each pair's own: the input of `--strategy widest`."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from math import inf
 
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.monitor.measurements import POLL_S, Measurements
+from controller_app.network.wiring import Hop
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.slots import SLOTS, even_slots
 from controller_app.routing.bandwidth.accounts import Way
@@ -15,6 +17,10 @@ from controller_app.routing.strategies.widest import Carried, Usage
 SURVEY_S = 5.0
 #: They are, if some link's load has changed by this share of its capacity.
 NOTABLE_CHANGE = 0.1
+#: By how much a pair's rate may be too low, since its counter lags.
+ERROR = 0.25
+
+_UNKNOWN = -inf, 0.0
 
 
 class Demand:
@@ -24,7 +30,8 @@ class Demand:
         self._measurements = measurements
         self._surveyed_at = self._judged_at = -inf
         self._totals: dict[DpidPair, tuple[float, int]] = {}
-        self._mbps: dict[DpidPair, float] = {}
+        #: When each was last counted, and its Mbit/s.
+        self._rates: dict[DpidPair, tuple[float, float]] = {}
         self._planned_for: Mapping[Way, float] = {}
 
     def survey_due(self, now: float) -> bool:
@@ -35,13 +42,17 @@ class Demand:
 
     def note(self, ingress: int, sent_bytes: Mapping[int, int], now: float) -> None:
         for egress, total in sent_bytes.items():
-            then, before = self._totals.get((ingress, egress), (-inf, 0))
+            then, before = self._totals.get((ingress, egress), (now, inf))
             self._totals[ingress, egress] = now, total
-            if total >= before:  # else its flow has been replaced
-                self._mbps[ingress, egress] = 8e-6 * (total - before) / (now - then)
+            if total >= before and now > then:  # else its flow is new, or has been replaced
+                self._rates[ingress, egress] = now, 8e-6 * (total - before) / (now - then)
 
     def has_shifted(
-        self, named: NamedTopology, capacities_mbps: Mapping[str, float | None], now: float
+        self,
+        named: NamedTopology,
+        fabric: Fabric,
+        capacities_mbps: Mapping[str, float | None],
+        now: float,
     ) -> bool:
         """Says so once for each survey, when the answers are in."""
         if now - self._surveyed_at < POLL_S / 2 or self._judged_at >= self._surveyed_at:
@@ -50,32 +61,53 @@ class Demand:
         return any(
             abs(mbps - self._planned_for.get(way, 0))
             > NOTABLE_CHANGE * (capacities_mbps.get(way.link) or inf)
-            for way, mbps in self._loads(named).items()
+            for way, mbps in self._loads(named, fabric, now).items()
         )
 
-    def usage(self, named: NamedTopology, fabric: Fabric, booked_kbps: Mapping[Way, int]) -> Usage:
+    def usage(
+        self, named: NamedTopology, fabric: Fabric, booked_kbps: Mapping[Way, int], now: float
+    ) -> Usage:
         """For a plan that is about to be made. What is reserved counts as load, used or not."""
-        self._planned_for = loads = self._loads(named)
+        self._planned_for = loads = self._loads(named, fabric, now)
         working: dict[Pair, list[Carried]] = {}
         for (low, high), path_set in fabric.path_sets.items():
             for at, tagged in enumerate(path_set.working):
                 if path := named.path(tagged.hops):
-                    there, back = (
-                        self._mbps.get(direction, 0) * slots.count(at) / SLOTS
-                        for direction in ((low, high), (high, low))
-                        for slots in [
-                            fabric.splits.get(direction) or even_slots(len(path_set.working))
-                        ]
-                    )
+                    there, back = (self._carried(fabric, d, at) for d in ((low, high), (high, low)))
                     pair = path.switches[0], path.switches[-1]
                     working.setdefault(pair, []).append(Carried(path, there, back))
         return Usage(
             {way: max(mbps, booked_kbps.get(way, 0) / 1000) for way, mbps in loads.items()}, working
         )
 
-    def _loads(self, named: NamedTopology) -> dict[Way, float]:
+    def _carried(self, fabric: Fabric, direction: DpidPair, path: int) -> float:
+        paths = fabric.path_sets[min(direction), max(direction)].working
+        slots = fabric.splits.get(direction) or even_slots(len(paths))
+        return self._rates.get(direction, _UNKNOWN)[1] * slots.count(path) / SLOTS
+
+    def _loads(self, named: NamedTopology, fabric: Fabric, now: float) -> dict[Way, float]:
+        """The pairs' traffic, and what the link has carried all along that none of it explains.
+
+        A link's own count is of other moments than a pair's. If the two were subtracted, a pair
+        would take the difference for somebody else's load.
+        """
+        carried: dict[Hop, float] = defaultdict(float)
+        at_most: dict[Hop, float] = defaultdict(float)
+        for (low, high), path_set in fabric.path_sets.items():
+            for at, (_, hops) in enumerate(path_set.working):
+                back = [Hop(enters, leaves) for leaves, enters in hops]
+                for direction, way in (((low, high), hops), ((high, low), back)):
+                    counted_at, mbps = self._rates.get(direction, _UNKNOWN)
+                    share_mbps = self._carried(fabric, direction, at)
+                    for hop in way:
+                        carried[hop] += share_mbps
+                        # One large flow is never split, so all of it may be on this path.
+                        at_most[hop] += (
+                            mbps * (1 + ERROR) if counted_at >= self._surveyed_at else inf
+                        )
         return {
-            Way(named.link_of[hop.cable], named.name_of[hop.leaves.dpid]): measured.mean_load_mbps
+            Way(named.link_of[hop.cable], named.name_of[hop.leaves.dpid]): carried[hop]
+            + max(0.0, min(measured.loads_mbps(now), default=0.0) - at_most[hop])
             for hop, measured in self._measurements.of.items()
             if hop.cable in named.link_of
         }

@@ -47,7 +47,8 @@ class Replanner:
         first = path_sets.answered is None and not self._warm_start.inherited
         if self._warm_start.under_way or (first and self._discovery.newcomers):
             return []
-        if self._heeds_load and self.demand.has_shifted(named, self._naming.capacities_mbps, now):
+        capacities_mbps = self._naming.capacities_mbps
+        if self._heeds_load and self.demand.has_shifted(named, fabric, capacities_mbps, now):
             path_sets.refresh()
         if self._erasures != self._monitor.history.erasures:
             self._erasures = self._monitor.history.erasures
@@ -58,10 +59,12 @@ class Replanner:
         job = replace(
             job,
             resting=[*job.resting, *self._pool.paths()],
-            capacities_mbps=self._naming.capacities_mbps,
+            capacities_mbps=capacities_mbps,
         )
         if self._heeds_load:
-            job = replace(job, usage=self.demand.usage(named, fabric, loads_kbps(bookings, ())))
+            job = replace(
+                job, usage=self.demand.usage(named, fabric, loads_kbps(bookings, ()), now)
+            )
         return [Work("paths", partial(replan, job), partial(self._take, now), job.broken_only)]
 
     @property
