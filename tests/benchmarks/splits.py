@@ -1,4 +1,7 @@
-"""Splits on shaped links. Usage: python -m tests.benchmarks.splits [FOLDER_FOR_PLOTS]"""
+"""Splits on shaped links.
+
+Usage: python -m tests.benchmarks.splits [--separate-switches] [FOLDER_FOR_PLOTS]
+"""
 
 import sys
 import time
@@ -35,8 +38,8 @@ def record(lab, streams, seconds):
     return [lost(*both) for both in pairwise(marks)], weights
 
 
-def unequal_paths(splits):
-    with Lab(LabSpec.load("ring,2"), [f"--splits={splits}"]) as lab:
+def unequal_paths(splits, separate):
+    with Lab(LabSpec.load("ring,2"), [f"--splits={splits}"], separate=separate) as lab:
         lab.start_controller()
         losses, weights, streams = [], [], []
         for rates in RATES_MBPS:
@@ -48,8 +51,8 @@ def unequal_paths(splits):
         return losses, weights
 
 
-def shared_uplinks(splits):
-    with Lab(LabSpec.load("multihomed,4,2"), [f"--splits={splits}"]) as lab:
+def shared_uplinks(splits, separate):
+    with Lab(LabSpec.load("multihomed,4,2"), [f"--splits={splits}"], separate=separate) as lab:
         lab.start_controller()
         for provider, rate in UPLINKS_MBPS.items():
             lab.failures.shape(provider, rate)
@@ -80,10 +83,10 @@ def plot(runs, weight_label, file):
     figure.savefig(file, dpi=90)
 
 
-def main(folder):
+def main(folder, separate):
     isolation.enter()
-    two = {splits: unequal_paths(splits) for splits in ("even", "mrc")}
-    many = {splits: shared_uplinks(splits) for splits in ("greedy", "mrc")}
+    two = {splits: unequal_paths(splits, separate) for splits in ("even", "mrc")}
+    many = {splits: shared_uplinks(splits, separate) for splits in ("greedy", "mrc")}
     plot(two, "share on link 1", folder / "unequal-paths.png")
     plot(many, "each pair's share on isp1", folder / "shared-uplinks.png")
 
@@ -102,4 +105,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(*sys.argv[1:2]))
+    folders = [word for word in sys.argv[1:] if word != "--separate-switches"]
+    main(Path(*folders), "--separate-switches" in sys.argv)
