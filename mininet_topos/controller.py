@@ -57,7 +57,7 @@ class ControllerProcess:
         return self.client.get(route, **query)
 
     def wait_until_started(self) -> dict[str, Any]:
-        return wait_for(self._status, "the controller to start")
+        return wait_for(self._status, "the controller to start", timeout_s=300)
 
     def wait_until_converged(self, timeout_s: float = 120.0, **counts: int) -> dict[str, Any]:
         """Wait for a status that is converged and has these counts."""

@@ -13,9 +13,11 @@ def wait_for(
     condition: Callable[[], T | None], what: str, timeout_s: float = 60.0, every_s: float = 0.05
 ) -> T:
     """The condition's first true value."""
-    deadline = time.monotonic() + timeout_s
+    deadline = (asked_at := time.monotonic()) + timeout_s
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if (now := time.monotonic()) > deadline:
             raise FatewiseError(f"waited {timeout_s:g} s in vain for {what}.")
-        time.sleep(every_s)
+        # On a slow machine, asking must leave time for what is waited for.
+        time.sleep(max(every_s, min(2.0, 3 * (now - asked_at))))
+        asked_at = time.monotonic()
     return value

@@ -23,7 +23,7 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.parent.name == "lab":
+        if item.path.parent.name in ("lab", "kernel"):
             item.add_marker(pytest.mark.lab)
 
 

@@ -42,6 +42,7 @@ def busiest_share(lab, protocol, tag=b""):
     ip = struct.pack("!BxH4xBB2x", 0x45, 48, 64, protocol)
     ip += socket.inet_aton(source.IP()) + socket.inet_aton(target.IP())
     head = octets(target.MAC()) + octets(source.MAC()) + tag + b"\x08\x00" + ip
+    links = [lab.spec.interfaces(link)["s1"] for link in lab.spec.topology.links_at["s1"]]
     seen = Counter()
     for start in range(0, FLOWS, 100):
         ports = range(2000 + start, 2100 + start)
@@ -50,8 +51,10 @@ def busiest_share(lab, protocol, tag=b""):
                 source,
                 [head + struct.pack("!HHH6xB7x8s", n, 9, 28, 80, b"HASHMARK") for n in ports],
             )
-            seen += tap.sent(b"HASHMARK", until=lambda seen: seen.total() >= 200, quiet_s=0)
-    return max(seen[lab.spec.interfaces(link)["s1"]] for link in lab.spec.topology.links) / FLOWS
+            seen += tap.sent(
+                b"HASHMARK", until=lambda seen: sum(seen[k] for k in links) >= 100, quiet_s=0
+            )
+    return max(seen[link] for link in links) / FLOWS
 
 
 def test_tcp_with_a_host_s_own_tag_spreads_once_an_upgrade_has_replaced_the_released_rules(start):

@@ -1,0 +1,128 @@
+"""What differs on the kernel's datapath. Times prove nothing here: the machine may be emulated."""
+
+import os
+import re
+import select
+import socket
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+
+import pytest
+
+from mininet_topos import ovs
+from mininet_topos.isolation import network_of, run
+from mininet_topos.spec import LabSpec
+from mininet_topos.waiting import wait_for
+from tests.lab.test_commands import TAME
+from tests.lab.test_hashing import OWN_TAG, busiest_share
+from tests.lab.test_measuring import loss, losses
+from tests.lab.wire import direction, flowing, links, ofctl, outages, pings, settle, weights
+
+DELAYS_MS = {"s1-s2": 60, "s1-s3": 30, "s2-s3": 2}
+
+
+def test_a_stock_mininet_with_loops_is_served_and_its_exit_is_no_outage(controller, tmp_path):
+    (tmp_path / "tame.py").write_text(TAME)
+    # A host gives up on ARP after three seconds, which the first packets may take here.
+    ping = "{} for try in $(seq 20); do ping -c1 -W3 -s1472 -Mdo {} && break; done\n"
+    pairs = ("h1x1", "h2x2"), ("h3x1", "h1x3"), ("h2x3", "h3x2")
+    (tmp_path / "pings").write_text("".join(ping.format(*pair) for pair in pairs))
+    command = ["/usr/bin/mn", "--topo=torus,3,3", "--link=tc", "--controller=remote"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with (
+        TemporaryDirectory(dir="/run") as folder,
+        ovs.private_open_vswitch(Path(folder)),
+        subprocess.Popen(
+            [*command, f"--custom={tmp_path}/tame.py"], env={**os.environ, "HOME": folder}, **pipes
+        ) as mn,
+    ):
+        controller.wait_until_converged(240, switches=9, links=18, links_down=0)
+        assert "system@ovs-system" in run("ovs-dpctl", "dump-dps")
+        said, _ = mn.communicate(f"source {tmp_path}/pings\n".encode(), timeout=300)
+    assert len(set(re.findall(rb"1480 bytes from (\S+)", said))) == 3, said
+    wait_for(lambda: not controller.get("status")["switches"], "the switches to leave")
+    assert outages(SimpleNamespace(controller=controller)) == []
+
+
+def test_delay_hashing_offloads_and_crankback(controller, start, tmp_path):
+    rows = [
+        f"- {{id: {link}, ends: [{link.replace('-', ', ')}], latency_ms: {delay_ms}}}"
+        for link, delay_ms in DELAYS_MS.items()
+    ]
+    (file := tmp_path / "net.yaml").write_text("\n".join(["links:", *rows]))
+    lab = start(LabSpec.load(str(file)), openflow="1.3", controller=False)
+    lab.controllers[None] = controller
+    controller.client.request("DELETE", "gone")
+    wait_for(lambda: controller.get("status")["switches"] == 3, "the switches")
+    assert pings(lab.host("h1"), lab.host("h2").IP(), "-w90")
+    wait_for(lambda: DELAYS_MS.keys() <= links(lab).keys(), "the links")
+    controller.wait_until_converged()
+
+    def delays_ms():
+        return {link: direction(lab, link, link[:2])["delay_ms"] for link in DELAYS_MS}
+
+    wait_for(lambda: delays_ms() == pytest.approx(DELAYS_MS, abs=8), "the delays", every_s=1)
+
+    assert lab.controller.get("status")["notes"] == []
+    assert busiest_share(lab, socket.IPPROTO_UDP) < 0.65
+    assert busiest_share(lab, socket.IPPROTO_TCP, OWN_TAG) < 0.65
+
+    receive_offload_is_no_loss(lab)
+
+    lab.controller.kill()
+    lab.failures.cut("s2-s3")  # which s1 cannot see
+    settle(lab)
+    stream = lab.stream("h1", "h2", rate_pps=100, flows=16)
+    flowing(stream, packets=20)
+    mark = stream.mark()
+    flowing(stream, packets=200)
+    assert stream.loss(mark, mark + 200, late_s=10).lost == 0
+    assert pings(lab.host("h1"), lab.host("h2").IP(), "-s1472", "-Mdo")
+
+
+def receive_offload_is_no_loss(lab):
+    source, target = lab.host("h1"), lab.host("h2")
+    leaves, enters = lab.spec.interfaces("s1-s2").values()
+    source.cmd("ethtool -K h1-eth0 tso off gso off")
+    run("ethtool", "-K", leaves, "tso", "off", "gso", "off")
+    run("ethtool", "-K", enters, "gro", "on")
+    run("sh", "-c", f"echo 2000000 > /sys/class/net/{enters}/gro_flush_timeout")
+    lab.failures.cut("s1-s3")
+    lab.controller.wait_until_converged(links_down=1)
+
+    def counts():
+        port = enters.rpartition("eth")[2]
+        flows = ofctl("dump-flows", "s2", f"table=0,in_port={port},vlan_tci=0x1000/0x1000")
+        received = re.search(r"rx pkts=(\d+)", ofctl("dump-ports", "s2", port))[1]
+        return sum(map(int, re.findall(r"n_packets=(\d+)", flows))), int(received)
+
+    before = counts()
+    with ExitStack() as sockets:
+        with network_of(target.pid):
+            server = sockets.enter_context(socket.socket())
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 32_000)  # so that no queue fills
+        server.bind((target.IP(), 0))
+        server.listen()
+        with network_of(source.pid):
+            senders = [socket.create_connection(server.getsockname()) for _ in range(3)]
+        receivers = [server.accept()[0] for _ in senders]
+        for each in (*senders, *receivers):
+            sockets.enter_context(each)
+        for _ in range(10):
+            received = 0
+            while received < 500_000:
+                readable, writable, _ = select.select(receivers, senders, [])
+                for sender in writable:
+                    sender.send(bytes(1 << 15), socket.MSG_DONTWAIT)
+                received += sum(len(receiver.recv(1 << 20)) for receiver in readable)
+            assert not any(losses(lab))
+    wait_for(lambda: loss(lab) == 0, "a reading")
+    merged, on_the_wire = (new - old for new, old in zip(counts(), before, strict=True))
+    assert merged < 0.7 * on_the_wire
+    assert [row["link"] for row in outages(lab)] == ["s1-s3"]
+    lab.failures.restore("s1-s3")
+    wait_for(lambda: weights(lab, "s1", "s2").get("s1-s3"), "the other path's return", every_s=1)
+    lab.controller.wait_until_converged()
