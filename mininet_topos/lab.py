@@ -191,7 +191,7 @@ class Lab:
         Mininet.inited = True  # or it would change the whole machine's sysctls
         datapath = "kernel" if self.kernel_datapath else "user"
         versions = self._openflow and f"OpenFlow{self._openflow.replace('.', '')}"
-        separate = partial(SeparateSwitch, folder=self.folder, daemons=daemons)
+        separate = partial(SeparateSwitch, daemons=daemons)
         switch = separate if self._separate else OVSSwitch
         return Mininet(
             LayoutTopo(self.spec.layout),

@@ -23,6 +23,11 @@ def places(folder: Path) -> dict[str, str]:
     return {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
 
 
+def folder_of(bridge: str) -> Path:
+    """Of a separate switch. `ovs-ofctl` would take the bridge's bare name for a socket."""
+    return Path(os.environ["OVS_RUNDIR"], f"{bridge}.ovs")
+
+
 def private_open_vswitch(folder: Path) -> AbstractContextManager[int]:
     """One that the `ovs-*` programs talk to from now on."""
     require_inside()
@@ -48,7 +53,7 @@ def vsctl(*commands: tuple[str, Sequence[str]]) -> str:
     """Each command comes after the bridge or interface that it is about."""
     output = ""
     for own, some in _by_namespace(commands).items():
-        door = Path(os.environ["OVS_RUNDIR"], own, "db.sock")
+        door = (folder_of(own) if own else Path(os.environ["OVS_RUNDIR"])) / "db.sock"
         output += run("ovs-vsctl", f"--db=unix:{door}", *(w for c in some for w in ("--", *c)))
     return output
 

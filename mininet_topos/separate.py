@@ -5,7 +5,6 @@ One shared Open vSwitch keeps the counters of all switches in step, which real o
 
 from contextlib import ExitStack
 from ipaddress import IPv4Address
-from pathlib import Path
 from typing import Any
 
 from mininet.node import OVSSwitch
@@ -18,12 +17,12 @@ CONTROLLERS = IPv4Address("169.254.0.1")
 
 
 class SeparateSwitch(OVSSwitch):  # type: ignore[misc]
-    """Its files are in a folder of its name, and its namespace has that name too."""
+    """Its network namespace has its name."""
 
-    def __init__(self, name: str, folder: Path, daemons: ExitStack, **options: Any) -> None:
+    def __init__(self, name: str, daemons: ExitStack, **options: Any) -> None:
         super().__init__(name, **{**options, "inNamespace": True, "batch": False})
         self.inNamespace = False  # or Mininet would refuse to start it
-        self._folder, self._daemons = folder / name, daemons
+        self._folder, self._daemons = ovs.folder_of(name), daemons
 
     def start(self, controllers: Any) -> None:
         name, address = self.name, CONTROLLERS + int(self.dpid, 16)

@@ -13,6 +13,7 @@ from tests.lab.wire import (
     direction,
     flowing,
     links,
+    ofctl,
     outages,
     problems,
     weights,
@@ -58,6 +59,7 @@ def test_separate_switches_show_no_loss_under_varying_traffic_and_real_loss_as_i
 
     assert wait_for(sure, "a close reading", every_s=0.5) == pytest.approx(0.1, abs=0.03)
     assert sum(map(bool, losses(lab))) == 1
+    assert "table=0" in ofctl("dump-flows", "s2")
     assert_no_complaints(lab)
 
 
