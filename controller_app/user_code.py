@@ -2,8 +2,8 @@
 
 import sys
 import traceback
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -12,6 +12,22 @@ from types import ModuleType
 from typing import Any
 
 from controller_app.errors import InputError, did_you_mean
+
+#: Each is told which call of a user's code begins, and with None, that it has ended.
+observers: list[Callable[[str | None], object]] = []
+
+
+@contextmanager
+def calling(what: str) -> Iterator[None]:
+    """Around a user's code, which may print while the output carries JSON, or never return."""
+    for observer in observers:
+        observer(what)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        for observer in observers:
+            observer(None)
 
 
 def file_of(name: str) -> Path | None:
@@ -38,7 +54,7 @@ def load_function(name: str, option: str) -> Callable[..., Any]:
     if not ((file := file_of(place)) and file.is_file()):
         raise InputError(f"{option} {name}: no such file or module.")
     try:
-        with redirect_stdout(sys.stderr):
+        with calling(f"loading {option} {name}"):
             module = _run(file, file.read_bytes()) if _is_file(place) else import_module(place)
     except (Exception, SystemExit) as error:
         raise InputError(f"{option} {name}: {explain(error, place)}.") from None

@@ -12,7 +12,6 @@ from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.control.operations import Operations
 from controller_app.control.state.options import Options
-from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.control.view import View
@@ -124,7 +123,7 @@ class Simulation:
         self.controller = Controller(
             Options(**options), snapshot, self.now, b"key", announce=self.announced.extend
         )
-        self.switches, self.problems, self._threads = {}, Problems(), []
+        self.switches, self._threads = {}, []
         self.under_way.clear()
         self.planner = lambda call: call()
         runtime = Runtime(
@@ -135,9 +134,17 @@ class Simulation:
             hurry=lambda: None,
             announce=self.announced.extend,
         )
-        self.leader = Leader(self.controller, self.switches, runtime, self.problems, lambda: None)
+        self.leader = Leader(self.controller, self.switches, runtime, lambda: None)
         operations = partial(Operations, self.controller, runtime.now)
-        backend = Backend(self.view, operations, self._wait, self.events, lambda: self.token)
+        backend = Backend(
+            self.view,
+            operations,
+            self._wait,
+            self.events,
+            lambda: self.token,
+            lambda: [*self.leader.stalls()],
+            lambda call: call(),
+        )
         self.api = create_api(backend).test_client()
         if connect:
             self.connect(*self.spec.topology.switches)
@@ -226,7 +233,7 @@ class Simulation:
     def view(self):
         facts = SwitchFacts("1.5", spreads_udp=True, bundles=True, meters=True)
         connected = dict.fromkeys(self.switches, facts)
-        return View(self.controller, self.now, True, connected, self.problems.listed(self.now))
+        return View(self.controller, self.now, True, connected, [*self.leader.stalls().values()])
 
     def _tick(self):
         rollout = self.controller.rollout

@@ -16,6 +16,7 @@ from controller_app.availability.intervals import (
     duration_s,
     intersection,
     merge,
+    overlaps,
     union,
 )
 from controller_app.errors import InputError
@@ -79,7 +80,7 @@ def without_joint_outages(history: History, links: Collection[str], before: floa
     ahws = {link: history.get(link, Ahw()) for link in links}
     joint = intersection(((-inf, before),), *(ahw.failed for ahw in ahws.values()))
     return {**history} | {
-        link: Ahw(ahw.stable, tuple(o for o in ahw.failed if not intersection((o,), joint)))
+        link: Ahw(ahw.stable, tuple(o for o in ahw.failed if not overlaps(joint, o)))
         for link, ahw in ahws.items()
     }
 

@@ -1,6 +1,6 @@
 """Sets of time, as sorted and disjoint (start, end) pairs of seconds."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from math import inf
 
@@ -48,6 +48,11 @@ def complement(intervals: Intervals, within: Interval) -> Intervals:
 def covers(intervals: Intervals, time: float) -> bool:
     at = bisect_right(intervals, (time, inf))
     return at > 0 and time < intervals[at - 1][1]
+
+
+def overlaps(intervals: Intervals, other: Interval) -> bool:
+    at = bisect_left(intervals, (other[1], -inf))
+    return at > 0 and other[0] < intervals[at - 1][1]
 
 
 def duration_s(intervals: Intervals) -> float:

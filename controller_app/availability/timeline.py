@@ -1,11 +1,15 @@
 """One link's AHW as it is being written: spans of known state, the last of which may be open."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from enum import Enum
+from itertools import compress, count
 from math import inf
+from operator import attrgetter, ne
 from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw
-from controller_app.availability.intervals import Interval, complement, intersection, merge
+from controller_app.availability.intervals import Interval, merge
 
 SAME_NEWS_S = 1.0
 
@@ -37,7 +41,10 @@ class Span(NamedTuple):
     cause: Cause | None = None
 
 
+#: In order, and with no overlap. It may be long, so spans are found by bisection.
 Timeline = tuple[Span, ...]
+
+_START, _END, _BOTH = attrgetter("start"), attrgetter("end"), attrgetter("start", "end")
 
 
 def state(timeline: Timeline) -> State:
@@ -68,7 +75,24 @@ def record(
 
 def until(timeline: Timeline, time: float) -> Timeline:
     """All that comes after this time becomes unknown."""
-    return tuple(s._replace(end=time) if s.end > time else s for s in timeline if s.start < time)
+    kept = timeline[: bisect_left(timeline, time, key=_START)]
+    return (*kept[:-1], kept[-1]._replace(end=time)) if kept and kept[-1].end > time else kept
+
+
+def touching(timeline: Timeline, period: Interval) -> slice:
+    """Where the spans are that have a moment in common with the period."""
+    return slice(
+        bisect_left(timeline, period[0], key=_END), bisect_right(timeline, period[1], key=_START)
+    )
+
+
+def common(old: Timeline, new: Timeline) -> tuple[int, int, int]:
+    """How many spans have expired, and how many are the same after those, and at the end."""
+    expired = bisect_left(old, new[0].start, key=_START) if new else len(old)
+    most = min(len(old) - expired, len(new))
+    head = next(compress(count(), map(ne, old[expired:], new)), most)
+    ends = map(ne, reversed(old[expired + head :]), reversed(new[head:]))
+    return expired, head, next(compress(count(), ends), most - head)
 
 
 def recovering(timeline: Timeline, now: float, stable_after_s: float) -> bool:
@@ -83,26 +107,38 @@ def recovering(timeline: Timeline, now: float, stable_after_s: float) -> bool:
 
 def filled(timeline: Timeline, other: Timeline) -> Timeline:
     """The timeline, with what another knows of its unknown time."""
-    if other == timeline[: len(other)]:
+    expired, head, _ = common(other, timeline)
+    return with_spans(timeline, [*unknown_to(timeline, other[:expired] + other[expired + head :])])
+
+
+def unknown_to(timeline: Timeline, spans: Iterable[Span]) -> Iterator[Span]:
+    """The parts of these spans that fall into the timeline's unknown time."""
+    for span in spans:
+        start = span.start
+        for known in timeline[touching(timeline, (start, span.end))]:
+            if start < known.start:
+                yield span._replace(start=start, end=known.start)
+            start = known.end
+        if start < span.end:
+            yield span._replace(start=start)
+
+
+def with_spans(timeline: Timeline, spans: list[Span]) -> Timeline:
+    """They are in order, and fall into unknown time."""
+    if not spans:
         return timeline
-    gaps = complement(merge((span.start, span.end) for span in timeline), (-inf, inf))
-    extra = (
-        span._replace(start=start, end=end)
-        for span in other
-        for start, end in intersection(((span.start, span.end),), gaps)
-    )
-    return tuple(sorted((*timeline, *extra), key=lambda span: (span.start, span.end)))
+    near = touching(timeline, (spans[0].start, spans[-1].end))
+    mixed = tuple(sorted((*timeline[near], *spans), key=_BOTH))
+    return timeline[: near.start] + mixed + timeline[near.stop :]
 
 
-def excused(timeline: Timeline, during: Interval) -> Timeline:
-    """The timeline with the outages that touch this time turned into drained time."""
-    since, until = during
-    return tuple(
-        span._replace(state=State.DRAINED)
-        if span.state is State.DOWN and span.start <= until and span.end >= since
-        else span
-        for span in timeline
-    )
+def excused(timeline: Timeline, during: Interval) -> tuple[Timeline, int]:
+    """With the outages that touch this time turned into drained time, and how many those are."""
+    near = touching(timeline, during)
+    spans = timeline[near]
+    drained = (s._replace(state=State.DRAINED) if s.state is State.DOWN else s for s in spans)
+    outages = sum(span.state is State.DOWN for span in spans)
+    return (*timeline[: near.start], *drained, *timeline[near.start + len(spans) :]), outages
 
 
 def ends_unsettled(timeline: Timeline, within_s: float) -> bool:
@@ -113,7 +149,7 @@ def ends_unsettled(timeline: Timeline, within_s: float) -> bool:
 def forget_before(timeline: Timeline, horizon: float) -> Timeline:
     """The timeline without the spans that ended before `horizon`."""
     if timeline and timeline[0].end <= horizon:
-        return tuple(span for span in timeline if span.end > horizon)
+        return timeline[bisect_right(timeline, horizon, key=_END) :]
     return timeline
 
 

@@ -1,6 +1,7 @@
 """`history`."""
 
 import json
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,6 +23,11 @@ from controller_app.planning.wording import Json, Table, counted, duration
 from controller_app.web.client import Client
 
 CLOCK_SLACK_S = 300
+IMPORT_S = 900.0
+#: With this as `until`, the JSON form has the links and the time, and no span.
+_BEFORE_ALL = "1969-12-31T00:00:00Z"
+
+Query = dict[str, str | list[str]]
 
 
 def _change(metavar: str, text: str, *names: str) -> Any:
@@ -34,18 +40,27 @@ def history(
         Path | None, Option(metavar="FILE", help="Write it all as .json, or the outages as .csv.")
     ] = None,
     as_csv: Annotated[bool, Option("--csv", help="Print the outages as an outage log.")] = False,
+    link: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this link's. Can be repeated.")
+    ] = None,
+    since: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help="Only from then on. With --maintenance: a moment of that outage, "
+            "or the work's start.",
+        ),
+    ] = None,
+    until: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Only until then. With --maintenance: the work's end."),
+    ] = None,
     import_: Annotated[
         Path | None, _change("FILE", "Add an export or an outage log.", "--import")
     ] = None,
     maintenance: Annotated[
         list[str] | None,
         _change("NAME", "This link's or switch's outage was no failure. Can be repeated."),
-    ] = None,
-    since: Annotated[
-        str | None, _change("TIME", "A moment of that outage, or the work's start.")
-    ] = None,
-    until: Annotated[
-        str | None, _change("TIME", "The work's end, for all outages in between.")
     ] = None,
     forget: Annotated[str | None, _change("GROUP", "This learned risk has been repaired.")] = None,
     log_format: LogFormat,
@@ -56,13 +71,16 @@ def history(
     client = Client(Address.parse(http, "--http"))
     if sum(map(bool, (export, import_, maintenance, forget, as_csv))) > 1 or (as_csv and as_json):
         raise InputError("give one of --export, --csv, --import, --maintenance and --forget.")
-    if bool(maintenance) != bool(since) or (until and not since):
+    if maintenance and not since:
         raise InputError("--maintenance NAME and --since TIME go together.")
+    if ((import_ or forget) and (link or since or until)) or (maintenance and link):
+        raise InputError("--link, --since and --until narrow what is shown or exported.")
+    query = _narrowed(link or [], since, until, log_format)
     if as_csv:
-        print(client.get("history"), end="")
+        print(client.get("history", **query), end="")
         return
     if export:
-        answer, said = _export(client, export)
+        answer, said = _export(client, export, query)
     elif import_:
         answer, said = _import(client, import_, log_format)
     elif maintenance and since:
@@ -71,14 +89,23 @@ def history(
         answer = client.request("DELETE", f"risks/{quote(forget, safe='')}")
         said = f"That {', '.join(answer['links'])} failed together is no evidence any more."
     else:
-        answer, said = client.get("history", format="json"), ""
+        answer, said = client.get("history", format="json", **query), ""
     if as_json:
         print_json(answer)
     else:
-        print(said) if said else _show(answer)
+        print(said) if said else _show(answer, any(query.values()))
 
 
-def _show(archive: Json) -> None:
+def _narrowed(links: list[str], since: str | None, until: str | None, form: LogFormat) -> Query:
+    given = {name: text for name, text in (("since", since), ("until", until)) if text is not None}
+    times = Times(given.values(), form)
+    seconds = {name: times.seconds(text) for name, text in given.items()}
+    if since and until and seconds["until"] < seconds["since"]:
+        raise InputError("with --until before --since, it ends before it starts.")
+    return {"link": links, **{name: iso_time(at) for name, at in seconds.items()}}
+
+
+def _show(archive: Json, narrowed: bool) -> None:
     spans = [
         (s, link["link"]) for link in archive["links"] for s in link["spans"] if s["state"] != "up"
     ]
@@ -92,13 +119,13 @@ def _show(archive: Json) -> None:
     if rows:
         print_table(Table(("since", "link", "state", "cause", ">lasted"), rows))
     else:
-        print("No outage has been recorded.")
+        print("No such outage has been recorded." if narrowed else "No outage has been recorded.")
 
 
-def _export(client: Client, file: Path) -> tuple[Json, str]:
+def _export(client: Client, file: Path, query: Query) -> tuple[Json, str]:
     if (form := file.suffix.lower().lstrip(".")) not in ("json", "csv"):
         raise InputError(f"--export {file}: give a name that ends in .json or .csv.")
-    found = client.get("history", format=form)
+    found = client.get("history", format=form, **query)
     try:
         file.write_text(json.dumps(found) + "\n" if form == "json" else found, encoding="utf-8")
     except OSError as error:
@@ -108,24 +135,26 @@ def _export(client: Client, file: Path) -> tuple[Json, str]:
 
 def _import(client: Client, file: Path, form: LogFormat) -> tuple[Json, str]:
     """The file is read here, so that an error names its row, and the log's options apply."""
-    from controller_app.formats.outages.reader import MAX_FILE_MB, read_log
+    from controller_app.formats.outages.reader import read_log
+    from controller_app.formats.outages.upload import MAX_UPLOAD_MB, with_retired
 
-    text = read_text(file, MAX_FILE_MB, form.encoding, ", or name its encoding with --encoding")
+    text = read_text(file, MAX_UPLOAD_MB, form.encoding, ", or name its encoding with --encoding")
     body: object
     if is_archive(text):
         body = read_archive(text, str(file)).model_dump(mode="json")
     else:
         links = [Link(link["id"], tuple(link["ends"])) for link in client.get("links")["links"]]
-        known = Topology.of(links)
-        outages = read_log(file, Topology(known.switches, known.links, name="the network"), form)
-        now = datetime.fromisoformat(client.get("history", format="json")["exported_at"])
+        known = client.get("history", format="json", until=_BEFORE_ALL)
+        live = replace(Topology.of(links), name="the network")
+        outages = read_log(file, with_retired(live, (k["link"] for k in known["links"])), form)
+        now = datetime.fromisoformat(known["exported_at"])
         if outages.window[1] > now.timestamp() + CLOCK_SLACK_S:
             last = iso_time(outages.window[1])
             raise InputError(
                 f"{file}: it has a time in the future, {last}. Check it, and --timezone."
             )
         body = write_log(outages.history(stable_after_s=0), now=float("inf"))
-    answer = client.request("POST", "history", body)
+    answer = client.request("POST", "history", body, IMPORT_S)
     return answer, (
         f"Added {counted(answer['outages'], 'outage')}. "
         "Left out is any time that was known already, or is before the --window. "

@@ -1,25 +1,27 @@
 """What an operator does to a running controller: drains, reservations, and corrections."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import combinations
 
 from controller_app.availability.intervals import Interval
-from controller_app.availability.timeline import Span, State, Timeline
+from controller_app.availability.packed import unpack
 from controller_app.control import gone
 from controller_app.control.controller import Controller
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.reservation import Reservation
 from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
-from controller_app.formats.outages.history_json import Archive
-from controller_app.formats.outages.reader import OutageLog
+from controller_app.formats.outages.upload import Upload
 from controller_app.network.names import LinkNames
 from controller_app.network.wiring import Cable, Part, Port
 from controller_app.pipeline.fabric import Fabric
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.paths import Pair
 from controller_app.routing.search import Graph
+
+#: So many spans of an import are added and stored at a time.
+IMPORT_SLICE = 3000
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +36,7 @@ class WouldCutOff(Conflict):
 
 
 class Operations:
-    """The changes that the API can make. Each is refused as a whole, or made as a whole."""
+    """The changes that the API can make. None that is refused has changed anything."""
 
     def __init__(self, controller: Controller, clock: Callable[[], float]) -> None:
         self._monitor, self._history = controller.monitor, controller.monitor.history
@@ -46,6 +48,10 @@ class Operations:
     def started(self) -> bool:
         """Whether a first plan has been made."""
         return self._path_sets.answered is not None
+
+    def is_of(self, other: "Operations") -> bool:
+        """Whether both change the same controller. Each election won brings a new one."""
+        return self._controller is other._controller
 
     def are_planned(self) -> bool:
         """Whether the groups and the paths follow from all changes so far."""
@@ -101,30 +107,34 @@ class Operations:
         gone.forget(controller, found, self._clock())
         return found
 
-    def import_archive(self, archive: Archive) -> int:
+    def import_history(self, upload: Upload, pause: Callable[[], object]) -> int:
         """A link is matched by its ports if those are a link here, and else by its name."""
-        named = self._naming.named
-        cable_of = {
-            entry.ports: cable if cable in named.link_of else named.cable_of.get(entry.link, cable)
-            for entry in archive.links
-            for cable in [Cable.parse(entry.ports)]
-        }
-        for repair in archive.repairs:
-            cables = frozenset(cable_of.get(ports) or Cable.parse(ports) for ports in repair.ports)
-            self._history.forget_risk(cables, min(repair.at.timestamp(), self._clock()))
-        return self._import({cable_of[e.ports]: archive.timeline_of(e) for e in archive.links})
+        named, history = self._naming.named, self._history
+        by_name = {named.name_of_part(cable): cable for cable in history.timelines}
+        by_name |= named.cable_of
 
-    def import_log(self, outages: OutageLog) -> int:
-        """Each link that the log names was up whenever the log does not have it down."""
-        timelines = {
-            self._naming.named.cable_of[link]: tuple(
-                Span(state, *interval)
-                for state, intervals in ((State.UP, ahw.stable), (State.DOWN, ahw.failed))
-                for interval in intervals
-            )
-            for link, ahw in outages.history(self._history.options.stable_after_s).items()
-        }
-        return self._import(timelines)
+        def cable_of(name: str, ports: str | None) -> Cable:
+            if ports is None:
+                return by_name.get(name) or named.cable_of[self._link(name)]
+            cable = Cable.parse(ports)
+            return cable if cable in named.link_of else named.cable_of.get(name, cable)
+
+        links = [(cable_of(name, ports), spans) for name, ports, spans in upload.links]
+        moved = {ports: cable_of(name, ports) for name, ports, _ in upload.links}
+        for repair in upload.repairs:
+            cables = frozenset(moved.get(ports) or Cable.parse(ports) for ports in repair.ports)
+            history.forget_risk(cables, min(repair.at.timestamp(), self._clock()))
+        added = unstored = 0
+        for cable, spans in links:
+            for at in range(0, len(spans), IMPORT_SLICE):
+                part = spans[at : at + IMPORT_SLICE]
+                if (unstored := unstored + len(part)) > IMPORT_SLICE:
+                    pause()
+                    unstored = len(part)
+                added += history.add(cable, unpack(part), self._clock())
+        log.info("imported %d outages", added)
+        self._path_sets.refresh()
+        return added
 
     def find_hosts(self, addresses: Iterable[str]) -> bool:
         """Whether these are connected hosts'. Those that are not known are asked for."""
@@ -145,18 +155,15 @@ class Operations:
     def _states(self) -> LinkStates:
         return self._monitor.states(self._clock())
 
-    def _import(self, timelines: Mapping[Cable, Timeline]) -> int:
-        added = self._history.add(timelines, self._clock())
-        log.info("imported %d outages", added)
-        self._path_sets.refresh()
-        return added
+    def _link(self, name: str) -> str:
+        return LinkNames(self._naming.named.topology, hints=0).by_name(name)
 
     def _part(self, name: str) -> Part:
         named = self._naming.named
         if name in named.dpid_of and name not in named.cable_of:
             return named.dpid_of[name]
         try:
-            return named.cable_of[LinkNames(named.topology, hints=0).by_name(name)]
+            return named.cable_of[self._link(name)]
         except Ambiguous:
             raise
         except InputError:

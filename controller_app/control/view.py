@@ -4,16 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from controller_app.availability.ahw import History
+from controller_app.availability.packed import Packed
 from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
 from controller_app.control.gone import Gone, find_gone
+from controller_app.control.monitor.history import packed_timeline
 from controller_app.control.monitor.imported_history import matched
 from controller_app.control.monitor.link_measurement import EXPIRY_S
 from controller_app.control.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
-from controller_app.network.wiring import Hop
+from controller_app.network.wiring import Cable, Hop
 from controller_app.routing.bandwidth.accounts import Booking, Way
 
 
@@ -49,6 +50,8 @@ class View:
         self.hosts = dict(controller.hosts.ports)
         self.host_ports = frozenset(controller.discovery.host_ports)
         self.timelines = dict(monitor.history.timelines)
+        self.window = monitor.history.window(now)
+        self.stable_after_s = controller.options.stable_after_s
         self.drains, self.forgotten_risks = monitor.drains, monitor.history.forgotten_risks
         self.plan = controller.path_sets.plan
         self.plans, self.planning_s = controller.replanner.plans, controller.replanner.planning_s
@@ -60,10 +63,6 @@ class View:
         self.converged = rollout.converged(now)
         #: Whether the switches have the latest splits too, and so all that can move has moved.
         self.at_rest = self.converged and rollout.confirmed is rollout.wanted
-
-    @cached_property
-    def history(self) -> History:
-        return self._controller.monitor.history.ahws(self.now)
 
     @cached_property
     def patch_links(self) -> PatchLinks:
@@ -93,6 +92,9 @@ class View:
         domain = self._controller.domain
         lingering = domain.border_routes.lingering if domain else 0
         return sum(count.stale for count in self.rule_counts.values()) + lingering
+
+    def packed(self, cable: Cable) -> Packed:
+        return packed_timeline(cable, self.timelines.get(cable, ()))
 
     def reading(self, hop: Hop) -> Reading:
         monitor = self._controller.monitor

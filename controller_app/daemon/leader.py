@@ -7,8 +7,8 @@ from itertools import product
 from typing import TypeVar
 
 from controller_app.control.controller import Controller, TickActions
+from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.background_job import Work
-from controller_app.control.state.problems import Problems
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
@@ -16,6 +16,8 @@ from controller_app.openflow.switch import ConnectedSwitch
 
 #: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
 PLAN_FIRST_S = 0.3
+#: The installer waits for a silent switch until that is disconnected, and never for so long.
+INSTALLER_STALL_S = 20.0
 
 T = TypeVar("T")
 
@@ -30,21 +32,36 @@ class Leader:
         controller: Controller,
         switches: Mapping[int, ConnectedSwitch],
         runtime: Runtime,
-        problems: Problems,
         save: Callable[[], object],
     ) -> None:
         """`switches` is by dpid, and changes as they come and go."""
         self._controller, self._switches, self._runtime = controller, switches, runtime
-        self._problems, self._save = problems, save
-        self._installer = Installer(controller.rollout, switches, runtime)
+        self._save = save
+        self._installer = Installer(
+            controller.rollout, switches, runtime._replace(give_way=self._installer_gives_way)
+        )
+        self._ticked_at, self._installer_still_s = runtime.now(), 0.0
+        self._unplanned: set[str] = set()
         self._fabric = controller.rollout.wanted
         self._held_until = 0.0
         self._install_due = self._installing = self._failed = self._over = False
+
+    def stalls(self) -> dict[str, str]:
+        """The parts that do not get their work done, each with a sentence for the status."""
+        found = {}
+        if subjects := " and ".join(sorted(self._unplanned)):
+            found["planner"] = f"the planner failed; the {subjects} in force stay."
+        if self._installer_still_s > INSTALLER_STALL_S:
+            found["installer"] = "the installer has stalled; the switches keep their rules."
+        return found
 
     def tick(self) -> None:
         if self._failed:
             raise FatewiseError("a part of the controller has failed; see above.")
         actions = self._controller.tick(now := self._runtime.now())
+        if self._installing:  # a pause of the whole process is not the installer's
+            self._installer_still_s += min(now - self._ticked_at, PAUSE_S)
+        self._ticked_at = now
         # A tag is on disk before any switch has it, so that a restart never gives it out twice.
         self._save()
         if any(work.urgent for work in actions.work):
@@ -67,21 +84,30 @@ class Leader:
             while self._install_due and not self._over:
                 self._install_due = False
                 self._installer.step(self._fabric)
+                self._installer_still_s = 0.0
         except Exception:
             log.exception("the installer has failed")
             self._failed = True
         self._installing = False
 
+    def _installer_gives_way(self) -> None:
+        self._installer_still_s = 0.0
+        self._runtime.give_way()
+
     def _plan(self, work: Work) -> None:
-        result = self._runtime.plan(work.do)
-        if self._over:
-            return
-        work.done(result, self._runtime.now())
+        try:
+            result = self._runtime.plan(work.do)
+            if self._over:
+                return
+            work.done(result, self._runtime.now())
+        except Exception:
+            log.exception("the new %s could not be planned or adopted", work.subject)
+            work.done(result := None, self._runtime.now())
         if result is None:
-            kept = f"the planner failed; the {work.subject} in force stay."
-            self._problems.report(work.subject, kept)
+            log.error("the planner failed, and will be asked for the %s again", work.subject)
+            self._unplanned.add(work.subject)
             return
-        self._problems.clear(work.subject)
+        self._unplanned.discard(work.subject)
         if work.urgent:
             self._held_until = 0.0
         self._runtime.hurry()

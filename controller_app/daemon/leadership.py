@@ -21,6 +21,8 @@ if TYPE_CHECKING:  # its libraries are loaded only with --etcd
 
 #: A standby that takes over has its switches already. They need only answer its claim.
 TAKEOVER_WAIT_S = 1.0
+#: Trouble that was mended at once stays in the status for so long, which sets off the alert.
+NOTICE_S = 600.0
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +119,7 @@ class Leadership:
         self.controller = self._controller_with(snapshot)
         self._switches.hand_to(self.controller, generation)
         serving = self._switches.serving
-        self.leader = Leader(self.controller, serving, self._runtime, self._problems, self.save)
+        self.leader = Leader(self.controller, serving, self._runtime, self.save)
 
     def _controller_with(self, snapshot: Snapshot) -> Controller:
         now, exchange = self._runtime.now(), self._cluster and self._cluster.exchange
@@ -134,3 +136,6 @@ class Leadership:
             self._problems.report("store", str(error))
         else:
             self._problems.clear("store")
+            if notice := self._store.take_notice():
+                self._problems.clear("rewritten")
+                self._problems.report("rewritten", notice, until=self._runtime.now() + NOTICE_S)

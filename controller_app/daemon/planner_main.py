@@ -1,19 +1,32 @@
 """The planner as a program: pickled calls on standard input, and results on standard output."""
 
+import ctypes
 import os
 import pickle
+import signal
 import struct
 import sys
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import IO, Any
 
+from controller_app import user_code
+from controller_app.errors import FatewiseError
+
+#: The kinds of message that it sends. Any number of the first come before one of the others.
+IN_USER_CODE, RETURNED, REFUSED = range(3)
+
 _LENGTH = struct.Struct("!Q")
+_PIPE_BYTES = 1 << 16
+_PR_SET_PDEATHSIG = 1
 
 
 def send(pipe: IO[bytes], value: object) -> None:
-    data = pickle.dumps(value)
-    pipe.write(_LENGTH.pack(len(data)) + data)
+    data = memoryview(pickle.dumps(value))
+    pipe.write(_LENGTH.pack(len(data)))
+    for at in range(0, len(data), _PIPE_BYTES):
+        pipe.write(data[at : at + _PIPE_BYTES])
     pipe.flush()
 
 
@@ -22,20 +35,31 @@ def receive(pipe: IO[bytes]) -> Any:
     return pickle.loads(_read(pipe, length))
 
 
-def _read(pipe: IO[bytes], size: int) -> bytes:
-    data = b""
+def _read(pipe: IO[bytes], size: int) -> bytearray:
+    data = bytearray()
     while len(data) < size:
-        if not (more := pipe.read(size - len(data))):
+        if not (more := pipe.read(min(size - len(data), _PIPE_BYTES))):
             raise EOFError
         data += more
     return data
 
 
+def _tell(pipe: IO[bytes], kind: int, value: object) -> None:
+    send(pipe, (kind, value))
+
+
 if __name__ == "__main__":
-    import_module("controller_app.control.te.replan")  # now, and not when the first plan is due
+    if sys.platform == "linux":  # a call that never returns must not outlive a killed controller
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    for module in sys.argv[1:]:
+        import_module(module)
     # A user's own strategy may run a solver that prints. That must go to the log.
     results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    user_code.observers.append(partial(_tell, results, IN_USER_CODE))
     with suppress(EOFError, BrokenPipeError):
         while True:
-            send(results, receive(sys.stdin.buffer)())
+            try:
+                _tell(results, RETURNED, receive(sys.stdin.buffer)())
+            except FatewiseError as error:
+                _tell(results, REFUSED, error)

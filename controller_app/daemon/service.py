@@ -1,31 +1,33 @@
 """The running process: its sockets and stores, its signals, and the loop."""
 
+import gc
 import logging
 import signal
-import socket
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import eventlet
-import eventlet.wsgi
 
-from controller_app.address import Address
 from controller_app.control.controller import TICK_S
 from controller_app.control.operations import Operations
 from controller_app.control.state.events import Announce
 from controller_app.control.state.problems import Problems
+from controller_app.control.te import replan
 from controller_app.control.view import View
 from controller_app.daemon.config import Config, OptionNames
+from controller_app.daemon.http_server import serve_http
 from controller_app.daemon.leadership import Leadership
+from controller_app.daemon.listener import Listener, Slot
 from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
+from controller_app.daemon.watchdog import Watchdog
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import clock, framework
-from controller_app.openflow.connection import serve_switch, tls_context
+from controller_app.openflow.connection import Progress, serve_switch, tls_context
 from controller_app.openflow.framework import hub
 from controller_app.store.sqlite import Store
 from controller_app.web.api import create_api
@@ -34,6 +36,10 @@ from controller_app.web.recent_log import RecentLog
 
 #: How long the API waits for etcd to have what it is about to show.
 REPLICATION_S = 1.0
+#: With no tick for so long, the loop has stalled.
+LOOP_STALL_S = 5.0
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -59,21 +65,21 @@ class Service:
             etcd = Etcd(startup.etcd, startup.etcd_tls, startup.etcd_user)
             cluster = Cluster(etcd, startup.domain)
         with ExitStack() as stack:
-            self._http = stack.enter_context(closing(_listen(startup.http, names.http)))
+            self._http = stack.enter_context(closing(Listener(startup.http, names.http)))
             self._openflow = [
-                stack.enter_context(closing(_listen(address, names.listen)))
+                stack.enter_context(closing(Listener(address, names.listen)))
                 for address in (startup.listen, *startup.also_listen)
             ]
             store = stack.enter_context(closing(Store(startup.state)))
             log.info(
                 "listening for switches on %s (%s), API on http://%s, state in %s",
-                " and ".join(str(Address(*server.getsockname()[:2])) for server in self._openflow),
+                " and ".join(str(listener.address) for listener in self._openflow),
                 framework.NAME + ", TLS" * bool(self._tls),
-                Address(*self._http.getsockname()[:2]),
+                self._http.address,
                 startup.state,
             )
             cluster = cluster and stack.enter_context(cluster)
-            planner = stack.enter_context(closing(PlannerProcess()))
+            planner = self._planner = stack.enter_context(closing(PlannerProcess(replan.__name__)))
             runtime = Runtime(
                 clock.now, hub.spawn, partial(hub.sleep, 0), planner.call, self._due.set, announce
             )
@@ -88,6 +94,7 @@ class Service:
             )
             stack.callback(self._leadership.close)
             self._resources = stack.pop_all()
+        self._ticked_at = clock.now()
         signal.signal(signal.SIGHUP, self._hang_up)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
@@ -95,27 +102,49 @@ class Service:
     def run(self) -> None:
         """Until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
         backend = Backend(
-            self._view, self._operations, _wait, self._log, lambda: self._config.token
+            self._view,
+            self._operations,
+            _wait,
+            self._log,
+            lambda: self._config.token,
+            lambda: [*self._stalls()],
+            partial(_in_another_process, hub.Semaphore()),
         )
-        api = partial(eventlet.wsgi.server, self._http, create_api(backend), log_output=False)
-        threads = [eventlet.spawn(self._accept_switches, server) for server in self._openflow]
-        threads.append(eventlet.spawn(api, log=_quiet()))
+        api, watchdog = partial(serve_http, create_api(backend), self._http.socket), Watchdog()
+        threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
+        threads.append(eventlet.spawn(self._http.run, api))
+        gc.collect()
+        gc.freeze()  # or each full collection would stop the loop to look at all that is loaded
         with self._resources as resources:
-            for thread in threads[:-1]:  # the API's would wait for its clients
+            for thread in threads:
                 resources.callback(thread.kill)
             while self._running:
                 if self._hung_up:
                     self._reload()
                 self._leadership.tick()
+                self._ticked_at = clock.now()
+                if not self._stalls():
+                    watchdog.feed(self._ticked_at)
                 self._due.wait(TICK_S)
                 self._due.clear()
                 if any(thread.dead for thread in threads):
                     raise FatewiseError("a part of the controller has failed; see above.")
         log.info("stopped")
 
-    def serve_switch(self, connection: Any, address: Any) -> None:
+    def serve_switch(self, connection: Any, address: Any, slot: Slot | None = None) -> None:
+        """There is no slot for a switch that the framework has called."""
         refuse = partial(self.switches.refuse, f"a switch at {address[0]}")
-        serve_switch(connection, address, self._tls, refuse)
+        progress = Progress(slot.begin_work, slot.release) if slot else Progress()
+        serve_switch(connection, address, self._tls, refuse, progress)
+
+    def _stalls(self) -> dict[str, str]:
+        leader = self._leadership.leader
+        found = leader.stalls() if leader else {}
+        if leader and (trouble := self._planner.trouble):
+            found["planner"] = f"{trouble} The paths in force stay until it has planned again."
+        if (still_s := clock.now() - self._ticked_at) > LOOP_STALL_S:
+            found["loop"] = f"the main loop has stalled for {still_s:.0f} s."
+        return found
 
     def _objection(self, dpid: int) -> str | None:
         domain, file = self._config.startup.domain, self._config.options.topology
@@ -153,19 +182,12 @@ class Service:
         now, leading = clock.now(), bool(leadership.leader)
         switches = self.switches.serving if leading else self.switches.accepted
         facts = {dpid: switch.facts for dpid, switch in switches.items()}
-        return View(leadership.controller, now, leading, facts, self._problems.listed(now))
+        problems = [*self._stalls().values(), *self._problems.listed(now)]
+        return View(leadership.controller, now, leading, facts, problems)
 
     def _operations(self) -> Operations | None:
         leadership = self._leadership
         return Operations(leadership.controller, clock.now) if leadership.leader else None
-
-    def _accept_switches(self, server: Any) -> None:
-        while True:
-            try:
-                hub.spawn(self.serve_switch, *server.accept())
-            except OSError as error:
-                log.error("cannot accept a switch: %s", error.strerror)
-                hub.sleep(1)
 
 
 def _wait(condition: Callable[[], bool], seconds: float) -> None:
@@ -176,17 +198,9 @@ def _wait(condition: Callable[[], bool], seconds: float) -> None:
             return
 
 
-def _listen(address: Address, option: str) -> Any:
-    try:
-        family, *_, where = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
-        # Without SO_REUSEPORT, or a second controller would silently share the port.
-        return eventlet.listen(where, family, backlog=1024, reuse_port=False)
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise FatewiseError(f"cannot listen on {address}: {cause}. Change {option}.") from None
-
-
-def _quiet() -> logging.Logger:
-    logger = logging.getLogger("eventlet.wsgi")
-    logger.setLevel(logging.WARNING)
-    return logger
+def _in_another_process(turn: Any, work: Callable[[], T]) -> T:
+    """One at a time, and not in the planner's, which must be free for a failure."""
+    with turn, closing(PlannerProcess()) as process:
+        if (result := process.call(work)) is None:
+            raise FatewiseError("the process that was to read it has failed. See the log.")
+        return result

@@ -5,7 +5,7 @@ import ssl
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from eventlet.green.ssl import GreenSSLContext
 
@@ -14,11 +14,16 @@ from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import framework
 from controller_app.openflow.framework import PROTOCOLS, connections, hub
 
-HANDSHAKE_S = 10.0
-
 _HEADER = struct.Struct("!BBHI")
 _BITMAP = struct.Struct("!HHI")
-_HELLO, _ERROR, _VERSION_BITMAP = 0, 1, 1
+_HELLO, _ERROR, _FEATURES_REPLY, _VERSION_BITMAP = 0, 1, 6, 1
+
+
+class Progress(NamedTuple):
+    """What is called as the handshake goes on. The caller ends one that takes too long."""
+
+    greeted: Callable[[], object] = lambda: None
+    identified: Callable[[], object] = lambda: None
 
 
 def tls_context(tls: Tls) -> Any:
@@ -29,16 +34,22 @@ def tls_context(tls: Tls) -> Any:
     return context
 
 
-def serve_switch(raw: Any, address: Any, tls: Any, refuse: Callable[[str], object]) -> None:
+def serve_switch(
+    raw: Any, address: Any, tls: Any, refuse: Callable[[str], object], progress: Progress
+) -> None:
     """Returns when the connection ends."""
     with closing(raw):
         try:
-            raw.settimeout(HANDSHAKE_S)
-            connection = Connection(tls.wrap_socket(raw, server_side=True) if tls else raw)
+            raw.settimeout(connections.CONF.socket_timeout)
+            inner = tls.wrap_socket(raw, server_side=True) if tls else raw
+            connection = Connection(inner, progress.identified)
             with closing(connection):
                 connection.greet(_spoken_versions())
+                progress.greeted()
                 with closing(connections.Datapath(connection, address)) as datapath:
                     datapath.serve()
+        except ssl.SSLEOFError:
+            pass  # as below
         except ssl.SSLError as error:
             refuse(f"TLS failed: {(error.reason or str(error)).lower().replace('_', ' ')}")
         except (OSError, EOFError):
@@ -58,8 +69,8 @@ class Connection:
     gives the other switches a turn.
     """
 
-    def __init__(self, inner: Any) -> None:
-        self._inner = inner
+    def __init__(self, inner: Any, identified: Callable[[], object] = lambda: None) -> None:
+        self._inner, self._identified = inner, identified
         #: Is shown each message first, and says whether it has taken it.
         self.divert: Callable[[bytes], bool] = lambda _: False
         self._unread, self._message = bytearray(), b""
@@ -91,6 +102,8 @@ class Connection:
         while not self._message:
             if not (message := self._next_message()):
                 return b""
+            if message[1] == _FEATURES_REPLY:
+                self._identified()
             self._message = b"" if self.divert(message) else message
         data, self._message = self._message[:size], self._message[size:]
         return data

@@ -26,7 +26,7 @@ from controller_app.store.paths import read_path, write_path
 
 VERSION = 2
 
-#: What makes each version from the one before. Version 2 only adds tables.
+#: What makes each version from the one before. Version 2 only adds tables, and widens an index.
 SCHEMAS = (
     """
 CREATE TABLE facts (key TEXT PRIMARY KEY, value);
@@ -58,10 +58,12 @@ CREATE TABLE retired (
 );
 -- The ports that a link had at first, if it has moved.
 CREATE TABLE first_ports (key TEXT PRIMARY KEY, ports TEXT NOT NULL);
+DROP INDEX intervals_of_link;
+CREATE INDEX intervals_of_link ON intervals (key, start);
 """,
 )
 
-#: The one table that has many rows for a key: a link's spans, in order.
+#: The one table that has many rows for a key: a link's spans.
 HISTORY = "intervals"
 
 Row = tuple[Any, ...]

@@ -1,7 +1,8 @@
 """A controller's snapshot in its state folder. Each save writes only what changed, atomically.
 
 Trouble with the file never stops the controller. A full disk or a lock fails the saves while it
-lasts. A file that cannot be read is never written to, and the controller does without it.
+lasts. A file that cannot be read is never written to, and the controller does without it. A file
+that is deleted is written again.
 """
 
 import errno
@@ -10,10 +11,9 @@ import os
 import sqlite3
 from collections import defaultdict
 from contextlib import closing
-from itertools import takewhile
 from pathlib import Path
 
-from controller_app.availability.timeline import Timeline
+from controller_app.availability.timeline import Timeline, common
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
@@ -24,6 +24,9 @@ APPLICATION_ID = 0x46415445  # "FATE"
 #: How often "still watching" is written. At most this much known time is lost in a crash.
 HEARTBEAT_S = 1.0
 
+#: A device and an inode.
+FileId = tuple[int, int]
+
 
 class Store:
     """The SQLite file, and a lock on its folder."""
@@ -33,14 +36,16 @@ class Store:
         self._lock: int | None = None
         self._db: sqlite3.Connection | None = None
         self._saved = Snapshot()
+        #: The files that hold what is saved, to tell whether they are still in the folder.
+        self._files: dict[Path, FileId | None] = {}
+        self._notice: str | None = None
         self._given_up: str | None = None
         self._failure: tuple[float, FatewiseError] | None = None
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(folder, os.O_RDONLY)
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock_folder()
             if self.path.exists():
                 self._saved = self._load()
+                self._files = {self.path: _file_id(self.path)}
         except BlockingIOError:
             raise FatewiseError(
                 f"{folder}: another controller is using it. Stop that one, or change --state."
@@ -67,19 +72,60 @@ class Store:
             ):
                 return
         try:
+            self._follow_files()
             self._write(snapshot)
-        except sqlite3.OperationalError as error:
-            self._failure = snapshot.alive_at, FatewiseError(f"{self.path}: cannot save: {error}.")
+        except (sqlite3.OperationalError, OSError) as error:
+            cause = getattr(error, "strerror", None) or error
+            self._failure = snapshot.alive_at, FatewiseError(f"{self.path}: cannot save: {cause}.")
             raise self._failure[1] from None
         except sqlite3.Error as error:
             raise FatewiseError(self._give_up(error)) from None
         self._saved, self._failure = snapshot, None
+
+    def take_notice(self) -> str | None:
+        """What the saves so far have had to mend, once."""
+        notice, self._notice = self._notice, None
+        return notice
 
     def close(self) -> None:
         if self._db:
             self._db.close()
         if self._lock is not None:
             os.close(self._lock)
+
+    def _lock_folder(self) -> None:
+        folder = self.path.parent
+        folder.mkdir(parents=True, exist_ok=True)
+        if self._lock is not None and os.path.samestat(os.fstat(self._lock), folder.stat()):
+            return
+        lock = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(lock)
+            raise
+        if self._lock is not None:
+            os.close(self._lock)
+        self._lock = lock
+
+    def _follow_files(self) -> None:
+        """SQLite goes on writing to files that were deleted or moved, and says nothing."""
+        if self._db and all(_file_id(path) == id_ for path, id_ in self._files.items()):
+            return
+        replaced = _file_id(self.path) not in (None, self._files.get(self.path))
+        if replaced and self.path.stat().st_size:
+            raise OSError(0, "another file has taken its place. Move that away, or restart")
+        try:
+            self._lock_folder()
+        except BlockingIOError:
+            raise OSError(0, "another controller has taken the folder") from None
+        if self._db or (self._files and not self.path.exists()):
+            if self._db:
+                self._db.close()
+            for suffix in ("", "-wal", "-shm"):  # any one of them is worthless without the others
+                Path(f"{self.path}{suffix}").unlink(missing_ok=True)
+            self._db, self._saved, self._files = None, Snapshot(), {}
+            self._notice = f"{self.path}: it was deleted or moved, and has been written again."
 
     def _give_up(self, cause: object) -> str:
         self._given_up = (
@@ -102,7 +148,7 @@ class Store:
             if verdict != "ok":
                 raise sqlite3.DatabaseError("it is damaged")
             tables = {
-                table: db.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
+                table: db.execute(f"SELECT * FROM {table} ORDER BY {_order(table)}").fetchall()
                 for table in PARTS
                 if f"TABLE {table} " in "".join(SCHEMAS[:version])
             }
@@ -124,6 +170,7 @@ class Store:
 
     def _open(self) -> sqlite3.Connection:
         db = sqlite3.connect(self.path, timeout=0)  # a wait would stall the switches' connections
+        self._files = {self.path: _file_id(self.path)}
         try:
             (version,) = (0,) if _is_empty(db) else db.execute("PRAGMA user_version").fetchone()
             if version < VERSION:
@@ -133,22 +180,42 @@ class Store:
                 db.executescript(f"BEGIN; {marks} {''.join(SCHEMAS[version:])} COMMIT;")
             # A commit then survives the process's death without waiting for the disk.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            _is_empty(db)  # the first read makes the write-ahead log
         except sqlite3.Error:
             db.close()
             raise
+        log = Path(f"{self.path}-wal")
+        self._files[log] = _file_id(log)
         return db
 
 
 def _write_timeline(db: sqlite3.Connection, link: str, old: Timeline, new: Timeline) -> None:
-    """A long one mostly loses spans at its start and changes at its end. The rest is left."""
-    expired = old.index(new[0]) if new and new[0] in old else len(old)
-    both = zip(old[expired:], new, strict=False)
-    kept = sum(1 for _ in takewhile(lambda spans: spans[0] == spans[1], both))
-    for order, count in (("ASC", expired), ("DESC", len(old) - expired - kept)):
-        some = f"SELECT rowid FROM {HISTORY} WHERE key = ? ORDER BY rowid {order} LIMIT ?"
-        db.execute(f"DELETE FROM {HISTORY} WHERE rowid IN ({some})", (link, count))
-    added = [(link, *row) for row in PARTS[HISTORY].rows(new[kept:])]
+    """Only the spans that differ are written."""
+    if not new:
+        db.execute(f"DELETE FROM {HISTORY} WHERE key = ?", (link,))
+        return
+    expired, head, tail = common(old, new)
+    before = {*old[:expired], *old[expired + head : len(old) - tail]}
+    after = {*new[head : len(new) - tail]}
+    removed, added = (
+        [(link, *row) for row in PARTS[HISTORY].rows(spans)]
+        for spans in (before - after, sorted(after - before, key=lambda span: span.start))
+    )
+    same = 'key = ? AND state = ? AND start = ? AND "end" IS ? AND cause IS ?'
+    db.executemany(f"DELETE FROM {HISTORY} WHERE {same}", removed)
     db.executemany(f"INSERT INTO {HISTORY} VALUES (?, ?, ?, ?, ?)", added)
+
+
+def _order(table: str) -> str:
+    return 'start, "end" IS NULL, "end", rowid' if table == HISTORY else "rowid"
+
+
+def _file_id(path: Path) -> FileId | None:
+    try:
+        found = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return found.st_dev, found.st_ino
 
 
 def _is_empty(db: sqlite3.Connection) -> bool:

@@ -8,12 +8,13 @@ from typing import Any
 import yaml
 from flask import Flask, Response, request, send_from_directory
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
+from werkzeug.routing import BaseConverter
 
 from controller_app.control.operations import WouldCutOff
 from controller_app.control.reservations.admission import NoRoom
 from controller_app.errors import Conflict, FatewiseError, InputError, NotFound
 from controller_app.routing.reports import Json
-from controller_app.web import listings, operating, reading, reservations
+from controller_app.web import history, listings, operating, reading, reservations
 from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
 from controller_app.web.domains import domains
@@ -38,27 +39,27 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "GET /api/v1/whatif": reading.whatif,
     "GET /api/v1/events": reading.events,
     "GET /api/v1/risks": reading.risks,
-    "DELETE /api/v1/risks/<path:name>": operating.forget_risk,
-    "GET /api/v1/history": reading.history,
-    "POST /api/v1/history": operating.import_history,
+    "DELETE /api/v1/risks/<name:name>": operating.forget_risk,
+    "GET /api/v1/history": history.history,
+    "GET /api/v1/timeline": history.timeline,
+    "POST /api/v1/history": history.import_history,
     "POST /api/v1/maintenance": operating.mark_maintenance,
     "GET /api/v1/drains": operating.drains,
     "POST /api/v1/drains": operating.drain,
-    "DELETE /api/v1/drains/<path:name>": operating.undrain,
+    "DELETE /api/v1/drains/<name:name>": operating.undrain,
     "GET /api/v1/gone": operating.gone,
     "DELETE /api/v1/gone": operating.forget,
-    "DELETE /api/v1/gone/<path:name>": operating.forget,
+    "DELETE /api/v1/gone/<name:name>": operating.forget,
     "GET /api/v1/reservations": reservations.listing,
     "POST /api/v1/reservations": reservations.make,
-    "GET /api/v1/reservations/<id_>": reservations.one,
-    "DELETE /api/v1/reservations/<id_>": reservations.release,
+    "GET /api/v1/reservations/<name:id_>": reservations.one,
+    "DELETE /api/v1/reservations/<name:id_>": reservations.release,
 }
 
 #: These say nothing of the network, so they need no token. The dashboard then asks for it.
 OPEN_ROUTES: dict[str, Callable[..., Any]] = {
     "/": lambda: send_from_directory(_HERE / "dashboard", "index.html", max_age=0),
     "/dashboard/<name>": lambda name: send_from_directory(_HERE / "dashboard", name, max_age=0),
-    "/healthz": lambda: {"ok": True},
     "/api/v1/openapi.json": _description,
 }
 
@@ -68,19 +69,33 @@ _HEADERS = {
 }
 
 
+class _Name(BaseConverter):
+    """The rest of the path. Unlike Flask's `path`, it may start with a slash."""
+
+    regex, part_isolating = ".+", False
+
+
 def create_api(backend: Backend) -> Flask:
     api = Flask(__name__, static_folder=None)
     api.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     api.url_map.merge_slashes = False
+    api.url_map.converters["name"] = _Name
     for route, view in ROUTES.items():
         method, path = route.split()
         api.add_url_rule(path, route, partial(_guarded, backend, view), methods=[method])
     for path, view in OPEN_ROUTES.items():
         api.add_url_rule(path, path, view)
+    api.add_url_rule("/healthz", "/healthz", partial(_health, backend))
     api.register_error_handler(FatewiseError, _refusal)
     api.register_error_handler(HTTPException, _http_error)
     api.after_request(_with_headers)
     return api
+
+
+def _health(backend: Backend) -> tuple[Json, int]:
+    """It needs no token either, so it names only the parts. The status says more."""
+    stalled = backend.stalled()
+    return ({"ok": False, "stalled": stalled}, 503) if stalled else ({"ok": True}, 200)
 
 
 def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:

@@ -1,13 +1,16 @@
 """What the API needs of the process that it runs in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from flask import abort
 
 from controller_app.control.operations import Operations
 from controller_app.control.view import View
 from controller_app.web.recent_log import RecentLog
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Backend:
     wait: Callable[[Callable[[], bool], float], object]
     log: RecentLog
     token: Callable[[], str | None]
+    #: Those of "loop", "planner" and "installer" that do not get their work done.
+    stalled: Callable[[], list[str]]
+    #: Calls a function in another process, while the controller runs on.
+    offload: Callable[[Callable[[], Any]], Any]
 
     def leader(self) -> Operations:
         if not (operations := self.operations()):
@@ -33,3 +40,8 @@ class Backend:
     def give_way(self) -> None:
         """Give the switches a turn, in the middle of a long answer."""
         self.wait(lambda: False, 0)
+
+    def in_turns(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            yield item
+            self.give_way()

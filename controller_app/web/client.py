@@ -2,7 +2,7 @@
 
 import json
 import os
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPConnection, HTTPException, IncompleteRead
 from typing import Any
 from urllib.parse import urlencode
 
@@ -19,11 +19,13 @@ class Client:
     def __init__(self, address: Address) -> None:
         self.address = address
 
-    def get(self, route: str, **query: str) -> Any:
+    def get(self, route: str, **query: str | list[str]) -> Any:
         """The answer of `/api/v1/ROUTE`: parsed if it is JSON, else as text."""
-        return self.request("GET", f"{route}?{urlencode(query)}")
+        return self.request("GET", f"{route}?{urlencode(query, doseq=True)}")
 
-    def request(self, method: str, route: str, body: object = None) -> Any:
+    def request(
+        self, method: str, route: str, body: object = None, timeout_s: float = TIMEOUT_S
+    ) -> Any:
         """A body that is text is sent as CSV."""
         is_text = isinstance(body, str)
         data = (str(body) if is_text else json.dumps(body)).encode() if body else None
@@ -31,7 +33,7 @@ class Client:
         if token := os.environ.get(TOKEN_VARIABLE, "").strip():
             headers["Authorization"] = f"Bearer {token}"
         try:
-            connection = HTTPConnection(*self.address, timeout=TIMEOUT_S)
+            connection = HTTPConnection(*self.address, timeout=timeout_s)
             try:
                 connection.request(method, f"/api/v1/{route}", data, headers)
                 response = connection.getresponse()
@@ -46,6 +48,8 @@ class Client:
                 f"no controller answers at {self.address} ({error.strerror or error}). "
                 "Start one with `fatewise run`, or give its address with --http."
             ) from None
+        except IncompleteRead:
+            raise FatewiseError(f"the answer from {self.address} broke off. Try again.") from None
         except (HTTPException, ValueError):
             raise FatewiseError(f"what answers at {self.address} is not Fatewise.") from None
         if response.status >= 300:

@@ -23,10 +23,10 @@ class Form(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-def query(*names: str) -> list[str | None]:
+def query(*names: str, repeatable: Sequence[str] = ()) -> list[str | None]:
     """These parameters' values. Another parameter, or one given twice, is a slip."""
     for name, values in request.args.lists():
-        if name not in names or len(values) > 1:
+        if name not in repeatable and (name not in names or len(values) > 1):
             raise InputError(f'the parameter "{name[:60]}" is unknown here, or is given twice.')
     return [request.args.get(name) for name in names]
 
@@ -60,7 +60,7 @@ def page(
     give_way: Callable[[], object] = lambda: None,
 ) -> Json:
     """Without a limit, all of them."""
-    offset, limit = _count("offset", least=0), _count("limit", least=1)
+    offset, limit = count("offset", least=0), count("limit", least=1)
     start = offset or 0
     end = min(len(entries), start + limit) if limit else len(entries)
     listed: list[object] = []
@@ -70,7 +70,7 @@ def page(
     return {name: listed, "total": len(entries), "next": end if end < len(entries) else None}
 
 
-def _count(name: str, least: int) -> int | None:
+def count(name: str, least: int) -> int | None:
     if (text := request.args.get(name)) is None:
         return None
     if not (

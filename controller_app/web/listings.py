@@ -1,13 +1,12 @@
 """The status, and the lists of switches, links and hosts."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import permutations
 
 from controller_app.availability import timeline
-from controller_app.availability.ahw import Ahw
-from controller_app.availability.timeline import State
+from controller_app.availability.packed import summary
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.control.view import View
 from controller_app.errors import some
@@ -66,9 +65,9 @@ def switches(view: View) -> Iterator[Json]:
 def links(view: View) -> Iterator[Json]:
     states = view.states
     for id_, link in view.named.topology.links.items():
-        ahw, cable = view.history.get(id_, Ahw()), view.named.cable_of[id_]
+        cable = view.named.cable_of[id_]
         spans = view.timelines.get(cable, ())
-        causes = Counter(span.cause for span in spans if span.cause and span.state is State.DOWN)
+        availability, outages, causes = summary(view.packed(cable), view.window)
         yield {
             "id": id_,
             "ends": link.ends,
@@ -78,8 +77,8 @@ def links(view: View) -> Iterator[Json]:
             "stable": id_ in states.stable,
             "risks": link.risks,
             "capacity_mbps": view.capacities_mbps[id_],
-            "availability": ahw.availability,
-            "outages": len(ahw.failed),
+            "availability": availability,
+            "outages": outages,
             "outages_by_cause": {cause.value: count for cause, count in causes.items()},
             "directions": [
                 *map(partial(_direction, view, id_), cable.hops, permutations(link.ends))

@@ -10,13 +10,23 @@ security: [{}, {token: []}]
 paths:
   /healthz:
     get:
-      summary: Whether the process answers
+      summary: Whether the loop, the planner and the installer get their work done
       responses:
         "200":
-          description: It does
+          description: They do
           content:
             application/json:
               schema: {type: object, required: [ok], properties: {ok: {type: boolean}}}
+        "503":
+          description: Some do not
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ok, stalled]
+                properties:
+                  ok: {const: false}
+                  stalled: {type: array, items: {enum: [loop, planner, installer]}}
   /metrics:
     get:
       summary: Metrics for Prometheus
@@ -195,7 +205,12 @@ paths:
   /api/v1/history:
     get:
       summary: The outages as an outage log, or the whole history as JSON
-      parameters: [{name: format, in: query, schema: {enum: [csv, json], default: csv}}]
+      description: An outage or span that touches the period from `since` to `until` is given whole.
+      parameters:
+        - {name: format, in: query, schema: {enum: [csv, json], default: csv}}
+        - {name: since, in: query, schema: {type: string, format: date-time}}
+        - {name: until, in: query, schema: {type: string, format: date-time}}
+        - {name: link, in: query, schema: {type: array, items: {type: string}}}
       responses:
         "200":
           description: The history
@@ -204,7 +219,7 @@ paths:
             application/json: {schema: {$ref: "#/components/schemas/History"}}
         4XX: *refused
     post:
-      summary: Fill in unknown time from an export or an outage log, of up to 5 MB
+      summary: Fill in unknown time from an export or an outage log, of up to 1,000 MB
       requestBody: {required: true, content: *history}
       responses:
         "200": &outages
@@ -214,6 +229,50 @@ paths:
               schema: {type: object, required: [outages], properties: {outages: {type: integer}}}
         4XX: *refused
         "503": *unavailable
+  /api/v1/timeline:
+    get:
+      summary: The history as bars for a chart. Its times are seconds since 1970.
+      parameters:
+        - name: seconds
+          in: query
+          description: How far back it goes. By default, to the start of the history.
+          schema: {type: integer, minimum: 1, maximum: 1000000000}
+        - name: columns
+          in: query
+          description: >-
+            The chart's width, of which at most 2000 are used. Stretches of one state that are less
+            than a column apart are one bar.
+          schema: {type: integer, minimum: 1, maximum: 1000000000, default: 300}
+      responses:
+        "200":
+          description: Each link's bars
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [since, until, links]
+                properties:
+                  since: {type: number}
+                  until: {type: number}
+                  links:
+                    type: array
+                    items:
+                      type: object
+                      required: [link, bars]
+                      properties:
+                        link: {type: string}
+                        bars:
+                          type: array
+                          items:
+                            type: object
+                            required: [state, since, until, count, cause]
+                            properties:
+                              state: {enum: [up, down, drained]}
+                              since: {type: number}
+                              until: {type: number}
+                              count: {type: integer, description: How many stretches it stands for}
+                              cause: {type: [string, "null"]}
+        4XX: *refused
   /api/v1/maintenance:
     post:
       summary: Mark past outages as maintenance

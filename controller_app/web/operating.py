@@ -2,15 +2,11 @@
 
 from typing import Annotated
 
-from flask import abort, request
 from pydantic import Field, StrictBool, model_validator
 
 from controller_app.control.gone import Gone
 from controller_app.control.view import View
-from controller_app.formats.outages.history_json import Time, read_archive
-from controller_app.formats.outages.options import LogFormat
-from controller_app.formats.outages.reader import from_rows
-from controller_app.formats.outages.rows import read_rows
+from controller_app.formats.outages.history_json import Time
 from controller_app.network.wiring import Part
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend
@@ -19,7 +15,6 @@ from controller_app.web.forms import Form, form, page, query
 #: How long traffic has to leave, and then for the packets that are on their way.
 DRAIN_S, UNDER_WAY_S = 15.0, 0.3
 REPLAN_S = 15.0
-MAX_IMPORT_BYTES = 5_000_000
 
 
 class _Drain(Form):
@@ -62,11 +57,11 @@ def undrain(backend: Backend, name: str) -> tuple[str, int]:
 def mark_maintenance(backend: Backend) -> Json:
     asked, operations = form(_Maintenance), backend.leader()
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
-    return _once_planned(backend, {"outages": operations.mark_maintenance(asked.names, during)})
+    return once_planned(backend, {"outages": operations.mark_maintenance(asked.names, during)})
 
 
 def forget_risk(backend: Backend, name: str) -> Json:
-    return _once_planned(backend, {"links": backend.leader().forget_risk(name)})
+    return once_planned(backend, {"links": backend.leader().forget_risk(name)})
 
 
 def gone(backend: Backend) -> Json:
@@ -76,24 +71,10 @@ def gone(backend: Backend) -> Json:
 
 def forget(backend: Backend, name: str | None = None) -> Json:
     query()
-    return _once_planned(backend, {"forgotten": [*map(_gone_json, backend.leader().forget(name))]})
+    return once_planned(backend, {"forgotten": [*map(_gone_json, backend.leader().forget(name))]})
 
 
-def import_history(backend: Backend) -> Json:
-    request.max_content_length = MAX_IMPORT_BYTES
-    if not request.is_json and request.mimetype != "text/csv":
-        abort(415, "send the JSON form as application/json, or an outage log as text/csv.")
-    text = request.get_data().decode("utf-8-sig", errors="replace")
-    topology, operations = backend.view().named.topology, backend.leader()
-    if request.is_json:
-        added = operations.import_archive(read_archive(text, "request.json"))
-    else:
-        rows = read_rows(text, "the log", {})
-        added = operations.import_log(from_rows(rows, "the log", topology, LogFormat()))
-    return _once_planned(backend, {"outages": added})
-
-
-def _once_planned(backend: Backend, answer: Json) -> Json:
+def once_planned(backend: Backend, answer: Json) -> Json:
     """So that the next request sees the groups and the paths that follow from the change."""
     operations = backend.leader()
     backend.view()

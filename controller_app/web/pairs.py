@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from controller_app.availability.ahw import Ahw, History, parallel, series
+from controller_app.availability.packed import availability_of
 from controller_app.availability.risks import RiskGroup
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.view import View
@@ -37,7 +37,7 @@ class Pairs:
 
     def __init__(self, view: View) -> None:
         self.named, self.edges, self.down = view.named, sorted(view.states.edges), view.states.down
-        self._fabric, self._plan = view.fabric, view.plan
+        self._view, self._fabric, self._plan = view, view.fabric, view.plan
         inputs = view.fabric.path_sets, self.down, view.plan.groups
         judged = _JUDGED.get(view.named)
         if not judged or (judged.path_sets, judged.down, judged.groups) != inputs:
@@ -73,7 +73,7 @@ class Pairs:
             )
         return self._plans[pair]
 
-    def shown(self, direction: DpidPair, history: History | None = None) -> Json:
+    def shown(self, direction: DpidPair, with_past: bool = False) -> Json:
         plan, both = self.plan(direction), (min(direction), max(direction))
         paths = PathSet(plan.working, plan.backups)
         if both != direction:
@@ -85,9 +85,10 @@ class Pairs:
         weights = _weights(paths, self._fabric.splits.get(direction), up)
         for path, weight, is_up in zip(pair["paths"], weights, up, strict=True):
             path |= {"weight": weight, "up": is_up}
-        if history is not None and paths.paths:
-            each = (series(history.get(link, Ahw()) for link in p.links) for p in paths.paths)
-            pair["past_availability"] = parallel(each).availability
+        if with_past and paths.paths:
+            view, cable_of = self._view, self.named.cable_of
+            each = ((view.packed(cable_of[link]) for link in p.links) for p in paths.paths)
+            pair["past_availability"] = availability_of(each, view.window)
         return pair
 
     def is_even(self, direction: DpidPair) -> bool:

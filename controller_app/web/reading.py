@@ -2,11 +2,9 @@
 
 from dataclasses import asdict
 
-from flask import Response, request
+from flask import request
 
 from controller_app.errors import InputError, NotFound
-from controller_app.formats.outages.history_json import write_archive
-from controller_app.formats.outages.writer import write_log
 from controller_app.planning.impact import failed_links, impacts, summary_json
 from controller_app.planning.overloads import overloads
 from controller_app.routing.reports import Json, blackout_json, group_json
@@ -43,22 +41,14 @@ def events(backend: Backend) -> Json:
 
 def paths(backend: Backend) -> Json:
     source, target, protected, *_ = query("source", "target", "protected", *PAGING)
-    pairs = Pairs(view := backend.view())
+    pairs = Pairs(backend.view())
     directions = pairs.directions(source, target)
-    history = view.history if source and target else None
     if choice("protected", protected, "true", "false"):
         pairs.plans(backend.give_way)
         directions = [d for d in directions if pairs.plan(d).protected == (protected == "true")]
-    return page("pairs", directions, lambda d: pairs.shown(d, history), backend.give_way)
-
-
-def history(backend: Backend) -> Response | Json:
-    (form,), view = query("format"), backend.view()
-    if choice("format", form, "csv", "json") != "json":
-        return Response(write_log(view.history, view.now), mimetype="text/csv")
-    timelines = {(view.named.name_of_part(c), str(c)): spans for c, spans in view.timelines.items()}
-    forgotten = {tuple(map(str, sorted(cables))): at for cables, at in view.forgotten_risks.items()}
-    return write_archive(timelines, forgotten, view.now)
+    return page(
+        "pairs", directions, lambda d: pairs.shown(d, bool(source and target)), backend.give_way
+    )
 
 
 def whatif(backend: Backend) -> Json:

@@ -149,7 +149,7 @@ def test_a_damaged_file_is_done_without_and_left_as_it_is(tmp_path, snapshot, da
 
 
 @settings(max_examples=50)
-@given(st.lists(st.lists(st.integers(0, 6))))
+@given(st.lists(st.sets(st.integers(0, 6)).map(sorted)))
 def test_a_timeline_is_stored_whole_however_it_changes(tmp_path_factory, steps):
     folder, timelines = tmp_path_factory.mktemp("state"), {}
     with closing(Store(folder)) as store:

@@ -4,7 +4,7 @@ import schemathesis
 from hypothesis import settings
 from schemathesis.specs.openapi.checks import positive_data_acceptance
 
-from controller_app.web.api import OPEN_ROUTES, ROUTES
+from controller_app.web.api import ROUTES
 from mininet_topos.custom import conduit
 from tests.simulation import Simulation
 
@@ -46,5 +46,4 @@ def test_every_route_is_described():
 
     paths = SIM.api.get("/api/v1/openapi.json").json["paths"]
     described = {plain(f"{m.upper()} {p}") for p in paths for m in paths[p] if m != "parameters"}
-    assert "/healthz" in OPEN_ROUTES
     assert described == {*map(plain, ROUTES), "GET /healthz"}

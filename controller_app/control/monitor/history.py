@@ -1,16 +1,16 @@
 """What each link has done: as it was seen, as it was imported, and as an operator corrected it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
-from controller_app.availability import timeline
-from controller_app.availability.ahw import History, without_joint_outages
+from controller_app.availability import packed, timeline
 from controller_app.availability.blackouts import AT_ONCE_S
-from controller_app.availability.intervals import Interval, complement, merge
+from controller_app.availability.intervals import Interval
+from controller_app.availability.packed import Packed
 from controller_app.availability.timeline import Cause, State, Timeline
 from controller_app.control.discovery.naming import Naming
-from controller_app.control.monitor.imported_history import with_imported
+from controller_app.control.monitor.evidence import RecordedHistory
 from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
@@ -22,6 +22,10 @@ from controller_app.network.wiring import Cable
 EXIT_S = 2.0
 #: Times in the JSON form are rounded to this, and a sliver that is left by that is no history.
 _RESOLUTION_S = 2e-6
+
+#: Each link's timeline when it was last packed. It outlives a `LinkHistory`, since a standby makes
+#: a new one for each copy that it gets.
+_PACKED: dict[Cable, tuple[Timeline, Packed]] = {}
 
 
 class Verdict(NamedTuple):
@@ -57,25 +61,28 @@ class LinkHistory:
     def configure(self, options: Options, now: float) -> None:
         """Time in which nothing was watched ages nothing, so a clock that jumps deletes nothing."""
         self.options, self._window_s = options, options.window_s
-        known = merge((s.start, s.end) for spans in self.timelines.values() for s in spans)
-        for start, end in reversed(complement(known, (known[0][0], now)) if known else ()):
+        for cable in _PACKED.keys() - self.timelines.keys():
+            del _PACKED[cable]
+        arrays = map(packed_timeline, self.timelines, self.timelines.values())
+        for start, end in reversed(packed.unwatched(arrays, now).tolist()):
             if end > now - self._window_s:
                 self._window_s += end - start
 
-    def ahws(self, now: float) -> History:
-        named = self._naming.named
-        return {
-            named.name_of_part(cable): timeline.to_ahw(spans, now, self._window_s)
-            for cable, spans in self.timelines.items()
-        }
+    def window(self, now: float) -> Interval:
+        return now - self._window_s, now
 
-    def evidence(self, now: float) -> History:
-        """The history that is planned with."""
-        named, window = self._naming.named, (now - self._window_s, now)
-        history = with_imported(self.ahws(now), self.options.history, named.topology, window)
-        for cables, at in self.forgotten_risks.items():
-            history = without_joint_outages(history, [*map(named.name_of_part, cables)], at)
-        return history
+    def evidence(self, now: float) -> RecordedHistory:
+        named = self._naming.named
+        return RecordedHistory(
+            {
+                named.name_of_part(c): packed_timeline(c, spans)
+                for c, spans in self.timelines.items()
+            },
+            self.options.history,
+            [([*map(named.name_of_part, cs)], at) for cs, at in self.forgotten_risks.items()],
+            named.topology,
+            self.window(now),
+        )
 
     def record(self, cable: Cable, verdict: Verdict, pause: Interval, now: float) -> bool:
         """Says whether the state is news."""
@@ -96,6 +103,7 @@ class LinkHistory:
             self.timelines[cable] = spans
         elif self.timelines.pop(cable, None):
             self._naming.forget(cable)
+            _PACKED.pop(cable, None)
         return news
 
     def lose_sight(self, since: float) -> None:
@@ -104,6 +112,7 @@ class LinkHistory:
     def move(self, old: Cable, new: Cable | None) -> None:
         """To the link's new ports. With None it is deleted."""
         spans = self.timelines.pop(old, ())
+        _PACKED.pop(old, None)
         if new:
             self.timelines[new] = spans
         risks = self.forgotten_risks.items()
@@ -121,30 +130,24 @@ class LinkHistory:
         changes, count = {}, 0
         for cable in cables:
             old = self.timelines.get(cable, ())
-            new = changes[cable] = timeline.excused(old, during)
+            new, outages = timeline.excused(old, during)
             if new and new[-1] != old[-1] and new[-1].end == inf:
                 raise Conflict(
                     f"link {self._naming.named.name_of_part(cable)} is still down. "
                     "Drain it, and mark the outage after that."
                 )
-            count += sum(before != after for before, after in zip(old, new, strict=True))
+            changes[cable], count = new, count + outages
         self.timelines |= {cable: spans for cable, spans in changes.items() if spans}
         return count
 
-    def add(self, imported: Mapping[Cable, Timeline], now: float) -> int:
+    def add(self, cable: Cable, spans: Timeline, now: float) -> int:
         """Only unknown time is filled in: what was seen stands. Returns the outages added."""
-        added, horizon = 0, now - self.options.window_s
-        for cable, spans in imported.items():
-            own = self.timelines.get(cable, ())
-            past = tuple(
-                s._replace(end=min(s.end, now)) for s in spans if s.start < now and s.end > horizon
-            )
-            filled = timeline.filled(own, past)
-            new = {span for span in filled if span.end - span.start > _RESOLUTION_S} - {*own}
-            added += sum(span.state is State.DOWN for span in new)
-            if new:
-                self.timelines[cable] = tuple(sorted((*own, *new), key=lambda s: (s.start, s.end)))
-        return added
+        own, horizon = self.timelines.get(cable, ()), now - self.options.window_s
+        past = timeline.forget_before(timeline.until(spans, now), horizon)
+        if new := [s for s in timeline.unknown_to(own, past) if s.end - s.start > _RESOLUTION_S]:
+            self.timelines[cable] = timeline.with_spans(own, new)
+            packed_timeline(cable, self.timelines[cable])  # now, while the change is small
+        return sum(span.state is State.DOWN for span in new)
 
     def _note_step(self, now: float) -> float:
         """Of what may be an exit. Returns when its steps began."""
@@ -152,6 +155,13 @@ class LinkHistory:
             self._steps_since = now
         self._step_at = now
         return self._steps_since
+
+
+def packed_timeline(cable: Cable, spans: Timeline) -> Packed:
+    old, array = _PACKED.get(cable) or ((), packed.pack(()))
+    if old is not spans:
+        _PACKED[cable] = spans, (array := packed.repack(array, old, spans))
+    return array
 
 
 def _without(failure: _Failure, spans: Timeline) -> Timeline:

@@ -45,6 +45,8 @@ class PathSets:
         self._waiting_since = inf
         self._withdrawn = False
         self._refresh = False
+        #: Whether the plan under way is of all pairs, and so may be one that was asked for.
+        self._asked_for_all = False
         self._tags: Tags | None = None
 
     @property
@@ -82,8 +84,8 @@ class PathSets:
         renewing = self._withdrawn or self._refresh
         broken_only = not renewing and states.is_a_loss_since(self.answered)
         self._asked, self._waiting_since, self._withdrawn = states, inf, False
-        self._refresh = False
-        if not (rescue_only or broken_only):
+        self._refresh, self._asked_for_all = False, not (rescue_only or broken_only)
+        if self._asked_for_all:
             self._refresh_at = now + REFRESH_S
         return Job(
             named=states.named,
@@ -138,6 +140,7 @@ class PathSets:
     def give_up(self, now: float, wait_s: float = RETRY_S) -> None:
         """There is no plan to use. The path sets in force stay, and the planner is asked again."""
         self._asked, self._not_before = None, now + wait_s
+        self._refresh |= self._asked_for_all
 
     def _change(self, changes: Mapping[DpidPair, TaggedPathSet | None], now: float) -> None:
         for pair, new in changes.items():

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 from controller_app.availability.ahw import History
 from controller_app.availability.blackouts import Blackout
@@ -10,6 +11,7 @@ from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.evidence import RecordedHistory
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
@@ -22,6 +24,9 @@ from controller_app.routing.strategies.widest import Usage
 
 #: Paths that are in place stay there unless new ones save more than this share of the downtime.
 WORTH_A_CHANGE = 0.02
+#: A history of more spans takes too long to examine while a pair may be cut off, and one more
+#: outage changes little in it.
+LONG_HISTORY = 5000
 
 
 @dataclass(frozen=True)
@@ -71,10 +76,19 @@ class Plan:
     blackouts: Sequence[Blackout] = ()
 
 
+class _Learned(NamedTuple):
+    topology: Topology
+    model: RiskModel
+    groups: list[RiskGroup]
+
+
+#: What this process last learned from a long history, if it has.
+_last_learned: list[_Learned] = []
+
+
 def replan(job: Job) -> Plan:
     named = job.named
-    evidence = examine(job.history, named.topology)
-    model = RiskModel.of(named.topology, evidence)
+    _, model, groups = _learned(job)
     due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.path_sets}
     pairs = {
         (named.name_of[low], named.name_of[high]): (low, high)
@@ -98,12 +112,24 @@ def replan(job: Job) -> Plan:
             if path_sets.get(pair) != job.path_sets.get(pair)
         },
         {pairs[pair]: minutes for pair, minutes in downtime.items()},
-        learn_groups(evidence, named.topology),
+        groups,
         problems,
         complete=not job.broken_only,
         forecast=model.forecast,
-        blackouts=evidence.blackouts,
+        blackouts=model.evidence.blackouts,
     )
+
+
+def _learned(job: Job) -> _Learned:
+    topology = job.named.topology
+    is_long = isinstance(job.history, RecordedHistory) and job.history.spans > LONG_HISTORY
+    in_a_hurry = job.broken_only or job.rescue_only
+    if is_long and in_a_hurry and _last_learned and _last_learned[0].topology == topology:
+        return _last_learned[0]
+    evidence = examine(job.history, topology)
+    learned = _Learned(topology, RiskModel.of(topology, evidence), learn_groups(evidence, topology))
+    _last_learned[:] = [learned] * is_long
+    return learned
 
 
 def _broken(job: Job) -> set[DpidPair]:

@@ -1,7 +1,8 @@
 """A whole history as JSON, version 1. It has causes, and unknown and drained time."""
 
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timezone
 from itertools import pairwise
 from math import inf
@@ -11,6 +12,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.formats.documents import parse_document
+from controller_app.formats.outages.writer import PART
 from controller_app.formats.topology.native import Name
 
 FORMAT, VERSION = "fatewise-history", 1
@@ -101,18 +103,26 @@ def write_archive(
     timelines: Mapping[tuple[str, str], Timeline],
     repairs: Mapping[tuple[str, ...], float],
     now: float,
-) -> dict[str, object]:
-    """`timelines` is by each link's name and ports, and `repairs` by their links' ports."""
-    return {
+) -> Iterator[str]:
+    """In parts. `timelines` is by each link's name and ports, and `repairs` by their ports."""
+    head = {
         "format": FORMAT,
         "version": VERSION,
         "exported_at": _iso(now),
-        "links": [
-            {"link": link, "ports": ports, "spans": [*map(_stretch, spans)]}
-            for (link, ports), spans in sorted(timelines.items())
-        ],
         "repairs": [{"ports": ports, "at": _iso(at)} for ports, at in sorted(repairs.items())],
     }
+    yield f'{{{_inside(head)},"links":['
+    for number, ((link, ports), spans) in enumerate(sorted(timelines.items())):
+        yield "," * bool(number) + f'{{{_inside({"link": link, "ports": ports})},"spans":['
+        for at in range(0, len(spans), PART):
+            yield "," * bool(at) + _inside([*map(_stretch, spans[at : at + PART])])
+        yield "]}"
+    yield "]}\n"
+
+
+def _inside(value: object) -> str:
+    """A list or an object, without its brackets."""
+    return json.dumps(value, separators=(",", ":"))[1:-1]
 
 
 def _stretch(span: Span) -> dict[str, object]:

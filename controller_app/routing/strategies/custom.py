@@ -1,9 +1,7 @@
 """A user's own strategy: a function of a networkx graph, whose answers are checked here."""
 
 import inspect
-import sys
 from collections.abc import Iterable
-from contextlib import redirect_stdout
 from itertools import islice, pairwise
 from typing import Any
 
@@ -16,7 +14,7 @@ from controller_app.errors import InputError
 from controller_app.network.topology import Link, Topology
 from controller_app.routing.paths import Pair, Path
 from controller_app.routing.settings import Settings, load_strategy, name_of
-from controller_app.user_code import explain
+from controller_app.user_code import calling, explain
 
 
 class CustomStrategy:
@@ -30,7 +28,7 @@ class CustomStrategy:
         """For a pair that is connected."""
         count = self._settings.paths
         try:
-            with redirect_stdout(sys.stderr):  # which may be carrying JSON
+            with calling(f"{self._call(pair)},"):
                 answer = self._choose(self._graph.copy(), *pair, count)
                 ways: list[Any] = [*islice(answer, count)] if _is_a_list(answer) else []
                 ways = [[*way] if _is_a_list(way) else way for way in ways]
@@ -67,8 +65,10 @@ class CustomStrategy:
         return Path(tuple(way), tuple(link.id for link in links), latency_ms)
 
     def _fault(self, pair: Pair, cause: str) -> InputError:
-        name = name_of(self._settings.strategy)
-        return InputError(f"--strategy {name}, from {pair[0]} to {pair[1]}: {cause}.")
+        return InputError(f"{self._call(pair)}: {cause}.")
+
+    def _call(self, pair: Pair) -> str:
+        return f"--strategy {name_of(self._settings.strategy)}, from {pair[0]} to {pair[1]}"
 
 
 def _is_a_list(value: object) -> bool:

@@ -3,11 +3,11 @@
 import { byId } from "./elements.js";
 import { drawMap, watchMap } from "./map.js";
 import { drawPanels } from "./panels.js";
-import { drawTimeline } from "./timeline.js";
+import { drawTimeline, timelineQuery } from "./timeline.js";
 
 const EVERY_MS = 2000;
 const PATIENCE_MS = 10000;
-// The history may be long, so it is fetched only this often, or when a link changes.
+// The history's chart is fetched only this often, or when a link or the chart changes.
 const HISTORY_EVERY_MS = 10000;
 
 const choice = { source: "", target: "", failed: [] };
@@ -61,9 +61,10 @@ async function load() {
   };
   const answers = await Promise.all(Object.values(asked));
   const found = Object.fromEntries(Object.keys(asked).map((name, at) => [name, answers[at]]));
-  const of = JSON.stringify(found.links.map(({ id, state, outages }) => [id, state, outages]));
+  const chart = timelineQuery();
+  const of = JSON.stringify([chart, found.links.map(({ id, state, outages }) => [id, state, outages])]);
   if (of !== history.of || Date.now() - history.at > HISTORY_EVERY_MS) {
-    history = { of, at: Date.now(), found: await get("history", { format: "json" }) };
+    history = { of, at: Date.now(), found: await get("timeline", chart) };
   }
   return { ...found, history: history.found };
 }
@@ -98,7 +99,7 @@ byId("fail").onchange = ({ target }) => {
   if (target.value) actions.fail(target.value);
   target.value = "";
 };
-byId("period").onchange = () => network && drawTimeline(network);
+byId("period").onchange = refresh;
 byId("login").onsubmit = (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", event.target.token.value.trim());

@@ -2,37 +2,43 @@
 
 import { byId, duration, faint, groupColour, show, svg } from "./elements.js";
 
-const [ROW, LABELS, TICKS] = [15, 170, 6];
+const [ROW, LABELS, TICKS, COLUMN] = [15, 170, 6, 3];
+
+const chartWidth = () => byId("timeline").clientWidth - 20;
+
+// Asks for no more than can be told apart on the screen.
+export function timelineQuery() {
+  const seconds = Number(byId("period").value);
+  const columns = Math.max(100, Math.round((chartWidth() - LABELS) / COLUMN));
+  return Number.isFinite(seconds) ? { columns, seconds } : { columns };
+}
 
 export function drawTimeline({ history, risks }) {
-  const links = history.links.filter(({ spans }) => spans.length);
+  const { links } = history;
   if (!links.length) return show("timeline", faint("No link has been seen yet."));
-  const now = Date.parse(history.exported_at);
-  const first = Math.min(...links.map(({ spans }) => Date.parse(spans[0].since)));
-  const start = Math.min(now - 1000, Math.max(first, now - 1000 * Number(byId("period").value)));
-  const width = byId("timeline").clientWidth - 20;
+  const [start, now, width] = [1000 * history.since, 1000 * history.until, chartWidth()];
   const x = (time) => LABELS + ((width - LABELS) * (Math.max(time, start) - start)) / (now - start);
 
   const groupOf = (name) => risks.findIndex((risk) => risk.links.includes(name));
-  const rank = ({ link, spans }) =>
-    groupOf(link) >= 0 ? groupOf(link) : risks.length + spans.every(({ state }) => state === "up");
+  const rank = ({ link, bars }) =>
+    groupOf(link) >= 0 ? groupOf(link) : risks.length + bars.every(({ state }) => state === "up");
 
-  function bar(link, { state, since, until, cause }) {
-    const [from, to] = [Date.parse(since), until ? Date.parse(until) : now];
-    if (to < start) return null;
+  function bar(link, { state, since, until, count, cause }) {
+    const [from, to] = [1000 * since, 1000 * until];
     const wide = Math.max(state === "up" ? 0 : 2, x(to) - x(from)); // or a short outage would vanish
-    const what = `${link}: ${state}${cause ? ` (${cause})` : ""} for ${duration((to - from) / 1000)}`;
+    const how = count > 1 ? `${count} times in` : cause ? `(${cause}) for` : "for";
+    const what = `${link}: ${state} ${how} ${duration((to - from) / 1000)}`;
     return svg("rect", { class: state, x: x(from), y: 1, width: wide, height: ROW - 3 },
       svg("title", {}, `${what} from ${new Date(from).toLocaleString()}`));
   }
 
-  const row = ({ link, spans }, at) =>
+  const row = ({ link, bars }, at) =>
     svg(
       "g",
       { transform: `translate(0 ${at * ROW})` },
       groupOf(link) >= 0 && svg("rect", { y: 1, width: 6, height: ROW - 3, fill: groupColour(groupOf(link)) }),
       svg("text", { x: 10, y: 11 }, link.length > 26 ? `${link.slice(0, 25)}…` : link),
-      spans.toSorted((a, b) => (b.state === "up") - (a.state === "up")).map((span) => bar(link, span)),
+      bars.map((each) => bar(link, each)),
     );
 
   const ticks = Array.from({ length: TICKS + 1 }, (_, at) => {

@@ -1,0 +1,39 @@
+"""eventlet's HTTP server, on the connections that a `Listener` lets in."""
+
+import socket
+from contextlib import suppress
+from typing import Any
+
+import eventlet.wsgi
+
+from controller_app.daemon.listener import Slot
+
+#: How long a client may stop in the middle of its body, or of reading the answer.
+STALLED_S = 30.0
+#: The longest name fits, with each of its letters escaped.
+LONGEST_URL = 1 << 15
+
+
+def serve_http(application: Any, listening: Any, connection: Any, peer: Any, slot: Slot) -> None:
+    """Returns when the connection ends."""
+
+    class Protocol(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
+        def handle_one_response(self) -> None:
+            slot.begin_work(timed=False)
+            super().handle_one_response()
+            self.wfile.flush()
+            slot.await_peer()
+
+    server = eventlet.wsgi.Server(
+        listening,
+        listening.getsockname(),
+        application,
+        protocol=Protocol,
+        log_output=False,
+        debug=False,
+        url_length_limit=LONGEST_URL,
+        socket_timeout=STALLED_S,
+    )
+    with suppress(OSError):
+        server.process_request([peer, connection, eventlet.wsgi.STATE_IDLE])
+        connection.shutdown(socket.SHUT_RDWR)

@@ -1,0 +1,159 @@
+"""The routes that give the history, and take one. It may be long, so they work in slices."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from heapq import merge
+from itertools import chain
+from math import inf
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+import numpy as np
+from flask import Response, abort, request
+from pydantic import AwareDatetime, TypeAdapter, ValidationError
+
+from controller_app.availability import packed
+from controller_app.availability.intervals import Interval
+from controller_app.availability.timeline import State, Timeline, touching
+from controller_app.control.view import View
+from controller_app.errors import Ambiguous, FatewiseError, InputError, NotFound
+from controller_app.formats.outages.history_json import write_archive
+from controller_app.formats.outages.upload import MAX_UPLOAD_MB, read_upload, with_retired
+from controller_app.formats.outages.writer import log_parts
+from controller_app.formats.text import MEGABYTE
+from controller_app.network.names import LinkNames
+from controller_app.network.wiring import Cable
+from controller_app.routing.reports import Json
+from controller_app.web.backend import Backend
+from controller_app.web.forms import choice, count, query
+from controller_app.web.operating import once_planned
+
+#: A longer body is read in another process.
+SHORT_BODY_BYTES = 100_000
+#: Between two slices of an import, the loop ticks and stores the first.
+STORING_S = 0.05
+DEFAULT_COLUMNS, MOST_COLUMNS = 300, 2000
+
+_TIME = TypeAdapter(AwareDatetime)
+
+
+def history(backend: Backend) -> Response:
+    form, since, until = query("format", "since", "until", repeatable=("link",))
+    period, view = (_seconds("since", since, -inf), _seconds("until", until, inf)), backend.view()
+    cables = _cables(view, request.args.getlist("link"))
+    if choice("format", form, "csv", "json") == "json":
+        timelines = {
+            (view.named.name_of_part(cable), str(cable)): spans[touching(spans, period)]
+            for cable in cables
+            for spans in [view.timelines[cable]]
+        }
+        repairs = {tuple(map(str, sorted(c))): at for c, at in view.forgotten_risks.items()}
+        parts, kind = write_archive(timelines, repairs, view.now), "application/json"
+    else:
+        outages = merge(*(_outages(view, cable, period) for cable in backend.in_turns(cables)))
+        parts, kind = log_parts(outages, view.now), "text/csv"
+    return Response(backend.in_turns(parts), mimetype=kind)
+
+
+def timeline(backend: Backend) -> Json:
+    """For a chart. Its size follows from the chart's width, however long the history is."""
+    query("seconds", "columns")
+    seconds, view = count("seconds", least=1) or inf, backend.view()
+    columns = min(count("columns", least=1) or DEFAULT_COLUMNS, MOST_COLUMNS)
+    first = min((spans[0].start for spans in view.timelines.values() if spans), default=view.now)
+    since = min(view.now - 1, max(first, view.now - seconds))
+    links = [
+        {
+            "link": view.named.name_of_part(cable),
+            "bars": [*_bars(view, cable, (since, view.now), (view.now - since) / columns)],
+        }
+        for cable in backend.in_turns(sorted(view.timelines, key=view.named.name_of_part))
+    ]
+    return {"since": since, "until": view.now, "links": links}
+
+
+def import_history(backend: Backend) -> Json:
+    request.max_content_length = MAX_UPLOAD_MB * MEGABYTE
+    if not request.is_json and request.mimetype != "text/csv":
+        abort(415, "send the JSON form as application/json, or an outage log as text/csv.")
+    with _body(backend) as body:
+        backend.leader()
+        view = backend.view()
+        topology = with_retired(view.named.topology, map(view.named.name_of_part, view.timelines))
+        read = partial(read_upload, body, request.is_json, topology, view.stable_after_s)
+        upload = backend.offload(read) if isinstance(body, Path) else read()
+
+    def pause() -> None:
+        backend.wait(lambda: False, STORING_S)
+        if not operations.is_of(backend.leader()):
+            abort(503, "the lead has changed during the import. Send it again.")
+
+    operations = backend.leader()
+    return once_planned(backend, {"outages": operations.import_history(upload, pause)})
+
+
+@contextmanager
+def _body(backend: Backend) -> Iterator[bytes | Path]:
+    """A long one is kept in a file."""
+    parts, start = iter(partial(request.stream.read, SHORT_BODY_BYTES), b""), b""
+    for part in parts:
+        if len(start := start + part) > SHORT_BODY_BYTES:
+            break
+    else:
+        yield start
+        return
+    try:
+        with NamedTemporaryFile(prefix="fatewise-import-") as file:
+            file.writelines(backend.in_turns(chain([start], parts)))
+            file.flush()
+            yield Path(file.name)
+    except OSError as error:
+        raise FatewiseError(f"cannot keep the import in a file: {error.strerror}.") from None
+
+
+def _seconds(name: str, text: str | None, default: float) -> float:
+    try:
+        return default if text is None else _TIME.validate_strings(text, strict=True).timestamp()
+    except ValidationError:
+        raise InputError(
+            f'{name} is a time like 2026-03-01T04:12:00Z, with any "+" as %2B.'
+        ) from None
+
+
+def _cables(view: View, names: Iterable[str]) -> list[Cable]:
+    """With no name, all that have a history."""
+    name_of = {cable: view.named.name_of_part(cable) for cable in view.timelines}
+    known = LinkNames(with_retired(view.named.topology, name_of.values()))
+    try:
+        wanted = {*map(known.by_name, names)}
+    except Ambiguous:
+        raise
+    except InputError as error:
+        raise NotFound(str(error)) from None
+    return [cable for cable, name in name_of.items() if name in wanted or not wanted]
+
+
+def _outages(view: View, cable: Cable, period: Interval) -> Iterator[tuple[float, float, str]]:
+    found, name = (
+        packed.bounds(view.packed(cable), State.DOWN, view.window),
+        view.named.name_of_part(cable),
+    )
+    found = found[(found[:, 1] >= period[0]) & (found[:, 0] <= period[1])]
+    return ((down, up, name) for down, up in packed.each(found))
+
+
+def _bars(view: View, cable: Cable, period: Interval, column_s: float) -> Iterator[Json]:
+    """Stretches of one state that are less than a column apart are one bar."""
+    for state in (State.UP, State.DRAINED, State.DOWN):
+        exact = packed.bounds(view.packed(cable), state, period)
+        bars = packed.bridged(exact, column_s)
+        counts = np.diff(exact[:, 0].searchsorted(bars[:, 0]), append=len(exact)).tolist()
+        for (since, until), joined in zip(packed.each(bars), counts, strict=True):
+            cause = _cause(view.timelines[cable], since) if joined == 1 else None
+            times = {"since": round(since, 3), "until": round(until, 3)}
+            yield {"state": state, **times, "count": joined, "cause": cause}
+
+
+def _cause(spans: Timeline, at: float) -> str | None:
+    return spans[touching(spans, (at, at))][-1].cause

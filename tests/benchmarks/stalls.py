@@ -1,0 +1,102 @@
+"""How long requests and replans stop the loop, with a long history, on emulated switches.
+
+A stall is the longest that /healthz takes meanwhile, which is asked without a pause.
+
+Usage: python -m tests.benchmarks.stalls [OUTAGES] [TOPOLOGY]
+"""
+
+import asyncio
+import re
+import sys
+import tempfile
+import time
+from contextlib import closing
+from functools import partial
+from http.client import HTTPConnection
+from multiprocessing import Event, Process, Value
+from pathlib import Path
+
+from controller_app.formats.outages.history_json import write_archive
+from mininet_topos.controller import ControllerProcess
+from mininet_topos.spec import LabSpec
+from tests.benchmarks.measuring import report
+from tests.benchmarks.scale import converge, start
+from tests.emulation import Network
+from tests.long_history import timelines
+
+TARGET_MS = 100
+
+
+def ask(address, path, body=None, kind="application/json"):
+    with closing(HTTPConnection(*address, timeout=300)) as connection:
+        connection.request("POST" if body else "GET", path, body, {"Content-Type": kind})
+        response = connection.getresponse()
+        data = response.read()
+    assert response.status == 200, data
+    return data
+
+
+def watch(address, longest_s, over):
+    while not over.wait(0.002):
+        asked_at = time.monotonic()
+        ask(address, "/healthz")
+        longest_s.value = max(longest_s.value, time.monotonic() - asked_at)
+
+
+async def measure(outages, source, folder):
+    spec = LabSpec.load(source)
+    network, controller = Network(spec), ControllerProcess(folder, ["--listen=0", "--http=0"])
+    long = timelines(network.cables.values(), outages, time.time() - 60)
+    archive = "".join(write_archive({(str(c),) * 2: s for c, s in long.items()}, {}, time.time()))
+    rows, longest_s, over = [], Value("d"), Event()
+
+    async def timed(what, action):
+        longest_s.value, started = 0, time.monotonic()
+        answer = await action
+        took = f"{time.monotonic() - started:.2f} s"
+        await asyncio.sleep(0.2)
+        size = f", {len(answer) / 1000:,.0f} kB" if isinstance(answer, bytes) else ""
+        stall_ms = 1000 * longest_s.value
+        rows.append(
+            (f"{what} ({took}{size})", f"{stall_ms:.0f} ms", TARGET_MS, stall_ms < TARGET_MS)
+        )
+        return answer
+
+    async def planning_s():
+        text = (await request("/metrics")).decode()
+        return float(re.search(r"replan_seconds_sum (\S+)", text)[1])
+
+    try:
+        await start(controller, network)
+        await converge(controller, network, links=len(network.cables))
+        request = partial(asyncio.to_thread, ask, controller.client.address)
+        Process(target=watch, args=(controller.client.address, longest_s, over)).start()
+        await timed("idle", asyncio.sleep(1))
+        await timed("import", request("/api/v1/history", archive.encode()))
+        one, *_, other = (each["name"] for each in controller.get("switches")["switches"])
+        pair, answers = f"paths?source={one}&target={other}", {}
+        for route in ("history", "history?format=json", "timeline", "links", "risks", pair):
+            answers[route] = await timed(route, request(f"/api/v1/{route}"))
+        await timed("metrics", request("/metrics"))
+        await timed(
+            "import of the export", request("/api/v1/history", answers["history?format=json"])
+        )
+        await timed("the same as CSV", request("/api/v1/history", answers["history"], "text/csv"))
+        before_s = await planning_s()
+        network.cut(next(iter(network.cables)))
+        await timed("a failure", converge(controller, network, links_down=1))
+        rows.append(("its replan", f"{await planning_s() - before_s:.2f} s", "", None))
+    finally:
+        over.set()
+        await asyncio.sleep(0.2)
+        controller.kill()
+    return rows
+
+
+def main(outages=100_000, source="topozoo/Abilene"):
+    with tempfile.TemporaryDirectory() as folder:
+        report(asyncio.run(measure(int(outages), source, Path(folder))))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
