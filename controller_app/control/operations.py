@@ -21,7 +21,7 @@ from controller_app.routing.paths import Pair
 from controller_app.routing.search import Graph
 
 #: So many spans of an import are added and stored at a time.
-IMPORT_SLICE = 3000
+IMPORT_SLICE = 2000
 
 log = logging.getLogger(__name__)
 

@@ -14,26 +14,29 @@ STALLED_S = 30.0
 LONGEST_URL = 1 << 15
 
 
+class _Protocol(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
+    """Tells the connection's slot when a request begins and ends."""
+
+    def handle_one_response(self) -> None:
+        self.server.slot.begin_work(timed=False)
+        super().handle_one_response()
+        self.wfile.flush()
+        self.server.slot.await_peer()
+
+
 def serve_http(application: Any, listening: Any, connection: Any, peer: Any, slot: Slot) -> None:
     """Returns when the connection ends."""
-
-    class Protocol(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
-        def handle_one_response(self) -> None:
-            slot.begin_work(timed=False)
-            super().handle_one_response()
-            self.wfile.flush()
-            slot.await_peer()
-
     server = eventlet.wsgi.Server(
         listening,
         listening.getsockname(),
         application,
-        protocol=Protocol,
+        protocol=_Protocol,
         log_output=False,
         debug=False,
         url_length_limit=LONGEST_URL,
         socket_timeout=STALLED_S,
     )
+    server.slot = slot
     with suppress(OSError):
         server.process_request([peer, connection, eventlet.wsgi.STATE_IDLE])
         connection.shutdown(socket.SHUT_RDWR)

@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 import eventlet
+from eventlet.hubs import get_hub
 
 from controller_app.address import Address
 from controller_app.errors import FatewiseError
@@ -33,13 +34,13 @@ class Slot:
         self.working, self.since = False, clock.now()
         # TLS takes the connection's own descriptor away.
         self._socket = socket.socket(fileno=os.dup(connection.fileno()))
-        self._slots, self._timer = slots, eventlet.spawn_after(PATIENCE_S, self.end)
+        self._slots, self._timer = slots, get_hub().schedule_call_global(PATIENCE_S, self.end)
         slots.add(self)
 
     def await_peer(self) -> None:
         self._timer.cancel()
         self.working, self.since = False, clock.now()
-        self._timer = eventlet.spawn_after(PATIENCE_S, self.end)
+        self._timer = get_hub().schedule_call_global(PATIENCE_S, self.end)
 
     def begin_work(self, timed: bool = True) -> None:
         self.working, self.since = True, clock.now()

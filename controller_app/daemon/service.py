@@ -38,6 +38,8 @@ from controller_app.web.recent_log import RecentLog
 REPLICATION_S = 1.0
 #: With no tick for so long, the loop has stalled.
 LOOP_STALL_S = 5.0
+#: The garbage collector looks at so many spans in a few milliseconds.
+UNFROZEN_SPANS = 10_000
 
 T = TypeVar("T")
 
@@ -94,7 +96,7 @@ class Service:
             )
             stack.callback(self._leadership.close)
             self._resources = stack.pop_all()
-        self._ticked_at = clock.now()
+        self._ticked_at, self._freeze_at_spans = clock.now(), 0
         signal.signal(signal.SIGHUP, self._hang_up)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
@@ -113,14 +115,13 @@ class Service:
         api, watchdog = partial(serve_http, create_api(backend), self._http.socket), Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
         threads.append(eventlet.spawn(self._http.run, api))
-        gc.collect()
-        gc.freeze()  # or each full collection would stop the loop to look at all that is loaded
         with self._resources as resources:
             for thread in threads:
                 resources.callback(thread.kill)
             while self._running:
                 if self._hung_up:
                     self._reload()
+                self._freeze_history()
                 self._leadership.tick()
                 self._ticked_at = clock.now()
                 if not self._stalls():
@@ -136,6 +137,15 @@ class Service:
         refuse = partial(self.switches.refuse, f"a switch at {address[0]}")
         progress = Progress(slot.begin_work, slot.release) if slot else Progress()
         serve_switch(connection, address, self._tls, refuse, progress)
+
+    def _freeze_history(self) -> None:
+        """A full garbage collection stops the loop, so it is spared the code and a long history."""
+        spans = sum(map(len, self._leadership.controller.monitor.history.timelines.values()))
+        if spans >= self._freeze_at_spans:
+            self._freeze_at_spans = spans + UNFROZEN_SPANS
+            gc.collect()
+            gc.freeze()
+            gc.collect()  # the next one is put off in proportion to what this one finds alive
 
     def _stalls(self) -> dict[str, str]:
         leader = self._leadership.leader

@@ -87,3 +87,33 @@ def test_a_fault_in_the_installer_ends_the_process(detoured):
     detoured.switches[detoured.dpid("w")].apply = None
     with pytest.raises(FatewiseError, match="a part of the controller has failed"):
         detoured.run(1)
+
+
+def test_a_requested_plan_that_cannot_be_adopted_is_made_again(monkeypatch):
+    sim = Simulation(UNEQUAL)
+    path_sets = sim.controller.path_sets
+    before = path_sets.plan
+    with monkeypatch.context() as patch:
+        patch.setattr(path_sets, "adopt", None)
+        path_sets.refresh()
+        sim.run(1)
+    health = sim.api.get("/healthz")
+    assert (health.status_code, health.json["stalled"]) == (503, ["planner"])
+    sim.run(6)
+    assert path_sets.plan is not before
+    assert sim.api.get("/healthz").json == {"ok": True}
+
+
+def test_an_installer_that_does_not_return_is_reported_but_not_after_a_mere_pause():
+    sim = Simulation(UNEQUAL)
+    for seconds in (0.05, 60):
+        sim.now += seconds
+        sim.leader.tick()  # its threads do not run
+    assert problems(sim) == ""
+    for _ in range(21):
+        sim.now += 1
+        sim.leader.tick()
+    assert "the installer has stalled" in problems(sim)
+    assert sim.api.get("/healthz").json["stalled"] == ["installer"]
+    sim.run(1)
+    assert sim.api.get("/healthz").status_code == 200

@@ -1,7 +1,11 @@
 """Random failures under traffic. After each, the network is checked against a model of it."""
 
+import os
+import signal
+import socket
 from collections import Counter
 from itertools import permutations
+from pathlib import Path
 from random import Random
 
 import networkx as nx
@@ -23,6 +27,7 @@ from tests.lab.wire import (
 
 ARGUMENTS = ("--stable-after=0.6",)
 KINDS = ("link", "group", "switch", "flap", "move", "kill")
+KINDS += ("hang", "idle", "erase")
 MOST_FAULTS = 3
 FLAPS = 3
 
@@ -126,6 +131,20 @@ class Chaos:
         self._rest()
         loss = self.stream.loss(mark)
         assert loss.lost == (0 if connected else loss.sent)
+
+    def _hang(self):
+        pid = self.lab.controller.process.pid
+        os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGSTOP)
+        return self._link()
+
+    def _idle(self):
+        """They stay open until the next ones come."""
+        addresses = self.lab.controller.listen, self.lab.controller.client.address
+        self.idle = [socket.create_connection(address) for address in addresses * 200]
+
+    def _erase(self):
+        for file in [*self.lab.controller.state.iterdir()]:
+            file.unlink(missing_ok=True)
 
     def _connected(self, one, other):
         graph = nx.Graph(self.topology.links[link].ends for link in self._up())

@@ -117,7 +117,7 @@ def test_forty_switches_with_all_hosts_pinging_record_no_false_outage_in_a_repla
     assert_no_complaints(lab)
 
 
-def test_a_planner_that_hangs_or_dies_stalls_nothing(start):
+def test_a_planner_that_hangs_is_replaced(start):
     lab = start(LADDER)
     pid = lab.controller.process.pid
     others = (status for status in Path("/proc").glob("[0-9]*/status") if status.exists())
@@ -126,7 +126,6 @@ def test_a_planner_that_hangs_or_dies_stalls_nothing(start):
     for count, link in enumerate(("w-a1", "w-b1"), start=1):
         lab.failures.cut(link)
         wait_for(lambda count=count: len(outages(lab)) == count, "the outage")
-    assert not lab.controller.get("status")["converged"]
-    os.kill(planner, signal.SIGKILL)
     lab.controller.wait_until_converged()
+    assert "the planner was restarted" in lab.controller.log.read_text()
     assert pair(lab, "w", "e")["paths"][0]["switches"] == ["w", "c1", "c2", "e"]

@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -167,3 +168,33 @@ def test_one_more_outage_does_not_write_a_long_history_again(tmp_path):
         before = store._db.total_changes
         store.save(Snapshot(timelines={LINK: spans[2:]}))
         assert store._db.total_changes - before == 4
+
+
+@pytest.mark.parametrize("deleted", ["", FILE_NAME, f"{FILE_NAME}-wal"])
+def test_what_is_deleted_is_written_again(tmp_path, snapshot, deleted):
+    folder = tmp_path / "state"
+    with closing(Store(folder)) as store:
+        store.save(snapshot)
+        assert store.take_notice() is None
+        (folder / deleted).unlink() if deleted else shutil.rmtree(folder)
+        store.save(snapshot)
+        assert "it was deleted or moved" in store.take_notice()
+        with pytest.raises(FatewiseError, match="another controller"):
+            Store(folder)
+        shutil.copytree(folder, tmp_path / "after a crash")
+    with closing(Store(tmp_path / "after a crash")) as store:
+        assert store.remembered == snapshot.closed()
+
+
+def test_a_file_that_takes_the_place_of_ours_is_left_alone(tmp_path, snapshot):
+    with closing(Store(tmp_path)) as store:
+        store.save(snapshot)
+        (tmp_path / "backup").write_text("restored")
+        (tmp_path / "backup").replace(store.path)
+        with pytest.raises(FatewiseError, match="another file has taken its place"):
+            store.save(snapshot)
+        assert store.path.read_text() == "restored"
+        store.path.unlink()
+        store.save(snapshot)
+    with closing(Store(tmp_path)) as store:
+        assert store.remembered == snapshot.closed()
