@@ -20,6 +20,7 @@ class _Protocol(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
     def handle_one_response(self) -> None:
         self.server.slot.begin_work(timed=False)
         super().handle_one_response()
+        self.environ.clear()  # it refers back to this, and such cycles make for long collections
         self.wfile.flush()
         self.server.slot.await_peer()
 

@@ -40,6 +40,8 @@ REPLICATION_S = 1.0
 LOOP_STALL_S = 5.0
 #: The garbage collector looks at so many spans in a few milliseconds.
 UNFROZEN_SPANS = 10_000
+#: The other commands collect seldom, and for 100 ms at a time. The loop cannot wait for that.
+GC_THRESHOLDS = 10_000, 2, 10
 
 T = TypeVar("T")
 
@@ -115,6 +117,7 @@ class Service:
         api, watchdog = partial(serve_http, create_api(backend), self._http.socket), Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
         threads.append(eventlet.spawn(self._http.run, api))
+        gc.set_threshold(*GC_THRESHOLDS)
         with self._resources as resources:
             for thread in threads:
                 resources.callback(thread.kill)

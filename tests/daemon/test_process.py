@@ -29,7 +29,7 @@ def choose(graph, source, target, count):
         pass
     return [networkx.shortest_path(graph, source, target)]
 """
-#: With systemd's usual limit of files, and less patience, and a loop that waits while a file exists.
+#: With systemd's usual limit of files, less patience, and a loop that a file can stall.
 PRELUDE = """
 import os, resource, eventlet
 resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))

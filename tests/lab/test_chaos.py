@@ -6,7 +6,7 @@ MESH = layout("a-b b-c c-d d-e e-f f-a a-d b-e c-f", hosts="a c b d e f")
 
 def test_a_short_run_of_chaos(start):
     chaos = Chaos(start(MESH, *ARGUMENTS), seed=1)
-    for kind in ("idle", "erase"):
+    for kind in ("erase", "idle"):
         chaos.step(kind)
     for kind in ("link", "kill", "group", "flap", "switch", "move", "mend", "mend", "mend", None):
         chaos.step(kind)
