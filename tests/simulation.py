@@ -1,13 +1,14 @@
 """A controller on imaginary switches, in imaginary time. For speed; the lab tests are the proof."""
 
 import csv
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from functools import partial
 from math import inf
 from random import Random
 
 from controller_app.availability.timeline import Cause
 from controller_app.control.controller import TICK_S, Controller
+from controller_app.control.discovery.frames import is_lldp, is_probe
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.control.operations import Operations
@@ -20,7 +21,7 @@ from controller_app.daemon.runtime import Runtime
 from controller_app.network.wiring import Cable, Port
 from controller_app.openflow.channel import Answer
 from controller_app.pipeline.difference import AddGroup, SetFlow, after
-from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.rules import Table, Tables
 from controller_app.pipeline.slots import even_slots
 from controller_app.web.api import create_api
 from controller_app.web.backend import Backend
@@ -76,6 +77,12 @@ class Simulation:
         self.now = START
         #: The dpids of the switches that refuse new rules.
         self.refusing = set()
+        #: The MAC addresses of the hosts that send nothing. All others keep talking.
+        self.silent = set()
+        #: Each ordinary bridge, as the set of ports that it joins.
+        self.bridges = []
+        #: The latest frames that the controller had sent out, each after its port.
+        self.sent = deque(maxlen=2000)
         self.released, self.fabrics, self.under_way, self.announced = [], [], [], []
         self.start(Snapshot(), connect, **options)
 
@@ -117,6 +124,11 @@ class Simulation:
         self.run(1)
         self.cables[link] = Cable.between(new, far)
         self.controller.port_changed(new, self._status(new), self.now)
+
+    def plug(self, *ports):
+        for port in ports:
+            self.ports.add(port)
+            self.set_ports(port, up=True)
 
     def start(self, snapshot, connect=True, **options):
         """A new controller, in the daemon's own loop."""
@@ -182,7 +194,10 @@ class Simulation:
         self.controller.switch_left(self.dpid(name), self.now)
 
     def set_links(self, *links, up):
-        for port in (port for link in links for port in self.cables[link]):
+        self.set_ports(*(port for link in links for port in self.cables[link]), up=up)
+
+    def set_ports(self, *ports, up):
+        for port in ports:
             (self.down.discard if up else self.down.add)(port)
             if port.dpid in self.controller.discovery.connected:
                 self.controller.port_changed(port, self._status(port), self.now)
@@ -266,6 +281,7 @@ class Switch:
         self._sim = sim
 
     def send_frame(self, number, frame):
+        self._sim.sent.append((Port(self.dpid, number), frame))
         self._later(partial(self._carry, Port(self.dpid, number), frame))
 
     def resubmit(self, number, frame):
@@ -291,6 +307,12 @@ class Switch:
         egresses = {port.dpid for port in self._sim.host_ports.values()}
         self._later(lambda: then(self._sim.wires.surveyed(self.dpid, egresses)))
 
+    def count_hosts(self, then):
+        flows, sim = self._sim.tables[self.dpid].flows, self._sim
+        macs = [key.match.eth_src for key in flows if key.table == Table.SOURCE]
+        counts = {mac: 0 if mac in sim.silent else int(sim.now * 10) for mac in macs if mac}
+        self._later(lambda: then(counts))
+
     def count_flows(self, then):
         then(len(self._sim.tables[self.dpid].flows))
 
@@ -314,8 +336,20 @@ class Switch:
     def _later(self, answer):
         self._sim.under_way.append(lambda: self.open and answer())
 
+    def _bridge(self, port, far, frame):
+        sim = self._sim
+        sim.wires.carry_probe(port, far, frame)
+        mirrors = (key.match for key in sim.tables[far.dpid].flows if key.match.eth_src)
+        if frame[12:14] == VLAN and any(m.in_port == far.number and m.eth_dst for m in mirrors):
+            far, frame = port, frame[:12] + frame[16:]
+        if far.dpid in sim.switches and sim.tables[far.dpid].flows:
+            sim.controller.frame_received(far, frame, sim.now)
+
     def _carry(self, port, frame):
         sim = self._sim
+        for ports in (b - sim.down for b in sim.bridges if port in b and not is_lldp(frame)):
+            for far in ports - {port} if port in ports and is_probe(frame) else ():
+                self._bridge(port, far, frame)
         for link, cable in sim.cables.items():
             far = cable.low if port == cable.high else cable.high
             if port not in cable or port in sim.down or not sim.wires.carry_probe(port, far, frame):

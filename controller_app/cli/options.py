@@ -113,6 +113,12 @@ def _options(
     hosts_per_port: Annotated[
         int, _of_links("N", "The most hosts that are learned on one port.")
     ] = _USUAL.hosts_per_port,
+    host_timeout: Annotated[
+        float, _of_links("S", "A host this long silent is asked for, and forgotten if it is gone.")
+    ] = _USUAL.host_timeout_s,
+    flood_limit: Annotated[
+        int, _of_links("N", "Broadcasts and multicasts a second from one port; 0 lifts this.")
+    ] = _USUAL.flood_limit,
     placement: Annotated[
         str, _of_paths("NAME", f"Of reservations over widest paths: {_one_of(PLACEMENT_NAMES)}.")
     ] = _USUAL.placement,
@@ -128,6 +134,8 @@ def _options(
         splits=splits,
         step_size=step_size,
         hosts_per_port=hosts_per_port,
+        host_timeout_s=host_timeout,
+        flood_limit=flood_limit,
         placement=placement,
         repair=repair,
     )

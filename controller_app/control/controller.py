@@ -8,11 +8,13 @@ import logging
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller_app.control.discovery.frames import is_lldp
+from controller_app.control.discovery.frames import is_probe
+from controller_app.control.discovery.handovers import Handovers
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
+from controller_app.control.discovery.segments import Segments
 from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.domains.inter_domain import InterDomain
@@ -55,6 +57,10 @@ class TickActions(NamedTuple):
     #: Frames to send out of every host port.
     broadcasts: list[bytes]
     work: list[Work]
+    #: Switches to ask what each of their hosts has sent.
+    host_polls: set[int]
+    #: Frames to send out of one host port.
+    to_hosts: list[tuple[Port, bytes]]
 
 
 class Controller:
@@ -75,8 +81,10 @@ class Controller:
         self.options, self._seed, fabric = options, seed, snapshot.fabric
         self.discovery = discovery = Discovery(snapshot, now)
         self.naming = naming = Naming(discovery, options.topology, domain, snapshot.former)
-        self.prober = Prober(discovery, naming, key, domain)
-        self.hosts = hosts = Hosts(discovery, fabric.hosts, options.hosts_per_port)
+        self.segments = Segments(discovery, naming, fabric.bridged, now)
+        self.prober = Prober(discovery, naming, self.segments, key, domain)
+        self.hosts = hosts = Hosts(discovery, snapshot, options)
+        self._handovers = Handovers(discovery, hosts)
         self.warm_start = warm_start = WarmStart(discovery, now, warm_start_s)
         self.monitor = monitor = Monitor(options, discovery, naming, snapshot, announce, now)
         self.path_sets = path_sets = PathSets(options.settings, snapshot, announce)
@@ -95,6 +103,8 @@ class Controller:
 
     def tick(self, now: float) -> TickActions:
         probes = self.discovery.tick(now)
+        notices = self._handovers.tick(self.segments.tick(self.hosts.ports.values(), now), now)
+        host_polls, asked = self.hosts.age(now)
         frames = self.hosts.tick(now, self.rollout.serves)
         self.warm_start.tick(now)
         states = self.monitor.tick(now)
@@ -114,14 +124,24 @@ class Controller:
         probes += checks
         echoes = {port.dpid for port in probes} | self.monitor.pauses.echoes_due()
         return TickActions(
-            senders, receivers, surveys, questions, probes, echoes, frames, broadcasts, work
+            senders,
+            receivers,
+            surveys,
+            questions,
+            probes,
+            echoes,
+            frames,
+            broadcasts,
+            work,
+            host_polls,
+            notices + asked,
         )
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
         self.discovery.connect(dpid, name, ports, now)
-        self.discovery.declare_host_ports(self.naming.named.host_ports)
+        self.discovery.declare_host_ports(self.naming.named.host_ports, now)
         log.info("switch %s connected", self.naming.named.name_of[dpid])
         self.monitor.record(now)
 
@@ -137,7 +157,7 @@ class Controller:
             self.monitor.record(now)
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
-        if not is_lldp(frame):
+        if not is_probe(frame):
             self.hosts.receive(port, frame, now)
         elif probe := self.prober.receive(port, frame, now):
             self.monitor.note_probe(Hop(probe.origin, port), now - probe.sent_at, now)
@@ -146,18 +166,18 @@ class Controller:
         self.discovery.echoed(dpid, sent_at)
         self.monitor.note_echo(dpid, sent_at, now)
 
-    def probe(self, port: Port, now: float) -> bytes:
-        """The frame for a probe that is sent at once."""
-        frame = self.prober.frame_for(port, now)
-        self.monitor.measurements.note_probe_sent(port, len(frame))
-        return frame
+    def probes(self, port: Port, now: float) -> list[bytes]:
+        """The frames for a probe that is sent at once. Only the last is expected to arrive."""
+        frames = self.prober.frames_for(port, now)
+        self.monitor.measurements.note_probe_sent(port, len(frames[-1]))
+        return frames
 
     def reconfigure(self, options: Options, now: float) -> None:
         """The rules in force stay until a plan with the new options replaces them."""
         old, self.options = self.options, options
         self.naming.reconfigure(options.topology)
-        self.discovery.declare_host_ports(self.naming.named.host_ports)
-        self.hosts.limit = options.hosts_per_port
+        self.discovery.declare_host_ports(self.naming.named.host_ports, now)
+        self.hosts.options = options
         self.monitor.reconfigure(options, now)
         self.path_sets.reconfigure(options.settings)
         self.reservations.configure(options, now)
@@ -176,6 +196,7 @@ class Controller:
             self.monitor.drains,
             self.monitor.history.forgotten_risks,
             self.naming.former,
+            dict(self.hosts.addresses.latest),
             now,
         )
 
@@ -188,4 +209,6 @@ class Controller:
             self.splitter.slots,
             self.reservations.reserved,
             self.inter_domain.intent,
+            self.segments.bridged,
+            self.options.flood_limit,
         )

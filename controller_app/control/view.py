@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller_app.availability.packed import Packed
 from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
+from controller_app.control.edge_report import edge_notes, edge_problems
 from controller_app.control.gone import Gone, find_gone
 from controller_app.control.monitor.history import packed_timeline
 from controller_app.control.monitor.imported_history import matched
@@ -116,6 +117,10 @@ class View:
         accounts = placement.placer.accounts
         return accounts.primary_kbps(way), accounts.backup_kbps(way)
 
+    def notes(self) -> list[str]:
+        links = *self.patch_links.notes(), *self.named.matching.notes
+        return [*links, *edge_notes(self._controller)]
+
     def problems(self) -> Iterator[str]:
         controller, imported = self._controller, self._controller.options.history
         yield from (*controller.rollout.troubles.values(), *self._process_problems)
@@ -124,11 +129,7 @@ class View:
             *self.named.matching.problems,
             *self.patch_links.problems(),
         )
-        for dpid, number in sorted(controller.hosts.full):
-            yield (
-                f"port {number} of {self.named.name_of[dpid]} has --hosts-per-port "
-                f"({controller.hosts.limit}), and further hosts are ignored"
-            )
+        yield from edge_problems(controller)
         for dpid, kind, ports in controller.monitor.measurements.unmeasured():
             yield (
                 f"{self.named.name_of[dpid]} cannot be measured: it gives no usable {kind} "

@@ -123,6 +123,9 @@ class Leader:
             switches[dpid].count_received(self._stamped(note))
         for dpid in filter(self._answers, actions.surveys):
             switches[dpid].survey(self._stamped(partial(controller.replanner.demand.note, dpid)))
+        for dpid in filter(self._answers, actions.host_polls):
+            note = partial(controller.hosts.ageing.counted, dpid, now, switches[dpid].counter_lag_s)
+            switches[dpid].count_hosts(self._stamped(note))
         # A probe or question is waited for, so a stalled switch gets those too.
         for hop in actions.questions:
             note = partial(
@@ -133,7 +136,8 @@ class Leader:
             )
             switches[hop.enters.dpid].count_received(self._stamped(note), hop.enters.number)
         for port in actions.probes:
-            switches[port.dpid].send_frame(port.number, controller.probe(port, clock()))
+            for frame in controller.probes(port, clock()):
+                switches[port.dpid].send_frame(port.number, frame)
         for dpid in actions.echoes:
             switches[dpid].echo(partial(self._echoed, dpid, clock()))
 
@@ -141,7 +145,8 @@ class Leader:
         for port, frame in actions.frames:
             if self._answers(port.dpid):
                 self._switches[port.dpid].resubmit(port.number, frame)
-        for port, frame in product(self._controller.discovery.host_ports, actions.broadcasts):
+        everywhere = product(self._controller.discovery.host_ports, actions.broadcasts)
+        for port, frame in (*actions.to_hosts, *everywhere):
             if self._answers(port.dpid):
                 self._switches[port.dpid].send_frame(port.number, frame)
 

@@ -76,9 +76,7 @@ class Switches:
                 switch.check()
 
     def port_changed(self, datapath: Any, port: Any, removed: bool) -> None:
-        if (
-            controller := self.controller_of(datapath)
-        ) and port.port_no <= datapath.ofproto.OFPP_MAX:
+        if controller := self.controller_of(datapath):
             status = None if removed else self.serving[datapath.id].status(port)
             controller.port_changed(Port(datapath.id, port.port_no), status, clock.now())
 

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+#: The number of the port that leads to a switch's own network stack.
+LOCAL = 0xFFFFFFFE
+
 
 class Port(NamedTuple):
     """A switch's port, as OpenFlow numbers it."""

@@ -105,15 +105,22 @@ def split_listing(body: bytes) -> list[bytes]:
 
 def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
     """Of the flows of the routing table. A count that is not available is left out."""
-    found = {}
+    counts = ((match.metadata, octets) for match, octets in _byte_counts(dialect, flows))
+    return {egress: n for egress, n in counts if egress is not None and n != ALL_BITS}
+
+
+def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[str, int]:
+    """Of the flows that admit hosts. A count that is not available never changes."""
+    return {match.eth_src: n for match, n in _byte_counts(dialect, flows) if match.eth_src}
+
+
+def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int]]:
     for flow in (_split_flow(dialect, entry) for entry in flows):
         if dialect.version == OPENFLOW_1_3:
             octets = _number(flow.counters[8:])
         else:
             octets = dialect.parser.OFPStats.parser(flow.counters, 0).get("byte_count", ALL_BITS)
-        if (egress := _match(dialect, flow.match).metadata) is not None and octets != ALL_BITS:
-            found[egress] = octets
-    return found
+        yield _match(dialect, flow.match), octets
 
 
 class _GroupId(Foreign):

@@ -11,7 +11,7 @@ from controller_app.control.monitor.measurements import Counts
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.counters import group_count, received_by_port
-from controller_app.openflow.decoder import Decoder, bytes_by_egress
+from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import Table, Tables
@@ -54,7 +54,7 @@ class ConnectedSwitch(Channel):
 
         def listed(answer: Answer) -> None:
             self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in answer.body)
-            ports = {p.port_no: self.status(p) for p in answer.body if p.port_no <= ofp.OFPP_MAX}
+            ports = {p.port_no: self.status(p) for p in answer.body}
             local = b"".join(port.name for port in answer.body if port.port_no == ofp.OFPP_LOCAL)
             then("".join(filter(str.isprintable, local.decode(errors="replace"))), ports)
 
@@ -70,7 +70,9 @@ class ConnectedSwitch(Channel):
             fault = Cause.PORT
         places = port, *getattr(port, "properties", ())  # as in OpenFlow 1.3, and as in 1.5
         speed_kbps = max(getattr(place, "curr_speed", 0) for place in places)
-        return PortStatus(port.hw_addr, fault, speed_kbps / 1000)
+        # So it describes an internal port that has been moved to another network namespace.
+        hidden = self.is_open_vswitch and port.hw_addr == "00:00:00:00:00:00"
+        return PortStatus(port.hw_addr, fault, speed_kbps / 1000, hidden)
 
     def count_sent(self, ports: list[int], then: Callable[[Counts], object]) -> None:
         """The traffic that was handed to these links. One that no path takes has no group."""
@@ -96,6 +98,11 @@ class ConnectedSwitch(Channel):
         """The bytes that this ingress has sent to each egress."""
         request = self.dialect.flows_request(self.datapath, table_id=Table.ROUTE)
         self.ask(request, lambda answer: then(bytes_by_egress(self.dialect, answer.body)))
+
+    def count_hosts(self, then: Callable[[Mapping[str, int]], object]) -> None:
+        """The bytes that each of its hosts has sent."""
+        request = self.dialect.flows_request(self.datapath, table_id=Table.SOURCE)
+        self.ask(request, lambda answer: then(bytes_by_source(self.dialect, answer.body)))
 
     def count_flows(self, then: Callable[[int], object]) -> None:
         request, count = self.dialect.count_request(self.datapath), self.dialect.flow_count

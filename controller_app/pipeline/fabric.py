@@ -11,6 +11,7 @@ from controller_app.pipeline.tags import TaggedPath
 
 #: A tag counts the working paths tried in two bits.
 MAX_WORKING_PATHS = 4
+DEFAULT_FLOOD_LIMIT = 1000
 
 DpidPair = tuple[int, int]
 
@@ -69,3 +70,7 @@ class Fabric:
     #: By the id of its meter.
     reserved: Mapping[int, Reserved] = field(default_factory=dict)
     inter_domain: InterDomainIntent = field(default_factory=InterDomainIntent)
+    #: Pairs of ports that an ordinary bridge joins. One that is no link or host port is blocked.
+    bridged: frozenset[Cable] = frozenset()
+    #: The frames a second that each host port may have flooded. 0 is no limit.
+    flood_limit: int = DEFAULT_FLOOD_LIMIT

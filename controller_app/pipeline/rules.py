@@ -16,6 +16,8 @@ IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 ANY_TAG = -1
 LLDP_ADDRESS = "01:80:c2:00:00:0e"
+#: Of the probes that ordinary bridges pass on: a locally administered group.
+BRIDGED_ADDRESS = "03:fa:7e:00:00:01"
 METER_IDS = range(0x4000, 0x8000)
 
 

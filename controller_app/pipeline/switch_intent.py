@@ -43,6 +43,8 @@ class SwitchIntent:
 
     link_ports: set[int] = field(default_factory=set)
     host_ports: set[int] = field(default_factory=set)
+    bridged_ports: set[int] = field(default_factory=set)
+    flood_limit: int = 0
     local_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> port
     remote_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> dpid
     peers: dict[Peer, Slots] = field(default_factory=dict)
@@ -61,6 +63,10 @@ def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
             intents[port.dpid].link_ports.add(port.number)
     for port in fabric.host_ports:
         intents[port.dpid].host_ports.add(port.number)
+        intents[port.dpid].flood_limit = fabric.flood_limit
+    for pair in fabric.bridged:
+        for port in pair:
+            intents[port.dpid].bridged_ports.add(port.number)
     hosts = fabric.hosts.items()
     for dpid in {port.dpid for port in (*fabric.host_ports, *fabric.inter_domain.neighbours)}:
         intents[dpid].local_hosts = {mac: at.number for mac, at in hosts if at.dpid == dpid}

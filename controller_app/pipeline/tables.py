@@ -12,7 +12,7 @@ it on to a path not yet tried. So it arrives if any path is whole, and cannot lo
 
 A broadcast is copied at the ingress, once for each other switch with hosts, and each copy travels
 like a unicast. It needs no spanning tree, and is protected as well as any other frame. A source
-address is admitted on one port only, so not even an undiscovered cable can start a storm.
+address is admitted on one port only, and a meter bounds what that port may have flooded.
 """
 
 from collections.abc import Iterator, Mapping
@@ -37,6 +37,7 @@ from controller_app.pipeline.domains.borders import STAYS_INSIDE, border_flows, 
 from controller_app.pipeline.reservations import entrance, meter_of, tunnel_flows
 from controller_app.pipeline.rules import (
     ANY_TAG,
+    BRIDGED_ADDRESS,
     CONTROLLER,
     IN_PORT,
     LLDP_ADDRESS,
@@ -67,7 +68,10 @@ END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
 
 #: What a host port may send to the controller. Ports of no known kind share one such meter.
 PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
-_SHARED_METER, _PORT_METERS, RESERVED_METERS = METER_IDS[0], METER_IDS[1:4096], METER_IDS[4096:]
+_SHARED_METER, RESERVED_METERS = METER_IDS[0], METER_IDS[4096:]
+#: A port has one of each. Probes have their own, since in a loop the others are exhausted.
+_HOST_METERS, _PROBE_METERS, _FLOOD_METERS = (METER_IDS[at : at + 1365] for at in (1, 1366, 2731))
+_FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
 
 
 def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
@@ -75,6 +79,11 @@ def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
     meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
     if intent.host_ports or intent.border:
         flows.update(_hosts(intent))
+    for port in intent.host_ports if metered and intent.flood_limit else ():
+        meter = _meter_at(port, _FLOOD_METERS)
+        meters[meter] = Meter(intent.flood_limit, intent.flood_limit, of_packets=True)
+        flooded = FlowKey(Table.DESTINATION, PORT_FALLBACK, Match(in_port=port))
+        flows[flooded] = flows[_FLOODED]._replace(meter=meter)
     flows.update(starmap(_split, intent.peers.items()))
     for peer in intent.peers:
         fellow = intent.border and peer.dpid in intent.border.fellows
@@ -90,9 +99,17 @@ def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
     return Tables.of(flows, meters)
 
 
+def _meter_at(port: int, ids: range) -> int:
+    return ids[port % len(ids)]
+
+
 def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
     def to_controller(meter: int | None) -> Effect:
         return Effect((Output(CONTROLLER),), meter=meter if metered else None)
+
+    def probes(port: int, address: str) -> Flow:
+        key = FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=address))
+        return key, to_controller(_meter_at(port, _PROBE_METERS))
 
     for port in intent.link_ports:
         tagged = Match(in_port=port, vlan_vid=ANY_TAG)
@@ -100,13 +117,23 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         probe = Match(in_port=port, eth_dst=LLDP_ADDRESS)
         yield FlowKey(Table.PORT, PORT_URGENT, probe), to_controller(None)
     for port in intent.host_ports:
-        limited = to_controller(_PORT_METERS[port % len(_PORT_METERS)])
-        yield FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=LLDP_ADDRESS)), limited
-        yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), limited
-    yield FlowKey(Table.PORT, URGENT, Match(eth_dst=LLDP_ADDRESS)), to_controller(_SHARED_METER)
+        yield probes(port, LLDP_ADDRESS)
+        unknown = FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port))
+        yield unknown, to_controller(_meter_at(port, _HOST_METERS))
+    for port in intent.host_ports | intent.bridged_ports:
+        yield probes(port, BRIDGED_ADDRESS)
+    for address in (LLDP_ADDRESS, BRIDGED_ADDRESS):
+        yield FlowKey(Table.PORT, URGENT, Match(eth_dst=address)), to_controller(_SHARED_METER)
     # By this its neighbours tell that a switch which has lost its controller still forwards.
     asked = Match(eth_src=CONTROLLER_ADDRESS, eth_dst=LLDP_ADDRESS, vlan_vid=ANY_TAG)
-    yield FlowKey(Table.PORT, PORT_URGENT + 1, asked), Effect((PopVlan(), Output(IN_PORT)))
+    mirror = Effect((PopVlan(), Output(IN_PORT)))
+    yield FlowKey(Table.PORT, PORT_URGENT + 1, asked), mirror
+    for port in intent.bridged_ports:
+        if port in intent.host_ports or port in intent.link_ports:
+            across = asked._replace(in_port=port, eth_dst=BRIDGED_ADDRESS)
+            yield FlowKey(Table.PORT, PORT_URGENT + 1, across), mirror
+        else:
+            yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), Effect()
     answer = Match(eth_dst=CONTROLLER_ADDRESS)
     yield FlowKey(Table.DESTINATION, NORMAL, answer), to_controller(_SHARED_METER)
     yield FlowKey(Table.PORT, FALLBACK, Match()), Effect(goto=Table.SOURCE)
@@ -124,7 +151,7 @@ def _hosts(intent: SwitchIntent) -> Iterator[Flow]:
 
     copies = tuple(Bucket((PushVlan(), _starting_at(peer, 0))) for peer in intent.peers)
     flood = (Group(GroupType.ALL, copies),) if copies else ()
-    yield FlowKey(Table.DESTINATION, FALLBACK, Match()), Effect(flood, goto=Table.DELIVER)
+    yield _FLOODED, Effect(flood, goto=Table.DELIVER)
     to_all = tuple(Output(port) for port in sorted(intent.host_ports))
     yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
     if intent.border:

@@ -8,6 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
+from ipaddress import ip_address
 from itertools import starmap
 from math import inf
 from typing import Any, NamedTuple
@@ -18,7 +19,13 @@ from controller_app.control.state.reservation import Reservation, reserved_by
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.fabric import DpidPair, Fabric, TaggedPathSet, Tunnel
+from controller_app.pipeline.fabric import (
+    DEFAULT_FLOOD_LIMIT,
+    DpidPair,
+    Fabric,
+    TaggedPathSet,
+    Tunnel,
+)
 from controller_app.pipeline.slots import SLOTS, Slots
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.store import domain_rows
@@ -60,6 +67,10 @@ CREATE TABLE retired (
 CREATE TABLE first_ports (key TEXT PRIMARY KEY, ports TEXT NOT NULL);
 DROP INDEX intervals_of_link;
 CREATE INDEX intervals_of_link ON intervals (key, start);
+-- Two ports that an ordinary bridge joins, written like a link.
+CREATE TABLE bridged (key TEXT PRIMARY KEY);
+-- The IP address by which a silent host is asked for.
+CREATE TABLE host_addresses (key TEXT PRIMARY KEY, address TEXT NOT NULL);
 """,
 )
 
@@ -116,7 +127,11 @@ def _interval_rows(spans: Timeline) -> list[Row]:
 
 
 def _facts(snapshot: Snapshot) -> dict[str, object]:
-    return {"planned_with": snapshot.planned_with, "alive_at": snapshot.alive_at}
+    return {
+        "planned_with": snapshot.planned_with,
+        "alive_at": snapshot.alive_at,
+        "flood_limit": snapshot.fabric.flood_limit,
+    }
 
 
 PARTS = {
@@ -139,6 +154,8 @@ PARTS = {
     ),
     "retired": Part(lambda m: m.former.retired, str, lambda names: [tuple(names)]),
     "first_ports": Part(lambda m: m.former.first_ports, str, lambda cable: [(str(cable),)]),
+    "bridged": Part(lambda m: dict.fromkeys(m.fabric.bridged, ()), str, lambda _: [()]),
+    "host_addresses": Part(lambda m: m.host_addresses, str, lambda address: [(address,)]),
     HISTORY: Part(lambda m: m.timelines, str, _interval_rows),
     "facts": Part(_facts, str, lambda value: [(value,)]),
 }
@@ -185,6 +202,8 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         {d: slots for d, slots in splits.items() if _fits(slots, path_sets.get((min(d), max(d))))},
         reserved_by(reservations),
         domain_rows.from_rows(tables["abroad"]),
+        frozenset(Cable.parse(pair) for (pair,) in tables["bridged"]),
+        int(facts.get("flood_limit", DEFAULT_FLOOD_LIMIT)),
     )
     return Snapshot(
         fabric,
@@ -199,6 +218,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
             {Cable.parse(key): RetiredLink(*names) for key, *names in tables["retired"]},
             {Cable.parse(key): Cable.parse(first) for key, first in tables["first_ports"]},
         ),
+        {mac: str(ip_address(address)) for mac, address in tables["host_addresses"]},
         float(facts.get("alive_at", 0)),
     )
 

@@ -28,7 +28,7 @@ def status(view: View) -> Json:
         "hosts": len(view.hosts),
         "stale_rules": view.stale_rules,
         "problems": [*view.problems()],
-        "notes": [*_notes(view), *view.patch_links.notes(), *view.named.matching.notes],
+        "notes": [*_notes(view), *view.notes()],
     }
 
 
@@ -42,7 +42,7 @@ def _notes(view: View) -> Iterator[str]:
             "all UDP between two hosts may take one path, "
             "without Open vSwitch's kernel datapath or its OpenFlow 1.5",
         ),
-        ("meters", "packet-ins and reservations are not limited, without meters"),
+        ("meters", "packet-ins, broadcasts and reservations are not limited, without meters"),
     ):
         lacking = [
             names[dpid]

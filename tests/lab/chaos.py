@@ -13,21 +13,25 @@ import networkx as nx
 from mininet_topos.isolation import run
 from mininet_topos.lab import announce
 from mininet_topos.waiting import wait_for
+from tests.lab.equipment import Equipment
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
     Tap,
+    at_hosts,
     at_rest,
     edge_interface,
     links,
     marked_frame,
     outages,
+    problems,
     send,
     settle,
 )
+from tests.pipeline.fabrics import BROADCAST
 
-ARGUMENTS = ("--stable-after=0.6",)
+ARGUMENTS = ("--stable-after=0.6", "--host-timeout=1")
 KINDS = ("link", "group", "switch", "flap", "move", "kill")
-KINDS += ("hang", "idle", "erase")
+KINDS += ("hang", "idle", "erase", "loop", "churn", "twin")
 MOST_FAULTS = 3
 FLAPS = 3
 
@@ -46,6 +50,8 @@ class Chaos:
         #: The fewest and the most outages that each link should have on record.
         self.fewest, self.most = Counter(), Counter()
         self.counts = Counter()
+        #: A bridge on two switches, while there is one, and the host on it.
+        self.equipment, self.bridged = Equipment(lab), None
 
     def step(self, kind=None):
         if not kind:
@@ -121,6 +127,47 @@ class Chaos:
         wait_for(lambda: any(there <= h.items() for h in get("hosts")["hosts"]), "the moved host")
         return switch
 
+    def _loop(self):
+        """Plugs a bridge in, and leaves it there until the next time."""
+        if self.bridged:
+            self.equipment.close()
+            self.bridged = None
+            return "unplugged"
+        alive = sorted(self.topology.switches.keys() - self.dead_switches())
+        switches = self.random.choice(alive), self.random.choice(sorted(self.spared))
+        bridge = self.equipment.bridge()
+        self.bridged = self.equipment.host(bridge)
+        self.equipment.join(switches[0], bridge)
+        mac = self.bridged.MAC()
+        wait_for(lambda: announce(self.bridged) or self._switch_of(mac), "the bridge's host")
+        self.equipment.join(switches[1], bridge)
+        wait_for(lambda: announce(self.bridged) or "blocked" in problems(self.lab), "the loop")
+        return switches
+
+    def _churn(self):
+        mac = self._made_up_address()
+        send(self.lab.host(self.stream.source), marked_frame(mac, BROADCAST)[0])
+        wait_for(lambda: self._switch_of(mac), "the new host")
+        wait_for(lambda: not self._switch_of(mac), "the host to be forgotten")
+
+    def _twin(self):
+        mac = self._made_up_address()
+
+        def named():
+            for host in (self.stream.source, self.stream.target):
+                send(self.lab.host(host), marked_frame(mac, BROADCAST)[0])
+            return mac in problems(self.lab)
+
+        wait_for(named, "the address to be named")
+        wait_for(lambda: not self._switch_of(mac), "the address to be forgotten")
+
+    def _made_up_address(self):
+        return f"02:{self.random.randbytes(5).hex(':')}"
+
+    def _switch_of(self, mac):
+        hosts = self.lab.controller.get("hosts")["hosts"]
+        return next((host["switch"] for host in hosts if host["mac"] == mac), None)
+
     def _kill(self):
         mark, connected = (
             self.stream.mark(),
@@ -147,9 +194,11 @@ class Chaos:
             file.unlink(missing_ok=True)
 
     def _connected(self, one, other):
+        return self._joined(self.hosts[one], self.hosts[other])
+
+    def _joined(self, *ends):
         graph = nx.Graph(self.topology.links[link].ends for link in self._up())
         graph.add_nodes_from(self.topology.switches)
-        ends = self.hosts[one], self.hosts[other]
         return self.dead_switches().isdisjoint(ends) and nx.has_path(graph, *ends)
 
     def _rest(self):
@@ -164,7 +213,19 @@ class Chaos:
         wait_for(as_injected, "the links' states")
         at_rest(self.lab)
 
+    def _check_the_bridge(self):
+        switch = self._switch_of(self.bridged.MAC())
+        wanted = Counter(host for host, at in self.hosts.items() if self._joined(switch, at))
+        frame, mark = marked_frame(self.bridged.MAC(), BROADCAST)
+        with Tap() as tap:
+            send(self.bridged, frame)
+            seen = tap.sent(mark, lambda seen: at_hosts(self.lab, seen) >= wanted)
+        assert (at_hosts(self.lab, seen), seen[self.bridged.port]) == (wanted, 0)
+
     def _check(self):
+        if self.bridged:
+            alive = self.topology.switches.keys() - self.dead_switches()
+            wait_for(lambda: self._switch_of(self.bridged.MAC()) in alive, "an uplink that works")
         self._rest()
         dead = self.dead_switches()
         wait_for(lambda: tables_match_the_plan(self.lab, without=dead), "the planned tables")
@@ -181,6 +242,8 @@ class Chaos:
             tap.sent(mark)
             for mark, interface, connected in probes:
                 assert tap.sent(mark, quiet_s=0)[interface] == connected
+        if self.bridged:
+            self._check_the_bridge()
         recorded = Counter(row["link"] for row in outages(self.lab))
         assert self.fewest <= recorded <= self.most
         assert self.stream.loss(end=self.stream.mark() - 200).duplicated == 0

@@ -1,11 +1,12 @@
 """Which host has which IP address.
 
 Only a new host's first frame comes to the controller, and it may name no address. So when one is
-wanted the controller asks for it at every host port, by ARP or neighbour solicitation.
+wanted the controller asks for it at every host port, by ARP or neighbour solicitation. A host that
+has fallen silent is asked for in the same way, at its own port.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from math import inf
 
@@ -19,14 +20,17 @@ MOST_ADDRESSES = 100_000
 
 _OURS = bytes.fromhex(CONTROLLER_ADDRESS.replace(":", ""))
 _OUR_IPV6 = IPv6Address("fe80::fa:7eff:fe00:1").packed
-_ARP, _IPV6 = b"\x08\x06", b"\x86\xdd"
-_ICMPV6, _SOLICITATION, _ADVERTISEMENT = 58, 135, 136
+_ALL_NODES = IPv6Address("ff02::1").packed
+_IPV4, _ARP, _IPV6 = b"\x08\x00", b"\x08\x06", b"\x86\xdd"
+_ICMPV6, _ECHO, _SOLICITATION, _ADVERTISEMENT = 58, 128, 135, 136
 
 
 class Addresses:
     """The IP addresses that hosts have claimed, and those that are still to be asked for."""
 
-    def __init__(self) -> None:
+    def __init__(self, remembered: Mapping[str, str]) -> None:
+        #: By MAC address: the IP address by which to ask whether that host is still there.
+        self.latest = dict(remembered)
         self._hosts: dict[str, tuple[str, float]] = {}
         self._asked_at: dict[str, float] = {}
         self._wanted: set[str] = set()
@@ -40,6 +44,24 @@ class Addresses:
             self._hosts[address] = mac, now
             if len(self._hosts) > MOST_ADDRESSES:
                 del self._hosts[next(iter(self._hosts))]
+
+    def note_served(self, mac: str, frame: bytes) -> None:
+        """A packet's source is only a guess, since a router sends those of others."""
+        if address := claimed_address(frame):
+            self.latest[mac] = address
+        elif frame[12:14] == _IPV4 and len(frame) >= 34 and any(frame[26:30]):
+            self.latest.setdefault(mac, str(IPv4Address(frame[26:30])))
+
+    def forget(self, macs: set[str]) -> None:
+        self.latest = {mac: address for mac, address in self.latest.items() if mac not in macs}
+        self._hosts = {address: at for address, at in self._hosts.items() if at[0] not in macs}
+
+    def questions_for(self, mac: str, flooded: bool = False) -> list[bytes]:
+        """A host answers the first if it has IPv6, and the second if it still has that address."""
+        frames = [_icmpv6(_ALL_NODES, _ECHO, bytes(4))]
+        frames += [question(self.latest[mac])] if mac in self.latest else []
+        destination = bytes.fromhex(mac.replace(":", ""))
+        return frames if flooded else [destination + frame[6:] for frame in frames]
 
     def host_of(self, address: str, now: float) -> str | None:
         """Its MAC address. If that is not known, it will be asked for."""
@@ -58,6 +80,13 @@ class Addresses:
 
 def is_for_the_controller(frame: bytes) -> bool:
     return frame.startswith(_OURS)
+
+
+def shows_an_address(frame: bytes) -> bool:
+    """Whether its sender was given an IP address. Any interface that is up has a link-local one."""
+    if frame[12:14] == _IPV6:
+        return any(frame[22:38]) and frame[22:24] != _OUR_IPV6[:2]
+    return frame[12:14] == _ARP or (frame[12:14] == _IPV4 and any(frame[26:30]))
 
 
 def claimed_address(frame: bytes) -> str | None:
@@ -79,9 +108,12 @@ def question(address: str) -> bytes:
         arp = bytes.fromhex("0001 0800 06 04 0001") + _OURS + bytes(4 + 6) + wanted
         return (b"\xff" * 6 + _OURS + _ARP + arp).ljust(60, b"\0")
     group = IPv6Address("ff02::1:ff00:0").packed[:13] + wanted[13:]
-    body = bytes(4) + wanted + b"\x01\x01" + _OURS
-    summed = _OUR_IPV6 + group + struct.pack("!IIBx", 4 + len(body), _ICMPV6, _SOLICITATION) + body
+    return _icmpv6(group, _SOLICITATION, bytes(4) + wanted + b"\x01\x01" + _OURS)
+
+
+def _icmpv6(group: bytes, kind: int, body: bytes) -> bytes:
+    summed = _OUR_IPV6 + group + struct.pack("!IIBx", 4 + len(body), _ICMPV6, kind) + body
     checksum = -int.from_bytes(summed, "big") % 0xFFFF
     header = struct.pack("!IHBB", 6 << 28, 4 + len(body), _ICMPV6, 255) + _OUR_IPV6 + group
-    message = struct.pack("!BxH", _SOLICITATION, checksum) + body
+    message = struct.pack("!BxH", kind, checksum) + body
     return b"\x33\x33" + group[12:] + _OURS + _IPV6 + header + message

@@ -2,7 +2,8 @@
 
 A probe is an LLDP frame that a switch sends out of one port. Where it comes in is the link's other
 end, and how long it took is the link's delay. It is signed, so no host can make up a link.
-Where there are domains, it also says which domain and switch sent it.
+Where there are domains, it also says which domain and switch sent it. Ordinary bridges drop LLDP,
+so there is a second kind of probe, with the same content, that they take for a multicast.
 """
 
 import hmac
@@ -10,13 +11,14 @@ import struct
 from typing import NamedTuple
 
 from controller_app.network.wiring import Port
-from controller_app.pipeline.rules import LLDP_ADDRESS
+from controller_app.pipeline.rules import BRIDGED_ADDRESS, LLDP_ADDRESS
 from controller_app.pipeline.tables import CONTROLLER_ADDRESS
 
 HEADER_BYTES = 14
 
 _LLDP_DESTINATION = bytes.fromhex(LLDP_ADDRESS.replace(":", ""))
-_LLDP_TYPE = b"\x88\xcc"
+_BRIDGED_DESTINATION = bytes.fromhex(BRIDGED_ADDRESS.replace(":", ""))
+_LLDP_TYPE, _EXPERIMENTAL_TYPE = b"\x88\xcc", b"\x88\xb6"
 _LOCALLY_ASSIGNED = b"\x07"
 _LOCAL_ORGANISATION = b"\x02\xfa\x7e\x01"  # a locally administered identifier, and a subtype
 _PAYLOAD = struct.Struct("!QIdH")
@@ -49,12 +51,19 @@ def is_lldp(frame: bytes) -> bool:
     return frame.startswith(_LLDP_DESTINATION)
 
 
+def is_probe(frame: bytes) -> bool:
+    """By its destination. Anyone may have written it."""
+    return frame.startswith((_LLDP_DESTINATION, _BRIDGED_DESTINATION))
+
+
 def holds_probe(data: bytes) -> bool:
     """Whether a message looks as if it carried one of our probes, signed well or not."""
-    return _LLDP_DESTINATION in data and _LOCAL_ORGANISATION in data
+    return _BRIDGED_DESTINATION in data or (
+        _LLDP_DESTINATION in data and _LOCAL_ORGANISATION in data
+    )
 
 
-def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
+def write_probe(probe: Probe, source: str, key: bytes, lldp: bool = True) -> bytes:
     sender = f"{probe.domain}/{probe.switch}".encode()[:_MOST_NAME_BYTES] if probe.domain else b""
     payload = sender + _PAYLOAD.pack(*probe.origin, probe.sent_at, len(sender))
     fields = (
@@ -63,8 +72,14 @@ def write_probe(probe: Probe, source: str, key: bytes) -> bytes:
         _field(3, struct.pack("!H", 15)),  # seconds to live
         _field(127, _LOCAL_ORGANISATION + payload + _sign(payload, key)),
     )
-    header = _LLDP_DESTINATION + bytes.fromhex(source.replace(":", "")) + _LLDP_TYPE
-    return header + b"".join(fields) + _END
+    if not lldp:
+        return _header(_BRIDGED_DESTINATION, source, _EXPERIMENTAL_TYPE) + fields[-1] + _END
+    return _header(_LLDP_DESTINATION, source, _LLDP_TYPE) + b"".join(fields) + _END
+
+
+def notice_of(mac: str) -> bytes:
+    """From this a bridge learns where the address is. Hosts and our switches ignore it."""
+    return _header(_BRIDGED_DESTINATION, mac, _EXPERIMENTAL_TYPE).ljust(60, b"\0")
 
 
 def to_be_mirrored(frame: bytes) -> bytes:
@@ -82,6 +97,10 @@ def read_probe(frame: bytes, key: bytes) -> Probe | None:
     dpid, number, sent_at, length = _PAYLOAD.unpack(payload[-_PAYLOAD.size :])
     domain, _, switch = payload[:length].decode(errors="ignore").partition("/")
     return Probe(Port(dpid, number), sent_at, domain, switch)
+
+
+def _header(destination: bytes, source: str, kind: bytes) -> bytes:
+    return destination + bytes.fromhex(source.replace(":", "")) + kind
 
 
 def _field(kind: int, value: bytes) -> bytes:

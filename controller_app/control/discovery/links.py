@@ -13,11 +13,14 @@ from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.network.wiring import LOCAL, Cable, Hop, Port
 from controller_app.pipeline.domains.intent import Neighbour
 
 QUICK_PROBE_S = 0.09
 SLOW_PROBE_S = 5.0
+#: A loop can close behind ports that stay up, so host ports are probed this often. A large network
+#: is probed less often, down to the slow pace, so that it gets no more than this many a second.
+HOST_PROBE_S, HOST_PROBES_PER_S = 1.0, 100
 #: Unheard rounds after which a port is a host port.
 HOST_ROUNDS = 3
 #: A link that was heard this lately keeps its ports, whatever else is heard on them.
@@ -35,6 +38,8 @@ class PortStatus(NamedTuple):
     #: Why it is not up.
     fault: Cause | None = None
     speed_mbps: float = 0.0
+    #: Its switch cannot see its interface, and says that it is down whether it is or not.
+    hidden: bool = False
 
 
 @dataclass
@@ -48,6 +53,7 @@ class _Probing:
     heard_at: float = -inf  # when a probe last crossed it, either way
     unheard: int = 0
     silent_at: float = -inf  # when the latest unheard probe was sent
+    unusable: Cable | None = None  # what its probes cross, if that cannot be a link
 
     @property
     def up(self) -> bool:
@@ -76,7 +82,11 @@ class Discovery:
         #: Those that for now get no new paths, since they do not answer or have refused a rule.
         self.set_aside: Set[int] = frozenset()
         self._ports: dict[Port, _Probing] = {}
-        self._declared: set[Port] = set()
+        #: The host ports that the topology names, and the ports that may not be host ports.
+        self.declared: set[Port] = set()
+        self.blocked: Set[Port] = frozenset()
+        #: Each switch's own port. It counts as a port only while it is declared.
+        self._local: dict[Port, PortStatus | None] = {}
         self._echoed_at: dict[int, float] = {}
         self._left_at = dict.fromkeys(self.bridges, now)
         #: Those that had our rules when their connections ended. If alive, they mirror probes.
@@ -101,6 +111,11 @@ class Discovery:
     def switches_addresses(self) -> set[str]:
         """Of our own ports, and of those that face us in other domains."""
         return {*self.addresses.values(), *(far.address for far in self.neighbours.values())}
+
+    @property
+    def unusable(self) -> set[Cable]:
+        """Cables from a switch to itself, and to a third switch on a hub. They carry nothing."""
+        return {p.unusable for p in self._ports.values() if p.unusable and not p.unheard}
 
     def state(self, cable: Cable) -> tuple[State, Cause | None]:
         """One end is enough to see a failure, which is how a dead switch's links are seen."""
@@ -133,11 +148,32 @@ class Discovery:
         """Whether the port is up, with no link found behind it."""
         return port not in self.cable_at and self.is_up(port)
 
-    def declare_host_ports(self, ports: set[Port]) -> None:
-        """These are never probed, and no probe that comes in at one is believed."""
-        self._declared = ports
+    def is_unheard(self, port: Port, rounds: int = HOST_ROUNDS) -> bool:
+        return port in self._ports and self._ports[port].unheard >= rounds
+
+    def unheard_at(self, port: Port) -> float:
+        """When its latest probe was sent that is known to have crossed no link."""
+        return self._ports[port].silent_at
+
+    def hurry(self, port: Port) -> None:
+        if port in self._ports:
+            self._ports[port].due_at = -inf
+
+    def may_link(self, cable: Cable) -> bool:
+        ends_are_free = self.declared.isdisjoint(cable) and all(map(self.is_open, cable))
+        return cable in self.cables or (ends_are_free and cable.low.dpid != cable.high.dpid)
+
+    def block(self, ports: Set[Port]) -> None:
+        self.blocked = ports
+        self.host_ports -= ports
+
+    def declare_host_ports(self, ports: set[Port], now: float) -> None:
+        """These get no LLDP, and never become links."""
+        self.declared = ports
         for cable in {self.cable_at[port] for port in ports if port in self.cable_at}:
             self.retire(cable)
+        for port, status in self._local.items():
+            self._set_port(port, status if port in ports else None, now)
 
     def connect(self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float) -> None:
         self.disconnect(dpid, now)
@@ -150,6 +186,7 @@ class Discovery:
         self._taken_down.discard(dpid)
         # A port with another address has been made anew, as in each run of Mininet.
         remembered = {port: mac for port, mac in self.addresses.items() if port.dpid == dpid}
+        remembered.pop(Port(dpid, LOCAL), None)  # whose address follows those of the others
         kept = {Port(dpid, n): status.address for n, status in ports.items()}.items()
         for port, _ in remembered.items() - kept:
             self.set_port(port, None, now)
@@ -165,10 +202,17 @@ class Discovery:
         for dpids in (self.connected, self.ready, self._rebuilt, self._unchanged):
             dpids.discard(dpid)
         self._left_at[dpid] = now
+        self._local.pop(Port(dpid, LOCAL), None)
         self._ports = {port: probing for port, probing in self._ports.items() if port.dpid != dpid}
 
     def set_port(self, port: Port, status: PortStatus | None, now: float) -> None:
         """A port was added or changed. With None it was deleted, and its link or hosts go too."""
+        if port.number == LOCAL:
+            self._local[port] = status
+        if port.number != LOCAL or port in self.declared:
+            self._set_port(port, status, now)
+
+    def _set_port(self, port: Port, status: PortStatus | None, now: float) -> None:
         if status is None:
             if port in self.cable_at:
                 self.retire(self.cable_at[port])
@@ -179,12 +223,13 @@ class Discovery:
         self.addresses[port] = status.address
         if status.speed_mbps:  # a port that is down may not say
             self.speeds_mbps[port] = status.speed_mbps
-        if port not in self._ports or self._ports[port].fault != status.fault:
-            self._ports[port] = _Probing(status.fault, now)
+        fault = None if status.hidden and port not in self.cable_at else status.fault
+        if port not in self._ports or self._ports[port].fault != fault:
+            self._ports[port] = _Probing(fault, now)
 
     def hear(self, origin: Port, at: Port, sent_at: float, now: float) -> bool:
         """Note that a probe from `origin` came in `at` a port. Says whether it crossed a link."""
-        ends = [self._ports.get(port) for port in (origin, at) if port not in self._declared]
+        ends = [self._ports.get(port) for port in (origin, at) if port not in self.declared]
         if len(ends) < 2 or not all(end and end.up and end.since <= sent_at for end in ends):
             return False
         if origin == at:
@@ -193,20 +238,21 @@ class Discovery:
             return mirrored
         cable = Cable.between(origin, at)
         rivals = {self.cable_at.get(port, cable) for port in cable} - {cable}
-        # A cable from a switch to itself, or a third switch on a hub, carries nothing.
         usable = origin.dpid != at.dpid and not any(self._in_use(rival, now) for rival in rivals)
         if usable and cable not in self.cables:
             self._retire_if_moved(cable)
-            self._add(cable)
+            self.add(cable)
         for port in cable:
             self.host_ports.discard(port)
             if usable or port not in self.cable_at:
-                self._ports[port].heard_at, self._ports[port].unheard = now, 0
+                probing = self._ports[port]
+                probing.heard_at, probing.unheard = now, 0
+                probing.unusable = None if usable else cable
         return usable
 
     def hear_neighbour(self, neighbour: Neighbour, at: Port, now: float) -> None:
         probing = self._ports.get(at)
-        if probing is None or not probing.up or at in self._declared:
+        if probing is None or not probing.up or at in self.declared:
             return
         if neighbour.port.dpid in self._left_at:  # it was ours, and has gone over to them
             self.forget({neighbour.port.dpid})
@@ -215,7 +261,7 @@ class Discovery:
             neighbour.address != self.addresses[at] and neighbour.port.dpid not in self.bridges
         )
         if distinct and self.neighbours.get(at) != neighbour:
-            self._add(Cable.between(at, neighbour.port))
+            self.add(Cable.between(at, neighbour.port))
             self.neighbours = {**self.neighbours, at: neighbour}
         self.host_ports.discard(at)
         probing.heard_at, probing.unheard = now, 0
@@ -228,8 +274,7 @@ class Discovery:
         probing = self._ports.get(port)
         if probing is None or not probing.up or probing.heard_at >= since:
             return False
-        unsure = probing.unheard < HOST_ROUNDS or probing.silent_at < since
-        if unsure and port not in self._declared:
+        if probing.unheard < HOST_ROUNDS or probing.silent_at < since:
             probing.due_at = -inf
             return False
         if port in self.cable_at:
@@ -244,9 +289,6 @@ class Discovery:
             if not probing.up:
                 if now - probing.since > HOST_PORT_DOWN_S:
                     self.host_ports.discard(port)
-            elif port in self._declared:
-                probing.unheard = HOST_ROUNDS
-                self.host_ports.add(port)
             elif port.dpid in self.ready and self._round_is_over(port, probing, now):
                 interval_s = self._conclude(port, probing)
                 if now >= probing.due_at:
@@ -256,6 +298,13 @@ class Discovery:
                     due.append(port)
         self._forget_strays(now)
         return due
+
+    def add(self, cable: Cable) -> None:
+        for rival in {self.cable_at[port] for port in cable if port in self.cable_at}:
+            self.retire(rival)
+        self.cable_at |= dict.fromkeys(cable, cable)
+        self.cables |= {cable}
+        self.host_ports -= {*cable}
 
     def retire(self, cable: Cable) -> None:
         """What is behind its ports is to be found out afresh."""
@@ -293,9 +342,11 @@ class Discovery:
     def _conclude(self, port: Port, probing: _Probing) -> float:
         """Settle what the port is, if that can be done. Returns the time between its probes."""
         # A link that has gone silent is an outage. It takes a host's frame to make it a host port.
-        if probing.unheard >= HOST_ROUNDS and port not in self.cable_at:
+        if probing.unheard < HOST_ROUNDS or port in self.cable_at:
+            return SLOW_PROBE_S if probing.decided else QUICK_PROBE_S
+        if port not in self.blocked:
             self.host_ports.add(port)
-        return SLOW_PROBE_S if probing.decided else QUICK_PROBE_S
+        return min(max(HOST_PROBE_S, len(self.host_ports) / HOST_PROBES_PER_S), SLOW_PROBE_S)
 
     def _in_use(self, cable: Cable, now: float) -> bool:
         return all(p in self._ports and now - self._ports[p].heard_at < IN_USE_S for p in cable)
@@ -305,12 +356,6 @@ class Discovery:
         others = [cable for cable in self.cables if cable.dpids == new.dpids]
         if len(others) == 1 and not any(map(self.is_up, others[0])):
             self.retire(others[0])
-
-    def _add(self, cable: Cable) -> None:
-        for rival in {self.cable_at[port] for port in cable if port in self.cable_at}:
-            self.retire(rival)
-        self.cable_at |= dict.fromkeys(cable, cable)
-        self.cables |= {cable}
 
     def _forget_strays(self, now: float) -> None:
         if not self._left_at:

@@ -27,6 +27,7 @@ class NamedTopology:
     ) -> None:
         """A domain's view also has the far end of each link to another domain."""
         file, self.neighbours = file or Topology({}, {}), neighbours or {}
+        self._declared_links = [*file.links.values()]
         self.foreign = {far.port.dpid: far for far in self.neighbours.values()}
         far_names = {dpid: far.switch for dpid, far in self.foreign.items()}
         self.name_of = _name_switches({**far_names, **bridges}, file)
@@ -64,6 +65,16 @@ class NamedTopology:
         if isinstance(part, int):
             return self.name_of.get(part, f"{part:016x}")
         return self.link_of.get(part) or self._retired.get(part) or str(part)
+
+    def declares(self, cable: Cable) -> bool:
+        """Whether the file has this link: by its ports, or as its switches' only one."""
+        ends = {self.name_of[port.dpid]: port.number for port in cable}
+        alone = all(other == cable or other.dpids != cable.dpids for other in self.link_of)
+        return any(
+            dict(zip(link.ends, link.ports, strict=True)) == ends if link.ports else alone
+            for link in self._declared_links
+            if {*link.ends} == ends.keys()
+        )
 
     def links_of_part(self, part: Part) -> set[str]:
         return {k for c, k in self.link_of.items() if part in (c, *c.dpids)}

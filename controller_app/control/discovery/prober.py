@@ -2,6 +2,7 @@
 
 from controller_app.control.discovery.frames import (
     Probe,
+    is_lldp,
     read_probe,
     source_address,
     to_be_mirrored,
@@ -9,6 +10,7 @@ from controller_app.control.discovery.frames import (
 )
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.naming import Naming
+from controller_app.control.discovery.segments import Segments
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Neighbour
 
@@ -19,32 +21,44 @@ class Prober:
     """Signs probes with a key that all domains share, and believes no others."""
 
     def __init__(
-        self, discovery: Discovery, naming: Naming, key: bytes, domain: str | None
+        self,
+        discovery: Discovery,
+        naming: Naming,
+        segments: Segments,
+        key: bytes,
+        domain: str | None,
     ) -> None:
-        self._discovery, self._naming, self._key, self._domain = (
-            discovery,
-            naming,
-            key,
-            domain or "",
-        )
+        self._discovery, self._naming, self._segments = discovery, naming, segments
+        self._key, self._domain = key, domain or ""
 
-    def frame_for(self, port: Port, now: float) -> bytes:
+    def frames_for(self, port: Port, now: float) -> list[bytes]:
+        """LLDP, and where that is not heard, the kind of probe that a bridge passes on."""
+        discovery, frames = self._discovery, []
         switch = self._domain and self._naming.named.name_of[port.dpid]
-        probe = Probe(port, now, self._domain, switch)
-        frame = write_probe(probe, self._discovery.addresses[port], self._key)
-        to_lost_switch = (
-            self._discovery.is_mirrored(port) and port not in self._discovery.neighbours
-        )
-        return to_be_mirrored(frame) if to_lost_switch else frame
+        probe, source = Probe(port, now, self._domain, switch), discovery.addresses[port]
+        to_lost_switch = discovery.is_mirrored(port) and port not in discovery.neighbours
+        if port not in discovery.declared:
+            frame = write_probe(probe, source, self._key)
+            frames.append(to_be_mirrored(frame) if to_lost_switch else frame)
+        bridged = port in self._segments.ports
+        if bridged or not frames or discovery.is_unheard(port, rounds=1):
+            frame = write_probe(probe, source, self._key, lldp=False)
+            mirrored = (bridged and to_lost_switch) or self._segments.is_mirrored(port)
+            frames.append(to_be_mirrored(frame) if mirrored else frame)
+        return frames
 
     def receive(self, port: Port, frame: bytes, now: float) -> Probe | None:
         """The probe in the frame, if it is our own and has crossed a link."""
         probe = read_probe(frame, self._key)
         if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
             return None
-        if probe.domain == self._domain:
-            return probe if self._discovery.hear(probe.origin, port, probe.sent_at, now) else None
-        if address := source_address(frame):
-            neighbour = Neighbour(probe.origin, address, probe.domain, probe.switch)
-            self._discovery.hear_neighbour(neighbour, port, now)
-        return None
+        if probe.domain != self._domain:
+            if is_lldp(frame) and (address := source_address(frame)):
+                neighbour = Neighbour(probe.origin, address, probe.domain, probe.switch)
+                self._discovery.hear_neighbour(neighbour, port, now)
+            return None
+        if not is_lldp(frame):
+            return probe if self._segments.hear(probe.origin, port, probe.sent_at, now) else None
+        if self._discovery.declared.isdisjoint((probe.origin, port)):
+            self._segments.hear_lldp(probe.origin, port)
+        return probe if self._discovery.hear(probe.origin, port, probe.sent_at, now) else None

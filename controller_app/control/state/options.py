@@ -6,7 +6,7 @@ from math import inf
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S, History, check_threshold
 from controller_app.errors import InputError, check_choice
 from controller_app.network.topology import Topology
-from controller_app.pipeline.fabric import MAX_WORKING_PATHS
+from controller_app.pipeline.fabric import DEFAULT_FLOOD_LIMIT, MAX_WORKING_PATHS
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.mrc import DEFAULT_STEP_SIZE, SPLIT_NAMES
@@ -16,6 +16,8 @@ DEFAULT_WINDOW_DAYS = 365.0
 DEFAULT_LOSS_THRESHOLD = 0.3
 DEFAULT_LOSS_FOR_S = 60.0
 DEFAULT_HOSTS_PER_PORT = 256
+DEFAULT_HOST_TIMEOUT_S = 300.0
+MAX_FLOOD_LIMIT = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,9 @@ class Options:
     loss_threshold: float = DEFAULT_LOSS_THRESHOLD
     loss_for_s: float = DEFAULT_LOSS_FOR_S
     hosts_per_port: int = DEFAULT_HOSTS_PER_PORT
+    host_timeout_s: float = DEFAULT_HOST_TIMEOUT_S
+    #: In frames a second, for each host port. 0 is no limit.
+    flood_limit: int = DEFAULT_FLOOD_LIMIT
     stable_after_s: float = DEFAULT_STABLE_AFTER_S
     window_days: float = DEFAULT_WINDOW_DAYS
     placement: str = "ebp"
@@ -58,9 +63,15 @@ class Options:
             ("loss-threshold", self.loss_threshold, 1, "a share, such as 0.3 for 30%"),
             ("loss-for", self.loss_for_s, inf, "more than 0 seconds"),
             ("hosts-per-port", self.hosts_per_port, inf, "1 or more"),
+            ("host-timeout", self.host_timeout_s, inf, "more than 0 seconds, or inf for never"),
         ):
             if not 0 < value <= most:
                 raise InputError(f"--{option} must be {meaning}, not {value}.")
+        if not 0 <= self.flood_limit <= MAX_FLOOD_LIMIT:
+            raise InputError(
+                f"--flood-limit must be at most {MAX_FLOOD_LIMIT} frames a second, "
+                f"or 0 for no limit, not {self.flood_limit}."
+            )
 
     @property
     def window_s(self) -> float:

@@ -31,6 +31,8 @@ class Snapshot:
     #: Risks that were repaired: links whose failing together before a time is no evidence.
     forgotten_risks: Mapping[frozenset[Cable], float] = field(default_factory=dict)
     former: Former = NO_FORMER
+    #: By MAC address: the IP address by which a silent host is asked for.
+    host_addresses: Mapping[str, str] = field(default_factory=dict)
     #: When this was so. What is open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 

@@ -13,6 +13,8 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
 )
 
 from controller_app.errors import did_you_mean
@@ -20,6 +22,7 @@ from controller_app.formats.documents import Document, Location
 from controller_app.network.distance import latency_between_ms
 from controller_app.network.names import clean_name
 from controller_app.network.topology import Link, Switch, Topology, numbered
+from controller_app.network.wiring import LOCAL
 
 FORMAT_VERSION = 1
 MAX_SWITCHES = 20_000
@@ -42,9 +45,19 @@ def _hexadecimal(value: object) -> object:
     return value
 
 
+def _host_port(value: object, as_number: ValidatorFunctionWrapHandler) -> object:
+    """A bridge's own port goes by the name that Open vSwitch prints, or by its number."""
+    if str(value).strip().upper() in ("LOCAL", str(LOCAL)):
+        return LOCAL
+    if isinstance(value, str) and not value.strip().isdigit():
+        raise ValueError("a host port is a port's number, or LOCAL")
+    return as_number(value)
+
+
 Name = Annotated[str, Field(max_length=500), AfterValidator(checked_name)]
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_hexadecimal)]
 PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
+HostPort = Annotated[PortNumber, WrapValidator(_host_port)]
 
 
 class _Entry(BaseModel):
@@ -63,7 +76,7 @@ class _Switch(_Entry):
     dpid: Dpid | None = None
     domain: Name | None = None
     position: tuple[float, float] | None = None
-    host_ports: tuple[PortNumber, ...] = ()
+    host_ports: tuple[HostPort, ...] = ()
 
 
 class _Link(_Entry):

@@ -2,6 +2,7 @@ import pytest
 
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
+from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Neighbour
@@ -44,7 +45,7 @@ def test_what_no_host_would_send_teaches_nothing():
 @pytest.mark.parametrize(("speaker", "still_a_link"), [(mac(9), True), (mac(1), False)])
 def test_the_far_port_of_a_silent_link_to_another_domain_is_no_host(speaker, still_a_link):
     port, discovery = Port(1, 1), Discovery(Snapshot(), now=0)
-    hosts = Hosts(discovery, {}, limit=10)
+    hosts = Hosts(discovery, Snapshot(), Options())
     discovery.connect(1, "s1", {1: PortStatus(mac(8))}, now=0)
     discovery.ready.add(1)
     discovery.hear_neighbour(Neighbour(Port(2, 1), mac(9), "east", "s2"), port, now=0)

@@ -45,10 +45,10 @@ def test_a_stalled_switch_delays_discovery_and_does_not_mislead_it():
 def test_forged_stale_and_reflected_probes_make_no_link():
     sim = Simulation(ring(3))
     here, there = sim.host_ports["h1"], sim.host_ports["h2"]
-    stale = sim.controller.probe(there, sim.now)
+    stale = sim.controller.probes(there, sim.now)[0]
     sim.run(6)
     forged = write_probe(Probe(there, sim.now), mac(7), b"another key")
-    for frame in (stale, forged, forged[:20], b"", sim.controller.probe(here, sim.now)):
+    for frame in (stale, forged, forged[:20], b"", *sim.controller.probes(here, sim.now)):
         sim.send(here, frame)
     sim.run(1)
     assert believes_the_truth(sim)

@@ -1,0 +1,42 @@
+"""Following a bridge's hosts to the port that now serves them, and telling the bridge."""
+
+from collections.abc import Iterable, Iterator
+
+from controller_app.control.discovery.frames import notice_of
+from controller_app.control.discovery.hosts import Hosts
+from controller_app.control.discovery.links import Discovery
+from controller_app.control.discovery.segments import Handover
+from controller_app.network.wiring import Port
+
+#: By then the switches have their new rules, and no frame still circles.
+SETTLED_S = 1.0
+
+
+class Handovers:
+    """A bridge goes on sending to the port on which it last heard an address, for minutes."""
+
+    def __init__(self, discovery: Discovery, hosts: Hosts) -> None:
+        self._discovery, self._hosts = discovery, hosts
+        self._repeat_at: dict[Handover, float] = {}
+
+    def tick(self, handovers: Iterable[Handover], now: float) -> list[tuple[Port, bytes]]:
+        """Returns frames to send, each after its port."""
+        due = [handover for handover, at in self._repeat_at.items() if now >= at]
+        for handover in due:
+            del self._repeat_at[handover]
+        for old, new in handovers:
+            # If both are still host ports, only the hosts' answers can tell which one has failed.
+            if old not in self._discovery.host_ports:
+                self._hosts.hand_over(old, new, settled_at=now + SETTLED_S)
+            self._repeat_at[Handover(old, new)] = now + SETTLED_S
+            due.append(Handover(old, new))
+        serving = (handover for handover in due if handover.new in self._discovery.host_ports)
+        return [(handover.new, frame) for handover in serving for frame in self._frames(handover)]
+
+    def _frames(self, handover: Handover) -> Iterator[bytes]:
+        """The bridge's own hosts are made to speak, and a frame is sent in each other's name."""
+        for mac, port in self._hosts.ports.items():
+            if port in handover:
+                yield from self._hosts.addresses.questions_for(mac, flooded=True)
+            else:
+                yield notice_of(mac)
