@@ -11,7 +11,7 @@ from controller_app.pipeline.tags import TaggedPath
 
 #: A tag counts the working paths tried in two bits.
 MAX_WORKING_PATHS = 4
-DEFAULT_FLOOD_LIMIT = 1000
+DEFAULT_FLOOD_LIMIT = 500
 
 DpidPair = tuple[int, int]
 

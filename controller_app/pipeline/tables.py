@@ -120,19 +120,18 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         yield probes(port, LLDP_ADDRESS)
         unknown = FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port))
         yield unknown, to_controller(_meter_at(port, _HOST_METERS))
-    for port in intent.host_ports | intent.bridged_ports:
-        yield probes(port, BRIDGED_ADDRESS)
     for address in (LLDP_ADDRESS, BRIDGED_ADDRESS):
         yield FlowKey(Table.PORT, URGENT, Match(eth_dst=address)), to_controller(_SHARED_METER)
     # By this its neighbours tell that a switch which has lost its controller still forwards.
     asked = Match(eth_src=CONTROLLER_ADDRESS, eth_dst=LLDP_ADDRESS, vlan_vid=ANY_TAG)
     mirror = Effect((PopVlan(), Output(IN_PORT)))
     yield FlowKey(Table.PORT, PORT_URGENT + 1, asked), mirror
-    for port in intent.bridged_ports:
+    for port in intent.host_ports | intent.bridged_ports:
+        yield probes(port, BRIDGED_ADDRESS)
         if port in intent.host_ports or port in intent.link_ports:
             across = asked._replace(in_port=port, eth_dst=BRIDGED_ADDRESS)
             yield FlowKey(Table.PORT, PORT_URGENT + 1, across), mirror
-        else:
+        else:  # it is blocked
             yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), Effect()
     answer = Match(eth_dst=CONTROLLER_ADDRESS)
     yield FlowKey(Table.DESTINATION, NORMAL, answer), to_controller(_SHARED_METER)

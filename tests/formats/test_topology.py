@@ -43,6 +43,12 @@ def test_the_native_form(read):
     assert to_data(read(json.dumps(to_data(topology)), "net.json")) == to_data(topology)
 
 
+def test_a_bridge_s_own_port_can_be_a_host_port(read):
+    topology = read("switches: {a: {host_ports: [1, LOCAL]}, b: {host_ports: [local]}}\nlinks: []")
+    again = read(json.dumps(to_data(topology)), "net.json")
+    assert [s.host_ports for s in again.switches.values()] == [(1, 0xFFFFFFFE), (0xFFFFFFFE,)]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_windows_encodings_and_line_ends(read, encoding):
     assert read(NATIVE.replace("\n", "\r\n").encode(encoding)) == read(NATIVE)
@@ -107,6 +113,8 @@ BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for 
         ("n.yaml", "links: [{ends: [a, b], id: x}, {ends: [a, b], id: x}]", '"x" is used twice'),
         ("n.yaml", "risks: {duct: }\nlinks: [{ends: [a, b], risks: [duc]}]", 'mean "duct"'),
         ("n.yaml", "switches: {a: {dpid: 1}, b: {dpid: 1}}\nlinks: []", "dpid 1 is used twice"),
+        ("n.yaml", "switches: {a: {host_ports: [eth0]}}\nlinks: []", "number, or LOCAL"),
+        ("n.yaml", "links: [{ends: [a, b], ports: [LOCAL, 1]}]", r"ports\[0\]"),
         ("n.yaml", "links: []\nlinks: []", 'line 2: the key "links" appears twice'),
         ("n.yaml", "version: 2\nwires: []", "this release reads version 1"),
         ("n.yaml", 'links: [{ends: ["a\\e", b]}]', "control characters"),

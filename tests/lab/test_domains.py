@@ -14,6 +14,7 @@ from mininet_topos.controller import ControllerProcess
 from mininet_topos.isolation import run
 from mininet_topos.lab import announce
 from mininet_topos.waiting import wait_for
+from tests.lab.equipment import Equipment
 from tests.lab.pair import role
 from tests.lab.wire import (
     Tap,
@@ -90,6 +91,7 @@ def test_five_domains(start):
     """One lab for all of these, since five controllers are slow to start."""
     lab = start_five(start)
     hosts_see_one_ethernet(lab)
+    a_bridge_on_two_domains_is_served_by_one(lab)
     nothing_inner_is_published(lab)
     stream = lab.stream("a1", "e3")
     what_enters_a_domain_is_not_flooded(lab, stream)
@@ -115,6 +117,24 @@ def hosts_see_one_ethernet(lab):
                 at_hosts(lab, tap.sent(mark, lambda seen, o=others: at_hosts(lab, seen) >= o))
                 == others
             )
+
+
+def a_bridge_on_two_domains_is_served_by_one(lab):
+    with Equipment(lab) as equipment:
+        bridge, last = equipment.bridge(), [*lab.controllers.values()][-1]
+        host = equipment.host(bridge)
+        for switch in ("e3", "a1"):
+            equipment.join(switch, bridge)
+        wait_for(lambda: "is blocked" in str(last.get("status")["problems"]), "the loop")
+        at_rest(lab)
+        assert pings(host, lab.host("e3").IP())
+        frame, mark = marked_frame(host.MAC(), "ff:ff:ff:ff:ff:ff")
+        everyone = Counter(other.name for other in lab.net.hosts)
+        with Tap() as tap:
+            send(host, frame)
+            seen = tap.sent(mark, lambda seen: at_hosts(lab, seen) >= everyone)
+        assert (at_hosts(lab, seen), seen[host.port]) == (everyone, 0)
+    at_rest(lab)
 
 
 def nothing_inner_is_published(lab):

@@ -42,7 +42,9 @@ def eventful():
         yield (snapshot := sim.controller.snapshot(sim.now))
     net = SimulatedDomains(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
     inter_domain = replace(net.domains["b"].fabric.inter_domain, dead_ports=frozenset([Port(2, 2)]))
-    yield replace(snapshot, fabric=replace(snapshot.fabric, inter_domain=inter_domain))
+    edge = {"bridged": frozenset([Cable(Port(1, 8), Port(2, 8))]), "flood_limit": 7}
+    fabric = replace(snapshot.fabric, inter_domain=inter_domain, **edge)
+    yield replace(snapshot, fabric=fabric, host_addresses={"00:00:00:00:00:01": "10.0.0.1"})
 
 
 @pytest.fixture(scope="module")

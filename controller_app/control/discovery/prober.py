@@ -53,7 +53,9 @@ class Prober:
         if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
             return None
         if probe.domain != self._domain:
-            if is_lldp(frame) and (address := source_address(frame)):
+            if not is_lldp(frame):
+                self._segments.hear_foreign(probe.origin, port, probe.domain < self._domain, now)
+            elif address := source_address(frame):
                 neighbour = Neighbour(probe.origin, address, probe.domain, probe.switch)
                 self._discovery.hear_neighbour(neighbour, port, now)
             return None

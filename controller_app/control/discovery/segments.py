@@ -63,10 +63,15 @@ class Segments:
             return at in self.ports and discovery.hear(origin, at, sent_at, now)
         elif not all(map(self._may_be_bridged, (origin, at))):
             return False
-        pair = Cable.between(origin, at)
-        self._heard_at[pair] = now
-        self._missed_at.pop(pair, None)
+        self._note(pair := Cable.between(origin, at), now)
         return pair in discovery.cables and discovery.hear(origin, at, sent_at, now)
+
+    def hear_foreign(self, origin: Port, at: Port, it_serves: bool, now: float) -> None:
+        """Another domain's port is like one whose switch is not connected."""
+        if not it_serves:
+            self._discovery.hurry(at)  # so that the other domain hears of the bridge at once
+        elif origin.dpid not in self._discovery.bridges and self._may_be_bridged(at):
+            self._note(Cable.between(origin, at), now)
 
     def hear_lldp(self, origin: Port, at: Port) -> None:
         self._heard_at.pop(Cable.between(origin, at), None)
@@ -93,6 +98,10 @@ class Segments:
                 handovers.append(Handover(old, port))
         return handovers
 
+    def _note(self, pair: Cable, now: float) -> None:
+        self._heard_at[pair] = now
+        self._missed_at.pop(pair, None)
+
     def _may_be_bridged(self, port: Port) -> bool:
         """A link's LLDP may only have been lost, so it is tried again first."""
         discovery = self._discovery
@@ -107,9 +116,7 @@ class Segments:
         if pair in discovery.cables:  # a link that is down is still a link
             return True
         ends = [port for port in pair if port.dpid in discovery.connected]
-        if not all(port in discovery.addresses for port in pair):
-            return False
-        if not all(map(discovery.is_up, ends)):
+        if discovery.addresses.keys().isdisjoint(pair) or not all(map(discovery.is_up, ends)):
             return False
         unheard_at = [discovery.unheard_at(port) for port in ends] or [-inf]
         if max(unheard_at) <= self._heard_at[pair]:
@@ -142,8 +149,8 @@ class Segments:
         for pair in sorted(self._heard_at, key=lambda pair: (pair not in discovery.cables, pair)):
             ports, (one, other) = free.get(pair.low, set()), pair.dpids
             others = working if ports.isdisjoint(occupied) else known
-            needed = others[one] != others[other] or self._naming.named.declares(pair)
-            if ports and needed and discovery.may_link(pair):
+            possible, declares = ports and discovery.may_link(pair), self._naming.named.declares
+            if possible and (others[one] != others[other] or declares(pair)):
                 if pair not in discovery.cables:
                     discovery.add(pair)
                 count(pair)
@@ -158,7 +165,8 @@ class Segments:
         def claim(port: Port) -> tuple[bool, ...]:
             """A switch that is not connected can be made neither to stop nor to start serving."""
             serves, connected = port in discovery.host_ports, port.dpid in discovery.connected
-            return port in discovery.cable_at, serves, serves != connected, port in occupied
+            taken = port in discovery.cable_at or port.dpid not in discovery.bridges
+            return taken, serves, serves != connected, port in occupied
 
         self.ports, self.blocked = set().union(*segments), {}
         for ports in segments:
