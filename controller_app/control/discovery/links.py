@@ -148,8 +148,8 @@ class Discovery:
         """Whether the port is up, with no link found behind it."""
         return port not in self.cable_at and self.is_up(port)
 
-    def is_unheard(self, port: Port, rounds: int = HOST_ROUNDS) -> bool:
-        return port in self._ports and self._ports[port].unheard >= rounds
+    def is_unheard(self, port: Port) -> bool:
+        return port in self._ports and self._ports[port].unheard > 0
 
     def unheard_at(self, port: Port) -> float:
         """When its latest probe was sent that is known to have crossed no link."""

@@ -41,7 +41,7 @@ class Prober:
             frame = write_probe(probe, source, self._key)
             frames.append(to_be_mirrored(frame) if to_lost_switch else frame)
         bridged = port in self._segments.ports
-        if bridged or not frames or discovery.is_unheard(port, rounds=1):
+        if bridged or not frames or discovery.is_unheard(port):
             frame = write_probe(probe, source, self._key, lldp=False)
             mirrored = (bridged and to_lost_switch) or self._segments.is_mirrored(port)
             frames.append(to_be_mirrored(frame) if mirrored else frame)
@@ -52,6 +52,8 @@ class Prober:
         probe = read_probe(frame, self._key)
         if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
             return None
+        if is_lldp(frame) and self._discovery.declared.isdisjoint((probe.origin, port)):
+            self._segments.hear_lldp(probe.origin, port)
         if probe.domain != self._domain:
             if not is_lldp(frame):
                 self._segments.hear_foreign(probe.origin, port, probe.domain < self._domain, now)
@@ -61,6 +63,4 @@ class Prober:
             return None
         if not is_lldp(frame):
             return probe if self._segments.hear(probe.origin, port, probe.sent_at, now) else None
-        if self._discovery.declared.isdisjoint((probe.origin, port)):
-            self._segments.hear_lldp(probe.origin, port)
         return probe if self._discovery.hear(probe.origin, port, probe.sent_at, now) else None

@@ -9,6 +9,7 @@ That is a last resort: the bridge's hosts are then not served, and it drops a fr
 back, since it has learned that the destination lies the other way.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from math import inf
 from typing import NamedTuple
@@ -22,6 +23,9 @@ from controller_app.network.wiring import Cable, Port
 
 #: Once a probe is missed, two ports are apart if all their probes go unheard for this long.
 APART_S = 0.5
+#: A link's port leads to a bridge once so many probes have crossed with no LLDP among them.
+#: On a link that only loses frames, each of the two kinds is as likely to get through.
+WITHOUT_LLDP = 24
 
 
 class Handover(NamedTuple):
@@ -41,6 +45,7 @@ class Segments:
         #: By pair of ports: when a probe last crossed, and when one was first missed after that.
         self._heard_at = dict.fromkeys(bridged, now)
         self._missed_at: dict[Cable, float] = {}
+        self._without_lldp: Counter[Port] = Counter()
         #: For each blocked port, the one that is used in its place.
         self.blocked: dict[Port, Port] = {}
         self.ports: set[Port] = set()
@@ -61,7 +66,7 @@ class Segments:
             origin = self.blocked[at]
         elif origin == at:
             return at in self.ports and discovery.hear(origin, at, sent_at, now)
-        elif not all(map(self._may_be_bridged, (origin, at))):
+        elif not all([*map(self._may_be_bridged, (origin, at))]):
             return False
         self._note(pair := Cable.between(origin, at), now)
         return pair in discovery.cables and discovery.hear(origin, at, sent_at, now)
@@ -74,7 +79,14 @@ class Segments:
             self._note(Cable.between(origin, at), now)
 
     def hear_lldp(self, origin: Port, at: Port) -> None:
-        self._heard_at.pop(Cable.between(origin, at), None)
+        """No bridge is between the two. What seemed one may be a switch that has now connected."""
+        for port in (origin, at):
+            self._without_lldp.pop(port, None)
+        if origin != at and not self.ports.isdisjoint((origin, at)):
+            for pair in [pair for pair in self._heard_at if origin in pair or at in pair]:
+                del self._heard_at[pair]
+                if pair in self._discovery.cables and pair != Cable.between(origin, at):
+                    self._discovery.retire(pair)
 
     def tick(self, occupied: Collection[Port], now: float) -> list[Handover]:
         """`occupied` has the ports on which hosts are known."""
@@ -103,12 +115,12 @@ class Segments:
         self._missed_at.pop(pair, None)
 
     def _may_be_bridged(self, port: Port) -> bool:
-        """A link's LLDP may only have been lost, so it is tried again first."""
-        discovery = self._discovery
-        if port in discovery.cable_at and port not in self.ports and not discovery.is_unheard(port):
-            discovery.hurry(port)
-            return False
-        return discovery.is_up(port)
+        """Counts a probe that has crossed the port."""
+        if port in self._discovery.cable_at and port not in self.ports:
+            self._without_lldp[port] += 1
+            if self._without_lldp[port] < WITHOUT_LLDP:
+                return False
+        return self._discovery.is_up(port)
 
     def _is_joined(self, pair: Cable, now: float) -> bool:
         """As in discovery, only a round that the switch has confirmed counts as unheard."""

@@ -145,3 +145,30 @@ def test_a_host_on_a_hub_that_passes_for_a_cable_is_named():
     sim.run(6)
     (note,) = sim.get("status")["notes"]
     assert note.startswith("a host was heard on link s1-s2, and is not served.")
+
+
+def test_a_link_that_loses_most_frames_is_not_taken_for_a_bridge():
+    sim = Simulation(ring(3))
+    sim.wires.losses = dict.fromkeys(sim.cables["s1-s2"], 0.85)
+    sim.run(60)
+    assert not any(fabric.bridged for fabric in sim.fabrics)
+
+
+def test_a_link_s_cable_is_moved_to_a_bridge_and_its_ports_stay_up():
+    sim = Simulation(ring(3))
+    one, other = sim.cables.pop("s1-s2")
+    sim.bridges.append({one, other})
+    sim.run(10)
+    assert (sim.controller.segments.blocked, sim.get("status")["links"]) == ({other: one}, 2)
+
+
+def test_a_switch_that_acts_as_a_bridge_until_it_connects_is_found_at_once():
+    sim = Simulation(layout("a-b b-c", "a c"), connect=False)
+    sim.bridges.append({sim.end("a-b", "a"), sim.end("b-c", "c")})
+    sim.connect("a", "c")
+    sim.run(2)
+    assert sim.pair("a", "c")["paths"][0]["links"] == ["a-c"]
+    sim.bridges.clear()
+    sim.connect("b")
+    sim.run(1)
+    assert sim.pair("a", "c")["paths"][0]["links"] == ["a-b", "b-c"]
