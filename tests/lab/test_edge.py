@@ -41,7 +41,7 @@ def lab():
 def equipment(lab):
     with Equipment(lab) as equipment:
         yield equipment
-        print(lab.controller.log.read_text()[-3000:], lab.controller.get("status"))
+        print(lab.controller.log.read_text()[-3000:])
 
 
 def ports(lab):

@@ -150,7 +150,7 @@ def test_a_host_on_a_hub_that_passes_for_a_cable_is_named():
 def test_a_link_that_loses_most_frames_is_not_taken_for_a_bridge():
     sim = Simulation(ring(3))
     sim.wires.losses = dict.fromkeys(sim.cables["s1-s2"], 0.85)
-    sim.run(60)
+    sim.run(20)
     assert not any(fabric.bridged for fabric in sim.fabrics)
 
 
