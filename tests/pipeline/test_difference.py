@@ -1,6 +1,7 @@
 from dataclasses import replace
 from itertools import permutations
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -27,6 +28,7 @@ def replans(draw):
     return old, routed(old, avoided, paths=draw(st.integers(1, 3)), strategy="shortest")
 
 
+@pytest.mark.slow
 @given(replans(), st.randoms())
 def test_every_packet_arrives_at_every_moment_of_an_update(fabrics, random):
     old, new = fabrics

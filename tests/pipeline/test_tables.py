@@ -1,6 +1,7 @@
 from dataclasses import replace
 from itertools import combinations, permutations
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -29,6 +30,7 @@ def fabrics(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(fabrics(), st.sampled_from([(), ((2, 5),)]))
 def test_a_packet_arrives_once_exactly_when_a_path_is_whole_and_never_loops(fabric, own_tags):

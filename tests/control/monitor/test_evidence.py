@@ -172,10 +172,12 @@ def test_a_link_that_was_silent_while_drained_is_down_only_from_the_undrain():
     assert (drained.end - drained.start > 20, down.start) == (True, sim.now)
 
 
+@pytest.mark.slow
 def test_with_independent_failures_and_any_mix_of_habits_hardly_any_run_learns_a_group():
     """The benchmark `habits` has more runs, and so does tests/availability with no controller."""
     assert sum(learns_a_group(Random(seed)) for seed in range(12)) <= 1
 
 
+@pytest.mark.slow
 def test_among_the_same_habits_a_conduit_is_learned_after_three_cuts():
     assert all(learns_a_group(Random(seed), conduit_cuts=3) for seed in range(2))

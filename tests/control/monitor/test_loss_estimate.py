@@ -56,6 +56,7 @@ def readings(random, seconds, pps, loss=lambda _: 0, lag_s=0.5, port_lag_s=0, si
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(
     "link",
@@ -77,6 +78,7 @@ def test_a_healthy_link_shows_no_loss_however_its_rate_varies(link, seed):
     assert max(loss.share for _, loss in readings(random, 300, varying(random), **link)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("size", [74, 1518])
 @pytest.mark.parametrize(("share", "after_s", "within"), [(0.02, 60, 0.01), (0.3, 10, 0.1)])
