@@ -14,6 +14,12 @@ from mininet_topos.spec import LabSpec
 WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
 
 
+def show_logs(lab):
+    for controller in lab.controllers.values():
+        if controller.log.exists():
+            print(controller.log.read_text()[-5000:])
+
+
 @pytest.fixture
 def start():
     """Starts a lab from a name, layout or blueprint. A failed test shows the controller's log."""
@@ -26,7 +32,7 @@ def start():
             if controller:
                 lab.controller.start()  # it loads while the network is built
             stack.enter_context(lab)
-            stack.callback(lambda: print(lab.controller.log.read_text()[-5000:]))
+            stack.callback(show_logs, lab)
             if controller:
                 lab.start_controller()
             else:

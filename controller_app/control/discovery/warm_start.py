@@ -56,7 +56,7 @@ class WarmStart:
         found, link_ports = FoundRules({}, []), set()
         for table, _, match in tables.flows:
             port = Port(dpid, match.in_port or 0)
-            if table == Table.PORT and match.vlan_vid == ANY_TAG:
+            if table == Table.PORT and match.vlan_vid == ANY_TAG and not match.eth_dst:
                 link_ports.add(port)
             elif table == Table.SOURCE and isinstance(match.eth_src, str):
                 found.hosts[match.eth_src] = port
