@@ -83,6 +83,9 @@ def _settings(
     hysteresis: Annotated[
         float, _of_paths("SHARE", "How much wider a change must make a widest set.")
     ] = _DEFAULT.hysteresis,
+    safety_net: Annotated[
+        int, _of_paths("N", "Layers of last-resort forwarding, at most; 0 for none.")
+    ] = _DEFAULT.safety_net,
 ) -> Settings:
     if is_custom(strategy):
         load_strategy(strategy)  # so that a mistake in it is found before any work is done
@@ -94,6 +97,7 @@ def _settings(
         candidates=candidates,
         time_limit_s=time_limit,
         hysteresis=hysteresis,
+        safety_net=safety_net,
     )
 
 

@@ -1,7 +1,7 @@
 """What a user can choose about path sets. Light to import, so that `--help` is quick."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from controller_app.errors import InputError, check_choice, did_you_mean
@@ -13,6 +13,7 @@ BACKUP_NAMES = ("fpr", "ssr", "none")
 REPAIR_NAMES = ("neighbour", "border", "domain")
 MAX_PATHS = 6  # the exact failure probability of k paths takes 4^k steps
 MAX_CANDIDATES = 1000
+MAX_LAYERS = 8  # a tag has three priority bits
 
 
 #: A user's own strategy. It takes a graph, a source, a target and a count, and gives paths.
@@ -54,6 +55,9 @@ class Settings:
     time_limit_s: float = 1.0
     #: The share by which a change must widen a `widest` set: the paper's psi. Its eta is `paths`.
     hysteresis: float = 0.2
+    #: The most layers of the safety net. It is left out of the text by which a controller knows
+    #: what its stored paths were chosen with.
+    safety_net: int = field(default=MAX_LAYERS, repr=False)
 
     def __post_init__(self) -> None:
         check_strategy(self.strategy)
@@ -68,5 +72,9 @@ class Settings:
             )
         if not 0 <= self.hysteresis <= 100:
             raise InputError(f"--hysteresis must be a share, such as 0.2, not {self.hysteresis}.")
+        if self.safety_net not in range(MAX_LAYERS + 1):
+            raise InputError(
+                f"--safety-net must be from 0 to {MAX_LAYERS} layers, not {self.safety_net}."
+            )
         if not self.time_limit_s > 0:
             raise InputError(f"--time-limit must be more than 0, not {self.time_limit_s}.")

@@ -1,0 +1,81 @@
+"""A topology's safety net: how many layers it can afford, and those of each destination."""
+
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from statistics import fmean
+
+from controller_app.network.topology import Topology
+from controller_app.routing.safety_net.layers import Layer, Mesh, steps
+from controller_app.routing.safety_net.samples import Sample
+from controller_app.routing.safety_net.training import hop_counts, train
+
+#: A net may have this many rules in all switches together, or this share of the path sets' rules.
+FREE_RULES, SHARE_OF_RULES = 75_000, 0.4
+#: The least that the default path sets take for each direction of a pair, and for each hop of its
+#: shortest path.
+PAIR_RULES, HOP_RULES = 12, 4
+#: What each switch needs for each destination, for a packet to enter the net.
+ENTRY_RULES = 2
+#: The rules of this many destinations stand for those of all.
+TRIED_DESTINATIONS = 4
+
+
+class SafetyNet:
+    """A destination's layers are trained when they are first asked for."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        most_layers: int,
+        learned: Iterable[Collection[str]] = (),
+        drained: Iterable[str] = (),
+        destinations: Iterable[str] | None = None,
+    ) -> None:
+        """`learned` has the links of each learned group. Any switch is a destination by default."""
+        self.topology, self._most_layers = topology, most_layers
+        self.mesh = mesh = Mesh(topology)
+        names = mesh.switches if destinations is None else sorted(destinations)
+        self.destinations = [mesh.switch_number[name] for name in names]
+        self._risks = sorted(map(mesh.numbers, (*topology.risk_groups.values(), *learned)))
+        self.drained = frozenset(mesh.numbers(drained))
+        self._layers: dict[int, list[Layer]] = {}
+
+    @cached_property
+    def layer_count(self) -> int:
+        """The most that a destination has. There is room for one in any case."""
+        count, switches = len(self.destinations), len(self.mesh.switches)
+        if self._most_layers < 2 or not count:
+            return self._most_layers
+        tried = self.destinations[:: -(-count // TRIED_DESTINATIONS)]
+        hops = fmean(hop_counts(self.mesh, d).get(s, 0) for d in tried for s in self.destinations)
+        of_path_sets = count * (count - 1) * (PAIR_RULES + HOP_RULES * hops)
+        room = max(FREE_RULES, SHARE_OF_RULES * of_path_sets) / count - ENTRY_RULES * switches
+        trained = [train(self._sample, d, self._most_layers, self.drained) for d in tried]
+        for layers in range(self._most_layers, 1, -1):
+            if fmean(self._rule_count(each[:layers]) for each in trained) <= room:
+                return layers
+        return 1
+
+    def layers(self, destination: int) -> list[Layer]:
+        if self.layer_count and destination not in self._layers:
+            found = train(self._sample, destination, self.layer_count, self.drained)
+            self._layers[destination] = found
+        return self._layers.get(destination, [])
+
+    def forget_sample(self) -> None:
+        """It is large, and of no use once all layers are trained."""
+        vars(self).pop("_sample", None)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return Sample(self.mesh, self._risks)
+
+    def _rule_count(self, layers: list[Layer]) -> int:
+        """At most, since destinations share groups."""
+        flows = {
+            (at.switch, at.layer, *choices.items(), arc.link == at.link)
+            for at, choices in steps(self.mesh, layers).items()
+            for arc in [*choices][-1:]
+        }
+        groups = {(switch, *rest) for switch, _, *rest in flows if len(rest) > 2}
+        return len(flows) + len(groups)

@@ -1,0 +1,64 @@
+"""The failure sets that a net is trained on."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import combinations, islice, product
+from math import comb
+from random import Random
+
+from controller_app.routing.safety_net.layers import Cases, Failures, Mesh
+
+#: Of each kind.
+SAMPLE, MOST_DOUBLES = 1500, 5000
+CLUSTER_SIZES = range(3, 10)
+#: What it costs to leave one case of each kind undelivered.
+KNOWN, DOUBLE, TRIPLE, WORSE = 10_000, 200, 4, 1
+
+Links = Collection[int]
+
+
+class Sample(Failures):
+    """Known risks and single links, double and triple failures, and regional disasters."""
+
+    def __init__(self, mesh: Mesh, risks: Sequence[Links]) -> None:
+        random, links = Random(0), range(len(mesh.links))
+        switches = [[arc.link for arc in arcs] for arcs in mesh.arcs]
+        groups = [*risks, *switches]
+        one_more = [(*group, link) for group, link in product(groups, links)]
+        kinds: dict[int, list[Links]] = {
+            KNOWN: [*groups, *combinations(links, 1)],
+            DOUBLE: link_sets(len(links), 2, MOST_DOUBLES, random),
+            TRIPLE: link_sets(len(links), 3, 2 * SAMPLE, random),
+            WORSE: [
+                *random.sample(one_more, min(SAMPLE, len(one_more))),
+                *link_sets(len(links), 5, SAMPLE, random),
+                *dict.fromkeys(islice(_clusters(mesh, random), min(SAMPLE, len(links) ** 2))),
+            ],
+        }
+        super().__init__(mesh, [links for sets in kinds.values() for links in sets])
+        #: The cases of each cost, the dearest first.
+        self.kinds: dict[int, Cases] = {}
+        start = 0
+        for cost, sets in kinds.items():
+            self.kinds[cost] = (1 << len(sets)) - 1 << start
+            start += len(sets)
+
+    def cost(self, cases: Cases) -> int:
+        return sum(cost * (cases & kind).bit_count() for cost, kind in self.kinds.items())
+
+
+def link_sets(links: int, size: int, most: int, random: Random) -> list[Links]:
+    """All sets of this size, or `most` at random where there are more."""
+    if comb(links, size) <= most:
+        return [*combinations(range(links), size)]
+    return [random.sample(range(links), size) for _ in range(most)]
+
+
+def _clusters(mesh: Mesh, random: Random) -> Iterator[Links]:
+    """Some of the links of a switch and of its neighbours."""
+    regions = [
+        sorted({arc.link for near in arcs for arc in mesh.arcs[near.neighbour]})
+        for arcs in mesh.arcs
+    ]
+    while True:
+        region = random.choice(regions)
+        yield frozenset(random.sample(region, min(random.choice(CLUSTER_SIZES), len(region))))
