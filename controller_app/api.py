@@ -48,7 +48,7 @@ def plan(
     """Path sets for each unordered pair of switches, or for one pair."""
     inputs = _inputs(network, history, stable_after_s, log_format)
     named = (str(between[0]), str(between[1])) if between else None
-    return inputs.plan(pairs_of(inputs.topology, named), settings)
+    return inputs.with_net(inputs.plan(pairs_of(inputs.topology, named), settings), settings)
 
 
 def risks(
@@ -98,7 +98,8 @@ def whatif(
     inputs = _inputs(network, history, stable_after_s, log_format)
     names = [fail] if isinstance(fail, str) else map(str, fail)
     failed = failed_links(inputs.topology, inputs.groups, names)
-    return impacts(inputs.topology, inputs.plan(pairs_of(inputs.topology), settings), failed)
+    plans = inputs.plan(pairs_of(inputs.topology), settings)
+    return impacts(inputs.topology, plans, failed, inputs.net(settings))
 
 
 def _inputs(

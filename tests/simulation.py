@@ -77,6 +77,8 @@ class Simulation:
         self.now = START
         #: The dpids of the switches that refuse new rules.
         self.refusing = set()
+        #: By dpid, how many flows a switch has room for.
+        self.most_flows = {}
         #: The MAC addresses of the hosts that send nothing. All others keep talking.
         self.silent = set()
         #: Each ordinary bridge, as the set of ports that it joins.
@@ -137,12 +139,13 @@ class Simulation:
         )
         self.switches, self._threads = {}, []
         self.under_way.clear()
-        self.planner = lambda call: call()
+        self.planner = self.planner_apart = lambda call: call()
         runtime = Runtime(
             now=lambda: self.now,
             spawn=self._threads.append,
             give_way=lambda: None,
             plan=lambda call: self.planner(call),
+            plan_apart=lambda call: self.planner_apart(call),
             hurry=lambda: None,
             announce=self.announced.extend,
         )
@@ -324,10 +327,13 @@ class Switch:
 
     def apply(self, changes, atomic):
         adds = any(isinstance(change, AddGroup | SetFlow) for change in changes)
-        if adds and self.dpid in self._sim.refusing:
+        tables, room = after(self._sim.tables[self.dpid], changes), self._sim.most_flows
+        if adds and (
+            self.dpid in self._sim.refusing or len(tables.flows) > room.get(self.dpid, inf)
+        ):
             self.errors.append("OFPFMFC_TABLE_FULL(1)")
         else:
-            self._sim.tables[self.dpid] = after(self._sim.tables[self.dpid], changes)
+            self._sim.tables[self.dpid] = tables
         return Answer(None)
 
     def wait(self, answer):

@@ -3,7 +3,7 @@
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_pairs, print_risks, print_table
-from controller_app.planning.wording import Table
+from controller_app.planning.wording import Table, counted
 from controller_app.web.client import Client
 
 
@@ -18,6 +18,8 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
     role = answer["role"] + (f" of domain {answer['domain']}" if answer["domain"] else "")
     print(f"{role}, {converged}" if answer["role"] == "leader" else role)
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
+    if answer["role"] == "leader" and (net := answer.get("safety_net")):
+        print(f"safety net: {_net_in_words(net['layers'], net['ready'])}")
     if not answer["switches"]:
         print("No switch is connected. They must be pointed at the address in --listen.")
     for problem in answer["problems"]:
@@ -35,6 +37,12 @@ def status(http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False) -> None:
         print_table(Table(("link", "state", "cause"), rows))
     learned = client.get("risks")
     print_risks(learned["risks"], learned["blackouts"])
+
+
+def _net_in_words(layers: int | None, ready: bool) -> str:
+    if not (ready and layers):
+        return "none" if ready else "being built"
+    return f"in place, with up to {counted(layers, 'layer')}"
 
 
 def paths(

@@ -14,7 +14,10 @@ from controller_app.cli.output import exiting_on_error
 
 #: Each module of commands, its heading in the help, and its commands.
 MODULES = {
-    "planning": ("Planning, with no switch and no root", "check plan risks evaluate whatif"),
+    "planning": (
+        "Planning, with no switch and no root",
+        "check plan risks evaluate whatif survival",
+    ),
     "domains": ("Planning, with no switch and no root", "domains"),
     "run": ("The controller", "run"),
     "controller": ("The controller", "status paths"),

@@ -23,8 +23,9 @@ from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAI
 from controller_app.planning.bookings import read_bookings
 from controller_app.planning.evaluation import Backtest
 from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts, summary_json
-from controller_app.planning.inputs import PlanningInput, pairs_of
+from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.overloads import overloads
+from controller_app.planning.survival import failures_of_size, is_sampled, survival_of
 from controller_app.planning.wording import Table, counted, figure
 from controller_app.routing.paths import Pair
 from controller_app.routing.reports import PairPlan, blackout_json, group_json, pair_json
@@ -85,7 +86,8 @@ def plan(
     """Choose path sets, and say what each pair's paths still share."""
     inputs, outages = _inputs(topology, history, stable_after, log_format)
     plans = _plan(inputs, between, settings)
-    pairs = [pair_json(pair) for pair in plans if not (unprotected and pair.protected)]
+    shown = [pair for pair in plans if not (unprotected and pair.protected)]
+    pairs = [*map(pair_json, inputs.with_net(shown, settings))]
     if as_json:
         print_json({"pairs": pairs, **_skipped(outages)})
     else:
@@ -201,7 +203,7 @@ def whatif(
     bookings = list(read_bookings(reservations, inputs, settings)) if reservations else []
     overloaded = overloads(inputs.topology, bookings, failed)
     plans = _plan(inputs, between, settings)
-    found = impacts(inputs.topology, plans, failed)
+    found = impacts(inputs.topology, plans, failed, inputs.net(settings))
     summary = summary_json(found, failed)
     if as_json:
         lists = {"pairs": [*map(asdict, found)], "overloaded": [*map(asdict, overloaded)]}
@@ -215,12 +217,39 @@ def whatif(
     print(f"With {', '.join(sorted(failed)) or 'no link'} down, of {counted(len(plans), 'pair')}:")
     for outcome, meaning in OUTCOMES.items():
         print(f"{summary['counts'][outcome]:7,} {meaning}")
+        if outcome == "stranded" and summary["counts"][outcome]:
+            print(f"{summary['delivered_by_net']:11,} of those are delivered by the safety net")
     if overloaded:
         print()
         loads = [(o.link, o.source, f"{o.load_mbps:g}", f"{o.capacity_mbps:g}") for o in overloaded]
         print_table(Table(("overloaded link", "from", ">reserved Mbit/s", ">capacity"), loads))
     elif reservations:
         print("Reserved traffic overloads no link.")
+
+
+def survival(
+    topology: TopologyArgument,
+    *,
+    history: opt.History = None,
+    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
+    settings: Settings,
+    log_format: LogFormat,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Give the share of failures of one, two and three links that the switches survive alone."""
+    inputs, outages = _inputs(topology, history, stable_after, log_format)
+    net, path_sets = inputs.net(settings), path_sets_of(_plan(inputs, None, settings))
+    rows = [
+        {"links": size, "sampled": is_sampled(net, size)}
+        | asdict(survival_of(net, path_sets, failures_of_size(net, size)))
+        for size in (1, 2, 3)[: len(inputs.topology.links)]
+    ]
+    if as_json:
+        print_json({"layers": net.layer_count, "failures": rows, **_skipped(outages)})
+        return
+    print(f"With no controller, and a safety net of up to {counted(net.layer_count, 'layer')}:\n")
+    print_table(wording.survival_table(rows))
+    print("\nA failure is survived if it strands no pair that the map still connects.")
 
 
 def _inputs(
@@ -243,9 +272,10 @@ def _plan(inputs: PlanningInput, between: Pair | None, settings: Settings) -> li
 
 def _impact_row(impact: Impact) -> tuple[str, ...]:
     after = ("-", "")
-    for path in impact.carrying[:1]:
+    outcome = "safety net" if impact.net_ways else impact.outcome
+    for path in (impact.carrying or impact.net_ways)[:1]:
         after = figure(path.latency_ms), " > ".join(path.switches)
-    return impact.source, impact.target, impact.outcome, figure(impact.latency_before_ms), *after
+    return impact.source, impact.target, outcome, figure(impact.latency_before_ms), *after
 
 
 def _skipped(outages: OutageLog | None) -> dict[str, int]:

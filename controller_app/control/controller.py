@@ -6,6 +6,7 @@ second, so a burst of events leads to one plan and one update.
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from controller_app.control.discovery.frames import is_probe
@@ -19,13 +20,15 @@ from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.domains.inter_domain import InterDomain
 from controller_app.control.domains.signalling import tags_in_use
-from controller_app.control.monitor.link_state import Monitor
+from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.events import Announce, to_nobody
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.te.net_keeper import NetKeeper
+from controller_app.control.te.net_tags import NetTags
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replanner import Replanner
 from controller_app.control.te.splits import Splitter
@@ -91,6 +94,7 @@ class Controller:
         on_tunnels = (path for found in fabric.reserved.values() for path in found.tunnel.paths)
         pool = TagPool(path_sets, [*on_tunnels, *tags_in_use(fabric.inter_domain)])
         self.replanner = Replanner(discovery, naming, warm_start, monitor, path_sets, pool)
+        self.net = NetKeeper(discovery, path_sets, NetTags(fabric.net_tags, path_sets, pool))
         self.splitter = Splitter(options, monitor.measurements, snapshot, seed, now)
         self.reservations = Reservations(
             snapshot.reservations, path_sets, pool, hosts, naming, seed
@@ -99,7 +103,8 @@ class Controller:
         self.domain = Domain(domain, fabric.inter_domain, pool, now) if domain else None
         earlier = discovery, hosts, warm_start, monitor, path_sets
         self.inter_domain = InterDomain(self.domain, *earlier)
-        self.rollout = Rollout(*earlier, self.reservations, self.domain, announce, fabric, fabric)
+        later = self.net, self.reservations, self.domain
+        self.rollout = Rollout(*earlier, *later, announce, fabric, fabric)
 
     def tick(self, now: float) -> TickActions:
         probes = self.discovery.tick(now)
@@ -111,6 +116,9 @@ class Controller:
         routing = self.inter_domain.tick(self.options, states, self.rollout.confirmed, now)
         states = states.inside()
         self.splitter.tick(self.path_sets.by_pair, states, now)
+        net_work = (
+            [] if self.warm_start.under_way else self.net.tick(states, self._steady(states), now)
+        )
         self.reservations.tick(states, now)
         self.rollout.want(self._fabric())
 
@@ -120,7 +128,8 @@ class Controller:
         surveys = self.replanner.surveys(set(senders), now)
         broadcasts = self.hosts.addresses.questions(now)
         bookings = self.reservations.placement.bookings.values()
-        work = self.replanner.tick(states, self.rollout.wanted, bookings, now) + routing
+        work = self.replanner.tick(states, self.rollout.wanted, bookings, now)
+        work += routing + net_work
         probes += checks
         echoes = {port.dpid for port in probes} | self.monitor.pauses.echoes_due()
         return TickActions(
@@ -180,6 +189,7 @@ class Controller:
         self.hosts.options = options
         self.monitor.reconfigure(options, now)
         self.path_sets.reconfigure(options.settings)
+        self.net.room.clear()
         self.reservations.configure(options, now)
         if (old.splits, old.step_size) != (options.splits, options.step_size):
             snapshot = self.snapshot(now).closed()
@@ -187,18 +197,23 @@ class Controller:
 
     def snapshot(self, now: float) -> Snapshot:
         return Snapshot(
-            self.rollout.wanted,
+            replace(self.rollout.wanted, drains=self.monitor.drains),
             dict(self.monitor.history.timelines),
             dict(self.discovery.bridges),
             dict(self.discovery.addresses),
             self.path_sets.planned_with,
             self.reservations.all,
-            self.monitor.drains,
             self.monitor.history.forgotten_risks,
             self.naming.former,
             dict(self.hosts.addresses.latest),
             now,
         )
+
+    def _steady(self, states: LinkStates) -> bool:
+        """Whether the network is known, and has its paths. A link's state does not matter."""
+        answered = self.path_sets.answered
+        known = answered and (answered.named, answered.edges) == (states.named, states.edges)
+        return bool(known) and self.rollout.confirmed is not None
 
     def _fabric(self) -> Fabric:
         return Fabric(
@@ -211,4 +226,6 @@ class Controller:
             self.inter_domain.intent,
             self.segments.bridged,
             self.options.flood_limit,
+            self.net.tags.in_use,
+            self.monitor.drains,
         )

@@ -11,10 +11,12 @@ from controller_app.control.domains.domain import Domain
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.state.events import Announce, EventPathsChanged
+from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
 from controller_app.network.wiring import Port
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.safety_net import own_tags
 
 
 class RuleCount(NamedTuple):
@@ -35,6 +37,7 @@ class Rollout:
     warm_start: WarmStart
     monitor: Monitor
     path_sets: PathSets
+    net: NetKeeper
     reservations: Reservations
     domain: Domain | None
     announce: Announce
@@ -54,13 +57,14 @@ class Rollout:
     def name_of(self, dpid: int) -> str:
         return self.monitor.naming.named.name_of_part(dpid)
 
-    def rules_found(self, dpid: int, tables: Tables, now: float) -> None:
+    def rules_found(self, dpid: int, tables: Tables, net: Tables, now: float) -> None:
         """A controller that has lost its state takes over from what the switches have."""
         self.warm_start.note_rules(dpid, tables)
         if not self.path_sets.by_pair:
             found = self.warm_start.inherit(dpid, tables, now)
             self.hosts.ports |= found.hosts
             self.path_sets.let_rest(found.paths, now)
+            self.net.tags.inherit(own_tags(dpid, net))
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
         self.announce(self._path_events(self.confirmed or Fabric(), fabric))
@@ -89,11 +93,11 @@ class Rollout:
         return self.wanted.path_sets is self.path_sets.by_pair and self._planned(now)
 
     def converged(self, now: float) -> bool:
-        """Whether the switches have confirmed the paths for all that is known."""
-        return not self.troubles and self.settled(now)
+        """Whether the switches have confirmed the paths and the net for all that is known."""
+        return not self.troubles and self.net.ready and self.settled(now)
 
     def settled(self, now: float) -> bool:
-        """Like `converged`, but a switch in trouble may be doing without."""
+        """Like `converged`, but for the net, and a switch in trouble may be doing without."""
         if self.warm_start.under_way or self.confirmed is None or self.discovery.newcomers:
             return False
         if self.reservations.busy or (self.domain and self.domain.border_routes.waiting):

@@ -60,6 +60,8 @@ class View:
         self.domain_name = controller.domain.name if controller.domain else None
         #: As the switches have confirmed it, or after a restart, as it is remembered.
         self.fabric = rollout.confirmed or rollout.wanted
+        #: None while it is being worked out, and on a standby.
+        self.net, self.net_ready = controller.net.net, controller.net.ready
         self.rule_counts = rollout.rule_counts
         self.converged = rollout.converged(now)
         #: Whether the switches have the latest splits too, and so all that can move has moved.
@@ -119,7 +121,17 @@ class View:
 
     def notes(self) -> list[str]:
         links = *self.patch_links.notes(), *self.named.matching.notes
-        return [*links, *edge_notes(self._controller)]
+        return [*links, *edge_notes(self._controller), *self._net_notes()]
+
+    def _net_notes(self) -> Iterator[str]:
+        asked, room = self._controller.options.settings.safety_net, self._controller.net.room
+        if self.net and (self.net.destinations or room) and self.net.layer_count < asked:
+            cause = "more would add too many rules on a network of this size"
+            if full := [
+                self.named.name_of[d] for d, n in room.items() if n == self.net.layer_count
+            ]:
+                cause = f"the tables of {some(sorted(full))} have no room for more"
+            yield f"the safety net has {self.net.layer_count} of {asked} layers, since {cause}"
 
     def problems(self) -> Iterator[str]:
         controller, imported = self._controller, self._controller.options.history

@@ -2,7 +2,7 @@
 
 Start-up, a reconnect, a takeover, a repair and a new plan are all the same step: read what a switch
 has if that is not known, work out the difference, build everywhere, cut over everywhere, and sweep
-a little later.
+a little later. The safety net is installed in the time that is left.
 
 No switch can hold up the others. One that stalls or refuses a rule is set aside. The new paths that
 need it are withdrawn before any traffic is put on them, and the rest go ahead.
@@ -14,18 +14,21 @@ from dataclasses import dataclass
 from math import inf
 
 from controller_app.control.rollout import Rollout, RuleCount
+from controller_app.daemon.net_installer import NetInstaller
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.installed import InstalledRules
 from controller_app.openflow.switch import ConnectedSwitch
-from controller_app.pipeline.difference import Change, Update, difference
+from controller_app.pipeline.caches import trim_caches
+from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update, difference
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 
-#: How long old rules stay for the packets that are still on their way.
-SWEEP_AFTER_S = 1.0
+#: The longest that one step works on the safety net, while no path is due.
+NET_STEP_S = 0.25
+_NO_ROOM = "TABLE_FULL", "OUT_OF_GROUPS", "OUT_OF_BUCKETS"
 #: How long until a switch that refused a rule is tried again: at first, and at most.
 RETRY_S, LONGEST_RETRY_S = 5.0, 60.0
 #: Each switch's flows are counted this often.
@@ -53,6 +56,8 @@ class Installer:
         self._rollout = rollout
         self._switches, self._runtime = switches, runtime
         self._rules: dict[ConnectedSwitch, InstalledRules] = {}
+        self._by_dpid: dict[int, InstalledRules] = {}
+        self._net = NetInstaller(rollout.net, self._by_dpid, runtime.now)
         self._refusals: dict[int, _Refusal] = {}
         self._read_again_at: dict[InstalledRules, float] = {}
         self._aside: set[int] = set()
@@ -67,22 +72,26 @@ class Installer:
         unread = any(k.tables is None and not k.switch.stalled for k in self._rules.values())
         if not rollout.may_install(self._runtime.now()) or (unread and not rollout.confirmed):
             return
+        self._net.make_room()
         behind = any(k.in_service and k.intent is None for k in self._rules.values())
         if (behind or fabric is not rollout.confirmed) and fabric is not self._withdrawn:
             self._roll_out(fabric)
         self._sweep()
         self._audit()
+        self._work_on_net(fabric)
         rollout.rules_counted(
             {
-                switch.dpid: RuleCount(len(tables.flows), len(tables.groups), len(rules.stale))
+                switch.dpid: RuleCount(rules.flow_count, rules.group_count, len(rules.stale))
                 for switch, rules in self._rules.items()
-                if (tables := rules.tables)
+                if rules.tables
             }
         )
 
     def _read(self) -> None:
         switches = list(self._switches.values())
         self._rules = {s: self._rules.get(s) or InstalledRules(s) for s in switches}
+        self._by_dpid.clear()
+        self._by_dpid |= {switch.dpid: rules for switch, rules in self._rules.items()}
         for switch, rules in self._rules.items():
             known, now = rules.tables is not None, self._runtime.now()
             if found := rules.finish_reading(now):
@@ -91,7 +100,7 @@ class Installer:
                         "mending the rules of switch %s", self._rollout.name_of(switch.dpid)
                     )
                 elif switch.open:
-                    self._rollout.rules_found(switch.dpid, found, now)
+                    self._rollout.rules_found(switch.dpid, found, rules.net, now)
                 self._runtime.give_way()
             elif rules.miscounted or not (known or now < self._read_again_at.get(rules, now)):
                 self._read_again_at.pop(rules, None)
@@ -146,6 +155,11 @@ class Installer:
         self._judge()
         self._rollout.rules_confirmed(fabric, {s.dpid for s in self._rules if s.open} & sound)
 
+    def _work_on_net(self, fabric: Fabric) -> None:
+        until = self._runtime.now() + NET_STEP_S
+        while self._net.step() and self._rollout.wanted is fabric and self._runtime.now() < until:
+            self._runtime.give_way()
+
     def _sweep(self) -> None:
         now, due = self._runtime.now(), {}
         for rules in self._rules.values():
@@ -162,9 +176,10 @@ class Installer:
             self._count_at = now + COUNT_S
             for rules in serving:
                 rules.count()
+            trim_caches(sum(rules.flow_count for rules in serving))
         oldest = min(serving, key=lambda rules: rules.read_at, default=None)
         if oldest and oldest.tables and now >= max(self._audit_at, oldest.read_at + AUDIT_S):
-            count = len(oldest.tables.flows) + len(oldest.tables.groups)
+            count = oldest.flow_count + oldest.group_count
             self._audit_at, oldest.read_at = now + count / AUDITED_RULES_PER_S, now
             oldest.start_reading()
 
@@ -184,7 +199,10 @@ class Installer:
     def _note_refusals(self) -> None:
         for switch, rules in self._rules.items():
             if switch.errors and rules.tables:
-                self._refused(rules)
+                if rules.net.flows and any(cause in switch.errors[0] for cause in _NO_ROOM):
+                    self._net.give_way_at(rules)
+                else:
+                    self._refused(rules)
 
     def _refused(self, rules: InstalledRules) -> None:
         switch, now = rules.switch, self._runtime.now()

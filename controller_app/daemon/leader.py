@@ -9,6 +9,7 @@ from typing import TypeVar
 from controller_app.control.controller import Controller, TickActions
 from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.background_job import Work
+from controller_app.control.te.net_keeper import NET_SUBJECT
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
@@ -50,7 +51,8 @@ class Leader:
         """The parts that do not get their work done, each with a sentence for the status."""
         found = {}
         if subjects := " and ".join(sorted(self._unplanned)):
-            found["planner"] = f"the planner failed; the {subjects} in force stay."
+            stay = "stays" if subjects == NET_SUBJECT else "stay"
+            found["planner"] = f"the planner failed; the {subjects} in force {stay}."
         if self._installer_still_s > INSTALLER_STALL_S:
             found["installer"] = "the installer has stalled; the switches keep their rules."
         return found
@@ -96,7 +98,7 @@ class Leader:
 
     def _plan(self, work: Work) -> None:
         try:
-            result = self._runtime.plan(work.do)
+            result = (self._runtime.plan_apart if work.apart else self._runtime.plan)(work.do)
             if self._over:
                 return
             work.done(result, self._runtime.now())

@@ -9,7 +9,7 @@ import logging
 import os
 import signal
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -130,6 +130,12 @@ class PlannerProcess:
             stdout=subprocess.PIPE,
             start_new_session=True,
         )
+
+
+def call_apart(work: Callable[[], T]) -> T | None:
+    """In a process that ends after it."""
+    with closing(PlannerProcess()) as process:
+        return process.call(work)
 
 
 def _cpu_ticks(pid: int) -> list[str] | None:

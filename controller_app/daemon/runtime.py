@@ -16,6 +16,8 @@ class Runtime(NamedTuple):
     give_way: Callable[[], object]
     #: Calls a function in the planner's process. It gives None if that died.
     plan: Callable[[Callable[[], Any]], Any]
+    #: The same in a new process, which ends after it.
+    plan_apart: Callable[[Callable[[], Any]], Any]
     #: Asks for the next tick at once.
     hurry: Callable[[], object]
     #: Tells the other apps.

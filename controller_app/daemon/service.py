@@ -21,7 +21,7 @@ from controller_app.daemon.config import Config, OptionNames
 from controller_app.daemon.http_server import serve_http
 from controller_app.daemon.leadership import Leadership
 from controller_app.daemon.listener import Listener, Slot
-from controller_app.daemon.planner_process import PlannerProcess
+from controller_app.daemon.planner_process import PlannerProcess, call_apart
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
 from controller_app.daemon.watchdog import Watchdog
@@ -85,7 +85,13 @@ class Service:
             cluster = cluster and stack.enter_context(cluster)
             planner = self._planner = stack.enter_context(closing(PlannerProcess(replan.__name__)))
             runtime = Runtime(
-                clock.now, hub.spawn, partial(hub.sleep, 0), planner.call, self._due.set, announce
+                clock.now,
+                hub.spawn,
+                partial(hub.sleep, 0),
+                planner.call,
+                call_apart,
+                self._due.set,
+                announce,
             )
             self._leadership = Leadership(
                 config.options,
@@ -213,7 +219,7 @@ def _wait(condition: Callable[[], bool], seconds: float) -> None:
 
 def _in_another_process(turn: Any, work: Callable[[], T]) -> T:
     """One at a time, and not in the planner's, which must be free for a failure."""
-    with turn, closing(PlannerProcess()) as process:
-        if (result := process.call(work)) is None:
+    with turn:
+        if (result := call_apart(work)) is None:
             raise FatewiseError("the process that was to read it has failed. See the log.")
         return result

@@ -110,9 +110,8 @@ class Channel:
             self._bundle_step("COMMIT")
             return self.ask(self.request("Barrier"))
         # A switch may reorder messages, but not across a barrier.
-        for _, layer in groupby(changes, key=layer_of):
-            answer = self._send(list(layer))
-        return answer
+        answers = [self._send(list(layer)) for _, layer in groupby(changes, key=layer_of)]
+        return answers[-1] if answers else self.ask(self.request("Barrier"))
 
     def is_ours(self, message: bytes) -> bool:
         _, kind, _, xid = _HEADER.unpack_from(message)

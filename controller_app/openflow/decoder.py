@@ -5,11 +5,11 @@ What is not recognised becomes Foreign. So it differs from what is wanted, and i
 
 import struct
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE, GROUP_IDS, TAGGED, OpenFlow13
 from controller_app.openflow.framework import OPENFLOW_1_3
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.rules import (
     ANY_TAG,
     METER_IDS,
@@ -31,7 +31,6 @@ from controller_app.pipeline.rules import (
     Tables,
 )
 
-_PIECES = 1 << 16
 _UNREADABLE = (AttributeError, AssertionError, KeyError, ValueError, struct.error)
 
 
@@ -145,7 +144,7 @@ def _split_group(dialect: OpenFlow13, entry: bytes) -> tuple[GroupType, list[Buc
     return GroupType(entry[2] % 4), buckets, entry[end:]
 
 
-@lru_cache(_PIECES)
+@cached
 def _bucket(dialect: OpenFlow13, data: bytes) -> Bucket:
     if dialect.version == OPENFLOW_1_3:
         (weight, watched), actions = struct.unpack_from("!2xHI", data), data[16:]
@@ -158,7 +157,7 @@ def _bucket(dialect: OpenFlow13, data: bytes) -> Bucket:
     return Bucket(found, weight, None if watched == ANY else watched)
 
 
-@lru_cache(_PIECES)
+@cached
 def _effect(dialect: OpenFlow13, data: bytes) -> Effect:
     ofp, effect = dialect.ofp, Effect()
     actions: list[Action] = []
@@ -181,7 +180,7 @@ def _effect(dialect: OpenFlow13, data: bytes) -> Effect:
     return effect._replace(actions=tuple(actions))
 
 
-@lru_cache(_PIECES)
+@cached
 def _action(dialect: OpenFlow13, data: bytes) -> Action:
     try:
         action = dialect.parser.OFPAction.parser(data, 0)
@@ -203,7 +202,7 @@ def _action(dialect: OpenFlow13, data: bytes) -> Action:
     return Foreign(data.hex())
 
 
-@lru_cache(_PIECES)
+@cached
 def _match(dialect: OpenFlow13, data: bytes) -> Match:
     fields = dict(dialect.parser.OFPMatch.parser(data, 0).items())
     known = {name: fields.pop(name) for name in Match._fields if name in fields}

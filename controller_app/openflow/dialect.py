@@ -6,11 +6,11 @@ encoded once, and the messages that are sent by the thousand are put together fr
 
 import struct
 from collections.abc import Iterable
-from functools import lru_cache
 from itertools import starmap
 from typing import Any
 
 from controller_app.openflow.framework import OPENFLOW_1_3, OPENFLOW_1_5, PROTOCOLS
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.rules import (
     ANY_TAG,
     Action,
@@ -38,7 +38,6 @@ HASH_ALL_PORTS = struct.pack("!HHII4x16sQ", 0xFFFF, 40, 0x154D, 1, b"dp_hash", 0
 
 _ONF = 0x4F4E4600
 _ATOMIC_AND_ORDERED = 0b11
-_PIECES = 1 << 16
 
 Message = Any
 #: A message's type, and all of it that follows the header.
@@ -52,10 +51,10 @@ class OpenFlow13:
 
     def __init__(self) -> None:
         self.ofp, self.parser = PROTOCOLS[self.version]
-        self.match = lru_cache(_PIECES)(self._match)
-        self._field = lru_cache(_PIECES)(self._one_field)
-        self.action = lru_cache(_PIECES)(self._action)
-        self.piece = lru_cache(_PIECES)(self._piece)
+        self.match = cached(self._match)
+        self._field = cached(self._one_field)
+        self.action = cached(self._action)
+        self.piece = cached(self._piece)
 
     def metering(self, meter: int) -> tuple[bytes, bytes]:
         """What goes ahead of a flow's instructions, and what ahead of its actions."""

@@ -4,8 +4,9 @@ from math import inf
 
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.switch import ConnectedSwitch
-from controller_app.pipeline.difference import Change, after
+from controller_app.pipeline.difference import AddGroup, Change, DeleteGroup, after
 from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
 
@@ -14,8 +15,11 @@ class InstalledRules:
 
     def __init__(self, switch: ConnectedSwitch) -> None:
         self.switch = switch
-        #: None until they are read, and after a refusal has left them in doubt.
+        #: All but the safety net's. None until they are read, and after a refusal.
         self.tables: Tables | None = None
+        self.net = Tables()
+        #: Whether those of the net have been found right since they were last read.
+        self.net_checked = False
         #: The intent that the tables are known to fulfil.
         self.intent: SwitchIntent | None = None
         #: The removals still to be made, in order, and from when each is safe.
@@ -23,24 +27,39 @@ class InstalledRules:
         self.read_at = -inf
         #: Whether the switch's count of our flows has differed from ours.
         self.miscounted = False
-        self._reading: tuple[Tables | None, list[Answer]] | None = None
+        #: How many groups are in both `tables` and `net`.
+        self._shared = 0
+        self._reading: tuple[Tables | None, Tables, list[Answer]] | None = None
 
     @property
     def in_service(self) -> bool:
         return self.tables is not None and self.switch.open and not self.switch.stalled
 
+    @property
+    def flow_count(self) -> int:
+        return len(self.tables.flows) + len(self.net.flows) if self.tables else 0
+
+    @property
+    def group_count(self) -> int:
+        return len(self.tables.groups) + len(self.net.groups) - self._shared if self.tables else 0
+
     def apply(self, changes: list[Change], atomic: bool) -> Answer:
         assert self.tables
         self.tables = after(self.tables, changes)
-        return self.switch.apply(changes, atomic)
+        return self.switch.apply(self._beside(self.net, changes), atomic)
+
+    def apply_to_net(self, changes: list[Change]) -> Answer:
+        assert self.tables
+        self.net = after(self.net, changes)
+        return self.switch.apply(self._beside(self.tables, changes), False)
 
     def forget(self) -> None:
         self.tables = self.intent = self._reading = None
-        self.stale = {}
+        self.stale, self.net, self.net_checked = {}, Tables(), False
 
     def count(self) -> None:
         """The cheap check. It finds flows that were added or removed, and not changed ones."""
-        expected = len(self.tables.flows) if self.tables else 0
+        expected = self.flow_count
 
         def compare(count: int) -> None:
             self.miscounted = count != expected
@@ -49,17 +68,33 @@ class InstalledRules:
 
     def start_reading(self) -> None:
         if self._reading is None:
-            self._reading = self.tables, self.switch.list_rules()
+            self._reading = self.tables, self.net, self.switch.list_rules()
 
     def finish_reading(self, now: float) -> Tables | None:
         """The tables, if a reading has just come in and they are not as was thought."""
-        if self._reading is None or not all(a.done.is_set() for a in self._reading[1]):
+        if self._reading is None or not all(a.done.is_set() for a in self._reading[2]):
             return None
-        (believed, listings), self._reading = self._reading, None
-        if believed is not self.tables:  # they were changed meanwhile
+        (tables, net, listings), self._reading = self._reading, None
+        if tables is not self.tables or net is not self.net:  # they were changed meanwhile
             return None
         self.read_at, self.miscounted = now, False
-        if found := self.switch.rules_unless(believed, listings):
-            self.switch.errors.clear()
-            self.tables, self.intent, self.stale = found, None, {}
-        return found
+        believed = tables and Tables(
+            {**tables.flows, **net.flows}, {**tables.groups, **net.groups}, tables.meters
+        )
+        if not (found := self.switch.rules_unless(believed, listings)):
+            return None
+        self.switch.errors.clear()
+        self.forget()
+        self.tables, self.net = split_off_net(found)
+        self._shared = len(self.tables.groups) + len(self.net.groups) - len(found.groups)
+        return self.tables
+
+    def _beside(self, other: Tables, changes: list[Change]) -> list[Change]:
+        """A group that the switch's other rules have is there already, and must stay."""
+        sent = []
+        for change in changes:
+            if isinstance(change, AddGroup | DeleteGroup) and change.group in other.groups:
+                self._shared += 1 if isinstance(change, AddGroup) else -1
+            else:
+                sent.append(change)
+        return sent

@@ -1,7 +1,6 @@
 """The flows and groups that take a tagged frame one step along its path, or one step back."""
 
-from functools import lru_cache
-
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.rules import (
     ANY_TAG,
     IN_PORT,
@@ -21,13 +20,12 @@ from controller_app.pipeline.rules import (
 
 RETURNING = 0b100
 FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # priorities
-CACHED = 1 << 16  # a new plan leaves most paths as they were
 
 #: Where a path starts and its tag, and the count of working paths tried that a frame has on it.
 Attempt = tuple[tuple[int, int], int]
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def outlet(port: int) -> Group:
     """Traffic leaves for a link through this group, which counts it ahead of the port's queue."""
     return Group(GroupType.INDIRECT, (Bucket((Output(port),)),))
@@ -45,7 +43,7 @@ def first_of(attempts: list[Attempt], in_port: int) -> Effect:
     return Effect((failover(attempts, in_port),))
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
     (port, tag), tried = attempt
     return SetVid(tag), SetPcp(tried), Output(IN_PORT) if port == in_port else outlet(port)
@@ -55,12 +53,12 @@ def on_path(in_port: int, tag: int) -> FlowKey:
     return FlowKey(Table.PATH, NORMAL, Match(in_port=in_port, vlan_vid=tag))
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def onward(in_port: int, tag: int, out_port: int) -> Flow:
     return on_path(in_port, tag), Effect(metadata=out_port, goto=Table.TURN)
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def turn(in_port: int, out_port: int, tried: int) -> tuple[Flow, Flow]:
     """These rules depend only on the two ports, so all paths share them."""
     ahead = Bucket((outlet(out_port),), watch_port=out_port)

@@ -13,6 +13,8 @@ from typing import Any
 
 from controller_app.pipeline.rules import Effect, FlowKey, Group, Meter, Table, Tables
 
+#: How long old rules stay for the packets that are still on their way.
+SWEEP_AFTER_S = 1.0
 #: A new flow in these tables attracts no traffic until an ingress is changed.
 _PASSIVE = {Table.PORT, Table.PATH, Table.TURN, Table.DELIVER}
 #: Packets under way still need the old flows of these tables.
@@ -74,6 +76,10 @@ class Update:
     build: list[Change]
     cut_over: list[Change]
     sweep: list[Change]
+
+    @property
+    def in_order(self) -> list[Change]:
+        return [*self.build, *self.cut_over, *self.sweep]
 
 
 def difference(have: Tables, want: Tables) -> Update:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller_app.network.wiring import Cable, Port
+from controller_app.network.wiring import Cable, Part, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.slots import Slots
 from controller_app.pipeline.tags import TaggedPath
@@ -14,6 +14,13 @@ MAX_WORKING_PATHS = 4
 DEFAULT_FLOOD_LIMIT = 500
 
 DpidPair = tuple[int, int]
+
+
+class Egress(NamedTuple):
+    """A destination of the safety net. A border is two: it never exports what another has sent."""
+
+    dpid: int
+    between_borders: bool = False
 
 
 class TaggedPathSet(NamedTuple):
@@ -36,6 +43,10 @@ class Tunnel(NamedTuple):
     @property
     def paths(self) -> tuple[TaggedPath, ...]:
         return (self.primary, self.backup) if self.backup else (self.primary,)
+
+    @property
+    def egress(self) -> int:
+        return self.primary.hops[-1].enters.dpid
 
     @property
     def dpids(self) -> set[int]:
@@ -74,3 +85,7 @@ class Fabric:
     bridged: frozenset[Cable] = frozenset()
     #: The frames a second that each host port may have flooded. 0 is no limit.
     flood_limit: int = DEFAULT_FLOOD_LIMIT
+    #: The tags by which frames enter the safety net. The net itself is no part of the fabric.
+    net_tags: Mapping[Egress, int] = field(default_factory=dict)
+    #: The links and the switches that an operator has drained.
+    drains: frozenset[Part] = frozenset()

@@ -7,12 +7,11 @@ either it drops the frame, and tells the controller nothing. Any other link star
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Set
-from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
 
 from controller_app.network.wiring import Port
-from controller_app.pipeline.crankback import CACHED
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.tags import TaggedPath
 
@@ -87,14 +86,15 @@ def _of_tunnels(fabric: Fabric, patch_ports: Set[Port]) -> Iterator[_Direction]:
         if hops := tunnel.primary.hops:
             ends = hops[0].leaves.dpid, hops[-1].enters.dpid
             ways = [_patched(path, patch_ports) for path in tunnel.paths]
-            yield _Direction(ends, ways[:1], ways[1:], _PROTECTED, _PLAIN)
+            last = _PROTECTED if fabric.net_tags else _PLAIN
+            yield _Direction(ends, ways[:1], ways[1:], _PROTECTED, last)
 
 
 def _patched(path: TaggedPath, patch_ports: Set[Port]) -> Patched:
     return tuple(hop.leaves in patch_ports for hop in path.hops)
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def _too_deep_after_a_failure(path: Patched, other: Patched, first: int, later: int) -> bool:
     """Whether any one link's failure does it: out to there, back, and along the other path."""
 

@@ -2,23 +2,20 @@
 
 A *tunnel* is a one-way primary path and its backup, with tags of their own. Reservations with the
 same paths share one. The primary cranks back like any other path. A tunnel's last path does not:
-its frames have nowhere left to go, and on their way back they would take bandwidth that others
-hold.
+its frames enter the safety net where they are stuck, and are ordinary traffic from there on.
 """
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from itertools import pairwise
 
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
-    CACHED,
     URGENT,
     Attempt,
     failover,
+    first_of,
     on_path,
     onward,
-    outlet,
-    send,
     turn,
 )
 from controller_app.pipeline.fabric import Reserved, Tunnel
@@ -32,6 +29,7 @@ from controller_app.pipeline.rules import (
     PushVlan,
     Table,
 )
+from controller_app.pipeline.safety_net import NetEntry, or_into_net
 from controller_app.pipeline.tags import TaggedPath
 
 IPV4, IPV6 = 0x0800, 0x86DD
@@ -52,12 +50,15 @@ def meter_of(reserved: Reserved) -> Meter:
     return Meter(reserved.kbps, round(burst_kbit) + _FRAMES_KBIT, of_packets=False)
 
 
-@lru_cache(maxsize=CACHED)
-def entrance(reserved: Reserved, meter: int | None) -> Mapping[FlowKey, Effect]:
+@cached
+def entrance(
+    reserved: Reserved, meter: int | None, net: NetEntry | None
+) -> Mapping[FlowKey, Effect]:
     """A reservation for a port comes before one for its protocol, and that before one for all."""
     effect = Effect(meter=meter, goto=Table.DELIVER)
     if reserved.tunnel.primary.hops:
-        effect = Effect((PushVlan(), failover([*map(_start, reserved.tunnel.paths)])), meter=meter)
+        attempts = or_into_net([*map(_start, reserved.tunnel.paths)], net)
+        effect = Effect((PushVlan(), failover(attempts)), meter=meter)
     hosts = Match(eth_src=reserved.source, eth_dst=reserved.target)
     if reserved.protocol is None:
         return {FlowKey(Table.DESTINATION, URGENT, hosts): effect}
@@ -67,17 +68,18 @@ def entrance(reserved: Reserved, meter: int | None) -> Mapping[FlowKey, Effect]:
     return {FlowKey(Table.DESTINATION, priority, hosts._replace(other=f)): effect for f in fields}
 
 
-@lru_cache(maxsize=CACHED)
-def tunnel_flows(tunnel: Tunnel, dpid: int) -> Mapping[FlowKey, Effect]:
-    return dict(flow for at, flow in _everywhere(tunnel) if at == dpid)
+@cached
+def tunnel_flows(tunnel: Tunnel, dpid: int, net: NetEntry | None) -> Mapping[FlowKey, Effect]:
+    return dict(flow for at, flow in _everywhere(tunnel, net) if at == dpid)
 
 
-def _everywhere(tunnel: Tunnel) -> Iterator[tuple[int, Flow]]:
+def _everywhere(tunnel: Tunnel, net: NetEntry | None) -> Iterator[tuple[int, Flow]]:
     for path in tunnel.paths:
         tag, hops = path
         for (_, entry), (exit_, _) in pairwise(hops):
             if path is tunnel.paths[-1]:
-                yield entry.dpid, (on_path(entry.number, tag), Effect((outlet(exit_.number),)))
+                ahead = or_into_net([((exit_.number, tag), 0)], net, entry.number)
+                yield entry.dpid, (on_path(entry.number, tag), first_of(ahead, entry.number))
                 continue
             for one, other in ((entry.number, exit_.number), (exit_.number, entry.number)):
                 for flow in (onward(one, tag, other), *turn(one, other, 0)):
@@ -87,7 +89,8 @@ def _everywhere(tunnel: Tunnel) -> Iterator[tuple[int, Flow]]:
     if tunnel.backup:
         start = tunnel.primary.hops[0].leaves
         returned = on_path(start.number, tunnel.primary.tag)
-        yield start.dpid, (returned, Effect(send(_start(tunnel.backup), start.number)))
+        rest = or_into_net([_start(tunnel.backup)], net, start.number)
+        yield start.dpid, (returned, first_of(rest, start.number))
 
 
 def _start(path: TaggedPath) -> Attempt:

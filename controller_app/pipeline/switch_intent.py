@@ -1,15 +1,17 @@
 """Each switch's part in the fabric: all that its rules depend on, and no more."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.domains.borders import Border
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.domains.transit import Mark, Ways, junctions
-from controller_app.pipeline.fabric import Fabric, Reserved, TaggedPathSet, Tunnel
+from controller_app.pipeline.fabric import Egress, Fabric, Reserved, TaggedPathSet, Tunnel
+from controller_app.pipeline.safety_net import NetEntry
 from controller_app.pipeline.slots import Slots, even_slots
 
 
@@ -26,6 +28,7 @@ class Peer(NamedTuple):
     dpid: int
     working: tuple[Exit, ...]
     backups: tuple[Exit, ...]
+    net: NetEntry | None = None
 
 
 class Crossing(NamedTuple):
@@ -53,6 +56,13 @@ class SwitchIntent:
     reserved: dict[int, Reserved] = field(default_factory=dict)  # by meter, of what starts here
     junctions: dict[Mark, Ways] = field(default_factory=dict)  # of routes between domains
     border: Border | None = None
+    #: Its links inside the domain, the drained ones last, if there is a safety net.
+    net_ports: tuple[int, ...] = ()
+    net_tags: Mapping[Egress, int] = field(default_factory=dict)
+
+    def net_entry(self, dpid: int, between_borders: bool = False) -> NetEntry | None:
+        tag = self.net_tags.get(Egress(dpid, between_borders))
+        return NetEntry(tag, self.net_ports) if tag else None
 
 
 def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
@@ -72,16 +82,36 @@ def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
         intents[dpid].local_hosts = {mac: at.number for mac, at in hosts if at.dpid == dpid}
         intents[dpid].remote_hosts = {mac: at.dpid for mac, at in hosts if at.dpid != dpid}
 
-    for (low, high), paths in sorted(fabric.path_sets.items()):
-        (at_low, at_high), crossings = _parts(low, high, paths)
-        evenly = even_slots(len(paths.working))
-        intents[low].peers[at_low] = fabric.splits.get((low, high), evenly)
-        intents[high].peers[at_high] = fabric.splits.get((high, low), evenly)
-        for dpid, crossing in crossings:
-            intents[dpid].crossings.append(crossing)
+    _add_net(fabric, intents)
+    _add_pairs(fabric, intents)
     _add_reserved(fabric, intents)
     _add_segments(fabric.inter_domain, intents, _add_borders(fabric.inter_domain, intents))
     return intents
+
+
+def _add_net(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
+    inner = (c for c in fabric.cables if fabric.inter_domain.neighbours.keys().isdisjoint(c))
+    ports = ((not fabric.drains.isdisjoint((c, *c.dpids)), port) for c in inner for port in c)
+    for _, port in sorted(ports) if fabric.net_tags else ():
+        intents[port.dpid].net_ports += (port.number,)
+        intents[port.dpid].net_tags = fabric.net_tags
+
+
+def _add_pairs(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
+    """A pair that has no paths rides the safety net."""
+    borders = {port.dpid for port in fabric.inter_domain.neighbours}
+    in_net = sorted({dpid for dpid, _ in fabric.net_tags if intents[dpid].net_ports})
+    for pair in sorted({*fabric.path_sets, *combinations(in_net, 2)}):
+        paths = fabric.path_sets.get(pair) or TaggedPathSet(())
+        peers, crossings = _parts(*pair, paths)
+        evenly = even_slots(len(paths.working) or 1)
+        for dpid, (there, working, backups, _) in zip(pair, peers, strict=True):
+            net = intents[dpid].net_entry(there, borders.issuperset(pair))
+            if working or net:
+                slots = fabric.splits.get((dpid, there), evenly) if working else evenly
+                intents[dpid].peers[Peer(there, working, backups, net)] = slots
+        for dpid, crossing in crossings:
+            intents[dpid].crossings.append(crossing)
 
 
 def _add_reserved(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
@@ -133,7 +163,7 @@ def _add_segments(
             borders[segment.entry.port.dpid].arrivals.append(segment.entry)
 
 
-@lru_cache(maxsize=1 << 14)  # a new plan leaves most path sets as they were
+@cached
 def _parts(
     low: int, high: int, paths: TaggedPathSet
 ) -> tuple[list[Peer], list[tuple[int, Crossing]]]:

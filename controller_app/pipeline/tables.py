@@ -8,7 +8,8 @@
 Between switches a frame wears one VLAN tag. Its id names the path. Its three priority bits say how
 many working paths were tried before this one, and whether the frame is *returning* from a dead
 link (crankback). A returning frame is never turned round again, and the ingress only ever moves
-it on to a path not yet tried. So it arrives if any path is whole, and cannot loop if none is.
+it on to a path not yet tried. So it arrives if any path is whole. If none is, it enters the safety
+net, and never leaves that for a path.
 
 A broadcast is copied at the ingress, once for each other switch with hosts, and each copy travels
 like a unicast. It needs no spanning tree, and is protected as well as any other frame. A source
@@ -16,11 +17,10 @@ address is admitted on one port only, and a meter bounds what that port may have
 """
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from itertools import starmap
 
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
-    CACHED,
     FALLBACK,
     NORMAL,
     PORT_FALLBACK,
@@ -56,6 +56,7 @@ from controller_app.pipeline.rules import (
     Table,
     Tables,
 )
+from controller_app.pipeline.safety_net import or_into_net, unknown_tags
 from controller_app.pipeline.slots import Slots, shortened
 from controller_app.pipeline.switch_intent import Crossing, Peer, SwitchIntent
 
@@ -90,10 +91,12 @@ def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
         flows.update(_path_ends(peer, STAYS_INSIDE if fellow else END_OF_PATH))
     flows.update(_transit(intent.crossings))
     flows.update(starmap(junction_flow, intent.junctions.items()))
+    flows.update(unknown_tags(intent.net_ports))
     for tunnel, dpid in intent.tunnels:
-        flows.update(tunnel_flows(tunnel, dpid))
+        flows.update(tunnel_flows(tunnel, dpid, intent.net_entry(tunnel.egress)))
     for meter, reserved in intent.reserved.items():
-        flows.update(entrance(reserved, meter if metered else None))
+        net = intent.net_entry(reserved.tunnel.egress) if reserved.tunnel.primary.hops else None
+        flows.update(entrance(reserved, meter if metered else None, net))
         if metered:
             meters[meter] = meter_of(reserved)
     return Tables.of(flows, meters)
@@ -157,13 +160,13 @@ def _hosts(intent: SwitchIntent) -> Iterator[Flow]:
         yield from border_flows(intent.border, to_all)
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def _remote(mac: str, dpid: int) -> Flow:
     remote = Effect(metadata=dpid, goto=Table.ROUTE)
     return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), remote
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def _split(peer: Peer, slots: Slots) -> Flow:
     """The tag comes after the hash, which would not see past it and a tag of the host's own."""
     starts = (_starting_at(peer, path) for path in shortened(slots))
@@ -172,12 +175,12 @@ def _split(peer: Peer, slots: Slots) -> Flow:
     return FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def _starting_at(peer: Peer, first: int) -> Group:
-    return failover(_attempts(peer, first))
+    return failover(or_into_net(_attempts(peer, first), peer.net))
 
 
-@lru_cache(maxsize=CACHED)
+@cached
 def _path_ends(peer: Peer, end: int) -> Mapping[FlowKey, Effect]:
     return dict((*_retries(peer), *_egress(peer, end)))
 
@@ -187,7 +190,8 @@ def _retries(peer: Peer) -> Iterator[Flow]:
         attempts = _attempts(peer, first)
         for done, ((port, tag), tried) in enumerate(attempts, start=1):
             returned = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
-            yield FlowKey(Table.RETRY, NORMAL, returned), first_of(attempts[done:], port)
+            rest = or_into_net(attempts[done:], peer.net, port)
+            yield FlowKey(Table.RETRY, NORMAL, returned), first_of(rest, port)
 
 
 def _attempts(peer: Peer, first: int) -> list[Attempt]:

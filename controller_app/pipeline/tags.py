@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
@@ -9,6 +11,14 @@ from controller_app.network.wiring import Hop, Port
 FIRST_TAG = 2  # some switches treat VLAN 1 as untagged
 LAST_TAG = 4094
 TAGS_PER_LINK = LAST_TAG - FIRST_TAG + 1
+#: An egress of the safety net has so many ids, from its entry tag on. That is a multiple of them.
+NET_IDS = 3
+ENTRY_TAGS = range(LAST_TAG + 1 - NET_IDS, FIRST_TAG, -NET_IDS)
+
+
+def net_ids(entry_tags: Iterable[int]) -> int:
+    """A bit for each id that these stand for."""
+    return sum((1 << NET_IDS) - 1 << tag for tag in entry_tags)
 
 
 class TaggedPath(NamedTuple):
@@ -21,7 +31,9 @@ class TaggedPath(NamedTuple):
 class Tags:
     """The VLAN ids that are taken on each link."""
 
-    def __init__(self, in_use: Iterable[TaggedPath]) -> None:
+    def __init__(self, in_use: Iterable[TaggedPath], barred: int = 0) -> None:
+        #: A bit for each id that no link has free.
+        self.barred = barred
         self._taken: dict[Port, int] = defaultdict(int)  # a bit for each tag
         for path in in_use:
             self.take(path)
@@ -40,6 +52,10 @@ class Tags:
     def is_free(self, path: TaggedPath) -> bool:
         return not self._taken_on(path.hops) >> path.tag & 1
 
+    def anywhere(self) -> int:
+        """A bit for each id that a path has on any link."""
+        return reduce(or_, self._taken.values(), 0)
+
     def release(self, path: TaggedPath) -> None:
         for port in (port for hop in path.hops for port in hop):
             self._taken[port] &= ~(1 << path.tag)
@@ -51,7 +67,7 @@ class Tags:
         return path
 
     def _taken_on(self, hops: tuple[Hop, ...]) -> int:
-        taken = (1 << FIRST_TAG) - 1
+        taken = self.barred | (1 << FIRST_TAG) - 1
         for hop in hops:
             taken |= self._taken[hop.leaves] | self._taken[hop.enters]
         return taken

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
+from itertools import starmap
 from math import inf
 from random import Random
 from statistics import fmean
@@ -13,6 +14,7 @@ from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
 from controller_app.planning.backtest_options import BacktestOptions
 from controller_app.planning.inputs import PlanningInput, pairs_of
+from controller_app.planning.survival import ObservedFailures
 from controller_app.routing.downtime import observed_downtime_min, unavoidable_downtime_min
 from controller_app.routing.path_sets import Progress, choose_paths
 from controller_app.routing.paths import Pair, PathSet
@@ -41,6 +43,8 @@ class Score:
     slowest_stretch: float
     #: For `opr`: the largest gap that its time limit left.
     gap: float | None = None
+    #: The mean over the pairs, where the safety net takes over from the paths.
+    downtime_with_net_min_per_year: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,11 +103,13 @@ class Backtest:
         future = what_happened(self._future)
         quickest = Settings(strategy="shortest", paths=1, backup="none")
         shortest = choose_paths(topology, model, self.pairs, quickest)
-        scores = []
+        scores, failures = [], ObservedFailures(self.inputs.net(self.methods[0]), future)
         for method in self.methods:
             sets = choose_paths(topology, model, self.pairs, method, progress)
             downtime = list(observed_downtime_min(topology, future, sets).values())
-            scores.append(_score(method, sets, shortest, downtime))
+            score = _score(method, sets, shortest, downtime)
+            with_net = fmean(starmap(failures.downtime_min, sets.items()))
+            scores.append(replace(score, downtime_with_net_min_per_year=with_net))
         start, split, end = (datetime.fromtimestamp(time, timezone.utc) for time in self.times)
         return Evaluation(
             start,

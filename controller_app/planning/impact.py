@@ -1,21 +1,23 @@
 """Who is cut off or moved when links, switches or risk groups fail."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from controller_app.availability.risks import RiskGroup
 from controller_app.errors import Ambiguous, InputError
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
-from controller_app.routing.paths import Path
+from controller_app.routing.paths import Path, PathSet
 from controller_app.routing.reports import Json, PairPlan
+from controller_app.routing.safety_net.delivery import Delivery
+from controller_app.routing.safety_net.net import SafetyNet
 from controller_app.routing.search import Graph
 
 #: From the worst to the mildest.
 OUTCOMES = {
     "cut-off": "cut off: the map has no way left",
-    "stranded": "cut off until a controller replans: all paths are hit, but the map has a way",
+    "stranded": "stranded: all paths are hit, but the map has a way",
     "moved": "moved by the switches to a path that is whole",
     "weakened": "not moved, but left without a backup",
 }
@@ -33,6 +35,10 @@ class Impact:
     carrying: tuple[Path, ...]
     #: Of the quickest path that carries traffic, before the failure.
     latency_before_ms: float
+    #: Whether its packets arrive both ways with no controller. None where the net is not known.
+    delivered: bool | None = None
+    #: For a stranded pair that the safety net delivers: a way there, and a way back.
+    net_ways: tuple[Path, ...] = ()
 
 
 def failed_links(
@@ -54,29 +60,47 @@ def failed_links(
     return frozenset(links)
 
 
-def impacts(topology: Topology, plans: Iterable[PairPlan], failed: frozenset[str]) -> list[Impact]:
+def impacts(
+    topology: Topology,
+    plans: Iterable[PairPlan],
+    failed: frozenset[str],
+    net: SafetyNet | None,
+    give_way: Callable[[], object] = lambda: None,
+) -> list[Impact]:
     """The pairs that are affected, the worst first."""
     order = list(OUTCOMES)
-    return sorted(_impacts(topology, plans, failed), key=lambda found: order.index(found.outcome))
+    found = _impacts(topology, plans, failed, net, give_way)
+    return sorted(found, key=lambda impact: (order.index(impact.outcome), bool(impact.delivered)))
 
 
 def summary_json(found: list[Impact], failed: frozenset[str]) -> Json:
     counts = dict.fromkeys(OUTCOMES, 0) | Counter(impact.outcome for impact in found)
-    return {"failed_links": sorted(failed), "counts": counts}
+    by_net = sum(bool(impact.net_ways) for impact in found)
+    return {"failed_links": sorted(failed), "counts": counts, "delivered_by_net": by_net}
 
 
 def _impacts(
-    topology: Topology, plans: Iterable[PairPlan], failed: frozenset[str]
+    topology: Topology,
+    plans: Iterable[PairPlan],
+    failed: frozenset[str],
+    net: SafetyNet | None,
+    give_way: Callable[[], object],
 ) -> Iterator[Impact]:
     left = Graph(topology.keeping(topology.links.keys() - failed))
+    delivery = net and Delivery(net, [net.mesh.numbers(failed)])
     for plan in plans:
+        pair = plan.source, plan.target
         working = tuple(path for path in plan.working if path.survives(failed))
         backups = tuple(path for path in plan.backups if path.survives(failed))
         if (working, backups) == (plan.working, plan.backups):
             continue
-        carrying = working or backups[:1]
+        carrying, before_ms = working or backups[:1], plan.working[0].latency_ms
         if carrying:
             outcome = "weakened" if working == plan.working else "moved"
+            yield Impact(*pair, outcome, carrying, before_ms, True)
+        elif left.connects(pair):
+            give_way()
+            ways = delivery.ways(pair, PathSet(plan.working, plan.backups)) if delivery else ()
+            yield Impact(*pair, "stranded", (), before_ms, bool(ways) if net else None, ways)
         else:
-            outcome = "stranded" if left.connects((plan.source, plan.target)) else "cut-off"
-        yield Impact(plan.source, plan.target, outcome, carrying, plan.working[0].latency_ms)
+            yield Impact(*pair, "cut-off", (), before_ms, False)

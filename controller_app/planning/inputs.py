@@ -1,6 +1,7 @@
 """A network and its past, examined once, and then planned for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -11,11 +12,13 @@ from controller_app.availability.scenarios import RiskModel
 from controller_app.errors import InputError
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
+from controller_app.planning.survival import expected_with_net_min
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.path_sets import Progress, choose_paths
-from controller_app.routing.paths import Pair
+from controller_app.routing.paths import Pair, PathSet
 from controller_app.routing.protection import KnownRisks
 from controller_app.routing.reports import PairPlan
+from controller_app.routing.safety_net.net import SafetyNet
 from controller_app.routing.settings import Settings
 
 #: All pairs of about 1,400 switches.
@@ -40,6 +43,20 @@ class PlanningInput:
     def groups(self) -> list[RiskGroup]:
         return learn_groups(self.evidence, self.topology)
 
+    def net(self, settings: Settings) -> SafetyNet:
+        """The one that a controller installs where every switch has hosts."""
+        return SafetyNet(self.topology, settings.safety_net, (g.links for g in self.groups))
+
+    def with_net(self, plans: Sequence[PairPlan], settings: Settings) -> list[PairPlan]:
+        """The plans, with the downtime that is left with the safety net."""
+        minutes = {(plan.source, plan.target): plan.downtime_min_per_year for plan in plans}
+        if settings.safety_net:
+            net, forecast = self.net(settings), self.model.forecast
+            minutes = expected_with_net_min(net, forecast, path_sets_of(plans), minutes)
+        return [
+            replace(p, downtime_with_net_min_per_year=minutes[p.source, p.target]) for p in plans
+        ]
+
     def plan(
         self, pairs: Sequence[Pair], settings: Settings, progress: Progress = lambda _: None
     ) -> list[PairPlan]:
@@ -58,6 +75,10 @@ class PlanningInput:
             )
             for pair, found in path_sets.items()
         ]
+
+
+def path_sets_of(plans: Sequence[PairPlan]) -> dict[Pair, PathSet]:
+    return {(plan.source, plan.target): PathSet(plan.working, plan.backups) for plan in plans}
 
 
 def pairs_of(topology: Topology, between: Pair | None = None) -> list[Pair]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from math import ceil, log10
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller_app.errors import some
@@ -88,6 +89,31 @@ def _minute(text: str) -> str:
     return f"{_time(text):%Y-%m-%d %H:%M}"
 
 
+def percent(share: float) -> str:
+    """Only all is 100%, and only none is 0%."""
+    nearest = min(share, 1 - share)
+    return f"{share:.{max(1, ceil(-log10(nearest)) - 1) if nearest else 0}%}"
+
+
+def survival_table(rows: Sequence[Json]) -> Table:
+    """From their JSON."""
+    shares = "survived_by_paths", "survived", "stranded_by_paths", "stranded"
+    return Table(
+        (
+            *(">links down", ">failures", ">survived by paths", ">with net"),
+            *(">pairs stranded by paths", ">with net"),
+        ),
+        [
+            (
+                row["links"],
+                f"{'a sample of' if row['sampled'] else 'all'} {row['failure_sets']:,}",
+                *(percent(row[key]) for key in shares),
+            )
+            for row in rows
+        ],
+    )
+
+
 def _baseline(result: "Evaluation") -> float:
     return next((s.downtime_min_per_year for s in result.scores if s.strategy == "suurballe"), 0.0)
 
@@ -97,7 +123,7 @@ def score_table(result: "Evaluation") -> Table:
     return Table(
         (
             *("strategy", ">paths", "backup", ">min down a year", ">ratio", ">avoidable"),
-            *(">worst pair", ">never down", ">stretch", ">slowest"),
+            *(">with net", ">worst pair", ">never down", ">stretch", ">slowest"),
         ),
         [
             (
@@ -106,6 +132,7 @@ def score_table(result: "Evaluation") -> Table:
                 figure(
                     max(0, round(score.downtime_min_per_year - result.unavoidable_min_per_year, 6))
                 ),
+                figure(score.downtime_with_net_min_per_year or 0.0),
                 figure(score.worst_min_per_year),
                 f"{score.never_down:.0%}",
                 *(f"{stretch:.2f}" for stretch in (score.stretch, score.slowest_stretch)),
@@ -126,6 +153,7 @@ def backtest_sentences(result: "Evaluation") -> list[str]:
         + f"the {pairs}.",
         f"For {figure(result.unavoidable_min_per_year)} min a year the map itself had no way "
         "between a pair. Only the rest is avoidable.",
+        'The column "with net" counts the safety net. All others are of the paths alone.',
         *(["The ratio is to the first suurballe row."] if _baseline(result) else []),
         *([f"The time limit left opr up to {gap:.0%} from its optimum."] if gap else []),
     ]

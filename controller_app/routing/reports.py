@@ -27,6 +27,8 @@ class PairPlan:
     shared: tuple[SharedRisk, ...]
     #: For `opr`: by what share the joint failure probability may exceed the optimum.
     gap: float | None = None
+    #: What is left of the downtime where the safety net takes over.
+    downtime_with_net_min_per_year: float | None = None
 
     @property
     def protected(self) -> bool:
@@ -35,10 +37,14 @@ class PairPlan:
 
 
 def pair_json(pair: PairPlan) -> Json:
+    minutes = {
+        "downtime_min_per_year": pair.downtime_min_per_year,
+        "downtime_with_net_min_per_year": pair.downtime_with_net_min_per_year,
+    }
     return {
         "source": pair.source,
         "target": pair.target,
-        "downtime_min_per_year": float(f"{pair.downtime_min_per_year:.6g}"),
+        **{key: float(f"{value:.6g}") for key, value in minutes.items() if value is not None},
         "reachable": pair.reachable,
         "protected": pair.protected,
         "shared": [

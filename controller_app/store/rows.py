@@ -22,6 +22,7 @@ from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import (
     DEFAULT_FLOOD_LIMIT,
     DpidPair,
+    Egress,
     Fabric,
     TaggedPathSet,
     Tunnel,
@@ -71,6 +72,8 @@ CREATE INDEX intervals_of_link ON intervals (key, start);
 CREATE TABLE bridged (key TEXT PRIMARY KEY);
 -- The IP address by which a silent host is asked for.
 CREATE TABLE host_addresses (key TEXT PRIMARY KEY, address TEXT NOT NULL);
+-- An egress's entry tag into the safety net. A dpid, and "+" for frames from another border.
+CREATE TABLE net_tags (key TEXT PRIMARY KEY, tag INTEGER NOT NULL);
 """,
 )
 
@@ -96,6 +99,10 @@ def _pair_key(pair: DpidPair) -> str:
 
 def _drain_key(part: Cable | int) -> str:
     return f"{part:x}" if isinstance(part, int) else str(part)
+
+
+def _egress_key(egress: Egress) -> str:
+    return f"{egress.dpid:x}" + "+" * egress.between_borders
 
 
 def _repair_key(cables: frozenset[Cable]) -> str:
@@ -145,7 +152,7 @@ PARTS = {
         lambda m: m.fabric.splits, _pair_key, lambda slots: [("".join(map(str, slots)),)]
     ),
     "reservations": Part(lambda m: m.reservations, str, _reservation_rows),
-    "drains": Part(lambda m: dict.fromkeys(m.drains, ()), _drain_key, lambda _: [()]),
+    "drains": Part(lambda m: dict.fromkeys(m.fabric.drains, ()), _drain_key, lambda _: [()]),
     "repairs": Part(lambda m: m.forgotten_risks, _repair_key, lambda at: [(at,)]),
     "abroad": Part(
         lambda m: domain_rows.entries(m.fabric.inter_domain),
@@ -156,6 +163,7 @@ PARTS = {
     "first_ports": Part(lambda m: m.former.first_ports, str, lambda cable: [(str(cable),)]),
     "bridged": Part(lambda m: dict.fromkeys(m.fabric.bridged, ()), str, lambda _: [()]),
     "host_addresses": Part(lambda m: m.host_addresses, str, lambda address: [(address,)]),
+    "net_tags": Part(lambda m: m.fabric.net_tags, _egress_key, lambda tag: [(tag,)]),
     HISTORY: Part(lambda m: m.timelines, str, _interval_rows),
     "facts": Part(_facts, str, lambda value: [(value,)]),
 }
@@ -204,6 +212,8 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         domain_rows.from_rows(tables["abroad"]),
         frozenset(Cable.parse(pair) for (pair,) in tables["bridged"]),
         int(facts.get("flood_limit", DEFAULT_FLOOD_LIMIT)),
+        {Egress(int(k.rstrip("+"), 16), "+" in k): int(tag) for k, tag in tables["net_tags"]},
+        frozenset(Cable.parse(key) if "-" in key else int(key, 16) for (key,) in tables["drains"]),
     )
     return Snapshot(
         fabric,
@@ -212,7 +222,6 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         {Port.parse(port): address for port, address in tables["ports"]},
         facts.get("planned_with", ""),
         reservations,
-        frozenset(Cable.parse(key) if "-" in key else int(key, 16) for (key,) in tables["drains"]),
         {frozenset(map(Cable.parse, key.split())): float(at) for key, at in tables["repairs"]},
         Former(
             {Cable.parse(key): RetiredLink(*names) for key, *names in tables["retired"]},

@@ -62,7 +62,7 @@ def whatif(backend: Backend) -> Json:
         failed = failed_links(topology, view.plan.groups, names) | pairs.down
     except InputError as error:
         raise NotFound(str(error)) from None
-    found = impacts(topology, pairs.plans(backend.give_way), failed)
+    found = impacts(topology, pairs.plans(backend.give_way), failed, view.net, backend.give_way)
     return {
         **summary_json(found, failed),
         **page("pairs", found, asdict, backend.give_way),

@@ -81,7 +81,7 @@ class Soak:
     def sample(self):
         controller = self.lab.controller
         pid, database = controller.process.pid, controller.state / "fatewise.sqlite"
-        (planner,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        planner, *_ = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
         rules = re.findall(r"^fatewise_switch_rules.* (\S+)$", self._get("metrics"), re.MULTILINE)
         values = (
             *map(resident_mb, (pid, planner)),
@@ -133,7 +133,7 @@ def main(minutes=60, *options):
                     soak.counts[event.__name__.replace("_", " ")] += 1
                 soak.rest()
                 samples.append(soak.sample())
-                if len(samples) % 50 == 1:
+                if len(samples) % 25 == 1:
                     print(*(f"{k}: {v:.0f}" for k, v in samples[-1].items()), sep="; ", flush=True)
         except BaseException:
             print(lab.controller.log.read_text()[-6000:])

@@ -23,9 +23,9 @@ def ways(reservation):
     return [path["links"][0] for path in reservation["paths"]]
 
 
-def test_reserved_frames_take_their_own_paths_and_only_the_primary_cranks_back(sim):
+def test_reserved_frames_take_their_own_paths_and_then_the_safety_net(sim):
     primary, backup = (p["links"] for p in sim.reserve(1, 2, 4, port=5001).json["paths"])
-    tracer = Tracer(tables_of(sim.controller.rollout.wanted), sim.cables.values())
+    tracer = Tracer(sim.tables, sim.cables.values())
     link_of, cable_of = sim.controller.naming.named.link_of, sim.controller.naming.named.cable_of
     frame = Frame(mac(1), mac(2), fields=UDP_5001)
 
@@ -36,9 +36,10 @@ def test_reserved_frames_take_their_own_paths_and_only_the_primary_cranks_back(s
         trace = tracer.trace(frame, sim.host_ports["h1"], [cable_of[link] for link in failed])
         there = reach(primary, failed)
         expected = there if there == primary else there + there[::-1] + reach(backup, failed)
-        assert [link_of[hop.cable] for hop in trace.crossed] == expected
-        arrives = there == primary or reach(backup, failed) == backup
-        assert trace.delivered == [(sim.host_ports["h2"], frame)] * arrives
+        crossed = [link_of[hop.cable] for hop in trace.crossed]
+        planned = there == primary or reach(backup, failed) == backup
+        assert (crossed if planned else crossed[: len(expected)]) == expected
+        assert trace.delivered == [(sim.host_ports["h2"], frame)]
 
 
 def test_a_refusal_names_the_bottleneck_and_what_would_fit_and_changes_nothing(sim):

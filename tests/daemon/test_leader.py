@@ -6,6 +6,9 @@ import pytest
 
 from controller_app.daemon.installer import RETRY_S, SWEEP_AFTER_S
 from controller_app.errors import FatewiseError
+from controller_app.pipeline import caches
+from controller_app.pipeline.crankback import onward
+from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import Settings
 from tests.pipeline.fabrics import tables_of
@@ -62,7 +65,9 @@ def test_old_rules_stay_for_packets_on_their_way_and_then_all_is_as_compiled(det
     sim.run(0.5)
     assert (taken(sim), bool(sim.get("status")["stale_rules"])) == ("w-a", True)
     sim.run(SWEEP_AFTER_S)
-    assert sim.tables == tables_of(sim.controller.rollout.wanted)
+    assert {dpid: split_off_net(rules)[0] for dpid, rules in sim.tables.items()} == tables_of(
+        sim.controller.rollout.wanted
+    )
 
 
 def test_rules_that_were_removed_by_hand_are_put_back():
@@ -117,3 +122,12 @@ def test_an_installer_that_does_not_return_is_reported_but_not_after_a_mere_paus
     assert sim.api.get("/healthz").json["stalled"] == ["installer"]
     sim.run(1)
     assert sim.api.get("/healthz").status_code == 200
+
+
+def test_paths_that_are_gone_do_not_fill_the_caches(monkeypatch):
+    monkeypatch.setattr(caches, "FEW_ENTRIES", 0)
+    sim = Simulation(UNEQUAL, **ONE_PATH).announce()
+    for tag in range(10_000):
+        onward(1, tag, 2)
+    sim.run(3)
+    assert onward.cache_info().currsize < 100

@@ -13,6 +13,7 @@ from controller_app.openflow.dialect import (
     HASH_ALL_PORTS,
 )
 from controller_app.openflow.framework import OPENFLOW_1_5
+from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
 from controller_app.store import rows
@@ -59,7 +60,8 @@ def read_tables(lab, bridge):
 def tables_match_the_plan(lab, controller=None, without=()):
     intents = switch_intents(stored_fabric(controller or lab.controller))
     return all(
-        read_tables(lab, lab.spec.bridge(name)) == compile_tables(intents[switch.dpid])
+        split_off_net(read_tables(lab, lab.spec.bridge(name)))[0]
+        == compile_tables(intents[switch.dpid])
         for name, switch in lab.spec.topology.switches.items()
         if name not in without
     )

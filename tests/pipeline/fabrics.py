@@ -3,10 +3,14 @@
 from dataclasses import replace
 
 from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.te.net_job import NetJob, work_out
 from controller_app.control.te.replan import Job, replan
-from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.fabric import Egress, Fabric
+from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.safety_net import NetIntent, entry_flows, layer_flows
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tables import compile_tables
+from controller_app.pipeline.tags import ENTRY_TAGS
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import Layout
 from mininet_topos.spec import LabSpec
@@ -23,11 +27,14 @@ def unrouted(topology, hosts):
     return Fabric(frozenset(cables_of(spec).values()), frozenset(ports), addresses)
 
 
+def named_of(fabric):
+    dpids = {port.dpid: "" for cable in fabric.cables for port in cable}
+    return NamedTopology(dpids, fabric.cables, None)
+
+
 def routed(fabric, avoiding=(), **settings):
     """The fabric replanned. Paths that stay keep their tags."""
-    named = NamedTopology(
-        {port.dpid: "" for cable in fabric.cables for port in cable}, fabric.cables, None
-    )
+    named = named_of(fabric)
     job = Job(
         named,
         history={},
@@ -45,6 +52,24 @@ def routed(fabric, avoiding=(), **settings):
 
 def tables_of(fabric):
     return {dpid: compile_tables(intent) for dpid, intent in switch_intents(fabric).items()}
+
+
+def with_net(fabric, layers=8, drained=()):
+    """The fabric with entry tags, its net as trained, and each switch's rules for both."""
+    named = named_of(fabric)
+    edges = sorted({port.dpid for port in fabric.host_ports})
+    tags = dict(zip(map(Egress, edges), ENTRY_TAGS, strict=False))
+    fabric = replace(fabric, net_tags=tags, drains=frozenset(drained))
+    names = [named.link_of[cable] for cable in drained], [named.name_of[dpid] for dpid in edges]
+    trained = work_out(NetJob(named.topology, layers, (), *names))
+    net = NetIntent(trained.steps, tags)
+    rules = {
+        dpid: Tables.of(
+            paths.flows | layer_flows(net, dpid, 1) | entry_flows(net, dpid, 1), paths.meters
+        )
+        for dpid, paths in tables_of(fabric).items()
+    }
+    return fabric, trained.net, rules
 
 
 def connected(fabric, one, other, failed):

@@ -32,7 +32,11 @@ def flapping(outages):
 
 
 def drained(snapshot):
-    return replace(snapshot, drains=frozenset([LINK]), alive_at=snapshot.alive_at + 1)
+    return replace(
+        snapshot,
+        fabric=replace(snapshot.fabric, drains=frozenset([LINK])),
+        alive_at=snapshot.alive_at + 1,
+    )
 
 
 @pytest.fixture
@@ -74,7 +78,7 @@ def test_a_drain_passes_a_history_that_is_on_its_way():
     for replica.latest in (history, drained(history)):
         outbox.send_some(replica.queues(), lambda writes: apply(values, writes.items()))
     copy = ReplicaReader().snapshot_in(values)
-    assert (copy.drains, copy.timelines, copy.alive_at) == ({LINK}, {}, 0)
+    assert (copy.fabric.drains, copy.timelines, copy.alive_at) == ({LINK}, {}, 0)
 
 
 def test_a_long_value_of_format_1_is_read_and_is_cut_when_it_changes(etcd, join):

@@ -81,7 +81,7 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
         "active",
     )
     assert [len(path.hops) for path in fabric.reserved[reservation.meter].tunnel.paths] == [3, 3]
-    assert store.remembered.drains == {Cable.parse("4:3-8:2")}
+    assert store.remembered.fabric.drains == {Cable.parse("4:3-8:2")}
     assert [len(cables) for cables in store.remembered.forgotten_risks] == [9]
     inter_domain = fabric.inter_domain
     assert (inter_domain.domain, inter_domain.hosts, inter_domain.gateways) == (

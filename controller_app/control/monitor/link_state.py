@@ -67,7 +67,7 @@ class Monitor:
     ) -> None:
         self.history = LinkHistory(options, naming, snapshot, now)
         self.pauses = Pauses(now)
-        self.drains = snapshot.drains
+        self.drains = snapshot.fabric.drains
         self.measurements = Measurements()
         self.liveness = LivenessCheck()
         self._loss = LossCheck(self.measurements, options.loss_threshold, options.loss_for_s)

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 class Work(NamedTuple):
     """One call in the planner's process."""
 
-    #: What it plans, for the status: "paths" or "routes".
+    #: What it plans, for the status, such as "paths".
     subject: str
     #: It is pickled, and called there.
     do: Callable[[], Any]
@@ -22,12 +22,15 @@ class Work(NamedTuple):
     done: Callable[[Any, float], object]
     #: Whether it mends a failure, so that other rule changes had better wait a moment for it.
     urgent: bool = False
+    #: Whether it gets a process of its own, so that the planner's stays free for a failure.
+    apart: bool = False
 
 
 class BackgroundJob(Generic[Inputs, Result]):
     """Keeps a result up to date with its inputs, with at most one call under way."""
 
-    def __init__(self) -> None:
+    def __init__(self, subject: str = "routes", apart: bool = False) -> None:
+        self._subject, self._apart = subject, apart
         #: The latest, also while a newer one is on its way.
         self.result: Result | None = None
         self._wanted: Inputs | None = None
@@ -58,4 +61,4 @@ class BackgroundJob(Generic[Inputs, Result]):
                 self.result, self._answered = result, inputs
 
         self._under_way = True
-        return [Work("routes", prepare(), done)]
+        return [Work(self._subject, prepare(), done, apart=self._apart)]

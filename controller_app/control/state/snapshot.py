@@ -7,7 +7,7 @@ from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.control.state.former import NO_FORMER, Former
 from controller_app.control.state.reservation import Reservation
-from controller_app.network.wiring import Cable, Part, Port
+from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
 
@@ -26,8 +26,6 @@ class Snapshot:
     planned_with: str = ""
     #: By id. The fabric's `reserved` follows from these.
     reservations: Mapping[str, Reservation] = field(default_factory=dict)
-    #: The links and the switches that an operator has drained.
-    drains: frozenset[Part] = frozenset()
     #: Risks that were repaired: links whose failing together before a time is no evidence.
     forgotten_risks: Mapping[frozenset[Cable], float] = field(default_factory=dict)
     former: Former = NO_FORMER

@@ -77,9 +77,13 @@ class PathSets:
         failure = self.answered and self.answered.stable - states.stable - states.recovering
         return bool(failure) or not discovering() or now - self._waiting_since > PATIENCE_S
 
-    def ask(self, states: LinkStates, history: History, now: float) -> Job:
+    def end_rests(self, now: float) -> None:
         while self._resting and now - self._resting[0][0] > TAG_REST_S:
             self._resting.popleft()
+            self._tags = None
+
+    def ask(self, states: LinkStates, history: History, now: float) -> Job:
+        self.end_rests(now)
         rescue_only = not self._outdated(states) and now < self._refresh_at
         renewing = self._withdrawn or self._refresh
         broken_only = not renewing and states.is_a_loss_since(self.answered)

@@ -45,6 +45,8 @@ class Job:
     path_sets: Mapping[DpidPair, TaggedPathSet]
     #: Paths that were given up so lately that switches may still hold their tags.
     resting: list[TaggedPath]
+    #: A bit for each tag that the safety net has, or is to have.
+    barred: int = 0
     #: Whether the path sets in place were chosen with these settings.
     same_settings: bool = True
     #: Touch only the pairs that have no whole path.
@@ -200,13 +202,14 @@ def _tagged(
 ) -> tuple[dict[DpidPair, TaggedPathSet], list[str]]:
     """A path in place keeps its tag. Should tags run out, every pair's first path comes first."""
     in_place = {path.hops: path for path_set in job.path_sets.values() for path in path_set.paths}
-    tags = Tags([*in_place.values(), *job.resting])
+    tags = Tags([*in_place.values(), *job.resting], job.barred)
     tagged: dict[DpidPair, list[TaggedPath]] = {pair: [] for pair in sets}
     wanted = [(rank, pair, p) for pair, s in sets.items() for rank, p in enumerate(s.paths)]
     refused = 0
     for _, pair, path in sorted(wanted, key=lambda entry: entry[0]):
         hops = job.named.hops(path)
-        if found := in_place.get(hops) or tags.assign(hops):
+        kept = in_place.get(hops)
+        if found := kept if kept and not job.barred >> kept.tag & 1 else tags.assign(hops):
             tagged[pair].append(found)
         else:
             refused += 1
@@ -220,4 +223,6 @@ def _tagged(
         f"{refused} paths were not installed, since a link carries at most {TAGS_PER_LINK} "
         "(one VLAN id each). Use fewer --paths, --backup none, or fewer switches with hosts."
     )
+    if job.barred and (without := sum(bool(sets[pair].paths) for pair in sets.keys() - path_sets)):
+        problem += f" {without} pairs have no path at all, and ride the safety net."
     return path_sets, [problem] if refused else []

@@ -59,6 +59,7 @@ class Replanner:
         job = replace(
             job,
             resting=[*job.resting, *self._pool.paths()],
+            barred=self._pool.tags.barred,
             capacities_mbps=capacities_mbps,
         )
         if self._heeds_load:
@@ -80,5 +81,5 @@ class Replanner:
         paths = (path for new in plan.changes.values() if new for path in new.paths)
         if all(map(self._pool.tags.is_free, paths)):
             self._path_sets.adopt(plan, now)
-        else:  # a reservation has taken one of its tags meanwhile
+        else:  # a reservation or the safety net has taken one of its tags meanwhile
             self._path_sets.give_up(now, wait_s=0)

@@ -11,11 +11,11 @@ no storm, whatever two domains believe about where a host is.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 from hashlib import sha256
 
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
-    CACHED,
     FALLBACK,
     NORMAL,
     PORT_URGENT,
@@ -69,7 +69,7 @@ class Border:
     clients: list[str] = field(default_factory=list)
 
 
-@lru_cache(CACHED)
+@cached
 def junction_flow(arrival: Mark, ways: Ways) -> Flow:
     port, tag, bits = arrival
     key = FlowKey(Table.PATH, NORMAL, Match(in_port=port.number, vlan_vid=tag, vlan_pcp=bits))
@@ -102,7 +102,7 @@ def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
         yield FlowKey(Table.PATH, FALLBACK, stray), Effect((SetPcp(BACKWARD), Output(IN_PORT)))
 
 
-@lru_cache(CACHED)
+@cached
 def _foreign_host(mac: str, domain: str) -> tuple[Flow, Flow]:
     leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=mac))
     return (

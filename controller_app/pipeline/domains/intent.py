@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from hashlib import sha256
 from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.tags import TaggedPath
 
 
@@ -36,7 +36,7 @@ class BorderRoute(NamedTuple):
         return self.hops[leg - 1].enters.dpid if leg else self.border
 
 
-@lru_cache(1 << 16)
+@cached
 def _digest(route: BorderRoute) -> str:
     text = " ".join([f"{route.border:x}", *(str(port) for hop in route.hops for port in hop)])
     return sha256(text.encode()).hexdigest()[:16]

@@ -10,11 +10,11 @@ domain tries one way after another for a failure elsewhere, and nothing loops.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.crankback import CACHED, RETURNING
+from controller_app.pipeline.caches import cached
+from controller_app.pipeline.crankback import RETURNING
 from controller_app.pipeline.domains.intent import TransitSegment
 from controller_app.pipeline.tags import TaggedPath
 
@@ -42,7 +42,7 @@ class Junctions(NamedTuple):
     ways: Mapping[Mark, Ways]
 
 
-@lru_cache(CACHED)
+@cached
 def junctions(segment: TransitSegment, backup: Ways = ()) -> Junctions:
     """`backup` is for the frames that come back, where this is the source."""
     entry, exit_, paths = segment

@@ -1,0 +1,119 @@
+"""When the safety net is worked out again: for new wiring, drains and risks, not for a failure."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from controller_app.control.discovery.links import Discovery
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.link_state import LinkStates
+from controller_app.control.state.background_job import BackgroundJob, Work
+from controller_app.control.te.net_job import NetJob, TrainedNet, work_out
+from controller_app.control.te.net_tags import NetTags
+from controller_app.control.te.path_sets import PathSets
+from controller_app.network.topology import Topology
+from controller_app.pipeline.fabric import Egress
+from controller_app.pipeline.safety_net import NetIntent
+from controller_app.routing.safety_net.net import SafetyNet
+
+NO_NET = NetIntent({}, {})
+NET_SUBJECT = "safety net"
+
+log = logging.getLogger(__name__)
+
+
+class _Inputs(NamedTuple):
+    named: NamedTopology
+    switches: frozenset[int]
+    edges: frozenset[int]
+    most_layers: int
+    learned: list[tuple[str, ...]]
+    drained: set[str]
+
+
+class NetKeeper:
+    """Keeps the wanted net up to date. The installer says how far the switches have come."""
+
+    def __init__(self, discovery: Discovery, path_sets: PathSets, tags: NetTags) -> None:
+        self.tags = tags
+        #: None until one is worked out. Till then the switches keep the net that they have.
+        self.wanted: NetIntent | None = None
+        #: The one that frames enter, and whether the switches have it whole and no other.
+        self.in_force: NetIntent | None = None
+        self.installed = False
+        #: By dpid, the most layers that a switch has room for, where it has refused more.
+        self.room: dict[int, int] = {}
+        self._discovery, self._path_sets = discovery, path_sets
+        self._job = BackgroundJob[_Inputs, TrainedNet](NET_SUBJECT, apart=True)
+        self._current = False
+
+    @property
+    def ready(self) -> bool:
+        has_it = self.installed and self.in_force is self.wanted
+        return self._current and has_it and not self.tags.waiting
+
+    @property
+    def net(self) -> SafetyNet | None:
+        """The wanted one, while that is for the network as it is."""
+        if self.wanted is NO_NET:
+            return SafetyNet(Topology({}, {}), 0) if self._current else None
+        return self._job.result.net if self._job.result and self._current else None
+
+    def refused(self, dpid: int) -> None:
+        """A switch has no room for the net beside its paths."""
+        layers = self._job.result.deepest if self._job.result else self._most_layers
+        self.room[dpid] = min(layers, self._most_layers) // 2
+        self.wanted, self.installed, self._current = None, False, False
+
+    def tick(self, states: LinkStates, steady: bool, now: float) -> list[Work]:
+        """It is not `steady` while the first paths are planned, or more links may be found."""
+        borders = {port.dpid for port in states.named.neighbours}
+        egresses = [Egress(dpid, False) for dpid in states.edges]
+        egresses += [Egress(dpid, True) for dpid in borders if len(borders) > 1]
+        wanted = self._path_sets.settings.safety_net and len(states.edges) > 1
+        self.tags.tick(egresses if wanted else (), now)
+        self.room = {dpid: n for dpid, n in self.room.items() if dpid in self._discovery.connected}
+        self._current = False
+        if not steady:
+            return []
+        inputs = self._inputs(states)
+        if not (inputs.most_layers and self.tags.in_use and inputs.edges):
+            self.wanted, self._current = NO_NET, True
+            return []
+        work = self._job.ask(inputs, lambda: partial(work_out, _job(inputs)), now)
+        self._current = self._job.up_to_date
+        if self._current and (trained := self._job.result):
+            steps, tags = self.wanted or NO_NET
+            if steps is not trained.steps or tags is not self.tags.in_use:
+                self.wanted = NetIntent(trained.steps, self.tags.in_use)
+                log.info("a new safety net, of up to %d layers", trained.net.layer_count)
+        return work
+
+    @property
+    def _most_layers(self) -> int:
+        return min([self._path_sets.settings.safety_net, *self.room.values()])
+
+    def _inputs(self, states: LinkStates) -> _Inputs:
+        """A switch that is away stays in the net that it has, and is left out of a new one."""
+        discovery = self._discovery
+        switches = frozenset(discovery.connected - discovery.set_aside)
+        if self.wanted and self.in_force is self.wanted:
+            switches |= self.wanted.steps.keys() & discovery.bridges.keys()
+        learned = sorted(group.links for group in self._path_sets.plan.groups)
+        edges = states.edges & switches
+        return _Inputs(states.named, switches, edges, self._most_layers, learned, states.drained)
+
+
+def _job(inputs: _Inputs) -> NetJob:
+    named, known = inputs.named, inputs.named.topology
+    links = {}
+    for cable, id_ in named.link_of.items():
+        if inputs.switches.issuperset(cable.dpids):
+            one, other = (named.name_of[dpid] for dpid in cable.dpids)
+            ports = cable.low.number, cable.high.number
+            links[id_] = replace(known.links[id_], ends=(one, other), ports=ports)
+    switches = {name: s for name, s in known.switches.items() if s.dpid in inputs.switches}
+    destinations = [named.name_of[dpid] for dpid in inputs.edges]
+    topology = Topology(switches, links, known.risks)
+    return NetJob(topology, inputs.most_layers, inputs.learned, inputs.drained, destinations)
