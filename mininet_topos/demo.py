@@ -1,9 +1,10 @@
-"""The demo: a conduit that the controller is not told about, learned and then survived."""
+"""The demo: a conduit that nobody knows of, survived by a long detour, and then learned."""
 
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import combinations
+from pathlib import Path
 
 import networkx
 
@@ -17,9 +18,12 @@ from mininet_topos.waiting import wait_for
 #: A shorter L than the default, so that the cuts count as separate outages without a long wait.
 CONTROLLER_ARGUMENTS = ("--stable-after=3",)
 CUT_S = 2.0
+#: The hops are counted in this last part of a cut.
+COUNT_S = 0.5
 CUTS_SEEN = 3
 #: A cut is survived if it costs less than this share of the packets sent during it.
 SURVIVED_BELOW = 0.25
+_SENT = 9  # where an interface's count of frames sent is, in /proc/net/dev
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,8 @@ class Demo:
 
         tell("\n1. The controller is killed and the conduit is cut. Disjoint paths are no help.")
         lab.controller.kill()
-        self._cut(subject, stream, watched=False)
+        if self._cut(subject, stream, watched=False):
+            tell("All paths were hit. The safety net carried the traffic, by a long detour.")
 
         tell(f"\n2. The controller is back, and sees the conduit cut {CUTS_SEEN} times.")
         lab.start_controller()
@@ -66,7 +71,7 @@ class Demo:
         lab.controller.kill()
         survived = self._cut(subject, stream, watched=False)
         tell(
-            "\nThe switches kept the traffic flowing alone."
+            "\nThe switches kept the traffic flowing alone" + self._carrier(subject, after)
             if survived
             else "\nThe traffic stopped."
         )
@@ -82,15 +87,18 @@ class Demo:
     def _cut(self, subject: Subject, stream: Stream, watched: bool) -> bool:
         start = stream.mark()
         self._lab.failures.cut(*subject.conduit)
-        time.sleep(CUT_S)
+        time.sleep(CUT_S - COUNT_S)
+        hops = self._count_hops(stream)
         loss = stream.loss(start)
         self._lab.failures.restore(*subject.conduit)
         mended = stream.mark()
         survived = loss.lost < SURVIVED_BELOW * loss.sent
-        self._cuts.append({"controller": watched, "survived": survived, **asdict(loss)})
+        self._cuts.append(
+            {"controller": watched, "survived": survived, "hops": hops, **asdict(loss)}
+        )
         self._tell(
             f"   cut {len(self._cuts)}: lost {loss.lost} of {loss.sent} packets "
-            f"({loss.lost_ms:.0f} ms of traffic)"
+            f"({loss.lost_ms:.0f} ms of traffic)" + f"; then each took {hops} hops" * survived
         )
         wait_for(lambda: stream.arrived_since(mended), "the traffic to return")
         if watched:
@@ -100,6 +108,23 @@ class Demo:
             )
             self._lab.controller.wait_until_converged()
         return survived
+
+    def _count_hops(self, stream: Stream) -> int:
+        """By the ports' counters. Rounding at each port leaves out the few probes."""
+        before, first = self._frames_sent(), stream.mark()
+        time.sleep(COUNT_S)
+        after, packets = self._frames_sent(), max(1, stream.mark() - first)
+        return sum(round((after[port] - before[port]) / packets) for port in after)
+
+    def _frames_sent(self) -> dict[str, int]:
+        spec = self._lab.spec
+        ends = {end for link in spec.topology.links for end in spec.interfaces(link).values()}
+        lines = Path("/proc/self/net/dev").read_text().replace(":", " ").splitlines()
+        return {name: int(row[_SENT]) for name, *row in map(str.split, lines) if name in ends}
+
+    def _carrier(self, subject: Subject, paths: list[Json]) -> str:
+        planned = any(set(path["links"]).isdisjoint(subject.conduit) for path in paths)
+        return ", now on a planned path." if planned else ", in the safety net."
 
     def _show_paths(self, subject: Subject) -> list[Json]:
         (pair,) = self._lab.controller.get("paths", source=subject.source, target=subject.target)[

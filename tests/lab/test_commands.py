@@ -39,15 +39,18 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, tmp_path):
         result = json.load(demo.stdout)
     assert demo.returncode == 0
     first, *_, last = result["cuts"]
-    assert (first["controller"], first["survived"]) == (False, False)
-    assert (last["controller"], last["survived"]) == (False, True)
+    assert not (first["controller"] or last["controller"])
+    assert all(cut["survived"] for cut in result["cuts"])
+    assert first["hops"] > last["hops"] > 0
     assert [group["links"] for group in result["learned"]] == [result["conduit"]]
     assert any(set(path["links"]).isdisjoint(result["conduit"]) for path in result["paths_after"])
     assert not list(tmp_path.iterdir())
 
 
 def test_the_demo_fails_when_the_last_cut_is_not_survived():
-    blind = "demo.CONTROLLER_ARGUMENTS += ('--strategy=suurballe', '--backup=ssr')"
+    blind = (
+        "demo.CONTROLLER_ARGUMENTS += ('--strategy=suurballe', '--backup=ssr', '--safety-net=0')"
+    )
     program = f"from mininet_topos import demo; {blind}; import controller_app.__main__"
     done = subprocess.run(
         [sys.executable, "-c", program, "demo", "conduit"],
