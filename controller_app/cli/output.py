@@ -63,8 +63,8 @@ def print_pairs(pairs: list[Json], left_out: int = 0) -> None:
     for pair in pairs:
         downtime = pair["reachable"] and pair["downtime_min_per_year"]
         expected = f"; expect {figure(downtime)} min down a year" if downtime else ""
-        with_net: float = pair.get("downtime_with_net_min_per_year", downtime)
-        if downtime and figure(with_net) != figure(downtime):
+        with_net = pair.get("downtime_with_net_min_per_year")
+        if downtime and with_net is not None and figure(with_net) != figure(downtime):
             expected += f", and {figure(with_net)} with the safety net"
         expected += f"; up to {pair['gap']:.0%} from the optimum" if pair.get("gap") else ""
         print(f"{pair['source']} to {pair['target']}: {_verdict(pair)}{expected}")

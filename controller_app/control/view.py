@@ -64,8 +64,10 @@ class View:
         self.net, self.net_ready = controller.net.net, controller.net.ready
         self.rule_counts = rollout.rule_counts
         self.converged = rollout.converged(now)
-        #: Whether the switches have the latest splits too, and so all that can move has moved.
-        self.at_rest = self.converged and rollout.confirmed is rollout.wanted
+        #: Whether the switches have the latest paths and splits: all that can move has moved.
+        self.at_rest = (
+            not rollout.troubles and rollout.confirmed is rollout.wanted and rollout.settled(now)
+        )
 
     @cached_property
     def patch_links(self) -> PatchLinks:

@@ -66,8 +66,7 @@ class PlannerProcess:
 
     def close(self) -> None:
         self._open = False
-        self._kill()
-        self._process.wait()
+        self._end()
 
     def _exchange(self, work: Callable[[], Any]) -> Any:
         self._user_call = None
@@ -109,12 +108,15 @@ class PlannerProcess:
             return
         self.trouble = f"the planner was restarted, since {cause}."
         log.error("%s", self.trouble)
+        self._end()
+        self._process = self._start()
+
+    def _end(self) -> None:
         self._kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
             with suppress(OSError):
                 pipe.close()
-        self._process = self._start()
 
     def _kill(self) -> None:
         """With any solver that a user's strategy has started."""

@@ -91,6 +91,15 @@ def main():
         moved_s = median(move_and_time_s(lab, lab.host("e"), f"s{n}") for n in (2, 3, 5, 6, 7))
         rows.append(("Ladder: a moved host is reached", f"{moved_s:.2f} s", "1 s", moved_s <= 1))
 
+    with Lab(LabSpec.of(LADDER), [*ARGUMENTS, "--paths=1", "--backup=none"]) as lab:
+        lab.start_controller()
+        stream = lab.stream("w", "e")
+        lab.controller.kill()
+        far_ms = lost_ms(lab, stream, "e", alive=False)
+        rows.append(
+            ("Ladder: far cut, into the safety net", f"{far_ms:.0f} ms", "20 ms", far_ms <= 20)
+        )
+
     started = time.monotonic()
     with Lab(LabSpec.load("topozoo/Geant2012"), ARGUMENTS) as lab:
         built_s = time.monotonic() - started

@@ -12,8 +12,10 @@ def controller(tmp_path_factory):
     """One for all tests, since it takes a minute to start in an emulated machine."""
     assert ovs.has_kernel_datapath(), "this kernel has no Open vSwitch: use scripts/run-in-vm"
     assert ovs.has_netem(), "this kernel has no netem: use scripts/run-in-vm"
-    arguments = "--splits=even", "--loss-for=3", "--stable-after=1"
-    controller = ControllerProcess(tmp_path_factory.mktemp("controller"), arguments)
+    folder = tmp_path_factory.mktemp("controller")
+    (folder / "run.yaml").write_text("splits: even")
+    arguments = f"--config={folder}/run.yaml", "--loss-for=3", "--stable-after=1"
+    controller = ControllerProcess(folder, arguments)
     controller.start()
     controller.wait_until_started()
     yield controller

@@ -3,6 +3,7 @@
 import os
 import re
 import select
+import signal
 import socket
 import subprocess
 from contextlib import ExitStack
@@ -22,6 +23,7 @@ from tests.lab.test_measuring import loss, losses
 from tests.lab.wire import direction, flowing, links, ofctl, outages, pings, settle, weights
 
 DELAYS_MS = {"s1-s2": 60, "s1-s3": 30, "s2-s3": 2}
+ONE_PATH = "splits: even, strategy: shortest, paths: 1, backup: none"
 
 
 def test_a_stock_mininet_with_loops_is_served_and_its_exit_is_no_outage(controller, tmp_path):
@@ -47,7 +49,7 @@ def test_a_stock_mininet_with_loops_is_served_and_its_exit_is_no_outage(controll
     assert outages(SimpleNamespace(controller=controller)) == []
 
 
-def test_delay_hashing_offloads_and_crankback(controller, start, tmp_path):
+def test_delay_hashing_offloads_crankback_and_the_safety_net(controller, start, tmp_path):
     rows = [
         f"- {{id: {link}, ends: [{link.replace('-', ', ')}], latency_ms: {delay_ms}}}"
         for link, delay_ms in DELAYS_MS.items()
@@ -72,6 +74,11 @@ def test_delay_hashing_offloads_and_crankback(controller, start, tmp_path):
 
     receive_offload_is_no_loss(lab)
 
+    (controller.log.parent / "run.yaml").write_text(f"{{topology: {file}, {ONE_PATH}}}")
+    controller.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: len(weights(lab, "s1", "s2")) == 1, "one path", every_s=1)
+    controller.wait_until_converged()
+    assert weights(lab, "s1", "s2") == {"s1-s3": 1}
     lab.controller.kill()
     lab.failures.cut("s2-s3")  # which s1 cannot see
     settle(lab)

@@ -6,15 +6,14 @@ import socket
 import threading
 import time
 from collections import Counter
-from contextlib import closing
 from itertools import permutations
 
 import pytest
 
-from controller_app.pipeline.tracer import Frame, Tracer
+from controller_app.pipeline.tracer import Frame
 from controller_app.routing.settings import STRATEGY_NAMES
-from controller_app.store.sqlite import Store
 from mininet_topos.isolation import network_of
+from tests.lab.test_safety_net import tracer_of_dead_controller
 from tests.lab.wire import (
     Tap,
     assert_no_complaints,
@@ -28,7 +27,7 @@ from tests.lab.wire import (
     settle,
 )
 from tests.outages import as_csv
-from tests.pipeline.fabrics import BROADCAST, hashes, tables_of
+from tests.pipeline.fabrics import BROADCAST, hashes
 from tests.simulation import LADDER, cables_of
 
 
@@ -48,9 +47,7 @@ def test_the_tracer_and_open_vswitch_agree_on_every_link_that_a_frame_crosses(st
     lab = start("topozoo/Abilene", "--splits=even")
     at_rest(lab)
     lab.controller.kill()
-    with closing(Store(lab.controller.state)) as store:
-        fabric = store.remembered.fabric
-    tracer, cables = Tracer(tables_of(fabric), fabric.cables), cables_of(lab.spec)
+    (tracer, fabric), cables = tracer_of_dead_controller(lab), cables_of(lab.spec)
     chance, outcomes = random.Random(1), Counter()
 
     def expected(frame, failed):
@@ -68,7 +65,7 @@ def test_the_tracer_and_open_vswitch_agree_on_every_link_that_a_frame_crosses(st
             probes = []
             for source, target in permutations(lab.net.hosts, 2):
                 destination = BROADCAST if chance.random() < 0.1 else target.MAC()
-                frame, mark = marked_frame(source.MAC(), destination)
+                frame, mark = marked_frame(source.MAC(), destination, size=1514)
                 # Which bucket a select group takes is the switch's own choice.
                 ways = [
                     expected(Frame(source.MAC(), destination, (), h), failed) for h in hashes(2)
@@ -85,7 +82,7 @@ def test_the_tracer_and_open_vswitch_agree_on_every_link_that_a_frame_crosses(st
 
 
 def test_two_paths_fail_close_together_and_then_the_third(start):
-    lab = start(LADDER)
+    lab = start(LADDER, "--safety-net=0")
     stream = lab.stream("w", "e")
     lab.controller.kill()
     lab.failures.cut("a2-e")

@@ -62,14 +62,16 @@ def with_net(fabric, layers=8, drained=()):
     fabric = replace(fabric, net_tags=tags, drains=frozenset(drained))
     names = [named.link_of[cable] for cable in drained], [named.name_of[dpid] for dpid in edges]
     trained = work_out(NetJob(named.topology, layers, (), *names))
-    net = NetIntent(trained.steps, tags)
-    rules = {
+    return fabric, trained.net, tables_with_net(fabric, NetIntent(trained.steps, tags))
+
+
+def tables_with_net(fabric, net):
+    return {
         dpid: Tables.of(
-            paths.flows | layer_flows(net, dpid, 1) | entry_flows(net, dpid, 1), paths.meters
+            own.flows | layer_flows(net, dpid, 1) | entry_flows(net, dpid, 1), own.meters
         )
-        for dpid, paths in tables_of(fabric).items()
+        for dpid, own in tables_of(fabric).items()
     }
-    return fabric, trained.net, rules
 
 
 def connected(fabric, one, other, failed):

@@ -4,10 +4,32 @@ from itertools import combinations, permutations
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controller_app.control.te.net_job import NetJob, work_out
+from controller_app.network.wiring import Hop
+from controller_app.pipeline.domains.intent import (
+    BorderRoute,
+    BorderTag,
+    InterDomainIntent,
+    Neighbour,
+    TransitSegment,
+)
+from controller_app.pipeline.fabric import Egress
+from controller_app.pipeline.safety_net import NetIntent
+from controller_app.pipeline.tags import ENTRY_TAGS
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.safety_net.delivery import Delivery
-from tests.pipeline.fabrics import BROADCAST, hashes, named_of, tables_of, with_net
+from tests.networks import network
+from tests.pipeline.fabrics import (
+    BROADCAST,
+    hashes,
+    named_of,
+    tables_of,
+    tables_with_net,
+    unrouted,
+    with_net,
+)
 from tests.pipeline.test_tables import fabrics
+from tests.simulation import mac
 
 
 @st.composite
@@ -76,3 +98,33 @@ def test_the_net_carries_nothing_while_a_path_is_whole(built, data):
             packet = Frame(source, target), fabric.hosts[source], failed
             if (trace := without.trace(*packet)).delivered:
                 assert with_it.trace(*packet) == trace
+
+
+def test_a_border_exports_what_the_net_brings_from_a_host_s_switch_but_not_from_another_border():
+    fabric = unrouted(network("a-b b-c c-a a-x b-y"), ["c"])
+    ports = {p.dpid: (p, far) for c in fabric.cables for p, far in (c, c[::-1]) if far.dpid > 3}
+    (exit_a, x), (exit_b, y) = ports[1], ports[2]
+    routes = {1: BorderRoute(1, (Hop(exit_a, x),))}
+    inter_domain = InterDomainIntent(
+        "ours",
+        {exit_a: Neighbour(x, mac(8), "x", "x"), exit_b: Neighbour(y, mac(9), "y", "y")},
+        {
+            routes[1].leg(0): TransitSegment(None, BorderTag(exit_a, 7)),
+            "from y": TransitSegment(BorderTag(exit_b, 9), None),
+        },
+        {(1, "x"): (routes[1],)},
+        gateways={3: 1},
+    )
+    egresses = Egress(1), Egress(2), Egress(3), Egress(1, True), Egress(2, True)
+    tags = dict(zip(egresses, ENTRY_TAGS, strict=False))
+    fabric = replace(fabric, inter_domain=inter_domain, net_tags=tags)
+    inner = named_of(replace(fabric, cables={c for c in fabric.cables if max(c.dpids) <= 3}))
+    steps = work_out(NetJob(inner.topology, 8, (), (), inner.topology.switches)).steps
+    tracer = Tracer(tables_with_net(fabric, NetIntent(steps, tags)), fabric.cables)
+
+    def is_exported(frame, port):
+        return exit_a in [hop.leaves for hop in tracer.trace(frame, port).crossed]
+
+    assert is_exported(Frame(mac(1), BROADCAST), fabric.hosts[mac(1)])
+    assert not is_exported(Frame(mac(1), BROADCAST, ((9, 0),)), exit_b)
+    assert tracer.trace(Frame(mac(1), BROADCAST, ((9, 0),)), exit_b).delivered

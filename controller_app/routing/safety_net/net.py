@@ -1,11 +1,11 @@
 """A topology's safety net: how many layers it can afford, and those of each destination."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from statistics import fmean
 
 from controller_app.network.topology import Topology
-from controller_app.routing.safety_net.layers import Layer, Mesh, steps
+from controller_app.routing.safety_net.layers import Choices, Layer, Mesh, steps
 from controller_app.routing.safety_net.samples import Sample
 from controller_app.routing.safety_net.training import hop_counts, train
 
@@ -17,7 +17,7 @@ PAIR_RULES, HOP_RULES = 12, 4
 #: What each switch needs for each destination, for a packet to enter the net.
 ENTRY_RULES = 2
 #: The rules of this many destinations stand for those of all.
-TRIED_DESTINATIONS = 4
+TRIED_DESTINATIONS = 10
 
 
 class SafetyNet:
@@ -52,7 +52,7 @@ class SafetyNet:
         room = max(FREE_RULES, SHARE_OF_RULES * of_path_sets) / count - ENTRY_RULES * switches
         trained = [train(self._sample, d, self._most_layers, self.drained) for d in tried]
         for layers in range(self._most_layers, 1, -1):
-            if fmean(self._rule_count(each[:layers]) for each in trained) <= room:
+            if self._rule_count([each[:layers] for each in trained]) <= room * len(tried):
                 return layers
         return 1
 
@@ -70,12 +70,18 @@ class SafetyNet:
     def _sample(self) -> Sample:
         return Sample(self.mesh, self._risks)
 
-    def _rule_count(self, layers: list[Layer]) -> int:
-        """At most, since destinations share groups."""
+    def _rule_count(self, destinations: list[list[Layer]]) -> int:
+        """More destinations need fewer each, since they share groups."""
         flows = {
-            (at.switch, at.layer, *choices.items(), arc.link == at.link)
+            (number, at.layer, at.switch, last.link == at.link, *_moves(choices, at.layer))
+            for number, layers in enumerate(destinations)
             for at, choices in steps(self.mesh, layers).items()
-            for arc in [*choices][-1:]
+            for last in [*choices][-1:]
         }
-        groups = {(switch, *rest) for switch, _, *rest in flows if len(rest) > 2}
+        groups = {flow[2:] for flow in flows if len(flow[4:]) > 1}
         return len(flows) + len(groups)
+
+
+def _moves(choices: Choices, layer: int) -> Iterator[tuple[int, int | None]]:
+    """Each link, with the new layer if the packet changes it."""
+    return ((arc.link, None if then == layer else then) for arc, then in choices.items())

@@ -9,7 +9,7 @@ from controller_app.routing.safety_net.layers import Cases, Failures, Mesh
 
 #: Of each kind.
 SAMPLE, MOST_DOUBLES = 1500, 5000
-CLUSTER_SIZES = range(3, 10)
+CLUSTER_SIZES, REGION_SIZES = range(3, 10), range(1, 6)
 #: What it costs to leave one case of each kind undelivered.
 KNOWN, DOUBLE, TRIPLE, WORSE = 10_000, 200, 4, 1
 
@@ -24,6 +24,7 @@ class Sample(Failures):
         switches = [[arc.link for arc in arcs] for arcs in mesh.arcs]
         groups = [*risks, *switches]
         one_more = [(*group, link) for group, link in product(groups, links)]
+        some = min(SAMPLE, len(links) ** 2)
         kinds: dict[int, list[Links]] = {
             KNOWN: [*groups, *combinations(links, 1)],
             DOUBLE: link_sets(len(links), 2, MOST_DOUBLES, random),
@@ -31,7 +32,8 @@ class Sample(Failures):
             WORSE: [
                 *random.sample(one_more, min(SAMPLE, len(one_more))),
                 *link_sets(len(links), 5, SAMPLE, random),
-                *dict.fromkeys(islice(_clusters(mesh, random), min(SAMPLE, len(links) ** 2))),
+                *dict.fromkeys(islice(_clusters(mesh, random), some)),
+                *dict.fromkeys(islice(_regions(mesh, random), some)),
             ],
         }
         super().__init__(mesh, [links for sets in kinds.values() for links in sets])
@@ -62,3 +64,18 @@ def _clusters(mesh: Mesh, random: Random) -> Iterator[Links]:
     while True:
         region = random.choice(regions)
         yield frozenset(random.sample(region, min(random.choice(CLUSTER_SIZES), len(region))))
+
+
+def _regions(mesh: Mesh, random: Random) -> Iterator[Links]:
+    """A few switches that are near each other, and some of the links that pass by them."""
+    joined = [switch for switch, arcs in enumerate(mesh.arcs) if arcs]
+    while True:
+        struck = [random.choice(joined)]
+        for _ in range(random.choice(REGION_SIZES) - 1):
+            struck.append(random.choice(mesh.arcs[random.choice(struck)]).neighbour)
+        own = [arc for switch in struck for arc in mesh.arcs[switch]]
+        passing = (
+            random.choice(mesh.arcs[random.choice(own).neighbour])
+            for _ in range(random.choice(REGION_SIZES))
+        )
+        yield frozenset(arc.link for arc in (*own, *passing))
