@@ -78,7 +78,8 @@ class Switch(asyncio.Protocol):
     def describe(self, port):
         address = struct.pack("!BxHH", 2, self.dpid, port.number & 0xFFFF)
         state = LINK_DOWN if port in self.network.down else LIVE
-        return struct.pack("!I4x6s2x16sII24x", port.number, address, b"s%d" % self.dpid, 0, state)
+        fields = port.number, address, b"s%d" % self.dpid, 0, state, 10_000_000  # kbit/s
+        return struct.pack("!I4x6s2x16sII16xI4x", *fields)
 
     def _take(self, kind, xid, body):
         if kind in (14, 15, 29):

@@ -6,9 +6,11 @@ from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import DpidPair, Fabric
-from controller_app.pipeline.patch_ports import MAX_PATCH_HOPS, find_overruns
+from controller_app.pipeline.patch_ports import MAX_PATCH_HOPS, Overruns, find_overruns
 
 _REMEDY = "Make some of those links veth pairs"
+#: Looking at all paths of a large network takes too long to do it for each request.
+_latest: list[tuple[object, Overruns]] = []
 
 
 class PatchLinks:
@@ -26,7 +28,10 @@ class PatchLinks:
             return bool(one) and one == other and not any(map(speeds_mbps.get, cable))
 
         ports = {port for cable in filter(is_patch, fabric.cables) for port in cable}
-        self._overruns, self._names = find_overruns(fabric, ports), names
+        inputs = fabric.path_sets, fabric.reserved, fabric.net_tags, ports
+        if not _latest or _latest[0][0] != inputs:
+            _latest[:] = [(inputs, find_overruns(fabric, ports))]
+        self._overruns, self._names = _latest[0][1], names
 
     def problems(self) -> Iterator[str]:
         if pairs := self._overruns.paths:

@@ -40,8 +40,9 @@ REPLICATION_S = 1.0
 LOOP_STALL_S = 5.0
 #: The garbage collector looks at so many spans in a few milliseconds.
 UNFROZEN_SPANS = 10_000
-#: The other commands collect seldom, and for 100 ms at a time. The loop cannot wait for that.
-GC_THRESHOLDS = 10_000, 2, 10
+#: The other commands collect seldom, and for 100 ms at a time. The loop cannot wait for that. A
+#: full collection looks at every rule, for a second on 100 switches, and finds next to nothing.
+GC_THRESHOLDS = 10_000, 2, 500
 
 T = TypeVar("T")
 

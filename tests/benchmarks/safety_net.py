@@ -89,7 +89,7 @@ async def one_run(layers, folder):
     async def until(condition):
         began = time.monotonic()
         while not await asyncio.to_thread(condition):
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(0.1)
         return time.monotonic() - began
 
     def first_links():
