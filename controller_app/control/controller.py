@@ -20,7 +20,7 @@ from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.domains.inter_domain import InterDomain
 from controller_app.control.domains.signalling import tags_in_use
-from controller_app.control.monitor.link_state import LinkStates, Monitor
+from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
@@ -116,9 +116,8 @@ class Controller:
         routing = self.inter_domain.tick(self.options, states, self.rollout.confirmed, now)
         states = states.inside()
         self.splitter.tick(self.path_sets.by_pair, states, now)
-        net_work = (
-            [] if self.warm_start.under_way else self.net.tick(states, self._steady(states), now)
-        )
+        confirmed, warm = self.rollout.confirmed, not self.warm_start.under_way
+        net_work = self.net.tick(states, confirmed, now) if warm else []
         self.reservations.tick(states, now)
         self.rollout.want(self._fabric())
 
@@ -208,12 +207,6 @@ class Controller:
             dict(self.hosts.addresses.latest),
             now,
         )
-
-    def _steady(self, states: LinkStates) -> bool:
-        """Whether the network is known, and has its paths. A link's state does not matter."""
-        answered = self.path_sets.answered
-        known = answered and (answered.named, answered.edges) == (states.named, states.edges)
-        return bool(known) and self.rollout.confirmed is not None
 
     def _fabric(self) -> Fabric:
         return Fabric(

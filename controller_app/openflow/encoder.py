@@ -25,7 +25,7 @@ from controller_app.pipeline.difference import (
 from controller_app.pipeline.rules import Action, Effect, FlowKey, Group, GroupType, Meter
 
 _FLOW_MOD = struct.Struct("!QQBB4xHIII4x")  # with no timeouts and no flags
-_METER_MOD = struct.Struct("!HHI")
+_METER_MOD = _TO_GROUP = struct.Struct("!HHI")
 
 
 class Encoder:
@@ -66,7 +66,8 @@ class Encoder:
     def _instructions(self, effect: Effect) -> bytes:
         dialect = self._dialect
         data, actions = (b"", b"") if effect.meter is None else dialect.metering(effect.meter)
-        if actions := actions + self._actions(effect.actions):
+        if effect.actions or actions:
+            actions += self._actions(effect.actions)
             data += struct.pack("!HH4x", self._ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
         if effect.metadata is not None:
             data += dialect.piece("OFPInstructionWriteMetadata", effect.metadata, ALL_BITS)
@@ -75,10 +76,12 @@ class Encoder:
         return data
 
     def _actions(self, actions: Iterable[Action]) -> bytes:
-        piece, simple = self._dialect.piece, self._dialect.action
+        simple, kind = self._dialect.action, self._ofp.OFPAT_GROUP
         return b"".join(
-            piece("OFPActionGroup", self.ids[a]) if isinstance(a, Group) else simple(a)
-            for a in actions
+            [
+                _TO_GROUP.pack(kind, 8, self.ids[a]) if type(a) is Group else simple(a)
+                for a in actions
+            ]
         )
 
     def _new_group(self, group: Group) -> bytes:

@@ -4,7 +4,6 @@ from controller_app.pipeline.caches import cached
 from controller_app.pipeline.rules import (
     ANY_TAG,
     IN_PORT,
-    Action,
     Bucket,
     Effect,
     Flow,
@@ -32,21 +31,21 @@ def outlet(port: int) -> Group:
 
 
 def failover(attempts: list[Attempt], in_port: int | None = None) -> Group:
-    buckets = (Bucket(send(attempt, in_port), watch_port=attempt[0][0]) for attempt in attempts)
-    return Group(GroupType.FAST_FAILOVER, tuple(buckets))
+    return Group(GroupType.FAST_FAILOVER, tuple([_bucket(each, in_port) for each in attempts]))
 
 
 def first_of(attempts: list[Attempt], in_port: int) -> Effect:
     # With none, the rule drops in so many words. Left out, an older rule could stay in its place.
     if len(attempts) < 2:
-        return Effect(send(attempts[0], in_port) if attempts else ())
+        return Effect(_bucket(attempts[0], in_port).actions if attempts else ())
     return Effect((failover(attempts, in_port),))
 
 
 @cached
-def send(attempt: Attempt, in_port: int | None) -> tuple[Action, ...]:
+def _bucket(attempt: Attempt, in_port: int | None) -> Bucket:
     (port, tag), tried = attempt
-    return SetVid(tag), SetPcp(tried), Output(IN_PORT) if port == in_port else outlet(port)
+    out = Output(IN_PORT) if port == in_port else outlet(port)
+    return Bucket((SetVid(tag), SetPcp(tried), out), watch_port=port)
 
 
 def on_path(in_port: int, tag: int) -> FlowKey:

@@ -5,10 +5,9 @@ groups are shared, a group is never modified under a packet's feet, and a restar
 recognises what it finds in a switch. Ids are handed out on the wire.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -129,19 +128,20 @@ class Group(metaclass=_Unique):
 
     type: GroupType
     buckets: tuple[Bucket, ...]
+    #: How many groups a packet may pass after this one, and all those that it may.
+    depth: int = field(init=False, repr=False)
+    chain: Mapping["Group", None] = field(init=False, repr=False)
 
-    @cached_property
-    def depth(self) -> int:
-        """How many groups a packet may pass after this one."""
-        return max((group.depth + 1 for group in self._inner()), default=0)
-
-    @cached_property
-    def chain(self) -> Mapping["Group", None]:
-        """All groups that a packet may pass after this one."""
-        return {later: None for group in self._inner() for later in (*group.chain, group)}
-
-    def _inner(self) -> Iterator["Group"]:
-        return (a for bucket in self.buckets for a in bucket.actions if isinstance(a, Group))
+    def __post_init__(self) -> None:
+        depth, chain = 0, dict[Group, None]()
+        for bucket in self.buckets:
+            for action in bucket.actions:
+                if type(action) is Group and action not in chain:
+                    depth = max(depth, action.depth + 1)
+                    chain |= action.chain
+                    chain[action] = None
+        object.__setattr__(self, "depth", depth)
+        object.__setattr__(self, "chain", chain)
 
 
 Action = Output | PushVlan | PopVlan | SetVid | SetPcp | Group | Foreign

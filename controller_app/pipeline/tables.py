@@ -210,11 +210,8 @@ def _egress(peer: Peer, end: int) -> Iterator[Flow]:
 
 
 def _transit(crossings: list[Crossing]) -> Iterator[Flow]:
-    turns = set()
-    for tag, one, other, tries in crossings:
-        for in_port, out_port in ((one, other), (other, one)):
-            yield onward(in_port, tag, out_port)
-            turns.add((in_port, out_port, tries))
-    for in_port, out_port, tries in sorted(turns):
+    yield from [onward(one, tag, other) for tag, one, other, _ in crossings]
+    yield from [onward(other, tag, one) for tag, one, other, _ in crossings]
+    for one, other, tries in sorted({crossing[1:] for crossing in crossings}):
         for tried in range(tries):
-            yield from turn(in_port, out_port, tried)
+            yield from (*turn(one, other, tried), *turn(other, one, tried))

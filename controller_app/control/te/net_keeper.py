@@ -13,7 +13,7 @@ from controller_app.control.te.net_job import NetJob, TrainedNet, work_out
 from controller_app.control.te.net_tags import NetTags
 from controller_app.control.te.path_sets import PathSets
 from controller_app.network.topology import Topology
-from controller_app.pipeline.fabric import Egress
+from controller_app.pipeline.fabric import Egress, Fabric
 from controller_app.pipeline.safety_net import NetIntent
 from controller_app.routing.safety_net.net import SafetyNet
 
@@ -66,8 +66,7 @@ class NetKeeper:
         self.room[dpid] = min(layers, self._most_layers) // 2
         self.wanted, self.installed, self._current = None, False, False
 
-    def tick(self, states: LinkStates, steady: bool, now: float) -> list[Work]:
-        """It is not `steady` while the first paths are planned, or more links may be found."""
+    def tick(self, states: LinkStates, confirmed: Fabric | None, now: float) -> list[Work]:
         borders = {port.dpid for port in states.named.neighbours}
         egresses = [Egress(dpid, False) for dpid in states.edges]
         egresses += [Egress(dpid, True) for dpid in borders if len(borders) > 1]
@@ -75,7 +74,7 @@ class NetKeeper:
         self.tags.tick(egresses if wanted else (), now)
         self.room = {dpid: n for dpid, n in self.room.items() if dpid in self._discovery.connected}
         self._current = False
-        if not steady:
+        if not self._has_paths(states, confirmed):
             return []
         inputs = self._inputs(states)
         if not (inputs.most_layers and self.tags.in_use and inputs.edges):
@@ -93,6 +92,13 @@ class NetKeeper:
     @property
     def _most_layers(self) -> int:
         return min([self._path_sets.settings.safety_net, *self.room.values()])
+
+    def _has_paths(self, states: LinkStates, confirmed: Fabric | None) -> bool:
+        """Whether this network's first paths are in the switches. They come before its net."""
+        answered = self._path_sets.answered
+        if not answered or (answered.named, answered.edges) != (states.named, states.edges):
+            return False
+        return confirmed is not None and confirmed.net_tags == self.tags.in_use
 
     def _inputs(self, states: LinkStates) -> _Inputs:
         """A switch that is away stays in the net that it has, and is left out of a new one."""
