@@ -121,7 +121,7 @@ def _options(
         float, _of_links("S", "A host this long silent is asked for, and forgotten if it is gone.")
     ] = _USUAL.host_timeout_s,
     flood_limit: Annotated[
-        int, _of_links("N", "Broadcasts and multicasts a second from one port; 0 lifts this.")
+        int, _of_links("N", "Flooded frames a second from one port; 0 lifts this.")
     ] = _USUAL.flood_limit,
     placement: Annotated[
         str, _of_paths("NAME", f"Of reservations over widest paths: {_one_of(PLACEMENT_NAMES)}.")

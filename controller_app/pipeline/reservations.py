@@ -33,8 +33,8 @@ from controller_app.pipeline.safety_net import NetEntry, or_into_net
 from controller_app.pipeline.tags import TaggedPath
 
 IPV4, IPV6 = 0x0800, 0x86DD
-_TCP, _UDP, _SCTP = 6, 17, 132
-_PORT_FIELDS = {_TCP: "tcp_dst", _UDP: "udp_dst", _SCTP: "sctp_dst"}
+_TCP, UDP, _SCTP = 6, 17, 132
+_PORT_FIELDS = {_TCP: "tcp_dst", UDP: "udp_dst", _SCTP: "sctp_dst"}
 #: A meter lets this much time at its rate through at once, and two full frames more.
 BURST_S, _FRAMES_KBIT = 0.1, 26
 #: TCP that empties the bucket loses a whole window, and is silent until its timeout of over 0.2 s.

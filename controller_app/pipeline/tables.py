@@ -34,7 +34,7 @@ from controller_app.pipeline.crankback import (
     turn,
 )
 from controller_app.pipeline.domains.borders import STAYS_INSIDE, border_flows, junction_flow
-from controller_app.pipeline.reservations import entrance, meter_of, tunnel_flows
+from controller_app.pipeline.reservations import IPV4, IPV6, UDP, entrance, meter_of, tunnel_flows
 from controller_app.pipeline.rules import (
     ANY_TAG,
     BRIDGED_ADDRESS,
@@ -73,6 +73,18 @@ _SHARED_METER, RESERVED_METERS = METER_IDS[0], METER_IDS[4096:]
 #: A port has one of each. Probes have their own, since in a loop the others are exhausted.
 _HOST_METERS, _PROBE_METERS, _FLOOD_METERS = (METER_IDS[at : at + 1365] for at in (1, 1366, 2731))
 _FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
+#: UDP to an IP multicast group, such as video, is flooded without a limit.
+_STREAMED = [
+    FlowKey(
+        Table.DESTINATION,
+        PORT_FALLBACK + 1,
+        Match(eth_dst=groups, other=(("eth_type", ip), ("ip_proto", UDP))),
+    )
+    for ip, groups in (
+        (IPV4, ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00")),
+        (IPV6, ("33:33:00:00:00:00", "ff:ff:00:00:00:00")),
+    )
+]
 
 
 def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
@@ -85,6 +97,7 @@ def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
         meters[meter] = Meter(intent.flood_limit, intent.flood_limit, of_packets=True)
         flooded = FlowKey(Table.DESTINATION, PORT_FALLBACK, Match(in_port=port))
         flows[flooded] = flows[_FLOODED]._replace(meter=meter)
+        flows |= dict.fromkeys(_STREAMED, flows[_FLOODED])
     flows.update(starmap(_split, intent.peers.items()))
     for peer in intent.peers:
         fellow = intent.border and peer.dpid in intent.border.fellows

@@ -60,7 +60,8 @@ def _of_the_controller(view: View) -> Iterator[Metric]:
     status = listings.status(view)
     for name, meaning, value in (
         ("leader", "1 on the leader, and 0 on a standby.", view.leading),
-        ("converged", "1 when the switches have confirmed all paths.", status["converged"]),
+        ("converged", "1 when the switches have confirmed all rules.", status["converged"]),
+        ("safety_net_layers", "The most layers in the net.", status["safety_net"]["layers"]),
         ("problems", "Problems in the status.", len(status["problems"])),
         ("hosts", "Known hosts.", status["hosts"]),
         (

@@ -404,6 +404,9 @@ components:
         links_down: *count
         links_drained: *count
         hosts: *count
+        safety_net:
+          type: object
+          properties: {layers: {type: [integer, "null"]}, ready: *flag}
         stale_rules: *count
         problems: *names
         notes: *names
@@ -529,6 +532,7 @@ components:
       properties:
         failed_links: *names
         counts: {type: object, additionalProperties: *count}
+        delivered_by_net: *count
         pairs:
           type: array
           items:
@@ -539,6 +543,8 @@ components:
               outcome: {enum: [cut-off, stranded, moved, weakened]}
               carrying: *paths
               latency_before_ms: *number
+              delivered: {type: [boolean, "null"]}
+              net_ways: *paths
         overloaded:
           type: array
           items:

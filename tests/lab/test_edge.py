@@ -1,7 +1,10 @@
 """Cabling mistakes and careless hosts. One lab has them all, one after the other."""
 
 import json
+import os
 import signal
+import socket
+import struct
 import time
 from collections import Counter
 
@@ -17,6 +20,7 @@ from tests.lab.wire import (
     Tap,
     at_hosts,
     marked_frame,
+    octets,
     pings,
     problems,
     send,
@@ -184,6 +188,26 @@ def test_a_host_that_floods_is_limited_and_others_are_not(lab):
         passed = at_hosts(lab, tap.sent(mark))["h3"]
         assert FLOOD_LIMIT <= passed <= FLOOD_LIMIT * (1 + time.monotonic() - started) + 1
     assert pings(noisy, other.IP())
+
+
+@pytest.mark.parametrize("family", [socket.AF_INET, socket.AF_INET6])
+def test_a_multicast_stream_is_not_limited(lab, family):
+    source, mark = lab.host("h1"), os.urandom(16)
+    udp = struct.pack("!4H", 5000, 5000, 24, 0) + mark
+    group, kind, header = {
+        socket.AF_INET: ("01:00:5e:01:01:01", "0800", "4500002c0000000001110000 0a000001 ef010101"),
+        socket.AF_INET6: (
+            "33:33:00:00:12:34",
+            "86dd",
+            f"6000000000181101 fe80{1:028} ff3e{1234:028}",
+        ),
+    }[family]
+    frame = octets(group) + octets(source.MAC()) + bytes.fromhex(kind + header) + udp
+    with Tap() as tap:
+        for sent in range(50, 5 * FLOOD_LIMIT, 50):
+            send_all(source, [frame] * 50)
+            tap.sent(mark, lambda seen, n=sent: at_hosts(lab, seen)["h3"] == n, quiet_s=0)
+        assert at_hosts(lab, tap.sent(mark))["h3"] == sent
 
 
 def test_a_bridge_that_is_the_only_way_to_a_switch_is_a_link(lab, equipment):

@@ -36,7 +36,7 @@ export function drawMap(network, choice, actions) {
   const shapes = shapesOf(links, place);
   const along = (ids) => ids.map((id) => shapes.get(id)?.d ?? "").join(" ");
   const edges = new Set(network.hosts.map((host) => host.switch));
-  const lost = (whatif?.pairs ?? []).filter(({ carrying }) => !carrying.length);
+  const lost = (whatif?.pairs ?? []).filter(({ delivered }) => !delivered);
   const hit = new Set(worstHit(lost));
 
   const node = ({ name, connected, domain }) => {

@@ -8,6 +8,7 @@ const LISTED = 12;
 const OUTCOMES = {
   "cut-off": "cut off: the map has no way left",
   stranded: "cut off until the controller replans",
+  net: "carried by the safety net",
   moved: "moved by the switches",
   weakened: "left without a backup",
 };
@@ -94,12 +95,14 @@ function verdict({ reachable, shared }) {
 
 function whatifText(whatif, choice, actions) {
   if (!whatif) return [faint("Or click a link, or shift-click a switch. Nothing is really cut.")];
-  const lost = whatif.pairs.filter(({ carrying }) => !carrying.length);
-  const counts = Object.entries(OUTCOMES).filter(([outcome]) => whatif.counts[outcome]);
+  const lost = whatif.pairs.filter(({ delivered }) => !delivered);
+  const net = whatif.delivered_by_net;
+  const pairs = { ...whatif.counts, net, stranded: whatif.counts.stranded - net };
+  const counts = Object.entries(OUTCOMES).filter(([outcome]) => pairs[outcome]);
   return [
     html("p", {}, "Without ", choice.failed.flatMap((name) => [button(`${name} ✕`, () => actions.fail(name)), " "])),
     counts.length
-      ? table(null, counts.map(([outcome, text]) => [counted(whatif.counts[outcome], "pair"), text]))
+      ? table(null, counts.map(([outcome, text]) => [counted(pairs[outcome], "pair"), text]))
       : faint("No pair is affected."),
     lost.length > 0 && html("p", { class: "bad" }, lost.slice(0, LISTED).flatMap((pair) => [pairButton(pair, actions), " "])),
     whatif.overloaded.map(({ link, load_mbps: load, capacity_mbps: capacity }) =>
