@@ -52,6 +52,12 @@ def _shape(spec: LabSpec, name: str, mbps: str, sender: str | None = None) -> Ef
     return lambda lab: lab.failures.shape(name, rate_mbps, sender)
 
 
+def _delay(spec: LabSpec, name: str, ms: str, sender: str | None = None) -> Effect:
+    sending_interfaces(spec, name, sender)
+    delay_ms = number(ms, 0, 1000)
+    return lambda lab: lab.failures.delay(name, delay_ms, sender)
+
+
 def _flap(spec: LabSpec, name: str, times: str = "10", period_s: str = "0.5") -> Effect:
     how = spec.part(name), int(number(times, 1, 1e6)), number(period_s, 0, 3600)
     return lambda lab: lab.failures.flap(*how)
@@ -97,6 +103,7 @@ COMMANDS: Mapping[str, Command] = {
     ),
     "lose": Command("PART PERCENT [SENDER]", "Drop frames at random.", _lose),
     "shape": Command("PART MBPS|off [SENDER]", "Limit the rate, behind a queue.", _shape),
+    "delay": Command("PART MS [SENDER]", "Set the one-way delay. It needs netem.", _delay),
     "flap": Command("PART [TIMES] [PERIOD_S]", "Cut and restore, 10 times at 0.5 s.", _flap),
     "traffic": Command("FROM TO [PER_SECOND]", "Start numbered packets between hosts.", _traffic),
     "load": Command("FROM TO MBPS [FLOWS]", "Start large packets, in 256 flows.", _load),

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from controller_app.errors import FatewiseError
 from mininet_topos import ovs
 from mininet_topos.queues import Queues
 from mininet_topos.spec import LabSpec
@@ -37,6 +38,11 @@ class Failures:
 
     def shape(self, name: str, rate_mbps: float | None, sender: str | None = None) -> None:
         self._queues.change(name, sender, rate_mbps=rate_mbps)
+
+    def delay(self, name: str, delay_ms: float, sender: str | None = None) -> None:
+        if not self._queues.delayed:
+            raise FatewiseError("links cannot be delayed here: this kernel has no netem")
+        self._queues.change(name, sender, delay_ms=delay_ms)
 
     def flap(self, name: str, times: int, period_s: float) -> None:
         for _ in range(times):

@@ -71,7 +71,9 @@ class Lab:
             self.net = self._mininet(resources.enter_context(ExitStack()))
             resources.callback(self._stop)
             self._configure()
-            self.failures = Failures(self.spec, self.net, Queues(self.spec, self.netem))
+            # The userspace datapath sends all through a port's first queue.
+            queues = Queues(self.spec, self.netem, prioritised=self.kernel_datapath and self.netem)
+            self.failures = Failures(self.spec, self.net, queues)
             self._resources = resources.pop_all()
         return self
 

@@ -4,7 +4,7 @@ import ctypes
 import os
 import socket
 import subprocess
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -83,6 +83,23 @@ def set_controllers(bridges: Iterable[str], targets: Sequence[str]) -> None:
             words = f"--id={name}", "create", "Controller", f'target="{target}"', *how
             commands.append((bridge, words))
         commands.append((bridge, ("set", "Bridge", bridge, f"controller=[{','.join(names)}]")))
+    vsctl(*commands)
+
+
+def set_queues(rates_mbps: Mapping[str, float | None]) -> None:
+    """Shape these ports, with queue 1 ahead of queue 0. A rate of None ends that."""
+    commands: list[tuple[str, Sequence[str]]] = []
+    for n, (port, rate_mbps) in enumerate(rates_mbps.items()):
+        lines = [f"clear Port {port} qos"]
+        if rate_mbps:
+            lines = [
+                f"set Port {port} qos=@qos{n}",
+                f"--id=@qos{n} create QoS type=linux-htb queues:0=@other{n} queues:1=@reserved{n} "
+                f"other-config:max-rate={round(rate_mbps * 1e6)}",
+                f"--id=@other{n} create Queue other-config:priority=1",
+                f"--id=@reserved{n} create Queue other-config:priority=0",
+            ]
+        commands += ((port, line.split()) for line in lines)
     vsctl(*commands)
 
 

@@ -34,8 +34,19 @@ class _Way:
         if self.delay_ms is None:
             burst, limit = (round(bytes_per_s * s) + 2 * _FRAME_BYTES for s in (0.005, QUEUE_S))
             return f"tbf {rate} burst {burst} limit {limit}"
-        frames = round(bytes_per_s * (QUEUE_S + self.delay_ms / 1000) / _FRAME_BYTES) + 2
-        return f"netem delay {self.delay_ms}ms {rate} limit {frames}"
+        return f"netem delay {self.delay_ms}ms {rate} limit {self._frames}"
+
+    @property
+    def leaf(self) -> str:
+        """For each of the two queues of a port whose rate is Open vSwitch's to keep."""
+        if self.silent:
+            return "pfifo limit 0"
+        return f"netem delay {self.delay_ms or 0}ms limit {self._frames}"
+
+    @property
+    def _frames(self) -> int:
+        held_s = QUEUE_S + (self.delay_ms or 0) / 1000
+        return round((self.rate_mbps or 0) * 125_000 * held_s / _FRAME_BYTES) + 2
 
     @property
     def dropper(self) -> str:
@@ -46,8 +57,9 @@ class _Way:
 class Queues:
     """The `tc` queue on each interface of each link."""
 
-    def __init__(self, spec: LabSpec, delayed: bool) -> None:
-        self._spec = spec
+    def __init__(self, spec: LabSpec, delayed: bool, prioritised: bool) -> None:
+        """If `prioritised`, each shaped port also has the queue for reserved traffic."""
+        self._spec, self.delayed, self._prioritised = spec, delayed, prioritised
         self._ways: dict[str, _Way] = {}  # by the interface that sends
         wanted = {}
         for link in spec.topology.links.values():
@@ -64,12 +76,20 @@ class Queues:
         self._change_to({each: replace(self._ways[each], **how) for each in interfaces})
 
     def _change_to(self, ways: dict[str, _Way]) -> None:
+        rates = {at: way.rate_mbps for at, way in ways.items() if self._is_reshaped(at, way)}
+        ovs.set_queues(rates)
         ovs.batch("tc", ((at, c) for at, way in ways.items() for c in self._commands(at, way)))
         self._ways |= ways
 
+    def _is_reshaped(self, interface: str, new: _Way) -> bool:
+        return self._prioritised and new.rate_mbps != self._ways[interface].rate_mbps
+
     def _commands(self, interface: str, new: _Way) -> Iterable[str]:
         old = self._ways[interface]
-        if new.queue != old.queue:
+        if self._prioritised and new.rate_mbps:
+            if new.leaf != old.leaf or self._is_reshaped(interface, new):
+                yield from (f"qdisc replace dev {interface} parent 1:{n} {new.leaf}" for n in "12")
+        elif new.queue != old.queue or self._is_reshaped(interface, new):
             yield f"qdisc replace dev {interface} root {new.queue}"
         if new.loss != old.loss:
             yield f"qdisc replace dev {interface} clsact"

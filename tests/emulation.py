@@ -156,6 +156,7 @@ class Switch(asyncio.Protocol):
             0: lambda: [b"Nicira".ljust(1056, b"\0")],
             2: lambda: [struct.pack("!16xI4x", len(self.flows))],
             4: lambda: [struct.pack("!I4xQ8xQ80x", p.number, packets[p], octets[p]) for p in ports],
+            5: list,
             6: lambda: [struct.pack("!H2x4s32x", 40, request[:4])],
             8: lambda: [struct.pack("!II32x", 0b1111, 0b1111)],
             11: lambda: [struct.pack("!III4x", 1 << 16, 0b10, 0b1111)],

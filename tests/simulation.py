@@ -79,6 +79,8 @@ class Simulation:
         self.refusing = set()
         #: By dpid, how many flows a switch has room for.
         self.most_flows = {}
+        #: The ports that have the queue for reserved traffic.
+        self.queued = set()
         #: The MAC addresses of the hosts that send nothing. All others keep talking.
         self.silent = set()
         #: Each ordinary bridge, as the set of ports that it joins.
@@ -310,6 +312,9 @@ class Switch:
         egresses = {port.dpid for port in self._sim.host_ports.values()}
         self._later(lambda: then(self._sim.wires.surveyed(self.dpid, egresses)))
 
+    def list_queued_ports(self, then):
+        self._later(lambda: then({p.number for p in self._sim.queued if p.dpid == self.dpid}))
+
     def count_hosts(self, then):
         flows, sim = self._sim.tables[self.dpid].flows, self._sim
         macs = [key.match.eth_src for key in flows if key.table == Table.SOURCE]
@@ -366,7 +371,8 @@ class Switch:
                 far, frame = port, frame[:12] + frame[16:]
                 sim.wires.carry_probe(port, port, frame)
             if far.dpid in sim.switches:
-                sim.controller.frame_received(far, frame, sim.now + sim.delay_s.get(link, 0))
+                delay_s = sim.delay_s.get(link, 0) + sim.wires.queues_s[port]
+                sim.controller.frame_received(far, frame, sim.now + delay_s)
 
 
 class Wires:
@@ -378,6 +384,8 @@ class Wires:
     def __init__(self):
         self.demands, self.capacities, self.losses = {}, {}, {}
         self.frame_bytes, self.counts_every_s = 125, 0.5
+        #: How long a port's queue can be, and how long each is.
+        self.buffer_s, self.queues_s = 0.0, Counter()
         #: The share of all traffic that was lost in the last tick.
         self.lost = 0.0
         self._offered, self._arrived, self._loads = Counter(), Counter(), Counter()
@@ -426,9 +434,13 @@ class Wires:
                     self._arrived[far] += rate * seconds
                 delivered += rate
         self._loads = loads
+        for port, capacity in self.capacities.items():
+            grown_s = self.queues_s[port] + seconds * (loads[port] / capacity - 1)
+            self.queues_s[port] = min(self.buffer_s, max(0.0, grown_s))
         self._update_counters(seconds)
         self.lost = 1 - delivered / sum(self.demands.values()) if self.demands else 0
 
     def _passes(self, port):
         fits = min(1, self.capacities.get(port, inf) / (self._loads[port] or 1))
+        fits = fits if self.queues_s[port] >= self.buffer_s else 1
         return fits * (1 - self.losses.get(port, 0))

@@ -141,11 +141,6 @@ def excused(timeline: Timeline, during: Interval) -> tuple[Timeline, int]:
     return (*timeline[: near.start], *drained, *timeline[near.start + len(spans) :]), outages
 
 
-def ends_unsettled(timeline: Timeline, within_s: float) -> bool:
-    """Whether a closed timeline has an outage this near its end."""
-    return any(s.state is State.DOWN and timeline[-1].end - s.end < within_s for s in timeline[-2:])
-
-
 def forget_before(timeline: Timeline, horizon: float) -> Timeline:
     """The timeline without the spans that ended before `horizon`."""
     if timeline and timeline[0].end <= horizon:

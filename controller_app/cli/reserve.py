@@ -8,7 +8,7 @@ from typer import Argument, Option
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import path_text, print_json, print_table
-from controller_app.errors import InputError
+from controller_app.errors import InputError, some
 from controller_app.planning.wording import Json, Table
 from controller_app.web.client import Client
 
@@ -64,3 +64,7 @@ def _print(reservations: list[Json]) -> None:
     for found in reservations:
         if found["reason"]:
             print(f"{found['id']} is {found['state']}: {found['reason']}")
+        if ports := [
+            f"port {p['port']} of {p['switch']}" for p in found.get("policed_only_at", ())
+        ]:
+            print(f"{found['id']} is only policed, with no queue of its own at {some(ports)}")

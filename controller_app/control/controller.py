@@ -22,6 +22,7 @@ from controller_app.control.domains.inter_domain import InterDomain
 from controller_app.control.domains.signalling import tags_in_use
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
+from controller_app.control.reservations.queues import Queues
 from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.events import Announce, to_nobody
@@ -64,6 +65,8 @@ class TickActions(NamedTuple):
     host_polls: set[int]
     #: Frames to send out of one host port.
     to_hosts: list[tuple[Port, bytes]]
+    #: Switches to ask which queues their ports have.
+    queue_polls: set[int]
 
 
 class Controller:
@@ -100,6 +103,7 @@ class Controller:
             snapshot.reservations, path_sets, pool, hosts, naming, seed
         )
         self.reservations.configure(options, now)
+        self.queues = Queues(fabric.queued_ports)
         self.domain = Domain(domain, fabric.inter_domain, pool, now) if domain else None
         earlier = discovery, hosts, warm_start, monitor, path_sets
         self.inter_domain = InterDomain(self.domain, *earlier)
@@ -143,6 +147,7 @@ class Controller:
             work,
             host_polls,
             notices + asked,
+            self.queues.polls_due(self.discovery.connected, now),
         )
 
     def switch_connected(
@@ -205,6 +210,7 @@ class Controller:
             self.monitor.history.forgotten_risks,
             self.naming.former,
             dict(self.hosts.addresses.latest),
+            self.monitor.latencies.ms,
             now,
         )
 
@@ -221,4 +227,5 @@ class Controller:
             self.options.flood_limit,
             self.net.tags.in_use,
             self.monitor.drains,
+            self.queues.ports,
         )

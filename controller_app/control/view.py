@@ -15,6 +15,7 @@ from controller_app.control.monitor.link_measurement import EXPIRY_S
 from controller_app.control.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
+from controller_app.network.topology import Link
 from controller_app.network.wiring import Cable, Hop
 from controller_app.routing.bandwidth.accounts import Booking, Way
 
@@ -107,11 +108,15 @@ class View:
         if not (found := monitor.measurements.of.get(hop)):
             return Reading(silent)
         heard = not silent and self.now - found.heard_at < EXPIRY_S
-        reading = Reading(silent, found.delay.seconds if found.delay and heard else None)
+        reading = Reading(silent, found.delay_s if heard else None)
         if not (loss := found.loss(self.now)):
             return reading
         load_mbps = (found.loads_mbps(self.now) or [0.0])[-1]
         return Reading(*reading[:2], *loss[:2], load_mbps, found.age_s(self.now))
+
+    def latency_source(self, link: Link) -> str:
+        measured = self.named.cable_of[link.id] in self._controller.monitor.latencies.ms
+        return "file" if link.latency_given else "measured" if measured else "default"
 
     def booked_kbps(self, way: Way) -> tuple[int, int]:
         """For primaries, and for backups."""
@@ -122,7 +127,8 @@ class View:
         return accounts.primary_kbps(way), accounts.backup_kbps(way)
 
     def notes(self) -> list[str]:
-        links = *self.patch_links.notes(), *self.named.matching.notes
+        latencies = self._controller.monitor.latencies.notes(self.named)
+        links = *self.patch_links.notes(), *self.named.matching.notes, *latencies
         return [*links, *edge_notes(self._controller), *self._net_notes()]
 
     def _net_notes(self) -> Iterator[str]:

@@ -128,6 +128,8 @@ class Leader:
         for dpid in filter(self._answers, actions.host_polls):
             note = partial(controller.hosts.ageing.counted, dpid, now, switches[dpid].counter_lag_s)
             switches[dpid].count_hosts(self._stamped(note))
+        for dpid in filter(self._answers, actions.queue_polls):
+            switches[dpid].list_queued_ports(partial(controller.queues.note, dpid))
         # A probe or question is waited for, so a stalled switch gets those too.
         for hop in actions.questions:
             note = partial(

@@ -33,6 +33,8 @@ class Link:
     capacity_mbps: float | None = None
     risks: tuple[str, ...] = ()
     alias: str | None = None  # a serial number from a graph file, such as "e12"
+    #: Whether the latency is a file's, or follows from its positions. If not, it may be measured.
+    latency_given: bool = False
 
 
 @dataclass(frozen=True)

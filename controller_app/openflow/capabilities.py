@@ -46,6 +46,7 @@ def examine(channel: Channel, tables: int) -> str | None:
         # The kernel's datapath always hashes UDP ports. It shows by its meters, which have one
         # band where those of the userspace datapath have eight.
         channel.spreads_udp = dialect.version == OPENFLOW_1_5 or bands == 1
+        channel.heeds_queues = bands <= 1
 
     if tables < len(Table):
         return f"it has {tables} flow tables, and needs {len(Table)}"

@@ -56,6 +56,8 @@ class Channel:
         self.encoder = Encoder(self.dialect)
         self.open = True
         self.has_bundles = self.has_meters = self.spreads_udp = self.is_open_vswitch = False
+        #: Open vSwitch's userspace datapath lists a port's queues, and sends all through the first.
+        self.heeds_queues = True
         #: What the switch has refused since this was last emptied.
         self.errors: list[str] = []
         self.error_count = 0

@@ -27,6 +27,7 @@ from controller_app.pipeline.rules import (
     PopVlan,
     PushVlan,
     SetPcp,
+    SetQueue,
     SetVid,
     Tables,
 )
@@ -195,6 +196,8 @@ def _action(dialect: OpenFlow13, data: bytes) -> Action:
             return SetVid(action.value & ~TAGGED)
         case "OFPActionSetField", "vlan_pcp":
             return SetPcp(action.value)
+        case "OFPActionSetQueue", _:
+            return SetQueue(action.queue_id)
         case "OFPActionPushVlan", _:
             return PushVlan()
         case "OFPActionPopVlan", _:

@@ -20,6 +20,7 @@ from controller_app.pipeline.rules import (
     PopVlan,
     PushVlan,
     SetPcp,
+    SetQueue,
     SetVid,
 )
 
@@ -121,6 +122,8 @@ class OpenFlow13:
                 return _serialised(self.parser.OFPActionSetField(vlan_vid=TAGGED | vid))
             case SetPcp(pcp):
                 return _serialised(self.parser.OFPActionSetField(vlan_pcp=pcp))
+            case SetQueue(queue):
+                return self.piece("OFPActionSetQueue", queue)
             case PushVlan():
                 return self.piece("OFPActionPushVlan")
             case PopVlan():

@@ -14,7 +14,7 @@ from controller_app.openflow.counters import group_count, received_by_port
 from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.pipeline.crankback import outlet
-from controller_app.pipeline.rules import Table, Tables
+from controller_app.pipeline.rules import RESERVED_QUEUE, Table, Tables
 
 #: A switch with an ASIC fetches its counters from it now and then. Open vSwitch is current.
 HARDWARE_LAG_S = 2.0
@@ -93,6 +93,17 @@ class ConnectedSwitch(Channel):
     def count_received(self, then: Callable[[Counts], object], port: int = ANY) -> None:
         request = self.request("PortStats", 0, port)
         self.ask(request, lambda answer: then(received_by_port(self.dialect, answer.body)))
+
+    def list_queued_ports(self, then: Callable[[set[int]], object]) -> None:
+        """Those that have the queue for reserved traffic."""
+
+        def listed(answer: Answer) -> None:
+            then({found.port_no for found in answer.body if found.queue_id == RESERVED_QUEUE})
+
+        if self.heeds_queues:
+            self.ask(self.request("QueueStats", 0, ANY, self.dialect.ofp.OFPQ_ALL), listed)
+        else:
+            then(set())
 
     def survey(self, then: Callable[[Mapping[int, int]], object]) -> None:
         """The bytes that this ingress has sent to each egress."""

@@ -89,3 +89,5 @@ class Fabric:
     net_tags: Mapping[Egress, int] = field(default_factory=dict)
     #: The links and the switches that an operator has drained.
     drains: frozenset[Part] = frozenset()
+    #: The ports that have the queue for reserved traffic.
+    queued_ports: frozenset[Port] = frozenset()

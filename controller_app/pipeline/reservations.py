@@ -2,31 +2,35 @@
 
 A *tunnel* is a one-way primary path and its backup, with tags of their own. Reservations with the
 same paths share one. The primary cranks back like any other path. A tunnel's last path does not:
-its frames enter the safety net where they are stuck, and are ordinary traffic from there on.
+its frames enter the safety net where they are stuck, and are ordinary traffic from there on. Until
+then they take the queue for reserved traffic at each port that has it.
 """
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
 from controller_app.pipeline.caches import cached
-from controller_app.pipeline.crankback import (
-    URGENT,
-    Attempt,
-    failover,
-    first_of,
-    on_path,
-    onward,
-    turn,
-)
+from controller_app.pipeline.crankback import RETURNING, URGENT, failover, on_path, outlet
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.pipeline.rules import (
+    IN_PORT,
+    RESERVED_QUEUE,
+    Action,
+    Bucket,
     Effect,
     Flow,
     FlowKey,
+    Group,
+    GroupType,
     Match,
     Meter,
+    Output,
     PopVlan,
     PushVlan,
+    SetPcp,
+    SetQueue,
+    SetVid,
     Table,
 )
 from controller_app.pipeline.safety_net import NetEntry, or_into_net
@@ -42,6 +46,21 @@ BURST_S, _FRAMES_KBIT = 0.1, 26
 TCP_BURST_S, _UNSEGMENTED_KBIT = 0.25, 525
 
 
+class Queued(NamedTuple):
+    """A switch's ports that have the queue for reserved traffic, and whether a host's is one."""
+
+    ports: frozenset[int]
+    to_hosts: bool
+
+    def out(self, port: int, in_port: int | None, *changes: Action) -> Bucket:
+        queue = (SetQueue(RESERVED_QUEUE),) * (port in self.ports)
+        leaving = Output(IN_PORT) if port == in_port else outlet(port)
+        return Bucket((*changes, *queue, leaving), watch_port=port)
+
+    def delivery(self, *changes: Action) -> Effect:
+        return Effect((*changes, *(SetQueue(RESERVED_QUEUE),) * self.to_hosts), goto=Table.DELIVER)
+
+
 def meter_of(reserved: Reserved) -> Meter:
     """A burst fills the queues that others share, so only what may be TCP gets the large one."""
     burst_kbit = reserved.kbps * BURST_S
@@ -52,13 +71,13 @@ def meter_of(reserved: Reserved) -> Meter:
 
 @cached
 def entrance(
-    reserved: Reserved, meter: int | None, net: NetEntry | None
+    reserved: Reserved, meter: int | None, net: NetEntry | None, queued: Queued
 ) -> Mapping[FlowKey, Effect]:
     """A reservation for a port comes before one for its protocol, and that before one for all."""
-    effect = Effect(meter=meter, goto=Table.DELIVER)
+    effect = queued.delivery()._replace(meter=meter)
     if reserved.tunnel.primary.hops:
-        attempts = or_into_net([*map(_start, reserved.tunnel.paths)], net)
-        effect = Effect((PushVlan(), failover(attempts)), meter=meter)
+        starts = [_start(path, None, queued) for path in reserved.tunnel.paths]
+        effect = Effect((PushVlan(), *_first_live(starts, None, net).actions), meter=meter)
     hosts = Match(eth_src=reserved.source, eth_dst=reserved.target)
     if reserved.protocol is None:
         return {FlowKey(Table.DESTINATION, URGENT, hosts): effect}
@@ -69,29 +88,40 @@ def entrance(
 
 
 @cached
-def tunnel_flows(tunnel: Tunnel, dpid: int, net: NetEntry | None) -> Mapping[FlowKey, Effect]:
-    return dict(flow for at, flow in _everywhere(tunnel, net) if at == dpid)
+def tunnel_flows(
+    tunnel: Tunnel, dpid: int, net: NetEntry | None, queued: Queued
+) -> Mapping[FlowKey, Effect]:
+    return dict(flow for path in tunnel.paths for flow in _along(tunnel, path, dpid, net, queued))
 
 
-def _everywhere(tunnel: Tunnel, net: NetEntry | None) -> Iterator[tuple[int, Flow]]:
-    for path in tunnel.paths:
-        tag, hops = path
-        for (_, entry), (exit_, _) in pairwise(hops):
-            if path is tunnel.paths[-1]:
-                ahead = or_into_net([((exit_.number, tag), 0)], net, entry.number)
-                yield entry.dpid, (on_path(entry.number, tag), first_of(ahead, entry.number))
-                continue
-            for one, other in ((entry.number, exit_.number), (exit_.number, entry.number)):
-                for flow in (onward(one, tag, other), *turn(one, other, 0)):
-                    yield entry.dpid, flow
-        end = hops[-1].enters
-        yield end.dpid, (on_path(end.number, tag), Effect((PopVlan(),), goto=Table.DELIVER))
-    if tunnel.backup:
-        start = tunnel.primary.hops[0].leaves
-        returned = on_path(start.number, tunnel.primary.tag)
-        rest = or_into_net([_start(tunnel.backup)], net, start.number)
-        yield start.dpid, (returned, first_of(rest, start.number))
+def _along(
+    tunnel: Tunnel, path: TaggedPath, dpid: int, net: NetEntry | None, queued: Queued
+) -> Iterator[Flow]:
+    tag, hops = path
+    backup = tunnel.backup if path is tunnel.primary else None
+    for (_, (at, entry)), ((_, exit_), _) in pairwise(hops):
+        if at == dpid and backup:
+            back = queued.out(entry, entry, SetPcp(RETURNING))
+            yield on_path(entry, tag), _first_live([queued.out(exit_, entry), back], entry, None)
+            yield on_path(exit_, tag), Effect(queued.out(entry, exit_).actions)
+        elif at == dpid:
+            yield on_path(entry, tag), _first_live([queued.out(exit_, entry)], entry, net)
+    start, end = hops[0].leaves, hops[-1].enters
+    if end.dpid == dpid:
+        yield on_path(end.number, tag), queued.delivery(PopVlan())
+    if start.dpid == dpid and backup:
+        second = _start(backup, start.number, queued)
+        yield on_path(start.number, tag), _first_live([second], start.number, net)
 
 
-def _start(path: TaggedPath) -> Attempt:
-    return (path.hops[0].leaves.number, path.tag), 0
+def _start(path: TaggedPath, in_port: int | None, queued: Queued) -> Bucket:
+    return queued.out(path.hops[0].leaves.number, in_port, SetVid(path.tag), SetPcp(0))
+
+
+def _first_live(buckets: list[Bucket], in_port: int | None, net: NetEntry | None) -> Effect:
+    taken = {bucket.watch_port for bucket in buckets}
+    if last := [a for a in or_into_net([], net, in_port) if a[0][0] not in taken]:
+        buckets = [*buckets, *failover(last, in_port).buckets]
+    if len(buckets) < 2:
+        return Effect(buckets[0].actions)
+    return Effect((Group(GroupType.FAST_FAILOVER, tuple(buckets)),))

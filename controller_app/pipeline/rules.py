@@ -18,6 +18,7 @@ LLDP_ADDRESS = "01:80:c2:00:00:0e"
 #: Of the probes that ordinary bridges pass on: a locally administered group.
 BRIDGED_ADDRESS = "03:fa:7e:00:00:01"
 METER_IDS = range(0x4000, 0x8000)
+RESERVED_QUEUE = 1
 
 
 class Table(IntEnum):
@@ -99,6 +100,13 @@ class SetPcp(metaclass=_Unique):
 
 
 @dataclass(frozen=True, eq=False)
+class SetQueue(metaclass=_Unique):
+    """Chooses the queue at the port that the packet leaves by."""
+
+    queue: int
+
+
+@dataclass(frozen=True, eq=False)
 class Foreign(metaclass=_Unique):
     """Something read from a switch that this pipeline would never write."""
 
@@ -144,7 +152,7 @@ class Group(metaclass=_Unique):
         object.__setattr__(self, "chain", chain)
 
 
-Action = Output | PushVlan | PopVlan | SetVid | SetPcp | Group | Foreign
+Action = Output | PushVlan | PopVlan | SetVid | SetPcp | SetQueue | Group | Foreign
 
 
 class Effect(NamedTuple):

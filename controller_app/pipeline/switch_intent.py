@@ -54,6 +54,8 @@ class SwitchIntent:
     crossings: list[Crossing] = field(default_factory=list)
     tunnels: list[tuple[Tunnel, int]] = field(default_factory=list)  # each with this switch's dpid
     reserved: dict[int, Reserved] = field(default_factory=dict)  # by meter, of what starts here
+    #: Those with the queue for reserved traffic, if any passes.
+    queued_ports: frozenset[int] = frozenset()
     junctions: dict[Mark, Ways] = field(default_factory=dict)  # of routes between domains
     border: Border | None = None
     #: Its links inside the domain, the drained ones last, if there is a safety net.
@@ -120,6 +122,9 @@ def _add_reserved(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
     for tunnel in dict.fromkeys(reserved.tunnel for reserved in fabric.reserved.values()):
         for dpid in tunnel.dpids:
             intents[dpid].tunnels.append((tunnel, dpid))
+    for dpid, number in fabric.queued_ports:
+        if intents[dpid].tunnels or intents[dpid].reserved:
+            intents[dpid].queued_ports |= {number}
 
 
 def _add_borders(

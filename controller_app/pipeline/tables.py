@@ -34,7 +34,15 @@ from controller_app.pipeline.crankback import (
     turn,
 )
 from controller_app.pipeline.domains.borders import STAYS_INSIDE, border_flows, junction_flow
-from controller_app.pipeline.reservations import IPV4, IPV6, UDP, entrance, meter_of, tunnel_flows
+from controller_app.pipeline.reservations import (
+    IPV4,
+    IPV6,
+    UDP,
+    Queued,
+    entrance,
+    meter_of,
+    tunnel_flows,
+)
 from controller_app.pipeline.rules import (
     ANY_TAG,
     BRIDGED_ADDRESS,
@@ -105,11 +113,12 @@ def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
     flows.update(_transit(intent.crossings))
     flows.update(starmap(junction_flow, intent.junctions.items()))
     flows.update(unknown_tags(intent.net_ports))
+    queues = Queued(intent.queued_ports, not intent.queued_ports.isdisjoint(intent.host_ports))
     for tunnel, dpid in intent.tunnels:
-        flows.update(tunnel_flows(tunnel, dpid, intent.net_entry(tunnel.egress)))
+        flows.update(tunnel_flows(tunnel, dpid, intent.net_entry(tunnel.egress), queues))
     for meter, reserved in intent.reserved.items():
         net = intent.net_entry(reserved.tunnel.egress) if reserved.tunnel.primary.hops else None
-        flows.update(entrance(reserved, meter if metered else None, net))
+        flows.update(entrance(reserved, meter if metered else None, net, queues))
         if metered:
             meters[meter] = meter_of(reserved)
     return Tables.of(flows, meters)

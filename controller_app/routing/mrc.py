@@ -8,6 +8,7 @@ SPLIT_NAMES = ("mrc", "greedy", "even")
 DEFAULT_STEP_SIZE = 0.05
 SYN_TIMEOUT_S = 3.0
 MAX_LOSS = 0.499
+NEARLY_EQUAL = 1.1
 
 #: The greedy scheme leaves a path that is this many times slower than the best, and this slow.
 GREEDY_RATIO = 1.2
@@ -32,16 +33,29 @@ def even(count: int) -> tuple[float, ...]:
     return (1 / count,) * count
 
 
+def levelled(latencies_s: Sequence[float]) -> tuple[float, ...]:
+    """Those that are nearly the least count as the least."""
+    least_s = min(latencies_s)
+    return tuple(least_s if each <= least_s * NEARLY_EQUAL else each for each in latencies_s)
+
+
+def on_quickest(latencies_s: Sequence[float]) -> tuple[float, ...]:
+    """MRC's fixed point while nothing queues."""
+    least_s = min(latencies_s)
+    return tuple((each == least_s) / latencies_s.count(least_s) for each in latencies_s)
+
+
 def mrc_step(
-    shares: Sequence[float], delays: Sequence[Delay], step_size: float
+    shares: Sequence[float], delays: Sequence[Delay], step_size: float, gain: float = 1.0
 ) -> tuple[float, ...]:
     """One round of Algorithm 1: each slower path gives some of its share to the quickest.
 
-    A path must be slower beyond doubt, or the noise of a quiet network would move traffic.
+    A path must be slower beyond doubt, or the noise of a quiet network would move traffic. With a
+    `gain`, a smaller difference is enough for a whole step.
     """
     least_s = min(delays).seconds
     given = [
-        min(share, step_size * (delay.seconds - least_s) / delay.seconds)
+        min(share, step_size * min(1, gain * (delay.seconds - least_s) / delay.seconds))
         if is_slower(delay, delays)
         else 0
         for share, delay in zip(shares, delays, strict=True)

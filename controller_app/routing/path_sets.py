@@ -16,7 +16,7 @@ from controller_app.routing.search import Arcs, Batch, Floats, Graph
 from controller_app.routing.settings import Settings, is_custom
 from controller_app.routing.strategies import ahw_candidates
 from controller_app.routing.strategies.ahw import independent
-from controller_app.routing.strategies.fpr import fpr, ssr
+from controller_app.routing.strategies.fpr import LATENCY_PRICE, fpr, ssr
 from controller_app.routing.strategies.opr import opr
 from controller_app.routing.strategies.shortest import k_shortest
 from controller_app.routing.strategies.suurballe import suurballe
@@ -131,8 +131,15 @@ STRATEGIES: Mapping[str, Strategy] = {
     "shortest": Strategy(lambda problem, batch: Choice(k_shortest(batch, problem.settings.paths))),
 }
 
+
+def _fpr(problem: Problem, batch: Batch, working: list[Arcs]) -> list[Arcs]:
+    """Latency counts where it does for the working paths. Elsewhere this is the paper's method."""
+    limited = problem.settings.strategy == "ahw" and problem.settings.max_stretch < inf
+    return [fpr(batch, problem.forecast, working, LATENCY_PRICE * limited)]
+
+
 BACKUPS: Mapping[str, Callable[[Problem, Batch, list[Arcs]], list[Arcs]]] = {
-    "fpr": lambda problem, batch, working: [fpr(batch, problem.forecast, working)],
+    "fpr": _fpr,
     "ssr": lambda problem, batch, working: [ssr(batch, working)],
     "none": lambda problem, batch, working: [],
 }

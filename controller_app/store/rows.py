@@ -74,6 +74,10 @@ CREATE TABLE bridged (key TEXT PRIMARY KEY);
 CREATE TABLE host_addresses (key TEXT PRIMARY KEY, address TEXT NOT NULL);
 -- An egress's entry tag into the safety net. A dpid, and "+" for frames from another border.
 CREATE TABLE net_tags (key TEXT PRIMARY KEY, tag INTEGER NOT NULL);
+-- A link's measured base latency.
+CREATE TABLE latencies (key TEXT PRIMARY KEY, ms REAL NOT NULL);
+-- The ports that have the queue for reserved traffic.
+CREATE TABLE queues (key TEXT PRIMARY KEY);
 """,
 )
 
@@ -164,6 +168,8 @@ PARTS = {
     "bridged": Part(lambda m: dict.fromkeys(m.fabric.bridged, ()), str, lambda _: [()]),
     "host_addresses": Part(lambda m: m.host_addresses, str, lambda address: [(address,)]),
     "net_tags": Part(lambda m: m.fabric.net_tags, _egress_key, lambda tag: [(tag,)]),
+    "latencies": Part(lambda m: m.latencies_ms, str, lambda ms: [(ms,)]),
+    "queues": Part(lambda m: dict.fromkeys(m.fabric.queued_ports, ()), str, lambda _: [()]),
     HISTORY: Part(lambda m: m.timelines, str, _interval_rows),
     "facts": Part(_facts, str, lambda value: [(value,)]),
 }
@@ -214,6 +220,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         int(facts.get("flood_limit", DEFAULT_FLOOD_LIMIT)),
         {Egress(int(k.rstrip("+"), 16), "+" in k): int(tag) for k, tag in tables["net_tags"]},
         frozenset(Cable.parse(key) if "-" in key else int(key, 16) for (key,) in tables["drains"]),
+        frozenset(Port.parse(port) for (port,) in tables["queues"]),
     )
     return Snapshot(
         fabric,
@@ -228,6 +235,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
             {Cable.parse(key): Cable.parse(first) for key, first in tables["first_ports"]},
         ),
         {mac: str(ip_address(address)) for mac, address in tables["host_addresses"]},
+        {Cable.parse(link): float(ms) for link, ms in tables["latencies"]},
         float(facts.get("alive_at", 0)),
     )
 

@@ -77,6 +77,8 @@ def links(view: View) -> Iterator[Json]:
             "cause": spans[-1].cause if id_ in states.down - states.drained else None,
             "stable": id_ in states.stable,
             "risks": link.risks,
+            "latency_ms": link.latency_ms,
+            "latency_source": view.latency_source(link),
             "capacity_mbps": view.capacities_mbps[id_],
             "availability": availability,
             "outages": outages,

@@ -436,6 +436,8 @@ components:
         cause: &cause {enum: [port, liveness, silent, loss, null]}
         stable: *flag
         risks: *names
+        latency_ms: {type: number}
+        latency_source: {enum: [file, measured, default]}
         capacity_mbps: &optional-number {type: [number, "null"]}
         availability: *optional-number
         outages: *count
@@ -612,6 +614,10 @@ components:
         state: {enum: [active, degraded, waiting]}
         reason: *optional-text
         from_config: *flag
+        queued: *flag
+        policed_only_at:
+          type: array
+          items: {type: object, properties: {switch: *text, port: *count}}
         paths: *paths
     History:
       type: object

@@ -3,6 +3,7 @@
 from flask import Response, jsonify
 
 from controller_app.control.reservations.placement import paths_of
+from controller_app.control.reservations.queues import ports_of
 from controller_app.control.state.reservation import Reservation, find
 from controller_app.control.view import View
 from controller_app.routing.bandwidth.requests import Request
@@ -47,11 +48,18 @@ def release(backend: Backend, id_: str) -> tuple[str, int]:
 
 def _shown(found: Reservation, view: View) -> Json:
     paths = zip(("primary", "backup"), paths_of(found, view.named), strict=True)
+    ports = ports_of(found.tunnel) if found.tunnel else ()
+    unqueued = [port for port in ports if port not in view.fabric.queued_ports]
     return {
         "id": found.id,
         **found.request.model_dump(),
         "state": found.state,
         "reason": found.trouble,
         "from_config": found.from_config,
+        "queued": bool(found.tunnel) and not unqueued,
+        "policed_only_at": [
+            {"switch": view.named.name_of_part(dpid), "port": number}
+            for dpid, number in dict.fromkeys(unqueued)
+        ],
         "paths": [path_json(role, path) for role, path in paths if path],
     }

@@ -5,6 +5,7 @@ Usage: python -m tests.benchmarks.splits [--separate-switches] [FOLDER_FOR_PLOTS
 
 import sys
 import time
+from contextlib import suppress
 from itertools import pairwise, permutations
 from pathlib import Path
 from statistics import fmean
@@ -14,12 +15,15 @@ from matplotlib.figure import Figure
 from mininet_topos import isolation
 from mininet_topos.lab import Lab
 from mininet_topos.spec import LabSpec
+from mininet_topos.traffic import udp_socket
 from tests.benchmarks.measuring import report
 
 PHASE_S = 45
 #: The two links' rates in each phase, and the traffic, which is 80% of their sum.
 RATES_MBPS, TRAFFIC_MBPS = ((4, 16), (14, 6)), 16
 UPLINKS_MBPS, PAIR_MBPS, SHARED_S = {"isp1": 7, "isp2": 3}, 2.7, 70
+#: The short path's rate, and the traffic that comes on top of a light load in the second phase.
+NARROW_MBPS, LIGHT_MBPS, HEAVY_MBPS = 6, 2, 12
 
 
 def record(lab, streams, seconds):
@@ -58,6 +62,56 @@ def shared_uplinks(splits, separate):
             lab.failures.shape(provider, rate)
         streams = [lab.load(*pair, PAIR_MBPS) for pair in permutations(lab.spec.hosts, 2)]
         return record(lab, streams, SHARED_S)
+
+
+def short_and_long(splits, separate):
+    """For a light load, a heavy one and a light one: losses, the short path's shares, and delay."""
+    with Lab(LabSpec.load("ring,3"), [f"--splits={splits}"], separate=separate) as lab:
+        lab.start_controller()
+        lab.failures.shape("s1-s2", NARROW_MBPS)
+        light, phases = lab.load("h1", "h2", LIGHT_MBPS, flows=1024), []
+        for more_mbps in (0, HEAVY_MBPS, 0):
+            more = [lab.load("h1", "h2", more_mbps, flows=1024)] if more_mbps else []
+            losses, weights = record(lab, [light, *more], PHASE_S)
+            phases.append((losses, [each[0] for each in weights], one_way_ms(lab)))
+            for stream in more:
+                stream.stop()
+        return phases
+
+
+def one_way_ms(lab, flows=200):
+    """The mean over the flows from h1 to h2 that get a packet through."""
+    with udp_socket(lab.host("h2")) as receiver:
+        receiver.bind((lab.host("h2").IP(), 0))
+        receiver.settimeout(0.3)
+        delays_s = []
+        for _ in range(flows):
+            with udp_socket(lab.host("h1")) as sender, suppress(TimeoutError):
+                sent_at = time.monotonic()
+                sender.sendto(b"", receiver.getsockname())
+                receiver.recv(1)
+                delays_s.append(time.monotonic() - sent_at)
+    return 1000 * fmean(delays_s)
+
+
+def short_and_long_rows(separate):
+    for splits in ("even", "mrc"):
+        phases = short_and_long(splits, separate)
+        for load, (losses, shares, ms) in zip(
+            ("light", "heavy", "light again"), phases, strict=True
+        ):
+            still_s = max((s for s, (a, b) in enumerate(pairwise(shares), 2) if a != b), default=0)
+            measured = (
+                f"{shares[-1]:.0%} on the short path after {still_s} s, "
+                f"loses {fmean(losses[-15:]):.1%}, takes {ms:.1f} ms"
+            )
+            if splits == "even":
+                verdict = "", None
+            elif load == "heavy":
+                verdict = f"below 1% in 30 s ({settled_s(losses)} s)", settled_s(losses) <= 30
+            else:
+                verdict = "all on the short path", shares[-1] == 1
+            yield f"Short and long, {splits}, {load}", measured, *verdict
 
 
 def settled_s(losses):
@@ -101,7 +155,7 @@ def main(folder, separate):
         settles = moved["mrc"] < moved["greedy"] / 10 if splits == "mrc" else None
         target = "a tenth of greedy's moves" * (splits == "mrc")
         rows.append((f"Shared uplinks, last 30 s: {splits}", measured, target, settles))
-    report(rows)
+    report([*rows, *short_and_long_rows(separate)])
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@ from itertools import combinations
 import pytest
 
 from controller_app.control.discovery.addresses import claimed_address, question
+from controller_app.network.wiring import Port
+from controller_app.pipeline.rules import IN_PORT, Bucket, Output, SetQueue
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.settings import Settings
@@ -184,3 +186,34 @@ def test_a_link_of_unknown_capacity_takes_no_reservation():
 
 def test_the_controller_s_own_questions_claim_no_address():
     assert [claimed_address(question(address)) for address in ("10.0.0.1", "fd00::1")] == [None] * 2
+
+
+def test_reserved_frames_take_the_queue_at_each_port_that_has_it_and_the_rest_is_named(sim):
+    made = sim.reserve(1, 2, 4, port=5001).json
+    lacking = [Port(sim.dpid(p["switch"]), p["port"]) for p in made["policed_only_at"]]
+    primary, backup = (len(path["links"]) for path in made["paths"])
+    assert (made["queued"], len(lacking)) == (False, 2 * primary - 1 + backup)
+
+    def queueing_at():
+        def buckets(tables):
+            yield from (b for group in tables.groups for b in group.buckets)
+            yield from (Bucket(e.actions, 0, k.match.in_port) for k, e in tables.flows.items())
+
+        found = set()
+        for dpid, tables in sim.tables.items():
+            for actions, _, port in buckets(tables):
+                if SetQueue(1) in actions:
+                    out = actions[-1]
+                    found.add(
+                        Port(
+                            dpid, out.buckets[0].actions[0].port if out != Output(IN_PORT) else port
+                        )
+                    )
+        return found
+
+    for ports, left in ((lacking[1:], 1), (lacking, 0), ([], len(lacking))):
+        sim.queued = {*ports}
+        sim.run(7)
+        (shown,) = sim.reservations()
+        assert (shown["queued"], len(shown["policed_only_at"])) == (not left, left)
+        assert queueing_at() == sim.queued

@@ -6,7 +6,9 @@ import select
 import signal
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
@@ -20,10 +22,21 @@ from mininet_topos.waiting import wait_for
 from tests.lab.test_commands import TAME
 from tests.lab.test_hashing import OWN_TAG, busiest_share
 from tests.lab.test_measuring import loss, losses
-from tests.lab.wire import direction, flowing, links, ofctl, outages, pings, settle, weights
+from tests.lab.wire import (
+    Tap,
+    flowing,
+    links,
+    loss_within,
+    ofctl,
+    outages,
+    pings,
+    reserve,
+    settle,
+    weights,
+)
 
-DELAYS_MS = {"s1-s2": 60, "s1-s3": 30, "s2-s3": 2}
-ONE_PATH = "splits: even, strategy: shortest, paths: 1, backup: none"
+DELAYS_MS = {"s1-s2": 5, "s1-s3": 12, "s2-s3": 13}
+ONE_PATH = "strategy: shortest, paths: 1, backup: none"
 
 
 def test_a_stock_mininet_with_loops_is_served_and_its_exit_is_no_outage(controller, tmp_path):
@@ -49,13 +62,24 @@ def test_a_stock_mininet_with_loops_is_served_and_its_exit_is_no_outage(controll
     assert outages(SimpleNamespace(controller=controller)) == []
 
 
-def test_delay_hashing_offloads_crankback_and_the_safety_net(controller, start, tmp_path):
+def triangle(file, delays_ms):
     rows = [
         f"- {{id: {link}, ends: [{link.replace('-', ', ')}], latency_ms: {delay_ms}}}"
-        for link, delay_ms in DELAYS_MS.items()
+        for link, delay_ms in delays_ms.items()
     ]
-    (file := tmp_path / "net.yaml").write_text("\n".join(["links:", *rows]))
-    lab = start(LabSpec.load(str(file)), openflow="1.3", controller=False)
+    file.write_text("\n".join(["links:", *rows]))
+    return str(file)
+
+
+def reconfigure(controller, options):
+    (controller.log.parent / "run.yaml").write_text(f"{{{options}}}")
+    controller.process.send_signal(signal.SIGHUP)
+
+
+def test_delay_hashing_offloads_queues_crankback_and_the_safety_net(controller, start, tmp_path):
+    """In one lab, since each takes a minute to start in an emulated machine."""
+    spec = LabSpec.load(triangle(tmp_path / "net.yaml", DELAYS_MS))
+    lab = start(spec, openflow="1.3", controller=False)
     lab.controllers[None] = controller
     controller.client.request("DELETE", "gone")
     wait_for(lambda: controller.get("status")["switches"] == 3, "the switches")
@@ -63,19 +87,23 @@ def test_delay_hashing_offloads_crankback_and_the_safety_net(controller, start, 
     wait_for(lambda: DELAYS_MS.keys() <= links(lab).keys(), "the links")
     controller.wait_until_converged()
 
-    def delays_ms():
-        return {link: direction(lab, link, link[:2])["delay_ms"] for link in DELAYS_MS}
+    def latencies_ms():
+        return {k: it["latency_ms"] for k, it in links(lab).items() if k in DELAYS_MS}
 
-    wait_for(lambda: delays_ms() == pytest.approx(DELAYS_MS, abs=8), "the delays", every_s=1)
-
+    wait_for(lambda: latencies_ms() == pytest.approx(DELAYS_MS, abs=3.9), "latencies", every_s=1)
+    controller.wait_until_converged()
     assert lab.controller.get("status")["notes"] == []
     assert busiest_share(lab, socket.IPPROTO_UDP) < 0.65
     assert busiest_share(lab, socket.IPPROTO_TCP, OWN_TAG) < 0.65
 
     receive_offload_is_no_loss(lab)
 
-    (controller.log.parent / "run.yaml").write_text(f"{{topology: {file}, {ONE_PATH}}}")
-    controller.process.send_signal(signal.SIGHUP)
+    reconfigure(controller, "splits: mrc")
+    pings_take_the_quick_path_until_it_is_slow(lab)
+    reserved_traffic_keeps_its_rate_on_full_links(lab)
+
+    file = triangle(tmp_path / "given.yaml", DELAYS_MS | {"s1-s2": 50})
+    reconfigure(controller, f"topology: {file}, {ONE_PATH}")
     wait_for(lambda: len(weights(lab, "s1", "s2")) == 1, "one path", every_s=1)
     controller.wait_until_converged()
     assert weights(lab, "s1", "s2") == {"s1-s3": 1}
@@ -88,6 +116,59 @@ def test_delay_hashing_offloads_crankback_and_the_safety_net(controller, start, 
     flowing(stream, packets=200)
     assert stream.loss(mark, mark + 200, late_s=10).lost == 0
     assert pings(lab.host("h1"), lab.host("h2").IP(), "-s1472", "-Mdo")
+
+
+def pings_take_the_quick_path_until_it_is_slow(lab):
+    def shares():
+        return [weights(lab, *way)["s1-s2"] for way in (("s1", "s2"), ("s2", "s1"))]
+
+    def links_that_pings_take():
+        with Tap() as tap:
+            assert pings(lab.host("h1"), lab.host("h2").IP(), "-c10", "-pfeed")
+            seen = tap.sent(bytes.fromhex("feed") * 8)
+        return {k for k in DELAYS_MS if seen.keys() & {*lab.spec.interfaces(k).values()}}
+
+    wait_for(lambda: shares() == [1, 1], "the quick path", every_s=1)
+    lab.controller.wait_until_converged()
+    settle(lab)
+    assert links_that_pings_take() == {"s1-s2"}
+    lab.failures.delay("s1-s2", 50)
+    began = time.monotonic()
+    wait_for(lambda: shares() == [0, 0], "the other path", every_s=1)
+    print(f"traffic left the slow link after {time.monotonic() - began:.0f} s")
+    lab.controller.wait_until_converged()
+    settle(lab)
+    assert links_that_pings_take() == {"s1-s3", "s2-s3"}
+
+
+def reserved_traffic_keeps_its_rate_on_full_links(lab):
+    """All links are offered twice their capacity, so that no split can help."""
+    for link in DELAYS_MS:
+        lab.failures.shape(link, 0.3)
+    reserved = lab.stream("h1", "h2", rate_pps=100, flows=1, frame_bytes=150)
+    made = reserve(lab, "h1", "h2", 0.2, protocol="udp", port=reserved.port)
+    listed = partial(lab.controller.get, f"reservations/{made['id']}")
+    wait_for(lambda: listed()["queued"], "the queues to be found", every_s=1)
+    lab.controller.wait_until_converged()
+    other = lab.load("h1", "h2", mbps=1.2, flows=32)
+
+    def assert_kept():
+        settle(lab)
+        wait_for(lambda: loss_within(other, 1) > 0.3, "full links")
+        mark = reserved.mark()
+        flowing(reserved, packets=500)
+        assert reserved.loss(mark, mark + 500, late_s=10).lost == 0
+
+    assert_kept()
+    lab.failures.cut(last := made["paths"][0]["links"][-1])
+    assert_kept()
+    for stream in (reserved, other):
+        stream.stop()
+    lab.controller.client.request("DELETE", f"reservations/{made['id']}")
+    lab.failures.restore(last)
+    for link in DELAYS_MS:
+        lab.failures.shape(link, None)
+    wait_for(lambda: all(links(lab)[k]["stable"] for k in DELAYS_MS), "stable links", every_s=1)
 
 
 def receive_offload_is_no_loss(lab):

@@ -1,5 +1,6 @@
 """Splits, on real queues."""
 
+import signal
 import socket
 import struct
 from collections import Counter
@@ -12,6 +13,7 @@ from tests.lab.wire import (
     Tap,
     assert_no_complaints,
     at_rest,
+    busy_links,
     direction,
     flowing,
     links,
@@ -68,20 +70,34 @@ def test_loss_on_unequal_paths_is_left_behind_and_again_when_the_rates_change(st
     assert_no_complaints(lab)
 
 
+def test_traffic_takes_the_short_path_spills_when_that_is_full_and_returns(start):
+    lab = start("ring,3", "--step-size=0.1")
+    lab.failures.shape("s1-s2", 3)
+    light = lab.load("h1", "h2", mbps=1)
+    assert busy_links(lab, light) == ["s1-s2"]
+    heavy = lab.load("h1", "h2", mbps=4)
+    wait_for(lambda: weights(lab, "s1", "s2")["s1-s2"] < 0.7, "the spill")
+    wait_for(lambda: loss_within(heavy, 1) == 0, "the loss to end")
+    heavy.stop()
+    wait_for(lambda: weights(lab, "s1", "s2")["s1-s2"] == 1, "the return")
+
+
 @pytest.mark.parametrize(
     ("openflow", "protocol"), [("1.3", socket.IPPROTO_TCP), ("1.5", socket.IPPROTO_UDP)]
 )
 def test_the_reported_weights_are_the_shares_and_a_small_change_moves_few_flows(
-    start, openflow, protocol
+    start, openflow, protocol, tmp_path
 ):
-    lab = start("ring,2", "--step-size=0.03", openflow=openflow)
+    (config := tmp_path / "run.yaml").write_text("step-size: 0.03")
+    lab = start("ring,2", f"--config={config}", openflow=openflow)
     before = links_taken(lab, protocol, FLOWS)
     lab.failures.lose("s1-s2", 0.2)
-    stream = lab.stream("h1", "h2", rate_pps=400, flows=64)
+    lab.stream("h1", "h2", rate_pps=400, flows=64)
     if openflow == "1.3":  # all of the stream takes one link, and it may be either
         lab.failures.lose("s2-s1", 0.05)
     wait_for(lambda: weights(lab, "s1", "s2")["s1-s2"] != 0.5, "the split to move")
-    stream.stop()
+    config.write_text("step-size: 0.0001")  # so that the split stays, while the stream runs
+    lab.controller.process.send_signal(signal.SIGHUP)
     lab.failures.restore("s1-s2", "s2-s1")
     wait_for(
         lambda: not any(way["loss"] for k in links(lab).values() for way in k["directions"]),
@@ -99,6 +115,7 @@ def test_the_reported_weights_are_the_shares_and_a_small_change_moves_few_flows(
     reported, after = wait_for(under_one_split, "the split to hold still")
     shares = {link: count / FLOWS for link, count in Counter(after.values()).items()}
     assert shares == pytest.approx(reported, abs=0.02)
+    assert reported["s1-s2"] != 0.5
     moved = sum(before[flow] != after[flow] for flow in before) / FLOWS
     assert moved == pytest.approx(abs(reported["s1-s2"] - 0.5), abs=0.02)
 

@@ -93,6 +93,18 @@ def test_fpr_has_the_least_failure_probability_cost(case):
         assert costs[found.paths[-1].links] <= min(others, default=costs[primary]) * 1.001
 
 
+@pytest.mark.parametrize(
+    ("more_risk", "max_stretch", "way"), [(1.1, 1.5, "b"), (2, 1.5, "c"), (1.1, inf, "c")]
+)
+def test_of_backups_with_nearly_equal_risk_the_quicker_is_taken(more_risk, max_stretch, way):
+    topology = network("s-t s-b:2 b-t:2 s-c:20 c-t:20")
+    shared = {"s-b": 0.001 * more_risk, "s-c": 0.001}
+    scenarios = [*prior(topology), *(Scenario(frozenset(["s-t", k]), p) for k, p in shared.items())]
+    scenarios.append(Scenario(frozenset(["b-t", "c-t"]), 0.01))
+    found = choose(topology, scenarios, paths=1, max_stretch=max_stretch)["s", "t"]
+    assert [path.switches for path in found.paths] == [("s", "t"), ("s", way, "t")]
+
+
 @pytest.mark.parametrize("name", ["topozoo/Geant2012", "sndlib/germany50"])
 def test_a_clean_history_gives_disjoint_paths(name):
     topology = load_topology(name)

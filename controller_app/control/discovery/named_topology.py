@@ -24,6 +24,7 @@ class NamedTopology:
         domain: str | None = None,
         neighbours: Mapping[Port, Neighbour] | None = None,
         former: Former = NO_FORMER,
+        latencies_ms: Mapping[Cable, float] | None = None,
     ) -> None:
         """A domain's view also has the far end of each link to another domain."""
         file, self.neighbours = file or Topology({}, {}), neighbours or {}
@@ -34,6 +35,9 @@ class NamedTopology:
         self.dpid_of = {name: dpid for dpid, name in self.name_of.items()}
         self.matching = Matching(cables, former.first_ports, self.name_of, file)
         links = dict(sorted(self.matching.links.items()))
+        for cable, latency_ms in (latencies_ms or {}).items():
+            if cable in links and not links[cable].latency_given:
+                links[cable] = replace(links[cable], latency_ms=latency_ms)
         self.link_of = {cable: link.id for cable, link in links.items()}
         self.cable_of = {link.id: cable for cable, link in links.items()}
         names = numbered((link.name for link in former.retired.values()), self.cable_of)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.state.former import Former, RetiredLink
-from controller_app.network.topology import Topology
+from controller_app.network.topology import DEFAULT_LATENCY_MS, Topology
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import Neighbour
 
@@ -19,6 +19,7 @@ class _Found(NamedTuple):
     cables: frozenset[Cable]
     neighbours: Mapping[Port, Neighbour]
     former: Former
+    latencies_ms: Mapping[Cable, float]
 
 
 class Naming:
@@ -30,18 +31,33 @@ class Naming:
         self.former = former
         self._discovery, self._file, self._domain = discovery, file, domain
         self._found: _Found | None = None
+        self._measured_ms: Mapping[Cable, float] = {}
+        self._latencies_ms: Mapping[Cable, float] = {}
         self._followed = self.named
 
     def reconfigure(self, file: Topology | None) -> None:
         self._file, self._found = file, None
+        self.use_latencies(self._measured_ms)
+
+    def use_latencies(self, measured_ms: Mapping[Cable, float]) -> None:
+        """Only those that make a difference, since a new named topology is planned for anew."""
+        self._measured_ms, links = measured_ms, self.named.matching.links
+        self._latencies_ms = {
+            cable: ms
+            for cable, ms in measured_ms.items()
+            if ms != DEFAULT_LATENCY_MS and cable in links and not links[cable].latency_given
+        }
 
     @property
     def named(self) -> NamedTopology:
         discovery = self._discovery
-        found = _Found(discovery.bridges, discovery.cables, discovery.neighbours, self.former)
+        known = discovery.bridges, discovery.cables, discovery.neighbours
+        found = _Found(*known, self.former, self._latencies_ms)
         if found != self._found:
             self._found = found._replace(bridges=dict(found.bridges))
-            self._named = NamedTopology(*found[:2], self._file, self._domain, *found[2:])
+            self._named = NamedTopology(
+                *known[:2], self._file, self._domain, known[2], self.former, self._latencies_ms
+            )
         return self._named
 
     @property

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
+from controller_app.control.monitor.congestion import IDLE_MBPS, Congestion
 from controller_app.control.monitor.loss_estimate import Count, Loss, LossEstimate, Poll
 from controller_app.routing.mrc import Delay
 
@@ -21,6 +22,18 @@ LAG_S, LEAST_LAG_S = 0.55, 0.1
 #: A link carries traffic once it has in this many polls in a row. A stray broadcast is none.
 BUSY_POLLS = 3
 KEPT_POLLS = 6
+#: A link's floor is the least delay of so many polls. It is known after the first few.
+FLOOR_POLLS, FIRST_POLLS = 300, 8
+
+
+class Floor(NamedTuple):
+    """The delay of a link with no queue."""
+
+    seconds: float
+    #: So much of it may have been spent in the switches' software.
+    resolution_s: float
+    #: Whether it was seen with no load, or over minutes.
+    free_of_queues: bool
 
 
 class _Sent(NamedTuple):
@@ -77,7 +90,13 @@ class LinkMeasurement:
     """Its counting starts afresh whenever a counter does."""
 
     def __init__(self) -> None:
-        self.delay: Delay | None = None
+        self.delay_s: float | None = None
+        #: The delay above the floor.
+        self.queueing = Delay(0.0)
+        self.congestion, self.load_mbps = Congestion(), 0.0
+        #: At each poll, the least time that a probe took, with the control channels.
+        self.quickest_s: deque[float] = deque(maxlen=FLOOR_POLLS)
+        self.idle_polls = self._slow_polls = 0
         self.probes_s: deque[float] = deque(maxlen=PROBE_SAMPLES)
         self.probes_heard, self.heard_at = 0, -inf
         self._counting = _Counting()
@@ -85,6 +104,27 @@ class LinkMeasurement:
     def note_probe(self, took_s: float, now: float) -> None:
         self.probes_s.append(took_s)
         self.probes_heard, self.heard_at = self.probes_heard + 1, now
+
+    def judge(self, channels_s: float, best_channels_s: float, doubt_s: float, now: float) -> None:
+        """At each poll. The control channels' delays are as they are now, and at their best."""
+        self.delay_s = max(0.0, min(self.probes_s) - channels_s)
+        if now - self.heard_at > EXPIRY_S:
+            return
+        self.quickest_s.append(min(self.probes_s))
+        above_s = max(0.0, self.delay_s - max(0.0, min(self.quickest_s) - best_channels_s))
+        self.queueing = Delay(above_s, min(above_s, doubt_s))
+        loads_mbps = self.loads_mbps(now)
+        self.load_mbps = loads_mbps[-1] if loads_mbps else 0.0
+        self.idle_polls = self.idle_polls + 1 if loads_mbps and self.load_mbps < IDLE_MBPS else 0
+        self._slow_polls = self._slow_polls + 1 if above_s > doubt_s else 0
+        if min(self.idle_polls, self._slow_polls) >= FIRST_POLLS:  # the link itself is slower
+            self.quickest_s = deque([*self.quickest_s][-FIRST_POLLS:], FLOOR_POLLS)
+        if loads_mbps:
+            self.congestion.note(self._is_troubled(now), self.load_mbps, now)
+
+    def _is_troubled(self, now: float) -> bool:
+        queueing, loss = self.for_splits(now)
+        return queueing.seconds > queueing.doubt_s or loss.share > loss.error
 
     def note_sent(self, traffic: Count, probes: Count, asked_at: float, now: float) -> float:
         """Returns the time from which the receiver can be asked."""
@@ -122,9 +162,12 @@ class LinkMeasurement:
     def carries_traffic(self, now: float) -> bool:
         return self._counting.busy_polls >= BUSY_POLLS and self.age_s(now) < EXPIRY_S
 
+    def is_idle(self, now: float) -> bool:
+        return self.idle_polls >= BUSY_POLLS and not self.carries_traffic(now)
+
     def for_splits(self, now: float) -> tuple[Delay, Loss]:
         """What is not recent is all in doubt. It then neither repels traffic nor attracts any."""
-        delay, loss = self.delay or Delay(0.0), self._counting.estimate.loss
+        delay, loss = self.queueing, self._counting.estimate.loss
         if now - self.heard_at > EXPIRY_S:
             delay = Delay(delay.seconds, delay.seconds)
         return delay, loss if now - loss.at < FRESH_S else loss._replace(error=loss.share)

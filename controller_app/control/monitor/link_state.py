@@ -10,6 +10,7 @@ from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.monitor.history import LinkHistory, Verdict
+from controller_app.control.monitor.latency import Latencies
 from controller_app.control.monitor.liveness import LivenessCheck
 from controller_app.control.monitor.loss import LossCheck
 from controller_app.control.monitor.measurements import Measurements
@@ -69,6 +70,8 @@ class Monitor:
         self.pauses = Pauses(now)
         self.drains = snapshot.fabric.drains
         self.measurements = Measurements()
+        self.latencies = Latencies(snapshot.latencies_ms, self.measurements)
+        naming.use_latencies(self.latencies.ms)
         self.liveness = LivenessCheck()
         self._loss = LossCheck(self.measurements, options.loss_threshold, options.loss_for_s)
         self._discovery, self.naming, self._announce = discovery, naming, announce
@@ -88,6 +91,8 @@ class Monitor:
         return bool(self._discovery.newcomers) or self._discovery.busy or self.liveness.busy
 
     def tick(self, now: float) -> LinkStates:
+        if self.latencies.review(self._discovery.cables, now):
+            self.naming.use_latencies(self.latencies.ms)
         self.record(now)
         self._report()
         return self.states(now)

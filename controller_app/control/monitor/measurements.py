@@ -7,12 +7,20 @@ and what the other's port receives. Probes are counted too, so a link with no tr
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
-from heapq import heappop, heappush
+from heapq import heappop, heappush, nsmallest
 from itertools import islice
-from math import prod
+from math import inf, prod
 from statistics import median
+from typing import NamedTuple
 
-from controller_app.control.monitor.link_measurement import PROBE_SAMPLES, LinkMeasurement
+from controller_app.control.monitor.congestion import SAFE_SHARE
+from controller_app.control.monitor.link_measurement import (
+    FIRST_POLLS,
+    FLOOR_POLLS,
+    PROBE_SAMPLES,
+    Floor,
+    LinkMeasurement,
+)
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.network.wiring import Hop, Port
 from controller_app.routing.mrc import Delay, virtual_delay_s
@@ -23,6 +31,8 @@ RECENT_ECHOES, ECHO_SAMPLES = 7, 500
 #: too high by this much, plus so many times the usual lateness of echoes.
 RESOLUTION_S = 0.005
 JITTER_MARGIN = 4
+#: The least of many probes is known better: to this much, plus so many of the best echoes.
+LEAST_RESOLUTION_S, ECHOES_A_PROBE = 0.0005, 3
 
 #: On average. Polls are unevenly spaced, so that some come just after a switch has counted.
 POLL_S = 1.0
@@ -34,6 +44,24 @@ MISSED_POLLS = 8
 Counts = Mapping[int, Count]
 
 
+class PathReading(NamedTuple):
+    """What is measured along a path."""
+
+    #: What queues and loss add to its virtual delay.
+    excess: Delay
+    #: Whether any of its links does, and whether all are known not to.
+    carries_traffic: bool
+    idle: bool
+    least_load_mbps: float
+    #: What its links can still take, if any was congested lately; also as a share of their limits.
+    room_mbps: float
+    room_share: float
+
+    @property
+    def troubled(self) -> bool:
+        return self.excess.seconds > self.excess.doubt_s
+
+
 class Measurements:
     """Turns probes, echoes and counters into a measurement of each direction of each link."""
 
@@ -43,6 +71,10 @@ class Measurements:
         self.troubled = False
         self.probes: dict[Port, Count] = defaultdict(Count)
         self._echoes_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=ECHO_SAMPLES))
+        self._quickest_echoes_s: dict[int, deque[float]] = defaultdict(
+            lambda: deque(maxlen=FLOOR_POLLS)
+        )
+        self._best_echo_s: dict[int, float] = {}
         self._polls, self._poll_at = 0, 0.0
         #: The probes that had been sent at each of the last polls.
         self._probes_at: dict[float, Mapping[Port, Count]] = {}
@@ -111,8 +143,9 @@ class Measurements:
                 if ports := [p.number for p, _ in hops if missed[p] >= MISSED_POLLS]:
                     yield dpid, kind, sorted(ports)
 
-    def virtual_delay(self, hops: Iterable[Hop], now: float) -> Delay:
-        known = [self.of[hop].for_splits(now) for hop in hops if hop in self.of]
+    def along(self, hops: Iterable[Hop], now: float) -> PathReading:
+        links = [self.of[hop] for hop in hops if hop in self.of]
+        known = [link.for_splits(now) for link in links]
         seconds = virtual_delay_s(
             sum(delay.seconds for delay, _ in known), 1 - prod(1 - loss.share for _, loss in known)
         )
@@ -120,10 +153,33 @@ class Measurements:
             sum(delay.seconds - delay.doubt_s for delay, _ in known),
             1 - prod(1 - (loss.share - loss.error) for _, loss in known),
         )
-        return Delay(seconds, seconds - least_s)
+        loads = [(link.load_mbps, link.congestion.full_mbps(now)) for link in links]
+        return PathReading(
+            Delay(seconds, seconds - least_s),
+            any(link.carries_traffic(now) for link in links),
+            bool(links) and all(link.is_idle(now) for link in links),
+            min((load for load, _ in loads), default=0.0),
+            min((SAFE_SHARE * full - load for load, full in loads), default=inf),
+            min((1 - load / (SAFE_SHARE * full) for load, full in loads), default=1.0),
+        )
 
-    def carries_traffic(self, hops: Iterable[Hop], now: float) -> bool:
-        return any(hop in self.of and self.of[hop].carries_traffic(now) for hop in hops)
+    def floor(self, hop: Hop) -> Floor | None:
+        """The least delay that three polls agree on."""
+        measured = self.of.get(hop)
+        if not measured or len(measured.quickest_s) < FIRST_POLLS:
+            return None
+        channels_s = self._best_channels_s(hop)
+        resolution_s = min(RESOLUTION_S, LEAST_RESOLUTION_S + ECHOES_A_PROBE * channels_s)
+        low_s = nsmallest(FIRST_POLLS, measured.quickest_s)
+        thirds = zip(low_s, low_s[2:], strict=False)
+        agreed = (one for one, third in thirds if third - one <= max(resolution_s, one / 10))
+        if (least_s := next(agreed, None)) is None:
+            return None
+        free = measured.idle_polls >= FIRST_POLLS or len(measured.quickest_s) == FLOOR_POLLS
+        return Floor(max(0.0, least_s - channels_s), resolution_s, free)
+
+    def _best_channels_s(self, hop: Hop) -> float:
+        return sum(self._best_echo_s[port.dpid] for port in hop) / 2
 
     def _judge_delays(self, now: float) -> None:
         """A probe goes down to one switch, over the link, and up from the other switch."""
@@ -132,11 +188,14 @@ class Measurements:
         }
         least_s = {dpid: min(echoes_s) for dpid, echoes_s in recent_s.items()}
         jitter_s = {dpid: median(recent_s[dpid]) - min(self._echoes_s[dpid]) for dpid in recent_s}
-        for (one, other), measured in self.of.items():
-            if len(measured.probes_s) == PROBE_SAMPLES and {one.dpid, other.dpid} <= least_s.keys():
-                channels_s = (least_s[one.dpid] + least_s[other.dpid]) / 2
-                delay_s = max(0.0, min(measured.probes_s) - channels_s)
-                noise_s = JITTER_MARGIN * max(jitter_s[one.dpid], jitter_s[other.dpid])
-                measured.delay = Delay(delay_s, min(delay_s, RESOLUTION_S + noise_s))
+        for dpid, seconds in least_s.items():
+            self._quickest_echoes_s[dpid].append(seconds)
+            self._best_echo_s[dpid] = min(self._quickest_echoes_s[dpid])
+        for hop, measured in self.of.items():
+            one, other = hop.leaves.dpid, hop.enters.dpid
+            if len(measured.probes_s) == PROBE_SAMPLES and {one, other} <= least_s.keys():
+                doubt_s = RESOLUTION_S + JITTER_MARGIN * max(jitter_s[one], jitter_s[other])
+                channels_s = (least_s[one] + least_s[other]) / 2
+                measured.judge(channels_s, self._best_channels_s(hop), doubt_s, now)
         both = (measured.for_splits(now) for measured in self.of.values())
         self.troubled = any(loss.share or delay.seconds > delay.doubt_s for delay, loss in both)

@@ -31,6 +31,8 @@ class Snapshot:
     former: Former = NO_FORMER
     #: By MAC address: the IP address by which a silent host is asked for.
     host_addresses: Mapping[str, str] = field(default_factory=dict)
+    #: The measured base latencies.
+    latencies_ms: Mapping[Cable, float] = field(default_factory=dict)
     #: When this was so. What is open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 

@@ -174,7 +174,7 @@ def _on_stable_links(
 def _as_quick(old: PathSet, new: PathSet) -> bool:
     if (len(old.working), len(old.backups)) != (len(new.working), len(new.backups)):
         return False
-    both = zip(old.working, new.working, strict=True)
+    both = zip(old.paths, new.paths, strict=True)
     return all(ours.latency_ms <= theirs.latency_ms for ours, theirs in both)
 
 

@@ -2,38 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from math import inf
 from random import Random
 
-from controller_app.availability.timeline import ends_unsettled
+from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.congestion import HOLD_S
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.te.split import Split
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.slots import NO_PATH, SLOTS, Slots, even_slots, reassigned
 from controller_app.pipeline.tags import TaggedPath
-from controller_app.routing.mrc import Delay, all_on, even, greedy_step, is_slower, mrc_step
+from controller_app.routing.mrc import all_on, even, greedy_step, levelled, on_quickest
 
 #: The paper's T0. Each ingress waits 0.5 to 1.5 times this, so that they do not move in step.
 UPDATE_S = 1.0
-#: A path is *returning* if one of its links was unstable this lately. It starts with no traffic,
-#: and gains this share at each update.
+#: A path starts with no traffic if one of its links was unstable this lately.
 RETURN_S = 30.0
-RETURN_STEP = 1 / 8
 
 Paths = tuple[TaggedPath, ...]
-
-
-@dataclass
-class _Split:
-    """One direction of one pair."""
-
-    #: Of the working paths that are stable. The others get nothing.
-    shares: dict[TaggedPath, float]
-    returning: list[TaggedPath]
 
 
 class Splitter:
@@ -54,24 +44,22 @@ class Splitter:
         self._measurements = measurements
         self._random = Random(seed)
         self._path_sets = remembered.path_sets
-        self._splits: dict[int, dict[int, _Split]] = defaultdict(dict)  # by ingress, then egress
+        self._splits: dict[int, dict[int, Split]] = defaultdict(dict)  # by ingress, then egress
         self._unstable: Collection[Port] | None = None
-        self._unstable_at = {
-            port: now
-            for cable, spans in snapshot.timelines.items()
-            if ends_unsettled(spans, options.stable_after_s + RETURN_S)
-            for port in cable
-        }
+        self._unstable_at: dict[Port, float] = {}
+        self._named: NamedTopology | None = None
+        self._latency_s: dict[Port, float] = {}
         self._due_at: dict[int, float] = {}
+        # What congested the links is not remembered, so traffic stays for a while where it was.
         for pair, path_set in self._path_sets.items():
             for direction in (pair, (pair[1], pair[0])):
                 slots = self.slots.get(direction) or bytes(range(len(path_set.working)))
                 shares = {
                     path: slots.count(at) / len(slots) for at, path in enumerate(path_set.working)
                 }
-                returning = [path for path in shares if self._lately_unstable(path, now)]
-                split = _Split(shares, returning if self._method == "mrc" else [])
-                self._splits[direction[0]][direction[1]] = split
+                self._splits[direction[0]][direction[1]] = Split(
+                    shares, (), (), held_until=now + HOLD_S
+                )
 
     def tick(
         self, path_sets: Mapping[DpidPair, TaggedPathSet], states: LinkStates, now: float
@@ -79,8 +67,9 @@ class Splitter:
         unstable = {p for k in states.down | states.recovering for p in states.named.cable_of[k]}
         changes: dict[DpidPair, Slots | None] = {}
         self._unstable_at |= dict.fromkeys(unstable, now)
-        if path_sets is not self._path_sets or unstable != self._unstable:
-            changes = self._follow(path_sets, unstable, now)
+        renewed = states.named is not self._named and self._take_latencies(states.named)
+        if renewed or path_sets is not self._path_sets or unstable != self._unstable:
+            changes = self._follow(path_sets, unstable, renewed, now)
         else:
             for ingress in self._splits if self._method != "even" else ():
                 if now >= self._due_at.get(ingress, now):
@@ -89,8 +78,21 @@ class Splitter:
         if any(slots != self.slots.get(direction) for direction, slots in changes.items()):
             self.slots = {d: slots for d, slots in {**self.slots, **changes}.items() if slots}
 
+    def _take_latencies(self, named: NamedTopology) -> bool:
+        """Whether they are news."""
+        links, old = named.topology.links, self._latency_s
+        self._latency_s = {
+            p: links[k].latency_ms / 1000 for c, k in named.link_of.items() for p in c
+        }
+        first, self._named = self._named is None, named
+        return first or self._latency_s != old
+
     def _follow(
-        self, path_sets: Mapping[DpidPair, TaggedPathSet], unstable: set[Port], now: float
+        self,
+        path_sets: Mapping[DpidPair, TaggedPathSet],
+        unstable: set[Port],
+        renewed: bool,
+        now: float,
     ) -> dict[DpidPair, Slots | None]:
         changes: dict[DpidPair, Slots | None] = {}
         for low, high in self._path_sets.keys() - path_sets.keys():
@@ -101,30 +103,37 @@ class Splitter:
             before = self._path_sets[low, high].working if (low, high) in self._path_sets else ()
             usable = tuple(p for p in working if not _touches(p, unstable))
             if not usable and working == before:
-                continue
+                usable = tuple(self._splits[low][high].shares)
             usable = usable or working
             for ingress, egress in ((low, high), (high, low)):
-                old = self._splits[ingress].get(egress) or _Split({}, [])
-                if working != before or usable != tuple(old.shares):
+                old = self._splits[ingress].get(egress) or Split({}, (), ())
+                if renewed or working != before or usable != tuple(old.shares):
                     new = self._splits[ingress][egress] = self._carried_over(old, usable, now)
                     changes[ingress, egress] = self._slots((ingress, egress), new, before, working)
         self._path_sets, self._unstable = path_sets, unstable
         return changes
 
-    def _carried_over(self, old: _Split, usable: Paths, now: float) -> _Split:
+    def _carried_over(self, old: Split, usable: Paths, now: float) -> Split:
         """A path that is gone leaves its share to the others, in proportion to theirs."""
-        kept = {path: old.shares[path] for path in usable if old.shares.get(path)}
+        of_link = self._latency_s.get
+        latencies_s = levelled([sum(of_link(h.leaves, 0.0) for h in p.hops) for p in usable])
+        shares = resting = on_quickest(latencies_s)
+        kept = [old.shares.get(path, 0.0) for path in usable]
+        returning = [p not in old.shares and self._lately_unstable(p, now) for p in usable]
         if self._method == "greedy":
-            chosen = usable.index(next(iter(kept), None) or self._random.choice(usable))
-            return _Split(dict(zip(usable, all_on(chosen, len(usable)), strict=True)), [])
-        if self._method == "even" or not kept:
-            return _Split(dict(zip(usable, even(len(usable)), strict=True)), [])
-        new = [path for path in usable if path not in old.shares]
-        returning = [path for path in new if self._lately_unstable(path, now)]
-        shares = {path: (path in new and path not in returning) / len(usable) for path in usable}
-        scale = (1 - sum(shares.values())) / sum(kept.values())
-        shares |= {path: share * scale for path, share in kept.items()}
-        return _Split(shares, [*(path for path in old.returning if path in usable), *returning])
+            chosen = kept.index(max(kept)) if any(kept) else self._random.randrange(len(usable))
+            shares = resting = all_on(chosen, len(usable))
+        elif self._method == "even":
+            shares = resting = even(len(usable))
+        elif any(kept) and (any(returning) or not old.at_rest):
+            shares = tuple(share / sum(kept) for share in kept)
+        new = dict(zip(usable, shares, strict=True))
+        return Split(
+            new,
+            latencies_s,
+            resting,
+            held_until=old.held_until if usable == (*old.shares,) and shares != resting else -inf,
+        )
 
     def _lately_unstable(self, path: TaggedPath, now: float) -> bool:
         return any(now - self._unstable_at.get(hop.leaves, -inf) < RETURN_S for hop in path.hops)
@@ -132,7 +141,7 @@ class Splitter:
     def _update(self, ingress: int, now: float) -> dict[DpidPair, Slots | None]:
         changes = {}
         for egress, split in self._splits[ingress].items():
-            if len(split.shares) > 1 and (split.returning or self._measurements.troubled):
+            if len(split.shares) > 1 and (self._measurements.troubled or not split.at_rest):
                 old = split.shares
                 self._step(split, ingress < egress, now)
                 if split.shares != old:
@@ -142,20 +151,17 @@ class Splitter:
                     )
         return changes
 
-    def _step(self, split: _Split, forward: bool, now: float) -> None:
-        ways = [p.hops if forward else [Hop(b, a) for a, b in p.hops] for p in split.shares]
-        delays = [self._measurements.virtual_delay(way, now) for way in ways]
-        shares = tuple(split.shares.values())
-        if any(self._measurements.carries_traffic(way, now) for way in ways):
-            if self._method == "greedy":
-                shares = greedy_step(shares, delays)
-            else:
-                shares = mrc_step(shares, delays, self._step_size)
-        split.shares = dict(zip(split.shares, shares, strict=True))
-        _welcome_back(split, delays)
+    def _step(self, split: Split, forward: bool, now: float) -> None:
+        ways = (p.hops if forward else [Hop(b, a) for a, b in p.hops] for p in split.shares)
+        readings = [self._measurements.along(way, now) for way in ways]
+        if self._method == "mrc":
+            split.update(readings, self._step_size, now)
+        elif any(reading.carries_traffic for reading in readings):
+            split.resting = greedy_step([*split.shares.values()], split.delays(readings))
+            split.shares = dict(zip(split.shares, split.resting, strict=True))
 
     def _slots(
-        self, direction: DpidPair, split: _Split, before: Paths, working: Paths
+        self, direction: DpidPair, split: Split, before: Paths, working: Paths
     ) -> Slots | None:
         """None for the even split."""
         shares = [split.shares.get(path, 0.0) for path in working]
@@ -165,23 +171,6 @@ class Splitter:
         places = bytes(working.index(path) if path in working else NO_PATH for path in before)
         new = reassigned(old.translate(places.ljust(256, bytes([NO_PATH]))), shares)
         return None if new == even_slots(len(working)) else new
-
-
-def _welcome_back(split: _Split, delays: list[Delay]) -> None:
-    """A returning path gains share until it has an equal one, or shows itself to be slower."""
-    fair = 1 / len(split.shares)
-    for path, delay in zip(tuple(split.shares), delays, strict=True):
-        if path not in split.returning:
-            continue
-        had = split.shares[path]
-        if had < fair and not is_slower(delay, delays):
-            gets = min(fair, had + RETURN_STEP)
-            scaled = {
-                other: share * (1 - gets) / (1 - had) for other, share in split.shares.items()
-            }
-            split.shares = scaled | {path: gets}
-        if split.shares[path] in (had, fair):
-            split.returning.remove(path)
 
 
 def _touches(path: TaggedPath, ports: set[Port]) -> bool:

@@ -21,7 +21,7 @@ from controller_app.errors import did_you_mean
 from controller_app.formats.documents import Document, Location
 from controller_app.network.distance import latency_between_ms
 from controller_app.network.names import clean_name
-from controller_app.network.topology import Link, Switch, Topology, numbered
+from controller_app.network.topology import DEFAULT_LATENCY_MS, Link, Switch, Topology, numbered
 from controller_app.network.wiring import LOCAL
 
 FORMAT_VERSION = 1
@@ -121,7 +121,10 @@ def to_data(topology: Topology) -> dict[str, Any]:
     """The topology in the file's form, ready for JSON."""
 
     def entry(value: Switch | Link) -> dict[str, Any]:
-        return {k: v for k, v in asdict(value).items() if v not in (None, ()) and k != "name"}
+        fields = asdict(value)
+        if not fields.pop("latency_given", True) and fields["latency_ms"] == DEFAULT_LATENCY_MS:
+            del fields["latency_ms"]
+        return {k: v for k, v in fields.items() if v not in (None, ()) and k != "name"}
 
     return {
         "version": FORMAT_VERSION,
@@ -216,6 +219,13 @@ def _links(document: Document, file: _File, switches: dict[str, Switch]) -> dict
             latency_ms = latency_between_ms(*(switches[end] for end in entry.ends))
         risks = tuple(entry.risks or ())
         links[id_] = Link(
-            id_, entry.ends, entry.ports, latency_ms, entry.capacity_mbps, risks, entry.alias
+            id_,
+            entry.ends,
+            entry.ports,
+            DEFAULT_LATENCY_MS if latency_ms is None else latency_ms,
+            entry.capacity_mbps,
+            risks,
+            entry.alias,
+            latency_ms is not None,
         )
     return links

@@ -6,13 +6,21 @@ from controller_app.routing.exposure import Exposure
 from controller_app.routing.search import NO_ARC, Arcs, Batch, filled, pack, replaced
 from controller_app.routing.strategies.shortest import k_shortest
 
+#: A backup that saves some share of the safest one's latency may add this times as much risk.
+LATENCY_PRICE = 0.25
 
-def fpr(batch: Batch, exposure: Exposure, working: list[Arcs]) -> Arcs:
+
+def fpr(batch: Batch, exposure: Exposure, working: list[Arcs], latency_price: float = 0.0) -> Arcs:
     """The shortest path by failure probability cost (section 4.2) that is not a working path."""
     hits = [exposure.hits(batch, path) for path in filled(working)]
     costs = exposure.link_costs(hits, each_link=True)
     backups = batch.cheapest(costs)
     links = batch.graph.incidence
+    if latency_price:
+        risk = links(backups).multiply(costs.T).sum(axis=1)
+        per_ms = latency_price * risk / np.maximum(batch.graph.latency_of(backups), 1e-9)
+        costs += np.outer(batch.graph.latency_ms, per_ms)
+        backups = batch.cheapest(costs)
     repeats = [abs(links(backups) - links(path)).sum(axis=1) == 0 for path in working]
     rows = np.flatnonzero(np.any(repeats, axis=0) & (backups[:, 0] != NO_ARC))
     if not len(rows):

@@ -107,6 +107,7 @@ def test_the_threshold_and_its_time_can_be_set(loss, fails):
 def test_switches_that_answer_late_are_not_failed_links():
     sim = Simulation(ring(4), loss_for_s=3)
     sim.offer("s1", "s3", 1000)
+    splits = sim.controller.rollout.wanted.splits
     for stalled_s in (0.3, 1, 8):
         sim.answering = False
         sim.run(stalled_s)
@@ -114,7 +115,7 @@ def test_switches_that_answer_late_are_not_failed_links():
         sim.run(0.1)
     sim.run(5)
     assert sim.outages() == []
-    assert not sim.controller.rollout.wanted.splits
+    assert sim.controller.rollout.wanted.splits is splits
 
 
 def test_a_counter_that_misses_most_packets_fails_no_link_whose_probes_arrive(monkeypatch):

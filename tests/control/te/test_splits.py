@@ -1,14 +1,23 @@
 from itertools import pairwise, permutations
 from random import Random
+from statistics import fmean
 
+import networkx as nx
 import pytest
 
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.routing.settings import Settings
-from mininet_topos.custom import multihomed
+from mininet_topos.custom import fattree, multihomed
+from mininet_topos.spec import LabSpec
+from tests.networks import as_graph
 from tests.simulation import LADDER, Simulation, layout
 
 TRIANGLE = layout("a-b a-c c-b", hosts="a b")
+DIAMOND = layout("a-c c-b a-d d-b", hosts="a b")
+
+
+def direct_share(sim):
+    return next(p["weight"] for p in sim.pair("a", "b")["paths"] if p["links"] == ["a-b"])
 
 
 def watch(sim, seconds, measure):
@@ -19,29 +28,91 @@ def watch(sim, seconds, measure):
     return seen
 
 
-@pytest.mark.parametrize(
-    ("splits", "weights"), [("mrc", [0, 1]), ("greedy", [0, 1]), ("even", [0.5, 0.5])]
-)
-def test_traffic_moves_to_the_path_with_less_delay(splits, weights):
+@pytest.mark.parametrize(("splits", "share"), [("mrc", 0), ("greedy", 0), ("even", 0.5)])
+def test_traffic_moves_to_the_path_with_less_delay(splits, share):
     sim = Simulation(TRIANGLE, splits=splits)
     sim.delay_s = {"a-b": 0.05, "a-c": 0.001}
     sim.offer("a", "b", 100)
+    sim.run(25)
+    assert direct_share(sim) == share
+
+
+def test_an_idle_pair_takes_its_quickest_path_from_the_first_rules_on():
+    spec = LabSpec.load("sndlib/nobel-us")
+    sim = Simulation(spec.layout, topology=spec.topology)
+    assert len({id(fabric.splits) for fabric in sim.fabrics if fabric.path_sets}) == 1
+    least = dict(nx.all_pairs_dijkstra_path_length(as_graph(spec.topology), weight="ms"))
+    stretches = [
+        sum(path["weight"] * path["latency_ms"] for path in pair["paths"])
+        / least[pair["source"]][pair["target"]]
+        for pair in sim.get("paths")["pairs"]
+    ]
+    assert fmean(stretches) <= 1.05
+
+
+def test_a_fat_tree_spreads_over_its_equal_paths_also_when_their_delays_are_measured():
+    sim, random = Simulation(fattree(4)), Random(0)
+    sim.delay_s = {link: random.uniform(0.0023, 0.0027) for link in sim.cables}
     sim.run(20)
-    assert sim.weights("a", "b") == weights
+    assert {link["latency_source"] for link in sim.get("links")["links"]} == {"measured"}
+    assert not any(fabric.splits for fabric in sim.fabrics)
 
 
-def test_an_idle_network_keeps_its_splits_whatever_its_delays():
+@pytest.mark.parametrize("pps", [0.001, 2000])
+def test_traffic_leaves_a_link_whose_delay_has_risen_and_comes_back(pps):
     sim = Simulation(TRIANGLE)
-    sim.delay_s = {"a-b": 0.05}
-    sim.run(20)
-    assert not sim.controller.rollout.wanted.splits
+    sim.delay_s = {"a-b": 0.005, "a-c": 0.012, "c-b": 0.013}
+    sim.offer("a", "b", pps)
+    sim.run(15)
+    for delay_s, share in ((0.05, 0), (0.005, 1)):
+        sim.delay_s["a-b"] = delay_s
+        sim.run(30)
+        assert direct_share(sim) == share
+
+
+@pytest.mark.parametrize("buffer_s", [0, 0.1])
+@pytest.mark.parametrize("narrow_pps", [200, 800, 1400])
+def test_traffic_spills_from_a_short_narrow_path_stays_there_and_returns(buffer_s, narrow_pps):
+    sim = Simulation(TRIANGLE)
+    sim.delay_s = {"a-b": 0.005, "a-c": 0.012, "c-b": 0.013}
+    sim.run(15)
+    sim.wires.buffer_s, sim.wires.capacities = buffer_s, {sim.end("a-b", "a"): narrow_pps}
+    sim.offer("a", "b", 1600)
+    sim.run(30 if buffer_s else 50)  # a small loss takes long to be sure of
+    seen = watch(sim, 35, lambda: (direct_share(sim), sim.wires.lost))
+    shares = [share for share, _ in seen]
+    assert shares == sorted(shares) and not any(lost for _, lost in seen)
+    assert 0.7 < 1600 * shares[-1] / narrow_pps <= 1
+    assert fmean(watch(sim, 300, lambda: sim.wires.lost)) < 0.005
+    sim.offer("a", "b", narrow_pps / 2)
+    sim.run(30)
+    assert direct_share(sim) == 1
+
+
+def test_traffic_comes_back_to_a_link_that_has_grown():
+    sim = Simulation(TRIANGLE)
+    sim.wires.capacities = {sim.end("a-b", "a"): 800}
+    sim.offer("a", "b", 1600)
+    sim.run(30)
+    sim.wires.capacities = {}
+    sim.run(130)
+    assert direct_share(sim) == 1
+
+
+def test_a_restart_under_congestion_loses_nothing():
+    sim = Simulation(TRIANGLE)
+    sim.wires.capacities = {sim.end("a-b", "a"): 800}
+    sim.offer("a", "b", 1600)
+    sim.run(40)
+    sim.restart(away_s=1)
+    assert not any(watch(sim, 30, lambda: sim.wires.lost))
 
 
 def test_loss_is_left_behind_and_again_when_the_rates_change():
-    sim = Simulation(TRIANGLE)
+    sim = Simulation(DIAMOND)
     sim.offer("a", "b", 1600)
-    for direct, detour in ((400, 1600), (1500, 500)):
-        sim.wires.capacities = {sim.end("a-b", "a"): direct, sim.end("c-b", "c"): detour}
+    for one, other in ((400, 1600), (1500, 500)):
+        sim.wires.capacities = {sim.end("a-c", "a"): one, sim.end("d-b", "d"): other}
         sim.run(30)
         assert max(watch(sim, 20, lambda: sim.wires.lost)) < 0.01
     assert sim.weights("b", "a") == [0.5, 0.5]
@@ -54,7 +125,7 @@ def test_the_step_size_sets_the_pace():
         sim.offer("a", "b", 1000)
         sim.wires.losses[sim.end("a-b", "a")] = 0.1
         sim.run(7)
-        return 0.5 - sim.weights("a", "b")[0]
+        return 1 - sim.weights("a", "b")[0]
 
     assert moved(0.08) == pytest.approx(4 * moved(0.02), abs=3 / 64)
 
@@ -77,17 +148,15 @@ def test_on_shared_uplinks_greedy_oscillates_and_mrc_settles(splits, settles):
 
 def test_a_failed_path_s_share_goes_at_once_and_returns_gradually():
     sim = Simulation(TRIANGLE)
+    sim.offer("a", "b", 1000)
     sim.set_links("a-b", up=False)
     sim.controller.tick(sim.now)  # before any new plan
     assert set(sim.controller.rollout.wanted.splits[1, 2]) == {1}
     sim.controller.path_sets.give_up(sim.now)
     sim.set_links("a-b", up=True)
-
-    def share():
-        return next(p["weight"] for p in sim.pair("a", "b")["paths"] if p["links"] == ["a-b"])
-
-    assert set(watch(sim, 9, share)) == {0}
-    assert sorted(set(watch(sim, 10, share))) == [0, 1 / 8, 2 / 8, 3 / 8, 4 / 8]
+    assert set(watch(sim, 9, lambda: direct_share(sim))) == {0}
+    shares = watch(sim, 25, lambda: direct_share(sim))
+    assert all(0 <= new - old <= 4 / 64 for old, new in pairwise(shares)) and shares[-1] == 1
 
 
 def test_a_failed_path_s_share_is_divided_among_all_the_others():
@@ -100,10 +169,10 @@ def test_a_failed_path_s_share_is_divided_among_all_the_others():
 def test_a_path_that_was_returning_at_a_restart_goes_on_returning():
     sim = Simulation(TRIANGLE)
     sim.outage("a-b", down_s=1, then_s=10.2)
-    assert sim.weights("a", "b")[0] < 0.5
+    assert direct_share(sim) < 1
     sim.restart(away_s=1)
     sim.run(10)
-    assert sim.weights("a", "b") == [0.5, 0.5]
+    assert direct_share(sim) == 1
 
 
 def test_a_backup_takes_no_traffic_however_congested_the_others_are():
@@ -115,7 +184,7 @@ def test_a_backup_takes_no_traffic_however_congested_the_others_are():
 
 
 def test_ten_minutes_of_varying_traffic_on_switches_that_count_late_move_nothing():
-    sim, random = Simulation(TRIANGLE), Random(0)
+    sim, random = Simulation(DIAMOND), Random(0)
     for _ in range(200):
         sim.offer("a", "b", random.choice([0.001, 50, 2000, 20_000]))
         sim.run(random.uniform(0.5, 5.5))
@@ -127,11 +196,11 @@ def test_a_reading_that_is_not_renewed_moves_no_more_traffic():
     sim = Simulation(TRIANGLE)
     sim.offer("a", "b", 1000)
     sim.wires.losses[sim.end("a-b", "a")] = 0.25
-    while sim.weights("a", "b")[0] == 0.5:
+    while sim.weights("a", "b")[0] == 1:
         sim.run(0.1)
     sim.answering = False
     sim.run(15)
-    assert sim.weights("a", "b")[0] > 0.3
+    assert sim.weights("a", "b")[0] > 0.8
     assert sim.get("links")["links"][0]["directions"][0]["loss"] is None
 
 

@@ -1,0 +1,42 @@
+"""How much more one direction of a link can take, judged by when it was last congested."""
+
+from math import inf
+
+#: Less than this fills no queue.
+IDLE_MBPS = 0.05
+#: Traffic that comes back to a link stops at this share of the load at which it was full.
+SAFE_SHARE = 0.9
+#: That load holds for so long. The link may have grown by then, so it doubles at this pace while
+#: traffic presses against it.
+HOLD_S, DOUBLING_S, FORGET_S = 60.0, 30.0, 600.0
+PRESSING_SHARE = 0.7
+#: Loss is read late and in bursts, while the load is already falling.
+SAME_EPISODE_S = 5.0
+#: Trouble that outlasts so many polls at a small share of its load is no congestion.
+LINGERING_POLLS, SMALL_SHARE = 4, 0.25
+
+
+class Congestion:
+    """While a link queues or loses packets, what it delivers is all that it can."""
+
+    def __init__(self) -> None:
+        self._full_mbps, self._seen_at, self._noted_at = 0.0, -inf, -inf
+        self._troubled_at, self._lingering = -inf, 0
+
+    def note(self, troubled: bool, load_mbps: float, now: float) -> None:
+        if troubled:
+            if now - self._troubled_at > SAME_EPISODE_S:
+                self._full_mbps, self._lingering = 0.0, 0
+            self._full_mbps, self._troubled_at = max(load_mbps, self._full_mbps), now
+            light = load_mbps < max(IDLE_MBPS, SMALL_SHARE * self._full_mbps)
+            self._lingering = self._lingering + 1 if light else 0
+            is_congestion = self._lingering < LINGERING_POLLS and self._full_mbps >= IDLE_MBPS
+            self._seen_at = now if is_congestion else -inf
+        elif load_mbps * SAFE_SHARE > self.full_mbps(now):
+            self._seen_at = -inf
+        elif now - self._seen_at > HOLD_S and load_mbps > PRESSING_SHARE * self.full_mbps(now):
+            self._full_mbps *= 2 ** (min(HOLD_S, now - self._noted_at) / DOUBLING_S)
+        self._noted_at = now
+
+    def full_mbps(self, now: float) -> float:
+        return self._full_mbps if now - self._seen_at <= FORGET_S else inf
