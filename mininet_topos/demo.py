@@ -18,10 +18,12 @@ from mininet_topos.waiting import wait_for
 #: A shorter L than the default, so that the cuts count as separate outages without a long wait.
 CONTROLLER_ARGUMENTS = ("--stable-after=3",)
 CUT_S = 2.0
+#: A detour can have fifty hops, and one core forwards on all of them.
+RATE_PPS = 250
 #: The hops are counted in this last part of a cut.
 COUNT_S = 0.5
 CUTS_SEEN = 3
-#: A cut is survived if it costs less than this share of the packets sent during it.
+#: A cut is survived if less than this share of the packets is lost in that last part.
 SURVIVED_BELOW = 0.25
 _SENT = 9  # where an interface's count of frames sent is, in /proc/net/dev
 
@@ -46,7 +48,7 @@ class Demo:
     def run(self) -> Json:
         lab, tell = self._lab, self._tell
         subject = find_subject(lab.spec.topology, lab.controller.get("paths")["pairs"])
-        stream = lab.stream(subject.source, subject.target)
+        stream = lab.stream(subject.source, subject.target, RATE_PPS)
         tell(f"\n{subject.source} sends {stream.rate_pps} packets a second to {subject.target}.")
         tell("With no history to go by, the controller chose disjoint working paths:")
         before = self._show_paths(subject)
@@ -88,11 +90,12 @@ class Demo:
         start = stream.mark()
         self._lab.failures.cut(*subject.conduit)
         time.sleep(CUT_S - COUNT_S)
-        hops = self._count_hops(stream)
-        loss = stream.loss(start)
+        late = stream.mark()
+        hops, end = self._count_hops(stream), stream.mark()
+        loss, at_last = stream.loss(start, end), stream.loss(late, end, late_s=CUT_S)
         self._lab.failures.restore(*subject.conduit)
         mended = stream.mark()
-        survived = loss.lost < SURVIVED_BELOW * loss.sent
+        survived = at_last.lost < SURVIVED_BELOW * at_last.sent
         self._cuts.append(
             {"controller": watched, "survived": survived, "hops": hops, **asdict(loss)}
         )

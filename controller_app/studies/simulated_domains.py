@@ -148,6 +148,7 @@ class _Domain:
             links & drained,
             links & down,
             links & drained,
+            set(),
         )
         known = {link: ahw for link, ahw in history.items() if link in links}
         if not self.path_sets.up_to_date(states.inside()):

@@ -165,7 +165,7 @@ def of_size(domains, size):
 
     domain = net.domains["d0"]
     member, links = domain.member, set(domain.named.cable_of)
-    states = LinkStates(domain.named, frozenset(), links, set(), set(), set())
+    states = LinkStates(domain.named, frozenset(), links, set(), set(), set(), set())
     own = {link: history[link] for link in links}
     keys = [(f"{border:x}", to) for border, to in member.border_routes.table]
     abroad_s = timed(lambda: plan_inner("d0", states, own, frozenset(), "border", True))[1]

@@ -217,3 +217,18 @@ def test_reserved_frames_take_the_queue_at_each_port_that_has_it_and_the_rest_is
         (shown,) = sim.reservations()
         assert (shown["queued"], len(shown["policed_only_at"])) == (not left, left)
         assert queueing_at() == sim.queued
+
+
+def test_a_reservation_stays_on_its_only_link_while_that_is_lossy_and_not_once_it_is_cut():
+    sim = Simulation(layout("a-b", hosts="a b"), loss_for_s=3).announce()
+    made = sim.reserve(1, 2, 4, "none", port=5001).json
+    sim.offer("a", "b", 1000)
+    sim.wires.losses[sim.end("a-b", "a")] = 0.5
+    for _ in range(30):
+        sim.run(1)
+        assert sim.get(f"reservations/{made['id']}")["paths"] == made["paths"]
+    assert len(sim.outages()) == 1
+    assert sim.get(f"reservations/{made['id']}")["state"] == "degraded"
+    sim.set_links("a-b", up=False)
+    sim.run(1)
+    assert sim.get(f"reservations/{made['id']}")["paths"] == []

@@ -13,8 +13,8 @@ def controller(tmp_path_factory):
     assert ovs.has_kernel_datapath(), "this kernel has no Open vSwitch: use scripts/run-in-vm"
     assert ovs.has_netem(), "this kernel has no netem: use scripts/run-in-vm"
     folder = tmp_path_factory.mktemp("controller")
-    (folder / "run.yaml").write_text("splits: even")
-    arguments = f"--config={folder}/run.yaml", "--loss-for=3", "--stable-after=1"
+    (folder / "run.yaml").write_text("{splits: even, loss-for: 3}")
+    arguments = f"--config={folder}/run.yaml", "--stable-after=1"
     controller = ControllerProcess(folder, arguments)
     controller.start()
     controller.wait_until_started()

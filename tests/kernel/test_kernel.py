@@ -81,9 +81,9 @@ def test_delay_hashing_offloads_queues_crankback_and_the_safety_net(controller, 
     spec = LabSpec.load(triangle(tmp_path / "net.yaml", DELAYS_MS))
     lab = start(spec, openflow="1.3", controller=False)
     lab.controllers[None] = controller
-    controller.client.request("DELETE", "gone")
     wait_for(lambda: controller.get("status")["switches"] == 3, "the switches")
     assert pings(lab.host("h1"), lab.host("h2").IP(), "-w90")
+    controller.client.request("DELETE", "gone")
     wait_for(lambda: DELAYS_MS.keys() <= links(lab).keys(), "the links")
     controller.wait_until_converged()
 

@@ -36,6 +36,8 @@ class LinkStates(NamedTuple):
     down: set[str]
     #: Those of the last two that an operator has drained.
     drained: set[str]
+    #: Those that are down only since they lose too much, perhaps because they are full.
+    lossy: set[str]
 
     def inside(self) -> "LinkStates":
         """Without the links to other domains, which none of the domain's own paths may take."""
@@ -77,6 +79,7 @@ class Monitor:
         self._discovery, self.naming, self._announce = discovery, naming, announce
         #: The drained links that are down as well, which their timelines do not show.
         self._drained_and_down: set[Cable] = set()
+        self._lossy: set[Cable] = set()
         self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
@@ -100,13 +103,15 @@ class Monitor:
     def states(self, now: float) -> LinkStates:
         discovery, stable_after_s = self._discovery, self.history.options.stable_after_s
         edges = frozenset(port.dpid for port in (*discovery.host_ports, *discovery.neighbours))
-        states = LinkStates(self.naming.named, edges, set(), set(), set(), set())
+        states = LinkStates(self.naming.named, edges, set(), set(), set(), set(), set())
         for cable, link in states.named.link_of.items():
             spans = self.history.timelines.get(cable, ())
             if drained := timeline.state(spans) is State.DRAINED:
                 states.drained.add(link)
             if timeline.state(spans) is State.DOWN or cable in self._drained_and_down:
                 states.down.add(link)
+                if cable in self._lossy:
+                    states.lossy.add(link)
             elif self._is_usable(cable):
                 shaky = drained or timeline.recovering(spans, now, stable_after_s)
                 (states.recovering if shaky else states.stable).add(link)
@@ -144,9 +149,11 @@ class Monitor:
             history.move(old, new)
             self.drains = frozenset(new if part == old else part for part in self.drains)
         watched: set[Hop] = set()
-        self._drained_and_down = set()
+        self._drained_and_down, self._lossy = set(), set()
         for cable in cables:
             verdict = self._judge(cable, watched, now)
+            if verdict.cause is Cause.LOSS:
+                self._lossy.add(cable)
             if self.drains and not self.drains.isdisjoint((cable, *cable.dpids)):
                 self._drained_and_down |= {cable} if verdict.state is State.DOWN else set()
                 verdict = Verdict(State.DRAINED, None, now)

@@ -129,15 +129,20 @@ class Placement:
     def second_best(self, found: Reservation, pair: Pair, old: Booking | None) -> Booking | None:
         """Its primary if that is whole; else any path with room; else the backup that it is on.
 
-        It keeps no backup at the cost of others' guarantees.
+        It keeps no backup at the cost of others' guarantees. A lossy path is better than none: if
+        the link is only full, its queue still serves the reservation.
         """
-        gone = self.given.states.down | self.given.states.drained
-        paths = filter(None, (old.primary, old.backup) if old else ())
-        whole = [p for p in paths if _ends(p) == pair and p.survives(gone)]
-        if old and old.primary in whole:
-            return old if self.placer.has_room(old) else Booking(old.kbps, "none", old.primary)
-        alone = self.placer.place(pair, found.request.kbps, "none", whole)
-        return alone or (Booking(found.request.kbps, "none", whole[0]) if whole else None)
+        states = self.given.states
+        own = [p for p in ((old.primary, old.backup) if old else ()) if p and _ends(p) == pair]
+        whole = [p for p in own if p.survives(states.down | states.drained)]
+        if not (old and old.primary in whole):
+            if alone := self.placer.place(pair, found.request.kbps, "none", whole):
+                return alone
+            dead = states.down - states.lossy | states.drained
+            whole = whole or [p for p in own if p.survives(dead)]
+        if old and old.primary in whole and self.placer.has_room(old):
+            return old
+        return Booking(found.request.kbps, "none", whole[0]) if whole else None
 
     def shortage(self, found: Reservation, pair: Pair) -> Shortage:
         request = found.request
