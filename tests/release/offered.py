@@ -155,7 +155,7 @@ def _changes(api, folder):
     asked = {"source": west, "target": east, "protocol": "udp", "port": 5001, "mbps": 2}
     yield from api.described("POST", "reservations", asked)
     yield from api.described("POST", "reservations", asked | {"port": 1, "mbps": 400_000})
-    made = api.run("reserve", east, west, "1")
+    made = api.run("reserve", "10.0.0.2", "10.0.0.1", "1")  # which has their addresses asked for
     yield from keys(made, "reserve A B MBPS")
     yield from api.described("GET", f"reservations/{made['id']}", shown_as="reservations/ID")
     yield from keys(api.run("reserve", "--release", made["id"]), "reserve --release")

@@ -165,6 +165,9 @@ class LinkMeasurement:
     def is_idle(self, now: float) -> bool:
         return self.idle_polls >= BUSY_POLLS and not self.carries_traffic(now)
 
+    def was_lossy_when_last_read(self, now: float) -> bool:
+        return self.age_s(now) >= EXPIRY_S and self._counting.estimate.loss.share > 0
+
     def for_splits(self, now: float) -> tuple[Delay, Loss]:
         """What is not recent is all in doubt. It then neither repels traffic nor attracts any."""
         delay, loss = self.queueing, self._counting.estimate.loss

@@ -154,12 +154,14 @@ class Measurements:
             1 - prod(1 - (loss.share - loss.error) for _, loss in known),
         )
         loads = [(link.load_mbps, link.congestion.full_mbps(now)) for link in links]
+        rooms_mbps = [SAFE_SHARE * full - load for load, full in loads]
+        rooms_mbps += [-inf for link in links if link.was_lossy_when_last_read(now)]
         return PathReading(
             Delay(seconds, seconds - least_s),
             any(link.carries_traffic(now) for link in links),
             bool(links) and all(link.is_idle(now) for link in links),
             min((load for load, _ in loads), default=0.0),
-            min((SAFE_SHARE * full - load for load, full in loads), default=inf),
+            min(rooms_mbps, default=inf),
             min((1 - load / (SAFE_SHARE * full) for load, full in loads), default=1.0),
         )
 
