@@ -48,16 +48,21 @@ def source_of(name: str) -> str:
         return ""
 
 
-def load_function(name: str, option: str) -> Callable[..., Any]:
-    """From FILE.py:FUNCTION or MODULE:FUNCTION. A file is read again once it has changed."""
-    place, _, function = name.rpartition(":")
+def load_module(place: str, what: str) -> ModuleType:
+    """From FILE.py or MODULE. A file is read again once it has changed."""
     if not ((file := file_of(place)) and file.is_file()):
-        raise InputError(f"{option} {name}: no such file or module.")
+        raise InputError(f"{what}: no such file or module.")
     try:
-        with calling(f"loading {option} {name}"):
-            module = _run(file, file.read_bytes()) if _is_file(place) else import_module(place)
+        with calling(f"loading {what}"):
+            return _run(file, file.read_bytes()) if _is_file(place) else import_module(place)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{option} {name}: {explain(error, place)}.") from None
+        raise InputError(f"{what}: {explain(error, place)}.") from None
+
+
+def load_function(name: str, option: str) -> Callable[..., Any]:
+    """From FILE.py:FUNCTION or MODULE:FUNCTION."""
+    place, _, function = name.rpartition(":")
+    module = load_module(place, f"{option} {name}")
     functions: dict[str, Callable[..., Any]] = {
         key: value for key, value in vars(module).items() if callable(value)
     }

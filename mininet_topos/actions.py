@@ -1,12 +1,15 @@
 """What can be done to a running lab. The prompt and scripts share these commands."""
 
+import logging
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from controller_app.errors import InputError, did_you_mean
-from mininet_topos.lab import Lab
+from controller_app.errors import FatewiseError, InputError, did_you_mean
+from mininet_topos import expectations
+from mininet_topos.expectations import Finding
+from mininet_topos.lab import RunningLab
 from mininet_topos.queues import MOST_SHAPED_MBPS, sending_interfaces
 from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, Stream
@@ -15,7 +18,7 @@ MAX_RATE_PPS = 20_000
 MAX_LOAD_MBPS = 200
 MAX_FLOWS = 4096
 
-Effect = Callable[[Lab], object]
+Effect = Callable[[RunningLab], object]
 
 
 class Action(NamedTuple):
@@ -32,7 +35,14 @@ def _cut(spec: LabSpec, *names: str) -> Effect:
 
 def _restore(spec: LabSpec, *names: str) -> Effect:
     parts = [spec.part(name) for name in names]
-    return lambda lab: lab.failures.restore(*parts)
+
+    def restore(lab: RunningLab) -> None:
+        lab.failures.restore(*parts)
+        for link in sorted(spec.links_of(*parts)):
+            if cutting := lab.failures.cutting(link):
+                logging.warning("%s stays down until %s is restored.", link, cutting[0])
+
+    return restore
 
 
 def _silence(spec: LabSpec, name: str, sender: str | None = None) -> Effect:
@@ -59,7 +69,7 @@ def _delay(spec: LabSpec, name: str, ms: str, sender: str | None = None) -> Effe
 
 
 def _flap(spec: LabSpec, name: str, times: str = "10", period_s: str = "0.5") -> Effect:
-    how = spec.part(name), int(number(times, 1, 1e6)), number(period_s, 0, 3600)
+    how = [spec.part(name)], int(number(times, 1, 1e6)), number(period_s, 0, 3600)
     return lambda lab: lab.failures.flap(*how)
 
 
@@ -87,6 +97,20 @@ def _controller(spec: LabSpec, verb: str, domain: str | None = None) -> Effect:
     return lambda lab: [getattr(lab.controllers[each], verb)() for each in meant]
 
 
+def _expect(spec: LabSpec, what: str, *words: str) -> Effect:
+    if what == "loss" and len(words) == 3:
+        most_ms = number(words[2].removesuffix("ms"), 0, 1e9)
+        return expectations.loss(*_two_hosts(spec, *words[:2]), most_ms)
+    if what in ("reachable", "unreachable") and len(words) == 2:
+        return expectations.reachability(*_two_hosts(spec, *words), what == "reachable")
+    if what == "learned":
+        return expectations.learned(spec, *words)
+    raise InputError(f"expect takes {_EXPECTED}")
+
+
+_EXPECTED = "loss FROM TO MOST_MS, reachable FROM TO, unreachable FROM TO, or learned PART..."
+
+
 class Command(NamedTuple):
     """One of the lab's commands. `prepare` checks its arguments."""
 
@@ -110,15 +134,24 @@ COMMANDS: Mapping[str, Command] = {
     "controller": Command(
         "kill|start [DOMAIN]", "Kill the controller, or start it again.", _controller
     ),
+    "expect": Command("WHAT WORDS...", f"Check one of: {_EXPECTED}", _expect),
 }
 
 
 def parse_action(text: str, spec: LabSpec) -> Action:
-    """Checks every name and number, so that nothing is found wrong half way through a script."""
+    return checked_action(split(text), spec)
+
+
+def split(text: str) -> list[str]:
     try:
-        verb, *words = shlex.split(text, comments=True) or [""]
+        return shlex.split(text, comments=True)
     except ValueError:
         raise InputError("a quotation mark is not closed.") from None
+
+
+def checked_action(line: list[str], spec: LabSpec) -> Action:
+    """Checks every name and number, so that nothing is found wrong half way through a script."""
+    verb, *words = line or [""]
     if verb not in COMMANDS:
         raise InputError(f'no command "{verb}".{did_you_mean(verb, COMMANDS)}')
     usage = COMMANDS[verb].usage.split()
@@ -141,13 +174,18 @@ def number(text: str, least: float, most: float) -> float:
 class Journal:
     """Performs actions, and puts each lost packet down to the last action before it."""
 
-    lab: Lab
+    lab: RunningLab
+    expectations: list[dict[str, Any]] = field(default_factory=list)
     _entries: list[tuple[str, dict[Stream, int]]] = field(default_factory=list)
 
-    def perform(self, action: Action) -> None:
+    def perform(self, action: Action) -> str | None:
+        """Returns what there is to say of an expectation."""
+        if action.text.startswith("expect "):
+            return self._check(action)
         before = self._marks()
         action.effect(self.lab)
         self._entries.append((action.text, self._marks() | before))
+        return None
 
     def losses(self) -> list[dict[str, Any]]:
         ends = [*(marks for _, marks in self._entries[1:]), self._marks()]
@@ -156,6 +194,14 @@ class Journal:
             for (text, marks), end in zip(self._entries, ends, strict=False)
             for s, start in marks.items()
         ]
+
+    def _check(self, action: Action) -> str:
+        try:
+            met, found = cast(Finding, action.effect(self.lab))
+        except FatewiseError as error:  # such as a controller that cannot be asked
+            met, found = False, str(error).rstrip(".")
+        self.expectations.append({"line": action.text, "met": met, "found": found})
+        return f"{'met' if met else 'NOT MET'}: {found}"
 
     def _marks(self) -> dict[Stream, int]:
         return {stream: stream.mark() for stream in self.lab.streams}

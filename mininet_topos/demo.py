@@ -4,14 +4,13 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import combinations
-from pathlib import Path
 
 import networkx
 
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.routing.reports import Json
-from mininet_topos.lab import Lab
+from mininet_topos.lab import RunningLab
 from mininet_topos.traffic import Stream
 from mininet_topos.waiting import wait_for
 
@@ -25,7 +24,6 @@ COUNT_S = 0.5
 CUTS_SEEN = 3
 #: A cut is survived if less than this share of the packets is lost in that last part.
 SURVIVED_BELOW = 0.25
-_SENT = 9  # where an interface's count of frames sent is, in /proc/net/dev
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Subject:
 class Demo:
     """Cuts a conduit several times under traffic, and tells what happens."""
 
-    def __init__(self, lab: Lab, tell: Callable[[str], object]) -> None:
+    def __init__(self, lab: RunningLab, tell: Callable[[str], object]) -> None:
         self._lab = lab
         self._tell = tell
         self._cuts: list[Json] = []
@@ -114,16 +112,12 @@ class Demo:
 
     def _count_hops(self, stream: Stream) -> int:
         """By the ports' counters. Rounding at each port leaves out the few probes."""
-        before, first = self._frames_sent(), stream.mark()
+        lab, spec = self._lab, self._lab.spec
+        before, first = lab.frames_sent(), stream.mark()
         time.sleep(COUNT_S)
-        after, packets = self._frames_sent(), max(1, stream.mark() - first)
-        return sum(round((after[port] - before[port]) / packets) for port in after)
-
-    def _frames_sent(self) -> dict[str, int]:
-        spec = self._lab.spec
-        ends = {end for link in spec.topology.links for end in spec.interfaces(link).values()}
-        lines = Path("/proc/self/net/dev").read_text().replace(":", " ").splitlines()
-        return {name: int(row[_SENT]) for name, *row in map(str.split, lines) if name in ends}
+        after, packets = lab.frames_sent(), max(1, stream.mark() - first)
+        ends = (end for link in spec.topology.links for end in spec.interfaces(link).values())
+        return sum(round((after[end] - before[end]) / packets) for end in ends)
 
     def _carrier(self, subject: Subject, paths: list[Json]) -> str:
         planned = any(set(path["links"]).isdisjoint(subject.conduit) for path in paths)

@@ -1,7 +1,7 @@
 """Breaking and mending a lab's links, switches and risk groups."""
 
 import time
-from typing import Any
+from collections.abc import Sequence
 
 from controller_app.errors import FatewiseError
 from mininet_topos import ovs
@@ -12,9 +12,8 @@ from mininet_topos.spec import LabSpec
 class Failures:
     """A link is down while anything that covers it is cut: itself, a risk, or a switch."""
 
-    def __init__(self, spec: LabSpec, net: Any, queues: Queues) -> None:
+    def __init__(self, spec: LabSpec, queues: Queues) -> None:
         self._spec = spec
-        self._net = net
         self._queues = queues
         self._cut: set[str] = set()
         self._controllers: dict[str, list[str]] = {}
@@ -27,7 +26,12 @@ class Failures:
         """Undo a cut, a silence or a loss."""
         for name in names:
             self._queues.change(name, silent=False, loss=0.0)
-        self._change_to(self._cut - {self._spec.part(name) for name in names})
+        parts = {self._spec.part(name) for name in names}
+        self._change_to(self._cut - parts, mending=self._spec.links_of(*parts))
+
+    def cutting(self, link: str) -> list[str]:
+        """The parts whose cuts keep this link down."""
+        return sorted(part for part in self._cut if link in self._spec.links_of(part))
 
     def silence(self, name: str, sender: str | None = None) -> None:
         """Drop all frames while the ports stay up: both ways, or only those that `sender` sends."""
@@ -44,18 +48,20 @@ class Failures:
             raise FatewiseError("links cannot be delayed here: this kernel has no netem")
         self._queues.change(name, sender, delay_ms=delay_ms)
 
-    def flap(self, name: str, times: int, period_s: float) -> None:
+    def flap(self, names: Sequence[str], times: int, period_s: float) -> None:
         for _ in range(times):
             for change in (self.cut, self.restore):
-                change(name)
+                change(*names)
                 time.sleep(period_s / 2)
 
-    def _change_to(self, cut: set[str]) -> None:
+    def _change_to(self, cut: set[str], mending: frozenset[str] = frozenset()) -> None:
+        """The links in `mending` come up at both ends, whoever took them down."""
         before, after = self._dead_interfaces(self._cut), self._dead_interfaces(cut)
+        ends = (end for k in mending - self._spec.links_of(*cut) for end in self._interfaces(k))
+        rising = dict.fromkeys([*ends, *(name for name in before if name not in after)])
         commands = [(name, f"link set {name} down") for name in after if name not in before]
-        commands += [(name, f"link set {name} up") for name in before if name not in after]
-        ovs.batch("ip", commands)
-        for switch in (cut ^ self._cut) & self._switches():
+        ovs.batch("ip", [*commands, *((name, f"link set {name} up") for name in rising)])
+        for switch in filter(self._spec.is_switch, cut ^ self._cut):
             bridge = self._spec.bridge(switch)
             if switch in cut:
                 self._controllers[bridge] = ovs.vsctl((bridge, ("get-controller", bridge))).split()
@@ -66,14 +72,10 @@ class Failures:
 
     def _dead_interfaces(self, cut: set[str]) -> list[str]:
         """One end is enough: the other loses its carrier, and the group goes down the sooner."""
-        links = sorted({link for part in cut for link in self._spec.topology.links_of(part)})
-        hosts = (host for host, at in self._spec.hosts.items() if at in cut & self._switches())
-        edge = (self._net[host].defaultIntf().link.intf2.name for host in hosts)
-        return [*(self._interfaces(link)[0] for link in links), *edge]
-
-    def _switches(self) -> set[str]:
-        topology = self._spec.topology
-        return set(topology.switches) - {*topology.links, *topology.risks}
+        spec = self._spec
+        hosts = (host for host, at in spec.hosts.items() if at in cut and spec.is_switch(at))
+        links = (self._interfaces(link)[0] for link in sorted(spec.links_of(*cut)))
+        return [*links, *map(spec.edge_interface, hosts)]
 
     def _interfaces(self, link: str) -> list[str]:
         return list(self._spec.interfaces(link).values())

@@ -6,18 +6,20 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
+from math import ceil
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
+from mininet.topo import Topo
 
 from controller_app.errors import FatewiseError
 from controller_app.formats.topology.native import to_data
+from controller_app.planning.wording import counted
 from mininet_topos import etcd, ovs
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.custom import LayoutTopo
+from mininet_topos.controller import ControllerProcess, OtherController
 from mininet_topos.failures import Failures
 from mininet_topos.isolation import network_of, require_inside, run
 from mininet_topos.queues import Queues
@@ -27,9 +29,11 @@ from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, LOAD_FRAME_BYTES
 from mininet_topos.waiting import wait_for
 
 DEFAULT_MTU = 1500
+REACH_WITHIN_S = 3
+_SENT = 9  # where an interface's count of frames sent is, in /proc/net/dev
 
 
-class Lab:
+class RunningLab:
     """A context manager. Enter it only after `isolation.enter()`."""
 
     def __init__(
@@ -41,10 +45,12 @@ class Lab:
         openflow: str | None = None,
         state: Path | None = None,
         separate: bool = False,
+        command: Sequence[str] = (),
     ) -> None:
         """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3.
 
-        With `separate`, each switch has an Open vSwitch of its own.
+        With `separate`, each switch has an Open vSwitch of its own. A `command` runs another
+        controller in place of Fatewise.
         """
         require_inside()
         self.spec = spec
@@ -62,18 +68,21 @@ class Lab:
         #: By domain, or under None where there is only one.
         self.controllers: dict[str | None, ControllerProcess] = {}
         for domain in spec.controlled:
-            self._add_controller(domain, arguments, state)
+            self._add_controller(domain, arguments, state, command)
 
-    def __enter__(self) -> "Lab":
+    def __enter__(self) -> "RunningLab":
         with self._resources as resources:
             self.switch_pid = resources.enter_context(ovs.private_open_vswitch(self.folder))
+            resources.enter_context(ovs.modern_ofctl(self.folder))
             self.kernel_datapath, self.netem = ovs.has_kernel_datapath(), ovs.has_netem()
             self.net = self._mininet(resources.enter_context(ExitStack()))
             resources.callback(self._stop)
             self._configure()
             # The userspace datapath sends all through a port's first queue.
             queues = Queues(self.spec, self.netem, prioritised=self.kernel_datapath and self.netem)
-            self.failures = Failures(self.spec, self.net, queues)
+            for host in self.net.hosts:
+                queues.set_up(host)
+            self.failures = Failures(self.spec, queues)
             self._resources = resources.pop_all()
         return self
 
@@ -84,14 +93,15 @@ class Lab:
 
     @property
     def description(self) -> str:
-        layout = self.spec.layout
+        spec = self.spec
         datapath = "kernel" if self.kernel_datapath else "userspace"
         delays = (
             "link delays by netem" if self.netem else "no link delays (this kernel has no netem)"
         )
         return (
-            f"{len(layout.switches)} switches, {len(layout.links)} links and {len(layout.hosts)} "
-            f"hosts, on Open vSwitch's {datapath} datapath, with {delays}"
+            f"{counted(len(spec.bridges), 'switch')}, {counted(len(spec.topology.links), 'link')} "
+            f"and {counted(len(spec.hosts), 'host')}, on Open vSwitch's {datapath} datapath, "
+            f"with {delays}"
             + ", with one Open vSwitch a switch" * self._separate
             + (f", and BFD at {self._bfd_ms} ms" if self._bfd_ms else "")
         )
@@ -124,13 +134,13 @@ class Lab:
         for domain, controller in controllers.items():
             switches, links = spec.switches_of(domain), spec.declared(domain).links
             controller.wait_until_converged(switches=len(switches), links=len(links))
-        for pid in {getattr(s, "switch_pid", self.switch_pid) for s in self.net.switches}:
+        for pid in {self.daemon_of(bridge) for bridge in self.bridges}:
             ovs.widen_buffers(pid)  # the socket that it sends on exists only now
         for host in self.net.hosts:
             announce(host)
         for domain, controller in controllers.items():
             own = set(spec.switches_of(domain))
-            controller.wait_until_converged(hosts=sum(at in own for at in spec.layout.hosts))
+            controller.wait_until_converged(hosts=sum(at in own for at in spec.hosts.values()))
         if spec.domains:
             self.wait_until_domains_agree()
 
@@ -149,6 +159,32 @@ class Lab:
             return all(done for done, _ in views) and len({*views}) <= 1 and view() == views
 
         wait_for(agreed, "the domains to agree", timeout_s=120, every_s=0.1)
+
+    def kill_controller(self) -> None:
+        for controller in self.controllers.values():
+            controller.kill()
+
+    def daemon_of(self, bridge: str) -> int:
+        """The pid of its Open vSwitch, whose network namespace has its interfaces."""
+        return getattr(self.net[bridge], "switch_pid", self.switch_pid)
+
+    def frames_sent(self) -> dict[str, int]:
+        """By the kernel's counter of each interface of the switches."""
+        files = {Path(f"/proc/{self.daemon_of(bridge)}/net/dev") for bridge in self.bridges}
+        lines = (line for file in files for line in file.read_text().splitlines()[2:])
+        return {
+            name: int(row[_SENT]) for name, *row in (x.replace(":", " ").split() for x in lines)
+        }
+
+    def reaches(self, source: str, target: str, within_s: float = REACH_WITHIN_S) -> bool:
+        """Whether a ping is answered in that time."""
+        ping = "ping", "-c1", "-i0.2", f"-w{max(1, ceil(within_s))}", self.host(target).IP()
+        return bool(self.host(source).pexec([*ping])[2] == 0)
+
+    def learned_groups(self) -> list[frozenset[str]]:
+        """The links of each risk group that a controller has learned."""
+        found = (group for c in self.controllers.values() for group in c.get("risks")["risks"])
+        return [frozenset(group["links"]) for group in found]
 
     def host(self, name: str) -> Any:
         return self.net[self.spec.host(name)]
@@ -174,7 +210,11 @@ class Lab:
         return stream
 
     def _add_controller(
-        self, domain: str | None, arguments: Sequence[str], state: Path | None
+        self,
+        domain: str | None,
+        arguments: Sequence[str],
+        state: Path | None,
+        command: Sequence[str],
     ) -> None:
         number = len(self.controllers)
         folder = self.folder / f"domain{number}" if domain else self.folder
@@ -182,7 +222,11 @@ class Lab:
         (folder / "topology.json").write_text(json.dumps(to_data(self.spec.declared(domain))))
         member = [f"--domain={domain}", f"--etcd={etcd.ADDRESS}"] if domain else []
         arguments = [f"--topology={folder}/topology.json", *member, *arguments]
-        controller = self.controllers[domain] = ControllerProcess(folder, arguments, number)
+        controller = self.controllers[domain] = (
+            OtherController(folder, command)
+            if command
+            else ControllerProcess(folder, arguments, number)
+        )
         if self._separate:
             controller.listen = controller.listen._replace(host=str(CONTROLLERS))
         if state:
@@ -196,7 +240,7 @@ class Lab:
         separate = partial(SeparateSwitch, daemons=daemons)
         switch = separate if self._separate else OVSSwitch
         return Mininet(
-            LayoutTopo(self.spec.layout),
+            _topo_of(self.spec),
             switch=partial(switch, datapath=datapath, protocols=versions, batch=True),
             controller=None,
             autoSetMacs=True,
@@ -217,9 +261,19 @@ class Lab:
     def _stop(self) -> None:
         for stream in self.streams:
             stream.stop()
-        for controller in self.controllers.values():
-            controller.kill()  # first, or it would record the lab's end as an outage
+        self.kill_controller()  # first, or it would record the lab's end as an outage
         self.net.stop()
+
+
+def _topo_of(spec: LabSpec) -> Any:
+    topo = Topo()
+    for name, switch in spec.topology.switches.items():
+        topo.addSwitch(spec.bridge(name), dpid=f"{switch.dpid:016x}")
+    for link in spec.topology.links.values():
+        topo.addLink(*map(spec.bridge, link.ends), *link.ports or ())
+    for host, at in spec.attachments.items():
+        topo.addLink(topo.addHost(host, **at.options), spec.bridge(at.switch), 0, at.port)
+    return topo
 
 
 def announce(host: Any) -> None:

@@ -2,6 +2,9 @@
 
 import ctypes
 import os
+import re
+import shlex
+import shutil
 import socket
 import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -36,6 +39,21 @@ def private_open_vswitch(folder: Path) -> AbstractContextManager[int]:
 
 
 @contextmanager
+def modern_ofctl(folder: Path) -> Iterator[None]:
+    """Left to itself, `ovs-ofctl` speaks only OpenFlow 1.0. A user's own -O still counts."""
+    program = shlex.quote(shutil.which("ovs-ofctl") or "ovs-ofctl")
+    (folder / "bin").mkdir()
+    wrapper = folder / "bin" / "ovs-ofctl"
+    wrapper.write_text(f'#!/bin/sh\nexec {program} -O OpenFlow10,OpenFlow13,OpenFlow15 "$@"\n')
+    wrapper.chmod(0o755)
+    os.environ["PATH"] = f"{wrapper.parent}:{os.environ['PATH']}"
+    try:
+        yield
+    finally:
+        os.environ["PATH"] = os.environ["PATH"].replace(f"{wrapper.parent}:", "")
+
+
+@contextmanager
 def open_vswitch(folder: Path) -> Iterator[int]:
     """Daemons that keep all in `folder`. Gives the switch's pid."""
     run("ovsdb-tool", "create", str(folder / "conf.db"))
@@ -53,9 +71,19 @@ def vsctl(*commands: tuple[str, Sequence[str]]) -> str:
     """Each command comes after the bridge or interface that it is about."""
     output = ""
     for own, some in _by_namespace(commands).items():
-        door = (folder_of(own) if own else Path(os.environ["OVS_RUNDIR"])) / "db.sock"
+        door = _run_folder(own) / "db.sock"
         output += run("ovs-vsctl", f"--db=unix:{door}", *(w for c in some for w in ("--", *c)))
     return output
+
+
+def empty_caches(bridges: Iterable[str]) -> None:
+    """Of the datapath's flows, all of which are looked over whenever a port changes."""
+    for own in _by_namespace((bridge, None) for bridge in bridges):
+        run("env", f"OVS_RUNDIR={_run_folder(own)}", "ovs-appctl", "revalidator/purge")
+
+
+def _run_folder(namespace: str) -> Path:
+    return folder_of(namespace) if namespace else Path(os.environ["OVS_RUNDIR"])
 
 
 def batch(program: str, commands: Iterable[tuple[str, str]]) -> None:
@@ -68,7 +96,7 @@ def _by_namespace(commands: Iterable[tuple[str, T]]) -> dict[str, list[T]]:
     """A separate switch's has its name, and the lab's own has none."""
     found: dict[str, list[T]] = {}
     for name, command in commands:
-        bridge = name.partition("-")[0]
+        bridge = re.sub(r"-eth\d+$", "", name)
         found.setdefault(bridge * Path("/run/netns", bridge).exists(), []).append(command)
     return found
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from mininet.cli import CLI
 
-from controller_app.errors import FatewiseError
-from mininet_topos.actions import COMMANDS, Journal, parse_action
+from controller_app.errors import FatewiseError, InputError
+from mininet_topos.actions import COMMANDS, Journal, checked_action, split
+from mininet_topos.iperf import iperf
 
 HINT = (
     "Besides Mininet's commands: "
@@ -37,6 +38,42 @@ class Prompt(CLI):
     def get_names(self) -> list[str]:
         return dir(self)
 
+    def onecmd(self, line: str) -> Any:
+        try:
+            return super().onecmd(line)
+        except FatewiseError as error:
+            print(error)
+
+    def do_link(self, line: str) -> None:
+        """Cut or restore the links between two nodes. Usage: link A B up|down"""
+        *ends, state = split(line) or [""]
+        spec = self._lab.spec
+        if len(ends) != 2 or state not in ("up", "down") or spec.hosts.keys() & ends:
+            super().do_link(line)
+        elif links := frozenset.intersection(
+            *(spec.topology.links_at[spec.switch(e)] for e in ends)
+        ):
+            self._perform("restore" if state == "up" else "cut", shlex.join(sorted(links)))
+        else:
+            print(f"No link joins {' and '.join(ends)}.")
+
+    def do_switch(self, line: str) -> None:
+        """Cut or restore a switch. Usage: switch NAME start|stop"""
+        *names, verb = split(line) or [""]
+        if len(names) != 1 or verb not in ("start", "stop"):
+            raise InputError("expected: switch NAME start|stop")
+        switch = self._lab.spec.switch(names[0])
+        self._perform("restore" if verb == "start" else "cut", shlex.quote(switch))
+
+    def do_iperf(self, line: str) -> None:
+        """Measure TCP's rate for five seconds. Usage: iperf [FROM TO]"""
+        self._iperf(split(line))
+
+    def do_iperfudp(self, line: str) -> None:
+        """Send UDP for five seconds. Usage: iperfudp [RATE FROM TO], as in: iperfudp 10M h1 h2"""
+        rate, *names = split(line) or ["10M"]
+        self._iperf(names, rate)
+
     def do_loss(self, _: str) -> None:
         """Show what each stream of `traffic` lost after each command."""
         self._show_losses(self._journal.losses())
@@ -54,45 +91,50 @@ class Prompt(CLI):
 
     def do_domain(self, name: str) -> None:
         """Choose the domain whose controller `status`, `log` and the like are about."""
-        try:
-            self._controller = self._lab.controllers[self._lab.spec.domain(name.strip())]
-        except FatewiseError as error:
-            print(error)
+        self._controller = self._lab.controllers[self._lab.spec.domain(name.strip())]
 
     def do_domains(self, line: str) -> None:
         """Run `fatewise domains`."""
-        self._fatewise("domains", line)
+        self._fatewise("domains", *split(line))
 
     def do_status(self, line: str) -> None:
         """Run `fatewise status`."""
-        self._fatewise("status", line)
+        self._fatewise("status", *split(line))
 
     def do_paths(self, line: str) -> None:
-        """Run `fatewise paths`, as in: paths --between s1 s2"""
-        self._fatewise("paths", line)
+        """Run `fatewise paths`, for all pairs or for two hosts or switches: paths h1 h2"""
+        words = [word for word in split(line) if word != "--between"]
+        flags = [word for word in words if word.startswith("--")]
+        ends = [self._lab.spec.switch(word) for word in words if word not in flags]
+        self._fatewise("paths", *flags, *["--between", *ends] if ends else ())
 
     def do_reserve(self, line: str) -> None:
         """Run `fatewise reserve`, as in: reserve h1 h2 5 --protection full"""
         addresses = {host.name: host.IP() for host in self._lab.net.hosts}
-        self._fatewise("reserve", " ".join(addresses.get(word, word) for word in line.split()))
+        self._fatewise("reserve", *(addresses.get(word, word) for word in split(line)))
 
     def do_drain(self, line: str) -> None:
         """Run `fatewise drain`, as in: drain s1-s2 --undo"""
-        self._fatewise("drain", line)
+        self._fatewise("drain", *split(line))
 
     def do_history(self, line: str) -> None:
         """Run `fatewise history`."""
-        self._fatewise("history", line)
+        self._fatewise("history", *split(line))
 
     def do_log(self, _: str) -> None:
         """Show the end of the controller's log."""
-        print(*self._controller.log.read_text().splitlines()[-40:], sep="\n")
+        print(*self._controller.log.read_text(errors="replace").splitlines()[-40:], sep="\n")
 
     def _perform(self, verb: str, line: str) -> None:
-        try:
-            self._journal.perform(parse_action(f"{verb} {line}", self._lab.spec))
-        except FatewiseError as error:
-            print(error)
+        if said := self._journal.perform(checked_action([verb, *split(line)], self._lab.spec)):
+            print(said)
+
+    def _iperf(self, names: list[str], udp_rate: str | None = None) -> None:
+        everyone = [*self._lab.spec.hosts]
+        if len(names := names or everyone[:1] + everyone[-1:]) != 2:
+            raise InputError("expected two hosts.")
+        print(f"*** Iperf: testing {'UDP' if udp_rate else 'TCP'} from {names[0]} to {names[1]}")
+        print(f"*** Results: {iperf([*map(self._lab.host, names)], udp_rate)}")
 
     def _complete(self, text: str, *_: object) -> list[str]:
         topology = self._lab.spec.topology
@@ -100,12 +142,10 @@ class Prompt(CLI):
             n for n in (*topology.risks, *topology.switches, *topology.links) if n.startswith(text)
         ]
 
-    def _fatewise(self, command: str, line: str) -> None:
-        if not self._controller.process:
-            print("The controller is not running. To start it: controller start")
-            return
-        try:
-            words = command, f"--http={self._controller.client.address}", *shlex.split(line)
-            subprocess.run([*self._controller.command, *words], check=False)
-        except ValueError:
-            print("a quotation mark is not closed.")
+    def _fatewise(self, command: str, *words: str) -> None:
+        controller = self._controller
+        if not controller.running:
+            raise FatewiseError("The controller is not running. To start it: controller start")
+        controller.get("status")  # which another controller refuses
+        where = f"--http={controller.client.address}"
+        subprocess.run([*controller.command, command, where, *words], check=False)

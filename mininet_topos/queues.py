@@ -6,7 +6,8 @@ from typing import Any
 
 from controller_app.errors import InputError
 from mininet_topos import ovs
-from mininet_topos.spec import LabSpec
+from mininet_topos.isolation import network_of, run
+from mininet_topos.spec import Conditions, LabSpec
 
 #: A link with no more capacity than this is shaped to it. The lab cannot fill a faster one.
 MOST_SHAPED_MBPS = 1000
@@ -19,10 +20,12 @@ _FRAME_BYTES = 1518
 class _Way:
     """One direction of a link."""
 
-    delay_ms: float | None
-    rate_mbps: float | None
+    delay_ms: float | None = None
+    rate_mbps: float | None = None
     loss: float = 0.0
     silent: bool = False
+    #: What the link loses when it has not failed.
+    usual_loss: float = 0.0
 
     @property
     def queue(self) -> str:
@@ -34,24 +37,31 @@ class _Way:
         if self.delay_ms is None:
             burst, limit = (round(bytes_per_s * s) + 2 * _FRAME_BYTES for s in (0.005, QUEUE_S))
             return f"tbf {rate} burst {burst} limit {limit}"
-        return f"netem delay {self.delay_ms}ms {rate} limit {self._frames}"
+        frames = round(bytes_per_s * (QUEUE_S + self.delay_ms / 1000) / _FRAME_BYTES) + 2
+        return f"netem delay {self.delay_ms}ms {rate} limit {frames}"
 
     @property
-    def leaf(self) -> str:
-        """For each of the two queues of a port whose rate is Open vSwitch's to keep."""
-        if self.silent:
-            return "pfifo limit 0"
-        return f"netem delay {self.delay_ms or 0}ms limit {self._frames}"
+    def leaves(self) -> list[str]:
+        """For the two queues of a port whose rate is Open vSwitch's to keep.
 
-    @property
-    def _frames(self) -> int:
-        held_s = QUEUE_S + (self.delay_ms or 0) / 1000
-        return round((self.rate_mbps or 0) * 125_000 * held_s / _FRAME_BYTES) + 2
+        netem's own limit counts frames, of any size and also those on their way, so it is lifted.
+        """
+        netem = f"netem delay {self.delay_ms or 0}ms limit 1000000 loss {100 * self.silent}%"
+        octets = round((self.rate_mbps or 0) * 125_000 * QUEUE_S) + 2 * _FRAME_BYTES
+        return [
+            leaf
+            for n in "12"
+            for leaf in (
+                f"parent 1:{n} handle 1{n}: {netem}",
+                f"parent 1{n}:1 bfifo limit {octets}",
+            )
+        ]
 
     @property
     def dropper(self) -> str:
         """Classic BPF: load a random number; if it is below the limit, drop; else pass."""
-        return f"4,32 0 0 4294963256,53 1 0 {round(self.loss * (2**32 - 1))},6 0 0 2,6 0 0 0"
+        limit = round(max(self.loss, self.usual_loss) * (2**32 - 1))
+        return f"4,32 0 0 4294963256,53 1 0 {limit},6 0 0 2,6 0 0 0"
 
 
 class Queues:
@@ -60,20 +70,36 @@ class Queues:
     def __init__(self, spec: LabSpec, delayed: bool, prioritised: bool) -> None:
         """If `prioritised`, each shaped port also has the queue for reserved traffic."""
         self._spec, self.delayed, self._prioritised = spec, delayed, prioritised
-        self._ways: dict[str, _Way] = {}  # by the interface that sends
-        wanted = {}
-        for link in spec.topology.links.values():
-            shaped = link.capacity_mbps and link.capacity_mbps <= MOST_SHAPED_MBPS
-            delay_ms = round(link.latency_ms, 3) if delayed else None
-            for interface in spec.interfaces(link.id).values():
-                self._ways[interface] = _Way(None, None)
-                wanted[interface] = _Way(delay_ms, link.capacity_mbps if shaped else None)
+        wanted = {
+            interface: self._way(Conditions(k.latency_ms, k.capacity_mbps, spec.losses.get(id_, 0)))
+            for id_, k in spec.topology.links.items()
+            for interface in spec.interfaces(id_).values()
+        }
+        for host, at in spec.attachments.items():
+            wanted[spec.edge_interface(host)] = self._way(at.conditions)
+        self._ways = dict.fromkeys(wanted, _Way())  # by the interface that sends
         self._change_to(wanted)
+
+    def set_up(self, host: Any) -> None:
+        """The host's own end of its link, which never changes."""
+        interface, way = host.defaultIntf().name, self._ways[self._spec.edge_interface(host.name)]
+        if way != _Way():
+            commands = f"qdisc replace dev {interface} root {way.queue}", *_dropping(interface, way)
+            with network_of(host.pid):
+                run("tc", "-batch", "-", text="\n".join(commands))
 
     def change(self, name: str, sender: str | None = None, **how: Any) -> None:
         """Of a link, a switch or a risk: both ways, or only what `sender` sends."""
         interfaces = sending_interfaces(self._spec, name, sender)
         self._change_to({each: replace(self._ways[each], **how) for each in interfaces})
+
+    def _way(self, given: Conditions) -> _Way:
+        delay_ms, rate_mbps, loss = given
+        return _Way(
+            round(delay_ms, 3) if self.delayed and delay_ms is not None else None,
+            rate_mbps if rate_mbps and rate_mbps <= MOST_SHAPED_MBPS else None,
+            usual_loss=loss,
+        )
 
     def _change_to(self, ways: dict[str, _Way]) -> None:
         rates = {at: way.rate_mbps for at, way in ways.items() if self._is_reshaped(at, way)}
@@ -87,14 +113,18 @@ class Queues:
     def _commands(self, interface: str, new: _Way) -> Iterable[str]:
         old = self._ways[interface]
         if self._prioritised and new.rate_mbps:
-            if new.leaf != old.leaf or self._is_reshaped(interface, new):
-                yield from (f"qdisc replace dev {interface} parent 1:{n} {new.leaf}" for n in "12")
+            if new.leaves != old.leaves:
+                yield from (f"qdisc replace dev {interface} {leaf}" for leaf in new.leaves)
         elif new.queue != old.queue or self._is_reshaped(interface, new):
             yield f"qdisc replace dev {interface} root {new.queue}"
-        if new.loss != old.loss:
-            yield f"qdisc replace dev {interface} clsact"
-            program = f'bpf direct-action bytecode "{new.dropper}"'
-            yield f"filter replace dev {interface} egress prio 1 handle 1 {program}"
+        if new.dropper != old.dropper:
+            yield from _dropping(interface, new)
+
+
+def _dropping(interface: str, way: _Way) -> Iterable[str]:
+    yield f"qdisc replace dev {interface} clsact"
+    program = f'bpf direct-action bytecode "{way.dropper}"'
+    yield f"filter replace dev {interface} egress prio 1 handle 1 {program}"
 
 
 def sending_interfaces(spec: LabSpec, name: str, sender: str | None) -> set[str]:

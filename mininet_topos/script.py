@@ -53,5 +53,6 @@ def play(script: Script, journal: Journal, tell: Callable[[str], object]) -> Non
     for at_s, action in script.steps:
         time.sleep(max(0.0, started + at_s - time.monotonic()))
         tell(f"{time.monotonic() - started:6.1f} s  {action.text}")
-        journal.perform(action)
+        if said := journal.perform(action):
+            tell(f"{'':10}{said}")
     time.sleep(max(0.0, started + script.end_s - time.monotonic()))

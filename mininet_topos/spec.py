@@ -1,51 +1,54 @@
 """What a lab is to build, and what each thing in it is called."""
 
-from dataclasses import dataclass, replace
-from inspect import signature
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 from controller_app.errors import InputError, did_you_mean
-from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Switch, Topology, numbered
-from mininet_topos.custom import BUILT_IN, Layout, layout_of
+from mininet_topos.custom import Layout
 
 MAX_SWITCHES = 500
 
 
+class Conditions(NamedTuple):
+    """What a link does to frames, each way."""
+
+    delay_ms: float | None = None
+    rate_mbps: float | None = None
+    #: The share that is dropped at random.
+    loss: float = 0.0
+
+
+class Attachment(NamedTuple):
+    """Where a host is plugged in."""
+
+    switch: str
+    port: int
+    #: For Mininet, such as `ip`.
+    options: Mapping[str, str]
+    conditions: Conditions = Conditions()
+
+
 @dataclass(frozen=True)
 class LabSpec:
-    """A layout for Mininet, and the same network as a topology for the controller."""
+    """A topology for the controller, and what Mininet needs besides to build it."""
 
-    layout: Layout
     #: With the dpids and ports that the lab uses.
     topology: Topology
+    #: The name of each switch in Mininet and Open vSwitch.
+    bridges: Mapping[str, str]
+    attachments: Mapping[str, Attachment]
+    #: The share of frames that a link drops when it has not failed.
+    losses: Mapping[str, float] = field(default_factory=dict)
     #: The risks that can be cut, but that the controller is not told about.
     hidden: frozenset[str] = frozenset()
 
-    @classmethod
-    def load(cls, source: str) -> "LabSpec":
-        """A built-in topology such as "ring,6", a topohub name, or a file."""
-        name, *sizes = source.split(",")
-        if name not in BUILT_IN:
-            if (
-                "/" not in source
-                and not Path(source).exists()
-                and (hint := did_you_mean(name, BUILT_IN))
-            ):
-                raise InputError(f"{source}: no such file or built-in topology.{hint}")
-            topology = load_topology(source)
-            return cls._wired(layout_of(topology), topology)
-        most = len(signature(BUILT_IN[name]).parameters)
-        if len(sizes) > most or not all(size.isdecimal() and len(size) < 3 for size in sizes):
-            raise InputError(
-                f"{source}: use ring,SWITCHES, fattree,PORTS or multihomed,SITES,UPLINKS "
-                "(each up to 99), conduit or domains."
-            )
-        try:
-            layout = BUILT_IN[name](*map(int, sizes))
-        except ValueError as error:
-            raise InputError(f"{source}: {error}.") from None
-        return cls.of(layout, source)
+    def __post_init__(self) -> None:
+        if len(self.bridges) > MAX_SWITCHES:
+            name = self.topology.name
+            raise InputError(f"{name}: the lab holds at most {MAX_SWITCHES} switches.")
 
     @classmethod
     def of(cls, layout: Layout, name: str = "the lab") -> "LabSpec":
@@ -63,19 +66,23 @@ class LabSpec:
         domain_of = dict(zip(layout.switches, layout.domains, strict=False))
         switches = {s: Switch(s, domain=domain_of.get(s)) for s in layout.switches}
         topology = Topology(switches, links, risks, name)
-        return cls._wired(layout, topology).hiding_risks()
+        return cls.wired(layout, topology).hiding_risks()
 
     @classmethod
-    def _wired(cls, layout: Layout, topology: Topology) -> "LabSpec":
-        if len(layout.switches) > MAX_SWITCHES:
-            raise InputError(f"{topology.name}: the lab holds at most {MAX_SWITCHES} switches.")
-        switches = {
-            name: replace(topology.switches[name], dpid=number)
-            for number, name in enumerate(layout.switches, start=1)
-        }
-        wiring = zip(topology.links.values(), layout.ports()[0], strict=True)
+    def wired(cls, layout: Layout, topology: Topology) -> "LabSpec":
+        """Switches, ports and hosts are numbered in the layout's order, whatever a file said."""
+        link_ports, host_ports = layout.ports()
+        places = list(zip(layout.hosts, host_ports, strict=True))
+        hosts = {f"h{number}": Attachment(*at, {}) for number, at in enumerate(places, start=1)}
+        switches = {}
+        for number, name in enumerate(layout.switches, start=1):
+            switch = topology.switches[name]
+            own = switch.host_ports and tuple(port for at, port in places if at == name)
+            switches[name] = replace(switch, dpid=number, host_ports=own)
+        wiring = zip(topology.links.values(), link_ports, strict=True)
         links = {link.id: replace(link, ports=ports) for link, ports in wiring}
-        return cls(layout, replace(topology, switches=switches, links=links))
+        bridges = {name: f"s{switch.dpid}" for name, switch in switches.items()}
+        return cls(replace(topology, switches=switches, links=links), bridges, hosts)
 
     def hiding_risks(self) -> "LabSpec":
         return replace(self, hidden=frozenset(self.topology.risks))
@@ -123,13 +130,18 @@ class LabSpec:
             raise InputError(f'no domain "{name}" in the lab.{did_you_mean(name, self.domains)}')
         return name
 
-    @property
-    def hosts(self) -> dict[str, str]:
+    @cached_property
+    def hosts(self) -> Mapping[str, str]:
         """The switch of each host."""
-        return {f"h{number}": switch for number, switch in enumerate(self.layout.hosts, start=1)}
+        return {host: at.switch for host, at in self.attachments.items()}
 
     def bridge(self, switch: str) -> str:
-        return f"s{self.topology.switches[switch].dpid}"
+        return self.bridges[switch]
+
+    def edge_interface(self, host: str) -> str:
+        """The switch's end of a host's link."""
+        at = self.attachments[host]
+        return f"{self.bridge(at.switch)}-eth{at.port}"
 
     def interfaces(self, link: str) -> dict[str, str]:
         """A link's interface at each of its two switches."""
@@ -139,11 +151,23 @@ class LabSpec:
 
     def host(self, name: str) -> str:
         """A host by its own name, or the first host of a switch."""
-        on_switch = {switch: host for host, switch in reversed(self.hosts.items())}
+        on_switch = {switch: host for host, switch in reversed([*self.hosts.items()])}
         if name in self.hosts or name in on_switch:
             return name if name in self.hosts else on_switch[name]
         hint = did_you_mean(name, [*self.hosts, *on_switch])
         raise InputError(f'no host "{name}", and no switch of that name has one.{hint}')
+
+    def switch(self, name: str) -> str:
+        """A switch by its own name, its bridge's, or that of one of its hosts."""
+        aliases = {**{bridge: switch for switch, bridge in self.bridges.items()}, **self.hosts}
+        return self.topology.switch(name if name in self.bridges else aliases.get(name, name)).name
+
+    def is_switch(self, part: str) -> bool:
+        topology = self.topology
+        return part in topology.switches and not (part in topology.links or part in topology.risks)
+
+    def links_of(self, *parts: str) -> frozenset[str]:
+        return frozenset().union(*map(self.topology.links_of, parts))
 
     def part(self, name: str) -> str:
         """The topology's name for a link, risk or switch. Takes "s3", and ends in any order."""

@@ -9,7 +9,8 @@ import time
 from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from math import ceil
+from typing import Any, NamedTuple
 
 from mininet_topos.isolation import network_of
 
@@ -41,9 +42,27 @@ class Loss:
     unsent: int
 
 
-def udp_socket(host: Any) -> socket.socket:
+class Gap(NamedTuple):
+    """A run of lost packets."""
+
+    at_ms: float
+    length_ms: float
+
+
+def udp_socket(host: Any, port: int | None = None) -> socket.socket:
+    """A port that is given can be shared. One that is 0 is any free one."""
     with network_of(host.pid):
-        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        made = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    if port is not None:
+        made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
+        made.bind((host.IP(), port))
+    return made
+
+
+def for_receiving(receiver: socket.socket) -> socket.socket:
+    receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 8 << 20)
+    receiver.setblocking(False)
+    return receiver
 
 
 class Stream:
@@ -53,17 +72,21 @@ class Stream:
     """
 
     def __init__(
-        self, source: Any, target: Any, rate_pps: int, flows: int, frame_bytes: int
+        self,
+        source: Any,
+        target: Any,
+        rate_pps: int,
+        flows: int = 1,
+        frame_bytes: int = 0,
+        ports: tuple[int, int] | None = None,
     ) -> None:
+        """With `ports` it is that very flow, and so is hashed onto the same path."""
         self.source, self.target, self.rate_pps = source.name, target.name, rate_pps
-        self._senders, self._receiver = (
-            [udp_socket(source) for _ in range(flows)],
-            udp_socket(target),
-        )
-        self._payload_bytes = frame_bytes - _HEADER_BYTES
-        self._receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 8 << 20)
-        self._receiver.setblocking(False)
-        self._receiver.bind((target.IP(), 0))
+        self._senders = [udp_socket(source, ports[0] if ports else None) for _ in range(flows)]
+        self._receiver = for_receiving(udp_socket(target, ports[1] if ports else 0))
+        if ports:
+            self._receiver.connect((source.IP(), ports[0]))
+        self._payload_bytes, self._asked_at = frame_bytes - _HEADER_BYTES, 0
         self.port: int = self._receiver.getsockname()[1]
         self._copies = bytearray()  # how many of each packet have arrived
         self._unsent = [(-1, 0)]  # a packet's number, and how many were left out up to it
@@ -88,17 +111,42 @@ class Stream:
         copies = self._copies[start:end]
         lost = copies.count(0)
         duplicated = sum(copies) - (len(copies) - lost)
-        runs = ((start + run.start(), start + run.end()) for run in re.finditer(b"\0+", copies))
-        gaps = [after - first + self._unsent_between(first, after) for first, after in runs]
-        lost_ms, longest_ms = (n * 1000 / self.rate_pps for n in (sum(gaps), max(gaps, default=0)))
+        gaps_ms = [gap.length_ms for gap in self._gaps(copies, start)]
+        lost_ms, longest_ms = round(sum(gaps_ms, 0.0), 6), max(gaps_ms, default=0.0)
         unsent = self._unsent_between(start, end)
         return Loss(len(copies), lost, duplicated, lost_ms, longest_ms, unsent)
+
+    def loss_since_last_asked(self) -> Loss:
+        start, self._asked_at = self._asked_at, self.mark()
+        return self.loss(start, self._asked_at)
+
+    def gaps(self, start: int, end: int, shortest: int = 1) -> list[Gap]:
+        """Those of at least so many packets, timed from `start`. Does not wait."""
+        return self._gaps(self._copies[start:end], start, shortest)
+
+    def flows_since(self, mark: int, for_s: float, shortest_gap: int = 1) -> bool:
+        """Whether packets are arriving, and have done so without a gap for that long."""
+        copies, packets = self._copies[mark:], ceil(for_s * self.rate_pps)
+        arrived = copies.rstrip(b"\0")
+        return (
+            len(arrived) >= packets
+            and bytes(shortest_gap) not in arrived[-packets:]
+            and len(copies) - len(arrived) < LATE_S * self.rate_pps
+        )
 
     def stop(self) -> None:
         self._running = False
         self._thread.join()
         for each in (*self._senders, self._receiver):
             each.close()
+
+    def _gaps(self, copies: bytearray, start: int, shortest: int = 1) -> list[Gap]:
+        def ms(first: int, after: int) -> float:
+            unsent = self._unsent_between(start + first, start + after)
+            return (after - first + unsent) * 1000 / self.rate_pps
+
+        runs = re.finditer(b"\0{%d,}" % shortest, copies)
+        return [Gap(ms(0, run.start()), ms(*run.span())) for run in runs]
 
     def _unsent_between(self, start: int, end: int) -> int:
         before, after = (self._unsent[bisect_left(self._unsent, (n,)) - 1] for n in (start, end))
@@ -133,7 +181,8 @@ class Stream:
         with suppress(BlockingIOError):
             for _ in range(16 * _BATCH):
                 (number,) = _NUMBER.unpack(self._receiver.recv(_NUMBER.size))
-                self._copies[number] = min(255, self._copies[number] + 1)
+                if number < len(self._copies):  # else it is a late probe of the same flow
+                    self._copies[number] = min(255, self._copies[number] + 1)
 
     def _warn(self) -> None:
         logging.warning(

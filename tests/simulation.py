@@ -53,8 +53,13 @@ def cables_of(spec):
 
 
 def host_ports_of(spec):
-    dpids = (spec.topology.switches[name].dpid for name in spec.layout.hosts)
-    return dict(zip(spec.hosts, map(Port, dpids, spec.layout.ports()[1]), strict=True))
+    switches = spec.topology.switches
+    return {host: Port(switches[at.switch].dpid, at.port) for host, at in spec.attachments.items()}
+
+
+def as_layout(spec):
+    ends = [link.ends for link in spec.topology.links.values()]
+    return Layout([*spec.bridges], ends, [*spec.hosts.values()])
 
 
 def mac(number):

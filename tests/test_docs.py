@@ -13,9 +13,9 @@ from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from mininet_topos import isolation
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.served import serving
-from tests.simulation import Simulation, mac
+from tests.simulation import Simulation, as_layout, mac
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,7 +84,7 @@ def commands(page):
 def controller():
     """The port of a simulated controller of the example network, with two hosts."""
     sim = Simulation(
-        LabSpec.load(str(ROOT / "examples/net.yaml")).layout._replace(hosts=["ams", "vie"]),
+        as_layout(load_spec(str(ROOT / "examples/net.yaml")))._replace(hosts=["ams", "vie"]),
         speed_mbps=100,
     )
     for number, port in enumerate(sim.host_ports.values(), start=1):

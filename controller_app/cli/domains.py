@@ -9,12 +9,12 @@ from typer import Argument, Option
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.cli import options as opt
+from controller_app.cli.networks import load_network
 from controller_app.cli.output import print_json, print_table
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import read_log
-from controller_app.formats.topology.detect import load_topology
 from controller_app.planning.domains import AllDomains
 from controller_app.planning.wording import Json, Table, figure
 from controller_app.routing.settings import DEFAULT_STRATEGY, Settings
@@ -58,7 +58,7 @@ def domains(
             raise InputError("--history and --no-transit need a TOPOLOGY.")
         found = Client(Address.parse(http, "--http")).get("domains")
     else:
-        network = load_topology(topology)
+        network = load_network(topology)
         for name in set(no_transit or ()).difference(network.domains):
             hint = did_you_mean(name, network.domains)
             raise InputError(f'--no-transit: no domain "{name}" in {network.name}.{hint}')

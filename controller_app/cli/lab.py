@@ -1,35 +1,34 @@
 """`lab` and `demo`."""
 
+import json
 import sys
 import threading
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+import yaml
+from typer import Exit, Option
 
 from controller_app.cli import options as opt
-from controller_app.cli.output import print_json, print_table, tell
+from controller_app.cli.lab_options import HttpPort, LabOptions, LabTopology
+from controller_app.cli.output import check_output, print_json, print_table, tell, write_output
 from controller_app.control.state.options import Options
-from controller_app.errors import InputError, check_choice
+from controller_app.errors import InputError
+from controller_app.formats.topology.native import to_data
+from controller_app.network.topology import Topology
 from controller_app.planning.wording import Json, Table, figure
 from controller_app.routing.settings import Settings
 
 DEMO_TOPOLOGY = "topozoo/Geant2012"
 
-LabTopology = Annotated[
-    str,
-    Argument(
-        metavar="TOPOLOGY",
-        help="A file, a topohub name, ring,N, fattree,K, multihomed,SITES,UPLINKS, conduit "
-        "or domains.",
-    ),
-]
-HttpPort = Annotated[
-    int | None,
-    Option(min=0, max=65535, metavar="PORT", help="The API's port on this machine's loopback."),
-]
+
+def _print_custom_file(wanted: bool) -> None:
+    if wanted:
+        from mininet_topos import custom
+
+        print(custom.__file__)
+        raise Exit
 
 
 def lab(
@@ -38,78 +37,75 @@ def lab(
     script: Annotated[
         Path | None, Option(metavar="FILE", help="Timed commands, in place of the prompt.")
     ] = None,
-    hide_risks: Annotated[
-        bool, Option("--hide-risks", help="Do not tell the controller of the file's risks.")
-    ] = False,
-    flat: Annotated[
-        bool, Option("--flat", help="One controller, though the topology has domains.")
-    ] = False,
-    mtu: Annotated[int, Option(min=1500, max=9000, help="Of the links between switches.")] = 1500,
-    bfd: Annotated[
-        int | None, Option(min=10, max=10_000, metavar="MS", help="Run BFD on every link.")
+    export: Annotated[
+        Path | None, Option(metavar="FILE.yaml", help="Only write the topology. Needs no root.")
     ] = None,
-    openflow: Annotated[
-        str | None, Option(metavar="1.3|1.5", help="The one version that the switches offer.")
-    ] = None,
-    separate_switches: Annotated[
-        bool, Option("--separate-switches", help="Give each switch an Open vSwitch of its own.")
+    _: Annotated[
+        bool,
+        Option(
+            "--mn-custom",
+            callback=_print_custom_file,
+            is_eager=True,
+            help="Only print the file of built-in topologies, for `mn --custom`.",
+        ),
     ] = False,
-    http_port: HttpPort = None,
-    state: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep the controller's state here afterwards.")
-    ] = None,
+    serve: Annotated[int | None, Option(hidden=True)] = None,  # the Python API's connection
+    how: LabOptions,
     settings: Settings,
     options: Options,
-    framework: opt.Framework = "os-ken",
     as_json: opt.AsJson = False,
 ) -> None:
     """Emulate a network with a controller, and break it from a prompt or a script. Needs root."""
     from mininet_topos import isolation
     from mininet_topos.actions import Journal
-    from mininet_topos.lab import Lab
+    from mininet_topos.api_server import ApiServer
     from mininet_topos.prompt import HINT, Prompt
-    from mininet_topos.relay import Relay
     from mininet_topos.script import play, read_script
-    from mininet_topos.spec import LabSpec
 
     # Whatever is wrong with the input is said before the network is built.
-    arguments = opt.as_arguments(replace(options, settings=settings))
-    if openflow is not None:
-        check_choice("openflow", openflow, ("1.3", "1.5"))
-    check_choice("framework", framework, opt.FRAMEWORKS)
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
-    spec = LabSpec.load(topology).flat() if flat else LabSpec.load(topology)
+    spec = how.load(topology)
+    if export:
+        _export(spec.declared() if how.hide_risks else spec.topology, export, topology)
+        return
     timed = script and read_script(script, spec)
-    arguments.append(f"--framework={framework}")
-
     isolation.check_neighbour_table(len(spec.hosts))
-    relays = [Relay(http_port), *(Relay(None, n) for n in range(1, len(spec.domains)))]
-    isolation.enter()
-    for relay in relays:
-        relay.start()
-    spec = spec.hiding_risks() if hide_risks else spec
-    with Lab(spec, arguments, mtu, bfd, openflow, state, separate_switches) as running:
-        tell(f"{topology}: {running.description}.")
-        running.start_controller()
-        for domain, relay in zip(running.controllers, relays, strict=True):
-            for problem in running.controllers[domain].get("status")["problems"]:
-                tell(f"problem: {problem}")
-            whose = f"Domain {domain}'s" if domain else "The"
-            tell(f"{whose} dashboard is at http://{relay.address}/")
-        tell(f"Ready. From another terminal: fatewise status --http {relays[0].address}")
+    with how.running(spec, settings, options, relayed=serve is None) as running:
         journal = Journal(running)
-        if not timed:
+        if serve is not None:
+            ApiServer(running).serve(serve)
+        elif timed:
+            try:
+                play(timed, journal, tell)
+            finally:  # after Ctrl-C too, for what has been done
+                _report(journal.losses(), journal.expectations, as_json)
+        else:
             tell(HINT)
             Prompt(journal, _print_losses)
-            return
-        try:
-            play(timed, journal, tell)
-        finally:  # after Ctrl-C too, for what has been done
-            if as_json:
-                print_json({"losses": journal.losses()})
-            else:
-                _print_losses(journal.losses())
+    if timed and not all(each["met"] for each in journal.expectations):
+        raise Exit(1)
+
+
+def _export(topology: Topology, file: Path, source: str) -> None:
+    check_output("export", file, ".yaml", ".yml", ".json")
+    if file.exists() and Path(source).exists() and file.samefile(source):
+        raise InputError(f"--export {file}: that is the topology itself. Give another name.")
+    text = json.dumps(to_data(topology), indent=1, ensure_ascii=False)
+    if file.suffix.lower() != ".json":
+        style: Any = {"sort_keys": False, "default_flow_style": None, "allow_unicode": True}
+        text = yaml.safe_dump(json.loads(text), **style)
+    write_output(file, text)
+
+
+def _report(losses: list[Json], expectations: list[Json], as_json: bool) -> None:
+    if as_json:
+        print_json({"losses": losses, "expectations": expectations})
+        return
+    if losses or not expectations:
+        _print_losses(losses)
+    for each in expectations:
+        print(f"{'met' if each['met'] else 'NOT MET':8}{each['line']}: {each['found']}")
 
 
 def demo(
@@ -121,16 +117,16 @@ def demo(
     """Watch the controller learn a hidden conduit, and the switches survive it. Needs root."""
     from mininet_topos import isolation
     from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
-    from mininet_topos.lab import Lab
+    from mininet_topos.lab import RunningLab
     from mininet_topos.relay import Relay
-    from mininet_topos.spec import LabSpec
+    from mininet_topos.sources import load_spec
 
-    spec = LabSpec.load(topology).flat().hiding_risks()
+    spec = load_spec(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)
     relay = Relay(http_port)
     isolation.enter()
     relay.start()
-    with Lab(spec, CONTROLLER_ARGUMENTS) as running:
+    with RunningLab(spec, CONTROLLER_ARGUMENTS) as running:
         narrate(f"{topology}: {running.description}.")
         running.start_controller()
         narrate(f"The dashboard is at http://{relay.address}/")

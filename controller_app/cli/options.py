@@ -200,19 +200,25 @@ _GROUPS: dict[object, Callable[..., object]] = {
 }
 
 
+def group(options: type[T]) -> type[T]:
+    """Makes a group of a dataclass whose fields are options."""
+    _GROUPS[options] = options
+    return options
+
+
 def with_groups(command: Callable[..., T]) -> Callable[..., T]:
     """A command's own parameter takes the place of a group's option of the same name."""
     own = inspect.signature(command).parameters
     makers = {name: _GROUPS[p.annotation] for name, p in own.items() if p.annotation in (*_GROUPS,)}
     members = {
-        group: [p for p in inspect.signature(make).parameters.values() if p.name not in own]
-        for group, make in makers.items()
+        kind: [p for p in inspect.signature(make).parameters.values() if p.name not in own]
+        for kind, make in makers.items()
     }
 
     @wraps(command)
     def spread(**values: object) -> T:
-        for group, make in makers.items():
-            values[group] = make(**{p.name: values.pop(p.name) for p in members[group]})
+        for kind, make in makers.items():
+            values[kind] = make(**{p.name: values.pop(p.name) for p in members[kind]})
         return command(**values)
 
     flat = [p.replace(kind=p.KEYWORD_ONLY) for name in own for p in members.get(name, [own[name]])]

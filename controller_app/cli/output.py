@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich.cells import cell_len
 
@@ -22,6 +23,22 @@ def exiting_on_error() -> Iterator[None]:
     except FatewiseError as error:
         tell(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def check_output(option: str, file: Path | None, *suffixes: str) -> None:
+    """Before the work is done, and so that no file of another kind is overwritten."""
+    if file and (file.suffix.lower() not in suffixes or not file.parent.is_dir()):
+        raise InputError(
+            f"--{option} {file}: give a name that ends in {suffixes[0]}, in a folder that exists."
+        )
+
+
+def write_output(file: Path, text: str) -> None:
+    try:
+        file.write_text(text, encoding="utf-8", errors="backslashreplace")
+    except OSError as error:
+        raise InputError(f"{file}: cannot write it: {error.strerror}.") from None
+    tell(f"Wrote {file}")
 
 
 def print_json(value: object) -> None:

@@ -11,13 +11,19 @@ from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import learn_groups
 from controller_app.cli import options as opt
-from controller_app.cli.output import print_json, print_pairs, print_risks, print_table, tell
+from controller_app.cli.networks import load_network
+from controller_app.cli.output import (
+    check_output,
+    print_json,
+    print_pairs,
+    print_risks,
+    print_table,
+    write_output,
+)
 from controller_app.cli.progress import progress
-from controller_app.errors import InputError
 from controller_app.formats.kinds import is_config, is_log
 from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, read_log
-from controller_app.formats.topology.detect import load_topology
 from controller_app.planning import wording
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
 from controller_app.planning.bookings import read_bookings
@@ -31,7 +37,12 @@ from controller_app.routing.paths import Pair
 from controller_app.routing.reports import PairPlan, blackout_json, group_json, pair_json
 from controller_app.routing.settings import Settings
 
-TopologyArgument = Annotated[str, Argument(metavar="TOPOLOGY", help="A file or a topohub name.")]
+TopologyArgument = Annotated[
+    str,
+    Argument(
+        metavar="TOPOLOGY", help="A file, a topohub name, or a built-in one such as fattree,4."
+    ),
+]
 TopologyOption = Annotated[
     str | None, Option(metavar="FILE", help="The network that the log is of.")
 ]
@@ -58,11 +69,11 @@ def check(
         facts = (f"{key}: {value}" for key, value in found.items() if value and key != "kind")
         lines = ["a configuration", *facts]
     elif topology or is_log(file, log_format):
-        network = load_topology(topology) if topology else None
+        network = load_network(topology) if topology else None
         found = summary.log_summary(read_log(file, network, log_format))
         lines = summary.log_lines(found)
     else:
-        found = summary.topology_summary(load_topology(file))
+        found = summary.topology_summary(load_network(file))
         lines = summary.topology_lines(found)
     if as_json:
         print_json(found)
@@ -103,7 +114,7 @@ def risks(
     as_json: opt.AsJson = False,
 ) -> None:
     """Find the groups of links that fail together. A topology tells switches from hidden risks."""
-    network = load_topology(topology) if topology else None
+    network = load_network(topology) if topology else None
     outages = read_log(file, network, log_format)
     evidence = examine(outages.history(stable_after), network)
     groups = [*map(group_json, learn_groups(evidence, network))]
@@ -153,11 +164,8 @@ def evaluate(
     options = BacktestOptions(
         train=train, pairs=pairs, strategies=tuple(strategy or ()), stable_after_s=stable_after
     )
-    if report and (report.suffix.lower() not in (".html", ".htm") or not report.parent.is_dir()):
-        raise InputError(
-            f"--report {report}: give a name that ends in .html, in a folder that exists."
-        )
-    network = load_topology(topology)
+    check_output("report", report, ".html", ".htm")
+    network = load_network(topology)
     outages = read_log(history, network, log_format)
     backtest = Backtest(network, outages, settings, options)
     with progress("Evaluating", len(backtest.pairs) * len(backtest.methods)) as advance:
@@ -171,11 +179,7 @@ def evaluate(
     if report:
         from controller_app.planning.report import render_report
 
-        try:
-            report.write_text(render_report(backtest, result, history.name), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{report}: cannot write it: {error.strerror}.") from None
-        tell(f"Wrote {report}")
+        write_output(report, render_report(backtest, result, history.name))
 
 
 def whatif(
@@ -255,7 +259,7 @@ def survival(
 def _inputs(
     source: str, history: Path | None, stable_after_s: float, form: LogFormat
 ) -> tuple[PlanningInput, OutageLog | None]:
-    topology = load_topology(source)
+    topology = load_network(source)
     outages = read_log(history, topology, form) if history else None
     return PlanningInput.of(topology, outages, stable_after_s), outages
 

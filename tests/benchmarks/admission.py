@@ -8,9 +8,9 @@ from statistics import fmean
 from controller_app.errors import Conflict
 from controller_app.routing.bandwidth.accounts import FAILURES
 from controller_app.routing.bandwidth.requests import Request
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
-from tests.simulation import Simulation, mac
+from tests.simulation import Simulation, as_layout, mac
 
 FEW, MANY, TIMED = 100, 10_000, 200
 #: Enough for `MANY`.
@@ -18,7 +18,7 @@ CAPACITY_MBPS = 4000
 
 
 def main():
-    sim = Simulation(LabSpec.load("sndlib/germany50").layout, speed_mbps=CAPACITY_MBPS).announce()
+    sim = Simulation(as_layout(load_spec("sndlib/germany50")), speed_mbps=CAPACITY_MBPS).announce()
     controller, random, ports = sim.controller, Random(0), count(1)
 
     def attempt():

@@ -4,15 +4,15 @@ import sys
 import time
 
 from mininet_topos import isolation
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.lab.chaos import ARGUMENTS, Chaos
 
 
 def main(events=500, seed=0):
     isolation.enter()
-    with Lab(LabSpec.load("topozoo/Abilene"), ARGUMENTS) as lab:
+    with RunningLab(load_spec("topozoo/Abilene"), ARGUMENTS) as lab:
         lab.start_controller()
         chaos, started = Chaos(lab, seed), time.monotonic()
         try:

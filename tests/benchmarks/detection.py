@@ -9,8 +9,8 @@ from statistics import median
 
 from mininet_topos import isolation
 from mininet_topos.isolation import run
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, report
 from tests.lab.wire import busy_links, flowing, outages, settle, until_all_is_stable
@@ -48,7 +48,7 @@ def silences_ms(lab, stream, alive):
 
 def silence_rows():
     for name, bfd_ms, limit_ms in (("probes", None, 1000), ("20 ms BFD, no controller", 20, 80)):
-        with Lab(LabSpec.load("topozoo/Abilene"), ["--stable-after=0.5"], bfd_ms=bfd_ms) as lab:
+        with RunningLab(load_spec("topozoo/Abilene"), ["--stable-after=0.5"], bfd_ms=bfd_ms) as lab:
             lab.start_controller()
             stream = lab.stream(SOURCE, TARGET)
             if bfd_ms:
@@ -60,7 +60,7 @@ def silence_rows():
 
 
 def soak_rows():
-    with Lab(LabSpec.load("topozoo/Geant2012")) as lab:
+    with RunningLab(load_spec("topozoo/Geant2012")) as lab:
         lab.start_controller()
         hosts = list(lab.spec.hosts)
         partners = zip(hosts, hosts[17:] + hosts[:17], strict=True)

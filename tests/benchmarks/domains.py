@@ -29,8 +29,8 @@ from controller_app.studies.networks import of_domains
 from controller_app.studies.simulated_domains import SimulatedDomains
 from mininet_topos import isolation
 from mininet_topos.isolation import run
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.lab.test_domains import at_rest, with_repair
 from tests.lab.wire import flowing, settle
@@ -82,7 +82,7 @@ def one_failure(lab, stream, link, back, how):
 def in_the_lab():
     isolation.enter()
     arguments = ["--stable-after=0.2", "--splits=even", "--paths=1", "--strategy=shortest"]
-    with Lab(LabSpec.load("domains"), arguments) as lab:
+    with RunningLab(load_spec("domains"), arguments) as lab:
         (lab.folder / "run.yaml").write_text("repair: border")
         for controller in lab.controllers.values():
             controller.arguments.append(f"--config={lab.folder}/run.yaml")

@@ -5,7 +5,8 @@ from contextlib import suppress
 from statistics import median
 
 from mininet_topos import isolation
-from mininet_topos.lab import Lab
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import udp_socket
 from mininet_topos.waiting import wait_for
@@ -83,7 +84,7 @@ def time_to_connect_s(lab):
 
 def main():
     isolation.enter()
-    with Lab(LabSpec.of(LADDER), ARGUMENTS) as lab:
+    with RunningLab(LabSpec.of(LADDER), ARGUMENTS) as lab:
         print(f"Ladder: {lab.description}; medians of {CUTS} cuts")
         lab.start_controller()
         rows = list(failover_rows(lab, "Ladder", "w", "e", limit_ms=20))
@@ -91,7 +92,7 @@ def main():
         moved_s = median(move_and_time_s(lab, lab.host("e"), f"s{n}") for n in (2, 3, 5, 6, 7))
         rows.append(("Ladder: a moved host is reached", f"{moved_s:.2f} s", "1 s", moved_s <= 1))
 
-    with Lab(LabSpec.of(LADDER), [*ARGUMENTS, "--paths=1", "--backup=none"]) as lab:
+    with RunningLab(LabSpec.of(LADDER), [*ARGUMENTS, "--paths=1", "--backup=none"]) as lab:
         lab.start_controller()
         stream = lab.stream("w", "e")
         lab.controller.kill()
@@ -101,7 +102,7 @@ def main():
         )
 
     started = time.monotonic()
-    with Lab(LabSpec.load("topozoo/Geant2012"), ARGUMENTS) as lab:
+    with RunningLab(load_spec("topozoo/Geant2012"), ARGUMENTS) as lab:
         built_s = time.monotonic() - started
         converged_s, connected_s = time_to_connect_s(lab)
         measured = f"{connected_s:.1f} s, {connected_s / built_s:.1f} x building"

@@ -6,8 +6,8 @@ from itertools import permutations
 from random import Random
 
 from mininet_topos import isolation
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.lab.test_measuring import loss, losses, vary_traffic
 from tests.lab.wire import outages
@@ -17,7 +17,7 @@ REAL_LOSS, REAL_S = 0.02, 120
 
 def healthy(minutes):
     """The highest loss that any link showed, and how often any split changed."""
-    with Lab(LabSpec.load("ring,4"), separate=True) as lab:
+    with RunningLab(load_spec("ring,4"), separate=True) as lab:
         lab.start_controller()
         highest, splits = 0, []
         for _ in vary_traffic(lab, [*permutations(lab.spec.hosts, 2)], 60 * minutes, Random()):
@@ -30,7 +30,7 @@ def healthy(minutes):
 
 def lossy():
     """Each second's reading of a link that drops packets at random."""
-    with Lab(LabSpec.load("ring,2"), ["--splits=even"], separate=True) as lab:
+    with RunningLab(load_spec("ring,2"), ["--splits=even"], separate=True) as lab:
         lab.start_controller()
         lab.failures.lose("s1-s2", REAL_LOSS, "s1")
         lab.load("h1", "h2", mbps=10)

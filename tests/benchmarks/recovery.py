@@ -5,8 +5,8 @@ from statistics import median
 
 from mininet_topos import isolation
 from mininet_topos.etcd import EtcdProcess
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
 from tests.lab.pair import role, start_pair, wait_until_following
@@ -18,7 +18,7 @@ ETCD = ["--etcd=127.0.0.1:2379"]
 
 
 def takeover_rows():
-    with Lab(LabSpec.load("topozoo/Abilene")) as lab:
+    with RunningLab(load_spec("topozoo/Abilene")) as lab:
         etcd = EtcdProcess(lab.folder)
         standby, stream = start_pair(lab, ETCD, ETCD), lab.stream("Seattle", "New York")
         mark, leads_s, serves_s = stream.mark(), [], []
@@ -41,7 +41,7 @@ def takeover_rows():
 
 def protection_rows():
     """Until the switches have confirmed new paths for every pair that the failure hit."""
-    with Lab(LabSpec.load("topozoo/Geant2012"), ["--stable-after=0.2", "--splits=even"]) as lab:
+    with RunningLab(load_spec("topozoo/Geant2012"), ["--stable-after=0.2", "--splits=even"]) as lab:
         started = time.monotonic()
         lab.start_controller()
         first_s, times_s = time.monotonic() - started, []

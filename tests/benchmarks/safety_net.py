@@ -22,7 +22,7 @@ from controller_app.planning.survival import failures_of_size, survival_of
 from controller_app.planning.wording import Table, percent
 from controller_app.routing.settings import Settings
 from mininet_topos.controller import ControllerProcess
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
@@ -80,8 +80,8 @@ def on_maps():
 
 
 async def one_run(layers, folder):
-    spec = LabSpec.load("gabriel/100/0")
-    network, (source, *_, target) = Network(spec), spec.layout.switches
+    spec = load_spec("gabriel/100/0")
+    network, (source, *_, target) = Network(spec), spec.bridges
     arguments = ["--listen=0", "--http=0", f"--safety-net={layers}", "--stable-after=600"]
     controller = ControllerProcess(Path(folder), arguments)
     ends = {"source": spec.bridge(source), "target": spec.bridge(target)}
@@ -94,7 +94,7 @@ async def one_run(layers, folder):
 
     def first_links():
         """Of the paths that the switches have confirmed."""
-        if controller.get("status")["links"] < len(spec.layout.links):
+        if controller.get("status")["links"] < len(spec.topology.links):
             return None
         pairs = controller.get("paths", **ends)["pairs"]
         return pairs and pairs[0]["paths"] and pairs[0]["paths"][0]["links"]

@@ -14,10 +14,12 @@ from pathlib import Path
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
 from mininet_topos.controller import ControllerProcess
+from mininet_topos.sources import load_spec
 from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import cpu_s, peak_mb, report
 from tests.emulation import Network
+from tests.simulation import as_layout
 
 HOSTS_PER_SWITCH = 10
 PATIENCE_S = 900
@@ -46,8 +48,8 @@ async def converge(controller, network, **counts):
 
 
 async def measure(source, folder, idle_s=5):
-    spec = LabSpec.load(source)
-    layout = spec.layout._replace(hosts=spec.layout.switches * HOSTS_PER_SWITCH)
+    spec = load_spec(source)
+    layout = as_layout(spec)._replace(hosts=[*spec.bridges] * HOSTS_PER_SWITCH)
     network = Network(LabSpec.of(layout))
     controller = ControllerProcess(Path(folder), ["--listen=0", "--http=0"])
     whole = {"switches": len(layout.switches), "links": len(layout.links)}

@@ -19,7 +19,7 @@ from threading import Event
 from urllib.request import urlopen
 
 from mininet_topos import isolation
-from mininet_topos.lab import Lab, announce
+from mininet_topos.lab import RunningLab, announce
 from mininet_topos.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.lab.wire import send
@@ -51,7 +51,7 @@ class Soak:
         self._cut_and_restore(*links)
 
     def link_flaps(self):
-        self.lab.failures.flap(self.random.choice(sorted(self.lab.spec.topology.links)), 3, 0.3)
+        self.lab.failures.flap([self.random.choice(sorted(self.lab.spec.topology.links))], 3, 0.3)
 
     def switch_restarts(self):
         self._cut_and_restore(self.random.choice(MESH.switches))
@@ -121,7 +121,10 @@ def main(minutes=60, *options):
     seconds = 60 * float(minutes)
     arguments = ("--stable-after=0.6", f"--window={seconds / 10 / 86400}", *options)
     isolation.enter()
-    with Lab(LabSpec.of(MESH), arguments, separate=True) as lab, ThreadPoolExecutor() as threads:
+    with (
+        RunningLab(LabSpec.of(MESH), arguments, separate=True) as lab,
+        ThreadPoolExecutor() as threads,
+    ):
         lab.start_controller()
         soak, samples, end = Soak(lab), [], time.monotonic() + seconds
         events = cycle((soak.links_fail, soak.link_flaps, soak.links_fail, soak.switch_restarts))

@@ -13,8 +13,8 @@ from statistics import fmean
 from matplotlib.figure import Figure
 
 from mininet_topos import isolation
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from mininet_topos.traffic import udp_socket
 from tests.benchmarks.measuring import report
 
@@ -43,7 +43,7 @@ def record(lab, streams, seconds):
 
 
 def unequal_paths(splits, separate):
-    with Lab(LabSpec.load("ring,2"), [f"--splits={splits}"], separate=separate) as lab:
+    with RunningLab(load_spec("ring,2"), [f"--splits={splits}"], separate=separate) as lab:
         lab.start_controller()
         losses, weights, streams = [], [], []
         for rates in RATES_MBPS:
@@ -56,7 +56,7 @@ def unequal_paths(splits, separate):
 
 
 def shared_uplinks(splits, separate):
-    with Lab(LabSpec.load("multihomed,4,2"), [f"--splits={splits}"], separate=separate) as lab:
+    with RunningLab(load_spec("multihomed,4,2"), [f"--splits={splits}"], separate=separate) as lab:
         lab.start_controller()
         for provider, rate in UPLINKS_MBPS.items():
             lab.failures.shape(provider, rate)
@@ -66,7 +66,7 @@ def shared_uplinks(splits, separate):
 
 def short_and_long(splits, separate):
     """For a light load, a heavy one and a light one: losses, the short path's shares, and delay."""
-    with Lab(LabSpec.load("ring,3"), [f"--splits={splits}"], separate=separate) as lab:
+    with RunningLab(load_spec("ring,3"), [f"--splits={splits}"], separate=separate) as lab:
         lab.start_controller()
         lab.failures.shape("s1-s2", NARROW_MBPS)
         light, phases = lab.load("h1", "h2", LIGHT_MBPS, flows=1024), []

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from controller_app.formats.outages.history_json import write_archive
 from mininet_topos.controller import ControllerProcess
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
@@ -44,7 +44,7 @@ def watch(address, longest_s, over):
 
 
 async def measure(outages, source, folder):
-    spec = LabSpec.load(source)
+    spec = load_spec(source)
     network, controller = Network(spec), ControllerProcess(folder, ["--listen=0", "--http=0"])
     long = timelines(network.cables.values(), outages, time.time() - 60)
     archive = "".join(write_archive({(str(c),) * 2: s for c, s in long.items()}, {}, time.time()))

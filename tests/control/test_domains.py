@@ -14,14 +14,14 @@ from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
 from controller_app.studies.simulated_domains import SimulatedDomains
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.routing.domains.test_border_tables import network
 
-FIVE = LabSpec.load("domains")
+FIVE = load_spec("domains")
 
 
 def five(**options):
-    return SimulatedDomains(FIVE.topology, FIVE.layout.hosts, Options(**options))
+    return SimulatedDomains(FIVE.topology, [*FIVE.hosts.values()], Options(**options))
 
 
 def crossed(net, *how):

@@ -103,7 +103,7 @@ class Chaos:
 
     def _flap(self):
         link = self.random.choice(self._up())
-        self.lab.failures.flap(link, FLAPS, period_s=0.3)
+        self.lab.failures.flap([link], FLAPS, period_s=0.3)
         self.fewest[link] += 1
         self.most[link] += FLAPS  # if this machine is so slow that the link gets stable in between
         return link

@@ -8,7 +8,8 @@ import pytest
 from mininet_topos import ovs
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import Layout
-from mininet_topos.lab import Lab
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from mininet_topos.spec import LabSpec
 
 WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
@@ -26,8 +27,8 @@ def start():
     with ExitStack() as stack:
 
         def start(topology, *arguments, controller=True, **options):
-            load = {str: LabSpec.load, Layout: LabSpec.of}.get(type(topology), lambda same: same)
-            lab = Lab(load(topology), arguments, **options)
+            load = {str: load_spec, Layout: LabSpec.of}.get(type(topology), lambda same: same)
+            lab = RunningLab(load(topology), arguments, **options)
             lab.controller.log.touch()
             if controller:
                 lab.controller.start()  # it loads while the network is built

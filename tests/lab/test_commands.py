@@ -108,6 +108,27 @@ def test_the_prompt_has_mininet_s_commands_and_the_lab_s():
     assert "1 received" in done.stdout + done.stderr
 
 
+def test_mininet_s_own_commands_work_at_the_prompt(tmp_path):
+    (tmp_path / "net.yaml").write_text(
+        "switches: {a: {host_ports: [1]}, b: {}}\nlinks: [{ends: [a, b], capacity_mbps: 10}]"
+    )
+    answered = "h1 ping -c1 -w60 -i0.2 h2 >/dev/null; echo {}=$?"
+    typed = [
+        *("dpctl dump-groups", "sh ovs-ofctl dump-flows s1", "paths h1 h2", "iperf h1 h2"),
+        *("link s1 s2 down", "restore a-b", answered.format("restored")),
+        *("cut a-b", "link s2 s1 up", answered.format("raised")),
+        *("switch s1 stop", "link s1 s2 up", "switch s1 start", answered.format("started")),
+    ]
+    command = [*FATEWISE, "lab", "net.yaml", "--openflow=1.3", "--stable-after=0.1"]
+    done = finished(command, cwd=tmp_path, input="\n".join([*typed, "exit\n"]))
+    said = done.stdout + done.stderr
+    for expected in ("group_id=", "table=0", "a to b: ", "a-b stays down until a is restored"):
+        assert expected in said
+    assert re.search(r"Results: [\d.]+ [KM]bits/sec", said)
+    assert re.findall(r"\w+ed=(\d)\s", said) == ["0"] * 3
+    assert "version negotiation failed" not in said
+
+
 def traces():
     """All that a lab could leave behind."""
     processes = set()

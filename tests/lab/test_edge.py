@@ -11,8 +11,8 @@ from collections import Counter
 import pytest
 
 from mininet_topos.isolation import run
-from mininet_topos.lab import Lab, announce
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab, announce
+from mininet_topos.sources import load_spec
 from mininet_topos.waiting import wait_for
 from tests.lab.equipment import Equipment, ip
 from tests.lab.tables import tables_match_the_plan
@@ -36,7 +36,7 @@ FLOOD_LIMIT = 100
 @pytest.fixture(scope="module")
 def lab():
     arguments = "--host-timeout=1", "--hosts-per-port=8", f"--flood-limit={FLOOD_LIMIT}"
-    with Lab(LabSpec.load("ring,3"), (*arguments, "--stable-after=0.1")) as lab:
+    with RunningLab(load_spec("ring,3"), (*arguments, "--stable-after=0.1")) as lab:
         lab.start_controller()
         yield lab
 

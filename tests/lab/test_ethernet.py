@@ -5,8 +5,8 @@ import socket
 import pytest
 
 from mininet_topos.isolation import run
-from mininet_topos.lab import Lab
-from mininet_topos.spec import LabSpec
+from mininet_topos.lab import RunningLab
+from mininet_topos.sources import load_spec
 from mininet_topos.traffic import udp_socket
 from tests.lab.wire import (
     Tap,
@@ -23,7 +23,7 @@ from tests.pipeline.fabrics import BROADCAST
 
 @pytest.fixture(scope="module")
 def lab():
-    with Lab(LabSpec.load("fattree,4")) as lab:
+    with RunningLab(load_spec("fattree,4")) as lab:
         lab.start_controller()
         yield lab
 

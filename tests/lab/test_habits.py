@@ -78,7 +78,7 @@ def test_restarts_with_two_links_down_couple_nothing_and_a_pause_hides_what_happ
     assert (len(before := outages(lab)), groups(lab)) == (8, [])
 
     lab.controller.process.send_signal(signal.SIGSTOP)
-    lab.failures.flap("c1-c2", times=2, period_s=1)
+    lab.failures.flap(["c1-c2"], times=2, period_s=1)
     time.sleep(0.5)  # the pause itself
     lab.controller.process.send_signal(signal.SIGCONT)
     until_all_is_stable(lab)

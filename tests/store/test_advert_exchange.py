@@ -19,7 +19,7 @@ CUTS = Ahw.from_outages([(100, 160.5), (400, 401)], (0, 1000), 10)
 
 @pytest.fixture(scope="module")
 def advert():
-    net = SimulatedDomains(FIVE.topology, FIVE.layout.hosts, Options(), {"b1-b2": CUTS})
+    net = SimulatedDomains(FIVE.topology, [*FIVE.hosts.values()], Options(), {"b1-b2": CUTS})
     return net.domains["b"].member.advert
 
 

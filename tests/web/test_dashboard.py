@@ -6,9 +6,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from mininet_topos.custom import conduit, ring
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.served import serving
-from tests.simulation import Simulation, layout
+from tests.simulation import Simulation, as_layout, layout
 
 DUCT = ("west-a", "west-b", "west-c")
 expect.set_options(timeout=60_000)
@@ -104,7 +104,7 @@ def test_it_asks_for_the_token(page):
 
 
 def test_a_hundred_switches_do_not_overlap(page):
-    big = LabSpec.load("gabriel/100/0").layout
+    big = as_layout(load_spec("gabriel/100/0"))
     with serving(Simulation(big._replace(hosts=big.hosts[:4]))) as port:
         page.goto(f"http://127.0.0.1:{port}/")
         expect(page.locator("#map circle")).to_have_count(100)

@@ -1,6 +1,7 @@
 """Finding out what a TOPOLOGY argument is, and reading it."""
 
 import re
+import shlex
 import warnings
 from collections.abc import Callable, Hashable
 from pathlib import Path
@@ -20,6 +21,7 @@ MAX_FILE_MB = 20
 _TOPOHUB_NAME = re.compile(r"[\w-]+(/[\w-]+)+")
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _YAML_KEY = re.compile(r"^[ \t]*(version|links|switches|risks|nodes)[ \t]*:", re.MULTILINE)
+_PYTHON = re.compile(r"^(from mininet[\w.]* import |import mininet\.)", re.MULTILINE)
 _HEADER_WORDS = {"source", "target", "from", "to", "src", "dst", "node1", "node2"}
 
 
@@ -29,6 +31,11 @@ def load_topology(source: str | Path) -> Topology:
     if not Path(source).is_file() and _TOPOHUB_NAME.fullmatch(source):
         return _from_topohub(source)
     text = read_text(Path(source), MAX_FILE_MB)
+    if _PYTHON.search(text):
+        raise InputError(
+            f"{source}: this is a Mininet program, which only lab, demo and drill run. "
+            f"To get its topology: fatewise lab {shlex.quote(source)} --export net.yaml"
+        )
     return _reader(text, Path(source).suffix.lower())(text, source)
 
 

@@ -8,9 +8,9 @@ import pytest
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import fattree, multihomed
-from mininet_topos.spec import LabSpec
+from mininet_topos.sources import load_spec
 from tests.networks import as_graph
-from tests.simulation import LADDER, Simulation, layout
+from tests.simulation import LADDER, Simulation, as_layout, layout
 
 TRIANGLE = layout("a-b a-c c-b", hosts="a b")
 DIAMOND = layout("a-c c-b a-d d-b", hosts="a b")
@@ -38,8 +38,8 @@ def test_traffic_moves_to_the_path_with_less_delay(splits, share):
 
 
 def test_an_idle_pair_takes_its_quickest_path_from_the_first_rules_on():
-    spec = LabSpec.load("sndlib/nobel-us")
-    sim = Simulation(spec.layout, topology=spec.topology)
+    spec = load_spec("sndlib/nobel-us")
+    sim = Simulation(as_layout(spec), topology=spec.topology)
     assert len({id(fabric.splits) for fabric in sim.fabrics if fabric.path_sets}) == 1
     least = dict(nx.all_pairs_dijkstra_path_length(as_graph(spec.topology), weight="ms"))
     stretches = [
@@ -226,3 +226,14 @@ def test_widest_leaves_a_link_that_is_loaded_by_traffic_of_no_pair(monkeypatch):
     monkeypatch.setattr(sim.wires, "received", received)
     sim.run(20)
     assert sim.pair("a", "b")["paths"][0]["switches"] == ["a", "c", "b"]
+
+
+def test_traffic_does_not_return_to_a_lossy_path_whose_counters_are_no_longer_read(monkeypatch):
+    sim = Simulation(TRIANGLE)
+    sim.offer("a", "b", 1000)
+    sim.wires.losses[sim.end("a-b", "a")] = 0.25
+    while direct_share(sim) > 0.7:
+        sim.run(0.5)
+    monkeypatch.setattr("tests.simulation.Switch.count_sent", lambda *_: None)
+    sim.run(5)
+    assert len(set(watch(sim, 300, lambda: direct_share(sim)))) == 1
