@@ -27,6 +27,7 @@ MODULES = {
     "reserve": ("The controller", "reserve"),
     "studies": ("Planning, with no switch and no root", "reproduce"),
     "lab": ("The lab", "demo lab"),
+    "drill": ("The lab", "drill"),
 }
 
 

@@ -39,17 +39,22 @@ def group_colours(groups: Sequence[RiskGroup]) -> dict[str, str]:
     return dict(zip((group.name for group in groups), cycle(COLOURS), strict=False))
 
 
+def marked(colour: str) -> Any:
+    return {"color": colour, "lw": 2.6}
+
+
 @matplotlib.rc_context(STYLE)
-def draw_map(topology: Topology, groups: Sequence[RiskGroup]) -> str:
+def draw_map(topology: Topology, looks: Mapping[str, Any]) -> str:
+    """`looks` has the line style of each link that is not plain."""
     figure = Figure(figsize=(10, 7))
-    axes, at, colours = figure.add_subplot(), _positions(topology), _link_colours(groups)
+    axes, at = figure.add_subplot(), _positions(topology)
     drawn: Counter[frozenset[str]] = Counter()
     for link in topology.links.values():
         one, other = sorted(link.ends)
         nth = drawn[frozenset(link.ends)]
         drawn[frozenset(link.ends)] += 1
         bend = 0.12 * ((nth + 1) // 2) * (-1) ** nth  # parallel links fan out
-        look: Any = {"color": colours.get(link.id, PLAIN), "lw": 2.6 if link.id in colours else 1}
+        look: Any = looks.get(link.id, {"color": PLAIN, "lw": 1})
         line: Any = {
             "arrowstyle": "-",
             "connectionstyle": f"arc3,rad={bend}",
@@ -62,13 +67,13 @@ def draw_map(topology: Topology, groups: Sequence[RiskGroup]) -> str:
         axes.annotate(name[:30], point, (4, 4), textcoords="offset points", size=8, color=INK)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
-    return _svg(figure, "map")
+    return as_svg(figure, "map")
 
 
 @matplotlib.rc_context(STYLE)
 def draw_timeline(history: History, groups: Sequence[RiskGroup], result: Evaluation) -> str:
     """The links of each group side by side, and then the others that were down the longest."""
-    colours = _link_colours(groups)
+    colours = link_colours(groups)
     worst = sorted(history, key=lambda link: -duration_s(history[link].failed))
     rows = list(dict.fromkeys([*colours, *(link for link in worst if history[link].failed)]))
     rows = rows[:MOST_TIMELINE_ROWS]
@@ -85,7 +90,7 @@ def draw_timeline(history: History, groups: Sequence[RiskGroup], result: Evaluat
     axes.set(xlim=(start, end), ylim=(len(rows) - 0.4, -0.7))
     axes.xaxis_date()
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-    return _svg(figure, "timeline")
+    return as_svg(figure, "timeline")
 
 
 @matplotlib.rc_context(STYLE)
@@ -102,10 +107,10 @@ def draw_comparison(result: Evaluation) -> str:
     axes.set_xlabel("minutes down a year, for the mean pair")
     axes.legend(frameon=False, loc="upper right")
     axes.spines[["top", "right"]].set_visible(False)
-    return _svg(figure, "comparison")
+    return as_svg(figure, "comparison")
 
 
-def _link_colours(groups: Sequence[RiskGroup]) -> dict[str, str]:
+def link_colours(groups: Sequence[RiskGroup]) -> dict[str, str]:
     """A link in several groups takes the colour of the first."""
     of_group, colours = group_colours(groups), dict[str, str]()
     for group in groups:
@@ -134,7 +139,7 @@ def _day(seconds: float) -> float:
     return float(date2num(datetime.fromtimestamp(seconds, timezone.utc)))  # type: ignore[no-untyped-call]
 
 
-def _svg(figure: Figure, name: str) -> str:
+def as_svg(figure: Figure, name: str) -> str:
     text, nothing = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
     with matplotlib.rc_context({"svg.hashsalt": name}), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about glyphs that only the browser needs to have

@@ -1,18 +1,18 @@
-"""What `side_by_side` compares. Each rival can start, wait until it is at rest, and be killed."""
+"""What `side_by_side` runs in place of Fatewise."""
 
 import os
 import re
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import requests
 import yaml
 
+from mininet_topos.controller import OtherController
 from mininet_topos.waiting import wait_for
-from tests.lab.wire import ofctl, until_all_is_stable
+from tests.lab.wire import ofctl
 
 FAUCET, FAUCET_ENVIRONMENT = "faucet==1.10.12", Path(__file__).parents[2] / ".venv-faucet"
 
@@ -24,75 +24,39 @@ def install_faucet():
         subprocess.run([FAUCET_ENVIRONMENT / "bin" / "pip", "install", "-q", FAUCET], check=True)
 
 
-class Fatewise:
-    cuts = 25
-
-    def __init__(self, lab, name, *arguments):
-        self._lab, self._name, self._arguments = lab, name, [*lab.controller.arguments, *arguments]
-
-    @property
-    def process(self):
-        return self._lab.controller.process
-
-    def start(self):
-        controller = self._lab.controller
-        controller.state, controller.arguments = self._lab.folder / self._name, self._arguments
-        controller.start()
-
-    def rest(self):
-        self._lab.controller.wait_until_converged(switches=len(self._lab.bridges), links_down=0)
-        until_all_is_stable(self._lab)
-
-    def kill(self):
-        self._lab.controller.kill()
-
-
-class Faucet:
+class Faucet(OtherController):
     """All switches in one stack, with its root at the sender."""
 
-    cuts = 3
     STACK_PORT_UP = "3.0"
     #: In place of 15 s. Its beacons leave every 5 to 7 s whatever is set, so with less, links flap.
     TUNED_TIMEOUT_S = 8
 
     def __init__(self, lab, tuned):
-        self._lab, self._tuned, self.process = lab, tuned, None
-
-    def start(self):
-        folder = self._lab.folder
+        self._lab, self._tuned, folder = lab, tuned, lab.folder
         (folder / "faucet.yaml").write_text(yaml.safe_dump(self._configuration()))
-        settings = {
-            "CONFIG": folder / "faucet.yaml",
-            "LOG": folder / "faucet.log",
-            "EXCEPTION_LOG": folder / "faucet-exceptions.log",
-            "PROMETHEUS_ADDR": "127.0.0.1",
-        }
-        environment = {f"FAUCET_{name}": str(value) for name, value in settings.items()}
-        self.process = subprocess.Popen(
-            [
-                FAUCET_ENVIRONMENT / "bin" / "faucet",
-                "--ryu-ofp-listen-host=127.0.0.1",
-                "--ryu-ofp-tcp-listen-port=6653",
-            ],
-            env={"PATH": f"{FAUCET_ENVIRONMENT}/bin:{os.environ['PATH']}", **environment},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
+        command = [
+            "env",
+            f"PATH={FAUCET_ENVIRONMENT}/bin:{os.environ['PATH']}",
+            f"FAUCET_CONFIG={folder}/faucet.yaml",
+            f"FAUCET_LOG={folder}/faucet.log",
+            f"FAUCET_EXCEPTION_LOG={folder}/faucet-exceptions.log",
+            "FAUCET_PROMETHEUS_ADDR=127.0.0.1",
+            "faucet",
+            "--ryu-ofp-listen-host=127.0.0.1",
+            "--ryu-ofp-tcp-listen-port=6653",
+        ]
+        super().__init__(folder, command)
 
-    def rest(self):
+    def wait_until_at_rest(self, links):
         def all_up():
             with suppress(requests.RequestException), requests.Session() as session:
                 session.trust_env = False
                 metrics = session.get("http://127.0.0.1:9302/", timeout=5).text
                 states = re.findall(r"^port_stack_state{.*} (\S+)", metrics, re.MULTILINE)
-                return states == [self.STACK_PORT_UP] * 2 * len(self._lab.spec.topology.links)
+                return states == [self.STACK_PORT_UP] * 2 * links
 
         wait_for(all_up, "Faucet's stack", timeout_s=120, every_s=0.5)
-        time.sleep(3)  # it has no signal for having learned the hosts again
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
+        super().wait_until_at_rest(links)  # it has no signal for having learned the hosts again
 
     def _configuration(self):
         spec = self._lab.spec
@@ -105,31 +69,34 @@ class Faucet:
             for (name, port), (far, far_port) in (ends, ends[::-1]):
                 tuning = {"max_lldp_lost": self.TUNED_TIMEOUT_S} if self._tuned else {}
                 dps[name]["interfaces"][port] = {"stack": {"dp": far, "port": far_port}, **tuning}
-        for name, port in zip(spec.layout.hosts, spec.layout.ports()[1], strict=True):
+        for name, port, *_ in spec.attachments.values():
             dps[name]["interfaces"][port] = {"native_vlan": "hosts"}
         for dp in dps.values() if self._tuned else ():
             dp["fast_advertise_interval"] = 1
             dp["lldp_beacon"] = {"send_interval": 1, "max_per_interval": 100}
-        dps[spec.layout.hosts[0]]["stack"] = {"priority": 1}
+        dps[spec.hosts["h1"]]["stack"] = {"priority": 1}
         return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
 
 
-class Floor:
+class Floor(OtherController):
     """Static rules, with a fast-failover group on each side of the first way's two end links."""
 
-    cuts, process = 25, None
+    running = True
 
     def __init__(self, lab, first, second):
-        self._lab, self._ways = lab, (first, second)
+        super().__init__(lab.folder, ())
+        self._lab, self._ways, self.rest_s = lab, (first, second), 0.5
 
     def start(self):
+        self._lab.connect()  # which empties the tables, and so must come first
         for first, second in (self._ways, [way[::-1] for way in self._ways]):
             self._lay(first, second)
+        self.start = lambda: None
 
-    def rest(self):
+    def wait_until_started(self):
         pass
 
-    def kill(self):
+    def wait_until_converged(self, *_, **__):
         pass
 
     def _lay(self, first, second):
@@ -159,5 +126,5 @@ class Floor:
         failover(source, port(source, first[1]), spare, f"output:{spare}")
         failover(last, port(last, target), port(last, first[-3]), "in_port")
         flow(source, f"priority=3,in_port={port(source, first[1])}", spare)
-        flow(target, "priority=1", spec.layout.ports()[1][spec.layout.hosts.index(target)])
+        flow(target, "priority=1", spec.attachments[spec.host(target)].port)
         self._lab.host(source).setARP(self._lab.host(target).IP(), mac)

@@ -54,3 +54,47 @@ def test_without_a_program_it_names_the_package(fatewise, monkeypatch):
     result = fatewise("demo")
     assert result.code == 1
     assert "sudo apt install mininet ethtool" in result.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("expect loss h1 h2", "expect takes loss FROM TO MOST_MS"),
+        ("expect loss h1 h2 soon", 'not "soon"'),
+        ("expect reachable h1 h9", 'no host "h9"'),
+        ("expect learned s1-s2", "at least two links"),
+    ],
+)
+def test_an_expectation_is_checked_before_the_lab_is_built(fatewise, line, message):
+    Path("bad.txt").write_text(f"0 {line}")
+    result = fatewise("lab", "ring,4", "--script", "bad.txt")
+    assert result.code == 2
+    assert "line 1: " in result.err and message in result.err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--fail s1-s9", "--fail takes links, switches, risks, random:K or a part's name"),
+        ("--fail risks", "ring,4 has none"),
+        ("--fail random:5", "K is from 1 to the number of links, 4"),
+        ("--by fire", "--by is one of cut, silence, loss, flap"),
+        ("--patience inf", "no inf or nan"),
+        ("--report net.yaml", "ends in .html"),
+        ("--junit nowhere/out.xml", "in a folder that exists"),
+        ("--controller no-such-program", 'no program "no-such-program"'),
+        ("--controller sh --strategy opr", "--strategy is for Fatewise"),
+        ("--mtbf 5", "--mtbf needs --soak"),
+        ("--soak 5 --speed 2", "--speed needs --replay"),
+        ("--soak 5 --fail links", "a soak cuts by its schedule"),
+        ("--soak 5 --hidden-groups 1", "has room for only 0"),
+    ],
+)
+def test_a_drill_is_checked_before_the_lab_is_built(fatewise, options, message):
+    result = fatewise("drill", "ring,4", *options.split())
+    assert result.code == 2
+    assert message in result.err
+
+
+def test_the_custom_file_s_path_is_printed(fatewise):
+    assert "topos = " in Path(fatewise("lab", "--mn-custom").out.strip()).read_text()
