@@ -33,11 +33,7 @@ class ApiServer:
         checked_action([*words], self._lab.spec).effect(self._lab)
 
     def start_controller(self) -> None:
-        """With no count of switches or links, since some may be cut."""
-        for controller in self._lab.controllers.values():
-            controller.start()
-            controller.wait_until_started()
-            controller.wait_until_converged()
+        self._lab.restart_controller()
 
     def traffic(self, *words: str) -> int:
         self.command("traffic", *words)

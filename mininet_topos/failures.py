@@ -29,6 +29,10 @@ class Failures:
         parts = {self._spec.part(name) for name in names}
         self._change_to(self._cut - parts, mending=self._spec.links_of(*parts))
 
+    @property
+    def cut_switches(self) -> set[str]:
+        return {*filter(self._spec.is_switch, self._cut)}
+
     def cutting(self, link: str) -> list[str]:
         """The parts whose cuts keep this link down."""
         return sorted(part for part in self._cut if link in self._spec.links_of(part))

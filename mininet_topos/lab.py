@@ -160,6 +160,14 @@ class RunningLab:
 
         wait_for(agreed, "the domains to agree", timeout_s=120, every_s=0.1)
 
+    def restart_controller(self) -> None:
+        """Like `start_controller`, on a network of which parts may be cut."""
+        for domain, controller in self.controllers.items():
+            controller.start()
+            controller.wait_until_started()
+            switches = {*self.spec.switches_of(domain)} - self.failures.cut_switches
+            controller.wait_until_converged(switches=len(switches))
+
     def kill_controller(self) -> None:
         for controller in self.controllers.values():
             controller.kill()

@@ -188,10 +188,12 @@ class Drill:
         failed_at = time.monotonic()
         self._fail(result.parts)
         trouble = self._during(result, judged, [flow for flow in others if flow.pair not in lost])
+        if self._lab.failures.cut_switches:  # which come back empty, and need a controller
+            self._lab.restart_controller()
         marks.append([stream.mark() for stream in judged])
         result.repaired_at_ms = round(1000 * (time.monotonic() - failed_at))
         self._lab.failures.restore(*result.parts)
-        later = self._after(result.parts, [*streams.values()], others)
+        later = self._after([*streams.values()], others)
         marks.append([stream.mark() for stream in judged])
         result.streams = [self._measure(*each) for each in zip(judged, *marks, strict=True)]
         result.reason = trouble or later or next(self._excesses(result), None)
@@ -226,22 +228,19 @@ class Drill:
                 for controller in self._lab.controllers.values():
                     controller.wait_until_converged(START_S)
             except FatewiseError as error:
-                return str(error).partition("\n")[0].rstrip(":.")
+                return _in_a_line(error)
         if stranded:
             return f"no traffic within {patience_s:g} s for {listed(result.stranded)}"
         return None
 
-    def _after(self, parts: Parts, streams: list[Stream], others: list[Flow]) -> str | None:
-        """What went wrong after the repair. A switch that was cut needs a controller for rules."""
+    def _after(self, streams: list[Stream], others: list[Flow]) -> str | None:
+        """What went wrong after the repair."""
         rules = self._rules
-        emptied = rules.by in ("cut", "flap") and any(map(self._spec.is_switch, parts))
         try:
-            if emptied:
-                self._start_controller()
-            if emptied or not rules.controller_dead:
+            if self._lab.controller.process:
                 self._wait_until_at_rest()
         except FatewiseError as error:
-            return "after the repair, " + str(error).partition("\n")[0].rstrip(":.")
+            return "after the repair, " + _in_a_line(error)
         missing = {flow.pair for flow in self._prober.survey(others, rules.patience_s).missing}
         missing |= set() if self._flow_again(streams) else self._broken(streams)
         if missing:
@@ -308,3 +307,7 @@ def _choose(survey: Survey, lost: set[Pair]) -> list[Flow]:
 
 def _unordered(pairs: set[Pair]) -> list[Pair]:
     return sorted({(min(pair), max(pair)) for pair in pairs})
+
+
+def _in_a_line(error: FatewiseError) -> str:
+    return " ".join(str(error).split())[:300].rstrip(":.")

@@ -77,7 +77,7 @@ def test_a_silence_needs_the_controller_and_a_failed_case_can_be_repeated(tmp_pa
 
 
 def test_another_controller_is_drilled_in_the_same_way(tmp_path):
-    options = "--fail=s1-s2", "--by=flap", "--stable-after=0"
+    options = "--fail=s1-s2", "--by=flap", "--stable-after=0", "--controller-dead"
     (case,) = drill(tmp_path, "linear,3", f"--controller={BRIDGES}", *options)["failures"]
     assert (case["verdict"], case["crossing_pairs"]) == ("passed", 4)
     assert case["disconnected"] == [["h1", "h2"], ["h1", "h3"]]
