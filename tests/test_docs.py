@@ -106,6 +106,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
     monkeypatch.setitem(sys.modules, "controller_app.daemon.launcher", SimpleNamespace(launch=stop))
     monkeypatch.setattr(isolation, "enter", stop)
     monkeypatch.setattr("mininet_topos.relay.Relay", lambda *_: None)
+    monkeypatch.setattr("mininet_topos.controller.parse_command", shlex.split)  # it needs Ryu
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")
     for folder in (tmp_path, tmp_path / "examples"):
         shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
