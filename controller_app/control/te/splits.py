@@ -125,7 +125,8 @@ class Splitter:
             shares = resting = all_on(chosen, len(usable))
         elif self._method == "even":
             shares = resting = even(len(usable))
-        elif any(kept) and (any(returning) or not old.at_rest):
+        elif any(kept) and (any(returning) or not old.at_rest or usable == (*old.shares,)):
+            # Also where only latencies have changed: the path that now seems quicker may be narrow.
             shares = tuple(share / sum(kept) for share in kept)
         new = dict(zip(usable, shares, strict=True))
         return Split(

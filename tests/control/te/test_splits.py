@@ -237,3 +237,14 @@ def test_traffic_does_not_return_to_a_lossy_path_whose_counters_are_no_longer_re
     monkeypatch.setattr("tests.simulation.Switch.count_sent", lambda *_: None)
     sim.run(5)
     assert len(set(watch(sim, 300, lambda: direct_share(sim)))) == 1
+
+
+def test_a_loaded_pair_follows_a_new_latency_by_steps():
+    sim = Simulation(TRIANGLE)
+    sim.delay_s = {"a-b": 0.05, "a-c": 0.001}
+    sim.offer("a", "b", 1000)
+    sim.run(40)
+    sim.delay_s["a-b"] = 0.0001
+    shares = watch(sim, 60, lambda: direct_share(sim))
+    assert (shares[0], shares[-1]) == (0, 1)
+    assert max(after - before for before, after in pairwise(shares)) < 0.1
