@@ -290,6 +290,10 @@ class Switch:
         self.dpid, self.open, self.errors = dpid, True, []
         self._sim = sim
 
+    @property
+    def group_ids(self):
+        return {}
+
     def send_frame(self, number, frame):
         self._sim.sent.append((Port(self.dpid, number), frame))
         self._later(partial(self._carry, Port(self.dpid, number), frame))

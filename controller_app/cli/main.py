@@ -21,6 +21,7 @@ MODULES = {
     "domains": ("Planning, with no switch and no root", "domains"),
     "run": ("The controller", "run"),
     "controller": ("The controller", "status paths"),
+    "trace": ("The controller", "trace"),
     "history": ("The controller", "history"),
     "drain": ("The controller", "drain"),
     "forget": ("The controller", "forget"),

@@ -15,7 +15,7 @@ from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
 from controller_app.network.wiring import Port
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.rules import Group, Tables
 from controller_app.pipeline.safety_net import own_tags
 
 
@@ -26,6 +26,14 @@ class RuleCount(NamedTuple):
     groups: int
     #: Those of old paths, which are still to be removed.
     stale: int
+
+
+class SwitchRules(NamedTuple):
+    """What one switch has, between two updates."""
+
+    paths: Tables
+    net: Tables
+    group_ids: Mapping[Group, int]
 
 
 @dataclass
@@ -48,6 +56,7 @@ class Rollout:
     #: By dpid: the switches that do not answer or that refuse rules, in words.
     troubles: Mapping[int, str] = field(default_factory=dict)
     rule_counts: Mapping[int, RuleCount] = field(default_factory=dict)
+    rules: Mapping[int, SwitchRules] = field(default_factory=dict)
 
     def want(self, fabric: Fabric) -> None:
         """An equal fabric stays the same object, so that the installer has nothing to compare."""
@@ -72,8 +81,10 @@ class Rollout:
         self.warm_start.inherited = False
         self.discovery.ready |= dpids & self.discovery.connected
 
-    def rules_counted(self, counts: Mapping[int, RuleCount]) -> None:
-        self.rule_counts = counts
+    def rules_counted(
+        self, counts: Mapping[int, RuleCount], rules: Mapping[int, SwitchRules]
+    ) -> None:
+        self.rule_counts, self.rules = counts, rules
 
     def switches_judged(self, troubles: Mapping[int, str], set_aside: Set[int]) -> None:
         self.troubles, self.discovery.set_aside = troubles, set_aside

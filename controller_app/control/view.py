@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from controller_app.availability.packed import Packed
+from controller_app.availability.timeline import Cause
 from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
 from controller_app.control.edge_report import edge_notes, edge_problems
@@ -63,7 +64,7 @@ class View:
         self.fabric = rollout.confirmed or rollout.wanted
         #: None while it is being worked out, and on a standby.
         self.net, self.net_ready = controller.net.net, controller.net.ready
-        self.rule_counts = rollout.rule_counts
+        self.rule_counts, self.rules = rollout.rule_counts, rollout.rules
         self.converged = rollout.converged(now)
         #: Whether the switches have the latest paths and splits: all that can move has moved.
         self.at_rest = (
@@ -98,6 +99,12 @@ class View:
         domain = self._controller.domain
         lingering = domain.border_routes.lingering if domain else 0
         return sum(count.stale for count in self.rule_counts.values()) + lingering
+
+    def cause_of(self, link: str) -> Cause | None:
+        """Of a link that is down. A drained one's is not recorded."""
+        if link not in self.states.down or link in self.states.drained:
+            return None
+        return self.timelines[self.named.cable_of[link]][-1].cause
 
     def packed(self, cable: Cable) -> Packed:
         return packed_timeline(cable, self.timelines.get(cable, ()))

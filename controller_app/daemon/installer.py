@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
-from controller_app.control.rollout import Rollout, RuleCount
+from controller_app.control.rollout import Rollout, RuleCount, SwitchRules
 from controller_app.daemon.net_installer import NetInstaller
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
@@ -84,7 +84,12 @@ class Installer:
                 switch.dpid: RuleCount(rules.flow_count, rules.group_count, len(rules.stale))
                 for switch, rules in self._rules.items()
                 if rules.tables
-            }
+            },
+            {
+                switch.dpid: SwitchRules(rules.tables, rules.net, switch.group_ids)
+                for switch, rules in self._rules.items()
+                if rules.tables
+            },
         )
 
     def _read(self) -> None:

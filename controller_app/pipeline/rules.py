@@ -8,6 +8,7 @@ recognises what it finds in a switch. Ids are handed out on the wire.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -182,6 +183,14 @@ class Tables:
     flows: Mapping[FlowKey, Effect] = field(default_factory=dict)
     groups: Mapping[Group, None] = field(default_factory=dict)  # a set that keeps its order
     meters: Mapping[int, Meter] = field(default_factory=dict)  # by id
+
+    @cached_property
+    def by_table_and_port(self) -> Mapping[tuple[int, int | None], list[Flow]]:
+        """By the in-port that they match, which keeps each of the tracer's look-ups short."""
+        found: dict[tuple[int, int | None], list[Flow]] = {}
+        for flow in self.flows.items():
+            found.setdefault((flow[0].table, flow[0].match.in_port), []).append(flow)
+        return found
 
     @classmethod
     def of(cls, flows: Mapping[FlowKey, Effect], meters: Mapping[int, Meter]) -> "Tables":

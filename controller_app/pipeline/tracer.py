@@ -1,6 +1,6 @@
 """Where does this packet come out? A model of OpenFlow 1.3 switches running given tables."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,8 +12,7 @@ from controller_app.pipeline.rules import (
     IN_PORT,
     Action,
     Bucket,
-    Effect,
-    Flow,
+    FlowKey,
     Group,
     GroupType,
     Match,
@@ -37,6 +36,25 @@ class Frame(NamedTuple):
     fields: frozenset[tuple[str, object]] = frozenset()
 
 
+class Start(NamedTuple):
+    """Where in its first switch a frame begins."""
+
+    table: int = 0
+    metadata: int = 0
+
+
+class Visit(NamedTuple):
+    """A frame's pass through one switch."""
+
+    at: Port
+    frame: Frame
+    flows: list[FlowKey]
+    groups: list[Group]
+    #: The ports that fast failover passed over.
+    dead: list[Port]
+    sent: list[tuple[int, Frame]]
+
+
 @dataclass
 class Trace:
     """All that became of a frame and its copies."""
@@ -45,6 +63,7 @@ class Trace:
     crossed: list[Hop] = field(default_factory=list)
     #: The priority bits of the frame's tag, on each of those hops.
     bits: list[int] = field(default_factory=list)
+    visits: list[Visit] = field(default_factory=list, compare=False)
     to_controller: bool = False
     looped: bool = False
 
@@ -52,15 +71,23 @@ class Trace:
 class Tracer:
     """Follows a frame through the switches' tables, with some links failed."""
 
-    def __init__(self, tables: Mapping[int, Tables], cables: Iterable[Cable]) -> None:
+    def __init__(
+        self,
+        tables: Mapping[int, Tables],
+        cables: Iterable[Cable],
+        more: Mapping[int, Tables] | None = None,
+    ) -> None:
+        """Each switch has the rules in both `tables` and `more`."""
         self._far_end = {one: other for c in cables for one, other in (c, (c.high, c.low))}
-        # By dpid, table and the in-port matched, which keeps each look-up short.
-        self._flows: dict[tuple[int, int, int | None], list[Flow]] = defaultdict(list)
-        for dpid, rules in tables.items():
-            for key, effect in rules.flows.items():
-                self._flows[dpid, key.table, key.match.in_port].append((key, effect))
+        self._tables = tables, more or {}
 
-    def trace(self, frame: Frame, in_port: Port, failed: Collection[Cable] = ()) -> Trace:
+    def trace(
+        self,
+        frame: Frame,
+        in_port: Port,
+        failed: Collection[Cable] = (),
+        start: Start | None = None,
+    ) -> Trace:
         trace, dead = Trace(), {port for cable in failed for port in cable}
         arrivals: deque[tuple[Port, Frame, frozenset[object]]] = deque()
         arrivals.append((in_port, frame, frozenset()))
@@ -70,7 +97,9 @@ class Tracer:
                 trace.looped = True
                 continue
             been |= {(at, frame.tags[:1])}
-            for number, copy in self._switch(at, frame, dead):
+            trace.visits.append(visit := self._switch(at, frame, dead, start or Start()))
+            start = None
+            for number, copy in visit.sent:
                 out = Port(at.dpid, at.number if number == IN_PORT else number)
                 if number == CONTROLLER:
                     trace.to_controller = True
@@ -84,18 +113,23 @@ class Tracer:
                     trace.delivered.append((out, copy))
         return trace
 
-    def _switch(self, at: Port, frame: Frame, dead: set[Port]) -> list[tuple[int, Frame]]:
-        sent: list[tuple[int, Frame]] = []
-        table: int | None = 0
-        metadata = 0
+    def _switch(self, at: Port, frame: Frame, dead: set[Port], start: Start) -> Visit:
+        visit = Visit(at, frame, [], [], [], [])
+        indexes = [each[at.dpid].by_table_and_port for each in self._tables if at.dpid in each]
+        table: int | None = start.table
+        metadata = start.metadata
         while table is not None:
-            flows = (f for port in (at.number, None) for f in self._flows[at.dpid, table, port])
+            keys = (table, at.number), (table, None)
+            flows = (flow for index in indexes for key in keys for flow in index.get(key, ()))
             matching = [flow for flow in flows if _matches(flow[0].match, frame, metadata)]
-            effect = max(matching, key=lambda flow: flow[0].priority)[1] if matching else Effect()
-            frame = _apply(effect.actions, frame, at.dpid, dead, sent)
+            if not matching:
+                break
+            key, effect = max(matching, key=lambda flow: flow[0].priority)
+            visit.flows.append(key)
+            frame = _apply(effect.actions, frame, dead, visit)
             metadata = metadata if effect.metadata is None else effect.metadata
             table = effect.goto
-        return sent
+        return visit
 
 
 def _matches(match: Match, frame: Frame, metadata: int) -> bool:
@@ -117,17 +151,11 @@ def _in_range(frame: Frame, wanted: object) -> bool:
     return address & mask == value
 
 
-def _apply(
-    actions: Iterable[Action],
-    frame: Frame,
-    dpid: int,
-    dead: set[Port],
-    sent: list[tuple[int, Frame]],
-) -> Frame:
+def _apply(actions: Iterable[Action], frame: Frame, dead: set[Port], visit: Visit) -> Frame:
     for action in actions:
         match action:
             case Output(port):
-                sent.append((port, frame))
+                visit.sent.append((port, frame))
             case PushVlan():
                 frame = frame._replace(tags=(frame.tags[:1] or ((0, 0),)) + frame.tags)
             case PopVlan():
@@ -137,16 +165,21 @@ def _apply(
             case SetPcp(pcp):
                 frame = frame._replace(tags=((frame.tags[0][0], pcp), *frame.tags[1:]))
             case Group():
-                for bucket in _chosen(action, frame, dpid, dead):
-                    _apply(bucket.actions, frame, dpid, dead, sent)
+                visit.groups.append(action)
+                for bucket in _chosen(action, frame, dead, visit):
+                    _apply(bucket.actions, frame, dead, visit)
     return frame
 
 
-def _chosen(group: Group, frame: Frame, dpid: int, dead: set[Port]) -> Iterator[Bucket]:
+def _chosen(group: Group, frame: Frame, dead: set[Port], visit: Visit) -> Iterator[Bucket]:
     if group.type is GroupType.SELECT:
         slots = [bucket for bucket in group.buckets for _ in range(bucket.weight)]
         yield slots[frame.flow_hash % len(slots)]
     elif group.type is GroupType.FAST_FAILOVER:
-        yield from [b for b in group.buckets if (dpid, b.watch_port) not in dead][:1]
+        for bucket in group.buckets:
+            if (watched := Port(visit.at.dpid, bucket.watch_port or 0)) not in dead:
+                yield bucket
+                break
+            visit.dead.append(watched)
     else:
         yield from group.buckets

@@ -11,12 +11,16 @@ from flask import abort, request
 from controller_app.address import is_loopback
 
 
+def is_local() -> bool:
+    host = request.host.rpartition("]")[0].lstrip("[") or request.host.partition(":")[0]
+    return is_loopback(request.remote_addr or "") and is_loopback(host)
+
+
 def check_access(token: str | None) -> None:
     shown = request.headers.get("Authorization", "").removeprefix("Bearer ")
     if token and hmac.compare_digest(shown.encode(errors="replace"), token.encode()):
         return
-    host = request.host.rpartition("]")[0].lstrip("[") or request.host.partition(":")[0]
-    if not (is_loopback(request.remote_addr or "") and is_loopback(host)):
+    if not is_local():
         if token:
             abort(401, "this needs the token, as in: Authorization: Bearer TOKEN")
         abort(403, "without a token, the API answers only to localhost and loopback addresses.")

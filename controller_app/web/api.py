@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from flask import Flask, Response, request, send_from_directory
+from flask import Flask, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import BaseConverter
 
@@ -19,6 +19,8 @@ from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
 from controller_app.web.domains import domains
 from controller_app.web.metrics import metrics
+from controller_app.web.page import add_dashboard
+from controller_app.web.trace import trace
 
 MAX_BODY_BYTES = 1 << 16
 _HERE = Path(__file__).parent
@@ -37,6 +39,7 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "GET /api/v1/paths": reading.paths,
     "GET /api/v1/domains": domains,
     "GET /api/v1/whatif": reading.whatif,
+    "GET /api/v1/trace": trace,
     "GET /api/v1/events": reading.events,
     "GET /api/v1/risks": reading.risks,
     "DELETE /api/v1/risks/<name:name>": operating.forget_risk,
@@ -56,18 +59,6 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "DELETE /api/v1/reservations/<name:id_>": reservations.release,
 }
 
-#: These say nothing of the network, so they need no token. The dashboard then asks for it.
-OPEN_ROUTES: dict[str, Callable[..., Any]] = {
-    "/": lambda: send_from_directory(_HERE / "dashboard", "index.html", max_age=0),
-    "/dashboard/<name>": lambda name: send_from_directory(_HERE / "dashboard", name, max_age=0),
-    "/api/v1/openapi.json": _description,
-}
-
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-}
-
 
 class _Name(BaseConverter):
     """The rest of the path. Unlike Flask's `path`, it may start with a slash."""
@@ -83,12 +74,11 @@ def create_api(backend: Backend) -> Flask:
     for route, view in ROUTES.items():
         method, path = route.split()
         api.add_url_rule(path, route, partial(_guarded, backend, view), methods=[method])
-    for path, view in OPEN_ROUTES.items():
-        api.add_url_rule(path, path, view)
+    add_dashboard(api)
+    api.add_url_rule("/api/v1/openapi.json", "/api/v1/openapi.json", _description)
     api.add_url_rule("/healthz", "/healthz", partial(_health, backend))
     api.register_error_handler(FatewiseError, _refusal)
     api.register_error_handler(HTTPException, _http_error)
-    api.after_request(_with_headers)
     return api
 
 
@@ -121,8 +111,3 @@ def _http_error(error: HTTPException) -> tuple[Json, int, dict[str, str]]:
     if isinstance(error, MethodNotAllowed):
         headers["Allow"] = ", ".join(sorted(error.valid_methods or ()))
     return {"error": text}, error.code or 500, headers
-
-
-def _with_headers(response: Response) -> Response:
-    response.headers.update(_HEADERS)
-    return response

@@ -74,7 +74,7 @@ def links(view: View) -> Iterator[Json]:
             "ends": link.ends,
             "ports": link.ports,
             "state": timeline.state(spans),
-            "cause": spans[-1].cause if id_ in states.down - states.drained else None,
+            "cause": view.cause_of(id_),
             "stable": id_ in states.stable,
             "risks": link.risks,
             "latency_ms": link.latency_ms,

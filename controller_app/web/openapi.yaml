@@ -128,6 +128,28 @@ paths:
           description: The affected pairs, the worst first
           content: {application/json: {schema: {$ref: "#/components/schemas/Whatif"}}}
         4XX: *refused
+  /api/v1/trace:
+    get:
+      summary: The ways that packets take now, by the switches' confirmed rules
+      parameters:
+        - {name: source, in: query, required: true, description: A host's IP or MAC address or a switch, schema: {type: string}}
+        - {name: target, in: query, required: true, description: The same, schema: {type: string}}
+        - name: fail
+          in: query
+          description: Links, switches, declared risks or learned groups, as if they were cut
+          schema: {type: array, items: {type: string}}
+        - {name: rules, in: query, description: Add what each switch does, schema: {type: boolean}}
+      responses:
+        "200":
+          description: The ways, the most used first
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ways]
+                properties: {ways: {type: array, items: {$ref: "#/components/schemas/Way"}}}
+        4XX: *refused
+        "503": {$ref: "#/components/responses/Unavailable"}
   /api/v1/events:
     get:
       summary: The last thousand lines of the log, the newest first
@@ -552,6 +574,27 @@ components:
           items:
             type: object
             properties: {link: *text, source: *text, load_mbps: *number, capacity_mbps: *number}
+    Way:
+      type: object
+      required: [switches, links, share, delivered, by]
+      properties:
+        switches: *names
+        links: *names
+        share: *number
+        delivered: {type: boolean}
+        by: {enum: [working, backup, safety-net]}
+        crankbacks: {type: array, items: {type: object, properties: {switch: *text, link: *text}}}
+        dropped: {type: [object, "null"], properties: {switch: *text, reason: *text}}
+        rules:
+          type: array
+          items:
+            type: object
+            properties:
+              switch: *text
+              in_port: {type: [integer, "null"]}
+              tag: {type: [integer, "null"]}
+              flows: *names
+              groups: {type: array, items: *count}
     Event:
       type: object
       required: [time, level, text]

@@ -1,0 +1,139 @@
+"""The ways that packets take now: the switches' confirmed rules, run through the tracer."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from controller_app.availability.timeline import Cause
+from controller_app.control.view import View
+from controller_app.network.wiring import Port
+from controller_app.pipeline.rules import ANY_TAG, FlowKey, GroupType, Table
+from controller_app.pipeline.safety_net import IN_NET
+from controller_app.pipeline.tracer import Frame, Start, Trace, Tracer, Visit
+from controller_app.routing.reports import Json
+
+#: A unicast address that no host has, for a frame between two switches.
+_NOBODY = "02:fa:7e:00:00:00"
+
+
+class End(NamedTuple):
+    """A host, or with no MAC address, any host of a switch."""
+
+    port: Port
+    mac: str | None = None
+
+
+class Ways:
+    """With the links as they are, and with those in `failed` cut too."""
+
+    def __init__(self, view: View, failed: Collection[str] = ()) -> None:
+        self._view, self._named, self._rules = view, view.named, view.rules
+        causes = {link: view.cause_of(link) for link in view.states.down}
+        # The switches see neither of these, and go on sending into the link.
+        self._silent = {link for link, cause in causes.items() if cause is Cause.SILENT} - {*failed}
+        cut = {link for link, cause in causes.items() if cause not in (Cause.SILENT, Cause.LOSS)}
+        self._cut = [self._named.cable_of[link] for link in cut.union(failed)]
+        self._link_at = {port: k for cable, k in self._named.link_of.items() for port in cable}
+        self._tracer = Tracer(
+            {dpid: rules.paths for dpid, rules in self._rules.items()},
+            self._named.link_of,
+            {dpid: rules.net for dpid, rules in self._rules.items()},
+        )
+
+    def between(self, source: End, target: End, with_rules: bool = False) -> list[Json]:
+        """One for each different bucket of the ingress's select group, the most used first."""
+        frame, start = Frame(source.mac or _NOBODY, target.mac or _NOBODY), Start()
+        if not (source.mac and target.mac):
+            local = source.port.dpid == target.port.dpid
+            start = Start(Table.DELIVER if local else Table.ROUTE, target.port.dpid)
+        at = source.port if start == Start() else source.port._replace(number=0)
+
+        def trace(flow_hash: int) -> Trace:
+            return self._tracer.trace(frame._replace(flow_hash=flow_hash), at, self._cut, start)
+
+        selects = [g for g in trace(0).visits[0].groups if g.type is GroupType.SELECT]
+        slots = [bucket.actions for group in selects[:1] for bucket in group.buckets] or [()]
+        ways: dict[tuple[object, ...], Json] = {}
+        for actions, count in Counter(slots).most_common():
+            way = self._way(trace(slots.index(actions)), with_rules)
+            same = ways.setdefault((way["by"], *way["links"]), way)
+            same["share"] += count / len(slots)
+        return sorted(ways.values(), key=lambda way: -way["share"])
+
+    def _way(self, trace: Trace, with_rules: bool) -> Json:
+        links = [self._link_at[hop.leaves] for hop in trace.crossed]
+        silent = next((at for at, link in enumerate(links) if link in self._silent), None)
+        visits = trace.visits[: None if silent is None else silent + 1]
+        switches = [self._named.name_of[visit.at.dpid] for visit in visits]
+        reason = self._why_dropped(trace) if silent is None else f"link {links[silent]} is silent"
+        way = {
+            "switches": switches,
+            "links": links[: len(visits) - 1],
+            "share": 0.0,
+            "delivered": not reason,
+            "by": self._carrier(visits),
+            "crankbacks": [
+                {"switch": switch, "link": self._link_at[visit.dead[0]]}
+                for switch, visit, hop in zip(switches, visits, trace.crossed, strict=False)
+                if hop.leaves == visit.at and visit.dead and not _in_net(visit)
+            ],
+            "dropped": reason and {"switch": switches[-1], "reason": reason},
+        }
+        return way | ({"rules": [*map(self._rules_met, visits)]} if with_rules else {})
+
+    def _why_dropped(self, trace: Trace) -> str | None:
+        last = trace.visits[-1]
+        if trace.delivered:
+            return None
+        if last.at.dpid not in self._rules:
+            return "it is not connected, so its rules are not known"
+        if trace.looped or trace.to_controller:
+            return "it loops" if trace.looped else "it goes to the controller, as a new host's does"
+        if last.dead:
+            links = ", ".join(dict.fromkeys(self._link_at[port] for port in last.dead))
+            return f"every way on from there is down: {links}"
+        return "the safety net has no way left" if _in_net(last) else "no path is left"
+
+    def _carrier(self, visits: list[Visit]) -> str:
+        if any(map(_in_net, visits)):
+            return "safety-net"
+        fabric, first, last = self._view.fabric, visits[0].at.dpid, visits[-1]
+        pair = fabric.path_sets.get((min(first, last.at.dpid), max(first, last.at.dpid)))
+        spare = (each.tunnel.backup for each in fabric.reserved.values())
+        on_backup = any(
+            last.frame.tags and path.tag == last.frame.tags[0][0] and last.at in hop
+            for path in (*(pair.backups if pair else ()), *filter(None, spare))
+            for hop in path.hops
+        )
+        return "backup" if on_backup else "working"
+
+    def _rules_met(self, visit: Visit) -> Json:
+        rules = self._rules.get(visit.at.dpid)
+        return {
+            "switch": self._named.name_of[visit.at.dpid],
+            "in_port": visit.at.number or None,
+            "tag": visit.frame.tags[0][0] if visit.frame.tags else None,
+            "flows": [",".join(_as_for_ofctl(key)) for key in visit.flows],
+            "groups": [rules.group_ids[g] for g in visit.groups if rules and g in rules.group_ids],
+        }
+
+
+def _in_net(visit: Visit) -> bool:
+    return any(key.match.metadata == IN_NET for key in visit.flows)
+
+
+def _as_for_ofctl(key: FlowKey) -> Iterator[str]:
+    """What `ovs-ofctl dump-flows BRIDGE` takes to list that flow."""
+    table, _, match = key
+    tagged = match.vlan_vid == ANY_TAG and match.vlan_pcp is None
+    fields = {
+        "table": int(table),
+        "metadata": None if match.metadata is None else hex(match.metadata),
+        "in_port": match.in_port,
+        "vlan_tci": "0x1000/0x1000" if tagged else None,
+        "dl_vlan": None if match.vlan_vid == ANY_TAG else match.vlan_vid,
+        "dl_vlan_pcp": match.vlan_pcp,
+        "dl_src": match.eth_src,
+        "dl_dst": "/".join(match.eth_dst) if isinstance(match.eth_dst, tuple) else match.eth_dst,
+    }
+    return (f"{name}={value}" for name, value in fields.items() if value is not None)
