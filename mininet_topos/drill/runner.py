@@ -137,7 +137,12 @@ class Drill:
         cut = {*filter(spec.is_switch, parts)} if self._rules.by in ("cut", "flap") else set()
         watched |= {spec.edge_interface(host) for host, at in spec.hosts.items() if at in cut}
         survey = self._prober.survey(flows, self._rules.patience_s, watched)
-        if not survey.crossed:
+        if survey.missing:
+            result.stranded = _unordered({flow.pair for flow in survey.missing})
+            result.reason = f"even before the failure, no traffic for {listed(result.stranded)}"
+            result.verdict = "failed"
+            self._needs_controller = True
+        if survey.missing or not survey.crossed:
             return True
         island = islands(spec, links)
         lost = {
@@ -156,8 +161,7 @@ class Drill:
         others = [
             flow
             for flow in flows
-            if (flow in survey.crossed or flow.port == PORT + 1)
-            and not (flow in streams or flow in survey.missing)
+            if (flow in survey.crossed or flow.port == PORT + 1) and flow not in streams
         ]
         self._fail_and_repair(result, streams, others, lost)
         return True

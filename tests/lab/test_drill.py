@@ -11,8 +11,11 @@ import pytest
 
 from controller_app import InputError
 from mininet_topos import Lab
+from mininet_topos.drill.cases import Rules
+from mininet_topos.drill.runner import Drill
 from mininet_topos.waiting import wait_for
 from tests.lab.test_commands import FATEWISE, finished, traces
+from tests.lab.wire import ofctl
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 BRIDGES = shlex.join([sys.executable, str(Path(__file__).with_name("learning_switch.py"))])
@@ -81,6 +84,15 @@ def test_another_controller_is_drilled_in_the_same_way(tmp_path):
     (case,) = drill(tmp_path, "linear,3", f"--controller={BRIDGES}", *options)["failures"]
     assert (case["verdict"], case["crossing_pairs"]) == ("passed", 4)
     assert case["disconnected"] == [["h1", "h2"], ["h1", "h3"]]
+
+
+def test_a_network_that_has_stopped_before_the_failure_fails_and_is_not_idle(start):
+    lab = start("linear,2")
+    runner = Drill(lab, Rules(controller_dead=True, patience_s=3))
+    assert runner.run(("s1-s2",)).verdict == "passed"
+    ofctl("del-flows", "s1")
+    result = runner.run(("s1-s2",))
+    assert (result.verdict, result.stranded) == ("failed", [("h1", "h2")])
 
 
 def test_a_replay_measures_the_availability_and_says_which_group_was_learned(tmp_path):
