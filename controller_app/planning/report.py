@@ -24,6 +24,7 @@ def render_report(backtest: Backtest, result: Evaluation, log_name: str) -> str:
         __package__,
         topology=topology,
         log_name=log_name,
+        verdict=wording.verdict_sentence(result),
         method=wording.backtest_sentences(result),
         scores=wording.score_table(result),
         groups=wording.group_table([*map(group_json, groups)]),

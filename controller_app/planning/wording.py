@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from math import ceil, log10
+from math import ceil, log10, sqrt
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller_app.errors import some
 
 if TYPE_CHECKING:  # the clients of a running controller format figures too, and must start quickly
-    from controller_app.planning.evaluation import Evaluation
+    from controller_app.planning.evaluation import Evaluation, Score
 
 
 Json = dict[str, Any]
@@ -140,6 +140,33 @@ def score_table(result: "Evaluation") -> Table:
             for score in result.scores
         ],
     )
+
+
+def verdict_sentence(result: "Evaluation") -> str:
+    """Which method to use, by how much it wins, and how far that can be trusted."""
+
+    def named(score: "Score") -> str:
+        return f"--strategy {score.strategy} --paths {score.paths} --backup {score.backup}"
+
+    scores = sorted(result.scores, key=lambda s: (s.downtime_min_per_year, s.stretch))
+    best, *others = scores
+    rival = next((s for s in result.scores if s.strategy == "suurballe" and s is not best), None)
+    rival = rival or next(iter(others), None)
+    ours = best.downtime_min_per_year
+    text = f"Use {named(best)}: it leaves the mean pair down for {figure(ours)} min a year"
+    if rival:
+        saved = 1 - ours / rival.downtime_min_per_year if rival.downtime_min_per_year else 0
+        margin = f"{saved:.0%} less than" if saved >= 0.005 else "the same as"
+        text += f", which is {margin} {named(rival)}"
+    outages, scored_s = result.outages_after, (result.end - result.split).total_seconds()
+    # The total of n exponential outages has a standard error of sqrt(2 / n), and more in groups.
+    error = 2 * sqrt(2 / outages)
+    trust = (
+        f"so each figure may be off by {error:.0%} or more, and a smaller lead may be chance"
+        if error < 0.5
+        else "which is too few to tell the methods apart"
+    )
+    return f"{text}; that rests on {counted(outages, 'outage')} in {duration(scored_s)}, {trust}."
 
 
 def backtest_sentences(result: "Evaluation") -> list[str]:

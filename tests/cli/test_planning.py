@@ -111,6 +111,7 @@ def test_the_report_is_self_contained_and_names_stay_text(fatewise):
     page = Path("r.html").read_text()
     assert page.count("<svg") == page.count("</svg>") == 3
     assert "<script" not in page
+    assert page.index("Use --strategy") < page.index("that rests on") < page.index("<svg")
     assert page.count("&lt;script&gt;$\\x$ {{7*7}}") == 3  # in the groups, the map and the timeline
     assert not re.search(r"""(src|href)=["'][^#]|url\([^#]|@import""", page)
 
