@@ -4,6 +4,7 @@ import logging
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from threading import Lock
 from typing import Any, NamedTuple, cast
 
 from controller_app.errors import FatewiseError, InputError, did_you_mean
@@ -176,15 +177,18 @@ class Journal:
 
     lab: RunningLab
     expectations: list[dict[str, Any]] = field(default_factory=list)
+    #: The prompt and the page may both give commands.
+    lock: Lock = field(default_factory=Lock)
     _entries: list[tuple[str, dict[Stream, int]]] = field(default_factory=list)
 
     def perform(self, action: Action) -> str | None:
         """Returns what there is to say of an expectation."""
         if action.text.startswith("expect "):
             return self._check(action)
-        before = self._marks()
-        action.effect(self.lab)
-        self._entries.append((action.text, self._marks() | before))
+        with self.lock:
+            before = self._marks()
+            action.effect(self.lab)
+            self._entries.append((action.text, self._marks() | before))
         return None
 
     def losses(self) -> list[dict[str, Any]]:

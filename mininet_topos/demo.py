@@ -3,14 +3,14 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import networkx
 
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.routing.reports import Json
-from mininet_topos.lab import RunningLab
+from mininet_topos.presenter import Presenter
 from mininet_topos.traffic import Stream
 from mininet_topos.waiting import wait_for
 
@@ -38,43 +38,47 @@ class Subject:
 class Demo:
     """Cuts a conduit several times under traffic, and tells what happens."""
 
-    def __init__(self, lab: RunningLab, tell: Callable[[str], object]) -> None:
-        self._lab = lab
-        self._tell = tell
+    def __init__(self, presenter: Presenter, tell: Callable[[str], object], stepped: bool) -> None:
+        self._presenter, self._lab, self._tell = presenter, presenter.lab, tell
+        self._stepped = stepped
         self._cuts: list[Json] = []
 
     def run(self) -> Json:
-        lab, tell = self._lab, self._tell
+        lab, tell, step = self._lab, self._tell, self._step
         subject = find_subject(lab.spec.topology, lab.controller.get("paths")["pairs"])
         stream = lab.stream(subject.source, subject.target, RATE_PPS)
-        tell(f"\n{subject.source} sends {stream.rate_pps} packets a second to {subject.target}.")
-        tell("With no history to go by, the controller chose disjoint working paths:")
+        step(
+            f"{subject.source} sends {stream.rate_pps} packets a second to {subject.target}. "
+            "With no history to go by, the controller chose disjoint working paths."
+        )
         before = self._show_paths(subject)
-        tell(f"No map shows that {_listed(subject.conduit)} run through one conduit.")
+        self._pause()
+        self._presenter.conduit = subject.conduit
+        step(f"No map shows that {_listed(subject.conduit)} run through one conduit.")
+        self._pause()
 
-        tell("\n1. The controller is killed and the conduit is cut. Disjoint paths are no help.")
+        step("1. The controller is killed and the conduit is cut. Disjoint paths are no help.")
         lab.controller.kill()
-        if self._cut(subject, stream, watched=False):
-            tell("All paths were hit. The safety net carried the traffic, by a long detour.")
+        saved = "All paths were hit. The safety net carries the traffic, by a long detour."
+        self._cut(subject, stream, saved)
 
-        tell(f"\n2. The controller is back, and sees the conduit cut {CUTS_SEEN} times.")
+        step(f"2. The controller is back, and sees the conduit cut {CUTS_SEEN} times.")
         lab.start_controller()
         for _ in range(CUTS_SEEN):
-            self._cut(subject, stream, watched=True)
+            self._cut(subject, stream)
         learned = lab.controller.get("risks")["risks"]
-        for group in learned:
-            tell(f"It has learned that {_listed(group['links'])} fail together.")
+        groups = " ".join(
+            f"It has learned that {_listed(g['links'])} fail together." for g in learned
+        )
+        step(groups or "It has learned nothing.")
         tell("The paths are now:")
         after = self._show_paths(subject)
+        self._pause()
 
-        tell("\n3. The controller is killed again, and the conduit is cut again.")
+        step("3. The controller is killed again, and the conduit is cut again.")
         lab.controller.kill()
-        survived = self._cut(subject, stream, watched=False)
-        tell(
-            "\nThe switches kept the traffic flowing alone" + self._carrier(subject, after)
-            if survived
-            else "\nThe traffic stopped."
-        )
+        saved = "The switches keep the traffic flowing alone" + self._carrier(subject, after)
+        survived = self._cut(subject, stream, saved)
         return {
             **asdict(subject),
             "paths_before": before,
@@ -84,15 +88,23 @@ class Demo:
             "survived": survived,
         }
 
-    def _cut(self, subject: Subject, stream: Stream, watched: bool) -> bool:
+    def _step(self, caption: str) -> None:
+        self._presenter.caption = caption
+        self._tell(f"\n{caption}")
+
+    def _pause(self) -> None:
+        if self._stepped:
+            self._presenter.wait_for_next()
+
+    def _cut(self, subject: Subject, stream: Stream, if_survived: str | None = None) -> bool:
+        """With the controller dead, the outcome is a step of its own."""
+        watched = if_survived is None
         start = stream.mark()
         self._lab.failures.cut(*subject.conduit)
         time.sleep(CUT_S - COUNT_S)
         late = stream.mark()
         hops, end = self._count_hops(stream), stream.mark()
         loss, at_last = stream.loss(start, end), stream.loss(late, end, late_s=CUT_S)
-        self._lab.failures.restore(*subject.conduit)
-        mended = stream.mark()
         survived = at_last.lost < SURVIVED_BELOW * at_last.sent
         self._cuts.append(
             {"controller": watched, "survived": survived, "hops": hops, **asdict(loss)}
@@ -101,13 +113,14 @@ class Demo:
             f"   cut {len(self._cuts)}: lost {loss.lost} of {loss.sent} packets "
             f"({loss.lost_ms:.0f} ms of traffic)" + f"; then each took {hops} hops" * survived
         )
+        if if_survived:
+            self._step(if_survived if survived else "The traffic stopped.")
+            self._pause()
+        self._lab.failures.restore(*subject.conduit)
+        mended = stream.mark()
         wait_for(lambda: stream.arrived_since(mended), "the traffic to return")
         if watched:
-            get = self._lab.controller.get
-            wait_for(
-                lambda: all(k["stable"] for k in get("links")["links"]), "stable links", every_s=0.2
-            )
-            self._lab.controller.wait_until_converged()
+            self._lab.controller.wait_until_at_rest(len(self._lab.spec.topology.links))
         return survived
 
     def _count_hops(self, stream: Stream) -> int:
@@ -139,13 +152,18 @@ class Demo:
 
 
 def find_subject(topology: Topology, pairs: list[Json]) -> Subject:
-    """A pair with disjoint paths, and links at one site that cut them all but not the map."""
+    """A pair with disjoint paths, and links at or near one site that cut them all, not the map."""
     by_length = sorted(
         pairs, key=lambda pair: -len(pair["paths"][0]["links"]) if pair["paths"] else 0
     )
-    for size in (2, 3):
+    sites = topology.links_at
+    around = [
+        frozenset().union(*(sites[end] for link in links for end in topology.links[link].ends))
+        for links in sites.values()
+    ]
+    for places, size in product(([*sites.values()], around), (2, 3)):
         for pair in filter(_has_disjoint_working_paths, by_length):
-            for conduit in _cuts_at_one_site(topology, pair, size):
+            for conduit in _cuts_in_one_place(places, pair, size):
                 rest = topology.keeping(topology.links.keys() - set(conduit))
                 graph = networkx.Graph(link.ends for link in rest.links.values())
                 if networkx.has_path(graph, pair["source"], pair["target"]):
@@ -161,10 +179,12 @@ def _has_disjoint_working_paths(pair: Json) -> bool:
     return len(working) > 1 and not set.intersection(*working)
 
 
-def _cuts_at_one_site(topology: Topology, pair: Json, size: int) -> Iterator[tuple[str, ...]]:
+def _cuts_in_one_place(
+    places: list[frozenset[str]], pair: Json, size: int
+) -> Iterator[tuple[str, ...]]:
     paths = [set(path["links"]) for path in pair["paths"]]
     used = set.union(*paths)
-    for links in topology.links_at.values():
+    for links in places:
         for conduit in combinations(sorted(links & used), size):
             if len(links) > size and all(path.intersection(conduit) for path in paths):
                 yield conduit

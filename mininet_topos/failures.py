@@ -30,6 +30,10 @@ class Failures:
         self._change_to(self._cut - parts, mending=self._spec.links_of(*parts))
 
     @property
+    def cut_parts(self) -> set[str]:
+        return {*self._cut}
+
+    @property
     def cut_switches(self) -> set[str]:
         return {*filter(self._spec.is_switch, self._cut)}
 

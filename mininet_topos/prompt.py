@@ -15,7 +15,7 @@ from mininet_topos.iperf import iperf
 HINT = (
     "Besides Mininet's commands: "
     f"{', '.join(COMMANDS)}, loss, names, log, domain; "
-    "and status, paths, domains, reserve, drain and history. Try `help cut`."
+    "and status, paths, trace, domains, reserve, drain and history. Try `help cut`."
 )
 
 
@@ -110,8 +110,11 @@ class Prompt(CLI):
 
     def do_reserve(self, line: str) -> None:
         """Run `fatewise reserve`, as in: reserve h1 h2 5 --protection full"""
-        addresses = {host.name: host.IP() for host in self._lab.net.hosts}
-        self._fatewise("reserve", *(addresses.get(word, word) for word in split(line)))
+        self._fatewise("reserve", *self._with_addresses(line))
+
+    def do_trace(self, line: str) -> None:
+        """Run `fatewise trace`, as in: trace h1 h2 --fail s1-s2"""
+        self._fatewise("trace", *self._with_addresses(line))
 
     def do_drain(self, line: str) -> None:
         """Run `fatewise drain`, as in: drain s1-s2 --undo"""
@@ -128,6 +131,10 @@ class Prompt(CLI):
     def _perform(self, verb: str, line: str) -> None:
         if said := self._journal.perform(checked_action([verb, *split(line)], self._lab.spec)):
             print(said)
+
+    def _with_addresses(self, line: str) -> list[str]:
+        addresses = {host.name: host.IP() for host in self._lab.net.hosts}
+        return [addresses.get(word, word) for word in split(line)]
 
     def _iperf(self, names: list[str], udp_rate: str | None = None) -> None:
         everyone = [*self._lab.spec.hosts]

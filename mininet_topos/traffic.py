@@ -90,7 +90,7 @@ class Stream:
         self.port: int = self._receiver.getsockname()[1]
         self._copies = bytearray()  # how many of each packet have arrived
         self._unsent = [(-1, 0)]  # a packet's number, and how many were left out up to it
-        self._running = True
+        self.running = True
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -135,7 +135,7 @@ class Stream:
         )
 
     def stop(self) -> None:
-        self._running = False
+        self.running = False
         self._thread.join()
         for each in (*self._senders, self._receiver):
             each.close()
@@ -155,7 +155,7 @@ class Stream:
     def _run(self) -> None:
         address, started = self._receiver.getsockname(), time.monotonic()
         unsent, warned, most_overdue = 0, False, max(1, round(MAX_LAG_S * self.rate_pps))
-        while self._running:
+        while self.running:
             due = int((time.monotonic() - started) * self.rate_pps) + 1 - unsent - self.mark()
             if due > most_overdue:
                 unsent, due = unsent + due - most_overdue, most_overdue

@@ -105,7 +105,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
 
     monkeypatch.setitem(sys.modules, "controller_app.daemon.launcher", SimpleNamespace(launch=stop))
     monkeypatch.setattr(isolation, "enter", stop)
-    monkeypatch.setattr("mininet_topos.relay.Relay", lambda *_: None)
+    monkeypatch.setattr("mininet_topos.web_server.WebServer", lambda *_: None)
     monkeypatch.setattr("mininet_topos.controller.parse_command", shlex.split)  # it needs Ryu
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")
     for folder in (tmp_path, tmp_path / "examples"):
@@ -116,7 +116,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
         words, _, output = shlex.join(words).partition(" '>' ")
         words = [word.removeprefix("/etc/fatewise/") for word in shlex.split(words)]
         words = [sim.reservations()[0]["id"] if word == "ID" else word for word in words]
-        client = words[0] in ("status", "paths", "history", "drain", "reserve", "domains")
+        client = words[0] in ("status", "paths", "history", "drain", "reserve", "domains", "trace")
         result = fatewise(*words, *[f"--http={port}"] * client)
         assert result.code == 0, f"{words}: {result.err}"
         if output:

@@ -150,7 +150,8 @@ def drill(
     chosen = [] if schedule else choose_cases(spec, fail or ["links"], cases, seed)
     if how.controller is None:
         options = replace(options, stable_after_s=stable_after)
-    with how.running(schedule.spec if schedule else spec, settings, options) as lab:
+    with how.running(schedule.spec if schedule else spec, settings, options) as presenter:
+        lab = presenter.lab
         for controller in lab.controllers.values():
             controller.rest_s = stable_after + 1
         setting = f"{lab.description}, under {how.controller or 'Fatewise'}."

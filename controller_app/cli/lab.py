@@ -1,8 +1,10 @@
 """`lab` and `demo`."""
 
 import json
+import os
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -57,7 +59,6 @@ def lab(
 ) -> None:
     """Emulate a network with a controller, and break it from a prompt or a script. Needs root."""
     from mininet_topos import isolation
-    from mininet_topos.actions import Journal
     from mininet_topos.api_server import ApiServer
     from mininet_topos.prompt import HINT, Prompt
     from mininet_topos.script import play, read_script
@@ -71,10 +72,10 @@ def lab(
         return
     timed = script and read_script(script, spec)
     isolation.check_neighbour_table(len(spec.hosts))
-    with how.running(spec, settings, options, relayed=serve is None) as running:
-        journal = Journal(running)
+    with how.running(spec, settings, options, served=serve is None) as presenter:
+        journal = presenter.journal
         if serve is not None:
-            ApiServer(running).serve(serve)
+            ApiServer(presenter.lab).serve(serve)
         elif timed:
             try:
                 play(timed, journal, tell)
@@ -111,6 +112,9 @@ def _report(losses: list[Json], expectations: list[Json], as_json: bool) -> None
 def demo(
     topology: LabTopology = DEMO_TOPOLOGY,
     keep: Annotated[bool, Option("--keep", help="Stay up afterwards, for the dashboard.")] = False,
+    step: Annotated[
+        bool, Option("--step", help="Wait for Enter, or for Next on the page, between the steps.")
+    ] = False,
     http_port: HttpPort = None,
     as_json: opt.AsJson = False,
 ) -> None:
@@ -118,29 +122,41 @@ def demo(
     from mininet_topos import isolation
     from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
     from mininet_topos.lab import RunningLab
-    from mininet_topos.relay import Relay
+    from mininet_topos.presenter import Presenter
     from mininet_topos.sources import load_spec
+    from mininet_topos.web_server import WebServer
 
     spec = load_spec(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)
-    relay = Relay(http_port)
+    server = WebServer(http_port)
     isolation.enter()
-    relay.start()
     with RunningLab(spec, CONTROLLER_ARGUMENTS) as running:
         narrate(f"{topology}: {running.description}.")
         running.start_controller()
-        narrate(f"The dashboard is at http://{relay.address}/")
-        result = Demo(running, narrate).run()
+        server.start(presenter := Presenter(running))
+        narrate(f"The dashboard is at {server.url}")
+        narrate(f"  and with the lab's controls at {server.url_with_controls}")
+        if step:
+            narrate("Press Enter here, or Next there, for each step.")
+            threading.Thread(target=_on_each_line, args=[presenter.go_on], daemon=True).start()
+        result = Demo(presenter, narrate, step).run()
         if as_json:
             print_json(result)
             sys.stdout.flush()
         if keep:
-            running.start_controller()
-            narrate(f"\nThe lab stays up at http://{relay.address}/ until Ctrl-C.")
+            running.restart_controller()
+            presenter.caption = "The demo is over. The lab stays up."
+            narrate(f"\nThe lab stays up at {server.url} until Ctrl-C.")
             with suppress(KeyboardInterrupt):
                 threading.Event().wait()
     if not result["survived"]:
         raise Exit(1)
+
+
+def _on_each_line(then: Callable[[], object]) -> None:
+    """Unbuffered, since a thread that holds standard input's lock would upset Python's exit."""
+    while os.read(sys.stdin.fileno(), 4096):
+        then()
 
 
 def _print_losses(losses: list[Json]) -> None:

@@ -15,7 +15,7 @@ from controller_app.errors import InputError, check_choice
 from controller_app.routing.settings import Settings
 
 if TYPE_CHECKING:
-    from mininet_topos.lab import RunningLab
+    from mininet_topos.presenter import Presenter
     from mininet_topos.spec import LabSpec
 
 LabTopology = Annotated[
@@ -81,33 +81,35 @@ class LabOptions:
 
     @contextmanager
     def running(
-        self, spec: "LabSpec", settings: Settings, options: Options, relayed: bool = True
-    ) -> Iterator["RunningLab"]:
-        """This moves the process into the lab's namespaces. A relay lets others reach the API."""
+        self, spec: "LabSpec", settings: Settings, options: Options, served: bool = True
+    ) -> Iterator["Presenter"]:
+        """This moves the process into the lab's namespaces. `served` gives it an address."""
         from mininet_topos import isolation
         from mininet_topos.lab import RunningLab
-        from mininet_topos.relay import Relay
+        from mininet_topos.presenter import Presenter
+        from mininet_topos.web_server import WebServer
 
         arguments = self._arguments(replace(options, settings=settings))
         command = self._command(arguments)
         ports = [self.http_port, *[None] * (len(spec.domains) - 1)]
-        relayed = not command and (relayed or self.http_port is not None)
-        relays = [Relay(port, number) for number, port in enumerate(ports) if relayed]
+        served = not command and (served or self.http_port is not None)
+        servers = [WebServer(port, number) for number, port in enumerate(ports) if served]
         isolation.enter()
-        for relay in relays:
-            relay.start()
         how = self.mtu, self.bfd, self.openflow, self.state, self.separate_switches
         with RunningLab(spec, arguments, *how, command) as lab:
             tell(f"{spec.topology.name}: {lab.description}.")
             lab.start_controller()
-            for domain, relay in zip(lab.controllers, relays, strict=False):
+            presenter = Presenter(lab)
+            for domain, server in zip(lab.controllers, servers, strict=False):
+                server.start(presenter)
                 for problem in lab.controllers[domain].get("status")["problems"]:
                     tell(f"problem: {problem}")
                 whose = f"Domain {domain}'s" if domain else "The"
-                tell(f"{whose} dashboard is at http://{relay.address}/")
-            ask = relays and f" From another terminal: fatewise status --http {relays[0].address}"
+                tell(f"{whose} dashboard is at {server.url}")
+                tell(f"  and with the lab's controls at {server.url_with_controls}")
+            ask = servers and f" From another terminal: fatewise status --http {servers[0].address}"
             tell(f"Ready.{ask or ''}")
-            yield lab
+            yield presenter
 
     def _arguments(self, options: Options) -> list[str]:
         return [*opt.as_arguments(options), f"--framework={self.framework}"]

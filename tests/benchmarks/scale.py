@@ -47,6 +47,24 @@ async def converge(controller, network, **counts):
     return time.monotonic() - started
 
 
+def ask_as_a_page_does(controller, seconds):
+    """With a pair chosen. Returns the time that it took."""
+    started, switches = time.monotonic(), controller.get("switches")["switches"]
+    pair = {"source": switches[0]["name"], "target": switches[-1]["name"]}
+    for second in range(seconds):
+        controller.get("trace", **pair)
+        if second % 2 == 0:
+            for route in ("status", "switches", "links", "hosts", "risks", "reservations"):
+                controller.get(route)
+            controller.get("events", limit="50")
+            controller.get("paths", protected="false", limit="50")
+            controller.get("paths", **pair)
+        if second % 10 == 0:
+            controller.get("timeline", columns="350")
+        time.sleep(1)
+    return time.monotonic() - started
+
+
 async def measure(source, folder, idle_s=5):
     spec = load_spec(source)
     layout = as_layout(spec)._replace(hosts=[*spec.bridges] * HOSTS_PER_SWITCH)
@@ -64,6 +82,11 @@ async def measure(source, folder, idle_s=5):
         used_s = cpu_s(controller.process.pid)
         await asyncio.sleep(idle_s)
         found["idle CPU %"] = 100 * (cpu_s(controller.process.pid) - used_s) / idle_s
+
+        await asyncio.to_thread(ask_as_a_page_does, controller, 1)  # the first answers cost more
+        used_s = cpu_s(controller.process.pid)
+        page_s = await asyncio.to_thread(ask_as_a_page_does, controller, 10)
+        found["with a page"] = 100 * (cpu_s(controller.process.pid) - used_s) / page_s
 
         entered = Counter(
             (switch.dpid, key[11:15])

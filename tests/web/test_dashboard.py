@@ -1,16 +1,19 @@
 import shutil
+from collections import Counter
 from itertools import combinations
 from math import dist
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from mininet_topos.custom import conduit, ring
+from controller_app.routing.settings import Settings
+from mininet_topos.custom import conduit, fattree, ring
 from mininet_topos.sources import load_spec
 from tests.served import serving
 from tests.simulation import Simulation, as_layout, layout
 
 DUCT = ("west-a", "west-b", "west-c")
+QUICK = Settings(backup="none", safety_net=0)
 expect.set_options(timeout=60_000)
 
 
@@ -57,6 +60,7 @@ def test_it_shows_groups_paths_history_reservations_and_a_what_if(page):
         page.locator("#risks button").click()
         expect(page.locator("#whatif")).to_contain_text("moved by the switches")
         page.select_option("#fail", "d")
+        page.click("#suppose")
         expect(page.locator("#whatif")).to_contain_text("the map has no way left")
         expect(page.locator("#map .cross")).to_have_count(5)
 
@@ -112,3 +116,38 @@ def test_a_hundred_switches_do_not_overlap(page):
             "all => all.map(c => c.getBoundingClientRect())"
         )
     assert min(dist(*((b["x"], b["y"]) for b in two)) for two in combinations(boxes, 2)) > 20
+
+
+def boxes_of(page, selector):
+    return page.locator(selector).evaluate_all("all => all.map(e => e.getBoundingClientRect())")
+
+
+def test_every_name_of_geant_is_shown_apart_on_a_projector_and_the_keys_zoom(page):
+    spec = load_spec("topozoo/Geant2012")
+    sim = Simulation(as_layout(spec), topology=spec.topology, settings=QUICK).announce()
+    page.set_viewport_size({"width": 1280, "height": 720})
+    with serving(sim) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#map .host")).to_have_count(37)
+        expect(page.locator("#map .switch text")).to_have_count(37)
+        boxes = boxes_of(page, "#map .switch text")
+        expect(page.locator("#controls")).to_be_hidden()
+        page.press("#map", "+")
+        expect(page.locator("#panned")).not_to_have_attribute("transform", "translate(0 0)")
+    for one, other in combinations(boxes, 2):
+        across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+        down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
+        assert min(across, down) < 5  # a text's box has a margin
+    assert max(box["bottom"] for box in boxes) < 720
+
+
+def test_a_fat_tree_stands_in_tiers_and_a_pair_s_traffic_flows_on_its_paths(page):
+    with serving(Simulation(fattree(4), settings=QUICK).announce()) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#map .host")).to_have_count(16)
+        rows = Counter(round(box["y"]) for box in boxes_of(page, "#map circle"))
+        assert [rows[y] for y in sorted(rows)] == [4, 8, 8]
+        page.select_option("#source", "edge1.1")
+        page.select_option("#target", "edge1.2")
+        expect(page.locator("#map .flow")).to_have_count(4)
+        expect(page.locator("#plots svg")).to_have_count(3)

@@ -2,7 +2,7 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 
-export const PATH_COLOURS = ["#1f6fd0", "#0e9f6e", "#c026d3", "#0891b2", "#a16207"];
+export const PATH_COLOURS = ["#7c3aed", "#0e9f6e", "#c026d3", "#0891b2", "#a16207"];
 const GROUP_COLOURS = ["#e8590c", "#c2255c", "#9c36b5", "#f59f00", "#0c8599", "#5c940d"];
 
 export const groupColour = (index) => GROUP_COLOURS[index % GROUP_COLOURS.length];
@@ -41,7 +41,25 @@ export function table(headings, rows) {
 export function show(id, ...children) {
   const [panel, next] = [byId(id), byId(id).cloneNode()];
   filled(next, {}, children);
-  if (!panel.isEqualNode(next)) panel.replaceChildren(...next.childNodes);
+  if (panel.isEqualNode(next)) return;
+  const { value } = panel;
+  panel.replaceChildren(...next.childNodes);
+  if (panel instanceof HTMLSelectElement) panel.value = value;
+}
+
+export const options = (names) =>
+  names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })).map((name) => html("option", { value: name }, name));
+
+// All that can fail.
+export function optionGroups({ switches, links, risks }) {
+  const kinds = {
+    "Learned groups": risks.map(({ name }) => name),
+    Risks: [...new Set(links.flatMap((link) => link.risks))],
+    Links: links.map(({ id }) => id),
+    Switches: switches.map(({ name }) => name),
+  };
+  const groups = Object.entries(kinds).filter(([, some]) => some.length);
+  return [html("option", { value: "" }), groups.map(([label, some]) => html("optgroup", { label }, options(some)))];
 }
 
 export const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });

@@ -1,9 +1,12 @@
-// Where each switch goes in a box: by geography if most have a position, and else by hops.
+// Where each switch goes in a box: by geography if most have a position, in tiers if the
+// network has them, and else by hops, which makes a ring a circle.
 
-const MARGIN = 40;
+const MARGIN = 46;
 const ROUNDS = 150;
+// How far a map may be drawn out of shape to fill the box.
+const MOST_STRETCH = 1.9;
 
-export function layOut(switches, links, width, height) {
+export function layOut(switches, links, hosts, width, height) {
   const index = new Map(switches.map(({ name }, at) => [name, at]));
   const neighbours = switches.map(() => []);
   for (const { ends } of links) {
@@ -12,10 +15,13 @@ export function layOut(switches, links, width, height) {
     neighbours[other].push(one);
   }
   const located = switches.filter(({ position }) => position).length > switches.length / 2;
-  const points = located ? byGeography(switches, neighbours) : byHops(neighbours);
-  fit(points, width, height);
-  spread(points, Math.min(46, 0.5 * Math.sqrt((width * height) / points.length)));
-  fit(points, width, height);
+  const tiered = !located && (inTiers(switches, neighbours, hosts) ?? sideBySide(switches, neighbours, hosts));
+  const points = tiered || (located ? byGeography(switches, neighbours) : byHops(neighbours));
+  const isRing = !located && neighbours.every((near) => near.length === 2);
+  const stretch = tiered ? Infinity : isRing ? 1 : MOST_STRETCH;
+  fit(points, width, height, stretch);
+  if (!tiered) spread(points, Math.min(62, 0.55 * Math.sqrt((width * height) / points.length)));
+  fit(points, width, height, tiered || isRing ? stretch : 1.2);
   return new Map(switches.map(({ name }, at) => [name, points[at]]));
 }
 
@@ -24,16 +30,57 @@ function byGeography(switches, neighbours) {
   const middle = mean(known);
   const onEarth = known.every(([x, y]) => Math.abs(x) <= 180 && Math.abs(y) <= 90);
   const squeeze = onEarth ? Math.cos((middle[1] * Math.PI) / 180) : 1;
-  return switches.map(({ position }, at) => {
+  const points = switches.map(({ position }, at) => {
     const near = neighbours[at].map((other) => switches[other].position).filter(Boolean);
     const [x, y] = position ?? (near.length ? mean(near) : middle);
     return [x * squeeze, -y];
   });
+  // Half way to equal steps, so that a few far sites do not crowd the rest into the middle.
+  for (const axis of points.length > 20 ? [0, 1] : []) {
+    const sorted = points.map((point) => point[axis]).sort((a, b) => a - b);
+    const step = (sorted.at(-1) - sorted[0]) / (sorted.length - 1);
+    for (const point of points) point[axis] = (point[axis] + sorted[0] + step * sorted.indexOf(point[axis])) / 2;
+  }
+  return points;
+}
+
+// As in a tree, a fat tree or multihomed sites: hosts at the bottom, and no link within a tier.
+function inTiers(switches, neighbours, hosts) {
+  const bottom = [...switches.keys()].filter((at) => hosts.has(switches[at].name));
+  const tiers = hopsFrom(bottom, neighbours);
+  const level = neighbours.some((near, at) => near.some((other) => tiers[other] === tiers[at]));
+  const rows = Map.groupBy(switches.keys(), (at) => tiers[at]);
+  if (level || bottom.length < 3 || rows.size < 2 || rows.has(Infinity)) return null;
+  const points = [];
+  for (let tier = 0; tier < rows.size; tier++) {
+    const over = (at) => (tier ? mean(neighbours[at].filter((k) => tiers[k] < tier).map((k) => points[k]))[0] : 0);
+    const byName = (one, other) => switches[one].name.localeCompare(switches[other].name, "en", { numeric: true });
+    const row = rows.get(tier).sort((one, other) => Math.round(1e6 * (over(one) - over(other))) || byName(one, other));
+    row.forEach((at, nth) => (points[at] = [(nth + 0.5) / row.length, -tier]));
+  }
+  return points;
+}
+
+// Separate ways between two switches with hosts: each gets a row.
+function sideBySide(switches, neighbours, hosts) {
+  const [west, east, more] = [...switches.keys()].filter((at) => hosts.has(switches[at].name));
+  const plain = neighbours.every((near, at) => near.length === 2 || at === west || at === east);
+  if (east === undefined || more !== undefined || !plain || neighbours[west].length < 3) return null;
+  const points = Object.assign([], { [west]: [0, 0], [east]: [1, 0] });
+  neighbours[west].forEach((first, row, rows) => {
+    const way = [west, first];
+    while (way.at(-1) !== east && way.at(-1) !== west && way.length <= switches.length) {
+      way.push(neighbours[way.at(-1)].find((next) => next !== way.at(-2)));
+      if (way.at(-1) === undefined) return;
+    }
+    way.slice(1, -1).forEach((at, nth) => (points[at] = [(nth + 1) / (way.length - 1), row - (rows.length - 1) / 2]));
+  });
+  return switches.every((_, at) => points[at]) ? points : null;
 }
 
 // Stress majorisation: each two switches want to be as far apart as they are hops.
 function byHops(neighbours) {
-  const hops = neighbours.map((_, from) => hopsFrom(from, neighbours));
+  const hops = neighbours.map((_, from) => hopsFrom([from], neighbours));
   const islandsApart = 1 + Math.max(...hops.map((row) => Math.max(...row.filter(Number.isFinite))));
   const farthest = (row) => row.indexOf(Math.max(...row.filter(Number.isFinite)));
   const west = farthest(hops[0]);
@@ -61,9 +108,9 @@ function byHops(neighbours) {
   return points;
 }
 
-function hopsFrom(start, neighbours) {
-  const hops = neighbours.map((_, at) => (at === start ? 0 : Infinity));
-  const queue = [start];
+function hopsFrom(starts, neighbours) {
+  const hops = neighbours.map((_, at) => (starts.includes(at) ? 0 : Infinity));
+  const queue = [...starts];
   for (const at of queue) {
     for (const next of neighbours[at].filter((next) => hops[next] === Infinity)) {
       hops[next] = hops[at] + 1;
@@ -90,16 +137,14 @@ function spread(points, least) {
   }
 }
 
-function fit(points, width, height) {
+function fit(points, width, height, mostStretch) {
   const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
   const [left, right, top, bottom] = [xs, ys].flatMap((all) => [Math.min(...all), Math.max(...all)]);
-  const scale = Math.min(
-    (width - 3 * MARGIN) / (right - left || 1),
-    (height - 2 * MARGIN) / (bottom - top || 1),
-  );
+  const most = [(width - 3 * MARGIN) / (right - left || 1), (height - 2 * MARGIN) / (bottom - top || 1)];
+  const [across, down] = most.map((scale) => Math.min(scale, mostStretch * Math.min(...most)));
   for (const point of points) {
-    point[0] = width / 2 + (point[0] - (left + right) / 2) * scale;
-    point[1] = height / 2 + (point[1] - (top + bottom) / 2) * scale;
+    point[0] = width / 2 + (point[0] - (left + right) / 2) * across;
+    point[1] = height / 2 + (point[1] - (top + bottom) / 2) * down;
   }
 }
 

@@ -1,10 +1,12 @@
 // The text around the map.
 
 import {
-  PATH_COLOURS, button, byId, counted, duration, faint, figure, groupColour, html, show, swatch, table,
+  PATH_COLOURS, button, byId, counted, duration, faint, figure, groupColour, html, optionGroups, options,
+  show, swatch, table,
 } from "./elements.js";
 
-const LISTED = 12;
+const [LISTED, ON_THE_MAP] = [12, 2];
+const CARRIERS = { working: "a working path", backup: "the backup", "safety-net": "the safety net" };
 const OUTCOMES = {
   "cut-off": "cut off: the map has no way left",
   stranded: "cut off until the controller replans",
@@ -15,10 +17,11 @@ const OUTCOMES = {
 
 export function drawPanels(network, choice, actions) {
   drawStatus(network);
-  drawChoices(network, choice);
   show("pair", ...pairText(network.pair));
   show("whatif", ...whatifText(network.whatif, choice, actions));
   show("risks", riskList(network.risks, actions));
+  show("evidence", network.risks.slice(0, ON_THE_MAP).map((risk, at) =>
+    html("p", {}, swatch(groupColour(at)), evidence(risk))));
   show("unprotected", ...unprotectedList(network, actions));
   show("reservations", ...reservationList(network.reservations));
   show("events", table(null, network.events.map(({ time, level, text }) => [
@@ -38,34 +41,39 @@ function drawStatus({ status, switches, unprotected }) {
     status.links_drained > 0 && `, ${status.links_drained} drained`,
     trouble(unprotected.total, `${counted(unprotected.total / 2, "pair")} unprotected`),
   );
-  show(
-    "problems",
-    status.problems.map((text) => html("li", {}, text)),
-    status.notes.map((text) => html("li", { class: "note" }, text)),
-  );
+  show("problems", status.problems.map((text) => html("li", {}, text)));
+  show("notes", status.notes.length ? status.notes.map((text) => html("p", {}, text)) : faint("None."));
   byId("empty").hidden = switches.length > 0;
   byId("empty").textContent =
     "No switch has connected yet. Point one at the address in --listen:\n\n" +
     "ovs-vsctl set-controller br0 tcp:CONTROLLER:6653\n\nOr try a network: sudo fatewise lab conduit";
 }
 
-function drawChoices({ switches, links, risks }, choice) {
-  const sorted = (names) => names.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true }));
-  const options = (names) => sorted(names).map((name) => html("option", { value: name }, name));
-  const names = switches.map(({ name }) => name);
+export function drawChoices(scene, choice) {
   for (const end of ["source", "target"]) {
-    show(end, html("option", { value: "" }), options(names));
-    byId(end).value = choice[end];
+    show(end, html("option", { value: "" }), options(scene.switches.map(({ name }) => name)));
+    if (byId(end).value !== choice[end] && byId(end) !== document.activeElement) byId(end).value = choice[end];
   }
-  const kinds = {
-    "Learned groups": risks.map(({ name }) => name),
-    "Declared risks": [...new Set(links.flatMap((link) => link.risks))],
-    Switches: names,
-    Links: links.map(({ id }) => id),
+  show("fail", ...optionGroups(scene));
+}
+
+export function drawWays({ ways }) {
+  const told = ({ delivered, by, crankbacks, dropped }) => {
+    const turns = [...new Set(crankbacks.map((turn) => turn.switch))].join(", ");
+    if (!delivered) return `dropped at ${dropped.switch}: ${dropped.reason}`;
+    return `${turns && `turned back at ${turns}, then `}on ${CARRIERS[by]}`;
   };
-  show("fail", html("option", { value: "" }), Object.entries(kinds).map(([label, some]) =>
-    some.length > 0 && html("optgroup", { label }, options(some))));
-  byId("fail").value = "";
+  show("ways", [...Map.groupBy(ways ?? [], told)].map(([text, same]) => {
+    const percent = Math.round(100 * same.reduce((sum, way) => sum + way.share, 0));
+    const all = same.length > 1 && text === `on ${CARRIERS.working}` ? `on ${same.length} working paths` : text;
+    return html("p", { class: same[0].delivered ? "" : "bad" }, html("b", {}, `${percent}% `), all);
+  }));
+}
+
+function evidence({ name, links, times, together_s: seconds, by_chance_s: chance }) {
+  const named = links.length > 4 ? `${links.length} links` : new Intl.ListFormat("en-GB").format(links);
+  return `${name}: ${named} failed together ${times} times, for ${duration(seconds)} in all, ` +
+    `where chance would give ${chance < 0.01 ? "under 0.01 s" : duration(chance)}.`;
 }
 
 function pairText(pair) {
@@ -75,7 +83,7 @@ function pairText(pair) {
   return [
     html("p", { class: pair.protected ? "" : "bad" }, verdict(pair)),
     minutes !== null && html("p", {}, `Expect ${duration(60 * minutes)} down a year.`),
-    table(["Path", "Share", "Latency", "Switches"], pair.paths.map((path, at) => [
+    table(null, pair.paths.map((path, at) => [
       html("span", { class: "whole" }, swatch(PATH_COLOURS[at]), path.role),
       path.up ? `${Math.round(100 * path.weight)}%` : html("span", { class: "bad" }, "down"),
       `${figure(path.latency_ms)}\u00a0ms`,
@@ -94,7 +102,7 @@ function verdict({ reachable, shared }) {
 }
 
 function whatifText(whatif, choice, actions) {
-  if (!whatif) return [faint("Or click a link, or shift-click a switch. Nothing is really cut.")];
+  if (!whatif) return [faint("Nothing is really cut.")];
   const lost = whatif.pairs.filter(({ delivered }) => !delivered);
   const net = whatif.delivered_by_net;
   const pairs = { ...whatif.counts, net, stranded: whatif.counts.stranded - net };
