@@ -89,9 +89,9 @@ def test_another_controller_is_drilled_in_the_same_way(tmp_path):
 def test_a_network_that_has_stopped_before_the_failure_fails_and_is_not_idle(start):
     lab = start("linear,2")
     runner = Drill(lab, Rules(controller_dead=True, patience_s=3))
-    assert runner.run(("s1-s2",)).verdict == "passed"
+    assert runner.run(("s2-s1",)).verdict == "passed"
     ofctl("del-flows", "s1")
-    result = runner.run(("s1-s2",))
+    result = runner.run(("s2-s1",))
     assert (result.verdict, result.stranded) == ("failed", [("h1", "h2")])
 
 
