@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         EventRiskLearned,
     )
     from controller_app.errors import InputError
-    from controller_app.formats.outages.options import LogFormat
+    from controller_app.formats.options import LogFormat
     from controller_app.openflow.framework import RyuApp, set_ev_cls
     from controller_app.planning.evaluation import Evaluation, Score
     from controller_app.planning.impact import Impact
@@ -48,7 +48,7 @@ __all__ = [
 
 _HOMES = {
     "api": ("evaluate", "plan", "risks", "whatif"),
-    "formats.outages.options": ("LogFormat",),
+    "formats.options": ("LogFormat",),
     "availability.risks": ("RiskGroup",),
     "control.state.events": ("EventLinkState", "EventPathsChanged", "EventRiskLearned"),
     "openflow.framework": ("RyuApp", "set_ev_cls"),

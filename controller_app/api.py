@@ -9,9 +9,9 @@ from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.errors import InputError
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, from_rows, read_log
-from controller_app.formats.outages.rows import Row
+from controller_app.formats.tables import Row
 from controller_app.formats.topology.detect import load_topology
 from controller_app.formats.topology.graphs import from_graph
 from controller_app.network.topology import Topology
@@ -59,7 +59,7 @@ def risks(
     log_format: LogFormat = _FORMAT,
 ) -> list[RiskGroup]:
     """The groups of links that fail together. A network tells switches from hidden risks."""
-    topology = None if network is None else _topology(network)
+    topology = None if network is None else _topology(network, log_format)
     return learn_groups(
         examine(_log(history, topology, log_format).history(stable_after_s), topology), topology
     )
@@ -77,7 +77,7 @@ def evaluate(
     log_format: LogFormat = _FORMAT,
 ) -> Evaluation:
     """Plan on the earlier part of a history, and score each strategy on the later part."""
-    topology = _topology(network)
+    topology = _topology(network, log_format)
     named = [strategies] if isinstance(strategies, str) or callable(strategies) else strategies
     options = BacktestOptions(
         train=train, pairs=pairs, strategies=tuple(named), stable_after_s=stable_after_s
@@ -105,15 +105,15 @@ def whatif(
 def _inputs(
     network: Network, history: Outages | None, stable_after_s: float, form: LogFormat
 ) -> PlanningInput:
-    topology = _topology(network)
+    topology = _topology(network, form)
     return PlanningInput.of(
         topology, None if history is None else _log(history, topology, form), stable_after_s
     )
 
 
-def _topology(network: Network) -> Topology:
+def _topology(network: Network, form: LogFormat) -> Topology:
     if isinstance(network, str | PathLike):
-        return load_topology(fspath(network))
+        return load_topology(fspath(network), form)
     return from_graph(network, "the graph", labelled=False)
 
 

@@ -15,7 +15,7 @@ from typer import Option
 
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError
-from controller_app.formats.outages.options import ROLES, LogFormat
+from controller_app.formats.options import ROLES, TIME_UNITS, LogFormat
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
 from controller_app.routing.mrc import SPLIT_NAMES
 from controller_app.routing.settings import (
@@ -60,7 +60,7 @@ def of_apps(metavar: str, text: str) -> Any:
 
 
 def _of_log(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text, rich_help_panel="Reading the outage log")
+    return Option(metavar=metavar, help=text, rich_help_panel="Reading a log or a table of links")
 
 
 def _settings(
@@ -172,12 +172,19 @@ def _log_format(
         str | None, _of_log("ORDER", "Of dates such as 01/02/2026: dmy, mdy or ymd.")
     ] = None,
     encoding: Annotated[str | None, _of_log("NAME", "Such as cp1252, if not Unicode.")] = None,
+    time_unit: Annotated[
+        str | None, _of_log("UNIT", f"Of bare numbers as times: {_one_of(TIME_UNITS)}.")
+    ] = None,
+    year: Annotated[
+        int | None, _of_log("YEAR", "That in which a syslog with no years ends.")
+    ] = None,
+    sheet: Annotated[str | None, _of_log("NAME", "Of a workbook in which several fit.")] = None,
     skip_bad_rows: Annotated[
         bool,
         Option(
             "--skip-bad-rows",
             help="Count the rows that are wrong, and go on.",
-            rich_help_panel="Reading the outage log",
+            rich_help_panel="Reading a log or a table of links",
         ),
     ] = False,
 ) -> LogFormat:
@@ -190,6 +197,9 @@ def _log_format(
         date_order=date_order,
         encoding=encoding,
         skip_bad_rows=skip_bad_rows,
+        time_unit=time_unit,
+        year=year,
+        sheet=sheet,
     )
 
 

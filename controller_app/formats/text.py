@@ -17,15 +17,42 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, limit_mb: int, encoding: str | None = None, advice: str = "") -> str:
-    """The file's text with Unix line ends. `advice` is added to an error about the encoding."""
+#: What files that are no text begin with, and what to do about each kind.
+_KINDS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel or other Office file. Save it as .xlsx or CSV",
+    b"PK\3\4": "a zip file, such as .ods or .vsdx. Unpack it, or save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"%PDF-": "a PDF. Export its table as CSV",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"SQLite format": "an SQLite database. For a controller's, use `fatewise history --export`",
+    b"\xd4\xc3\xb2\xa1": "a packet capture",
+    b"LPKSHHRH": "systemd's journal. Export it with `journalctl -o short-iso`",
+}
+
+
+def read_text(path: Path, limit_mb: int) -> str:
+    return decode(read_bytes(path, limit_mb), path)
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit_mb * MEGABYTE + 1)
+            too_large = path.stat().st_size > limit_mb * MEGABYTE
+            data = b"" if too_large else file.read(limit_mb * MEGABYTE + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
-    if len(data) > limit_mb * MEGABYTE:
+    if too_large or len(data) > limit_mb * MEGABYTE:
         raise InputError(f"{path}: larger than the limit of {limit_mb} MB.")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None, advice: str = "") -> str:
+    """With Unix line ends. `advice` is added to an error about the encoding."""
+    for start, kind in _KINDS.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this is {kind}.")
     encoding = _marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding)

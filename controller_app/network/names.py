@@ -28,17 +28,23 @@ class LinkNames:
             for key in {link.id.casefold(), (link.alias or link.id).casefold(), ends}:
                 self._meanings[key].append(link.id)
 
+    def knows(self, name: str) -> bool:
+        """Whether a link has this id, or these ends. A serial number does not count."""
+        return not name.lstrip("e").isdecimal() and bool(self._meant(name))
+
     def by_name(self, name: str) -> str:
         """An id in any letter case, or two ends in either order: "fra-ams", "ams <-> fra"."""
         if name in self._topology.links:
             return name
+        return self._only(self._meant(name), f'"{name[:200]}"', name)
+
+    def _meant(self, name: str) -> list[str]:
         folded = clean_name(name[:1100]).casefold()
         cuts = _BETWEEN_ENDS.finditer(folded)
         keys = (frozenset([folded[: cut.start()], folded[cut.end() :]]) for cut in cuts)
-        meant = self._meanings.get(folded) or [
+        return self._meanings.get(folded) or [
             k for ends in keys for k in self._meanings.get(ends, ())
         ]
-        return self._only(meant, f'"{name[:200]}"', name)
 
     def by_ends(self, one: str, other: str) -> str:
         meant = self._meanings.get(frozenset(clean_name(end).casefold() for end in (one, other)))

@@ -35,6 +35,8 @@ class Link:
     alias: str | None = None  # a serial number from a graph file, such as "e12"
     #: Whether the latency is a file's, or follows from its positions. If not, it may be measured.
     latency_given: bool = False
+    #: As each end's own logs call its interface.
+    interfaces: tuple[str | None, str | None] | None = None
 
 
 @dataclass(frozen=True)

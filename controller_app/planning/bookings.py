@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller_app.errors import InputError
 from controller_app.formats.documents import Document, Location, parse_document
+from controller_app.formats.names import Name
 from controller_app.formats.text import read_text
-from controller_app.formats.topology.native import Name
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
 from controller_app.planning.inputs import PlanningInput

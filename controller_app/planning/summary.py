@@ -5,10 +5,11 @@ from math import inf
 
 import networkx
 
+from controller_app.availability.intervals import duration_s
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.formats.outages.writer import iso_time
 from controller_app.network.topology import Topology
-from controller_app.planning.wording import counted, naming
+from controller_app.planning.wording import counted, duration, naming
 from controller_app.routing.reports import Json
 
 
@@ -34,6 +35,7 @@ def log_summary(log: OutageLog) -> Json:
         "kind": "log",
         "outages": sum(map(len, log.outages.values())),
         "links": len(log.outages),
+        "seconds_down": round(sum(duration_s(ahw.failed) for ahw in log.history(0).values()), 3),
         "start": iso_time(log.window[0]) if log.outages else None,
         "end": iso_time(log.window[1]) if log.outages else None,
         "still_down": sorted(
@@ -59,8 +61,11 @@ def topology_lines(found: Json) -> list[str]:
 
 
 def log_lines(found: Json) -> list[str]:
+    period = (
+        f"from {found['start']} to {found['end']}, {duration(found['seconds_down'])} down in all"
+    )
     return [
         f"a log of {counted(found['outages'], 'outage')} on {counted(found['links'], 'link')}",
-        *([f"from {found['start']} to {found['end']}"] if found["outages"] else []),
+        *[period] * bool(found["outages"]),
         *naming("still down at the end", found["still_down"]),
     ]

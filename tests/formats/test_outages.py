@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from controller_app.errors import InputError
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.outages.writer import write_log
 from tests.networks import network

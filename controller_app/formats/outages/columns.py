@@ -2,21 +2,31 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
-from controller_app.errors import InputError, did_you_mean
+from controller_app.errors import InputError
+from controller_app.formats.options import LOG_ROLES
+from controller_app.formats.tables import Columns, claim, could_be_either, named_columns, words
+from controller_app.formats.units import SECONDS
 
-#: For each role, the positions of its column: two where a date and a time stand apart.
-Columns = Mapping[str, tuple[int, ...]]
+#: A ticket is opened and closed later than its outage begins and ends.
+TICKET_TIMES = {"opened", "created", "reported", "closed"}
 
 # In order of preference, and without the filler words below.
 _SYNONYMS = {
-    "link": "link circuit segment cable edge span trunk line interface port",
+    "link": "link circuit segment cable edge span trunk line",
+    "interface": "interface ifname ifdescr if intf iface port portno portnumber",
+    "device": "device switch router host hostname node sys sysname dpid instance agent",
+    "message": "problem trigger",
     "source": "source src a enda aend nodea node1 switcha switch1 sitea end1 u from",
     "target": "target dst dest destination b z endb bend zend nodeb node2 switchb switch2 siteb "
     "end2 v to",
-    "down": "down start started begin began failed failure fail since opened from",
-    "up": "up end ended stop restored resolved recovered repaired cleared finish closed until to",
-    "state": "state event status operstatus action type",
+    "down": "down start started begin began failed failure fail lost since occurred opened created "
+    "reported from",
+    "up": "up end ended stop restored restoration resolved recovered recovery repaired cleared "
+    "finish closed until to",
+    "duration": "duration down downfor length lasted elapsed",
+    "state": "state event status ifoperstatus operstatus operstate operationalstatus action type",
 }
 _TIME_WORDS = {"time", "timestamp", "ts", "date", "datetime", "when", "epoch", "unix"}
 _FILLER = _TIME_WORDS | {
@@ -32,44 +42,43 @@ _FILLER = _TIME_WORDS | {
     "name",
     "outage",
 }
+#: A time with one of these is the outage's own, and so comes before any other.
+_OF_THE_OUTAGE = re.compile("^(service|impact|fault|actual|circuit|link|traffic)+(?=.)")
 
 
 def find_columns(headings: Sequence[str], given: Mapping[str, str]) -> Columns:
     """The columns of a log with these headings. Raises InputError where they do not make one."""
-    found: dict[str, tuple[int, ...]] = {
-        role: (_position(headings, heading),) for role, heading in given.items()
-    }
+    found = named_columns(headings, {role: given[role] for role in given if role in LOG_ROLES})
 
-    def claim(role: str, synonyms: Sequence[str]) -> None:
-        taken = {at for positions in found.values() for at in positions}
-        for synonym in synonyms if role not in found else ():
-            matches = [
-                at for at, h in enumerate(headings) if at not in taken and _core(h) == synonym
-            ]
-            if matches:
-                found[role] = _one_column(headings, matches, role)
-                return
+    def take(role: str, synonyms: Sequence[str] = ()) -> bool:
+        synonyms = synonyms or _SYNONYMS[role].split()
+        claim(found, headings, role, lambda heading: _rank(heading, role, synonyms))
+        return bool(found.get(role))
 
+    by_ends = "source" in found
+    if not by_ends and (found.keys() & {"device", "interface"} or not take("link")):
+        if take("interface") and not take("device"):
+            found["link"] = found.pop("interface")
+        elif "interface" not in found and take("message"):
+            take("device")
     # "from" and "to" are a link's ends unless another column names the link.
-    if "source" not in found:
-        claim("link", _SYNONYMS["link"].split())
+    named = bool(found.keys() & {"link", "interface", "message"})
     for role in ("down", "up") if "time" not in found else ():
-        claim(
-            role, [s for s in _SYNONYMS[role].split() if "link" in found or s not in ("from", "to")]
-        )
-    for role in ("source", "target") if "link" not in found else ():
-        claim(role, _SYNONYMS[role].split())
-    if "up" in found:
-        claim("down", ["from", "time"])
-    else:
-        claim("time", ["time"])
-        claim("state", _SYNONYMS["state"].split())
-    return _complete(found, headings)
+        take(role, [s for s in _SYNONYMS[role].split() if named or s not in ("from", "to")])
+    for role in () if named else ("source", "target"):
+        take(role)
+    if found.get("up") or "duration" in found:
+        take("down", ["from", "time"])
+    elif not (take("time", ["time"]) and take("state")) and take("duration"):
+        found.setdefault("down", found.pop("time", ()))
+    return _checked({role: at for role, at in found.items() if at}, headings)
 
 
-def _complete(found: Columns, headings: Sequence[str]) -> Columns:
-    naming = ("source", "target") if {"source", "target"} <= found.keys() else ("link",)
-    timing = ("time", "state") if "time" in found and "up" not in found else ("down", "up")
+def _checked(found: Columns, headings: Sequence[str]) -> Columns:
+    namings = ("source", "target"), ("device", "interface"), ("device", "message")
+    naming = next((roles for roles in namings if {*roles} <= found.keys()), ("link",))
+    timing = ("down", "up") if "up" in found or "duration" not in found else ("down", "duration")
+    timing = ("time", "state") if "time" in found and timing[1] not in found else timing
     if missing := [role for role in naming + timing if role not in found]:
         listed = ", ".join(f'"{heading[:40]}"' for heading in headings[:12] if heading)
         raise InputError(
@@ -79,40 +88,38 @@ def _complete(found: Columns, headings: Sequence[str]) -> Columns:
     return {role: found[role] for role in naming + timing}
 
 
-def _words(heading: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+def check_ticket_times(headings: Sequence[str], columns: Columns, given: Mapping[str, str]) -> None:
+    """Refuses a ticket's time where another column may have the outage's."""
+    used = {at for positions in columns.values() for at in positions}
+    for role in {"down", "up"} & columns.keys() - given.keys():
+        signs = {*_SYNONYMS[role].split()} - TICKET_TIMES - {"from", "to"}
+        others = [
+            text for at, text in enumerate(headings) if at not in used and signs & {*words(text)}
+        ]
+        if others and core(ticket_s := headings[columns[role][0]]) in TICKET_TIMES:
+            raise could_be_either(role, others[0], ticket_s)
 
 
-def _core(heading: str) -> str:
+def _rank(heading: str, role: str, synonyms: Sequence[str]) -> int | None:
+    found = core(heading)
+    if role == "duration":
+        has_unit = bool(SECONDS.keys() & words(heading))
+        found = core(" ".join(word for word in words(heading) if word not in SECONDS))
+        return 0 if found in (*synonyms, "downtime") or (has_unit and not found) else None
+    if role in ("down", "up") and (own := _OF_THE_OUTAGE.sub("", found)) != found:
+        return synonyms.index(own) - len(synonyms) if own in synonyms else None
+    return synonyms.index(found) if found in synonyms else None
+
+
+@lru_cache(maxsize=1024)
+def core(heading: str) -> str:
     """ "Start Time (UTC)" is "start", "link_id" is "link", and "Timestamp" is "time"."""
-    words = _words(heading)
-    core = "".join(word for word in words if word not in _FILLER)
-    core = core.removesuffix("time") if core in ("starttime", "endtime") else core
-    return core or ("time" if _TIME_WORDS.intersection(words) else "link" * (words == ["name"]))
-
-
-def _one_column(headings: Sequence[str], matches: list[int], role: str) -> tuple[int, ...]:
-    dates = [at for at in matches if "date" in _words(headings[at])]
-    times = [at for at in matches if "time" in _words(headings[at]) and at not in dates]
-    if len(matches) == 2 and len(dates) == len(times) == 1:
-        return dates[0], times[0]
-    if len(matches) > 1:
-        one, other = (headings[at] for at in matches[:2])
-        raise InputError(
-            f'both "{one}" and "{other}" could be the {role} column. '
-            f"Choose, as in: --column '{role}={one}'"
-        )
-    return (matches[0],)
-
-
-def _position(headings: Sequence[str], heading: str) -> int:
-    folded = [found.casefold() for found in headings]
-    if heading.strip().casefold() not in folded:
-        raise InputError(f'no column "{heading}".{did_you_mean(heading, headings)}')
-    return folded.index(heading.strip().casefold())
+    found = words(heading)
+    rest = "".join(word for word in found if word not in _FILLER)
+    rest = rest.removesuffix("time") if rest in ("starttime", "endtime") else rest
+    return rest or ("time" if _TIME_WORDS.intersection(found) else "link" * (found == ["name"]))
 
 
 def is_known(heading: str) -> bool:
     """Whether this looks like a heading at all, and not like a title or a value."""
-    core = _core(heading)
-    return core == "time" or any(core in synonyms.split() for synonyms in _SYNONYMS.values())
+    return core(heading) in ("time", *" ".join(_SYNONYMS.values()).split())

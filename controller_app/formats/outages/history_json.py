@@ -12,8 +12,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.formats.documents import parse_document
+from controller_app.formats.names import Name
 from controller_app.formats.outages.writer import PART
-from controller_app.formats.topology.native import Name
 
 FORMAT, VERSION = "fatewise-history", 1
 

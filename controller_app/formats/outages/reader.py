@@ -11,16 +11,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller_app.availability.ahw import Ahw, History, check_threshold
-from controller_app.availability.intervals import Interval, Intervals, intersection, union
+from controller_app.availability.intervals import Interval, Intervals, intersection, merge, union
 from controller_app.availability.timeline import to_ahw
 from controller_app.errors import InputError
+from controller_app.formats.notes import note, warn
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.history_json import Archive, is_archive, read_archive
-from controller_app.formats.outages.options import LogFormat
-from controller_app.formats.outages.rows import Row, read_rows
+from controller_app.formats.outages.naming import Naming
+from controller_app.formats.outages.rows import log_headings, read_rows
 from controller_app.formats.outages.times import Ambiguous, Times
-from controller_app.formats.outages.writer import FORMULA_STARTS
-from controller_app.formats.text import read_text
-from controller_app.formats.topology.native import checked_name
+from controller_app.formats.tables import Row
+from controller_app.formats.workbooks import read_text_or_sheet
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
 
@@ -28,13 +29,18 @@ MAX_FILE_MB = 100
 #: An outage that starts and ends within one tick of the log's clock still happened.
 SHORTEST_OUTAGE_S = 0.001
 
+_END_OF_TIME_S = 2e11  # beyond the year 8000
 _NO_TIME = {"", "-", "null", "none", "n/a", "na", "nan", "nat", "open", "ongoing"}
 _STATES = {
     **dict.fromkeys(["down", "linkdown", "fail", "failed", "failure", "lost", "0", "false"], False),
     **dict.fromkeys(["up", "linkup", "restored", "recovered", "repaired", "ok", "1", "true"], True),
 }
 
-_TOPOLOGY = re.compile(r"^(?:(?:links|switches):\s*(?:$|[\[{])|graph\s*\[|<graphml)", re.MULTILINE)
+_TOPOLOGY = re.compile(
+    r"^(?:(?:links|switches|topology):\s*(?:$|[\[{])|graph\s*\[|<graphml|\?SNDlib)"
+    r'|"src":\s*\{|-eth\d+(?:<->|:)\S+-eth\d',
+    re.MULTILINE,
+)
 
 log = logging.getLogger(__name__)
 
@@ -75,16 +81,22 @@ class _Entry(NamedTuple):
     time: float
     #: An outage's end; or for an event, whether the link came up.
     then: float | bool
+    #: Which end of the link says so, or under which name.
+    reporter: object = None
+
+
+def read_log_text(path: Path, form: LogFormat, limit_mb: int = MAX_FILE_MB) -> str:
+    return read_text_or_sheet(path, limit_mb, form, lambda t: bool(log_headings(t, form.columns)))
 
 
 def read_log(path: str | Path, topology: Topology | None, form: LogFormat) -> OutageLog:
-    advice = ", or name its encoding, as in --encoding cp1252"
-    text = read_text(Path(path), MAX_FILE_MB, form.encoding, advice)
+    text, source = read_log_text(Path(path), form), str(path)
     if _TOPOLOGY.search(text[:10_000]):
         raise InputError(f"{path}: this is a topology, and an outage log is wanted here.")
     if is_archive(text):
-        return _from_archive(read_archive(text, str(path)), str(path), topology)
-    return from_rows(read_rows(text, str(path), form.columns), str(path), topology, form)
+        note("read as a controller's history")
+        return _from_archive(read_archive(text, source), source, topology)
+    return from_rows(read_rows(text, source, form), source, topology, form, is_file=True)
 
 
 def _from_archive(archive: Archive, source: str, topology: Topology | None) -> OutageLog:
@@ -106,13 +118,14 @@ def _from_archive(archive: Archive, source: str, topology: Topology | None) -> O
 
 
 def from_rows(
-    rows: list[Row], source: str, topology: Topology | None, form: LogFormat
+    rows: list[Row], source: str, topology: Topology | None, form: LogFormat, is_file: bool = False
 ) -> OutageLog:
-    reader = _RowReader(rows, topology, form)
-    entries, faults = [], []
+    texts = [row.cells.get(role, "") for row in rows for role in ("down", "up", "time")]
+    times, naming = Times(texts, form), Naming(topology)
+    entries, faults = list[_Entry](), []
     for row in rows:
         try:
-            entries.append(reader.entry(row))
+            entries += _entry(row, times, naming)
         except InputError as error:
             faults.append(f"{source}, row {row.number}: {error}")
             if isinstance(error, Ambiguous) or not form.skip_bad_rows:
@@ -121,77 +134,77 @@ def from_rows(
         raise InputError(f"{faults[0]} No other row can be read either.")
     if faults:
         log.warning("skipped %d of %d rows. The first: %s", len(faults), len(rows), faults[0])
+    naming.report(source)
+    if is_file and times.lacks_a_unit:
+        warn(
+            source, "its times are small numbers, taken as seconds. --time-unit gives another unit"
+        )
 
-    outages = defaultdict(list)
-    events = bool(rows) and "state" in rows[0].cells
-    for link, down, up in _from_events(entries) if events else entries:
-        outages[link].append((down, max(up, down + SHORTEST_OUTAGE_S)))
-    times = [entry.time for entry in entries]
-    times += [up for spans in outages.values() for _, up in spans if up < inf]
+    by_link = defaultdict(list)
+    for entry in entries:
+        by_link[entry.link].append(entry)
+    outages = {link: found for link, own in by_link.items() if (found := _outages(own))}
+    moments = [entry.time for entry in entries]
+    moments += [up for spans in outages.values() for _, up in spans if up < inf]
     return OutageLog(
-        source, dict(outages), (min(times, default=0), max(times, default=0)), len(faults)
+        source, outages, (min(moments, default=0), max(moments, default=0)), len(faults)
     )
 
 
-def _from_events(events: list[_Entry]) -> Iterator[_Entry]:
+def _entry(row: Row, times: Times, naming: Naming) -> list[_Entry]:
+    """One, or none if the row is of no link."""
+    cells = row.cells
+    if row.problem:
+        raise InputError(row.problem)
+    for role, text in cells.items():
+        if not text and role not in ("up", "duration"):
+            raise InputError(f"the {role} cell is empty.")
+    if not (named := naming.link(cells)):
+        return []
+    link, reporter = named
+    if "state" in cells:
+        state = "".join(filter(str.isalnum, cells["state"].lower()))
+        if state not in _STATES:
+            raise InputError(f'the state is "{cells["state"][:60]}", not "up" or "down".')
+        reporter = reporter if "device" in cells else None
+        return [_Entry(link, times.seconds(cells["time"]), _STATES[state], reporter)]
+    down, end = times.seconds(cells["down"]), cells.get("up", cells.get("duration", ""))
+    if end.lower() in _NO_TIME:
+        return [_Entry(link, down, inf, reporter)]
+    up = times.seconds(end) if "up" in cells else down + times.length_s(end)
+    if up < down:
+        raise InputError(f"the outage ends ({end}) before it starts ({cells['down']}).")
+    if up > _END_OF_TIME_S:
+        raise InputError(f"the outage lasts thousands of years ({end[:60]}).")
+    return [_Entry(link, down, up, reporter)]
+
+
+def _outages(entries: list[_Entry]) -> list[Interval]:
+    """Of one link. What its two ends report of the same time is one outage."""
+    by_reporter = defaultdict(list)
+    for entry in entries:
+        by_reporter[entry.reporter].append((entry.time, entry.then))
+    if isinstance(entries[0].then, bool):
+        # An end that never says so is up again when the other is.
+        ups = sorted(entry.time for entry in entries if entry.then)
+        spans = [span for own in by_reporter.values() for span in _from_events(sorted(own), ups)]
+    else:
+        spans = [(entry.time, entry.then) for entry in entries]
+    spans = [(down, max(up, down + SHORTEST_OUTAGE_S)) for down, up in spans]
+    return [*merge(spans)] if len(by_reporter) > 1 else spans
+
+
+def _from_events(events: list[tuple[float, float]], ups: list[float]) -> Iterator[Interval]:
     """A repeated state changes nothing. Nor does the order of an up and a down at the same time."""
-    for link, own in groupby(sorted(events), key=lambda event: event.link):
-        down_since = None
-        for time, at_once in groupby(own, key=lambda event: event.time):
-            states = {event.then for event in at_once}
-            if down_since is None and False in states:
-                down_since = time
-            elif False in states:
-                continue
-            if down_since is not None and True in states:
-                yield _Entry(link, down_since, time)
-                down_since = None
-        if down_since is not None:
-            yield _Entry(link, down_since, inf)
-
-
-class _RowReader:
-    def __init__(self, rows: list[Row], topology: Topology | None, form: LogFormat) -> None:
-        texts = [row.cells.get(role, "") for row in rows for role in ("down", "up", "time")]
-        self._times = Times(texts, form)
-        self._names = topology and LinkNames(topology)
-        self._links: dict[object, str] = {}
-
-    def entry(self, row: Row) -> _Entry:
-        cells = row.cells
-        if row.problem:
-            raise InputError(row.problem)
-        for role, text in cells.items():
-            if not text and role != "up":
-                raise InputError(f"the {role} cell is empty.")
-        link = self._link(cells)
-        if "state" in cells:
-            state = "".join(filter(str.isalnum, cells["state"].lower()))
-            if state not in _STATES:
-                raise InputError(f'the state is "{cells["state"][:60]}", not "up" or "down".')
-            return _Entry(link, self._times.seconds(cells["time"]), _STATES[state])
-        down = self._times.seconds(cells["down"])
-        up = inf if cells["up"].lower() in _NO_TIME else self._times.seconds(cells["up"])
-        if up < down:
-            raise InputError(f"the outage ends ({cells['up']}) before it starts ({cells['down']}).")
-        return _Entry(link, down, up)
-
-    def _link(self, cells: Mapping[str, str]) -> str:
-        names = [cells[role] for role in ("link", "source", "target") if role in cells]
-        key = frozenset(names)
-        if key not in self._links:
-            self._links[key] = self._resolve([_unguarded(name) for name in names])
-        return self._links[key]
-
-    def _resolve(self, names: list[str]) -> str:
-        if self._names:
-            return self._names.by_name(*names) if len(names) == 1 else self._names.by_ends(*names)
-        try:
-            return checked_name("-".join(names))
-        except ValueError as error:
-            raise InputError(f"{error}.") from None
-
-
-def _unguarded(name: str) -> str:
-    """Without the quote that keeps a spreadsheet from running the name as a formula."""
-    return name.removeprefix("'") if name.lstrip("'").startswith(FORMULA_STARTS) else name
+    down_since = None
+    for time, at_once in groupby(events, key=lambda event: event[0]):
+        states = {state for _, state in at_once}
+        if down_since is None and False in states:
+            down_since = time
+        elif False in states:
+            continue
+        if down_since is not None and True in states:
+            yield down_since, time
+            down_since = None
+    if down_since is not None:
+        yield down_since, next((up for up in ups if up > events[-1][0]), inf)

@@ -1,126 +1,176 @@
-"""An outage log's rows as text, by role: from CSV as spreadsheets save it, or from JSON."""
+"""The formats of outage logs. Each gives rows of text by role, which the reader then checks."""
 
-import csv
-import io
-from collections.abc import Iterator, Mapping, Sequence
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller_app.errors import InputError
+from controller_app.formats import tables
 from controller_app.formats.documents import parse_document
-from controller_app.formats.outages.columns import Columns, find_columns, is_known
+from controller_app.formats.notes import note, warn
+from controller_app.formats.options import LogFormat
+from controller_app.formats.outages import monitoring, syslog
+from controller_app.formats.outages.columns import (
+    TICKET_TIMES,
+    check_ticket_times,
+    core,
+    find_columns,
+    is_known,
+)
+from controller_app.formats.outages.history_json import is_archive
+from controller_app.formats.tables import Columns, Headings, Row
+from controller_app.formats.units import SECONDS, is_bare, unit_in
 
 MAX_ROWS = 1_000_000
-#: How far down the headings may be, below titles and notes.
-HEADING_ROWS = 20
-_DELIMITERS = ",;\t|"
+_NEXT_OBJECT = re.compile(r"\}[,\s]+\{")
+HAS_TIMES = re.compile(r"\d{4}-\d\d-\d\d|\d[./]\d{4}\b|[ T]\d\d?:\d\d|\b1\d{9}")
 
 
-class Row(NamedTuple):
-    """One row of a log, before its names and times are understood."""
+class Format(NamedTuple):
+    """A kind of log."""
 
-    #: As a spreadsheet counts, or the position in a JSON list.
-    number: int
-    cells: Mapping[str, str]
-    problem: str | None = None
+    name: str
+    fits: Callable[[str], object]
+    rows: Callable[[str, str, LogFormat], Iterable[Row]]
 
 
-def read_rows(text: str, source: str, given: Mapping[str, str]) -> list[Row]:
-    if text.count("\n") > 2 * MAX_ROWS:
-        raise _too_long(source)
-    reader = _json_rows if is_json(text) else _csv_rows
-    rows = list(islice(reader(text, source, given), MAX_ROWS + 1))
-    if len(rows) > MAX_ROWS:
-        raise _too_long(source)
+def read_rows(text: str, source: str, form: LogFormat) -> list[Row]:
+    name, _, reader = format_of(text)
+    note(f"read as {name}")
+    too_long = InputError(f"{source}: more than the limit of {MAX_ROWS:,} rows.")
+    if reader is _table_rows and tables.has_more_rows_than(text, MAX_ROWS):
+        raise too_long
+    if reader in (_json_rows, _json_lines_rows) and len(_NEXT_OBJECT.findall(text)) >= MAX_ROWS:
+        raise too_long
+    if len(rows := list(islice(reader(text, source, form), MAX_ROWS + 1))) > MAX_ROWS:
+        raise too_long
     return rows
 
 
-def is_json(text: str) -> bool:
-    return text.lstrip().startswith(("[", "{"))
+def format_of(text: str) -> Format:
+    return next(each for each in FORMATS if each.fits(text))
 
 
-def has_log_headings(text: str) -> bool:
-    try:
-        _find_headings(text, "", {})
-    except InputError:
+def is_log(text: str, form: LogFormat) -> bool:
+    """Whether it surely is one. "Link, From, To" is a table of links unless it has times."""
+    name, start = format_of(text).name, text[:20_000]
+    if name == "JSON":
+        timed = re.search(
+            r'(?i)"[^"]{0,20}(down|start|time|date|state|status)[^"]{0,20}"\s*:', start
+        )
+        graph = re.search(r'"(links|edges|nodes|src|switches|topology)"\s*:\s*[\[{]', text)
+        return is_archive(text) or bool(timed and not graph)
+    if name != "a table":
+        return True
+    if not (found := log_headings(start, form.columns)):
         return False
-    return True
+    return core(found[0].of(found[1], "down")) != "from" or bool(HAS_TIMES.search(start))
 
 
-def _too_long(source: str) -> InputError:
-    return InputError(f"{source}: more than the limit of {MAX_ROWS:,} rows.")
-
-
-def _csv_rows(text: str, source: str, given: Mapping[str, str]) -> Iterator[Row]:
-    delimiter, number, headings, columns = _find_headings(text, source, given)
-    records = islice(_records(text, delimiter, source), number, None)
-    for at, cells in enumerate(records, start=number + 1):
-        if not any(cells) or cells == headings or (cells[0][:1] == "#" and not any(cells[1:])):
-            continue
-        problem = None
-        if any(cells[len(headings) :]):
-            problem = f"more cells than headings. Quote any cell that holds {delimiter!r}."
-        yield Row(at, _by_role(cells, columns), problem)
-
-
-def _records(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
-    """A quoted cell may hold line breaks. One that is never closed would swallow the rest."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    number = 0
+def log_headings(text: str, given: Mapping[str, str]) -> tuple[Headings, Columns] | None:
     try:
-        for number, cells in enumerate(reader, start=1):
-            if any(
-                "\n" in cell and cell.count(delimiter) > 2 * cell.count("\n") - 1 for cell in cells
-            ):
-                raise InputError(f"{source}, row {number}: a quotation mark is not closed.")
-            yield [cell.strip() for cell in cells]
-    except csv.Error:
-        raise InputError(
-            f"{source}, row {number + 1}: a cell is too long, or a quotation mark is not closed."
-        ) from None
+        return _find_headings(text, "", given)
+    except InputError:
+        return None
 
 
-def _find_headings(
-    text: str, source: str, given: Mapping[str, str]
-) -> tuple[str, int, list[str], Columns]:
-    """The delimiter and the first row that make a log. Failing that, the likeliest one's fault."""
+def _table_rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
+    headings, columns = _find_headings(text, source, form.columns)
+    rows = tables.rows_below(headings, columns, text, source)
+    return _in_plain_terms(rows, headings, columns, source, form)
+
+
+def _find_headings(text: str, source: str, given: Mapping[str, str]) -> tuple[Headings, Columns]:
+    """The first row that makes a log. Failing that, the likeliest one's fault."""
     named = {heading.casefold() for heading in given.values()}
     tries = []
-    for number, line in enumerate(text.split("\n", HEADING_ROWS)[:HEADING_ROWS], start=1):
-        for delimiter in _DELIMITERS:
-            (headings,) = _records(line[:10_000].lstrip("# ") or " ", delimiter, source)
-            try:
-                return delimiter, number, headings, find_columns(headings, given)
-            except InputError as error:
-                known = sum(is_known(h) or h.casefold() in named for h in headings)
-                tries.append(((known, len(headings)), f"{source}, row {number}: {error}"))
+    for headings in tables.possible_headings(text, source):
+        try:
+            return headings, find_columns(headings.texts, given)
+        except InputError as error:
+            known = sum(is_known(h) or h.casefold() in named for h in headings.texts)
+            tries.append(
+                ((known, len(headings.texts)), f"{source}, row {headings.number}: {error}")
+            )
     raise InputError(max(tries, key=lambda found: found[0])[1])
 
 
-def _json_rows(text: str, source: str, given: Mapping[str, str]) -> Iterator[Row]:
+def _json_rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
     data = parse_document(text, source).data
-    if (
-        isinstance(data, dict)
-        and len(lists := [v for v in data.values() if isinstance(v, list)]) == 1
-    ):
-        data = lists[0]
-    if not isinstance(data, list) or not all(isinstance(entry, dict) for entry in data):
+    if isinstance(data, dict):
+        lists = [value for value in data.values() if isinstance(value, list)]
+        data = lists[0] if len(lists) == 1 else None if lists else [data]
+    if not isinstance(data, list):
+        data = [None]
+    return _object_rows(dict(enumerate(data, start=1)), source, form)
+
+
+def _json_lines_rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
+    objects: dict[int, object] = {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        try:
+            if line.strip():
+                objects[number] = json.loads(line)
+        except (ValueError, RecursionError):
+            if not form.skip_bad_rows:
+                raise InputError(f"{source}, line {number}: bad JSON.") from None
+            objects[number] = {}
+    return _object_rows(objects, source, form)
+
+
+def _object_rows(objects: Mapping[int, Any], source: str, form: LogFormat) -> Iterator[Row]:
+    if not all(isinstance(entry, dict) for entry in objects.values()):
         raise InputError(f"{source}: expected a list of objects, one for each outage or event.")
-    headings = list(dict.fromkeys(key for entry in data for key in entry))
+    keys = list(dict.fromkeys(key for entry in objects.values() for key in entry))
     try:
-        columns = find_columns(headings, given) if data else {}
+        columns = find_columns(keys, form.columns) if objects else {}
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    for number, entry in enumerate(data, start=1):
-        values = {
-            role: [entry.get(headings[at]) for at in where] for role, where in columns.items()
-        }
-        texts = {role: [str(v) for v in found if v is not None] for role, found in values.items()}
-        yield Row(number, {role: " ".join(found).strip() for role, found in texts.items()})
+
+    def cell(entry: Mapping[str, object], positions: tuple[int, ...]) -> str:
+        values = (entry.get(keys[at]) for at in positions)
+        return " ".join([str(value) for value in values if value is not None]).strip()
+
+    rows = (
+        Row(number, {role: cell(entry, at) for role, at in columns.items()})
+        for number, entry in objects.items()
+    )
+    return _in_plain_terms(rows, Headings(0, "", keys), columns, source, form)
 
 
-def _by_role(cells: Sequence[str], columns: Columns) -> dict[str, str]:
-    return {
-        role: " ".join([cells[at] for at in positions if at < len(cells)]).strip()
-        for role, positions in columns.items()
-    }
+def _in_plain_terms(
+    rows: Iterator[Row], headings: Headings, columns: Columns, source: str, form: LogFormat
+) -> Iterator[Row]:
+    """What a heading says of its cells goes into them: a unit, or that they are SNMP's codes."""
+    try:
+        check_ticket_times(headings.texts, columns, form.columns)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    unit = unit_in(headings.of(columns, "duration"), SECONDS)
+    headings.note_use(columns, {"duration": unit} if unit else {})
+    if "down" not in form.columns and core(opened := headings.of(columns, "down")) in TICKET_TIMES:
+        warn(source, f'"{opened}" is taken for the start of an outage, though a ticket comes later')
+    if unit:
+        rows = (_with_unit(row, unit) for row in rows)
+    if "oper" in core(headings.of(columns, "state")):
+        rows = monitoring.with_oper_status(rows)
+    return monitoring.link_problems(rows, source) if "message" in columns else rows
+
+
+def _with_unit(row: Row, unit: str) -> Row:
+    text = row.cells["duration"]
+    return row._replace(cells={**row.cells, "duration": f"{text} {unit}"}) if is_bare(text) else row
+
+
+_JSON = re.compile(r"\s*[\[{]")
+
+#: The first that fits is taken.
+FORMATS = (
+    Format("a Prometheus range query", monitoring.is_prometheus, monitoring.prometheus_rows),
+    Format("JSON lines", re.compile(r"\s*\{[^\n]*\}[ \t]*\n\s*\{").match, _json_lines_rows),
+    Format("syslog", syslog.is_syslog, syslog.rows),
+    Format("JSON", _JSON.match, _json_rows),
+    Format("a table", lambda _: True, _table_rows),
+)

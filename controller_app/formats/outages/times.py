@@ -7,12 +7,14 @@ from datetime import datetime, timezone, tzinfo
 from dateutil import parser, tz
 
 from controller_app.errors import InputError
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
+from controller_app.formats.units import SECONDS, duration_s, is_bare
 
 _NUMBER = re.compile(r"\d{1,19}([.,]\d+)?", re.ASCII)
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
 _SHORT_DATE = re.compile(r"(?<![\d:./-])(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d)(?!\d)")
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
+_FIRST_EPOCH_S = 1e8  # the year 1973
 _LAST_EPOCH_S = 1e11  # the year 5138. A larger number is in milli-, micro- or nanoseconds.
 _ZONE_HOURS = {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
 
@@ -26,10 +28,15 @@ class Times:
 
     def __init__(self, texts: Collection[str], form: LogFormat) -> None:
         self._zone = _zone(form.timezone) if form.timezone else None
+        self._unit = form.time_unit
         self._zoned: bool | None = None
         self._order = form.date_order or _evident_order(texts)
         numbers = [text for text in texts if _NUMBER.fullmatch(text)]
         self._compact = all(_COMPACT_DATE.fullmatch(text) for text in numbers)
+        #: Whether it has numbers that are too small to count from 1970, and no unit for them.
+        self.lacks_a_unit = bool(numbers) and not (
+            self._unit or self._compact or max(map(_number, numbers)) > _FIRST_EPOCH_S
+        )
         low, high = _SPREADSHEET_DAYS
         self._day_numbers = not all(map(str.isdecimal, numbers)) and all(
             low < _number(text) < high for text in numbers
@@ -37,6 +44,8 @@ class Times:
 
     def seconds(self, text: str) -> float:
         """Since 1970."""
+        if _NUMBER.fullmatch(text) and self._unit and _number(text) < _FIRST_EPOCH_S:
+            return self._counted_s(text)
         if _NUMBER.fullmatch(text) and not self._compact:
             return self._epoch_s(text)
         try:
@@ -48,6 +57,19 @@ class Times:
             raise InputError(
                 f'"{text[:60]}" is not a time. Write it like 2026-03-01T04:12Z.'
             ) from None
+
+    def length_s(self, text: str) -> float:
+        if is_bare(text) and not self._unit:
+            raise Ambiguous(f'in which unit is the duration "{text[:60]}"? Say with --time-unit.')
+        try:
+            return duration_s(text, self._unit)
+        except ValueError as error:
+            raise InputError(f'"{text[:60]}" {error}.') from None
+
+    def _counted_s(self, text: str) -> float:
+        if (seconds := _number(text) * SECONDS[self._unit or "s"]) > _LAST_EPOCH_S:
+            raise InputError(f"{text} {self._unit} is thousands of years.")
+        return seconds
 
     def _epoch_s(self, text: str) -> float:
         if self._day_numbers:

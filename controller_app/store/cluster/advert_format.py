@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.intervals import Interval, merge
 from controller_app.control.domains.adverts import Summary, border_id
-from controller_app.formats.topology.native import Name
+from controller_app.formats.names import Name
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.network.wiring import Cable
 from controller_app.pipeline.tags import FIRST_TAG, LAST_TAG

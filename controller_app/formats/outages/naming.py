@@ -1,0 +1,114 @@
+"""Which link a log's row is about."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+
+from controller_app.errors import InputError, some
+from controller_app.formats.names import checked_name
+from controller_app.formats.notes import note, warn
+from controller_app.formats.outages.writer import FORMULA_STARTS
+from controller_app.network.interfaces import Interfaces, Spelling
+from controller_app.network.names import LinkNames
+from controller_app.network.topology import Topology
+
+_ROLES = "link", "source", "target", "device", "interface"
+_BETWEEN_ENDS = re.compile(r"\s*(?:<->|<>|->|--|[-\u2013\u2014\u2194])\s*")
+
+
+class Naming:
+    """By the topology. With none, each name is a link, and so is each device's port."""
+
+    def __init__(self, topology: Topology | None) -> None:
+        self._topology = topology
+        self._names = topology and LinkNames(topology)
+        self._interfaces = topology and Interfaces(topology)
+        self._found: dict[tuple[str, ...], tuple[str, object] | None] = {}
+        self._spellings: dict[object, str] = {}
+        self._ports: dict[object, list[tuple[Spelling, str]]] = defaultdict(list)
+        self._reversed: list[str] = []
+        self._strangers: list[str] = []
+        self._unknown_ports: list[tuple[str, str]] = []
+
+    def link(self, cells: Mapping[str, str]) -> tuple[str, object] | None:
+        """The link, and who reports on it. None for an interface that is on no link."""
+        key = tuple([cells[role] for role in _ROLES if role in cells])
+        if key not in self._found:
+            names = [*map(_unguarded, key)]
+            if "device" in cells:
+                self._found[key] = self._on_interface(*names)
+            else:
+                self._found[key] = self._named(names), key
+        return self._found[key]
+
+    def report(self, source: str) -> None:
+        """On what was merged or left out. Raises InputError if that is everything."""
+        if self._reversed:
+            text = f"{some(self._reversed)} and the reverse are taken for one link"
+            warn(source, f"{text}. If they are parallel links, give the topology")
+        if not (self._topology and self._interfaces):
+            return
+        ports = [f"{switch} {interface}" for switch, interface in self._unknown_ports]
+        if self._found and not any(self._found.values()):
+            examples = some([" ".join(key)[:80] for key in self._found], 2)
+            raise InputError(
+                f"{source}: none of its interfaces is on a link of {self._topology.name}: "
+                f"{examples}. The links need `interfaces` or `ports` that match."
+            )
+        if self._strangers:
+            names = some([*dict.fromkeys(self._strangers)])
+            warn(source, f"ignored: {names}, which the topology does not have")
+        if any(
+            at in self._interfaces.unnamed and not n.isdecimal() for at, n in self._unknown_ports
+        ):
+            warn(
+                source,
+                f"ignored: {some(ports)}. Some of their switches' links have no `interfaces`",
+            )
+        elif ports:
+            note(f"ignored, since they are on no link: {some(ports)}")
+
+    def _named(self, names: list[str]) -> str:
+        if self._names:
+            return self._names.by_name(*names) if len(names) == 1 else self._names.by_ends(*names)
+        name = _checked("-".join(names))
+        if len(names) == 2:
+            return self._spellings.setdefault(frozenset(names), name)
+        cuts = (
+            (name[: cut.start()], name[cut.end() :]) for cut in _BETWEEN_ENDS.finditer(name[:500])
+        )
+        ends = [each for each in cuts if all(re.search(r"[^\W\d]", end) for end in each)]
+        if earlier := next(filter(None, (self._spellings.get(each[::-1]) for each in ends)), None):
+            self._reversed += [earlier] * (earlier != name)
+            return earlier
+        self._spellings |= dict.fromkeys(ends, name)
+        return name
+
+    def _on_interface(self, device: str, interface: str) -> tuple[str, object] | None:
+        spelling = Spelling.of(interface)
+        if not (self._interfaces and self._names):
+            known = self._ports[device.casefold(), spelling.rest]
+            known += [(spelling, _checked(f"{device}:{interface}"))]
+            return next(name for other, name in known if other.resembles(spelling)), None
+        switch = self._interfaces.switch(device)
+        if link := switch and self._interfaces.link(switch, interface):
+            return link, switch
+        if self._names.knows(interface):
+            return self._names.by_name(interface), switch
+        if switch:
+            self._unknown_ports.append((switch, interface[:60]))
+        else:
+            self._strangers.append(device[:60])
+        return None
+
+
+def _checked(name: str) -> str:
+    try:
+        return checked_name(name)
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+
+
+def _unguarded(name: str) -> str:
+    """Without the quote that keeps a spreadsheet from running the name as a formula."""
+    return name.removeprefix("'") if name.lstrip("'").startswith(FORMULA_STARTS) else name
