@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller_app.control.discovery import frames
 from controller_app.errors import InputError
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.wiring import Port
@@ -48,6 +48,13 @@ SAMPLES = {
         b'Title\n\nFrom;To;Start date;Start time;End\n"a";b;13/02/2026;04:12;14 Feb 2026 5:00 PM\n',
         b"time\tlink\tstate\n20260301041209\ta\tdown\n20260301051209\ta\tup\n",
         b'[{"link": "a-b", "down": "2026-03-01 04:12 UTC+2", "up": null}]',
+        b'{"time": 1772338329, "host": "a", "ifName": "Gi1", "ifOperStatus": 2}\n{"time": 5}\n',
+        b"Circuit,Opened,Duration (min)\na-b,2026-03-01,30\nb-a,2026-03-02,1h 5m\n",
+        b"Time,Recovery time,Host,Problem\n2026-03-01,,a,Interface e1(x): Link down\n",
+        b"Feb 29 04:12:09 a 1: %LINK-3-UPDOWN: Interface Gi0/1, changed state to down\n"
+        b"2026-03-01T04:12:09Z b kernel: eth0: Link is Up\n",
+        b'{"data": {"resultType": "matrix", "result": [{"metric": {"instance": "a:1", '
+        b'"ifName": "e"}, "values": [[1772338329, "2"], [1772338330, "1"]]}]}}',
     ],
     topology: [
         b"version: 1\nrisks: {duct: {probability: 0.1}}\n"
@@ -62,5 +69,14 @@ SAMPLES = {
         b'<node id="b"/><edge source="a" target="b"><data key="d">2</data></edge>'
         b"</graph></graphml>",
         b"# from to ms\nNew+York,+NY1 Chicago,+IL2 7\nb;c\n",
+        b"2 1\na:1 b:2 3ms\nb:1 c:2\n",
+        b"Title\nSide A,Port A,Side B,Port B,RTT (us),Speed,SRLG,ID\nx,e1,y,2,30,1G,d;e,7\n",
+        b"h1 h1-eth0:s1-eth1\ns1 lo:  s1-eth1:h1-eth0 s1-eth2:s2-eth1\n",
+        b"NODES (\n a ( 1 2 )\n b ( 3 4 )\n)\nLINKS (\n L ( a b ) 10 0 0 0 ( 1 2 )\n)\n",
+        b"topology:\n  nodes: {a: {kind: linux}, b: }\n  links:\n  - endpoints: [a:e1, b:e1]\n",
+        b'{"application": {}, "hosts": [], "switches": [{"opts": {"hostname": "a"}}, '
+        b'{"opts": {"hostname": "b"}}], "links": [{"src": "a", "dest": "b", "opts": {"bw": 1}}]}',
+        b'[{"src": {"dpid": "01", "port_no": "01"}, "dst": {"dpid": "02", "port_no": "01"}}]',
+        b'{"links": [{"src": {"device": "a", "port": "1"}, "dst": {"device": "b", "port": "1"}}]}',
     ],
 }

@@ -1,17 +1,19 @@
 """Which kind of file `check` was given. What is neither of these is a topology."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from controller_app.errors import InputError
 from controller_app.formats import config
-from controller_app.formats.outages import reader
-from controller_app.formats.outages.history_json import is_archive
-from controller_app.formats.outages.options import LogFormat
-from controller_app.formats.outages.rows import has_log_headings
+from controller_app.formats.options import LOG_ROLES, LogFormat
+from controller_app.formats.outages import reader, rows
 from controller_app.formats.text import read_text
+from controller_app.formats.topology.detect import is_link_table
 
-_OTHER_KEYS = re.compile(r"""\b(links?|ends|switches|nodes|down|outages|events)["']?\s*:""")
+_OTHER_KEYS = re.compile(
+    r"""\b(links?|ends|switches|nodes|down|outages|events|resultType|dps|time|timestamp)["']?\s*:"""
+)
 
 
 def is_config(file: Path) -> bool:
@@ -27,20 +29,18 @@ def is_config(file: Path) -> bool:
 
 def is_log(source: str, form: LogFormat) -> bool:
     """Whether a file is an outage log, and not a topology. A broken log should pass for one too."""
-    if form != LogFormat():
+    of_both = LogFormat(encoding=form.encoding, sheet=form.sheet)
+    if replace(form, columns={k: v for k, v in form.columns.items() if k in LOG_ROLES}) != of_both:
         return True
-    if not Path(source).is_file():
+    if form.columns or not Path(source).is_file():
         return False
-    tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log")
+    tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log", ".xlsx")
     try:
-        text = read_text(Path(source), reader.MAX_FILE_MB).lstrip()
+        text = reader.read_log_text(Path(source), form).lstrip()
     except InputError:
         return tabular
+    if rows.is_log(text, form):
+        return True
     if text.startswith(("[", "{")):
-        return (
-            is_archive(text)
-            or text.startswith("[")
-            or not any(f'"{key}"' in text for key in ("links", "nodes"))
-        )
-    # An edge list may be CSV too, but it has no dates.
-    return has_log_headings(text) or (tabular and ":" in text)
+        return not re.search(r'"(links|nodes|src|topology)"\s*:', text)
+    return tabular and bool(rows.HAS_TIMES.search(text[:20_000])) and not is_link_table(text, form)

@@ -3,7 +3,9 @@
 import re
 import shlex
 import warnings
+from collections import Counter
 from collections.abc import Callable, Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,12 @@ import topohub
 
 from controller_app.errors import InputError, did_you_mean
 from controller_app.formats.documents import MAX_DEPTH, Document, parse_document
-from controller_app.formats.text import read_text
-from controller_app.formats.topology import graphs, native
-from controller_app.network.names import clean_name
+from controller_app.formats.notes import note, warn
+from controller_app.formats.options import LogFormat
+from controller_app.formats.outages.rows import is_log
+from controller_app.formats.tables import has_more_rows_than
+from controller_app.formats.topology import edge_lists, graphs, link_tables, native, tools
+from controller_app.formats.workbooks import read_text_or_sheet
 from controller_app.network.topology import Topology
 
 MAX_FILE_MB = 20
@@ -21,33 +26,102 @@ MAX_FILE_MB = 20
 _TOPOHUB_NAME = re.compile(r"[\w-]+(/[\w-]+)+")
 _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _YAML_KEY = re.compile(r"^[ \t]*(version|links|switches|risks|nodes)[ \t]*:", re.MULTILINE)
-_PYTHON = re.compile(r"^(from mininet[\w.]* import |import mininet\.)", re.MULTILINE)
-_HEADER_WORDS = {"source", "target", "from", "to", "src", "dst", "node1", "node2"}
+_SAVE_A_TABLE = "Save its links as a table, with a row for each."
+#: Kinds that are known, and are not read.
+_REFUSED = {
+    r"^(from mininet[\w.]* import |import mininet\.)": "a Mininet program in Python, which only "
+    "lab, demo and drill run. To get its topology: fatewise lab {file} --export net.yaml",
+    r"\A\s*(strict\s+)?(di)?graph\b[^\n\[]*\{": f"a Graphviz file. {_SAVE_A_TABLE}",
+    r"\A\s*(<\?xml[^>]*>\s*)?<(mxfile|mxGraphModel|svg)": f"a drawing. {_SAVE_A_TABLE}",
+    r"(?i)\A\s*<(!doctype html|html)": f"a web page. {_SAVE_A_TABLE}",
+    r"(?i)\A\s*\*(vertices|network)": "a Pajek file. Convert it to GraphML with networkx.",
+    r"^dps:": f"a Faucet configuration. {_SAVE_A_TABLE}",
+    r'"project_id"\s*:': f"a GNS3 project. {_SAVE_A_TABLE}",
+}
 
 
-def load_topology(source: str | Path) -> Topology:
+def load_topology(source: str | Path, form: LogFormat | None = None) -> Topology:
     """Read a topology file of any supported format, or a topohub name."""
-    source = str(source)
+    source, form = str(source), form or LogFormat()
     if not Path(source).is_file() and _TOPOHUB_NAME.fullmatch(source):
         return _from_topohub(source)
-    text = read_text(Path(source), MAX_FILE_MB)
-    if _PYTHON.search(text):
-        raise InputError(
-            f"{source}: this is a Mininet program, which only lab, demo and drill run. "
-            f"To get its topology: fatewise lab {shlex.quote(source)} --export net.yaml"
-        )
-    return _reader(text, Path(source).suffix.lower())(text, source)
+    text = read_text_or_sheet(Path(source), MAX_FILE_MB, form, lambda t: is_link_table(t, form))
+    for pattern, kind in _REFUSED.items():
+        if re.search(pattern, text[:20_000], re.MULTILINE):
+            raise InputError(f"{source}: this is {kind.format(file=shlex.quote(source))}")
+    _check_size(text, source)
+    name, read = _format_of(text, source, form)
+    note(f"read as {name}")
+    try:
+        return read()
+    except InputError:
+        raise
+    except (AttributeError, LookupError, SyntaxError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(f"{source}: this looks like {name}, but is not: {cause}.") from None
 
 
-def _reader(text: str, suffix: str) -> Callable[[str, str], Topology]:
-    first = text.lstrip()[0]
-    if first == "<":
-        return _from_graphml
-    if suffix == ".gml" or _GML_START.search(text):
-        return _from_gml
+def is_link_table(text: str, form: LogFormat) -> bool:
+    try:
+        return not is_log(text, form) and bool(link_tables.find_headings(text, "", form))
+    except InputError:
+        return False
+
+
+def _format_of(text: str, source: str, form: LogFormat) -> tuple[str, Callable[[], Topology]]:
+    """The first that fits."""
+    first, start, suffix = text.lstrip()[0], text[:20_000], Path(source).suffix.lower()
+    if first == "<" and "<!ENTITY" in text:
+        raise InputError(f"{source}: XML entity declarations are not accepted.")
+    formats: list[tuple[object, str, Callable[[str, str], Topology]]] = [
+        (first == "<" and "<networkStructure" in start, "SNDlib's XML", tools.sndlib_xml),
+        (first == "<", "GraphML", _from_graphml),
+        (suffix == ".gml" or _GML_START.search(text), "GML", _from_gml),
+        (re.search(r"(?m)^(\?SNDlib|NODES *\()", start), "SNDlib's native form", tools.sndlib),
+        (tools.is_mininet(start), "Mininet's list of links", tools.mininet),
+    ]
+    for fits, name, read in formats:
+        if fits:
+            return name, partial(read, text, source)
+    if is_log(text, form):
+        raise InputError(f"{source}: this is an outage log, and a topology is wanted here.")
     if suffix in (".yaml", ".yml", ".json") or first in "{[" or _YAML_KEY.search(text):
-        return _from_yaml_or_json
-    return _from_edge_list
+        return _format_of_document(parse_document(text, source))
+    if has_more_rows_than(text, 2 * native.MAX_LINKS):
+        raise InputError(f"{source}: more than the limit of {native.MAX_LINKS:,} links.")
+    if link_tables.find_headings(text, source, form):
+        return "a table of links", partial(link_tables.read, text, source, form)
+    return "an edge list", partial(edge_lists.read, text, source)
+
+
+def _format_of_document(document: Document) -> tuple[str, Callable[[], Topology]]:
+    data = document.data
+    keys = data if isinstance(data, dict) else {}
+    links = keys.get("links") if keys else data
+    first = links[0] if isinstance(links, list) and links and isinstance(links[0], dict) else {}
+    end = first["src"] if isinstance(first.get("src"), dict) else {}
+    formats: list[tuple[object, str, Callable[[Document], Topology]]] = [
+        ("nodes" in keys, "node-link JSON", _from_node_link),
+        ("application" in keys and "hosts" in keys, "a MiniEdit file", tools.miniedit),
+        (isinstance(keys.get("topology"), dict), "a containerlab file", tools.containerlab),
+        ("dpid" in end, "Ryu's links", tools.ryu),
+        ("device" in end, "ONOS's links", tools.onos),
+        (True, "Fatewise's own format", native.from_document),
+    ]
+    return next((name, partial(read, document)) for fits, name, read in formats if fits)
+
+
+def _check_size(text: str, source: str) -> None:
+    """Before a slow parser begins. A directed graph may list each link twice."""
+    twice = re.search(r'directed"?[ :]+(1|true)|edgedefault="directed"', text[:20_000])
+    limits = (
+        (r"node\s*\[|<node\s", native.MAX_SWITCHES, 1, "switches"),
+        (r"edge\s*\[|<edge\s|ends:|endpoints:", native.MAX_LINKS, 2 if twice else 1, "links"),
+        (r'"(?:source|src|ends)"', native.MAX_LINKS, 2, "links"),
+    )
+    for pattern, most, times, what in limits:
+        if len(re.findall(pattern, text)) > times * most:
+            raise InputError(f"{source}: more than the limit of {most:,} {what}.")
 
 
 def _from_topohub(name: str) -> Topology:
@@ -58,13 +132,6 @@ def _from_topohub(name: str) -> Topology:
         known = (str(file.relative_to(folder).with_suffix("")) for file in folder.rglob("*.json"))
         hint = did_you_mean(name, known)
         raise InputError(f"{name}: no such file or topohub name.{hint}") from None
-
-
-def _from_yaml_or_json(text: str, source: str) -> Topology:
-    document = parse_document(text, source)
-    if isinstance(document.data, dict) and "nodes" in document.data:
-        return _from_node_link(document)
-    return native.from_document(document)
 
 
 def _from_node_link(document: Document) -> Topology:
@@ -83,10 +150,25 @@ def _from_node_link(document: Document) -> Topology:
             if end not in nodes:
                 raise document.error((key, at), f'no node has the id "{end}".')
         edges.append((*ends, edge))
-    if str(data.get("directed")).lower() == "true":
+    directed = str(data.get("directed")).lower() == "true"
+    if directed or _lists_both_ways(edges, data, document.source):
         edges = list(graphs.merge_directions(edges))
     risks = data["graph"].get("risks") if isinstance(data.get("graph"), dict) else None
     return graphs.from_parts(nodes, edges, document.source, risks)
+
+
+def _lists_both_ways(edges: list[graphs.Edge], data: dict[str, Any], source: str) -> bool:
+    """Of a graph that does not say that it is directed. One that says it has parallel links has."""
+    arcs = Counter(edge[:2] for edge in edges if edge[0] != edge[1])
+    answered = [arc for arc in arcs if arcs[arc] == arcs[arc[::-1]]]
+    if not answered or str(data.get("multigraph")).lower() == "true":
+        return False
+    if len(answered) == len(arcs):
+        note("each link is listed from both ends, and counts once")
+        return True
+    text = f"{'-'.join(map(str, answered[0]))} is listed both ways, and counts as two links"
+    warn(source, f'{text}. If it is one, add "directed": true')
+    return False
 
 
 def _objects(document: Document, key: str, *required: str) -> list[dict[str, Any]]:
@@ -102,8 +184,6 @@ def _objects(document: Document, key: str, *required: str) -> list[dict[str, Any
 def _from_graphml(text: str, source: str) -> Topology:
     import networkx  # slow to import, and only two formats need it
 
-    if "<!ENTITY" in text:
-        raise InputError(f"{source}: XML entity declarations are not accepted.")
     return _parsed("GraphML", source, lambda: networkx.parse_graphml(text, force_multigraph=True))
 
 
@@ -127,38 +207,3 @@ def _parsed(kind: str, source: str, parse: Callable[[], Any]) -> Topology:
         cause = re.sub(r"at \((\d+), \d+\)", r"on line \1", str(error))[:200]
         raise InputError(f"{source}: bad {kind}: {cause}.") from None
     return graphs.from_graph(graph, source, labelled=True)
-
-
-def _from_edge_list(text: str, source: str) -> Topology:
-    arcs: list[graphs.Edge] = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        fields = _fields(re.split(r"(?:^|\s)#", line)[0])
-        if not fields or (not arcs and {f.lower() for f in fields[:2]} <= _HEADER_WORDS):
-            continue
-        if not arcs and {"down", "up"} <= {field.lower() for field in fields}:
-            raise InputError(f"{source}: this is an outage log, and a topology is wanted here.")
-        if len(fields) not in (2, 3) or not _is_latency(*fields[2:]):
-            raise InputError(
-                f'{source}, line {number}: expected "FROM TO" or "FROM TO LATENCY_MS", '
-                f'found "{line.strip()[:60]}".'
-            )
-        if len(arcs) == 2 * native.MAX_LINKS:
-            raise InputError(f"{source}: more than the limit of {native.MAX_LINKS:,} links.")
-        arcs.append((fields[0], fields[1], {"latency_ms": fields[2] if fields[2:] else None}))
-    nodes: dict[Hashable, graphs.Attributes] = {end: {} for arc in arcs for end in arc[:2]}
-    return graphs.from_parts(nodes, list(graphs.merge_directions(arcs)), source)
-
-
-def _fields(line: str) -> list[str]:
-    """Split at tabs or semicolons, else at spaces, else at commas: Rocketfuel's names hold them."""
-    line = line.strip()
-    separator = next((mark for mark in ("\t", ";", ", ", " ") if mark in line), ",")
-    fields = (clean_name(field).strip('"') for field in line.split(separator))
-    return [field for field in fields if field and field != "{}"]
-
-
-def _is_latency(text: str = "0") -> bool:
-    try:
-        return 0 <= float(text) < float("inf")
-    except ValueError:
-        return False

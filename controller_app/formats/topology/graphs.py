@@ -2,12 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
-from controller_app.errors import InputError
+from controller_app.errors import InputError, some
 from controller_app.formats.documents import Document
+from controller_app.formats.notes import note, warn
 from controller_app.formats.topology import native
+from controller_app.formats.units import (
+    KILOMETRES,
+    MBPS,
+    MILLISECONDS,
+    Units,
+    is_bare,
+    quantity,
+    unit_in,
+)
 from controller_app.network.distance import fibre_latency_ms
 from controller_app.network.names import clean_name
 from controller_app.network.topology import Topology, numbered
@@ -16,7 +26,23 @@ Attributes = Mapping[Any, Any]
 Edge = tuple[Hashable, Hashable, Attributes]
 
 _SERIAL_NUMBER = re.compile(r"e?\d+")
-_UNIT_MS = {"": 1.0, "ms": 1.0, "us": 0.001, "s": 1000.0}
+_NODE_AND_PORT = re.compile(r"([^:]+):([^:]+)|(.+)-eth(\d+)")
+#: A bare capacity from here on is more likely in bit/s or kbit/s.
+DOUBTFUL_MBPS = 1e6
+#: Each figure's units, and its attributes with the unit of a bare number. The first given counts.
+_FIGURES: dict[str, tuple[Units, dict[str, str | None]]] = {
+    "latency": (MILLISECONDS, dict.fromkeys(("latency_ms", "latency", "delay"), "ms")),
+    "length": (KILOMETRES, dict.fromkeys(("dist", "length_km"), "km")),
+    "capacity": (MBPS, {"capacity_mbps": "mbit/s", "bw": "mbit/s", "linkspeedraw": "bit/s"}),
+}
+#: Further attributes. With these, a value that cannot be read is only warned of.
+_LOOSE = {"latency": "latency|delay", "capacity": "capacity|bandwidth|bw|speed"}
+_RISKS = "risks", "srlg", "srlgs", "risk", "risk_groups", "conduit", "duct"
+_LOOKS_LIKE = {
+    "latency": "latenc|delay|rtt|\\blength|distance",
+    "capacity": "capacit|bandwidth|speed|bps|bit/s",
+    "risks": "risk|srlg|conduit|\\bduct",
+}
 
 
 def from_graph(graph: Any, source: str, labelled: bool) -> Topology:
@@ -36,28 +62,71 @@ def from_graph(graph: Any, source: str, labelled: bool) -> Topology:
     return from_parts(nodes, edges, source, graph.graph.get("risks"))
 
 
+def from_arcs(arcs: list[Edge], source: str) -> Topology:
+    """Of a list of links, which may have each from both ends."""
+    arcs = _with_ports_apart(arcs)
+    nodes: dict[Hashable, Attributes] = {end: {} for arc in arcs for end in arc[:2]}
+    return from_parts(nodes, [*merge_directions(arcs, by_id=True)], source)
+
+
 def from_parts(
     nodes: Mapping[Hashable, Attributes], edges: list[Edge], source: str, risks: object = None
 ) -> Topology:
+    if len(edges) > native.MAX_LINKS:
+        raise InputError(f"{source}: more than the limit of {native.MAX_LINKS:,} links.")
+    if len(nodes) > native.MAX_SWITCHES:
+        raise InputError(f"{source}: more than the limit of {native.MAX_SWITCHES:,} switches.")
+    links = _Links(
+        source, {str(key) for *_, data in edges for key, v in data.items() if v is not None}
+    )
     labels = (_first(data, "label", "name", default=node) for node, data in nodes.items())
     names = dict(zip(nodes, numbered(clean_name(str(x)) for x in labels), strict=True))
     data = {
         "risks": risks if isinstance(risks, dict) else None,
         "switches": {names[node]: _switch(data) for node, data in nodes.items()},
-        "links": [_link((names[one], names[other]), data, source) for one, other, data in edges],
+        "links": [links.entry((names[one], names[other]), data) for one, other, data in edges],
     }
+    links.report()
     return native.from_document(Document(source, data))
 
 
-def merge_directions(arcs: Iterable[Edge]) -> Iterator[Edge]:
-    """Each arc, less those that only list an earlier one's way back."""
-    unanswered: Counter[tuple[Hashable, Hashable]] = Counter()
+def merge_directions(arcs: Iterable[Edge], by_id: bool = False) -> Iterator[Edge]:
+    """Each arc, less those that only list an earlier one's way back, between the same ports."""
+    unanswered: Counter[object] = Counter()
     for one, other, data in arcs:
-        if unanswered[other, one]:
-            unanswered[other, one] -= 1
+        ports = data.get("ports") or data.get("interfaces")
+        near, far = ports if isinstance(ports, tuple) else (data.get("id") if by_id else None,) * 2
+        if unanswered[other, far, one, near]:
+            unanswered[other, far, one, near] -= 1
         else:
-            unanswered[one, other] += 1
+            unanswered[one, near, other, far] += 1
             yield one, other, data
+
+
+def warn_of_unused(source: str, names: Iterable[str], roles: Collection[str]) -> None:
+    """Of those that look like a role that nothing else has."""
+    roles = {*roles, *["latency"] * ("length" in roles)}
+    for role, pattern in _LOOKS_LIKE.items():
+        alike = [f'"{name[:40]}"' for name in names if re.search(pattern, name, re.IGNORECASE)]
+        if alike and role not in roles:
+            warn(source, f"ignored: {some(alike)}, which may be the {role}")
+
+
+def _with_ports_apart(arcs: list[Edge]) -> list[Edge]:
+    """Ends such as "ams:1" have a port, if none of them is on two links."""
+    cables = {frozenset(arc[:2]) for arc in arcs}
+    if len(cables) < 2 or len(frozenset().union(*cables)) < 2 * len(cables):
+        return arcs
+    apart = []
+    for *ends, data in arcs:
+        found = [_NODE_AND_PORT.fullmatch(str(end)) for end in ends]
+        parts = [[*filter(None, each.groups())] for each in found if each]
+        if len(parts) < 2 or parts[0][0] == parts[1][0] or data.get("interfaces"):
+            return arcs
+        (one, near), (other, far) = parts
+        apart.append((one, other, {**data, "interfaces": (near, far)}))
+    note("each end is a switch and its port")
+    return [*apart]
 
 
 def _switch(data: Attributes) -> dict[str, Any]:
@@ -68,32 +137,84 @@ def _switch(data: Attributes) -> dict[str, Any]:
     return {"dpid": _first(data, "dpid"), "domain": _first(data, "domain"), "position": position}
 
 
-def _link(ends: tuple[str, str], data: Attributes, source: str) -> dict[str, Any]:
-    def number(*keys: str, units: Mapping[str, float] | None = None) -> float | None:
-        value = _first(data, *keys)
-        if value is None:
-            return None
-        found = re.fullmatch(r"(.*?)\s*([a-z]*)", str(value).strip()[:100], re.DOTALL)
-        try:
-            assert found
-            return float(found[1]) * (units or {"": 1.0})[found[2]]
-        except (ValueError, KeyError):
-            cause = f'its {keys[0]} "{value}" is not a number.'
-            raise InputError(f"{source}, link {'-'.join(ends)}: {cause}") from None
+class _Links:
+    """Makes the entries of links from their attributes, and keeps track of which it has used."""
 
-    latency_ms = number("latency_ms", "latency", "delay", units=_UNIT_MS)
-    if latency_ms is None and (length_km := number("dist", "length_km")) is not None:
-        latency_ms = fibre_latency_ms(length_km)
-    capacity_mbps = number("capacity_mbps", "bw") or (number("linkspeedraw") or 0) / 1e6
-    risks = _first(data, "risks")
-    id_ = _first(data, "id")
-    return {
-        "ends": ends,
-        "alias" if _SERIAL_NUMBER.fullmatch(str(id_)) else "id": id_,
-        "latency_ms": latency_ms,
-        "capacity_mbps": capacity_mbps or None,
-        "risks": re.split(r"[,;]", risks) if isinstance(risks, str) else risks,
-    }
+    def __init__(self, source: str, keys: set[str]) -> None:
+        self._source, self._keys = source, sorted(keys)
+        self._used: dict[str, tuple[str, str]] = {}
+        self._loose = {
+            role: [key for key in self._keys if _is_about(key, pattern, _FIGURES[role][0])]
+            for role, pattern in _LOOSE.items()
+        }
+
+    def entry(self, ends: tuple[str, str], data: Attributes) -> dict[str, Any]:
+        data = {str(key).lower(): value for key, value in data.items()}
+        latency_ms = self._figure("latency", ends, data)
+        if latency_ms is None and (length_km := self._figure("length", ends, data)) is not None:
+            latency_ms = fibre_latency_ms(length_km)
+        id_ = _first(data, "id")
+        return {
+            "ends": ends,
+            "alias" if _SERIAL_NUMBER.fullmatch(str(id_)) else "id": id_,
+            "latency_ms": latency_ms,
+            "capacity_mbps": self._figure("capacity", ends, data) or None,
+            "risks": self._risks(data),
+            **_ports(data),
+        }
+
+    def report(self) -> None:
+        """A table has said for itself which columns it used."""
+        own = {"id", "interfaces", "ports", "source", "target", "key"}
+        unused = [key for key in self._keys if key.lower() not in {*self._used, *own}]
+        for key, (role, unit) in self._used.items():
+            if key not in ("latency_ms", "length_km", "capacity_mbps", "risks"):
+                note(f'{role}: "{key}"' + f", in {unit} unless a value says" * bool(unit))
+        if unused:
+            note(f"ignored of the links: {some(unused, most=12)}")
+        warn_of_unused(self._source, unused, {role for role, _ in self._used.values()})
+
+    def _figure(self, role: str, ends: tuple[str, str], data: Attributes) -> float | None:
+        units, strict = _FIGURES[role]
+        loose = {key.lower(): unit_in(key, units) for key in self._loose.get(role, ())}
+        for key, unit in (strict | loose | strict).items():
+            if (value := data.get(key)) is None or not (text := str(value).strip()):
+                continue
+            try:
+                figure = quantity(text, units, unit)
+            except ValueError as error:
+                if key not in strict:
+                    continue
+                cause = f'its {key} "{text[:60]}" {error}.'
+                raise InputError(f"{self._source}, link {'-'.join(ends)}: {cause}") from None
+            if unit or role != "capacity" or figure < DOUBTFUL_MBPS or not is_bare(text):
+                self._used[key] = role, unit or next(iter(units))
+                return figure
+        return None
+
+    def _risks(self, data: Attributes) -> object:
+        for key in _RISKS:
+            if (value := data.get(key)) is not None and not isinstance(value, bool | dict):
+                self._used[key] = "risks", ""
+                if isinstance(value, str | int | float):
+                    return [name for name in re.split(r"[,;]", str(value)) if name.strip()]
+                return value
+        return None
+
+
+def _is_about(key: str, pattern: str, units: Units) -> bool:
+    unit = re.escape(unit_in(key, units) or "")
+    return bool(re.fullmatch(rf"(link_?)?({pattern})[\W_]*{unit}\W?", key, re.IGNORECASE))
+
+
+def _ports(data: Attributes) -> dict[str, Any]:
+    """Only this package's readers give tuples. Interfaces that are both numbers are ports."""
+    ports, interfaces = (
+        v if isinstance(v := data.get(k), tuple) else None for k in ("ports", "interfaces")
+    )
+    if interfaces and all(re.fullmatch(r"[1-9]\d{0,8}", str(name)) for name in interfaces):
+        return {"ports": interfaces}
+    return {"ports": ports, "interfaces": interfaces and [name or None for name in interfaces]}
 
 
 def _first(data: Attributes, *keys: str, default: object = None) -> Any:

@@ -1,13 +1,11 @@
 """Fatewise's own topology format. Graph files are translated into it, and checked here too."""
 
 import logging
-import unicodedata
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict
 from typing import Annotated, Any
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -19,8 +17,8 @@ from pydantic import (
 
 from controller_app.errors import did_you_mean
 from controller_app.formats.documents import Document, Location
+from controller_app.formats.names import Name
 from controller_app.network.distance import latency_between_ms
-from controller_app.network.names import clean_name
 from controller_app.network.topology import DEFAULT_LATENCY_MS, Link, Switch, Topology, numbered
 from controller_app.network.wiring import LOCAL
 
@@ -29,13 +27,6 @@ MAX_SWITCHES = 20_000
 MAX_LINKS = 100_000
 
 log = logging.getLogger(__name__)
-
-
-def checked_name(name: str) -> str:
-    name = clean_name(name)
-    if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
-        raise ValueError("a name needs letters, and may hold no control characters")
-    return name
 
 
 def _hexadecimal(value: object) -> object:
@@ -54,7 +45,6 @@ def _host_port(value: object, as_number: ValidatorFunctionWrapHandler) -> object
     return as_number(value)
 
 
-Name = Annotated[str, Field(max_length=500), AfterValidator(checked_name)]
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_hexadecimal)]
 PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 HostPort = Annotated[PortNumber, WrapValidator(_host_port)]
@@ -84,6 +74,7 @@ class _Link(_Entry):
     id: Name | None = None
     alias: Name | None = None
     ports: tuple[PortNumber, PortNumber] | None = None
+    interfaces: tuple[Name | None, Name | None] | None = None
     latency_ms: Annotated[float, Field(ge=0, le=1e6)] | None = None
     capacity_mbps: Annotated[float, Field(gt=0)] | None = None
     risks: list[Name] | None = None
@@ -172,6 +163,12 @@ def _check_unique(document: Document, file: _File) -> None:
         for end, port in zip(link.ends, link.ports or (), strict=False)
     )
     check("port", (*host_ports, *link_ports))
+    interfaces = (
+        (("links", at, "interfaces"), name and f'"{name}" of "{end}"')
+        for at, link in links
+        for end, name in zip(link.ends, link.interfaces or (), strict=False)
+    )
+    check("the interface", interfaces)
 
 
 def _warn_of_slips(document: Document, file: _File) -> None:
@@ -227,5 +224,6 @@ def _links(document: Document, file: _File, switches: dict[str, Switch]) -> dict
             risks,
             entry.alias,
             latency_ms is not None,
+            entry.interfaces,
         )
     return links

@@ -1,0 +1,217 @@
+"""A table with a row for each link, read by its headings."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from controller_app.errors import InputError
+from controller_app.formats import tables
+from controller_app.formats.notes import warn
+from controller_app.formats.options import TABLE_ROLES, LogFormat
+from controller_app.formats.tables import Columns, Headings, Row
+from controller_app.formats.topology import graphs
+from controller_app.formats.units import (
+    KILOMETRES,
+    MBPS,
+    MILLISECONDS,
+    Units,
+    is_bare,
+    quantity,
+    unit_in,
+)
+from controller_app.network.names import clean_name
+from controller_app.network.topology import Topology
+
+_A = "(?:a|1|src|source|from|local|left|near|u)"
+_B = "(?:b|z|2|dst|dest|destination|target|to|remote|right|far|peer|neighbou?r|v)"
+#: The better words for a switch come first.
+_NODES = "switch|device|router|node|hostname|host|system|dpid", "", "site|pop|city|location"
+_PORT = "(?:port|interface|intf|iface|int|if|termination)(?:no|number)?"
+_PLAIN = "(?:side|end|endpoint|name|id)*"
+_UNITS = {"latency": MILLISECONDS, "length": KILOMETRES, "capacity": MBPS}
+#: The better first.
+_SYNONYMS = {
+    "latency": ["(link|oneway|propagation|prop)?(latency|delay|lat)", "rtt|roundtrip(time)?"],
+    "length": ["(link|cable|fib(re|er))?(length|distance|dist)"],
+    "capacity": ["(link|line)?(capacity|bandwidth|bw)", "(link|port|line)?(speed|rate)"],
+    "risks": ["(shared)?(risks?|srlgs?|srgs?)(groups?|ids?)?", "(conduit|duct)s?(id)?"],
+    "id": ["(link|circuit|cable)(id|name)?", "name", "label", "id"],
+}
+_NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown", "?"}
+#: The first release took only these for headings, and any third column for the latency.
+_FIRST_HEADINGS = {"source", "target", "from", "to", "src", "dst", "node1", "node2"}
+
+
+def find_headings(text: str, source: str, form: LogFormat) -> tuple[Headings, Columns] | None:
+    given = {role: heading for role, heading in form.columns.items() if role in TABLE_ROLES}
+    text, fault = text[:200_000], None
+    for headings in tables.possible_headings(text, source, tables.DELIMITERS + " "):
+        if not given and (len(headings.texts) < 2 or any(map(is_bare, headings.texts))):
+            continue
+        try:
+            columns = _columns(headings.texts, given)
+        except InputError as error:
+            is_wide = headings.delimiter != " " and len(headings.texts) > 2
+            if isinstance(error, tables.TwoColumns) and is_wide:
+                raise InputError(f"{source}, row {headings.number}: {error}") from None
+            fault = error
+            continue
+        if {"a", "b"} <= columns.keys() and ("a" in given or _heads(headings, columns, text)):
+            return headings, columns
+    if any(given.values()):
+        raise InputError(f"{source}: {fault or 'name the ends too: --column a=... --column b=...'}")
+    return None
+
+
+def read(text: str, source: str, form: LogFormat) -> Topology:
+    found = find_headings(text, source, form)
+    assert found
+    headings, columns = found
+    if headings.delimiter == " ":
+        text = re.sub(r"(?m)(?<=\S)[ \t]+#.*$", "", text)
+    if _has_unnamed_latency(headings, columns, form):
+        texts = [*headings.texts, "the third column"][:3]
+        if any(map(is_bare, _third_cells(headings, text))):
+            warn(source, f'"{texts[2]}" is taken for the latency. If it is not: --column latency=')
+            headings, columns = headings._replace(texts=texts), {**columns, "latency": (2,)}
+    units = {
+        role: unit_in(headings.of(columns, role), kind) or next(iter(kind))
+        for role, kind in _UNITS.items()
+        if role in columns
+    }
+    round_trip = re.search("rtt|round", headings.of(columns, "latency"), re.IGNORECASE)
+    shown = units | ({"latency": f"{units['latency']}, halved"} if round_trip else {})
+    headings.note_use(columns, {role: f"{unit} unless a cell says" for role, unit in shown.items()})
+    graphs.warn_of_unused(source, headings.unused(columns), {*columns, *form.columns})
+    arcs = []
+    for row in tables.rows_below(headings, columns, text, source):
+        if not row.cells["a"].startswith("#"):
+            try:
+                arcs.append(_arc(row, units, headings, columns, bool(round_trip)))
+            except ValueError as error:
+                raise InputError(f"{source}, row {row.number}: {error}") from None
+    return graphs.from_arcs(arcs, source)
+
+
+def _columns(headings: list[str], given: Mapping[str, str]) -> Columns:
+    found = tables.named_columns(headings, given)
+
+    def take(role: str, patterns: list[str], units: Units | None = None) -> None:
+        def rank(heading: str) -> int | None:
+            plain = _joined(heading, units)
+            return next((n for n, p in enumerate(patterns) if re.fullmatch(p, plain)), None)
+
+        tables.claim(found, headings, role, rank)
+
+    def at_side(side: str, what: str) -> str:
+        return f"{_PLAIN}(?:{side}{_PLAIN}(?:{what})|(?:{what}){_PLAIN}{side}){_PLAIN}"
+
+    take("b", [at_side(_B, node) for node in _NODES])
+    if found.get("b"):  # in a list of neighbours, the near end has no word of its own
+        take("a", [*(at_side(_A, node) for node in _NODES), f"(?:{_NODES[0]}){_PLAIN}"])
+    if found.get("a"):
+        take("b-port", [at_side(_B, _PORT)])
+        take("a-port", [at_side(_A, _PORT), _PORT + _PLAIN])
+        for role, patterns in _SYNONYMS.items():
+            take(role, patterns, _UNITS.get(role))
+        for role, units in _UNITS.items():  # a heading that is only a unit
+            take(role, ["|".join(re.sub(r"\W", "", unit) for unit in units if len(unit) > 1)])
+    return {role: found[role] for role in TABLE_ROLES if found.get(role)}
+
+
+def _joined(heading: str, units: Units | None) -> str:
+    """Without its unit, if `units` are given."""
+    heading = heading[:100]
+    if units and (unit := unit_in(heading, units)):
+        start = heading.lower().rfind(unit)
+        heading = re.sub(r"\bin\W*$", "", heading[:start]) + heading[start + len(unit) :]
+    return "".join(tables.words(heading))
+
+
+def _below(headings: Headings, text: str) -> Iterator[list[str]]:
+    lines = (
+        re.split(r"(?:^|\s)#", line)[0] for line in text.split("\n", 1000)[headings.number : 1000]
+    )
+    rows = (next(tables.records(line, headings.delimiter, "")) for line in lines if line.strip())
+    return (row for row in rows if any(row))
+
+
+def _heads(headings: Headings, columns: Columns, text: str) -> bool:
+    """Whether this row is no link itself, as "switch1,switch2" may be, and fits those below."""
+    ends = [headings.of(columns, role).casefold() for role in "ab"]
+    try:
+        below = [*_below(headings, text)]
+    except InputError:
+        return True  # reading it will name the row
+    if not below or len(below[0]) <= max(columns["a"] + columns["b"]):
+        return False
+    width = len([*filter(None, headings.texts)])
+    if headings.delimiter == " " and len(below[0]) not in (width, width + 1):
+        return False
+    above = [
+        line for line in text.split("\n", headings.number)[: headings.number - 1] if line[:1] != "#"
+    ]
+    if above and all(line.strip(" ,;").count(headings.delimiter) == width - 1 for line in above):
+        return False
+    if {*ends} <= _FIRST_HEADINGS:
+        return True
+    names = {cell.casefold() for row in below if row != headings.texts for cell in row}
+    shapes = {(name[:-1], name[-1:].isdigit()) for name in names}
+    alike = any((end[:-1], end[-1].isdigit()) in shapes for end in ends) and len(columns) == 2
+    return not (alike or names & {*ends})
+
+
+def _has_unnamed_latency(headings: Headings, columns: Columns, form: LogFormat) -> bool:
+    first = {text.lower() for text in headings.texts[:2]} <= _FIRST_HEADINGS
+    return (
+        first and len(columns) == 2 and len(headings.texts) <= 3 and "latency" not in form.columns
+    )
+
+
+def _third_cells(headings: Headings, text: str) -> Iterator[str]:
+    return (row[2] for row in islice(_below(headings, text), 100) if len(row) > 2)
+
+
+def _arc(
+    row: Row, units: Mapping[str, str], headings: Headings, columns: Columns, round_trip: bool
+) -> graphs.Edge:
+    cells = row.cells
+    if row.problem or not (cells["a"] and cells["b"]):
+        raise ValueError(row.problem or "a link needs both of its ends.")
+    figures: dict[str, Any] = {}
+    for role, unit in units.items():
+        if (text := cells[role]).lower() not in _NO_VALUE:
+            try:
+                figures[role] = quantity(text, _UNITS[role], unit)
+            except ValueError as error:
+                raise ValueError(f'the {role} "{text[:60]}" {error}.') from None
+    unstated = is_bare(cells.get("capacity", "")) and not unit_in(
+        headings.of(columns, "capacity"), MBPS
+    )
+    if unstated and figures["capacity"] >= graphs.DOUBTFUL_MBPS:
+        raise ValueError(
+            f"is the capacity {cells['capacity']} in Mbit/s? "
+            'Put its unit in the heading, as in "Speed (kbit/s)".'
+        )
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", cells.get("capacity", "")):
+        raise ValueError(
+            f"is the point in the capacity {cells['capacity']} a decimal one? "
+            "Leave it out, or the last 0."
+        )
+    ports = cells.get("a-port", ""), cells.get("b-port", "")
+    risks = cells.get("risks", "")
+    return (
+        clean_name(cells["a"]),
+        clean_name(cells["b"]),
+        {
+            "id": cells.get("id"),
+            "latency_ms": figures["latency"] / (2 if round_trip else 1)
+            if "latency" in figures
+            else None,
+            "length_km": figures.get("length"),
+            "capacity_mbps": figures.get("capacity"),
+            "risks": None if risks.lower() in _NO_VALUE else risks.replace("|", ";"),
+            "interfaces": ports if any(ports) else None,
+        },
+    )
