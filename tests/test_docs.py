@@ -9,7 +9,7 @@ import pytest
 from typer import Exit
 
 from controller_app.cli.config import check_config
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from mininet_topos import isolation

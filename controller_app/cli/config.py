@@ -18,7 +18,7 @@ from controller_app.control.state.options import Options
 from controller_app.daemon.config import Config, Startup
 from controller_app.errors import InputError, check_choice, did_you_mean
 from controller_app.formats.config import read_config
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.text import read_text
 from controller_app.formats.topology.detect import load_topology

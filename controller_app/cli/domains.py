@@ -13,7 +13,7 @@ from controller_app.cli.networks import load_network
 from controller_app.cli.output import print_json, print_table
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError, check_choice, did_you_mean
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.planning.domains import AllDomains
 from controller_app.planning.wording import Json, Table, figure
@@ -58,7 +58,7 @@ def domains(
             raise InputError("--history and --no-transit need a TOPOLOGY.")
         found = Client(Address.parse(http, "--http")).get("domains")
     else:
-        network = load_network(topology)
+        network = load_network(topology, log_format)
         for name in set(no_transit or ()).difference(network.domains):
             hint = did_you_mean(name, network.domains)
             raise InputError(f'--no-transit: no domain "{name}" in {network.name}.{hint}')

@@ -16,7 +16,7 @@ from controller_app.cli.output import check_output, print_json, print_table, tel
 from controller_app.cli.progress import progress
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.planning.wording import Json, duration, figure
 from controller_app.routing.settings import Settings
 

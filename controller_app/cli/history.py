@@ -13,11 +13,10 @@ from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_table
 from controller_app.errors import InputError
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.history_json import is_archive, read_archive
-from controller_app.formats.outages.options import LogFormat
 from controller_app.formats.outages.times import Times
 from controller_app.formats.outages.writer import iso_time, write_log
-from controller_app.formats.text import read_text
 from controller_app.network.topology import Link, Topology
 from controller_app.planning.wording import Json, Table, counted, duration
 from controller_app.web.client import Client
@@ -135,15 +134,18 @@ def _export(client: Client, file: Path, query: Query) -> tuple[Json, str]:
 
 def _import(client: Client, file: Path, form: LogFormat) -> tuple[Json, str]:
     """The file is read here, so that an error names its row, and the log's options apply."""
-    from controller_app.formats.outages.reader import read_log
+    from controller_app.formats.outages.reader import read_log, read_log_text
     from controller_app.formats.outages.upload import MAX_UPLOAD_MB, with_retired
 
-    text = read_text(file, MAX_UPLOAD_MB, form.encoding, ", or name its encoding with --encoding")
+    text = read_log_text(file, form, MAX_UPLOAD_MB)
     body: object
     if is_archive(text):
         body = read_archive(text, str(file)).model_dump(mode="json")
     else:
-        links = [Link(link["id"], tuple(link["ends"])) for link in client.get("links")["links"]]
+        links = [
+            Link(k["id"], tuple(k["ends"]), tuple(k["ports"]), interfaces=k.get("interfaces"))
+            for k in client.get("links")["links"]
+        ]
         known = client.get("history", format="json", until=_BEFORE_ALL)
         live = replace(Topology.of(links), name="the network")
         outages = read_log(file, with_retired(live, (k["link"] for k in known["links"])), form)

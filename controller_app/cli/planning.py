@@ -21,8 +21,9 @@ from controller_app.cli.output import (
     write_output,
 )
 from controller_app.cli.progress import progress
+from controller_app.formats import notes
 from controller_app.formats.kinds import is_config, is_log
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, read_log
 from controller_app.planning import wording
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
@@ -68,13 +69,16 @@ def check(
         found = check_config(Path(file))
         facts = (f"{key}: {value}" for key, value in found.items() if value and key != "kind")
         lines = ["a configuration", *facts]
-    elif topology or is_log(file, log_format):
-        network = load_network(topology) if topology else None
-        found = summary.log_summary(read_log(file, network, log_format))
-        lines = summary.log_lines(found)
     else:
-        found = summary.topology_summary(load_network(file))
-        lines = summary.topology_lines(found)
+        network = load_network(topology, log_format) if topology else None
+        as_log = network or is_log(file, log_format)
+        with notes.collected() as how:
+            if as_log:
+                found = summary.log_summary(read_log(file, network, log_format))
+            else:
+                found = summary.topology_summary(load_network(file, log_format))
+        lines = [*(summary.log_lines if as_log else summary.topology_lines)(found), *how]
+        found["notes"] = how
     if as_json:
         print_json(found)
     else:
@@ -114,7 +118,7 @@ def risks(
     as_json: opt.AsJson = False,
 ) -> None:
     """Find the groups of links that fail together. A topology tells switches from hidden risks."""
-    network = load_network(topology) if topology else None
+    network = load_network(topology, log_format) if topology else None
     outages = read_log(file, network, log_format)
     evidence = examine(outages.history(stable_after), network)
     groups = [*map(group_json, learn_groups(evidence, network))]
@@ -165,7 +169,7 @@ def evaluate(
         train=train, pairs=pairs, strategies=tuple(strategy or ()), stable_after_s=stable_after
     )
     check_output("report", report, ".html", ".htm")
-    network = load_network(topology)
+    network = load_network(topology, log_format)
     outages = read_log(history, network, log_format)
     backtest = Backtest(network, outages, settings, options)
     with progress("Evaluating", len(backtest.pairs) * len(backtest.methods)) as advance:
@@ -259,7 +263,7 @@ def survival(
 def _inputs(
     source: str, history: Path | None, stable_after_s: float, form: LogFormat
 ) -> tuple[PlanningInput, OutageLog | None]:
-    topology = load_network(source)
+    topology = load_network(source, form)
     outages = read_log(history, topology, form) if history else None
     return PlanningInput.of(topology, outages, stable_after_s), outages
 

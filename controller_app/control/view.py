@@ -1,6 +1,7 @@
 """All that the API and the metrics may know of a controller. It changes nothing."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from controller_app.control.monitor.link_measurement import EXPIRY_S
 from controller_app.control.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
-from controller_app.network.topology import Link
+from controller_app.network.topology import Link, Topology
 from controller_app.network.wiring import Cable, Hop
 from controller_app.routing.bandwidth.accounts import Booking, Way
 
@@ -99,6 +100,15 @@ class View:
         domain = self._controller.domain
         lingering = domain.border_routes.lingering if domain else 0
         return sum(count.stale for count in self.rule_counts.values()) + lingering
+
+    @cached_property
+    def topology(self) -> Topology:
+        """Where no file names a link's interfaces, its switches do."""
+        names, links = self._controller.discovery.port_names, {}
+        for id_, link in self.named.topology.links.items():
+            one, other = (names.get(port) or None for port in self.named.cable_of[id_])
+            links[id_] = replace(link, interfaces=link.interfaces or (one, other))
+        return replace(self.named.topology, links=links)
 
     def cause_of(self, link: str) -> Cause | None:
         """Of a link that is down. A drained one's is not recorded."""

@@ -60,7 +60,7 @@ class ConnectedSwitch(Channel):
             self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in answer.body)
             ports = {p.port_no: self.status(p) for p in answer.body}
             local = b"".join(port.name for port in answer.body if port.port_no == ofp.OFPP_LOCAL)
-            then("".join(filter(str.isprintable, local.decode(errors="replace"))), ports)
+            then(_printable(local), ports)
 
         self.ask(self.request("PortDescStats"), listed)
 
@@ -76,7 +76,7 @@ class ConnectedSwitch(Channel):
         speed_kbps = max(getattr(place, "curr_speed", 0) for place in places)
         # So it describes an internal port that has been moved to another network namespace.
         hidden = self.is_open_vswitch and port.hw_addr == "00:00:00:00:00:00"
-        return PortStatus(port.hw_addr, fault, speed_kbps / 1000, hidden)
+        return PortStatus(port.hw_addr, fault, speed_kbps / 1000, hidden, _printable(port.name))
 
     def count_sent(self, ports: list[int], then: Callable[[Counts], object]) -> None:
         """The traffic that was handed to these links. One that no path takes has no group."""
@@ -138,3 +138,7 @@ class ConnectedSwitch(Channel):
             return None
         self.encoder.adopt(decoder.ids)
         return found
+
+
+def _printable(name: bytes) -> str:
+    return "".join(filter(str.isprintable, name.decode(errors="replace")))

@@ -80,7 +80,7 @@ def import_history(backend: Backend) -> Json:
     with _body(backend) as body:
         backend.leader()
         view = backend.view()
-        topology = with_retired(view.named.topology, map(view.named.name_of_part, view.timelines))
+        topology = with_retired(view.topology, map(view.named.name_of_part, view.timelines))
         read = partial(read_upload, body, request.is_json, topology, view.stable_after_s)
         upload = backend.offload(read) if isinstance(body, Path) else read()
 

@@ -65,7 +65,7 @@ def switches(view: View) -> Iterator[Json]:
 
 def links(view: View) -> Iterator[Json]:
     states = view.states
-    for id_, link in view.named.topology.links.items():
+    for id_, link in view.topology.links.items():
         cable = view.named.cable_of[id_]
         spans = view.timelines.get(cable, ())
         availability, outages, causes = summary(view.packed(cable), view.window)
@@ -73,6 +73,7 @@ def links(view: View) -> Iterator[Json]:
             "id": id_,
             "ends": link.ends,
             "ports": link.ports,
+            "interfaces": link.interfaces,
             "state": timeline.state(spans),
             "cause": view.cause_of(id_),
             "stable": id_ in states.stable,

@@ -454,6 +454,7 @@ components:
         id: *text
         ends: *names
         ports: {type: array, items: *count}
+        interfaces: {type: array, items: {type: [string, "null"]}}
         state: {enum: [up, down, drained, unknown]}
         cause: &cause {enum: [port, liveness, silent, loss, null]}
         stable: *flag

@@ -5,7 +5,7 @@ import pytest
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import learn_groups
 from controller_app.availability.scenarios import DAY_S, YEAR_S
-from controller_app.formats.outages.options import LogFormat
+from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Link, Topology

@@ -40,6 +40,7 @@ class PortStatus(NamedTuple):
     speed_mbps: float = 0.0
     #: Its switch cannot see its interface, and says that it is down whether it is or not.
     hidden: bool = False
+    name: str = ""
 
 
 @dataclass
@@ -71,6 +72,7 @@ class Discovery:
         self.bridges = dict(snapshot.bridges)
         self.addresses = dict(snapshot.port_addresses)
         self.speeds_mbps: dict[Port, float] = {}
+        self.port_names: dict[Port, str] = {}
         self.host_ports = set(snapshot.fabric.host_ports)
         self.cables = snapshot.fabric.cables
         self.cable_at = {port: cable for cable in snapshot.fabric.cables for port in cable}
@@ -218,9 +220,10 @@ class Discovery:
                 self.retire(self.cable_at[port])
             self._ports.pop(port, None)
             self.addresses.pop(port, None)
+            self.port_names.pop(port, None)
             self.host_ports.discard(port)
             return
-        self.addresses[port] = status.address
+        self.addresses[port], self.port_names[port] = status.address, status.name
         if status.speed_mbps:  # a port that is down may not say
             self.speeds_mbps[port] = status.speed_mbps
         fault = None if status.hidden and port not in self.cable_at else status.fault
