@@ -118,6 +118,7 @@ HOLDING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", HOLDING)
 def test_a_quick_run_gives_data_and_plots_and_every_claim_that_held_still_does(fatewise, study):
     claims = fatewise("reproduce", study, "--quick", "--json", "--out=here").json["claims"]
