@@ -174,8 +174,10 @@ def test_ryu_s_own_learning_switch_and_link_discovery_disturb_nothing(start):
     others = "--observe-links", "ryu.topology.switches", "ryu.app.simple_switch_13"
     under_launcher(lab.controller, "ryu", *others)
     lab.start_controller()
+    # The learning switch has the frames that come between its first rule and Fatewise's.
+    flooded = lab.controller.log.read_text().count("packet in")
     assert lab.net.ping(timeout="5") == 0
-    assert "packet in" not in lab.controller.log.read_text()
+    assert lab.controller.log.read_text().count("packet in") == flooded
     assert (outages(lab), problems(lab)) == ([], "")
     lab.controller.process.terminate()
     assert lab.controller.process.wait(timeout=60) == 0
