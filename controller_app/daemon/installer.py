@@ -11,7 +11,6 @@ need it are withdrawn before any traffic is put on them, and the rest go ahead.
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
 
 from controller_app.control.rollout import Rollout, RuleCount, SwitchRules
 from controller_app.daemon.net_installer import NetInstaller
@@ -21,10 +20,9 @@ from controller_app.openflow.channel import Answer
 from controller_app.openflow.installed import InstalledRules
 from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.caches import trim_caches
-from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update, difference
+from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.switch_intent import switch_intents
-from controller_app.pipeline.tables import compile_tables
 
 #: The longest that one step works on the safety net, while no path is due.
 NET_STEP_S = 0.25
@@ -62,6 +60,7 @@ class Installer:
         self._read_again_at: dict[InstalledRules, float] = {}
         self._aside: set[int] = set()
         self._withdrawn: Fabric | None = None
+        self._intents = switch_intents(Fabric())
         self._count_at = self._audit_at = 0.0
 
     def step(self, fabric: Fabric) -> None:
@@ -130,15 +129,12 @@ class Installer:
         rollout.switches_judged(troubles, aside)
 
     def _roll_out(self, fabric: Fabric) -> None:
-        intents = switch_intents(fabric)
+        intents = self._intents = switch_intents(fabric, self._intents)
         updates: dict[InstalledRules, Update] = {}
         answers: dict[InstalledRules, Answer] = {}
         for switch, rules in self._rules.items():
             if rules.tables and rules.in_service and rules.intent != intents[switch.dpid]:
-                wanted = compile_tables(intents[switch.dpid], switch.has_meters)
-                updates[rules] = update = difference(rules.tables, wanted)
-                rules.intent = None
-                rules.stale = {change: rules.stale.get(change, inf) for change in update.sweep}
+                updates[rules] = update = rules.update_to(intents[switch.dpid])
                 answers |= self._apply({rules: update.build})  # while the next is worked out
             elif not rules.in_service:
                 rules.intent = None

@@ -25,9 +25,7 @@ _NO_ROOM = "OFPGMFC_GROUP_EXISTS", "OFPGMFC_OUT_OF_GROUPS", "OFPGMFC_OUT_OF_BUCK
 def examine(channel: Channel, tables: int) -> str | None:
     """Note on the channel what the switch has. Returns the reason to refuse it, if any."""
     dialect, ofp = channel.dialect, channel.dialect.ofp
-    opened, _ = (
-        channel.ask(dialect.bundle_step(channel.datapath, step)) for step in ("OPEN", "DISCARD")
-    )
+    opened, _ = (channel.ask(dialect.bundle_step(step)) for step in ("OPEN", "DISCARD"))
     answers = [
         channel.ask(channel.request(f"{kind}Stats"))
         for kind in ("GroupFeatures", "MeterFeatures", "Desc")

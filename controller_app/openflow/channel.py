@@ -6,7 +6,7 @@ is taken out of the stream as bytes. So they get none of ours, and we get none o
 
 import socket
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import groupby
 from typing import Any
@@ -14,10 +14,10 @@ from typing import Any
 from controller_app.openflow import clock
 from controller_app.openflow.counters import PORT_BYTES_1_3
 from controller_app.openflow.decoder import split_listing
-from controller_app.openflow.dialect import DIALECTS, Body, Message
+from controller_app.openflow.dialect import ANY, DIALECTS, Body, Message
 from controller_app.openflow.encoder import Encoder
 from controller_app.openflow.framework import OPENFLOW_1_3, hub, wire
-from controller_app.pipeline.difference import Change, layer_of
+from controller_app.pipeline.difference import Change, rank_of
 
 #: A switch is *stalled* if it has owed an answer for this long, while others gave theirs so often.
 #: If none does, it is the controller that is busy, or a machine that they share.
@@ -53,6 +53,7 @@ class Channel:
         self.datapath = datapath
         self.dpid: int = datapath.id
         self.dialect = DIALECTS[datapath.ofproto.OFP_VERSION]
+        self.request = self.dialect.request
         self.encoder = Encoder(self.dialect)
         self.open = True
         self.has_bundles = self.has_meters = self.spreads_udp = self.is_open_vswitch = False
@@ -85,17 +86,13 @@ class Channel:
     def resubmit(self, in_port: int, frame: bytes) -> None:
         self._post(self.dialect.packet_out(in_port, self.dialect.ofp.OFPP_TABLE, frame))
 
-    def request(self, kind: str, *values: object, **named: object) -> Message:
-        return getattr(self.dialect.parser, f"OFP{kind}Request")(self.datapath, *values, **named)
-
-    def ask(self, request: Message, then: Callable[[Answer], object] | None = None) -> Answer:
+    def ask(self, request: Body, then: Callable[[Answer], object] | None = None) -> Answer:
         """`then` is called if and when the whole answer has come."""
         if not self._answers:
             self._owing_since, self._checks = clock.now(), 0
-        answer = self._answers[self.datapath.set_xid(request)] = Answer(then)
-        request.serialize()
-        self._outbox += request.buf
-        self._posted.set()
+        xid = self.datapath.xid = (self.datapath.xid + 1) & ANY  # other apps count with it too
+        answer = self._answers[xid] = Answer(then)
+        self._post(request, xid)
         return answer
 
     def wait(self, answer: Answer) -> bool:
@@ -112,7 +109,7 @@ class Channel:
             self._bundle_step("COMMIT")
             return self.ask(self.request("Barrier"))
         # A switch may reorder messages, but not across a barrier.
-        answers = [self._send(list(layer)) for _, layer in groupby(changes, key=layer_of)]
+        answers = [self._send(list(rank)) for _, rank in groupby(changes, key=rank_of)]
         return answers[-1] if answers else self.ask(self.request("Barrier"))
 
     def is_ours(self, message: bytes) -> bool:
@@ -175,31 +172,27 @@ class Channel:
             if answer.error:
                 self._note_error(answer.error)
 
-        self.ask(self.dialect.bundle_step(self.datapath, step), answered)
+        self.ask(self.dialect.bundle_step(step), answered)
 
     def _send(self, changes: list[Change], bundled: bool = False) -> Answer:
         for start in range(0, len(changes), SLICE):
             if start:
                 hub.sleep(0)
-            self._post_all(map(self.encoder.encode, changes[start : start + SLICE]), bundled)
+            bodies = map(self.encoder.encode, changes[start : start + SLICE])
+            if bundled:
+                bodies = map(self.dialect.bundled, map(self._framed, bodies))
+            self._outbox += b"".join(map(self._framed, bodies))
             answer = self.ask(self.request("Barrier"))
         return answer
 
-    def _post(self, body: Body) -> None:
-        self._post_all([body], bundled=False)
+    def _post(self, body: Body, xid: int = _UNANSWERED) -> None:
+        self._outbox += self._framed(body, xid)
+        if not self._posted.is_set():
+            self._posted.set()
 
-    def _post_all(self, bodies: Iterable[Body], bundled: bool) -> None:
-        for body in bodies:
-            self._outbox += self._framed(
-                self.dialect.bundled(self._framed(body)) if bundled else body
-            )
-        self._posted.set()
-
-    def _framed(self, body: Body) -> bytes:
+    def _framed(self, body: Body, xid: int = _UNANSWERED) -> bytes:
         kind, data = body
-        return (
-            _HEADER.pack(self.dialect.version, kind, _HEADER.size + len(data), _UNANSWERED) + data
-        )
+        return _HEADER.pack(self.dialect.version, kind, 8 + len(data), xid) + data
 
     def _write(self) -> None:
         while self._posted.wait() and self.open:

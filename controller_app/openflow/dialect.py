@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from itertools import starmap
 from typing import Any
 
-from controller_app.openflow.framework import OPENFLOW_1_3, OPENFLOW_1_5, PROTOCOLS
+from controller_app.openflow.framework import OPENFLOW_1_3, OPENFLOW_1_5, PROTOCOLS, versions
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.rules import (
     ANY_TAG,
@@ -34,6 +34,7 @@ GROUP_IDS = range(0x46410000, 0x46420000)
 ALL_BITS = 2**64 - 1
 TAGGED = 0x1000  # OFPVID_PRESENT
 ANY = 0xFFFFFFFF  # for a port, a group or a buffer
+ALL_TABLES = 0xFF
 #: Open vSwitch's group property "selection_method=dp_hash" with parameter 0: hash the five-tuple.
 HASH_ALL_PORTS = struct.pack("!HHII4x16sQ", 0xFFFF, 40, 0x154D, 1, b"dp_hash", 0)
 
@@ -52,7 +53,8 @@ class OpenFlow13:
 
     def __init__(self) -> None:
         self.ofp, self.parser = PROTOCOLS[self.version]
-        self.match = cached(self._match)
+        self._everything = self.parser.OFPMatch()
+        self.request = cached(self._request)
         self._field = cached(self._one_field)
         self.action = cached(self._action)
         self.piece = cached(self._piece)
@@ -69,13 +71,13 @@ class OpenFlow13:
         return struct.pack("!HBxI", command, kind, id_) + b"".join(buckets)
 
     def packet_out(self, in_port: int, out_port: int, frame: bytes) -> Body:
-        output = self.action(Output(out_port))
+        output = self._output(out_port)
         head = struct.pack("!IIH6x", ANY, in_port, len(output))
         return self.ofp.OFPT_PACKET_OUT, head + output + frame
 
-    def bundle_step(self, datapath: Any, step: str) -> Message:
+    def bundle_step(self, step: str) -> Body:
         kind = getattr(self.ofp, f"ONF_BCT_{step}_REQUEST")
-        return self.parser.ONFBundleCtrlMsg(datapath, 1, kind, _ATOMIC_AND_ORDERED, [])
+        return self._message("ONFBundleCtrlMsg", 1, kind, _ATOMIC_AND_ORDERED, [])
 
     def bundled(self, message: bytes) -> Body:
         head = struct.pack(
@@ -83,25 +85,37 @@ class OpenFlow13:
         )
         return self.ofp.OFPT_EXPERIMENTER, head + message
 
-    def flows_request(self, datapath: Any, **which: object) -> Message:
-        return self.parser.OFPFlowStatsRequest(datapath, **self._ours(**which))
+    def flows_request(self, table: int = ALL_TABLES) -> Body:
+        return self._request_ours("FlowStats", table)
 
-    def count_request(self, datapath: Any) -> Message:
-        return self.parser.OFPAggregateStatsRequest(datapath, **self._ours())
+    def count_request(self) -> Body:
+        return self._request_ours("AggregateStats", ALL_TABLES)
 
     def flow_count(self, aggregate: Any) -> int:
         return int(aggregate.flow_count)
 
-    def meters_request(self, datapath: Any) -> Message:
-        return self.parser.OFPMeterConfigStatsRequest(datapath)
+    def meters_request(self) -> Body:
+        return self.request("MeterConfigStats")
 
-    def _ours(self, **which: object) -> dict[str, object]:
-        anywhere = {"table_id": self.ofp.OFPTT_ALL, "out_port": ANY, "out_group": ANY, "flags": 0}
+    def _output(self, port: int) -> bytes:
+        return self.piece("OFPActionOutput", port, self.ofp.OFPCML_NO_BUFFER)
+
+    def _request_ours(self, kind: str, table: int) -> Body:
+        anywhere = {"table_id": table, "out_port": ANY, "out_group": ANY, "flags": 0}
         cookie = {"cookie": COOKIE_OWNER, "cookie_mask": COOKIE_OWNER_MASK}
-        return {**anywhere, **cookie, "match": self.parser.OFPMatch(), **which}
+        return self.request(kind, **anywhere, **cookie, match=self._everything)
 
-    def _match(self, match: Match) -> bytes:
-        fields: dict[str, Any] = {k: v for k, v in match._asdict().items() if v is not None}
+    def _request(self, kind: str, *values: int, **named: Any) -> Body:
+        return self._message(f"OFP{kind}Request", *values, **named)
+
+    def _message(self, name: str, *values: object, **named: object) -> Body:
+        message = getattr(self.parser, name)(versions.ProtocolDesc(self.version), *values, **named)
+        message.serialize()
+        return message.msg_type, bytes(message.buf[8:])
+
+    def match(self, match: Match) -> bytes:
+        named = zip(match._fields, match, strict=True)
+        fields: dict[str, Any] = {name: value for name, value in named if value is not None}
         if (vid := match.vlan_vid) is not None:
             fields["vlan_vid"] = (TAGGED, TAGGED) if vid == ANY_TAG else TAGGED | vid
         if other := fields.pop("other"):
@@ -117,7 +131,7 @@ class OpenFlow13:
     def _action(self, action: Action) -> bytes:
         match action:
             case Output(port):
-                return self.piece("OFPActionOutput", port, self.ofp.OFPCML_NO_BUFFER)
+                return self._output(port)
             case SetVid(vid):
                 return _serialised(self.parser.OFPActionSetField(vlan_vid=TAGGED | vid))
             case SetPcp(pcp):
@@ -156,26 +170,26 @@ class OpenFlow15(OpenFlow13):
         return struct.pack("!HBxIH2xI", command, kind, id_, len(joined), ANY) + joined
 
     def packet_out(self, in_port: int, out_port: int, frame: bytes) -> Body:
-        output = self.action(Output(out_port))
+        output = self._output(out_port)
         head = struct.pack("!IH2x", ANY, len(output)) + self.match(Match(in_port=in_port))
         return self.ofp.OFPT_PACKET_OUT, head + output + frame
 
-    def bundle_step(self, datapath: Any, step: str) -> Message:
+    def bundle_step(self, step: str) -> Body:
         kind = getattr(self.ofp, f"OFPBCT_{step}_REQUEST")
-        return self.parser.OFPBundleCtrlMsg(datapath, 1, kind, _ATOMIC_AND_ORDERED, [])
+        return self._message("OFPBundleCtrlMsg", 1, kind, _ATOMIC_AND_ORDERED, [])
 
     def bundled(self, message: bytes) -> Body:
         head = struct.pack("!I2xH", 1, _ATOMIC_AND_ORDERED)
         return self.ofp.OFPT_BUNDLE_ADD_MESSAGE, head + message
 
-    def flows_request(self, datapath: Any, **which: object) -> Message:
-        return self.parser.OFPFlowDescStatsRequest(datapath, **self._ours(**which))
+    def flows_request(self, table: int = ALL_TABLES) -> Body:
+        return self._request_ours("FlowDescStats", table)
 
     def flow_count(self, aggregate: Any) -> int:
         return int(aggregate.stats["flow_count"])
 
-    def meters_request(self, datapath: Any) -> Message:
-        return self.parser.OFPMeterDescStatsRequest(datapath)
+    def meters_request(self) -> Body:
+        return self.request("MeterDescStats")
 
 
 def _serialised(piece: Any) -> bytes:

@@ -13,6 +13,7 @@ from controller_app.openflow.dialect import (
     Body,
     OpenFlow13,
 )
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.difference import (
     AddGroup,
     Change,
@@ -25,6 +26,7 @@ from controller_app.pipeline.difference import (
 from controller_app.pipeline.rules import Action, Effect, FlowKey, Group, GroupType, Meter
 
 _FLOW_MOD = struct.Struct("!QQBB4xHIII4x")  # with no timeouts and no flags
+_APPLY = struct.Struct("!HH4x")
 _METER_MOD = _TO_GROUP = struct.Struct("!HHI")
 
 
@@ -44,13 +46,14 @@ class Encoder:
 
     def encode(self, change: Change) -> Body:
         ofp = self._ofp
+        if isinstance(change, SetFlow):  # by far the most
+            head = _flow_head(self._dialect, change.key, True)
+            return ofp.OFPT_FLOW_MOD, head + self._instructions(change.effect)
         match change:
-            case SetFlow(key, effect):
-                return self._flow_mod(key, ofp.OFPFC_ADD, 0, self._instructions(effect))
-            case DeleteFlow(key):
-                return self._flow_mod(key, ofp.OFPFC_DELETE_STRICT, COOKIE_OWNER_MASK, b"")
             case AddGroup(group):
                 return ofp.OFPT_GROUP_MOD, self._new_group(group)
+            case DeleteFlow(key):
+                return ofp.OFPT_FLOW_MOD, _flow_head(self._dialect, key, False)
             case DeleteGroup(group):
                 id_ = self.ids.pop(group)
                 return ofp.OFPT_GROUP_MOD, self._dialect.group_mod(ofp.OFPGC_DELETE, 0, id_, ())
@@ -59,21 +62,17 @@ class Encoder:
             case DeleteMeter(id_):
                 return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_DELETE, 0, id_)
 
-    def _flow_mod(self, key: FlowKey, command: int, cookie_mask: int, instructions: bytes) -> Body:
-        head = _FLOW_MOD.pack(COOKIE, cookie_mask, key.table, command, key.priority, ANY, ANY, ANY)
-        return self._ofp.OFPT_FLOW_MOD, head + self._dialect.match(key.match) + instructions
-
     def _instructions(self, effect: Effect) -> bytes:
-        dialect = self._dialect
-        data, actions = (b"", b"") if effect.meter is None else dialect.metering(effect.meter)
-        if effect.actions or actions:
-            actions += self._actions(effect.actions)
-            data += struct.pack("!HH4x", self._ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + actions
-        if effect.metadata is not None:
-            data += dialect.piece("OFPInstructionWriteMetadata", effect.metadata, ALL_BITS)
-        if effect.goto is not None:
-            data += dialect.piece("OFPInstructionGotoTable", effect.goto)
-        return data
+        own, metadata, goto, meter = effect
+        before, actions, after = _around_actions(self._dialect, metadata, goto, meter)
+        if actions := actions + self._actions(own) if own else actions:
+            return (
+                before
+                + _APPLY.pack(self._ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions))
+                + actions
+                + after
+            )
+        return before + after
 
     def _actions(self, actions: Iterable[Action]) -> bytes:
         simple, kind = self._dialect.action, self._ofp.OFPAT_GROUP
@@ -85,12 +84,12 @@ class Encoder:
         )
 
     def _new_group(self, group: Group) -> bytes:
-        buckets = (
+        buckets = [
             self._dialect.bucket(number, bucket, self._actions(bucket.actions))
             for number, bucket in enumerate(group.buckets)
-        )
+        ]
         id_ = self.ids[group] = self._new_id()
-        body = self._dialect.group_mod(self._ofp.OFPGC_ADD, group.type.value, id_, buckets)
+        body = self._dialect.group_mod(self._ofp.OFPGC_ADD, group.type, id_, buckets)
         return body + self.selection if group.type is GroupType.SELECT else body
 
     def _meter(self, id_: int, meter: Meter, exists: bool) -> bytes:
@@ -111,3 +110,25 @@ class Encoder:
             self._free_ids = (free for free in self._id_range if free not in taken)
             id_ = next(self._free_ids)
         return id_
+
+
+@cached
+def _flow_head(dialect: OpenFlow13, key: FlowKey, add: bool) -> bytes:
+    ofp = dialect.ofp
+    command, mask = (ofp.OFPFC_ADD, 0) if add else (ofp.OFPFC_DELETE_STRICT, COOKIE_OWNER_MASK)
+    head = _FLOW_MOD.pack(COOKIE, mask, key.table, command, key.priority, ANY, ANY, ANY)
+    return head + dialect.match(key.match)
+
+
+@cached
+def _around_actions(
+    dialect: OpenFlow13, metadata: int | None, goto: int | None, meter: int | None
+) -> tuple[bytes, bytes, bytes]:
+    """A flow's instructions ahead of its actions, any action ahead of those, and what follows."""
+    before, first = (b"", b"") if meter is None else dialect.metering(meter)
+    after = b""
+    if metadata is not None:
+        after += dialect.piece("OFPInstructionWriteMetadata", metadata, ALL_BITS)
+    if goto is not None:
+        after += dialect.piece("OFPInstructionGotoTable", goto)
+    return before, first, after

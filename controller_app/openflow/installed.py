@@ -4,8 +4,17 @@ from math import inf
 
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.switch import ConnectedSwitch
-from controller_app.pipeline.difference import AddGroup, Change, DeleteGroup, after
-from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.compiler import Compiler
+from controller_app.pipeline.difference import (
+    AddGroup,
+    Change,
+    DeleteFlow,
+    DeleteGroup,
+    Update,
+    after,
+    difference,
+)
+from controller_app.pipeline.rules import Rules, Tables
 from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
@@ -29,6 +38,7 @@ class InstalledRules:
         self.miscounted = False
         #: How many groups are in both `tables` and `net`.
         self._shared = 0
+        self._compiler = Compiler()
         self._reading: tuple[Tables | None, Tables, list[Answer]] | None = None
 
     @property
@@ -42,6 +52,23 @@ class InstalledRules:
     @property
     def group_count(self) -> int:
         return len(self.tables.groups) + len(self.net.groups) - self._shared if self.tables else 0
+
+    def update_to(self, intent: SwitchIntent) -> Update:
+        """Set `intent` once the switch has confirmed this. Else the next compares all its rules."""
+        assert self.tables
+        if self.intent:
+            wanted, (flows, groups) = self._compiler.revise(intent)
+            spare = Rules(
+                [*(each.key for each in self.stale if isinstance(each, DeleteFlow)), *flows],
+                [*(each.group for each in self.stale if isinstance(each, DeleteGroup)), *groups],
+            )
+        else:
+            self._compiler = Compiler(self.switch.has_meters)
+            wanted, spare = self._compiler.revise(intent)[0], None
+        update = difference(self.tables, wanted, spare)
+        self.intent = None
+        self.stale = {change: self.stale.get(change, inf) for change in update.sweep}
+        return update
 
     def apply(self, changes: list[Change], atomic: bool) -> Answer:
         assert self.tables
@@ -93,7 +120,7 @@ class InstalledRules:
         """A group that the switch's other rules have is there already, and must stay."""
         sent = []
         for change in changes:
-            if isinstance(change, AddGroup | DeleteGroup) and change.group in other.groups:
+            if isinstance(change, (AddGroup, DeleteGroup)) and change.group in other.groups:
                 self._shared += 1 if isinstance(change, AddGroup) else -1
             else:
                 sent.append(change)

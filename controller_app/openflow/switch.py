@@ -111,22 +111,22 @@ class ConnectedSwitch(Channel):
 
     def survey(self, then: Callable[[Mapping[int, int]], object]) -> None:
         """The bytes that this ingress has sent to each egress."""
-        request = self.dialect.flows_request(self.datapath, table_id=Table.ROUTE)
+        request = self.dialect.flows_request(Table.ROUTE)
         self.ask(request, lambda answer: then(bytes_by_egress(self.dialect, answer.body)))
 
     def count_hosts(self, then: Callable[[Mapping[str, int]], object]) -> None:
         """The bytes that each of its hosts has sent."""
-        request = self.dialect.flows_request(self.datapath, table_id=Table.SOURCE)
+        request = self.dialect.flows_request(Table.SOURCE)
         self.ask(request, lambda answer: then(bytes_by_source(self.dialect, answer.body)))
 
     def count_flows(self, then: Callable[[int], object]) -> None:
-        request, count = self.dialect.count_request(self.datapath), self.dialect.flow_count
+        request, count = self.dialect.count_request(), self.dialect.flow_count
         self.ask(request, lambda answer: answer.body and then(count(answer.body[0])))
 
     def list_rules(self) -> list[Answer]:
         """For `rules_unless`, once all are done."""
-        requests = [self.dialect.flows_request(self.datapath), self.request("GroupDescStats")]
-        requests += [self.dialect.meters_request(self.datapath)] * self.has_meters
+        requests = [self.dialect.flows_request(), self.request("GroupDescStats")]
+        requests += [self.dialect.meters_request()] * self.has_meters
         return [*map(self.ask, requests)]
 
     def rules_unless(self, believed: Tables | None, listings: list[Answer]) -> Tables | None:

@@ -48,13 +48,18 @@ def _bucket(attempt: Attempt, in_port: int | None) -> Bucket:
     return Bucket((SetVid(tag), SetPcp(tried), out), watch_port=port)
 
 
+@cached
 def on_path(in_port: int, tag: int) -> FlowKey:
     return FlowKey(Table.PATH, NORMAL, Match(in_port=in_port, vlan_vid=tag))
 
 
-@cached
 def onward(in_port: int, tag: int, out_port: int) -> Flow:
-    return on_path(in_port, tag), Effect(metadata=out_port, goto=Table.TURN)
+    return on_path(in_port, tag), _towards(out_port)
+
+
+@cached
+def _towards(out_port: int) -> Effect:
+    return Effect(metadata=out_port, goto=Table.TURN)
 
 
 @cached

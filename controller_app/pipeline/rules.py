@@ -5,7 +5,7 @@ groups are shared, a group is never modified under a packet's feet, and a restar
 recognises what it finds in a switch. Ids are handed out on the wire.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -139,17 +139,11 @@ class Group(metaclass=_Unique):
     buckets: tuple[Bucket, ...]
     #: How many groups a packet may pass after this one, and all those that it may.
     depth: int = field(init=False, repr=False)
-    chain: Mapping["Group", None] = field(init=False, repr=False)
+    chain: tuple["Group", ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        depth, chain = 0, dict[Group, None]()
-        for bucket in self.buckets:
-            for action in bucket.actions:
-                if type(action) is Group and action not in chain:
-                    depth = max(depth, action.depth + 1)
-                    chain |= action.chain
-                    chain[action] = None
-        object.__setattr__(self, "depth", depth)
+        chain = tuple(groups_of(self.buckets))
+        object.__setattr__(self, "depth", max([g.depth + 1 for g in chain], default=0))
         object.__setattr__(self, "chain", chain)
 
 
@@ -195,10 +189,23 @@ class Tables:
     @classmethod
     def of(cls, flows: Mapping[FlowKey, Effect], meters: Mapping[int, Meter]) -> "Tables":
         """These flows and meters, and the groups that the flows need."""
-        groups: dict[Group, None] = {}
-        for effect in flows.values():
-            for action in effect.actions:
-                if type(action) is Group:
-                    groups |= action.chain
-                    groups[action] = None
-        return cls(flows, groups, meters)
+        return cls(flows, groups_of(flows.values()), meters)
+
+
+class Rules(NamedTuple):
+    """Which flows and groups are meant."""
+
+    flows: Iterable[FlowKey] = ()
+    groups: Iterable[Group] = ()
+
+
+def groups_of(users: Iterable[Effect | Bucket]) -> dict[Group, None]:
+    """All that a packet may pass from these, each after those that it leads to."""
+    groups: dict[Group, None] = {}
+    for user in users:
+        for action in user.actions:
+            if type(action) is Group and action not in groups:
+                for group in action.chain:
+                    groups[group] = None
+                groups[action] = None
+    return groups

@@ -1,18 +1,18 @@
 """Each switch's part in the fabric: all that its rules depend on, and no more."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from controller_app.pipeline.caches import cached
 from controller_app.pipeline.domains.borders import Border
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.domains.transit import Mark, Ways, junctions
-from controller_app.pipeline.fabric import Egress, Fabric, Reserved, TaggedPathSet, Tunnel
+from controller_app.pipeline.fabric import DpidPair, Egress, Fabric, Reserved, TaggedPathSet, Tunnel
 from controller_app.pipeline.safety_net import NetEntry
 from controller_app.pipeline.slots import Slots, even_slots
+
+_NO_PATHS = TaggedPathSet(())
 
 
 class Exit(NamedTuple):
@@ -23,35 +23,35 @@ class Exit(NamedTuple):
 
 
 class Peer(NamedTuple):
-    """Another switch with hosts, and the ways to it."""
+    """Another switch with hosts, the ways to it, and their shares."""
 
     dpid: int
     working: tuple[Exit, ...]
     backups: tuple[Exit, ...]
-    net: NetEntry | None = None
+    net: NetEntry | None
+    slots: Slots
+    #: Whether both are borders, so that what it sends must not be exported again.
+    fellow: bool
 
 
-class Crossing(NamedTuple):
-    """A path that passes through."""
-
-    tag: int
-    one_port: int
-    other_port: int
-    tries: int  # how many working paths its pair has
+#: The two ports by which paths pass through, and how many working paths their pairs have.
+Crossing = tuple[int, int, int]
 
 
 @dataclass
 class SwitchIntent:
     """What one switch is to do. If that has not changed, nor have its rules."""
 
+    dpid: int = 0
     link_ports: set[int] = field(default_factory=set)
     host_ports: set[int] = field(default_factory=set)
     bridged_ports: set[int] = field(default_factory=set)
     flood_limit: int = 0
     local_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> port
-    remote_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> dpid
-    peers: dict[Peer, Slots] = field(default_factory=dict)
-    crossings: list[Crossing] = field(default_factory=list)
+    #: By MAC address, the switch that delivers or exports its frames. Switches share this.
+    destinations: Mapping[str, int] = field(default_factory=dict)
+    peers: dict[int, Peer] = field(default_factory=dict)  # by dpid
+    crossings: dict[Crossing, int] = field(default_factory=dict)  # a bit for each path's tag
     tunnels: list[tuple[Tunnel, int]] = field(default_factory=list)  # each with this switch's dpid
     reserved: dict[int, Reserved] = field(default_factory=dict)  # by meter, of what starts here
     #: Those with the queue for reserved traffic, if any passes.
@@ -67,9 +67,19 @@ class SwitchIntent:
         return NetEntry(tag, self.net_ports) if tag else None
 
 
-def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
+class Intents(dict[int, SwitchIntent]):
     """By dpid. A switch that the fabric does not mention gets an empty intent."""
-    intents: dict[int, SwitchIntent] = defaultdict(SwitchIntent)
+
+    def __init__(self, fabric: Fabric) -> None:
+        self.fabric = fabric
+
+    def __missing__(self, dpid: int) -> SwitchIntent:
+        return self.setdefault(dpid, SwitchIntent(dpid))
+
+
+def switch_intents(fabric: Fabric, earlier: Intents | None = None) -> Intents:
+    """With those of any earlier fabric, only the pairs that differ from it are looked at."""
+    intents = Intents(fabric)
     for cable in fabric.cables:
         for port in cable:
             intents[port.dpid].link_ports.add(port.number)
@@ -79,19 +89,31 @@ def switch_intents(fabric: Fabric) -> dict[int, SwitchIntent]:
     for pair in fabric.bridged:
         for port in pair:
             intents[port.dpid].bridged_ports.add(port.number)
-    hosts = fabric.hosts.items()
-    for dpid in {port.dpid for port in (*fabric.host_ports, *fabric.inter_domain.neighbours)}:
-        intents[dpid].local_hosts = {mac: at.number for mac, at in hosts if at.dpid == dpid}
-        intents[dpid].remote_hosts = {mac: at.dpid for mac, at in hosts if at.dpid != dpid}
-
+    _add_hosts(fabric, intents)
     _add_net(fabric, intents)
-    _add_pairs(fabric, intents)
+    _add_pairs(fabric, intents, earlier)
     _add_reserved(fabric, intents)
     _add_segments(fabric.inter_domain, intents, _add_borders(fabric.inter_domain, intents))
     return intents
 
 
-def _add_net(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
+def _add_hosts(fabric: Fabric, intents: Intents) -> None:
+    for mac, at in fabric.hosts.items():
+        intents[at.dpid].local_hosts[mac] = at.number
+    foreign, gateways = fabric.inter_domain.hosts, fabric.inter_domain.gateways
+    own = {mac: at.dpid for mac, at in fabric.hosts.items()}
+    by_border: dict[int | None, Mapping[str, int]] = {
+        dpid: own | dict.fromkeys(foreign, dpid) for dpid in _borders(fabric)
+    }
+    for dpid in {port.dpid for port in fabric.host_ports} | _borders(fabric):
+        intents[dpid].destinations = by_border.get(dpid) or by_border.get(gateways.get(dpid), own)
+
+
+def _borders(fabric: Fabric) -> set[int]:
+    return {port.dpid for port in fabric.inter_domain.neighbours}
+
+
+def _add_net(fabric: Fabric, intents: Intents) -> None:
     inner = (c for c in fabric.cables if fabric.inter_domain.neighbours.keys().isdisjoint(c))
     ports = ((not fabric.drains.isdisjoint((c, *c.dpids)), port) for c in inner for port in c)
     for _, port in sorted(ports) if fabric.net_tags else ():
@@ -99,24 +121,59 @@ def _add_net(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
         intents[port.dpid].net_tags = fabric.net_tags
 
 
-def _add_pairs(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
+def _add_pairs(fabric: Fabric, intents: Intents, earlier: Intents | None) -> None:
     """A pair that has no paths rides the safety net."""
-    borders = {port.dpid for port in fabric.inter_domain.neighbours}
     in_net = sorted({dpid for dpid, _ in fabric.net_tags if intents[dpid].net_ports})
-    for pair in sorted({*fabric.path_sets, *combinations(in_net, 2)}):
-        paths = fabric.path_sets.get(pair) or TaggedPathSet(())
-        peers, crossings = _parts(*pair, paths)
-        evenly = even_slots(len(paths.working) or 1)
-        for dpid, (there, working, backups, _) in zip(pair, peers, strict=True):
-            net = intents[dpid].net_entry(there, borders.issuperset(pair))
-            if working or net:
-                slots = fabric.splits.get((dpid, there), evenly) if working else evenly
-                intents[dpid].peers[Peer(there, working, backups, net)] = slots
-        for dpid, crossing in crossings:
-            intents[dpid].crossings.append(crossing)
+    if earlier is not None and _wiring(earlier.fabric) == _wiring(fabric):
+        old = earlier.fabric
+        due = _differing(old.path_sets, fabric.path_sets)
+        due |= {(min(way), max(way)) for way in _differing(old.splits, fabric.splits)}
+        for dpid, intent in earlier.items():
+            intents[dpid].peers, intents[dpid].crossings = {**intent.peers}, {**intent.crossings}
+    else:
+        old, due = Fabric(), {*fabric.path_sets, *combinations(in_net, 2)}
+    borders, riders = _borders(fabric), set(in_net)
+    for pair in due:
+        before, paths = (each.path_sets.get(pair, _NO_PATHS) for each in (old, fabric))
+        if before is not paths:
+            _toggle_crossings(before, intents)
+            _toggle_crossings(paths, intents)
+        from_low = tuple([Exit(hops[0].leaves.number, tag) for tag, hops in paths.paths])
+        from_high = tuple([Exit(hops[-1].enters.number, tag) for tag, hops in paths.paths])
+        tries, fellow = len(paths.working), borders.issuperset(pair)
+        for (dpid, there), exits in ((pair, from_low), (pair[::-1], from_high)):
+            intent, evenly = intents[dpid], even_slots(tries or 1)
+            net = intent.net_entry(there, fellow)
+            if tries or (net and riders.issuperset(pair)):
+                slots = fabric.splits.get((dpid, there), evenly) if tries else evenly
+                intent.peers[there] = Peer(there, exits[:tries], exits[tries:], net, slots, fellow)
+            else:
+                intent.peers.pop(there, None)
 
 
-def _add_reserved(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
+def _wiring(fabric: Fabric) -> object:
+    """What all pairs' rules depend on."""
+    return fabric.cables, fabric.net_tags, fabric.drains, fabric.inter_domain.neighbours
+
+
+def _differing(old: Mapping[DpidPair, Any], new: Mapping[DpidPair, Any]) -> set[DpidPair]:
+    if old is new:
+        return set()
+    return {
+        pair for pair, value in new.items() if old.get(pair) is not value
+    } | old.keys() - new.keys()
+
+
+def _toggle_crossings(paths: TaggedPathSet, intents: Intents) -> None:
+    """Enters the paths at the switches that they pass, or takes them out again."""
+    for tag, hops in paths.paths:
+        for (_, (dpid, one)), ((_, other), _) in pairwise(hops):
+            crossings, crossing = intents[dpid].crossings, (one, other, len(paths.working))
+            if tags := crossings.pop(crossing, 0) ^ 1 << tag:
+                crossings[crossing] = tags
+
+
+def _add_reserved(fabric: Fabric, intents: Intents) -> None:
     for meter, reserved in fabric.reserved.items():
         intents[reserved.ingress].reserved[meter] = reserved
     for tunnel in dict.fromkeys(reserved.tunnel for reserved in fabric.reserved.values()):
@@ -127,9 +184,7 @@ def _add_reserved(fabric: Fabric, intents: dict[int, SwitchIntent]) -> None:
             intents[dpid].queued_ports |= {number}
 
 
-def _add_borders(
-    inter_domain: InterDomainIntent, intents: dict[int, SwitchIntent]
-) -> dict[int, Border]:
+def _add_borders(inter_domain: InterDomainIntent, intents: Intents) -> dict[int, Border]:
     fellows = frozenset(port.dpid for port in inter_domain.neighbours)
     borders = {dpid: Border(fellows, inter_domain.hosts) for dpid in fellows}
     for port, neighbour in inter_domain.neighbours.items():
@@ -138,13 +193,11 @@ def _add_borders(
     for dpid, gateway in inter_domain.gateways.items():
         if gateway in borders:
             borders[gateway].clients += intents[dpid].local_hosts
-            if dpid not in borders:
-                intents[dpid].remote_hosts |= dict.fromkeys(inter_domain.hosts, gateway)
     return borders
 
 
 def _add_segments(
-    inter_domain: InterDomainIntent, intents: dict[int, SwitchIntent], borders: dict[int, Border]
+    inter_domain: InterDomainIntent, intents: Intents, borders: dict[int, Border]
 ) -> None:
     def alive(ways: Ways) -> Ways:
         dead = inter_domain.dead_ports
@@ -166,19 +219,3 @@ def _add_segments(
                 intents[arrival.port.dpid].junctions[arrival] = alive(ways)
         elif segment.entry and segment.entry.port.dpid in borders:
             borders[segment.entry.port.dpid].arrivals.append(segment.entry)
-
-
-@cached
-def _parts(
-    low: int, high: int, paths: TaggedPathSet
-) -> tuple[list[Peer], list[tuple[int, Crossing]]]:
-    tries = len(paths.working)
-    from_low = tuple(Exit(path.hops[0].leaves.number, path.tag) for path in paths.paths)
-    from_high = tuple(Exit(path.hops[-1].enters.number, path.tag) for path in paths.paths)
-    ends = (high, from_low), (low, from_high)
-    crossings = [
-        (one.dpid, Crossing(tag, one.number, other.number, tries))
-        for tag, hops in paths.paths
-        for (_, one), (other, _) in pairwise(hops)
-    ]
-    return [Peer(there, exits[:tries], exits[tries:]) for there, exits in ends], crossings

@@ -16,8 +16,9 @@ like a unicast. It needs no spanning tree, and is protected as well as any other
 address is admitted on one port only, and a meter bounds what that port may have flooded.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import starmap
+from typing import NamedTuple
 
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
@@ -65,8 +66,8 @@ from controller_app.pipeline.rules import (
     Tables,
 )
 from controller_app.pipeline.safety_net import or_into_net, unknown_tags
-from controller_app.pipeline.slots import Slots, shortened
-from controller_app.pipeline.switch_intent import Crossing, Peer, SwitchIntent
+from controller_app.pipeline.slots import shortened
+from controller_app.pipeline.switch_intent import Peer, SwitchIntent
 
 #: Hosts answer to this when the controller asks for their IP addresses.
 CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"
@@ -80,6 +81,7 @@ PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
 _SHARED_METER, RESERVED_METERS = METER_IDS[0], METER_IDS[4096:]
 #: A port has one of each. Probes have their own, since in a loop the others are exhausted.
 _HOST_METERS, _PROBE_METERS, _FLOOD_METERS = (METER_IDS[at : at + 1365] for at in (1, 1366, 2731))
+_PUSH = PushVlan()
 _FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
 #: UDP to an IP multicast group, such as video, is flooded without a limit.
 _STREAMED = [
@@ -95,22 +97,31 @@ _STREAMED = [
 ]
 
 
-def compile_tables(intent: SwitchIntent, metered: bool = True) -> Tables:
+class PeerRules(NamedTuple):
+    """All that a switch has for one other switch alone."""
+
+    flows: dict[FlowKey, Effect]
+    #: Takes a copy of a broadcast there.
+    copy: Bucket
+
+
+def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: bool) -> Tables:
+    """The rules that are not of one peer, one destination or one passing path. They are few."""
     flows = dict(_ports(intent, metered))
     meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
     if intent.host_ports or intent.border:
-        flows.update(_hosts(intent))
+        flows.update(_hosts(intent, copies))
     for port in intent.host_ports if metered and intent.flood_limit else ():
         meter = _meter_at(port, _FLOOD_METERS)
         meters[meter] = Meter(intent.flood_limit, intent.flood_limit, of_packets=True)
         flooded = FlowKey(Table.DESTINATION, PORT_FALLBACK, Match(in_port=port))
         flows[flooded] = flows[_FLOODED]._replace(meter=meter)
         flows |= dict.fromkeys(_STREAMED, flows[_FLOODED])
-    flows.update(starmap(_split, intent.peers.items()))
-    for peer in intent.peers:
-        fellow = intent.border and peer.dpid in intent.border.fellows
-        flows.update(_path_ends(peer, STAYS_INSIDE if fellow else END_OF_PATH))
-    flows.update(_transit(intent.crossings))
+    for fellow, tries in sorted({(p.fellow, len(p.working)) for p in intent.peers.values()}):
+        flows.update(_arrivals(_end(fellow), tries))
+    for one, other, tries in sorted(intent.crossings):
+        for tried in range(tries):
+            flows.update((*turn(one, other, tried), *turn(other, one, tried)))
     flows.update(starmap(junction_flow, intent.junctions.items()))
     flows.update(unknown_tags(intent.net_ports))
     queues = Queued(intent.queued_ports, not intent.queued_ports.isdisjoint(intent.host_ports))
@@ -165,15 +176,11 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
     yield FlowKey(Table.SOURCE, FALLBACK, Match()), to_controller(_SHARED_METER)
 
 
-def _hosts(intent: SwitchIntent) -> Iterator[Flow]:
+def _hosts(intent: SwitchIntent, copies: tuple[Bucket, ...]) -> Iterator[Flow]:
     for mac, port in intent.local_hosts.items():
         admitted = Match(in_port=port, eth_src=mac)
         yield FlowKey(Table.SOURCE, NORMAL, admitted), Effect(goto=Table.DESTINATION)
-        yield FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)
         yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), Effect((Output(port),))
-    yield from starmap(_remote, intent.remote_hosts.items())
-
-    copies = tuple(Bucket((PushVlan(), _starting_at(peer, 0))) for peer in intent.peers)
     flood = (Group(GroupType.ALL, copies),) if copies else ()
     yield _FLOODED, Effect(flood, goto=Table.DELIVER)
     to_all = tuple(Output(port) for port in sorted(intent.host_ports))
@@ -183,57 +190,52 @@ def _hosts(intent: SwitchIntent) -> Iterator[Flow]:
 
 
 @cached
-def _remote(mac: str, dpid: int) -> Flow:
-    remote = Effect(metadata=dpid, goto=Table.ROUTE)
-    return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), remote
+def destination_flow(mac: str, egress: int | None) -> Flow:
+    """None is this very switch."""
+    effect = Effect(goto=Table.DELIVER) if egress is None else Effect((), egress, Table.ROUTE)
+    return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), effect
 
 
-@cached
-def _split(peer: Peer, slots: Slots) -> Flow:
-    """The tag comes after the hash, which would not see past it and a tag of the host's own."""
-    starts = (_starting_at(peer, path) for path in shortened(slots))
-    buckets = tuple(Bucket((PushVlan(), start), weight=1) for start in starts)
-    split = Effect((Group(GroupType.SELECT, buckets),))
-    return FlowKey(Table.ROUTE, NORMAL, Match(metadata=peer.dpid)), split
-
-
-@cached
-def _starting_at(peer: Peer, first: int) -> Group:
-    return failover(or_into_net(_attempts(peer, first), peer.net))
-
-
-@cached
-def _path_ends(peer: Peer, end: int) -> Mapping[FlowKey, Effect]:
-    return dict((*_retries(peer), *_egress(peer, end)))
-
-
-def _retries(peer: Peer) -> Iterator[Flow]:
-    for first in range(len(peer.working)):
+def peer_rules(peer: Peer) -> PeerRules:
+    end = _end(peer.fellow)
+    flows = dict([onward(port, tag, end) for port, tag in peer.working + peer.backups])
+    starts = []
+    for first in range(len(peer.working) or 1):
         attempts = _attempts(peer, first)
+        # The tag comes after the hash, which would not see past it and a tag of the host's own.
+        starts.append((_PUSH, failover(or_into_net(attempts, peer.net))))
         for done, ((port, tag), tried) in enumerate(attempts, start=1):
-            returned = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
-            rest = or_into_net(attempts[done:], peer.net, port)
-            yield FlowKey(Table.RETRY, NORMAL, returned), first_of(rest, port)
+            if (returned := _returned(port, tag, tried)) not in flows:
+                flows[returned] = first_of(or_into_net(attempts[done:], peer.net, port), port)
+    buckets = [Bucket(start, weight=1) for start in starts]
+    split = Group(GroupType.SELECT, tuple([buckets[path] for path in shortened(peer.slots)]))
+    flows[_routed(peer.dpid)] = Effect((split,))
+    return PeerRules(flows, Bucket(starts[0]))
 
 
 def _attempts(peer: Peer, first: int) -> list[Attempt]:
     """The working paths from `first` round to the one before it, and then the backups."""
     working = peer.working[first:] + peer.working[:first]
-    return [*zip(working, range(len(working)), strict=True), *((b, 0) for b in peer.backups)]
+    return [*zip(working, range(len(working)), strict=True), *[(b, 0) for b in peer.backups]]
 
 
-def _egress(peer: Peer, end: int) -> Iterator[Flow]:
-    for port, tag in peer.working + peer.backups:
-        yield onward(port, tag, end)
-    for tried in range(len(peer.working)):
+@cached
+def _returned(port: int, tag: int, tried: int) -> FlowKey:
+    match = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
+    return FlowKey(Table.RETRY, NORMAL, match)
+
+
+@cached
+def _routed(egress: int) -> FlowKey:
+    return FlowKey(Table.ROUTE, NORMAL, Match(metadata=egress))
+
+
+def _end(between_borders: bool) -> int:
+    return STAYS_INSIDE if between_borders else END_OF_PATH
+
+
+def _arrivals(end: int, tries: int) -> Iterator[Flow]:
+    for tried in range(tries):
         arrived = Match(metadata=end, vlan_vid=ANY_TAG, vlan_pcp=tried)
         yield FlowKey(Table.TURN, NORMAL, arrived), Effect((PopVlan(),), goto=Table.DELIVER)
     yield FlowKey(Table.TURN, FALLBACK, Match(metadata=end)), Effect(goto=Table.RETRY)
-
-
-def _transit(crossings: list[Crossing]) -> Iterator[Flow]:
-    yield from [onward(one, tag, other) for tag, one, other, _ in crossings]
-    yield from [onward(other, tag, one) for tag, one, other, _ in crossings]
-    for one, other, tries in sorted({crossing[1:] for crossing in crossings}):
-        for tried in range(tries):
-            yield from (*turn(one, other, tried), *turn(other, one, tried))

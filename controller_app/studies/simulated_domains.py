@@ -19,11 +19,11 @@ from controller_app.control.te.replan import replan
 from controller_app.control.te.tag_pool import TagPool
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.domains.intent import InterDomainIntent, Neighbour
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.switch_intent import switch_intents
-from controller_app.pipeline.tables import compile_tables
 from controller_app.pipeline.tracer import Frame, Trace, Tracer
 
 ROUND_S = 1.0

@@ -13,9 +13,9 @@ from controller_app.openflow.dialect import (
     HASH_ALL_PORTS,
 )
 from controller_app.openflow.framework import OPENFLOW_1_5
+from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import switch_intents
-from controller_app.pipeline.tables import compile_tables
 from controller_app.store import rows
 from controller_app.store.sqlite import FILE_NAME
 from tests.lab.proxy import MULTIPART_REPLY, messages

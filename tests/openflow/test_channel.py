@@ -1,5 +1,4 @@
 import struct
-from itertools import count
 
 import pytest
 
@@ -18,12 +17,8 @@ class Datapath:
     id, (ofproto, ofproto_parser) = 1, PROTOCOLS[OPENFLOW_1_3]
 
     def __init__(self):
-        self._xids, self._sent = count(100), bytearray()
+        self.xid, self._sent = 99, bytearray()
         self.send = self._sent.extend
-
-    def set_xid(self, request):
-        request.set_xid(next(self._xids))
-        return request.xid
 
     def sent(self):
         """Each message's type and transaction id."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.te.net_job import NetJob, work_out
 from controller_app.control.te.replan import Job, replan
+from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.fabric import Egress, Fabric
 from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.safety_net import NetIntent, entry_flows, layer_flows
 from controller_app.pipeline.switch_intent import switch_intents
-from controller_app.pipeline.tables import compile_tables
 from controller_app.pipeline.tags import ENTRY_TAGS
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import Layout

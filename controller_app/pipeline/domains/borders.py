@@ -84,7 +84,7 @@ def border_flows(border: Border, flood: tuple[Output, ...]) -> Iterator[Flow]:
         entering = Effect((PopVlan(),), metadata=STAYS_INSIDE, goto=Table.DESTINATION)
         yield FlowKey(Table.PORT, URGENT - 1, arrived), entering
     for mac, domain in border.hosts.items():
-        yield from _foreign_host(mac, domain)
+        yield _foreign_host(mac, domain)
     for mac in border.clients:
         unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=FROM_OWN_HOST, eth_src=mac))
         yield unknown, Effect(flood, metadata=_EVERY_DOMAIN, goto=Table.EXPORT)
@@ -103,12 +103,9 @@ def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
 
 
 @cached
-def _foreign_host(mac: str, domain: str) -> tuple[Flow, Flow]:
+def _foreign_host(mac: str, domain: str) -> Flow:
     leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=mac))
-    return (
-        (FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), Effect(goto=Table.DELIVER)),
-        (leaving, Effect(metadata=_number_of(domain), goto=Table.EXPORT)),
-    )
+    return leaving, Effect(metadata=_number_of(domain), goto=Table.EXPORT)
 
 
 def _departures(border: Border) -> Iterator[Flow]:
