@@ -4,19 +4,18 @@ No path avoids a blackout, so it says nothing about which links share a risk. If
 evidence, it would couple every two links.
 """
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import comb, inf
 from statistics import median
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from controller_app.availability.ahw import Ahw, History
 from controller_app.availability.intervals import covers, union
 from controller_app.availability.outages import Outage
+from controller_app.network.components import Components
 from controller_app.network.topology import Topology
 
 #: Outages that start within this long are "at once": monitoring polls every few minutes.
@@ -101,10 +100,8 @@ def _is_most(down: list[Outage], now: float, history: History, topology: Topolog
 def _share_of_pairs_joined(topology: Topology, up: set[str], down: set[str]) -> float:
     """Three of four parallel links are most of a network, and a path can still avoid them."""
     ends = {link: topology.links[link].ends for link in (up | down) & topology.links.keys()}
-    number = {end: at for at, end in enumerate({end for both in ends.values() for end in both})}
-    if not number:
+    switches = {end for both in ends.values() for end in both}
+    if not switches:
         return 0.0
-    edges = np.array([[number[end] for end in ends[k]] for k in up & ends.keys()], np.int32)
-    graph = coo_array((np.ones(len(edges)), tuple(edges.reshape(-1, 2).T)), (len(number),) * 2)
-    sizes = Counter(connected_components(graph, directed=False)[1]).values()
-    return sum(comb(size, 2) for size in sizes) / comb(len(number), 2)
+    sizes = map(len, Components(ends[link] for link in up & ends.keys()).sets())
+    return sum(comb(size, 2) for size in sizes) / comb(len(switches), 2)

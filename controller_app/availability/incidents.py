@@ -17,14 +17,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.special import bdtrc
+import scipy
 
 from controller_app.availability.ahw import History, observed
 from controller_app.availability.blackouts import Blackout, find_blackouts, without_blackouts
 from controller_app.availability.intervals import duration_s
 from controller_app.availability.outages import LinkPair, Outage, Overlap, outages_of, overlaps_of
+from controller_app.network.components import Components
 from controller_app.network.topology import Topology
 
 #: The chance that a history of independent links shows any coupled pair at all.
@@ -72,12 +71,9 @@ class Evidence:
             reach_s = self.couplings[pair].spread_s if pair in self.couplings else -1.0
             reach_s = reach_s if together_s is None else max(reach_s, together_s)
             joined += [both for both in overlaps if _gap_s(self.outages, both) <= reach_s]
-        size = len(self.outages)
-        ends = np.array(joined, dtype=np.int32).reshape(-1, 2).T
-        graph = coo_array((np.ones(len(joined)), tuple(ends)), shape=(size, size))
-        incidents = defaultdict(list)
-        for outage, label in zip(self.outages, connected_components(graph)[1], strict=True):
-            incidents[label].append(outage)
+        causes, incidents = Components(joined), defaultdict(list)
+        for at, outage in enumerate(self.outages):
+            incidents[causes[at]].append(outage)
         return [tuple(incident) for incident in incidents.values()]
 
 
@@ -119,7 +115,7 @@ def _couplings(
         fewer, more = sorted(counts[link] for link in pair)
         gaps = sorted(found)[1:fewer]
         near_by_chance = [min(1.0, more * (2 * gap + tick_s) / observed_s) for gap in gaps]
-        p_values = bdtrc(range(1, len(gaps) + 1), fewer, near_by_chance).tolist()
+        p_values = scipy.special.bdtrc(range(1, len(gaps) + 1), fewer, near_by_chance).tolist()
         least = min(p_values, default=1.0)
         p_value = least * len(set(gaps))  # each width of gap is one more try
         if gaps and p_value * pairs_tried < FALSE_ALARM:

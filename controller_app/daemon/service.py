@@ -84,7 +84,8 @@ class Service:
                 startup.state,
             )
             cluster = cluster and stack.enter_context(cluster)
-            planner = self._planner = stack.enter_context(closing(PlannerProcess(replan.__name__)))
+            planner = self._planner = PlannerProcess(replan.__name__, "scipy.sparse")
+            stack.callback(planner.close)
             runtime = Runtime(
                 clock.now,
                 hub.spawn,

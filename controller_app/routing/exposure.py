@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from controller_app.availability.scenarios import Scenario
-from controller_app.routing.search import Arcs, Batch, Floats, Graph
+from controller_app.routing.search import Arcs, Batch, Floats, Graph, Sparse
 
 #: Pairs by scenarios: how many links of the pair's path each scenario takes down.
-Hits: TypeAlias = csr_array
+Hits: TypeAlias = Sparse
 
 
 class Exposure:
@@ -26,7 +26,9 @@ class Exposure:
         rows, links = np.array(cells, np.intp).reshape(-1, 2).T
         shape = len(scenarios), len(graph.links)
         self._graph = graph
-        self._scenarios_of_link = csr_array((np.ones(len(rows)), (links, rows)), shape[::-1])
+        self._scenarios_of_link = scipy.sparse.csr_array(
+            (np.ones(len(rows)), (links, rows)), shape[::-1]
+        )
         self._switch = np.array([graph.switch_number.get(s.switch or "", -1) for s in scenarios])
         self.weight = np.array([scenario.weight for scenario in scenarios], float)
         # As hazards, the weights of independent scenarios add up exactly.
@@ -64,7 +66,7 @@ class Exposure:
         rest_down = ((masks[:, None] | masks) == masks[-1]) @ outcomes
         pairs, hit = _row_of_entries(patterns), patterns.data.astype(np.intp)
         extra = rest_down[hit, pairs] - rest_down[0, pairs]
-        weights = csr_array((extra, patterns.indices, patterns.indptr), patterns.shape)
+        weights = scipy.sparse.csr_array((extra, patterns.indices, patterns.indptr), patterns.shape)
         if each_link:
             for hits in others:
                 weights = weights + weights * (hits - hits.sign())
@@ -83,12 +85,12 @@ class Exposure:
         joint: Floats = both + alone * alone.T
         return joint
 
-    def spread(self, weights: csr_array) -> Floats:
+    def spread(self, weights: Sparse) -> Floats:
         """Links by pairs: the hazard of each link's scenarios, weighted for each pair."""
         costs: Floats = (self._cost_of_link @ weights.T).toarray()
         return costs
 
-    def _outcomes(self, patterns: csr_array, count: int) -> Floats:
+    def _outcomes(self, patterns: Sparse, count: int) -> Floats:
         """Row m: the probability that exactly the paths in the bit set m are down."""
         sets, pairs = 1 << count, patterns.shape[0]
         cells = patterns.data.astype(np.intp) * pairs + _row_of_entries(patterns)
@@ -105,7 +107,7 @@ class Exposure:
         return outcomes
 
 
-def _patterns(hits: Sequence[Hits]) -> csr_array:
+def _patterns(hits: Sequence[Hits]) -> Sparse:
     """Pairs by scenarios: which of the paths each scenario hits, as a bit set."""
     patterns = hits[0].sign()
     for number, more in enumerate(hits[1:], start=1):
@@ -113,5 +115,5 @@ def _patterns(hits: Sequence[Hits]) -> csr_array:
     return patterns
 
 
-def _row_of_entries(matrix: csr_array) -> np.ndarray:
+def _row_of_entries(matrix: Sparse) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

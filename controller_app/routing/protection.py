@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from controller_app.availability.risks import RiskGroup
@@ -57,6 +58,21 @@ class KnownRisks:
             for risk in (self._risks[number] for number in sorted(set.intersection(*hit)))
             if risk.kind != "switch" or risk.name not in ends
         )
+
+    def parting(self, ends: tuple[str, str]) -> tuple[SharedRisk, ...]:
+        """The risks that leave no way between two switches, but for the failure of those."""
+        return tuple(
+            SharedRisk(*risk, unavoidable=True)
+            for risk in self._cuts
+            if self.parts(risk.links, ends) and (risk.kind != "switch" or risk.name not in ends)
+        )
+
+    @cached_property
+    def _cuts(self) -> list[_Risk]:
+        whole = len({*self._graph.island.tolist()})
+        return [
+            r for r in self._risks if len({*self._graph.islands_without(r.links).tolist()}) > whole
+        ]
 
     def parts(self, links: tuple[str, ...], ends: tuple[str, str]) -> bool:
         """Whether no way is left between the two switches without these links."""

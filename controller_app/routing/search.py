@@ -10,18 +10,22 @@ Link number `l` is crossed by arc `2l` from its first end, and by arc `2l + 1` f
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
+from controller_app.network.components import Components
 from controller_app.network.topology import Topology
 from controller_app.routing.paths import Pair, Path
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+#: scipy loads each of its parts on first use. The controller itself needs none, only its planner.
+Sparse: TypeAlias = "scipy.sparse.csr_array"
 
 #: One path a row, as arcs from the target back to the source, padded with NO_ARC.
 Arcs = NDArray[np.intp]
@@ -48,24 +52,35 @@ class Graph:
         #: Latency in whole numbers, so that sums are exact, with ties going to fewer hops.
         self.length = np.round(self.latency_ms * 1e4) * 4 * size + 2
 
-        adjacency = csr_array((np.ones(len(self.tail)), (self.tail, self.head)), (size, size))
         self.island = self.islands_without(())
-        order = reverse_cuthill_mckee(adjacency, symmetric_mode=True) if size else []
-        into = ((switch, np.flatnonzero(self.head == switch)) for switch in order)
-        #: Each switch, its neighbours, and the arcs and the links that come from them.
-        self.sweep = [(s, self.tail[arcs], (arcs, arcs >> 1)) for s, arcs in into if len(arcs)]
         self.degree = np.bincount(self.head, minlength=size)
         self.arcs_by_head = np.argsort(self.head, kind="stable")
         self.first_arc_into = np.cumsum(self.degree) - self.degree
 
+    @cached_property
+    def sweep(self) -> list[tuple[int, Ints, tuple[Ints, Ints]]]:
+        """Each switch, its neighbours, and the arcs and the links that come from them."""
+        into = np.split(self.arcs_by_head, self.first_arc_into[1:])
+        neighbours = [self.tail[arcs].tolist() for arcs in into]
+
+        def breadth_first(start: int) -> list[int]:
+            order, seen = [start], {start}
+            for switch in order:
+                order += (new := [s for s in dict.fromkeys(neighbours[switch]) if s not in seen])
+                seen.update(new)
+            return order
+
+        # It starts from an edge of each island, which is where a first search ends.
+        starts = np.unique(self.island[self.degree > 0]).tolist()
+        order = (s for start in starts for s in breadth_first(breadth_first(start)[-1]))
+        return [(s, self.tail[into[s]], (into[s], into[s] >> 1)) for s in order]
+
     def islands_without(self, links: Iterable[str]) -> Ints:
-        """A number for each switch, the same for those that the other links still connect."""
-        left = np.ones(len(self.links), bool)
-        left[[self.link_number[link] for link in links if link in self.link_number]] = False
-        ends, size = (self.tail[::2][left], self.head[::2][left]), len(self.switches)
-        adjacency = csr_array((np.ones(left.sum()), ends), (size, size))
-        island: Ints = connected_components(adjacency, directed=False)[1]
-        return island
+        """For each switch one that stands for all that the other links still connect it to."""
+        lost = {*links}
+        ends = zip(self.links, self.tail[::2].tolist(), self.head[::2].tolist(), strict=True)
+        islands = Components((one, other) for link, one, other in ends if link not in lost)
+        return np.array([islands[switch] for switch in range(len(self.switches))], np.intp)
 
     def connects(self, pair: Pair) -> bool:
         one, other = (self.island[self.switch_number[end]] for end in pair)
@@ -75,12 +90,12 @@ class Graph:
         total: Floats = np.append(self.latency_ms, 0.0)[paths >> 1].sum(axis=1)
         return total
 
-    def incidence(self, paths: Arcs) -> csr_array:
+    def incidence(self, paths: Arcs) -> Sparse:
         """A paths-by-links matrix with a one for each link of each path."""
         used = paths != NO_ARC
         starts = np.append(0, np.cumsum(used.sum(axis=1)))
         shape = len(paths), len(self.links)
-        return csr_array((np.ones(starts[-1]), paths[used] >> 1, starts), shape)
+        return scipy.sparse.csr_array((np.ones(starts[-1]), paths[used] >> 1, starts), shape)
 
     def to_paths(self, paths: Arcs) -> list[Path | None]:
         tails = [self.switches[switch] for switch in self.tail]

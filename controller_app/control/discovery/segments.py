@@ -14,11 +14,10 @@ from collections.abc import Collection, Iterable
 from math import inf
 from typing import NamedTuple
 
-from networkx.utils import UnionFind
-
 from controller_app.availability.timeline import State
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.naming import Naming
+from controller_app.network.components import Components
 from controller_app.network.wiring import Cable, Port
 
 #: Once a probe is missed, two ports are apart if all their probes go unheard for this long.
@@ -138,21 +137,17 @@ class Segments:
         return min(unheard_at) < self._missed_at.setdefault(pair, now) + APART_S
 
     def _segments(self) -> list[set[Port]]:
-        joined: UnionFind[Port] = UnionFind()
-        for pair in self._heard_at:
-            joined.union(*pair)
-        return [*joined.to_sets()]
+        return Components[Port](self._heard_at).sets()
 
     def _choose_links(self, segments: list[set[Port]], occupied: set[Port]) -> None:
         """A bridge with no hosts also stands in for links that are down."""
         discovery = self._discovery
-        known: UnionFind[int] = UnionFind()
-        working: UnionFind[int] = UnionFind()
+        known, working = Components[int](), Components[int]()
 
         def count(cable: Cable) -> None:
-            known.union(*cable.dpids)
+            known.join(*cable.dpids)
             if discovery.state(cable)[0] is not State.DOWN:
-                working.union(*cable.dpids)
+                working.join(*cable.dpids)
 
         for cable in discovery.cables - self.bridged:
             if discovery.neighbours.keys().isdisjoint(cable):

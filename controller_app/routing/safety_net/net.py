@@ -1,5 +1,6 @@
 """A topology's safety net: how many layers it can afford, and those of each destination."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from statistics import fmean
@@ -11,6 +12,8 @@ from controller_app.routing.safety_net.training import hop_counts, train
 
 #: A net may have this many rules in all switches together, or this share of the path sets' rules.
 FREE_RULES, SHARE_OF_RULES = 75_000, 0.4
+#: It never has more than this many.
+MOST_RULES = 1_000_000
 #: The least that the default path sets take for each direction of a pair, and for each hop of its
 #: shortest path.
 PAIR_RULES, HOP_RULES = 12, 4
@@ -49,12 +52,17 @@ class SafetyNet:
         tried = self.destinations[:: -(-count // TRIED_DESTINATIONS)]
         hops = fmean(hop_counts(self.mesh, d).get(s, 0) for d in tried for s in self.destinations)
         of_path_sets = count * (count - 1) * (PAIR_RULES + HOP_RULES * hops)
-        room = max(FREE_RULES, SHARE_OF_RULES * of_path_sets) / count - ENTRY_RULES * switches
+        most = min(max(FREE_RULES, SHARE_OF_RULES * of_path_sets), MOST_RULES)
+        room = most / count - ENTRY_RULES * switches
         trained = [train(self._sample, d, self._most_layers, self.drained) for d in tried]
-        for layers in range(self._most_layers, 1, -1):
-            if self._rule_count([each[:layers] for each in trained]) <= room * len(tried):
-                return layers
-        return 1
+        layers = 1 + bisect_right(
+            range(2, self._most_layers + 1),
+            room * len(tried),
+            key=lambda layers: self._rule_count([each[:layers] for each in trained]),
+        )
+        if not self.drained:  # else their places depend on the count
+            self._layers = {d: each[:layers] for d, each in zip(tried, trained, strict=True)}
+        return layers
 
     def layers(self, destination: int) -> list[Layer]:
         if self.layer_count and destination not in self._layers:

@@ -5,7 +5,7 @@ The rows of `observed` are the paper's atomic intervals, merged where the same l
 """
 
 import numpy as np
-from scipy.sparse import diags_array
+import scipy
 
 from controller_app.routing.exposure import Exposure
 from controller_app.routing.search import NO_ARC, Arcs, Batch, Flags, Floats, Ints, filled, replaced
@@ -18,7 +18,9 @@ def greedy(batch: Batch, observed: Exposure, candidates: list[Arcs], count: int)
     picks = [np.argmin([down @ observed.weight for down in downs], axis=0)]
     uncovered = None
     while len(picks) < count:
-        latest = sum(diags_array(1.0 * (picks[-1] == n)) @ down for n, down in enumerate(downs))
+        latest = sum(
+            scipy.sparse.diags_array(1.0 * (picks[-1] == n)) @ down for n, down in enumerate(downs)
+        )
         uncovered = latest if uncovered is None else uncovered * latest
         gains = np.array([(uncovered - uncovered * down) @ observed.weight for down in downs])
         picks.append(np.where(gains.max(axis=0) > 0, gains.argmax(axis=0), -1))

@@ -11,10 +11,10 @@ rules out most links before the solver starts, given a good pair to beat.
 """
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
+import scipy
 
 from controller_app.routing.exposure import Exposure
-from controller_app.routing.search import Arcs, Batch, Flags, Floats, replaced
+from controller_app.routing.search import Arcs, Batch, Flags, Floats, Sparse, replaced
 from controller_app.routing.strategies.solver import minimise
 
 #: A pair of paths counts as optimal when none can be better by more than this share.
@@ -74,26 +74,37 @@ def _solve(
 
 def _program(
     pair: Batch, joint: Floats, least: Floats, usable: Flags
-) -> tuple[Floats, int, list[tuple[csr_array, Floats, Floats]]]:
+) -> tuple[Floats, int, list[tuple[Sparse, Floats, Floats]]]:
     """The variables are x and y, one for each arc of a usable link, and t, one for each link."""
     graph, count = pair.graph, int(usable.sum())
     joint, least = joint[np.ix_(usable, usable)], least[usable]
     arcs = np.flatnonzero(np.repeat(usable, 2))
-    switches, at_arc = eye_array(len(graph.switches), format="csc"), np.arange(2 * count)
+    switches, at_arc = (
+        scipy.sparse.eye_array(len(graph.switches), format="csc"),
+        np.arange(2 * count),
+    )
     balance = switches[:, graph.tail[arcs]] - switches[:, graph.head[arcs]]
     supply = (switches[:, pair.sources] - switches[:, pair.targets]).toarray().ravel()
-    uses = csr_array((np.ones(2 * count), (at_arc >> 1, at_arc)))
-    most, t = joint.sum(axis=1), eye_array(count)
-    lower = csr_array(least[None, :] @ uses)
+    uses = scipy.sparse.csr_array((np.ones(2 * count), (at_arc >> 1, at_arc)))
+    most, t = joint.sum(axis=1), scipy.sparse.eye_array(count)
+    lower = scipy.sparse.csr_array(least[None, :] @ uses)
     everything = np.full(count, np.inf)
     rows = [
         ([balance, None, None], supply, supply),  # equation 3
         ([None, balance, None], supply, supply),  # equation 4
-        ([-diags_array(most) @ uses, csr_array(-joint @ uses), t], -most, everything),
-        ([-diags_array(least) @ uses, None, t], np.zeros(count), everything),
+        (
+            [-scipy.sparse.diags_array(most) @ uses, scipy.sparse.csr_array(-joint @ uses), t],
+            -most,
+            everything,
+        ),
+        ([-scipy.sparse.diags_array(least) @ uses, None, t], np.zeros(count), everything),
         ([lower, -lower, None], [0.0], [np.inf]),  # the two are interchangeable, so order them
-        ([None, None, csr_array(np.ones((1, count)))], [0.0], [1 - TOLERANCE]),
+        ([None, None, scipy.sparse.csr_array(np.ones((1, count)))], [0.0], [1 - TOLERANCE]),
     ]
     blocks, lows, highs = zip(*rows, strict=True)
     costs = np.concatenate([np.zeros(4 * count), np.ones(count)])
-    return costs, 4 * count, [(block_array(blocks), np.concatenate(lows), np.concatenate(highs))]
+    return (
+        costs,
+        4 * count,
+        [(scipy.sparse.block_array(blocks), np.concatenate(lows), np.concatenate(highs))],
+    )

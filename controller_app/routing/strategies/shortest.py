@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import yen
+import scipy
 
 from controller_app.network.topology import Topology
 from controller_app.routing.paths import Pair, Path
-from controller_app.routing.search import Arcs, Batch, Floats, Graph, Ints, pack
+from controller_app.routing.search import Arcs, Batch, Floats, Graph, Ints, Sparse, pack
 
 
 def shortest_paths(topology: Topology, pairs: Sequence[Pair]) -> dict[Pair, Path]:
@@ -30,7 +29,9 @@ def k_shortest(batch: Batch, count: int, costs: Floats | None = None) -> list[Ar
     ends = zip(batch.sources.tolist(), batch.targets.tolist(), strict=True)
     for pair, (source, target) in enumerate(ends):
         matrix.data = (batch.graph.length if costs is None else costs[:, pair])[link_of] * share
-        trees = yen(matrix, source, target, count, return_predecessors=True)[1].tolist()
+        trees = scipy.sparse.csgraph.yen(matrix, source, target, count, return_predecessors=True)[
+            1
+        ].tolist()
         for rank, paths in enumerate(ranks):
             arcs, at = [], target
             while rank < len(trees) and at != source:
@@ -43,7 +44,7 @@ def k_shortest(batch: Batch, count: int, costs: Floats | None = None) -> list[Ar
 
 def _without_parallel_links(
     graph: Graph,
-) -> tuple[csr_array, dict[tuple[int, int], list[int]], Ints, Floats]:
+) -> tuple[Sparse, dict[tuple[int, int], list[int]], Ints, Floats]:
     """A matrix holds one edge a pair, so each further one gets a node of its own half way.
 
     Also gives the arcs that each edge stands for, and for each entry its link and its share of it.
@@ -59,6 +60,6 @@ def _without_parallel_links(
             arc_of[tail, head] = [arc]
             parts.append((arc >> 1, 1.0))
     ends = np.array(list(arc_of), np.int32).T
-    matrix = csr_array((np.arange(1, len(parts) + 1), tuple(ends)), (nodes, nodes))
+    matrix = scipy.sparse.csr_array((np.arange(1, len(parts) + 1), tuple(ends)), (nodes, nodes))
     links, shares = np.array(parts)[matrix.data - 1].T
     return matrix, arc_of, links.astype(np.intp), shares
