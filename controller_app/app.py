@@ -31,7 +31,7 @@ OTHERS_STOP_S = 3.0
 MOST_WAITING_EVENTS = 100_000
 
 
-class _Reply(NamedTuple):
+class _Diverted(NamedTuple):
     """It goes through the app's own queue, and so keeps its place among the switch's events."""
 
     switch: ConnectedSwitch
@@ -85,24 +85,25 @@ class Fatewise(RyuApp):
         removed = message.reason == message.datapath.ofproto.OFPPR_DELETE
         self._switches.port_changed(message.datapath, message.desc, removed)
 
-    @handler.set_ev_handler(events.EventOFPPacketIn)  # only those that `_divert` takes
-    def frame_received(self, event: Any) -> None:
-        message = event.msg
-        in_port, frame = message.match["in_port"], bytes(message.data)
-        self._switches.frame_received(message.datapath, in_port, frame)
-
-    @handler.set_ev_handler(_Reply)
-    def reply_received(self, event: _Reply) -> None:
-        event.switch.take_reply(event.message)
+    @handler.set_ev_handler(_Diverted)
+    def message_received(self, event: _Diverted) -> None:
+        switch, message = event
+        if packet_in := switch.packet_in(message):
+            self._switches.frame_received(switch.datapath, *packet_in)
+        else:
+            switch.take_reply(message)
 
     def _divert(self, switch: ConnectedSwitch, message: bytes) -> bool:
         """Our replies and packet-ins are not for other apps. A learning switch would flood them."""
-        if switch.is_ours(message):
-            self.send_event(self.name, _Reply(switch, message))
-        elif switch.is_our_packet_in(message):
-            self.send_event(self.name, events.EventOFPPacketIn(switch.parsed(message)))
-        else:
+        if not (switch.is_ours(message) or switch.is_our_packet_in(message)):
             return False
+        if self.events.qsize():
+            self.send_event(self.name, _Diverted(switch, message))
+            return True
+        try:  # nothing is ahead of it, and the queue would cost more than the message
+            self.message_received(_Diverted(switch, message))
+        except Exception:
+            self.logger.exception("a message of switch %016x could not be handled", switch.dpid)
         return True
 
     def _run(self) -> None:

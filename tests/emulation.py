@@ -6,13 +6,14 @@ are sent, as bytes, and give them back when asked.
 
 import asyncio
 import struct
+import time
 from collections import Counter
 
 from controller_app.network.wiring import Port
 from controller_app.openflow.dialect import COOKIE
 from tests.simulation import broadcast_from, cables_of, host_ports_of, mac
 
-LOCAL, LIVE, LINK_DOWN = 0xFFFFFFFE, 4, 1
+LOCAL, LIVE, LINK_DOWN, ROUTE = 0xFFFFFFFE, 4, 1, 3
 
 
 class Network:
@@ -21,6 +22,8 @@ class Network:
         self.far_end = {a: b for cable in self.cables.values() for a, b in cable.hops}
         self.host_ports = list(host_ports_of(spec).values())
         self.down, self.received, self.received_bytes = set(), Counter(), Counter()
+        #: Each ingress and egress between which the byte count keeps rising.
+        self.traffic = set()
         ports = sorted([*self.far_end, *self.host_ports])
         self.switches = {
             switch.dpid: Switch(self, switch.dpid, [p for p in ports if p.dpid == switch.dpid])
@@ -140,11 +143,20 @@ class Switch(asyncio.Protocol):
             part += entry
         self.send(19, struct.pack("!HH4x", kind, 0) + part, xid)
 
+    def _sent(self, flow):
+        busy = (
+            self.network
+            and flow[16] == ROUTE
+            and (self.dpid, int.from_bytes(flow[48:56], "big")) in self.network.traffic
+        )
+        return int(1000 * time.monotonic()) if busy else 0
+
     def _entries(self, kind, request):
         if kind == 1:
             wanted = (f for f in self.flows.values() if request[0] in (255, f[16]))
             return [
-                struct.pack("!HB9x2s10x8s16x", len(f) + 8, f[16], f[22:24], f[:8]) + f[40:]
+                struct.pack("!HB9x2s10x8s8xQ", len(f) + 8, f[16], f[22:24], f[:8], self._sent(f))
+                + f[40:]
                 for f in wanted
             ]
         if kind in (7, 10):

@@ -431,8 +431,10 @@ class Wires:
     def carry_traffic(self, fabric, seconds):
         loads, delivered = Counter(), 0
         for (ingress, egress), demand in self.demands.items():
-            working = fabric.path_sets[min(ingress, egress), max(ingress, egress)].working
-            slots = fabric.splits.get((ingress, egress), even_slots(len(working)))
+            working, _ = fabric.path_sets.get(
+                (min(ingress, egress), max(ingress, egress)), ((), ())
+            )
+            slots = fabric.splits.get((ingress, egress), even_slots(len(working) or 1))
             self._offered[ingress, "to", egress] += demand * seconds
             for at, (_, hops) in enumerate(working):
                 rate = demand * slots.count(at) / len(slots)

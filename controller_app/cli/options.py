@@ -123,6 +123,9 @@ def _options(
     flood_limit: Annotated[
         int, _of_links("N", "Flooded frames a second from one port; 0 lifts this.")
     ] = _USUAL.flood_limit,
+    max_pairs: Annotated[
+        int, _of_paths("N", "With more pairs, only those with traffic get paths of their own.")
+    ] = _USUAL.max_pairs,
     placement: Annotated[
         str, _of_paths("NAME", f"Of reservations over widest paths: {_one_of(PLACEMENT_NAMES)}.")
     ] = _USUAL.placement,
@@ -140,6 +143,7 @@ def _options(
         hosts_per_port=hosts_per_port,
         host_timeout_s=host_timeout,
         flood_limit=flood_limit,
+        max_pairs=max_pairs,
         placement=placement,
         repair=repair,
     )

@@ -5,9 +5,9 @@ second, so a burst of events leads to one plan and one update.
 """
 
 import logging
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf
 
 from controller_app.control.discovery.frames import is_probe
 from controller_app.control.discovery.handovers import Handovers
@@ -38,35 +38,39 @@ from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import Fabric
 
 TICK_S = 0.05
+#: While nothing happens, a network is looked over no faster than this. Ticks between only measure.
+PORTS_REVIEWED_PER_S, LONGEST_REST_S = 3000, 0.5
 
 log = logging.getLogger(__name__)
 
 
-class TickActions(NamedTuple):
+@dataclass
+class TickActions:
     """What a tick wants done, in this order."""
 
+    #: Whether more than measuring may have changed, so that there is something to save or install.
+    reviewed: bool = False
     #: By switch, the ports for which it is to be asked what it has sent.
-    senders: Mapping[int, list[int]]
+    senders: Mapping[int, list[int]] = field(default_factory=dict)
     #: Switches to ask what their ports have received.
-    receivers: set[int]
+    receivers: Collection[int] = ()
     #: Switches to ask what they have sent to each other switch.
-    surveys: set[int]
-    #: Directions whose receiving ports are to be asked how many frames they have had.
-    questions: list[Hop]
-    probes: list[Port]
-    #: Switches to send an echo, after their probes.
-    echoes: set[int]
-    #: Frames to put back into the tables, as if they had just come in at their port.
-    frames: list[tuple[Port, bytes]]
-    #: Frames to send out of every host port.
-    broadcasts: list[bytes]
-    work: list[Work]
+    surveys: Collection[int] = ()
     #: Switches to ask what each of their hosts has sent.
-    host_polls: set[int]
-    #: Frames to send out of one host port.
-    to_hosts: list[tuple[Port, bytes]]
+    host_polls: Collection[int] = ()
     #: Switches to ask which queues their ports have.
-    queue_polls: set[int]
+    queue_polls: Collection[int] = ()
+    #: Directions whose receiving ports are to be asked how many frames they have had.
+    questions: Sequence[Hop] = ()
+    probes: Sequence[Port] = ()
+    #: Switches to send an echo, after their probes.
+    echoes: Collection[int] = ()
+    #: Frames to put back into the tables, as if they had just come in at their port.
+    frames: Sequence[tuple[Port, bytes]] = ()
+    #: Frames to send out of one host port, and out of every one.
+    to_hosts: Sequence[tuple[Port, bytes]] = ()
+    broadcasts: Sequence[bytes] = ()
+    work: Sequence[Work] = ()
 
 
 class Controller:
@@ -109,8 +113,26 @@ class Controller:
         self.inter_domain = InterDomain(self.domain, *earlier)
         later = self.net, self.reservations, self.domain
         self.rollout = Rollout(*earlier, *later, announce, fabric, fabric)
+        self._review_at = -inf
 
     def tick(self, now: float) -> TickActions:
+        monitor = self.monitor
+        monitor.notice_pause(now)
+        due = monitor.liveness.take_news() or now >= self._review_at
+        actions = self._review(now) if due else TickActions()
+        actions.senders = monitor.senders_due(now)
+        actions.receivers = monitor.measurements.receivers_due(now)
+        checks, actions.questions = monitor.liveness.tick(now)
+        actions.surveys = self.replanner.surveys(set(actions.senders), now)
+        actions.probes = [*actions.probes, *checks]
+        actions.echoes = {port.dpid for port in actions.probes} | monitor.pauses.echoes_due()
+        return actions
+
+    def wake(self) -> None:
+        """Something has happened, which the next tick is to look at."""
+        self._review_at = -inf
+
+    def _review(self, now: float) -> TickActions:
         probes = self.discovery.tick(now)
         notices = self._handovers.tick(self.segments.tick(self.hosts.ports.values(), now), now)
         host_polls, asked = self.hosts.age(now)
@@ -124,35 +146,27 @@ class Controller:
         net_work = self.net.tick(states, confirmed, now) if warm else []
         self.reservations.tick(states, now)
         self.rollout.want(self._fabric())
-
-        senders = self.monitor.senders_due(now)
-        receivers = self.monitor.measurements.receivers_due(now)
-        checks, questions = self.monitor.liveness.tick(now)
-        surveys = self.replanner.surveys(set(senders), now)
-        broadcasts = self.hosts.addresses.questions(now)
         bookings = self.reservations.placement.bookings.values()
-        work = self.replanner.tick(states, self.rollout.wanted, bookings, now)
-        work += routing + net_work
-        probes += checks
-        echoes = {port.dpid for port in probes} | self.monitor.pauses.echoes_due()
+        work = self.replanner.tick(self.options, states, self.rollout.wanted, bookings, now)
+
+        rest_s = min(len(self.discovery.addresses) / PORTS_REVIEWED_PER_S, LONGEST_REST_S)
+        if rest_s > 2 * TICK_S and not (self.hosts.holding or self.monitor.discovering):
+            self._review_at = now + rest_s
         return TickActions(
-            senders,
-            receivers,
-            surveys,
-            questions,
-            probes,
-            echoes,
-            frames,
-            broadcasts,
-            work,
-            host_polls,
-            notices + asked,
-            self.queues.polls_due(self.discovery.connected, now),
+            reviewed=True,
+            host_polls=host_polls,
+            queue_polls=self.queues.polls_due(self.discovery.connected, now),
+            probes=probes,
+            frames=frames,
+            to_hosts=notices + asked,
+            broadcasts=self.hosts.addresses.questions(now),
+            work=work + routing + net_work,
         )
 
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
+        self.wake()
         self.discovery.connect(dpid, name, ports, now)
         self.discovery.declare_host_ports(self.naming.named.host_ports, now)
         log.info("switch %s connected", self.naming.named.name_of[dpid])
@@ -160,10 +174,12 @@ class Controller:
 
     def switch_left(self, dpid: int, now: float) -> None:
         log.warning("switch %s disconnected", self.naming.named.name_of[dpid])
+        self.wake()
         self.discovery.disconnect(dpid, now)
         self.monitor.record(now)
 
     def port_changed(self, port: Port, status: PortStatus | None, now: float) -> None:
+        self.wake()
         on_link = port in self.discovery.cable_at
         self.discovery.set_port(port, status, now)
         if on_link:
@@ -171,9 +187,12 @@ class Controller:
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         if not is_probe(frame):
+            self.wake()
             self.hosts.receive(port, frame, now)
         elif probe := self.prober.receive(port, frame, now):
             self.monitor.note_probe(Hop(probe.origin, port), now - probe.sent_at, now)
+        elif port in self.discovery.host_ports:  # it may be in a loop
+            self.wake()
 
     def echo_answered(self, dpid: int, sent_at: float, now: float) -> None:
         self.discovery.echoed(dpid, sent_at)
@@ -187,6 +206,7 @@ class Controller:
 
     def reconfigure(self, options: Options, now: float) -> None:
         """The rules in force stay until a plan with the new options replaces them."""
+        self.wake()
         old, self.options = self.options, options
         self.naming.reconfigure(options.topology)
         self.discovery.declare_host_ports(self.naming.named.host_ports, now)

@@ -43,6 +43,7 @@ class Operations:
         self._hosts, self._path_sets = controller.hosts, controller.path_sets
         self._reservations, self._rollout = controller.reservations, controller.rollout
         self._controller, self._naming, self._clock = controller, controller.naming, clock
+        controller.wake()
 
     @property
     def started(self) -> bool:

@@ -78,6 +78,7 @@ class Rollout:
     def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
         self.announce(self._path_events(self.confirmed or Fabric(), fabric))
         self.confirmed = fabric
+        self.path_sets.note_installed(fabric.path_sets)
         self.warm_start.inherited = False
         self.discovery.ready |= dpids & self.discovery.connected
 

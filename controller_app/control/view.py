@@ -67,6 +67,11 @@ class View:
         self.net, self.net_ready = controller.net.net, controller.net.ready
         self.rule_counts, self.rules = rollout.rule_counts, rollout.rules
         self.converged = rollout.converged(now)
+        self.repairing = controller.path_sets.is_repairing(
+            self.states.inside(), self.fabric.path_sets
+        )
+        #: Whether only the pairs that carry traffic have paths.
+        self.on_demand = controller.path_sets.pairs is not None
         #: Whether the switches have the latest paths and splits: all that can move has moved.
         self.at_rest = (
             not rollout.troubles and rollout.confirmed is rollout.wanted and rollout.settled(now)
@@ -146,7 +151,17 @@ class View:
     def notes(self) -> list[str]:
         latencies = self._controller.monitor.latencies.notes(self.named)
         links = *self.patch_links.notes(), *self.named.matching.notes, *latencies
-        return [*links, *edge_notes(self._controller), *self._net_notes()]
+        return [*links, *edge_notes(self._controller), *self._net_notes(), *self._pair_notes()]
+
+    def _pair_notes(self) -> Iterator[str]:
+        if self.on_demand:
+            left_out = self._controller.replanner.busy.left_out
+            more = f", {left_out:,} with traffic among them" * bool(left_out)
+            yield (
+                f"{len(self.fabric.path_sets):,} pairs with traffic have paths, of at most "
+                f"{self._controller.options.max_pairs:,} (--max-pairs). "
+                f"The others ride the safety net{more}"
+            )
 
     def _net_notes(self) -> Iterator[str]:
         asked, room = self._controller.options.settings.safety_net, self._controller.net.room

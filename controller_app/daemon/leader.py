@@ -1,6 +1,7 @@
 """The main loop's one step: tick the controller, store what it has decided, and carry that out."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import product
@@ -13,6 +14,7 @@ from controller_app.control.te.net_keeper import NET_SUBJECT
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
+from controller_app.network.wiring import Port
 from controller_app.openflow.switch import ConnectedSwitch
 
 #: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
@@ -43,7 +45,7 @@ class Leader:
         )
         self._ticked_at, self._installer_still_s = runtime.now(), 0.0
         self._unplanned: set[str] = set()
-        self._fabric = controller.rollout.wanted
+        self._fabric = self._saved = controller.rollout.wanted
         self._held_until = 0.0
         self._install_due = self._installing = self._failed = self._over = False
 
@@ -64,16 +66,20 @@ class Leader:
         if self._installing:  # a pause of the whole process is not the installer's
             self._installer_still_s += min(now - self._ticked_at, PAUSE_S)
         self._ticked_at = now
-        # A tag is on disk before any switch has it, so that a restart never gives it out twice.
-        self._save()
         if any(work.urgent for work in actions.work):
             self._held_until = now + PLAN_FIRST_S
-        if now >= self._held_until:
-            self._fabric, self._install_due = self._controller.rollout.wanted, True
+        if actions.reviewed:
+            # A tag is on disk before any switch has it, so that a restart never gives it out twice.
+            self._save()
+            self._saved = self._controller.rollout.wanted
+        resting = self._fabric is self._saved and self._controller.net.ready
+        if now >= self._held_until and (actions.reviewed or not resting):
+            self._fabric, self._install_due = self._saved, True
         if self._install_due and not self._installing:
             self._installing = True
             self._runtime.spawn(self._install)
         self._measure(actions, now)
+        self._probe(actions)
         self._send_frames(actions)
         for work in actions.work:
             self._runtime.spawn(partial(self._plan, work))
@@ -84,8 +90,10 @@ class Leader:
     def _install(self) -> None:
         try:
             while self._install_due and not self._over:
-                self._install_due = False
+                self._install_due, confirmed = False, self._controller.rollout.confirmed
                 self._installer.step(self._fabric)
+                if self._controller.rollout.confirmed is not confirmed:
+                    self._controller.wake()
                 self._installer_still_s = 0.0
         except Exception:
             log.exception("the installer has failed")
@@ -112,10 +120,11 @@ class Leader:
         self._unplanned.discard(work.subject)
         if work.urgent:
             self._held_until = 0.0
+        self._controller.wake()
         self._runtime.hurry()
 
     def _measure(self, actions: TickActions, now: float) -> None:
-        controller, switches, clock = self._controller, self._switches, self._runtime.now
+        controller, switches = self._controller, self._switches
         measurements = controller.monitor.measurements
         for dpid in filter(self._answers, actions.senders):
             note = partial(measurements.note_sent, dpid, now)
@@ -124,7 +133,7 @@ class Leader:
             note = partial(measurements.note_received, dpid, now, switches[dpid].counter_lag_s)
             switches[dpid].count_received(self._stamped(note))
         for dpid in filter(self._answers, actions.surveys):
-            switches[dpid].survey(self._stamped(partial(controller.replanner.demand.note, dpid)))
+            switches[dpid].survey(self._stamped(partial(controller.replanner.surveyed, dpid)))
         for dpid in filter(self._answers, actions.host_polls):
             note = partial(controller.hosts.ageing.counted, dpid, now, switches[dpid].counter_lag_s)
             switches[dpid].count_hosts(self._stamped(note))
@@ -139,10 +148,17 @@ class Leader:
                 switches[hop.enters.dpid].counter_lag_s,
             )
             switches[hop.enters.dpid].count_received(self._stamped(note), hop.enters.number)
+
+    def _probe(self, actions: TickActions) -> None:
+        """An echo waits here as long as the probes before it, and so shows what the wait added."""
+        controller, switches, clock = self._controller, self._switches, self._runtime.now
+        ports = defaultdict[int, list[Port]](list)
         for port in actions.probes:
-            for frame in controller.probes(port, clock()):
-                switches[port.dpid].send_frame(port.number, frame)
+            ports[port.dpid].append(port)
         for dpid in actions.echoes:
+            for port in ports[dpid]:
+                for frame in controller.probes(port, clock()):
+                    switches[dpid].send_frame(port.number, frame)
             switches[dpid].echo(partial(self._echoed, dpid, clock()))
 
     def _send_frames(self, actions: TickActions) -> None:

@@ -16,6 +16,8 @@ from controller_app.openflow.framework import PROTOCOLS, connections, hub
 
 _HEADER = struct.Struct("!BBHI")
 _BITMAP = struct.Struct("!HHI")
+#: After a smaller read than this the socket is empty, and the next read gives way by itself.
+_TRICKLE_BYTES = 1024
 _HELLO, _ERROR, _FEATURES_REPLY, _VERSION_BITMAP = 0, 1, 6, 1
 
 
@@ -74,7 +76,7 @@ class Connection:
         #: Is shown each message first, and says whether it has taken it.
         self.divert: Callable[[bytes], bool] = lambda _: False
         self._unread, self._message = bytearray(), b""
-        self._greeted = False
+        self._greeted = self._busy = False
         self.setsockopt, self.settimeout, self.close = (
             inner.setsockopt,
             inner.settimeout,
@@ -121,7 +123,8 @@ class Connection:
         """Empty once the connection has ended."""
         unread = self._unread
         while len(unread) < (length := max(_HEADER.size, int.from_bytes(unread[2:4], "big"))):
-            hub.sleep(0)
+            if self._busy:
+                hub.sleep(0)
             try:
                 more = self._inner.recv(1 << 16)
             except ssl.SSLError as error:
@@ -131,6 +134,7 @@ class Connection:
             if not more:
                 return b""
             unread += more
+            self._busy = len(more) > _TRICKLE_BYTES
         message = bytes(unread[:length])
         del unread[:length]
         return message

@@ -67,7 +67,7 @@ class Decoder:
         effect = self._linked(_effect(self._dialect, flow.instructions))
         if flow.cookie != COOKIE or flow.timeouts:
             effect = Effect((Foreign("cookie or timeout"),))
-        return FlowKey(flow.table, flow.priority, _match(self._dialect, flow.match)), effect
+        return FlowKey(flow.table, flow.priority, read_match(self._dialect, flow.match)), effect
 
     def _linked(self, effect: Effect) -> Effect:
         if not any(isinstance(action, _GroupId) for action in effect.actions):
@@ -120,7 +120,7 @@ def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[
             octets = _number(flow.counters[8:])
         else:
             octets = dialect.parser.OFPStats.parser(flow.counters, 0).get("byte_count", ALL_BITS)
-        yield _match(dialect, flow.match), octets
+        yield read_match(dialect, flow.match), octets
 
 
 class _GroupId(Foreign):
@@ -206,7 +206,7 @@ def _action(dialect: OpenFlow13, data: bytes) -> Action:
 
 
 @cached
-def _match(dialect: OpenFlow13, data: bytes) -> Match:
+def read_match(dialect: OpenFlow13, data: bytes) -> Match:
     fields = dict(dialect.parser.OFPMatch.parser(data, 0).items())
     known = {name: fields.pop(name) for name in Match._fields if name in fields}
     vid = known.pop("vlan_vid", None)

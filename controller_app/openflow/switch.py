@@ -11,13 +11,14 @@ from controller_app.control.monitor.measurements import Counts
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.counters import group_count, received_by_port
-from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source
+from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source, read_match
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import RESERVED_QUEUE, Group, Table, Tables
 
 #: A switch with an ASIC fetches its counters from it now and then. Open vSwitch is current.
 HARDWARE_LAG_S = 2.0
+_MATCH_AT = 24  # in a packet-in
 
 
 class ConnectedSwitch(Channel):
@@ -48,6 +49,15 @@ class ConnectedSwitch(Channel):
         cookie = int.from_bytes(message[16:24], "big")
         ours = cookie & COOKIE_OWNER_MASK == COOKIE_OWNER
         return ours or cookie == ALL_BITS or holds_probe(message)
+
+    def packet_in(self, message: bytes) -> tuple[int, bytes] | None:
+        """The in-port and the frame, if it is one. The framework is slow to parse its match."""
+        if message[1] != self.dialect.ofp.OFPT_PACKET_IN:
+            return None
+        end = (
+            _MATCH_AT + (int.from_bytes(message[_MATCH_AT + 2 : _MATCH_AT + 4], "big") + 7) // 8 * 8
+        )
+        return read_match(self.dialect, message[_MATCH_AT:end]).in_port or 0, message[end + 2 :]
 
     def echo(self, then: Callable[[], object]) -> None:
         self.ask(self.request("Echo"), lambda _: then())

@@ -82,8 +82,7 @@ def unknown_tags(ports: tuple[int, ...]) -> Iterator[Flow]:
 
 def entry_flows(net: NetIntent, dpid: int, generation: int) -> dict[FlowKey, Effect]:
     def effect(egress: Egress, tag: int) -> Effect:
-        onward = Effect((SetVid(tag + generation),), goto=Table.RETRY)
-        return _arrived(egress) if egress.dpid == dpid else onward
+        return _arrived(egress) if egress.dpid == dpid else _entering(tag + generation)
 
     return {_key(Table.TURN, tag): effect(egress, tag) for egress, tag in _served(net, dpid)}
 
@@ -134,9 +133,15 @@ def _served(net: NetIntent, dpid: int) -> Iterator[tuple[Egress, int]]:
     return ((egress, tag) for egress, tag in net.tags.items() if egress.dpid in destinations)
 
 
+@cached
 def _key(table: Table, tag: int, layer: int | None = None, in_port: int | None = None) -> FlowKey:
     match = Match(in_port=in_port, metadata=IN_NET, vlan_vid=tag, vlan_pcp=layer)
     return FlowKey(table, NORMAL + (in_port is not None), match)
+
+
+@cached
+def _entering(tag: int) -> Effect:
+    return Effect((SetVid(tag),), goto=Table.RETRY)
 
 
 def _arrived(egress: Egress) -> Effect:

@@ -35,8 +35,20 @@ class Tags:
         #: A bit for each id that no link has free.
         self.barred = barred
         self._taken: dict[Port, int] = defaultdict(int)  # a bit for each tag
-        for path in in_use:
-            self.take(path)
+        on_hop: dict[Hop, int] = defaultdict(int)
+        for tag, hops in in_use:
+            bit = 1 << tag
+            for hop in hops:
+                on_hop[hop] |= bit
+        for hop, bits in on_hop.items():
+            for port in hop:
+                self._taken[port] |= bits
+
+    def __or__(self, other: "Tags") -> "Tags":
+        both = Tags((), self.barred | other.barred)
+        for port in {*self._taken, *other._taken}:
+            both._taken[port] = self._taken[port] | other._taken[port]
+        return both
 
     def assign(self, hops: tuple[Hop, ...]) -> TaggedPath | None:
         """The path with the lowest tag that is free on all its links, if there is one."""
@@ -61,13 +73,14 @@ class Tags:
             self._taken[port] &= ~(1 << path.tag)
 
     def take(self, path: TaggedPath) -> TaggedPath:
-        for hop in path.hops:
-            for port in hop:
-                self._taken[port] |= 1 << path.tag
+        bit, taken = 1 << path.tag, self._taken
+        for leaves, enters in path.hops:
+            taken[leaves] |= bit
+            taken[enters] |= bit
         return path
 
     def _taken_on(self, hops: tuple[Hop, ...]) -> int:
         taken = self.barred | (1 << FIRST_TAG) - 1
-        for hop in hops:
-            taken |= self._taken[hop.leaves] | self._taken[hop.enters]
+        for leaves, enters in hops:
+            taken |= self._taken[leaves] | self._taken[enters]
         return taken

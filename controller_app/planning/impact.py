@@ -92,6 +92,14 @@ def _impacts(
         pair = plan.source, plan.target
         working = tuple(path for path in plan.working if path.survives(failed))
         backups = tuple(path for path in plan.backups if path.survives(failed))
+        if plan.reachable and not plan.working:  # it rides the safety net
+            if not left.connects(pair):
+                yield Impact(*pair, "cut-off", (), 0.0, False)
+            elif delivery and delivery.mesh.switch_number.keys() >= {*pair}:
+                give_way()
+                if delivery.lost(pair, PathSet(), 1):
+                    yield Impact(*pair, "stranded", (), 0.0, False)
+            continue
         if (working, backups) == (plan.working, plan.backups):
             continue
         carrying, before_ms = working or backups[:1], plan.working[0].latency_ms

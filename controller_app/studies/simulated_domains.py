@@ -152,10 +152,8 @@ class _Domain:
         )
         known = {link: ahw for link, ahw in history.items() if link in links}
         if not self.path_sets.up_to_date(states.inside()):
-            job = self.path_sets.ask(states.inside(), known, now)
-            self.path_sets.adopt(
-                replan(replace(job, resting=[*job.resting, *self.pool.paths()])), now
-            )
+            job = self.path_sets.ask(states.inside(), known, self.pool.tags, now)
+            self.path_sets.adopt(replan(job), now)
         self.member.directory = directory
         hosts = self.hosts
         given = DomainInput(

@@ -21,6 +21,7 @@ def status(view: View) -> Json:
         "role": "leader" if view.leading else "standby",
         "domain": view.domain_name,
         "converged": view.converged,
+        "repairing": view.repairing,
         "switches": len(view.switches),
         "links": len(view.named.link_of),
         "links_down": len(states.down - states.drained),

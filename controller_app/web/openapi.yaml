@@ -421,6 +421,7 @@ components:
         role: {enum: [leader, standby]}
         domain: {type: [string, "null"]}
         converged: &flag {type: boolean}
+        repairing: {type: boolean, description: A failure has left pairs exposed that still wait for new paths}
         switches: *count
         links: *count
         links_down: *count

@@ -67,10 +67,10 @@ class Pairs:
             paths = self.named.path_set(self._fabric.path_sets.get(pair))
             whole = [path for path in paths.paths if path.survives(self.down)]
             names = self.named.name_of[pair[0]], self.named.name_of[pair[1]]
-            shared = self._risks.shared_by(whole)
-            self._plans[pair] = PairPlan(
-                *names, paths.working, paths.backups, 0, bool(whole), shared
-            )
+            reachable, shared = bool(whole), self._risks.shared_by(whole)
+            if self._view.on_demand and not paths.paths and not self._risks.parts((), names):
+                reachable, shared = True, self._risks.parting(names)  # it rides the safety net
+            self._plans[pair] = PairPlan(*names, paths.working, paths.backups, 0, reachable, shared)
         return self._plans[pair]
 
     def shown(self, direction: DpidPair, with_past: bool = False) -> Json:

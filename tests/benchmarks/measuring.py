@@ -3,10 +3,33 @@
 import os
 import platform
 import re
+import subprocess
+import sys
+import tempfile
+from compileall import compile_dir
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
+
+ROOT = Path(__file__).parents[2]
+FIRST_RELEASE = "04e1cf412df1881edf0bbcfd2900f883c40f8745"
+
+
+@cache
+def commands():
+    """How to start 0.1.0, from git's history, and this version. Both are compiled, as by pip."""
+    commands.folder = folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "controller_app"], cwd=ROOT)
+    subprocess.run(["tar", "-xC", folder.name], input=archive, check=True)
+    found = {}
+    for name, root in (("0.1.0", Path(folder.name)), ("now", ROOT)):
+        compile_dir(root / "controller_app", quiet=1)
+        start = f"import sys; sys.path[0] = {str(root)!r}; import controller_app.__main__"
+        found[name] = [sys.executable, "-c", start]
+    return found
 
 
 def report(rows):
@@ -26,7 +49,20 @@ def cpu_s(pid):
 
 
 def peak_mb(pid):
-    """Of the controller and its planner."""
-    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    texts = (Path(f"/proc/{each}/status").read_text() for each in (pid, *children))
-    return sum(int(re.search(r"VmHWM:\s*(\d+)", text)[1]) for text in texts) / 1000
+    """Of the controller and its children, each with the libraries that they share."""
+    return _megabytes(pid, "status", "VmHWM")
+
+
+def proportional_mb(pid):
+    """What they have now, with each shared page counted once."""
+    return _megabytes(pid, "smaps_rollup", "Pss")
+
+
+def _megabytes(pid, file, field):
+    total = 0
+    for each in (pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+        with suppress(OSError, TypeError):  # a child has just ended
+            total += int(
+                re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{each}/{file}").read_text())[1]
+            )
+    return total / 1000

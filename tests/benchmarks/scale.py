@@ -1,6 +1,8 @@
 """One controller against the size of its network, with emulated switches on loopback.
 
-Usage: python -m tests.benchmarks.scale [SWITCHES...]
+Usage: python -m tests.benchmarks.scale [SWITCHES...] [OPTIONS OF RUN...]
+
+With no size, 100 switches beside the first release, and then 300.
 """
 
 import asyncio
@@ -8,8 +10,12 @@ import re
 import sys
 import tempfile
 import time
-from collections import Counter
+from itertools import combinations, product
 from pathlib import Path
+from random import Random
+from statistics import median
+
+import networkx as nx
 
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
@@ -17,12 +23,15 @@ from mininet_topos.controller import ControllerProcess
 from mininet_topos.sources import load_spec
 from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
-from tests.benchmarks.measuring import cpu_s, peak_mb, report
+from tests.benchmarks.measuring import commands, cpu_s, peak_mb, report
 from tests.emulation import Network
 from tests.simulation import as_layout
 
 HOSTS_PER_SWITCH = 10
 PATIENCE_S = 900
+RUNS = 3
+#: The pairs that carry traffic, for each switch.
+BUSY_PAIRS = 5
 
 
 async def start(controller, network):
@@ -48,8 +57,8 @@ async def converge(controller, network, **counts):
 
 
 def ask_as_a_page_does(controller, seconds):
-    """With a pair chosen. Returns the time that it took."""
-    started, switches = time.monotonic(), controller.get("switches")["switches"]
+    """With a pair chosen."""
+    switches = controller.get("switches")["switches"]
     pair = {"source": switches[0]["name"], "target": switches[-1]["name"]}
     for second in range(seconds):
         controller.get("trace", **pair)
@@ -62,77 +71,137 @@ def ask_as_a_page_does(controller, seconds):
         if second % 10 == 0:
             controller.get("timeline", columns="350")
         time.sleep(1)
-    return time.monotonic() - started
 
 
-async def measure(source, folder, idle_s=5):
-    spec = load_spec(source)
+async def cut(controller, network, link):
+    """The seconds until the pairs that it left exposed have new paths, and until all have."""
+    started, protected_s = time.monotonic(), None
+    network.cut(link)
+    while True:
+        await asyncio.sleep(0.1)
+        status = await asyncio.to_thread(controller.get, "status")
+        seconds = time.monotonic() - started
+        assert seconds < PATIENCE_S, status
+        if status["links_down"] == len(network.down) // 2:
+            # The first release mends all pairs in one update.
+            if not status.get("repairing", not status["converged"]):
+                protected_s = protected_s or seconds
+            if status["converged"]:
+                await converge(controller, network, stale_rules=0)
+                return protected_s, seconds
+
+
+def of_median_use(network):
+    """Three links, by how many shortest ways take them, so that each run cuts the same."""
+    graph = nx.Graph((*cable.dpids, {"link": link}) for link, cable in network.cables.items())
+    use = nx.edge_betweenness_centrality(graph)
+    ranked = [graph.edges[ends]["link"] for ends in sorted(use, key=use.get)]
+    return [ranked[len(ranked) // 2 + offset] for offset in (-3, 0, 3)]
+
+
+async def start_traffic(controller, network):
+    """The seconds until its pairs have paths."""
+    pairs = Random(0).sample(
+        [*combinations(network.switches, 2)], BUSY_PAIRS * len(network.switches)
+    )
+    started, network.traffic = time.monotonic(), set(pairs)
+    while True:
+        status = await asyncio.to_thread(controller.get, "status")
+        notes = [note for note in status["notes"] if "pairs with traffic have paths" in note]
+        if status["converged"] and all(note.startswith(f"{len(pairs):,} ") for note in notes):
+            return time.monotonic() - started
+        assert time.monotonic() - started < PATIENCE_S, status
+        await asyncio.sleep(0.25)
+
+
+async def load_percent(controller, waiting):
+    used_s, started = cpu_s(controller.process.pid), time.monotonic()
+    await waiting
+    return 100 * (cpu_s(controller.process.pid) - used_s) / (time.monotonic() - started)
+
+
+async def measure(size, folder, version=None, arguments=(), at_length=True, idle_s=10):
+    spec = load_spec(f"gabriel/{size}/0")
     layout = as_layout(spec)._replace(hosts=[*spec.bridges] * HOSTS_PER_SWITCH)
     network = Network(LabSpec.of(layout))
-    controller = ControllerProcess(Path(folder), ["--listen=0", "--http=0"])
+    controller = ControllerProcess(Path(folder), ["--listen=0", "--http=0", *arguments])
+    controller.command = commands()[version] if version else controller.command
     whole = {"switches": len(layout.switches), "links": len(layout.links)}
+    sizes_mb = [0]
+
+    async def weigh():
+        while controller.process:  # the safety net's process comes and goes
+            sizes_mb.append(peak_mb(controller.process.pid))
+            await asyncio.sleep(0.5)
+
     try:
         started = time.monotonic()
         await start(controller, network)
+        weighing = asyncio.create_task(weigh())
         await converge(controller, network, **whole)
-        found = {"converged s": time.monotonic() - started}
+        found = {"converged, s": time.monotonic() - started}
+        found["busy pairs have paths, s"] = await start_traffic(controller, network)
+        await converge(controller, network, stale_rules=0)
         rules = [len(s.flows) + len(s.groups) for s in network.switches.values()]
-        found |= {"rules, mean": sum(rules) / len(rules), "most": max(rules)}
-        found["problems"] = len((await asyncio.to_thread(controller.get, "status"))["problems"])
-        used_s = cpu_s(controller.process.pid)
-        await asyncio.sleep(idle_s)
-        found["idle CPU %"] = 100 * (cpu_s(controller.process.pid) - used_s) / idle_s
+        found |= {"rules a switch, mean": sum(rules) / len(rules), "most": max(rules)}
+        problems = (await asyncio.to_thread(controller.get, "status"))["problems"]
+        found["problems"] = len(problems)
+        print(*problems, sep="\n", end="\n" * bool(problems))
+        found["idle CPU, %"] = await load_percent(controller, asyncio.sleep(idle_s))
+        times_s = [await cut(controller, network, link) for link in of_median_use(network)]
+        found["protected again, s"], found["all replanned, s"] = map(
+            median, zip(*times_s, strict=True)
+        )
+        weighing.cancel()
+        found["memory, MB"] = max(sizes_mb)
+        if not at_length:
+            return found
 
         await asyncio.to_thread(ask_as_a_page_does, controller, 1)  # the first answers cost more
-        used_s = cpu_s(controller.process.pid)
-        page_s = await asyncio.to_thread(ask_as_a_page_does, controller, 10)
-        found["with a page"] = 100 * (cpu_s(controller.process.pid) - used_s) / page_s
-
-        entered = Counter(
-            (switch.dpid, key[11:15])
-            for switch in network.switches.values()
-            for key in switch.flows
-        )
-        by_use = sorted(
-            network.cables,
-            key=lambda k: sum(
-                entered[p.dpid, p.number.to_bytes(4, "big")] for p in network.cables[k]
-            ),
-        )
-        network.cut(by_use[len(by_use) // 2])
-        found["failure s"] = await converge(controller, network, links_down=1)
-        await converge(controller, network, stale_rules=0)
-        found["MB"] = peak_mb(controller.process.pid)
+        page = asyncio.to_thread(ask_as_a_page_does, controller, idle_s)
+        found["CPU with a page open, %"] = await load_percent(controller, page)
         found["outages"] = (await asyncio.to_thread(controller.get, "history")).count("\n") - 1
-
         controller.kill()
         started = time.monotonic()
         await start(controller, network)
         await converge(controller, network, **whole)
-        return found | {"restart s": time.monotonic() - started}
+        return found | {"restarted, s": time.monotonic() - started}
     finally:
         controller.kill()
 
 
-def main(sizes):
-    found = {}
-    for size in sizes:
-        with tempfile.TemporaryDirectory() as folder:
-            found[size] = asyncio.run(measure(f"gabriel/{size}/0", folder))
-    rows = [(size, *(f"{value:,.1f}" for value in row.values())) for size, row in found.items()]
-    print_table(Table(("switches", *(f">{name}" for name in found[size])), rows))
-    if goal := found.get(100):
-        seconds, mb = goal["converged s"], goal["MB"]
-        ratio = (
-            f"{seconds:.0f} s, {seconds / found[sizes[0]]['converged s']:.1f} x {sizes[0]} switches"
-        )
-        report(
-            [
-                ("100 switches, 1,000 hosts: converged", ratio, "60 s", seconds <= 60),
-                ("100 switches, 1,000 hosts: memory", f"{mb:.0f} MB", "1,000 MB", mb < 1000),
-            ]
-        )
+def run(size, *how, **named):
+    with tempfile.TemporaryDirectory() as folder:
+        return asyncio.run(measure(size, folder, *how, **named))
+
+
+def show(columns):
+    names = next(iter(columns.values()))
+    rows = [(name, *(f"{found[name]:,.2f}" for found in columns.values())) for name in names]
+    print_table(Table(("", *(f">{heading}" for heading in columns)), rows))
+
+
+def beside_the_release():
+    kinds = {"0.1.0": ("0.1.0",), "now": ("now",), "on demand": ("now", ["--max-pairs=1000"])}
+    runs = {kind: [] for kind in kinds}
+    for _, kind in product(range(RUNS), kinds):
+        runs[kind].append(run(100, *kinds[kind], at_length=False))
+    found = {kind: {k: median(r[k] for r in each) for k in each[0]} for kind, each in runs.items()}
+    show(found)
+    for name, most in (("protected again, s", 0.25), ("converged, s", 0.5), ("idle CPU, %", 0.5)):
+        ratio = found["now"][name] / found["0.1.0"][name]
+        yield f"100 switches: {name}", f"{ratio:.2f} x 0.1.0", f"{most} x", ratio <= most
+
+
+def main(words):
+    if sizes := [int(word) for word in words if word.isdigit()]:
+        arguments = [word for word in words if not word.isdigit()]
+        return show({size: run(size, "now", arguments) for size in sizes})
+    rows = [*beside_the_release()]
+    show({300: (found := run(300, "now"))})
+    mb = found["memory, MB"]
+    return report([*rows, ("300 switches: memory", f"{mb:,.0f} MB", "2,000 MB", mb < 2000)])
 
 
 if __name__ == "__main__":
-    main([*map(int, sys.argv[1:])] or [25, 50, 100, 150])
+    main(sys.argv[1:])

@@ -7,7 +7,7 @@ import pytest
 from controller_app.daemon.installer import RETRY_S, SWEEP_AFTER_S
 from controller_app.errors import FatewiseError
 from controller_app.pipeline import caches
-from controller_app.pipeline.crankback import onward
+from controller_app.pipeline.crankback import on_path
 from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import Settings
@@ -128,6 +128,6 @@ def test_paths_that_are_gone_do_not_fill_the_caches(monkeypatch):
     monkeypatch.setattr(caches, "FEW_ENTRIES", 0)
     sim = Simulation(UNEQUAL, **ONE_PATH).announce()
     for tag in range(10_000):
-        onward(1, tag, 2)
+        on_path(1, tag)
     sim.run(3)
-    assert onward.cache_info().currsize < 100
+    assert on_path.cache_info().currsize < 100

@@ -18,6 +18,7 @@ from tests.lab.wire import (
     busy_links,
     flowing,
     ofctl,
+    pair,
     pings,
     problems,
     reserve,
@@ -98,6 +99,19 @@ def test_a_pair_with_no_paths_rides_it_and_a_new_net_loses_none_of_its_packets(s
             assert taken not in busy_links(lab, lab.streams[0])
             lab.controller.client.request("DELETE", f"drains/{taken}")
             at_rest(lab, links_drained=0)
+
+
+def test_with_too_many_pairs_traffic_moves_from_it_onto_paths_with_no_loss(start):
+    lab = start(GRID._replace(hosts=["a", "c", "f"]), "--max-pairs=1")
+    assert not pair(lab, "a", "f")["paths"]
+    with without_loss(lab, ("a", "f")):
+        wait_for(lambda: pair(lab, "a", "f")["paths"], "the pair's own paths")
+        at_rest(lab)
+    assert pings(lab.host("a"), lab.host("c").IP()) and not pair(lab, "a", "c")["paths"]
+    lab.controller.kill()
+    lab.failures.cut("b-c")
+    settle(lab)
+    assert all(pings(lab.host("a"), lab.host(other).IP()) for other in "cf")
 
 
 def test_a_switch_with_a_small_table_gets_fewer_layers(start):

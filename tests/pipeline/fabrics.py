@@ -1,6 +1,7 @@
 """Fabrics for the pipeline's tests, planned by the real planner."""
 
 from dataclasses import replace
+from itertools import combinations
 
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.te.net_job import NetJob, work_out
@@ -10,7 +11,7 @@ from controller_app.pipeline.fabric import Egress, Fabric
 from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.safety_net import NetIntent, entry_flows, layer_flows
 from controller_app.pipeline.switch_intent import switch_intents
-from controller_app.pipeline.tags import ENTRY_TAGS
+from controller_app.pipeline.tags import ENTRY_TAGS, Tags
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import Layout
 from mininet_topos.spec import LabSpec
@@ -39,12 +40,12 @@ def routed(fabric, avoiding=(), **settings):
         named,
         history={},
         settings=Settings(**settings),
-        edges=frozenset(port.dpid for port in fabric.host_ports),
+        pairs=set(combinations(sorted({port.dpid for port in fabric.host_ports}), 2)),
         stable={named.link_of[cable] for cable in fabric.cables - set(avoiding)},
         recovering=set(),
         down=set(),
         path_sets=fabric.path_sets,
-        resting=[],
+        tags=Tags(path for each in fabric.path_sets.values() for path in each.paths),
         same_settings=False,
     )
     return replace(fabric, path_sets={**fabric.path_sets, **replan(job).changes})

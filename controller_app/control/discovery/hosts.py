@@ -82,6 +82,10 @@ class Hosts:
         if at != port or now - self._learned_at.get(source, 0.0) < HOLD_S:
             self._held[port].append(_Held(source, now, frame))
 
+    @property
+    def holding(self) -> bool:
+        return any(self._held.values())
+
     def forget(self, macs: Iterable[str]) -> None:
         for mac in macs:
             self.ports.pop(mac, None)
@@ -105,11 +109,14 @@ class Hosts:
     def tick(self, now: float, installed: Callable[[str, Port], bool]) -> list[tuple[Port, bytes]]:
         """Learn and forget hosts. Returns the frames whose hosts are `installed` by now."""
         discovery, own = self._discovery, self._discovery.switches_addresses
-        self.ports = {
-            mac: at
-            for mac, at in self.ports.items()
-            if at in discovery.host_ports and (mac not in own or self._is_internal(at, mac))
-        }
+        if not (
+            discovery.host_ports.issuperset(self.ports.values()) and own.isdisjoint(self.ports)
+        ):
+            self.ports = {
+                mac: at
+                for mac, at in self.ports.items()
+                if at in discovery.host_ports and (mac not in own or self._is_internal(at, mac))
+            }
         self._learned_at = {m: at for m, at in self._learned_at.items() if now - at < HOLD_S}
         self._settled_at = {p: at for p, at in self._settled_at.items() if now - at < HOLD_S}
         self.unserved = {

@@ -296,7 +296,9 @@ class Discovery:
                 interval_s = self._conclude(port, probing)
                 if now >= probing.due_at:
                     # Slow probes get a phase of their own, or their queue would look like delay.
-                    probing.due_at = now + interval_s - (now + hash(port) % 97 / 97) % interval_s
+                    # Only a switch's host ports go together, to share an echo.
+                    phase = hash(port.dpid if port in self.host_ports else port) % 97 * 0.618
+                    probing.due_at = now + interval_s * (1 - (now / interval_s + phase) % 1)
                     probing.sent_at = now
                     due.append(port)
         self._forget_strays(now)

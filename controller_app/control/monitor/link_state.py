@@ -136,12 +136,15 @@ class Monitor:
             self._loss.judge(now)
         return due
 
+    def notice_pause(self, now: float) -> None:
+        if (paused_s := self.pauses.notice(self._discovery.connected, now)) > LONG_PAUSE_S:
+            log.warning("the controller was paused for %.0f s, and that time is unknown", paused_s)
+            self.history.lose_sight(self.pauses.latest[0])
+
     def record(self, now: float) -> None:
         """Bring every link's AHW up to date."""
         history, cables = self.history, self._discovery.cables
-        if (paused_s := self.pauses.notice(self._discovery.connected, now)) > LONG_PAUSE_S:
-            log.warning("the controller was paused for %.0f s, and that time is unknown", paused_s)
-            history.lose_sight(self.pauses.latest[0])
+        self.notice_pause(now)
         for cable in history.timelines.keys() - cables:
             if history.record(cable, Verdict(State.UNKNOWN, None, now), self.pauses.latest, now):
                 self._news.append((cable, State.UNKNOWN))

@@ -51,7 +51,7 @@ class LivenessCheck:
     def __init__(self) -> None:
         self._watches: dict[Hop, _Watch] = {}
         self._leaving: dict[int, list[_Watch]] = {}
-        self._wary_until = -inf
+        self._wary_until, self._news = -inf, False
 
     def follow(self, hops: Iterable[Hop], now: float) -> None:
         """Watch these, whose ports are up and whose switches can hear. Forget the others."""
@@ -67,6 +67,11 @@ class LivenessCheck:
             not (watch.proven or watch.silent or watch.rounds > 2 * WARY_ROUNDS)
             for watch in self._watches.values()
         )
+
+    def take_news(self) -> bool:
+        """Whether a direction has fallen silent or been heard anew, since this was last asked."""
+        news, self._news = self._news, False
+        return news
 
     def proven(self, hop: Hop) -> bool:
         return hop in self._watches and self._watches[hop].proven
@@ -104,6 +109,7 @@ class LivenessCheck:
         if watch := self._watches.get(hop):
             if watch.quiet_rounds and watch.proven and not watch.silent:
                 self._wary_until = now + WARY_S
+            self._news |= watch.silent or not watch.proven
             watch.heard_at, watch.took_s, watch.proven, watch.silent = now, took_s, True, False
             watch.sent_at, watch.echoed_at, watch.asked_at = None, inf, inf
             watch.count, watch.rounds, watch.quiet_rounds = None, 0, 0
@@ -117,4 +123,5 @@ class LivenessCheck:
         watch.quiet_rounds = watch.quiet_rounds + 1 if count == watch.count else 0
         sure = watch.proven and now > self._wary_until and count is not None and not lag_s
         watch.silent = watch.quiet_rounds >= (QUIET_ROUNDS if sure else WARY_ROUNDS)
+        self._news |= watch.silent
         watch.count, watch.sent_at, watch.due_at = count, None, -inf

@@ -34,6 +34,9 @@ JITTER_MARGIN = 4
 #: The least of many probes is known better: to this much, plus so many of the best echoes.
 LEAST_RESOLUTION_S, ECHOES_A_PROBE = 0.0005, 3
 
+#: A large network is probed so seldom that its first polls would all see the same few probes.
+FIRST_PROBES = 25
+
 #: On average. Polls are unevenly spaced, so that some come just after a switch has counted.
 POLL_S = 1.0
 _GOLDEN = 0.618
@@ -168,7 +171,11 @@ class Measurements:
     def floor(self, hop: Hop) -> Floor | None:
         """The least delay that three polls agree on."""
         measured = self.of.get(hop)
-        if not measured or len(measured.quickest_s) < FIRST_POLLS:
+        if (
+            not measured
+            or len(measured.quickest_s) < FIRST_POLLS
+            or measured.probes_heard < FIRST_PROBES
+        ):
             return None
         channels_s = self._best_channels_s(hop)
         resolution_s = min(RESOLUTION_S, LEAST_RESOLUTION_S + ECHOES_A_PROBE * channels_s)

@@ -18,6 +18,8 @@ DEFAULT_LOSS_FOR_S = 60.0
 DEFAULT_HOSTS_PER_PORT = 256
 DEFAULT_HOST_TIMEOUT_S = 300.0
 MAX_FLOOD_LIMIT = 1_000_000
+#: Those of 150 switches.
+DEFAULT_MAX_PAIRS = 11_175
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +27,8 @@ class Options:
     """The options that SIGHUP can change."""
 
     settings: Settings = field(default_factory=Settings)
+    #: With more pairs than this, only those that carry traffic have path sets.
+    max_pairs: int = DEFAULT_MAX_PAIRS
     splits: str = "mrc"
     step_size: float = DEFAULT_STEP_SIZE
     #: A link that loses more than this share of its packets, for this long, is down.
@@ -62,6 +66,7 @@ class Options:
             ("step-size", self.step_size, 1, "more than 0 and at most 1"),
             ("loss-threshold", self.loss_threshold, 1, "a share, such as 0.3 for 30%"),
             ("loss-for", self.loss_for_s, inf, "more than 0 seconds"),
+            ("max-pairs", self.max_pairs, inf, "1 or more"),
             ("hosts-per-port", self.hosts_per_port, inf, "1 or more"),
             ("host-timeout", self.host_timeout_s, inf, "more than 0 seconds, or inf for never"),
         ):

@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class _Inputs(NamedTuple):
-    named: NamedTopology
+    #: Not the latencies, which a net does not depend on.
+    names: tuple[object, ...]
     switches: frozenset[int]
     edges: frozenset[int]
     most_layers: int
@@ -47,6 +48,7 @@ class NetKeeper:
         self._discovery, self._path_sets = discovery, path_sets
         self._job = BackgroundJob[_Inputs, TrainedNet](NET_SUBJECT, apart=True)
         self._current = False
+        self._named: NamedTopology | None = None
 
     @property
     def ready(self) -> bool:
@@ -74,16 +76,24 @@ class NetKeeper:
         self.tags.tick(egresses if wanted else (), now)
         self.room = {dpid: n for dpid, n in self.room.items() if dpid in self._discovery.connected}
         self._current = False
-        if not self._has_paths(states, confirmed):
+        answered = self._path_sets.answered
+        if not answered or (answered.named, answered.edges) != (states.named, states.edges):
             return []
+        # It is worked out while this network's first paths are installed, and comes after them.
+        has_paths = confirmed is not None and confirmed.net_tags == self.tags.in_use
         inputs = self._inputs(states)
         if not (inputs.most_layers and self.tags.in_use and inputs.edges):
-            self.wanted, self._current = NO_NET, True
+            if has_paths:
+                self.wanted, self._current = NO_NET, True
             return []
-        work = self._job.ask(inputs, lambda: partial(work_out, _job(inputs)), now)
-        self._current = self._job.up_to_date
+        if not has_paths and (self._discovery.busy or self._discovery.newcomers):
+            return []
+        work = self._job.ask(inputs, lambda: partial(work_out, _job(states.named, inputs)), now)
+        self._current = has_paths and self._job.up_to_date
         if self._current and (trained := self._job.result):
-            steps, tags = self.wanted or NO_NET
+            if self._named is not states.named:  # its ways are shown with their latencies
+                trained.net.topology = _job(states.named, inputs).topology
+            self._named, (steps, tags) = states.named, self.wanted or NO_NET
             if steps is not trained.steps or tags is not self.tags.in_use:
                 self.wanted = NetIntent(trained.steps, self.tags.in_use)
                 log.info("a new safety net, of up to %d layers", trained.net.layer_count)
@@ -93,13 +103,6 @@ class NetKeeper:
     def _most_layers(self) -> int:
         return min([self._path_sets.settings.safety_net, *self.room.values()])
 
-    def _has_paths(self, states: LinkStates, confirmed: Fabric | None) -> bool:
-        """Whether this network's first paths are in the switches. They come before its net."""
-        answered = self._path_sets.answered
-        if not answered or (answered.named, answered.edges) != (states.named, states.edges):
-            return False
-        return confirmed is not None and confirmed.net_tags == self.tags.in_use
-
     def _inputs(self, states: LinkStates) -> _Inputs:
         """A switch that is away stays in the net that it has, and is left out of a new one."""
         discovery = self._discovery
@@ -108,12 +111,12 @@ class NetKeeper:
             switches |= self.wanted.steps.keys() & discovery.bridges.keys()
         learned = sorted(group.links for group in self._path_sets.plan.groups)
         edges = states.edges & switches
-        return _Inputs(states.named, switches, edges, self._most_layers, learned, states.drained)
+        names = states.named.name_of, states.named.link_of, states.named.topology.risk_groups
+        return _Inputs(names, switches, edges, self._most_layers, learned, states.drained)
 
 
-def _job(inputs: _Inputs) -> NetJob:
-    named, known = inputs.named, inputs.named.topology
-    links = {}
+def _job(named: NamedTopology, inputs: _Inputs) -> NetJob:
+    known, links = named.topology, {}
     for cable, id_ in named.link_of.items():
         if inputs.switches.issuperset(cable.dpids):
             one, other = (named.name_of[dpid] for dpid in cable.dpids)

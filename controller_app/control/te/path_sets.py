@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import combinations
 from math import inf
 
 from controller_app.availability.ahw import History
@@ -11,6 +12,7 @@ from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import RETRY_S
 from controller_app.control.state.events import Announce, EventRiskLearned, to_nobody
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.te.damage import exposed_pairs, whole_pairs
 from controller_app.control.te.replan import Job, Plan
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.tags import TaggedPath, Tags
@@ -22,6 +24,10 @@ PATIENCE_S = 3.0
 REFRESH_S = 3600.0
 #: How long a tag stays unused after its path was given up: well past the sweep of its rules.
 TAG_REST_S = 30.0
+#: Where a failure hits so many pairs besides, those that it leaves exposed are mended first.
+MENDED_AT_ONCE = 50
+
+PathSetsByPair = Mapping[DpidPair, TaggedPathSet]
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +38,7 @@ class PathSets:
     def __init__(
         self, settings: Settings, snapshot: Snapshot, announce: Announce = to_nobody
     ) -> None:
-        self.by_pair: Mapping[DpidPair, TaggedPathSet] = snapshot.fabric.path_sets
+        self.by_pair: PathSetsByPair = snapshot.fabric.path_sets
         self.planned_with = snapshot.planned_with
         self.plan = Plan({}, {}, [], [])
         #: The link states that the path sets answer, and the one being planned for.
@@ -48,6 +54,13 @@ class PathSets:
         #: Whether the plan under way is of all pairs, and so may be one that was asked for.
         self._asked_for_all = False
         self._tags: Tags | None = None
+        #: The pairs that are to have paths, or None for all; and those that were last asked for.
+        self.pairs: frozenset[DpidPair] | None = None
+        self._asked_pairs: frozenset[DpidPair] | None = None
+        #: The pairs that failures have left exposed, until the switches have their new paths.
+        self._exposed: set[DpidPair] = set()
+        #: Whether the plan under way is for such pairs, and whether others wait for the next.
+        self._repair = self._others_wait = False
 
     @property
     def tags(self) -> Tags:
@@ -82,45 +95,62 @@ class PathSets:
             self._resting.popleft()
             self._tags = None
 
-    def ask(self, states: LinkStates, history: History, now: float) -> Job:
+    def ask(self, states: LinkStates, history: History, others: Tags, now: float) -> Job:
+        """`others` has the tags that are not the pairs'."""
         self.end_rests(now)
         rescue_only = not self._outdated(states) and now < self._refresh_at
         renewing = self._withdrawn or self._refresh
-        broken_only = not renewing and states.is_a_loss_since(self.answered)
+        loss = states.is_a_loss_since(self.answered)
+        same = self.answered is not None and states.calls_for_the_same(self.answered)
+        partial = not renewing and (loss or (same and self._some_wait))
         self._asked, self._waiting_since, self._withdrawn = states, inf, False
-        self._refresh, self._asked_for_all = False, not (rescue_only or broken_only)
+        self._refresh, self._asked_for_all = False, not (rescue_only or partial)
+        self._asked_pairs, self._others_wait = self.pairs, False
         if self._asked_for_all:
             self._refresh_at = now + REFRESH_S
+        pairs, in_place = self._to_plan(states, partial)
         return Job(
             named=states.named,
-            edges=states.edges,
             stable=states.stable,
             recovering=states.recovering,
             down=states.down,
             history=history,
             settings=self.settings,
-            path_sets=self.by_pair,
-            resting=[path for _, path in self._resting],
+            pairs=pairs,
+            path_sets=in_place,
+            tags=self.tags | others,
             same_settings=self.planned_with == repr(self.settings),
             rescue_only=rescue_only,
-            broken_only=broken_only,
+            partial=partial,
         )
+
+    def is_repairing(self, states: LinkStates, confirmed: PathSetsByPair) -> bool:
+        """From a failure until each pair that it has left exposed has its new paths installed."""
+        seen = self._asked or self.answered
+        if self._repair or (seen and seen.stable - states.stable):
+            return True
+        return any(confirmed.get(pair) != self.by_pair.get(pair) for pair in self._exposed)
+
+    def note_installed(self, confirmed: PathSetsByPair) -> None:
+        if not self._repair:
+            self._exposed = {p for p in self._exposed if confirmed.get(p) != self.by_pair.get(p)}
 
     def adopt(self, plan: Plan, now: float) -> None:
         if not self._withdrawn:  # else it was made for path sets that are no longer there
             if not plan.complete:
-                downtime_min = {**self.plan.downtime_min, **plan.downtime_min}
+                earlier = {p: m for p, m in self.plan.downtime_min.items() if p not in plan.changes}
+                downtime_min = {**earlier, **plan.downtime_min}
                 problems = plan.problems or self.plan.problems
                 plan = replace(plan, downtime_min=downtime_min, problems=problems)
             self._report(plan)
             self._change(plan.changes, now)
             self.plan, self.planned_with, self.answered = plan, repr(self.settings), self._asked
-        self._asked = None
+        self._asked, self._repair = None, False
 
     def withdraw(
         self,
-        tried: Mapping[DpidPair, TaggedPathSet],
-        in_force: Mapping[DpidPair, TaggedPathSet],
+        tried: PathSetsByPair,
+        in_force: PathSetsByPair,
         sound: set[int],
         now: float,
     ) -> bool:
@@ -138,25 +168,49 @@ class PathSets:
         return bool(lost)
 
     def let_rest(self, paths: Iterable[TaggedPath], now: float) -> None:
-        self._resting += ((now, path) for path in paths)
-        self._tags = None
+        for path in paths:
+            self._resting.append((now, self.tags.take(path)))
 
     def give_up(self, now: float, wait_s: float = RETRY_S) -> None:
         """There is no plan to use. The path sets in force stay, and the planner is asked again."""
         self._asked, self._not_before = None, now + wait_s
         self._refresh |= self._asked_for_all
+        self._repair, self._others_wait = False, True
+
+    @property
+    def _some_wait(self) -> bool:
+        return self._others_wait or self.pairs is not self._asked_pairs
+
+    def _to_plan(self, states: LinkStates, partial: bool) -> tuple[set[DpidPair], PathSetsByPair]:
+        """The pairs that are to get paths, and the path sets in force that may be replaced."""
+        wanted = combinations(sorted(states.edges), 2) if self.pairs is None else self.pairs
+        pairs = {pair for pair in wanted if states.edges.issuperset(pair)}
+        failure = self.answered and self.answered.stable - states.stable
+        whole = whole_pairs(self.by_pair, states) & pairs if partial or failure else set()
+        hit = {pair: paths for pair, paths in self.by_pair.items() if pair not in whole}
+        if failure:
+            exposed = exposed_pairs(hit, states, (group.links for group in self.plan.groups))
+            self._exposed, self._repair = self._exposed | exposed, bool(exposed)
+            if partial and exposed and len(hit) - len(exposed) > MENDED_AT_ONCE:
+                self._others_wait = True
+                return exposed & pairs, {pair: hit[pair] for pair in exposed}
+        return (pairs - whole, hit) if partial else (pairs, self.by_pair)
 
     def _change(self, changes: Mapping[DpidPair, TaggedPathSet | None], now: float) -> None:
+        tags = self.tags
         for pair, new in changes.items():
-            old = self.by_pair[pair].paths if pair in self.by_pair else ()
-            self.let_rest((path for path in old if not new or path not in new.paths), now)
+            before, after = (each.paths if each else () for each in (self.by_pair.get(pair), new))
+            self._resting += ((now, path) for path in before if path not in after)
+            for path in after:
+                if path not in before:
+                    tags.take(path)
         if changes:
             self.by_pair = {pair: new for pair, new in {**self.by_pair, **changes}.items() if new}
 
     def _outdated(self, states: LinkStates) -> bool:
         if self._withdrawn or self._refresh or self.answered is None:
             return True
-        return not states.calls_for_the_same(self.answered)
+        return self._some_wait or not states.calls_for_the_same(self.answered)
 
     def _rescue(self, states: LinkStates) -> bool:
         """Whether a flap has come that may help a pair whose paths all hang on unstable links."""
@@ -167,9 +221,9 @@ class PathSets:
         )
 
     def _any_cut_off(self, states: LinkStates) -> bool:
-        dead = {port for link in states.down for port in states.named.cable_of[link]}
-        return bool(dead) and any(
-            all(any(hop.leaves in dead for hop in path.hops) for path in path_set.paths)
+        dead = {hop for link in states.down for hop in states.named.cable_of[link].hops}
+        return bool(dead) and not all(
+            any(dead.isdisjoint(hops) for _, hops in path_set.paths)
             for path_set in self.by_pair.values()
         )
 

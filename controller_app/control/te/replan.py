@@ -1,8 +1,7 @@
 """One round of planning for the live network. It runs in a process of its own, on plain values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
@@ -36,23 +35,21 @@ class Job:
     named: NamedTopology
     history: History
     settings: Settings
-    #: The switches with host ports.
-    edges: frozenset[int]
     #: Links that are stable, links that are up but were just down, and links that are down.
     stable: set[str]
     recovering: set[str]
     down: set[str]
+    #: The pairs to plan. Any other that has a path set here is to have none.
+    pairs: Set[DpidPair]
     path_sets: Mapping[DpidPair, TaggedPathSet]
-    #: Paths that were given up so lately that switches may still hold their tags.
-    resting: list[TaggedPath]
-    #: A bit for each tag that the safety net has, or is to have.
-    barred: int = 0
+    #: All that switches may hold, also of other pairs, and all that the safety net is to have.
+    tags: Tags
     #: Whether the path sets in place were chosen with these settings.
     same_settings: bool = True
     #: Touch only the pairs that have no whole path.
     rescue_only: bool = False
-    #: Touch only the pairs that have lost a path. This is for speed, right after a failure.
-    broken_only: bool = False
+    #: Whether the pairs are only those that lack a path. This is for speed, as after a failure.
+    partial: bool = False
     #: For `widest`, and a user's own strategy.
     capacities_mbps: Mapping[str, float | None] | None = None
     usage: Usage | None = None
@@ -91,11 +88,8 @@ _last_learned: list[_Learned] = []
 def replan(job: Job) -> Plan:
     named = job.named
     _, model, groups = _learned(job)
-    due = _broken(job) if job.broken_only else {*combinations(sorted(job.edges), 2), *job.path_sets}
     pairs = {
-        (named.name_of[low], named.name_of[high]): (low, high)
-        for low, high in sorted(due)
-        if low in job.edges and high in job.edges
+        (named.name_of[low], named.name_of[high]): (low, high) for low, high in sorted(job.pairs)
     }
     old = {pair: named.path_set(job.path_sets.get(dpids)) for pair, dpids in pairs.items()}
     faults: list[InputError] = []
@@ -110,13 +104,13 @@ def replan(job: Job) -> Plan:
     return Plan(
         {
             pair: path_sets.get(pair)
-            for pair in due
+            for pair in {*job.pairs, *job.path_sets}
             if path_sets.get(pair) != job.path_sets.get(pair)
         },
         {pairs[pair]: minutes for pair, minutes in downtime.items()},
         groups,
         problems,
-        complete=not job.broken_only,
+        complete=not job.partial,
         forecast=model.forecast,
         blackouts=model.evidence.blackouts,
     )
@@ -125,24 +119,13 @@ def replan(job: Job) -> Plan:
 def _learned(job: Job) -> _Learned:
     topology = job.named.topology
     is_long = isinstance(job.history, RecordedHistory) and job.history.spans > LONG_HISTORY
-    in_a_hurry = job.broken_only or job.rescue_only
+    in_a_hurry = job.partial or job.rescue_only
     if is_long and in_a_hurry and _last_learned and _last_learned[0].topology == topology:
         return _last_learned[0]
     evidence = examine(job.history, topology)
     learned = _Learned(topology, RiskModel.of(topology, evidence), learn_groups(evidence, topology))
     _last_learned[:] = [learned] * is_long
     return learned
-
-
-def _broken(job: Job) -> set[DpidPair]:
-    """The pairs that have no path set, or a path over a link that is not stable."""
-    sound = {port for link in job.stable for port in job.named.cable_of[link]}
-    whole = (
-        pair
-        for pair, path_set in job.path_sets.items()
-        if all(hop.leaves in sound for path in path_set.paths for hop in path.hops)
-    )
-    return set(combinations(sorted(job.edges), 2)).difference(whole)
 
 
 def _on_stable_links(
@@ -160,7 +143,8 @@ def _on_stable_links(
         if may_stay and paths.working and all(p.survives(unstable) for p in paths.working)
     }
     before, after = (
-        expected_downtime_min(topology, model.forecast, sets) for sets in (intact, fresh)
+        expected_downtime_min(topology, model.forecast, {pair: sets[pair] for pair in intact})
+        for sets in (intact, fresh)
     )
     for pair, paths in intact.items():
         # `widest` has a hysteresis of its own.
@@ -192,6 +176,8 @@ def _rescued(
 ) -> dict[Pair, PathSet]:
     """A link that was just down is better than no path at all."""
     cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
+    if not cut_off:
+        return {}
     topology = job.topology.keeping(job.stable | job.recovering)
     found = choose_paths(topology, model, cut_off, job.settings, on_fault=on_fault)
     return {pair: _with_spares(found[pair], sets[pair], job.down, job.settings) for pair in cut_off}
@@ -202,14 +188,14 @@ def _tagged(
 ) -> tuple[dict[DpidPair, TaggedPathSet], list[str]]:
     """A path in place keeps its tag. Should tags run out, every pair's first path comes first."""
     in_place = {path.hops: path for path_set in job.path_sets.values() for path in path_set.paths}
-    tags = Tags([*in_place.values(), *job.resting], job.barred)
+    tags = job.tags
     tagged: dict[DpidPair, list[TaggedPath]] = {pair: [] for pair in sets}
     wanted = [(rank, pair, p) for pair, s in sets.items() for rank, p in enumerate(s.paths)]
     refused = 0
     for _, pair, path in sorted(wanted, key=lambda entry: entry[0]):
         hops = job.named.hops(path)
         kept = in_place.get(hops)
-        if found := kept if kept and not job.barred >> kept.tag & 1 else tags.assign(hops):
+        if found := kept if kept and not tags.barred >> kept.tag & 1 else tags.assign(hops):
             tagged[pair].append(found)
         else:
             refused += 1
@@ -223,6 +209,6 @@ def _tagged(
         f"{refused} paths were not installed, since a link carries at most {TAGS_PER_LINK} "
         "(one VLAN id each). Use fewer --paths, --backup none, or fewer switches with hosts."
     )
-    if job.barred and (without := sum(bool(sets[pair].paths) for pair in sets.keys() - path_sets)):
+    if tags.barred and (without := sum(bool(sets[pair].paths) for pair in sets.keys() - path_sets)):
         problem += f" {without} pairs have no path at all, and ride the safety net."
     return path_sets, [problem] if refused else []

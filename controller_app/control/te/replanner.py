@@ -1,6 +1,6 @@
 """When to ask the planner for new path sets, what to tell it, and taking its answer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,8 @@ from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.state.background_job import Work
+from controller_app.control.state.options import Options
+from controller_app.control.te.busy_pairs import BusyPairs
 from controller_app.control.te.demand import Demand
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import Plan, replan
@@ -29,7 +31,7 @@ class Replanner:
         path_sets: PathSets,
         pool: TagPool,
     ) -> None:
-        self.demand = Demand(monitor.measurements)
+        self.demand, self.busy = Demand(monitor.measurements), BusyPairs()
         #: How many plans were made, and how long they took in all.
         self.plans, self.planning_s = 0, 0.0
         self._erasures = 0
@@ -37,13 +39,27 @@ class Replanner:
         self._monitor, self._path_sets, self._pool = monitor, path_sets, pool
 
     def surveys(self, polled: set[int], now: float) -> set[int]:
-        """Those of the switches that are also to be asked what they have sent to each other."""
-        return polled if polled and self._heeds_load and self.demand.survey_due(now) else set()
+        """The switches that are to be asked what they have sent to each other."""
+        if polled and self._heeds_load and self.demand.survey_due(now):
+            return polled
+        return self.busy.surveys_due(now)
+
+    def surveyed(self, ingress: int, sent_bytes: Mapping[int, int], now: float) -> None:
+        self.busy.note(ingress, sent_bytes, now)
+        if self._heeds_load:
+            self.demand.note(ingress, sent_bytes, now)
 
     def tick(
-        self, states: LinkStates, fabric: Fabric, bookings: Iterable[Booking], now: float
+        self,
+        options: Options,
+        states: LinkStates,
+        fabric: Fabric,
+        bookings: Iterable[Booking],
+        now: float,
     ) -> list[Work]:
         path_sets, named = self._path_sets, states.named
+        self.busy.tick(options, states.edges, path_sets.by_pair, now)
+        path_sets.pairs = self.busy.chosen
         first = path_sets.answered is None and not self._warm_start.inherited
         if self._warm_start.under_way or (first and self._discovery.newcomers):
             return []
@@ -55,18 +71,16 @@ class Replanner:
             path_sets.refresh()
         if not path_sets.due(states, lambda: self._monitor.discovering, now):
             return []
-        job = path_sets.ask(states, self._monitor.history.evidence(now), now)
-        job = replace(
-            job,
-            resting=[*job.resting, *self._pool.paths()],
-            barred=self._pool.tags.barred,
-            capacities_mbps=capacities_mbps,
-        )
+        failure = states.is_a_loss_since(path_sets.answered)
+        job = path_sets.ask(states, self._monitor.history.evidence(now), self._pool.tags, now)
+        job = replace(job, capacities_mbps=capacities_mbps)
         if self._heeds_load:
             job = replace(
                 job, usage=self.demand.usage(named, fabric, loads_kbps(bookings, ()), now)
             )
-        return [Work("paths", partial(replan, job), partial(self._take, now), job.broken_only)]
+        return [
+            Work("paths", partial(replan, job), partial(self._take, now), failure and job.partial)
+        ]
 
     @property
     def _heeds_load(self) -> bool:

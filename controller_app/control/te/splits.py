@@ -1,7 +1,7 @@
 """Each pair's split over its working paths, as congestion and failures change it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from math import inf
 from random import Random
 
@@ -45,11 +45,13 @@ class Splitter:
         self._random = Random(seed)
         self._path_sets = remembered.path_sets
         self._splits: dict[int, dict[int, Split]] = defaultdict(dict)  # by ingress, then egress
-        self._unstable: Collection[Port] | None = None
-        self._unstable_at: dict[Port, float] = {}
+        self._unstable: set[Hop] = set()
+        self._unstable_at: dict[Hop, float] = {}
         self._named: NamedTopology | None = None
         self._latency_s: dict[Port, float] = {}
         self._due_at: dict[int, float] = {}
+        #: The ingresses whose splits all rest. They need no look while no link is troubled.
+        self._at_rest: set[int] = set()
         # What congested the links is not remembered, so traffic stays for a while where it was.
         for pair, path_set in self._path_sets.items():
             for direction in (pair, (pair[1], pair[0])):
@@ -64,7 +66,8 @@ class Splitter:
     def tick(
         self, path_sets: Mapping[DpidPair, TaggedPathSet], states: LinkStates, now: float
     ) -> None:
-        unstable = {p for k in states.down | states.recovering for p in states.named.cable_of[k]}
+        shaky = (states.named.cable_of[link] for link in states.down | states.recovering)
+        unstable = {hop for cable in shaky for hop in cable.hops}
         changes: dict[DpidPair, Slots | None] = {}
         self._unstable_at |= dict.fromkeys(unstable, now)
         renewed = states.named is not self._named and self._take_latencies(states.named)
@@ -90,7 +93,7 @@ class Splitter:
     def _follow(
         self,
         path_sets: Mapping[DpidPair, TaggedPathSet],
-        unstable: set[Port],
+        unstable: set[Hop],
         renewed: bool,
         now: float,
     ) -> dict[DpidPair, Slots | None]:
@@ -99,9 +102,17 @@ class Splitter:
             for ingress, egress in ((low, high), (high, low)):
                 del self._splits[ingress][egress]
                 changes[ingress, egress] = None
-        for (low, high), (working, _) in path_sets.items():
+        flipped, self._at_rest = unstable ^ self._unstable, set()
+        due = (
+            (pair, paths.working)
+            for pair, paths in path_sets.items()
+            if renewed
+            or paths is not self._path_sets.get(pair)
+            or (flipped and not all(flipped.isdisjoint(hops) for _, hops in paths.working))
+        )
+        for (low, high), working in due:
             before = self._path_sets[low, high].working if (low, high) in self._path_sets else ()
-            usable = tuple(p for p in working if not _touches(p, unstable))
+            usable = tuple(p for p in working if not unstable or unstable.isdisjoint(p.hops))
             if not usable and working == before:
                 usable = tuple(self._splits[low][high].shares)
             usable = usable or working
@@ -116,10 +127,10 @@ class Splitter:
     def _carried_over(self, old: Split, usable: Paths, now: float) -> Split:
         """A path that is gone leaves its share to the others, in proportion to theirs."""
         of_link = self._latency_s.get
-        latencies_s = levelled([sum(of_link(h.leaves, 0.0) for h in p.hops) for p in usable])
+        latencies_s = levelled([sum([of_link(port, 0.0) for port, _ in p.hops]) for p in usable])
         shares = resting = on_quickest(latencies_s)
         kept = [old.shares.get(path, 0.0) for path in usable]
-        returning = [p not in old.shares and self._lately_unstable(p, now) for p in usable]
+        returning = (p not in old.shares and self._lately_unstable(p, now) for p in usable)
         if self._method == "greedy":
             chosen = kept.index(max(kept)) if any(kept) else self._random.randrange(len(usable))
             shares = resting = all_on(chosen, len(usable))
@@ -137,12 +148,16 @@ class Splitter:
         )
 
     def _lately_unstable(self, path: TaggedPath, now: float) -> bool:
-        return any(now - self._unstable_at.get(hop.leaves, -inf) < RETURN_S for hop in path.hops)
+        return any(now - self._unstable_at.get(hop, -inf) < RETURN_S for hop in path.hops)
 
     def _update(self, ingress: int, now: float) -> dict[DpidPair, Slots | None]:
-        changes = {}
+        changes: dict[DpidPair, Slots | None] = {}
+        if ingress in self._at_rest and not self._measurements.troubled:
+            return changes
+        self._at_rest.add(ingress)
         for egress, split in self._splits[ingress].items():
             if len(split.shares) > 1 and (self._measurements.troubled or not split.at_rest):
+                self._at_rest.discard(ingress)
                 old = split.shares
                 self._step(split, ingress < egress, now)
                 if split.shares != old:
@@ -172,7 +187,3 @@ class Splitter:
         places = bytes(working.index(path) if path in working else NO_PATH for path in before)
         new = reassigned(old.translate(places.ljust(256, bytes([NO_PATH]))), shares)
         return None if new == even_slots(len(working)) else new
-
-
-def _touches(path: TaggedPath, ports: set[Port]) -> bool:
-    return bool(ports) and any(hop.leaves in ports for hop in path.hops)
