@@ -18,7 +18,8 @@ settings.register_profile(
 settings.register_profile("explore", deadline=None, max_examples=2000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "repeatable"))
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+#: Other people's data sets. docs/results.md says where to get them.
+SHARED_DATA = Path(os.environ.get("FATEWISE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 def pytest_collection_modifyitems(items):
@@ -39,7 +40,7 @@ def pytest_collection_finish(session):
 @pytest.fixture
 def real_data():
     if not SHARED_DATA.is_dir():
-        pytest.skip(f"other people's data sets are not in {SHARED_DATA}")
+        pytest.skip(f"other people's data sets are not in {SHARED_DATA}. Set FATEWISE_DATA.")
     return SHARED_DATA
 
 

@@ -1,5 +1,6 @@
 """How soon a standby leads, and how soon a backbone is protected again after a failure."""
 
+import sys
 import time
 from statistics import median
 
@@ -8,7 +9,7 @@ from mininet_topos.etcd import EtcdProcess
 from mininet_topos.lab import RunningLab
 from mininet_topos.sources import load_spec
 from mininet_topos.waiting import wait_for
-from tests.benchmarks.measuring import report
+from tests.benchmarks.measuring import commands, report
 from tests.lab.pair import role, start_pair, wait_until_following
 from tests.lab.wire import at_rest, until_all_is_stable
 
@@ -39,25 +40,40 @@ def takeover_rows():
     yield "packets lost", lost, 0, not lost
 
 
-def protection_rows():
-    """Until the switches have confirmed new paths for every pair that the failure hit."""
+def protection_s(version):
+    """For each cut: until the pairs that it left exposed have new paths, and until all have."""
     with RunningLab(load_spec("topozoo/Geant2012"), ["--stable-after=0.2", "--splits=even"]) as lab:
-        started = time.monotonic()
+        lab.controller.command = commands()[version]
         lab.start_controller()
-        first_s, times_s = time.monotonic() - started, []
+
+        def is_protected():
+            status = lab.controller.get("status")
+            # The first release mends all pairs in one update.
+            return status["links_down"] and not status.get("repairing", not status["converged"])
+
         for link in list(lab.spec.topology.links)[::EVERY_NTH_LINK]:
             at_rest(lab)
             started = time.monotonic()
             lab.failures.cut(link)
+            wait_for(is_protected, "protection", every_s=0.02)
+            protected_s = time.monotonic() - started
             lab.controller.wait_until_converged(links_down=1)
-            times_s.append(time.monotonic() - started)
+            yield protected_s, time.monotonic() - started
             lab.failures.restore(link)
             until_all_is_stable(lab)
-    for name, seconds in (("median", median(times_s)), ("worst", max(times_s))):
-        measured = f"{seconds:.2f} s, {seconds / first_s:.2f} x a start"
-        yield f"Geant2012, {len(times_s)} links: protected, {name}", measured, "1 s", seconds <= 1
+
+
+def protection_rows():
+    before, now = ([*zip(*protection_s(version), strict=True)] for version in commands())
+    for at, what in enumerate(("protected again", "all replanned")):
+        for name, of in (("median", median), ("worst", max)):
+            old_s, new_s = of(before[at]), of(now[at])
+            measured = f"{new_s:.2f} s, {new_s / old_s:.2f} x the {old_s:.2f} s of 0.1.0"
+            target = ("", None) if at else ("0.5 x", new_s <= old_s / 2)
+            yield f"Geant2012, {len(now[at])} links: {what}, {name}", measured, *target
 
 
 if __name__ == "__main__":
     isolation.enter()
-    report([*takeover_rows(), *protection_rows()])
+    parts = {"takeover": takeover_rows, "protection": protection_rows}
+    report([row for part in sys.argv[1:] or parts for row in parts[part]()])

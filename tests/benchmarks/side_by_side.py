@@ -19,7 +19,7 @@ from mininet_topos.drill.runner import Drill
 from mininet_topos.lab import RunningLab
 from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
-from tests.benchmarks.measuring import peak_mb, report
+from tests.benchmarks.measuring import peak_mb, proportional_mb, report
 from tests.benchmarks.rivals import Faucet, Floor, install_faucet
 from tests.lab.wire import rules
 from tests.simulation import layout
@@ -35,7 +35,8 @@ QUICK_EVENTS, SLOW_EVENTS = 15, 3
 RIVALS = {
     "floor": partial(Floor, first=WAYS[0], second=WAYS[1]),
     "Fatewise": [],
-    "disjoint": ["--strategy=suurballe", "--backup=ssr"],
+    "no net": ["--safety-net=0"],
+    "disjoint": ["--safety-net=0", "--strategy=suurballe", "--backup=ssr"],
     "Faucet": partial(Faucet, tuned=False),
     "tuned": partial(Faucet, tuned=True),
 }
@@ -43,7 +44,7 @@ RIVALS = {
 
 def figures(rival):
     options = [] if callable(rival) else rival
-    with RunningLab(LabSpec.of(NETWORK), ["--stable-after=0.2", "--splits=even", *options]) as lab:
+    with RunningLab(LabSpec.of(NETWORK), ["--stable-after=0.2", *options]) as lab:
         if callable(rival):
             lab.controllers[None] = rival(lab)
         found = {"first ping s": f"{first_ping_s(lab):.1f}"}
@@ -51,7 +52,8 @@ def figures(rival):
         controller, at_w = lab.controller, sorted(lab.spec.topology.links_at["w"])
         controller.wait_until_at_rest(len(NETWORK.links))
         found["rules"] = len(rules(lab))
-        found["memory MB"] = f"{peak_mb(controller.process.pid):.0f}" if controller.process else ""
+        for what, weigh in (("memory MB", peak_mb), ("proportional MB", proportional_mb)):
+            found[what] = controller.process and weigh(controller.process.pid)
         cuts = SLOW_EVENTS if isinstance(controller, Faucet) else QUICK_EVENTS
         alive = {"patience_s": PATIENCE_S if controller.process else PATIENCE_ALONE_S}
         if not callable(rival):  # the others learn nothing from it
@@ -61,6 +63,7 @@ def figures(rival):
         found["silent"] = lost_ms(lab, at_w, SLOW_EVENTS, by="silence", **alive)["far"]
         found["restart"] = controller.process and fmean(restart_ms(lab) for _ in range(3))
         dead = {"controller_dead": True, "patience_s": PATIENCE_ALONE_S}
+        found["conduit cut, dead"] = lost_ms(lab, ["conduit"], SLOW_EVENTS, **dead)["near"]
         found["far cut, dead"] = lost_ms(lab, at_w, cuts, **dead)["far"]
         return found
 
@@ -122,9 +125,12 @@ def main(*wanted):
         for what in next(iter(found.values()))
     ]
     print_table(Table(("", *(f">{name}" for name in found)), rows))
-    if found.keys() >= {"Fatewise", "floor"}:
-        ratio = found["Fatewise"]["far cut"] / found["floor"]["far cut"]
-        report([("A far cut", f"{ratio:.2f} x the floor", "1.5", ratio <= 1.5)])
+    targets = []
+    for what, rival, most in (("far cut", "floor", 1.5), ("memory MB", "tuned", 1.3)):
+        if found.keys() >= {"Fatewise", rival}:
+            ratio = found["Fatewise"][what] / found[rival][what]
+            targets.append((what, f"{ratio:.2f} x {rival}", f"{most} x", ratio <= most))
+    report(targets)
 
 
 if __name__ == "__main__":

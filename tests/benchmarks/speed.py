@@ -1,27 +1,36 @@
-"""`fatewise plan` as a whole process, against networkx listing ten shortest paths a pair."""
+"""`fatewise plan` as a whole process, against scipy and networkx listing ten paths a pair."""
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from itertools import islice
 from pathlib import Path
 from random import Random
+from statistics import median
 
 import networkx as nx
+from scipy.sparse import save_npz
 
 from controller_app.availability.scenarios import YEAR_S
 from controller_app.formats.topology.detect import load_topology
-from controller_app.launch import module_command
 from controller_app.planning.inputs import pairs_of
-from tests.benchmarks.measuring import report
-from tests.conftest import SHARED_DATA
+from tests.benchmarks.measuring import commands, report
 from tests.networks import as_graph
 from tests.outages import as_csv, hidden_groups, lone_causes, strikes
 
 #: networkx is timed on this many pairs, and scaled to all of them.
 BASELINE_PAIRS = 5000
-AS1239 = SHARED_DATA / "rocketfuel" / "1239-latencies.intra"
+YEN = """
+import itertools, sys
+from scipy.sparse import load_npz
+from scipy.sparse.csgraph import yen
+matrix = load_npz(sys.argv[1])
+matrix.indices, matrix.indptr = matrix.indices.astype("int32"), matrix.indptr.astype("int32")
+for pair in itertools.combinations(range(matrix.shape[0]), 2):
+    yen(matrix, *pair, 10, return_predecessors=True)
+"""
 
 
 def networkx_s(topology):
@@ -33,39 +42,57 @@ def networkx_s(topology):
     return (time.perf_counter() - started) * len(pairs) / len(sample)
 
 
-def plan(source, years):
+def run(command):
     """The seconds and the peak megabytes of one process."""
-    topology, random = load_topology(source), Random(0)
-    causes = lone_causes(topology, random) + hidden_groups(topology, random)
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "outages.csv")
-        log.write_text(as_csv(strikes(causes, years * YEAR_S, random)))
-        command = module_command("controller_app", "plan", source, f"--history={log}", "--json")
-        started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
+    started = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
     return time.perf_counter() - started, usage.ru_maxrss / 1000
 
 
-def rows(name, source, most_mb):
-    baseline_s = networkx_s(load_topology(source))
-    (seconds, mb), (tenfold_s, _) = plan(source, years=1), plan(source, years=10)
-    faster, slower = baseline_s / seconds, tenfold_s / seconds
-    yield f"{name}: networkx", f"{baseline_s:.1f} s", "", None
-    yield f"{name}: plan", f"{seconds:.1f} s, {faster:.1f} x faster", "10 x", faster >= 10
-    yield f"{name}: memory", f"{mb:.0f} MB", f"{most_mb} MB", mb < most_mb
-    yield f"{name}: ten times the log", f"{slower:.1f} x the time", "10 x", slower <= 10
+def programs(source, folder):
+    topology, random = load_topology(source), Random(0)
+    causes = lone_causes(topology, random) + hidden_groups(topology, random)
+    for years in (1, 10):
+        (folder / f"{years}.csv").write_text(as_csv(strikes(causes, years * YEAR_S, random)))
+    matrix = nx.to_scipy_sparse_array(nx.Graph(as_graph(topology)), weight="ms")
+    save_npz(folder / "map.npz", matrix)
+
+    def plan(version, years, *more):
+        log = f"--history={folder / f'{years}.csv'}"
+        return [*commands()[version], "plan", source, log, "--json", *more]
+
+    return {
+        "scipy": [sys.executable, "-c", YEN, str(folder / "map.npz")],
+        "plan": plan("now", 1),
+        "plan --safety-net 0": plan("now", 1, "--safety-net=0"),
+        "plan of 0.1.0": plan("0.1.0", 1),
+        "plan, ten times the log": plan("now", 10),
+    }
 
 
-def main():
-    found = list(rows("gabriel/100/0", "gabriel/100/0", most_mb=500))
-    if AS1239.exists():
-        found += rows("AS1239", str(AS1239), most_mb=2000)
-    else:
-        print(f"AS1239 is left out: there is no {AS1239}")
+def rows(name, source, runs, most_mb):
+    with tempfile.TemporaryDirectory() as folder:
+        named = programs(source, Path(folder))
+        rounds = [{what: run(command) for what, command in named.items()} for _ in range(runs)]
+    times_s = {what: median(found[what][0] for found in rounds) for what in named}
+    times_s["networkx"] = networkx_s(load_topology(source))
+    for what, seconds in times_s.items():
+        quicker = times_s["scipy"] / seconds
+        target = ("1.5 x", quicker >= 1.5) if what == "plan" else ("", None)
+        yield f"{name}: {what}", f"{seconds:.2f} s, {quicker:.2f} x as quick as scipy", *target
+    mb = rounds[0]["plan"][1]
+    yield f"{name}: memory of plan", f"{mb:.0f} MB", f"{most_mb} MB", mb < most_mb
+
+
+def main(maps):
+    """Each further map is a file, such as Rocketfuel's 1239-latencies.intra."""
+    found = [*rows("gabriel/100/0", "gabriel/100/0", runs=5, most_mb=500)]
+    for file in maps:
+        found += rows(Path(file).name, file, runs=1, most_mb=2000)
     report(found)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
