@@ -3,8 +3,12 @@
 The names in `__all__` are the Python API. Every module below this one is internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+if sys.hexversion < 0x030A0000:  # pip would refuse it, but a launcher may load it from a clone
+    sys.exit(f"Fatewise needs Python 3.10 or later, and this is {sys.version.split()[0]}.")
 
 if TYPE_CHECKING:
     from controller_app.api import evaluate, plan, risks, whatif

@@ -53,7 +53,9 @@ class LabOptions:
     flat: Annotated[
         bool, _option("--flat", help="One controller, though the topology has domains.")
     ] = False
-    mtu: Annotated[int, _option(min=1500, max=9000, help="Of the links between switches.")] = 1500
+    mtu: Annotated[
+        int, _option(min=1500, max=9000, metavar="N", help="Of the links between switches.")
+    ] = 1500
     bfd: Annotated[
         int | None, _option(min=10, max=10_000, metavar="MS", help="Run BFD on every link.")
     ] = None

@@ -5,9 +5,10 @@ import logging
 import sys
 from importlib import import_module
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from controller_app.cli.options import with_groups
 from controller_app.cli.output import exiting_on_error
@@ -32,6 +33,24 @@ MODULES = {
 }
 
 
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> Any:
+        return _plain_flags(super().get_params(ctx))
+
+
+class _Commands(TyperGroup):
+    def get_params(self, ctx: Any) -> Any:
+        return _plain_flags(super().get_params(ctx))
+
+
+def _plain_flags(params: Any) -> Any:
+    """Typer would show `--json <bool>`, as if it took a value."""
+    for param in params:
+        if getattr(param, "is_flag", False):
+            param.metavar = ""
+    return params
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what the locale cannot
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -42,14 +61,14 @@ def main() -> None:
 
 def _app(wanted: list[str]) -> typer.Typer:
     """Only the wanted command's module is imported, so `status` does not wait for scipy."""
-    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=_Commands, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_fatewise)
     needed = [module for module, (_, names) in MODULES.items() if set(wanted) & {*names.split()}]
     for module in needed or MODULES:
         heading, names = MODULES[module]
         for name in names.split():
             command = getattr(import_module(f"{__package__}.{module}"), name)
-            app.command(rich_help_panel=heading)(with_groups(command))
+            app.command(cls=_Command, rich_help_panel=heading)(with_groups(command))
     return app
 
 

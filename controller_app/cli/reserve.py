@@ -18,7 +18,7 @@ def reserve(
     target: Annotated[str | None, Argument(help="Another host's.")] = None,
     mbps: Annotated[float | None, Argument(help="The rate, one way.")] = None,
     protocol: Annotated[str | None, Option(metavar="NAME", help="Only tcp, udp or sctp.")] = None,
-    port: Annotated[int | None, Option(help="Only this port of the target.")] = None,
+    port: Annotated[int | None, Option(metavar="N", help="Only this port of the target.")] = None,
     protection: Annotated[
         str,
         Option(metavar="NAME", help="What is held on the backup: full, double, single or none."),

@@ -23,7 +23,9 @@ MOST_PRINTED_ROWS = 40
 def reproduce(
     study: Annotated[str, Argument(help=f"One of: {', '.join(STUDIES)}.")],
     quick: Annotated[bool, Option("--quick", help="A small run.")] = False,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same result.")] = 0,
+    seed: Annotated[
+        int, Option(min=0, metavar="N", help="The same seed gives the same result.")
+    ] = 0,
     data: Annotated[
         Path | None,
         Option(metavar="PATH", help="For ahw, Rocketfuel's folder. For mrc, traffic matrices."),
