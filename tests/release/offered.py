@@ -21,9 +21,11 @@ import typer
 from prometheus_client.parser import text_string_to_metric_families
 
 import controller_app
+import mininet_topos
 
 FATEWISE = str(Path(sys.executable).with_name("fatewise"))
 FIRST_RELEASE = Path(__file__).with_name("04e1cf4")
+RELEASES = [FIRST_RELEASE, Path(__file__).with_name("0.2.0")]
 
 #: Objects whose keys are users' names.
 _BY_NAME = {"tables"}
@@ -74,8 +76,8 @@ def commands():
 
 
 def python_api():
-    for name in controller_app.__all__:
-        found = getattr(controller_app, name)
+    packages = controller_app, mininet_topos
+    for name, found in {name: getattr(p, name) for p in packages for name in p.__all__}.items():
         yield name
         if inspect.isclass(found):
             yield from (f"{name}.{a}" for a in vars(found) if not a.startswith("_"))
@@ -130,11 +132,11 @@ def live_json(folder):
         yield from api.described("GET", "domains")
 
 
-def stored(api):
+def stored(api, release):
     """What a controller with no switches shows of the state that it was started on."""
     routes = "history?format=json", "switches", "links", "hosts", "paths", "reservations", "drains"
     shown = {route: api.get(route) for route in routes}
-    killed_at = json.loads((FIRST_RELEASE / "files/history.json").read_text())["exported_at"]
+    killed_at = json.loads((release / "files/history.json").read_text())["exported_at"]
     for link in shown[routes[0]]["links"]:  # a drain starts a new span at each start
         link["spans"] = [span for span in link["spans"] if span["since"] <= killed_at]
     return shown

@@ -19,6 +19,7 @@ def record(target, scratch):
     def write(name, lines):
         (target / f"{name}.txt").write_text("".join(f"{line}\n" for line in sorted(set(lines))))
 
+    shutil.copytree(offered.FIRST_RELEASE / "files", target / "files", dirs_exist_ok=True)
     write("live", offered.live_json(scratch))
     shutil.copy(scratch / "history.json", target / "files")
     shutil.make_archive(target / "state", "xztar", scratch / "state")
@@ -33,7 +34,9 @@ def record(target, scratch):
     server = etcd.EtcdProcess(scratch)
     with offered.controller(f"--state={scratch}/state", f"--etcd={etcd.ADDRESS}") as (api, _):
         offered.wait(lambda: api.get("status")["role"] == "leader")
-        (target / "stored.json").write_text(json.dumps(offered.stored(api), indent=1) + "\n")
+        (target / "stored.json").write_text(
+            json.dumps(offered.stored(api, target), indent=1) + "\n"
+        )
         found = client(api_path="/v3/").get_prefix("/fatewise/")
     keys = {about["key"].decode(): value.decode() for value, about in found if "lease" not in about}
     (target / "etcd.json").write_text(json.dumps(keys, indent=1) + "\n")

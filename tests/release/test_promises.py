@@ -1,4 +1,4 @@
-"""Programs written against the first release still work, and what it stored still opens."""
+"""Programs written against any release still work, and what it stored still opens."""
 
 import json
 import shutil
@@ -6,15 +6,18 @@ import shutil
 import pytest
 
 from tests.release import offered
-from tests.release.offered import FIRST_RELEASE
+from tests.release.offered import RELEASES
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-def recorded(name):
-    return json.loads((FIRST_RELEASE / name).read_text())
+def recorded(release, name):
+    return json.loads((release / name).read_text())
 
 
 def withdrawn(name, lines):
-    return sorted(set((FIRST_RELEASE / f"{name}.txt").read_text().splitlines()) - set(lines))
+    promised = (line for r in RELEASES for line in (r / f"{name}.txt").read_text().splitlines())
+    return sorted(set(promised) - set(lines))
 
 
 def assert_includes(now, then, where=""):
@@ -30,11 +33,11 @@ def assert_includes(now, then, where=""):
         assert now == (pytest.approx(then) if isinstance(then, float) else then), where
 
 
-def assert_shows_the_released_state(api):
-    then = recorded("stored.json")
+def assert_shows_the_released_state(api, release):
+    then = recorded(release, "stored.json")
     for pair in then["paths"]["pairs"]:
         del pair["downtime_min_per_year"]  # null until the first plan
-    assert_includes(offered.stored(api), then)
+    assert_includes(offered.stored(api, release), then)
 
 
 def test_the_commands_and_flags_are_all_there():
@@ -49,9 +52,10 @@ def test_the_planning_commands_give_all_their_keys(tmp_path):
     assert withdrawn("offline", offered.offline_json(tmp_path)) == []
 
 
-def test_its_files_mean_what_they_did(fatewise, tmp_path):
-    shutil.copytree(FIRST_RELEASE / "files", tmp_path, dirs_exist_ok=True)
-    then = recorded("read.json")
+@each_release
+def test_its_files_mean_what_they_did(release, fatewise, tmp_path):
+    shutil.copytree(release / "files", tmp_path, dirs_exist_ok=True)
+    then = recorded(release, "read.json")
     plan = fatewise("plan", "net.yaml", "--strategy=shortest", "--backup=none", "--json")
     assert_includes(plan.json, then.pop("plan"))
     for name, summary in then.items():
@@ -59,9 +63,10 @@ def test_its_files_mean_what_they_did(fatewise, tmp_path):
     assert fatewise("check", "fatewise.yaml", "--json").json["listen"] == "127.0.0.1:7653"
 
 
-def test_the_state_folder_of_a_killed_controller_opens_whole_again_and_again(tmp_path):
-    shutil.unpack_archive(FIRST_RELEASE / "state.tar.xz", tmp_path, filter="data")
+@each_release
+def test_the_state_folder_of_a_killed_controller_opens_whole_again_and_again(release, tmp_path):
+    shutil.unpack_archive(release / "state.tar.xz", tmp_path, filter="data")
     for _ in range(2):
         with offered.controller(f"--state={tmp_path}") as (api, _):
-            assert_shows_the_released_state(api)
+            assert_shows_the_released_state(api, release)
             assert [p for p in api.get("status")["problems"] if "since the last run" not in p] == []
