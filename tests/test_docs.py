@@ -68,7 +68,7 @@ def test_the_example_files_are_read(tmp_path):
 
 def test_the_example_configurations_are_read(tmp_path):
     (tmp_path / "net.yaml").write_text(example("files.md", "yaml"))
-    pages = ("configuration.md", "reservations.md")
+    pages = ("controller.md", "reservations.md")
     (tmp_path / "both.yaml").write_text("".join(example(page, "yaml") for page in pages))
     assert check_config(tmp_path / "both.yaml")["reservations"] == 1
 
@@ -110,7 +110,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")
     for folder in (tmp_path, tmp_path / "examples"):
         shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
-    (tmp_path / "fatewise.yaml").write_text(example("configuration.md", "yaml"))
+    (tmp_path / "fatewise.yaml").write_text(example("controller.md", "yaml"))
     sim, port = controller
     for words in commands(page):
         words, _, output = shlex.join(words).partition(" '>' ")

@@ -36,7 +36,7 @@ USUAL_FRAMEWORK = "os-ken"
 _IMPORTS_RYU = re.compile(r"^\s*(from|import)\s+ryu\b", re.MULTILINE)
 
 _DEFAULT, _USUAL = Settings(), Options()
-_STABLE_AFTER = "Seconds up before a link counts as stable (the threshold L)."
+_STABLE_AFTER = "Seconds up before a link counts as stable."
 
 
 def _one_of(names: tuple[str, ...]) -> str:
