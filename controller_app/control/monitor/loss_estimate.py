@@ -32,6 +32,8 @@ ENOUGH_S, ENOUGH_PACKETS = 2.0, 50
 WINDOW_S = 120.0
 #: The loss is over when so much more should have shown by now, and has not, or after long quiet.
 OVER_S, OVER_PACKETS, QUIET_S = 0.4, 4, 40.0
+#: A loss that has fallen to half is neither over nor going on by that test, and is read again.
+UNDECIDED_S = 2.5
 POLLS = 10
 
 
@@ -108,7 +110,8 @@ class _Shortfall:
             self.forget()
         if rise:
             self._rises.append((now, max(self._rates(), default=0.0)))
-            if not self._missing:  # else this is only the late rest of a loss that is ending
+            # Else this may be only the late rest of a loss that is ending.
+            if not self._missing or at - self.loss.at > UNDECIDED_S:
                 self.loss = self._estimate()
 
     def _estimate(self) -> Loss:

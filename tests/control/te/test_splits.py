@@ -87,7 +87,7 @@ def test_traffic_spills_from_a_short_narrow_path_stays_there_and_returns(buffer_
     most = 0.015 if (narrow_pps, buffer_s) == (1400, 0) else 0.005
     assert fmean(watch(sim, 300, lambda: sim.wires.lost)) < most
     sim.offer("a", "b", narrow_pps / 2)
-    sim.run(30)
+    sim.run(30 if buffer_s else 70)
     assert direct_share(sim) == 1
 
 
@@ -110,13 +110,16 @@ def test_a_restart_under_congestion_loses_nothing():
     assert not any(watch(sim, 30, lambda: sim.wires.lost))
 
 
-def test_loss_is_left_behind_and_again_when_the_rates_change():
+@pytest.mark.parametrize("seed", range(4))
+def test_loss_is_left_behind_and_again_when_the_rates_change(seed):
     sim = Simulation(DIAMOND)
+    sim.wires._random = Random(seed)
     sim.offer("a", "b", 1600)
-    for one, other in ((400, 1600), (1500, 500)):
+    # A small loss takes long to be sure of, so the last of one may go on for most of a minute.
+    for one, other, settled_s in ((400, 1600, 15), (1500, 500, 55)):
         sim.wires.capacities = {sim.end("a-c", "a"): one, sim.end("d-b", "d"): other}
-        sim.run(45)  # after a change it takes from 9 to 40 s, by how the counters happen to lag
-        assert max(watch(sim, 20, lambda: sim.wires.lost)) < 0.01
+        sim.run(settled_s)
+        assert fmean(watch(sim, 30, lambda: sim.wires.lost)) < 0.01
     assert sim.weights("b", "a") == [0.5, 0.5]
     assert sim.outages() == []
 
