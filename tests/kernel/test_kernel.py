@@ -80,7 +80,8 @@ def test_delay_hashing_offloads_queues_crankback_and_the_safety_net(controller, 
     lab = start(spec, openflow="1.3", controller=False)
     lab.controllers[None] = controller
     wait_for(lambda: controller.get("status")["switches"] == 3, "the switches")
-    assert pings(lab.host("h1"), lab.host("h2").IP(), "-w90")
+    # A ping ends when its host gives up on ARP, after three seconds.
+    wait_for(lambda: pings(lab.host("h1"), lab.host("h2").IP()), "a ping", timeout_s=120)
     controller.client.request("DELETE", "gone")
     wait_for(lambda: DELAYS_MS.keys() <= links(lab).keys(), "the links")
     controller.wait_until_converged()

@@ -25,12 +25,13 @@ OWN_TAG = struct.pack("!HH", 0x8100, 100)
 #: The controller with the rules of the first release, which pushed its tag ahead of the hash.
 RELEASED = """
 from controller_app.pipeline import tables
-def tag_first(peer, slots, split=tables._split):
-    key, effect = split(peer, slots)
-    (select,) = effect.actions
+def tag_first(peer, rules_of=tables.peer_rules):
+    rules, key = rules_of(peer), tables._routed(peer.dpid)
+    (select,) = rules.flows[key].actions
     buckets = tuple(bucket._replace(actions=bucket.actions[1:]) for bucket in select.buckets)
-    return key, tables.Effect((tables.PushVlan(), tables.Group(select.type, buckets)))
-tables._split = tag_first
+    rules.flows[key] = tables.Effect((tables.PushVlan(), tables.Group(select.type, buckets)))
+    return rules
+tables.peer_rules = tag_first
 import controller_app.__main__
 """
 

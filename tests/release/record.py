@@ -26,6 +26,7 @@ def record(target, scratch):
     write("commands", offered.commands())
     write("python", offered.python_api())
     write("offline", offered.offline_json(scratch))
+    shutil.copytree(target / "files", scratch, dirs_exist_ok=True)
     plan = offered.run("plan", "net.yaml", "--strategy=shortest", "--backup=none", cwd=scratch)
     files = ("net.yaml", "outages.csv", "history.json")
     read = {name: offered.run("check", name, cwd=scratch) for name in files}
