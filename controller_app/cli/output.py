@@ -86,7 +86,7 @@ def print_pairs(pairs: list[Json], left_out: int = 0) -> None:
         expected += f"; up to {pair['gap']:.0%} from the optimum" if pair.get("gap") else ""
         print(f"{pair['source']} to {pair['target']}: {_verdict(pair)}{expected}")
         if pair["reachable"] and not pair["paths"]:
-            print("  it rides the safety net, and gets paths when it carries traffic")
+            print("  it uses the safety net, and gets paths when it carries traffic")
         for path in pair["paths"]:
             share = f"{path['weight']:5.0%}" if path.get("up") else " down" if "up" in path else ""
             print(

@@ -160,7 +160,7 @@ class View:
             yield (
                 f"{len(self.fabric.path_sets):,} pairs with traffic have paths, of at most "
                 f"{self._controller.options.max_pairs:,} (--max-pairs). "
-                f"The others ride the safety net{more}"
+                f"The others use the safety net{more}"
             )
 
     def _net_notes(self) -> Iterator[str]:

@@ -219,7 +219,7 @@ def test_a_pair_that_finds_no_free_tag_rides_it(monkeypatch):
     monkeypatch.setattr(net_tags, "ENTRY_TAGS", range(15, 2, -3))
     sim = Simulation(layout("a-m b-m m-n n-c n-d", hosts="a b c d")).announce()
     assert len(sim.controller.path_sets.by_pair) < 6
-    assert "ride the safety net" in sim.get("status")["problems"][0]
+    assert "use the safety net" in sim.get("status")["problems"][0]
     ends = [(one, other) for one in range(1, 5) for other in range(1, 5) if one != other]
     assert all(trace.delivered for trace in traces(sim, ends=ends))
 

@@ -210,5 +210,5 @@ def _tagged(
         "(one VLAN id each). Use fewer --paths, --backup none, or fewer switches with hosts."
     )
     if tags.barred and (without := sum(bool(sets[pair].paths) for pair in sets.keys() - path_sets)):
-        problem += f" {without} pairs have no path at all, and ride the safety net."
+        problem += f" {without} pairs have no path at all, and use the safety net."
     return path_sets, [problem] if refused else []

@@ -78,7 +78,7 @@ function evidence({ name, links, times, together_s: seconds, by_chance_s: chance
 
 function pairText(pair) {
   if (pair === undefined) return [faint("Choose two switches, here or on the map.")];
-  if (pair?.reachable && !pair.paths.length) return [faint("It rides the safety net, and gets paths when it carries traffic.")];
+  if (pair?.reachable && !pair.paths.length) return [faint("It uses the safety net, and gets paths when it carries traffic.")];
   if (!pair?.paths.length) return [faint("Paths run between two connected switches with host ports.")];
   const { downtime_min_per_year: minutes } = pair;
   return [

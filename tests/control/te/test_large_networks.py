@@ -56,7 +56,7 @@ def test_with_too_many_pairs_those_with_traffic_get_paths_and_give_them_up(monke
     assert with_paths(sim) == {"ac", "ca", "bd", "db"}
     assert sim.get("status")["notes"] == [
         "2 pairs with traffic have paths, of at most 2 (--max-pairs). "
-        "The others ride the safety net, 1 with traffic among them"
+        "The others use the safety net, 1 with traffic among them"
     ]
     rules = dict(sim.tables)
     sim.restart(away_s=1, max_pairs=2)
