@@ -207,7 +207,7 @@ def _tagged(
     }
     problem = (
         f"{refused} paths were not installed, since a link carries at most {TAGS_PER_LINK} "
-        "(one VLAN id each). Use fewer --paths, --backup none, or fewer switches with hosts."
+        "(one VLAN id each). Use fewer --paths, --backup none, or a lower --max-pairs."
     )
     if tags.barred and (without := sum(bool(sets[pair].paths) for pair in sets.keys() - path_sets)):
         problem += f" {without} pairs have no path at all, and use the safety net."
