@@ -107,8 +107,9 @@ async def start_traffic(controller, network):
     started, network.traffic = time.monotonic(), set(pairs)
     while True:
         status = await asyncio.to_thread(controller.get, "status")
-        notes = [note for note in status["notes"] if "pairs with traffic have paths" in note]
-        if status["converged"] and all(note.startswith(f"{len(pairs):,} ") for note in notes):
+        counts = re.findall(r"([\d,]+) pairs with traffic have paths", " ".join(status["notes"]))
+        # A first plan may have given paths to a few more, before the whole network was known.
+        if status["converged"] and all(int(n.replace(",", "")) >= len(pairs) for n in counts):
             return time.monotonic() - started
         assert time.monotonic() - started < PATIENCE_S, status
         await asyncio.sleep(0.25)
