@@ -122,7 +122,7 @@ def _add_net(fabric: Fabric, intents: Intents) -> None:
 
 
 def _add_pairs(fabric: Fabric, intents: Intents, earlier: Intents | None) -> None:
-    """A pair that has no paths rides the safety net."""
+    """A pair that has no paths uses the safety net."""
     in_net = sorted({dpid for dpid, _ in fabric.net_tags if intents[dpid].net_ports})
     if earlier is not None and _wiring(earlier.fabric) == _wiring(fabric):
         old = earlier.fabric

@@ -92,7 +92,7 @@ def _impacts(
         pair = plan.source, plan.target
         working = tuple(path for path in plan.working if path.survives(failed))
         backups = tuple(path for path in plan.backups if path.survives(failed))
-        if plan.reachable and not plan.working:  # it rides the safety net
+        if plan.reachable and not plan.working:  # it uses the safety net
             if not left.connects(pair):
                 yield Impact(*pair, "cut-off", (), 0.0, False)
             elif delivery and delivery.mesh.switch_number.keys() >= {*pair}:

@@ -69,7 +69,7 @@ class Pairs:
             names = self.named.name_of[pair[0]], self.named.name_of[pair[1]]
             reachable, shared = bool(whole), self._risks.shared_by(whole)
             if self._view.on_demand and not paths.paths and not self._risks.parts((), names):
-                reachable, shared = True, self._risks.parting(names)  # it rides the safety net
+                reachable, shared = True, self._risks.parting(names)  # it uses the safety net
             self._plans[pair] = PairPlan(*names, paths.working, paths.backups, 0, reachable, shared)
         return self._plans[pair]
 

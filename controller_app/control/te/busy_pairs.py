@@ -1,4 +1,4 @@
-"""Which pairs have path sets, on a network too large for all. The others ride the safety net."""
+"""Which pairs have path sets, on a network too large for all. The others use the safety net."""
 
 from collections.abc import Collection, Mapping, Set
 from math import comb, inf

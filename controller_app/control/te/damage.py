@@ -5,16 +5,17 @@ from functools import reduce
 from operator import and_, or_
 
 from controller_app.control.monitor.link_state import LinkStates
+from controller_app.network.wiring import Hop
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 
 
 def whole_pairs(path_sets: Mapping[DpidPair, TaggedPathSet], states: LinkStates) -> set[DpidPair]:
     """Those whose paths are all on stable links."""
-    sound = {hop for link in states.stable for hop in states.named.cable_of[link].hops}
+    stable = _stable_hops(states)
     return {
         pair
         for pair, (working, backups) in path_sets.items()
-        if all(sound.issuperset(hops) for _, hops in working + backups)
+        if all(stable.issuperset(hops) for _, hops in working + backups)
     }
 
 
@@ -31,11 +32,15 @@ def exposed_pairs(
         for link in risks.keys() & links:
             risks[link] |= 1 << number
     of_hop = {hop: bits for link, bits in risks.items() for hop in named.cable_of[link].hops}
-    sound = {hop for link in states.stable for hop in named.cable_of[link].hops}
+    stable = _stable_hops(states)
 
     def is_exposed(path_set: TaggedPathSet) -> bool:
         hit = {hops: reduce(or_, [of_hop.get(h, 0) for h in hops]) for _, hops in path_set.paths}
-        whole = [bits for hops, bits in hit.items() if sound.issuperset(hops)]
+        whole = [bits for hops, bits in hit.items() if stable.issuperset(hops)]
         return not whole or reduce(and_, whole) != reduce(and_, hit.values())
 
     return {pair for pair, path_set in path_sets.items() if is_exposed(path_set)}
+
+
+def _stable_hops(states: LinkStates) -> set[Hop]:
+    return {hop for link in states.stable for hop in states.named.cable_of[link].hops}
