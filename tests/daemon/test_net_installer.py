@@ -100,6 +100,39 @@ def test_failures_and_lost_connections_change_nothing_in_it(sim):
     assert nets(sim) == before
 
 
+@pytest.mark.parametrize("away", ["d", "c"], ids=["a switch in transit", "a switch with a host"])
+def test_each_change_while_a_switch_is_away_trains_it_once(sim, away):
+    trained, before = [], nets(sim)
+    sim.planner_apart = lambda call: trained.append(call()) or trained[-1]
+    sim.disconnect(away)
+    for count_so_far, change in enumerate(
+        (
+            lambda: drain(sim, "b-e"),
+            lambda: sim.api.delete("/api/v1/drains/b-e"),
+            lambda: sim.connect(away),
+        ),
+        start=1,
+    ):
+        sim.run(1)
+        change()
+        sim.run(5)
+        assert len(trained) == count_so_far
+        assert trained[-1].steps.keys() == sim.switches.keys()
+        assert sim.get("status")["safety_net"]["ready"]
+    assert is_protected(sim)
+    assert all(len(net.flows) == len(before[dpid].flows) for dpid, net in nets(sim).items())
+
+
+def test_a_switch_that_leaves_in_mid_build_does_not_hold_it_up(sim, monkeypatch):
+    monkeypatch.setattr(net_installer, "SLICE", 5)
+    monkeypatch.setattr(installer, "NET_STEP_S", 0)  # one slice a tick
+    drain(sim, "b-e")
+    assert sim.controller.net.wanted is not sim.controller.net.in_force
+    sim.disconnect("d")
+    sim.converge()
+    assert sim.controller.net.in_force.steps.keys() == sim.switches.keys()
+
+
 @pytest.mark.parametrize("state_is_lost", [False, True])
 def test_a_restart_takes_it_over_as_it_is(sim, monkeypatch, state_is_lost):
     before = nets(sim)

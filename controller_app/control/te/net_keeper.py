@@ -48,6 +48,8 @@ class NetKeeper:
         self._discovery, self._path_sets = discovery, path_sets
         self._job = BackgroundJob[_Inputs, TrainedNet](NET_SUBJECT, apart=True)
         self._current = False
+        #: What the wanted net was worked out from. None while another is on its way.
+        self._wanted_for: _Inputs | None = None
         self._named: NamedTopology | None = None
 
     @property
@@ -90,6 +92,7 @@ class NetKeeper:
             return []
         work = self._job.ask(inputs, lambda: partial(work_out, _job(states.named, inputs)), now)
         self._current = has_paths and self._job.up_to_date
+        self._wanted_for = inputs if self._current else None
         if self._current and (trained := self._job.result):
             if self._named is not states.named:  # its ways are shown with their latencies
                 trained.net.topology = _job(states.named, inputs).topology
@@ -104,11 +107,20 @@ class NetKeeper:
         return min([self._path_sets.settings.safety_net, *self.room.values()])
 
     def _inputs(self, states: LinkStates) -> _Inputs:
-        """A switch that is away stays in the net that it has, and is left out of a new one."""
-        discovery = self._discovery
-        switches = frozenset(discovery.connected - discovery.set_aside)
-        if self.wanted and self.in_force is self.wanted:
-            switches |= self.wanted.steps.keys() & discovery.bridges.keys()
+        """What the net is to be worked out from.
+
+        A new net is for the switches in service, since it cannot be installed in others. The net in
+        force is kept if its inputs differ only by switches that are away.
+        """
+        discovery, kept = self._discovery, self._wanted_for
+        in_service = frozenset(discovery.connected - discovery.set_aside)
+        if kept and self.in_force is self.wanted:
+            with_away = in_service | kept.switches.intersection(discovery.bridges)
+            if (inputs := self._inputs_for(with_away, states)) == kept:
+                return inputs
+        return self._inputs_for(in_service, states)
+
+    def _inputs_for(self, switches: frozenset[int], states: LinkStates) -> _Inputs:
         learned = sorted(group.links for group in self._path_sets.plan.groups)
         edges = states.edges & switches
         names = states.named.name_of, states.named.link_of, states.named.topology.risk_groups
