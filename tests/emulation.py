@@ -87,7 +87,7 @@ class Switch(asyncio.Protocol):
     def _take(self, kind, xid, body):
         if kind in (14, 15, 29):
             self._change(kind, body)
-        elif kind in (2, 20):  # an echo or a barrier
+        elif kind in (2, 20, 24):  # an echo, a barrier or a role
             self.send(kind + 1, body, xid)
         elif kind == 5:
             self.send(6, struct.pack("!QIBB2xII", self.dpid, 0, 254, 0, 0, 0), xid)

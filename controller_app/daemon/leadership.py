@@ -14,7 +14,7 @@ from controller_app.daemon.leader import Leader
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError
-from controller_app.store.sqlite import Store
+from controller_app.store.sqlite import Store, Unavailable
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
     from controller_app.store.cluster.election import Cluster
@@ -28,7 +28,10 @@ log = logging.getLogger(__name__)
 
 
 class Leadership:
-    """Without etcd it always leads. A standby's controller only holds the leader's snapshot."""
+    """Without etcd it leads as soon as its store is read.
+
+    A standby's controller only holds the leader's snapshot.
+    """
 
     def __init__(
         self,
@@ -43,18 +46,20 @@ class Leadership:
         self.leader: Leader | None = None
         self._options, self._domain, self._store, self._cluster = options, domain, store, cluster
         self._switches, self._runtime, self._problems = switches, runtime, problems
-        self._own = carry_on_from(store.remembered, problems)  # what this controller last knew
+        #: What this controller last knew. None until the store is read.
+        self._own: Snapshot | None = None
+        #: What the leader last gave to the stores.
+        self._saved: Snapshot | None = None
         self._started_at = runtime.now()
-        if cluster:
-            self._election = cluster.UNKNOWN
-            self.controller = self._controller_with(self._own)
-        else:
-            self._lead(self._own, generation=None)
+        self.controller = self._controller_with(Snapshot())
+        self._start()
 
     def tick(self) -> None:
         self._problems.set("clock", clock_problem())
-        if self._cluster:
-            self._follow_election(self._cluster)
+        if not self._own:
+            self._start()
+        elif self._cluster:
+            self._follow_election(self._cluster, self._own)
             self._read_adverts(self._cluster)
         if self.leader:
             self._switches.look_for_stalls()
@@ -68,20 +73,43 @@ class Leadership:
 
     def save(self, at_once: bool = False) -> None:
         if self.leader:
-            snapshot = self.controller.snapshot(self._runtime.now())
+            snapshot = self._saved = self.controller.snapshot(self._runtime.now())
             self._keep(snapshot, at_once)
             if self._cluster:
                 self._cluster.publish(snapshot, at_once)
 
-    def is_replicated(self, saved_at: float) -> bool:
-        return not (self.leader and self._cluster and self._cluster.is_writing(saved_at))
+    def is_stored(self, asked_at: float) -> bool:
+        """Whether the state is saved as it is now, and etcd has all changes up to `asked_at`.
+
+        A store that has failed is not waited for. The status says so.
+        """
+        if not self.leader:
+            return True
+        if self._cluster and self._cluster.is_writing(asked_at):
+            return False
+        return self.controller.snapshot(self._runtime.now()) == self._saved
 
     def close(self) -> None:
         if self.leader:
             self.leader.end()
             self.save(at_once=True)
 
-    def _follow_election(self, cluster: "Cluster") -> None:
+    def _start(self) -> None:
+        """Carries on from the store, if it can be read. To lead without it would undo drains."""
+        try:
+            self._own = carry_on_from(self._store.remembered, self._problems)
+        except Unavailable as error:
+            self._problems.report("store", str(error))
+            return
+        self._problems.clear("store")
+        self._started_at = self._runtime.now()  # the stored history may have moved the clock
+        if self._cluster:
+            self._election = self._cluster.UNKNOWN
+            self.controller = self._controller_with(self._own)
+        else:
+            self._lead(self._own, generation=None)
+
+    def _follow_election(self, cluster: "Cluster", own: Snapshot) -> None:
         """Lead or stand by, as etcd says. But the switches have the last word."""
         election = cluster.election()
         self._problems.set("etcd", cluster.problem)
@@ -96,8 +124,8 @@ class Leadership:
         elif election is not self._election and not self.leader:
             followed = self._election.snapshot
             if not self._election.leading and election.snapshot.alive_at < followed.alive_at:
-                self._own = self._own.joined(followed)  # etcd has lost its data
-            snapshot = self._own.joined(election.snapshot)
+                self._own = own = own.joined(followed)  # etcd has lost its data
+            snapshot = own.joined(election.snapshot)
             if election.leading:
                 log.info("leading, with generation %d", election.generation)
                 self._lead(snapshot.closed(), election.generation)

@@ -34,8 +34,10 @@ from controller_app.web.api import create_api
 from controller_app.web.backend import Backend
 from controller_app.web.recent_log import RecentLog
 
-#: How long the API waits for etcd to have what it is about to show.
-REPLICATION_S = 1.0
+#: How long the API waits for the stores to have what it is about to show.
+STORING_S = 1.0
+#: How often a request that waits looks again.
+POLL_S = 0.01
 #: With no tick for so long, the loop has stalled.
 LOOP_STALL_S = 5.0
 #: The garbage collector looks at so many spans in a few milliseconds.
@@ -58,6 +60,8 @@ class Service:
         self._config, self._load_config, startup = config, reload, config.startup
         self._problems, self._log, self._due = Problems(), RecentLog(), hub.Event()
         self._running, self._hung_up = True, False
+        #: Set when the next tick is over.
+        self._ticked = hub.Event()
         self.switches = Switches(self._problems, self._objection)
         ours = logging.getLogger("controller_app")
         ours.addHandler(self._log)
@@ -121,6 +125,7 @@ class Service:
             lambda: self._config.token,
             lambda: [*self._stalls()],
             partial(_in_another_process, hub.Semaphore()),
+            self._save,
         )
         api, watchdog = partial(serve_http, create_api(backend), self._http.socket), Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
@@ -134,7 +139,8 @@ class Service:
                     self._reload()
                 self._freeze_history()
                 self._leadership.tick()
-                self._ticked_at = clock.now()
+                self._ticked.set()
+                self._ticked, self._ticked_at = hub.Event(), clock.now()
                 if not self._stalls():
                     watchdog.feed(self._ticked_at)
                 self._due.wait(TICK_S)
@@ -195,11 +201,20 @@ class Service:
         changed = " or ".join(k for k, v in vars(startup).items() if vars(new.startup)[k] != v)
         self._problems.set("config", changed and f"a change to {changed} needs a restart.")
 
+    def _save(self) -> None:
+        self._leadership.save(at_once=True)
+        self._wait_until_stored()
+
+    def _wait_until_stored(self) -> None:
+        """Looks straight after each tick, which saves, before the switches change more."""
+        asked_at = clock.now()
+        while not self._leadership.is_stored(asked_at) and clock.now() < asked_at + STORING_S:
+            self._ticked.wait(POLL_S)
+
     def _view(self) -> View:
-        """All that it shows is stored first, so that none is ever forgotten."""
-        leadership, asked_at = self._leadership, clock.now()
-        leadership.save(at_once=True)
-        _wait(partial(leadership.is_replicated, asked_at), REPLICATION_S)
+        """It writes nothing, and waits for the loop to store what it shows."""
+        self._wait_until_stored()
+        leadership = self._leadership
         now, leading = clock.now(), bool(leadership.leader)
         switches = self.switches.serving if leading else self.switches.accepted
         facts = {dpid: switch.facts for dpid, switch in switches.items()}
@@ -214,7 +229,7 @@ class Service:
 def _wait(condition: Callable[[], bool], seconds: float) -> None:
     deadline = clock.now() + seconds
     while not condition():
-        hub.sleep(0.01 if seconds else 0)
+        hub.sleep(POLL_S if seconds else 0)
         if clock.now() >= deadline:
             return
 

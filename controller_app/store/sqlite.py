@@ -1,8 +1,9 @@
 """A controller's snapshot in its state folder. Each save writes only what changed, atomically.
 
 Trouble with the file never stops the controller. A full disk or a lock fails the saves while it
-lasts. A file that cannot be read is never written to, and the controller does without it. A file
-that is deleted is written again.
+lasts. Reading needs no room on the disk, and a file that is out of reach is read once it can be. A
+damaged file is never written to, and the controller does without it. A file that is deleted is
+written again.
 """
 
 import errno
@@ -10,7 +11,8 @@ import fcntl
 import os
 import sqlite3
 from collections import defaultdict
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import cached_property
 from pathlib import Path
 
 from controller_app.availability.timeline import Timeline, common
@@ -28,6 +30,16 @@ HEARTBEAT_S = 1.0
 FileId = tuple[int, int]
 
 
+class Unavailable(FatewiseError):
+    """The file cannot be read for now, which says nothing of what it holds."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(
+            f"{path}: cannot be read yet: {cause}. Until it can, the controller stands by, and "
+            "the switches keep their rules."
+        )
+
+
 class Store:
     """The SQLite file, and a lock on its folder."""
 
@@ -43,24 +55,34 @@ class Store:
         self._failure: tuple[float, FatewiseError] | None = None
         try:
             self._lock_folder()
-            if self.path.exists():
-                self._saved = self._load()
-                self._files = {self.path: _file_id(self.path)}
         except BlockingIOError:
             raise FatewiseError(
                 f"{folder}: another controller is using it. Stop that one, or change --state."
             ) from None
         except OSError as error:
-            if error.errno != errno.ENOSPC:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # else a save makes the folder
                 cause = f"cannot keep state there: {error.strerror}"
                 raise FatewiseError(f"{folder}: {cause}. Choose another with --state.") from None
-            self._give_up(error.strerror)
+        with suppress(Unavailable):
+            _ = self.remembered  # a file that is not for this release is refused at once
+
+    @cached_property
+    def remembered(self) -> Snapshot:
+        """What the file held at the start. Raises `Unavailable` until that can be read."""
+        try:
+            if file_id := _file_id(self.path):
+                with closing(sqlite3.connect(":memory:")) as copy:
+                    _copy(self.path, copy)
+                    self._saved, self._files = self._load(copy), {self.path: file_id}
+        except OSError as error:
+            raise Unavailable(self.path, error.strerror) from None
         except (sqlite3.Error, *rows.DAMAGED) as error:
             self._give_up(error)
-        self.remembered = self._saved.closed()
+        return self._saved.closed()
 
     def save(self, snapshot: Snapshot, at_once: bool = True) -> None:
         """After an error nothing is lost: the next save writes these changes too."""
+        _ = self.remembered  # a file is never written before it has been read
         if self._given_up:
             raise FatewiseError(self._given_up)
         if not at_once:
@@ -134,25 +156,25 @@ class Store:
         )
         return self._given_up
 
-    def _load(self) -> Snapshot:
-        with closing(sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True)) as db:
-            (owner,), (version,), (verdict,) = (
-                db.execute(f"PRAGMA {pragma}").fetchone()
-                for pragma in ("application_id", "user_version", "quick_check(1)")
-            )
-            if _is_empty(db):
-                return Snapshot()
-            if owner != APPLICATION_ID:
-                raise FatewiseError(f"{self.path}: it is another program's. Change --state.")
-            rows.check_version(version, str(self.path))
-            if verdict != "ok":
-                raise sqlite3.DatabaseError("it is damaged")
-            tables = {
-                table: db.execute(f"SELECT * FROM {table} ORDER BY {_order(table)}").fetchall()
-                for table in PARTS
-                if f"TABLE {table} " in "".join(SCHEMAS[:version])
-            }
-            return rows.to_snapshot(defaultdict(list, tables))
+    def _load(self, db: sqlite3.Connection) -> Snapshot:
+        db.execute("PRAGMA temp_store = MEMORY")  # or a long history is sorted on the disk
+        (owner,), (version,), (verdict,) = (
+            db.execute(f"PRAGMA {pragma}").fetchone()
+            for pragma in ("application_id", "user_version", "quick_check(1)")
+        )
+        if _is_empty(db):
+            return Snapshot()
+        if owner != APPLICATION_ID:
+            raise FatewiseError(f"{self.path}: it is another program's. Change --state.")
+        rows.check_version(version, str(self.path))
+        if verdict != "ok":
+            raise sqlite3.DatabaseError("it is damaged")
+        tables = {
+            table: db.execute(f"SELECT * FROM {table} ORDER BY {_order(table)}").fetchall()
+            for table in PARTS
+            if f"TABLE {table} " in "".join(SCHEMAS[:version])
+        }
+        return rows.to_snapshot(defaultdict(list, tables))
 
     def _write(self, snapshot: Snapshot) -> None:
         db = self._db = self._db or self._open()
@@ -187,6 +209,35 @@ class Store:
         log = Path(f"{self.path}-wal")
         self._files[log] = _file_id(log)
         return db
+
+
+def _copy(path: Path, copy: sqlite3.Connection) -> None:
+    """Copies the database's pages, so that trouble in reaching them is never taken for damage.
+
+    SQLite's usual way to read makes a log and an index of it, which takes room. Where that fails,
+    and not for a lock, no other program has the file open. So it can be read without locks: with
+    the log's index in memory, or if there is no log, as a file that does not change.
+    """
+
+    def read(parameters: str, locking: str = "NORMAL") -> None:
+        uri = f"{path.absolute().as_uri()}?{parameters}"
+        with closing(sqlite3.connect(uri, uri=True, timeout=0)) as db:
+            # `backup` would wait for a lock without end, so the lock is taken first.
+            db.executescript(f"PRAGMA locking_mode = {locking}; BEGIN; PRAGMA schema_version;")
+            db.backup(copy)
+
+    try:
+        if Path(f"{path}-journal").exists():  # a transaction that was cut short is rolled back
+            return read("mode=rw")
+        try:
+            read("mode=ro")
+        except sqlite3.OperationalError as error:
+            if "lock" in str(error):  # Python 3.10 gives no error codes
+                raise
+            has_log = Path(f"{path}-wal").exists()
+            read("mode=ro&vfs=unix-none" if has_log else "immutable=1", "EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        raise Unavailable(path, error) from None
 
 
 def _write_timeline(db: sqlite3.Connection, link: str, old: Timeline, new: Timeline) -> None:

@@ -89,8 +89,12 @@ def _health(backend: Backend) -> tuple[Json, int]:
 
 
 def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
+    """A change is stored before it is acknowledged."""
     check_access(backend.token())
-    return view(backend, **parts)
+    answer = view(backend, **parts)
+    if request.method not in ("GET", "HEAD"):
+        backend.save()
+    return answer
 
 
 def _refusal(error: FatewiseError) -> tuple[Json, int]:

@@ -29,6 +29,8 @@ class Backend:
     stalled: Callable[[], list[str]]
     #: Calls a function in another process, while the controller runs on.
     offload: Callable[[Callable[[], Any]], Any]
+    #: Stores all changes so far.
+    save: Callable[[], object] = lambda: None
 
     def leader(self) -> Operations:
         if not (operations := self.operations()):

@@ -50,7 +50,6 @@ def drain(backend: Backend) -> tuple[Json, int]:
 
 def undrain(backend: Backend, name: str) -> tuple[str, int]:
     backend.leader().undrain(name)
-    backend.view()
     return "", 204
 
 
@@ -76,9 +75,7 @@ def forget(backend: Backend, name: str | None = None) -> Json:
 
 def once_planned(backend: Backend, answer: Json) -> Json:
     """So that the next request sees the groups and the paths that follow from the change."""
-    operations = backend.leader()
-    backend.view()
-    backend.wait(operations.are_planned, REPLAN_S)
+    backend.wait(backend.leader().are_planned, REPLAN_S)
     return answer
 
 

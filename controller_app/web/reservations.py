@@ -42,7 +42,6 @@ def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
 
 def release(backend: Backend, id_: str) -> tuple[str, int]:
     backend.leader().release(id_)
-    backend.view()
     return "", 204
 
 

@@ -160,7 +160,8 @@ def test_a_long_import_is_stored_again_when_the_state_folder_is_deleted(running)
     assert answer == {"outages": 2000}
     controller.state.rename(running.folder / "deleted")
     shutil.rmtree(running.folder / "deleted")
-    assert "fatewise.sqlite: it was deleted or moved" in problems(controller)
+    notice = "fatewise.sqlite: it was deleted or moved"
+    running.meanwhile(wait_for, lambda: notice in problems(controller), "the next save")
     controller.kill()
     with closing(Store(controller.state)) as store:
         assert len(store.remembered.fabric.hosts) == 4

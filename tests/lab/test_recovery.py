@@ -1,18 +1,50 @@
 """The controller killed, its state lost, and its disk full."""
 
+import shutil
 import sqlite3
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from itertools import count
 
-from controller_app.store.sqlite import FILE_NAME
+import pytest
+
+from controller_app.errors import FatewiseError
+from controller_app.store.sqlite import FILE_NAME, Store
 from mininet_topos.isolation import run
 from mininet_topos.waiting import wait_for
 from tests.lab.proxy import BUNDLE_ADD, FLOW_MOD, GROUP_MOD, Proxy
 from tests.lab.tables import tables_match_the_plan
-from tests.lab.wire import at_rest, busy_links, outages, pair, problems, without_loss
+from tests.lab.wire import at_rest, busy_links, outages, pair, problems, reserve, without_loss
 from tests.simulation import LADDER
+from tests.store.test_election import drained, flapping
 
 ONE_PATH = ["--paths=1", "--strategy=shortest", "--backup=none"]
+
+
+@pytest.fixture
+def disk(tmp_path):
+    """A small file system of its own."""
+    (disk := tmp_path / "disk").mkdir()
+    run("mount", "-t", "tmpfs", "-o", "size=8m,nr_inodes=32", "tmpfs", str(disk))
+    yield disk
+    run("umount", "--lazy", str(disk))
+
+
+@contextmanager
+def no_room(disk):
+    with pytest.raises(OSError, match="No space"):
+        (disk / "filler").write_bytes(bytes(9 << 20))
+    yield
+    (disk / "filler").unlink()
+
+
+@contextmanager
+def no_inodes(disk):
+    with pytest.raises(OSError, match="No space"):
+        for number in count():
+            (disk / f"filler{number}").touch()
+    yield
+    for filler in disk.glob("filler*"):
+        filler.unlink()
 
 
 def test_a_kill_in_the_middle_of_an_update_loses_nothing_with_or_without_bundles(start):
@@ -67,21 +99,18 @@ def test_with_a_damaged_database_it_takes_over_from_the_switches_and_leaves_the_
     assert (lab.controller.state / FILE_NAME).read_text() == rubbish
 
 
-def test_a_full_disk_and_a_locked_database_stop_nothing_and_lose_nothing(start, tmp_path):
-    run("mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", str(tmp_path))
-    lab = start(LADDER, f"--state={tmp_path}", *ONE_PATH)
+def test_a_full_disk_and_a_locked_database_stop_nothing_and_lose_nothing(start, disk):
+    lab = start(LADDER, f"--state={disk}", *ONE_PATH)
     stream = lab.stream("w", "e")
 
     @contextmanager
     def full_disk():
-        with suppress(OSError):
-            (tmp_path / "filler").write_bytes(bytes(8 << 20))
-        yield "disk is full"
-        (tmp_path / "filler").unlink()
+        with no_room(disk):
+            yield "disk is full"
 
     @contextmanager
     def lock():
-        with closing(sqlite3.connect(tmp_path / FILE_NAME)) as other:
+        with closing(sqlite3.connect(disk / FILE_NAME)) as other:
             other.execute("BEGIN IMMEDIATE")
             yield "locked"
 
@@ -97,5 +126,77 @@ def test_a_full_disk_and_a_locked_database_stop_nothing_and_lose_nothing(start, 
     lab.controller.start()
     lab.controller.wait_until_started()
     assert [(row["link"], row["down"]) for row in outages(lab)][:2] == shown
-    lab.controller.kill()
-    run("umount", "--lazy", str(tmp_path))
+
+
+@pytest.mark.parametrize("full", [no_room, no_inodes])
+@pytest.mark.parametrize(
+    "left", [(), ("-wal", "-shm"), ("-wal",)], ids=["stopped", "killed", "a log with no index"]
+)
+def test_the_store_is_read_on_a_full_disk_and_written_once_there_is_room(
+    tmp_path, disk, full, left
+):
+    latest = drained(first := flapping(10))
+    with closing(Store(tmp_path / "state")) as store:
+        store.save(first)
+    with closing(Store(tmp_path / "state")) as store:
+        store.save(latest)
+        for suffix in left and ("", *left):  # the drain is only in the log
+            shutil.copy(f"{store.path}{suffix}", disk)
+    if not left:
+        shutil.copy(store.path, disk)
+    for _ in range(2):  # reading must leave all for the next start
+        with full(disk), closing(Store(disk)) as store:
+            assert store.remembered == latest
+    with full(disk):
+        store = Store(disk)
+    with closing(store):
+        store.save(first)
+    with closing(Store(disk)) as store:
+        assert store.remembered == first
+
+
+def test_a_state_folder_for_which_there_is_no_room_is_made_once_there_is(disk):
+    with no_inodes(disk):
+        store = Store(disk / "state")
+        with pytest.raises(FatewiseError, match="cannot save: No space"):
+            store.save(flapping(1))
+    with closing(store):
+        store.save(flapping(1))
+    with closing(Store(disk / "state")) as store:
+        assert store.remembered == flapping(1)
+
+
+def test_drains_and_reservations_stay_through_a_start_on_a_full_disk_or_under_a_lock(start, disk):
+    lab = start("ring,4", f"--state={disk}", *ONE_PATH)
+    controller, stream = lab.controller, lab.stream("h1", "h2")
+    controller.client.request("POST", "drains", {"name": "s1-s2"})
+    made = reserve(lab, "h3", "h4", 1, protection="none")
+
+    def stop():
+        controller.process.terminate()
+        assert controller.process.wait() == 0
+
+    def start_and_wait_for(problem):
+        controller.start()
+        controller.wait_until_started()
+        wait_for(lambda: problems(lab) and controller.get("status")["switches"] == 4, "switches")
+        assert problem in problems(lab)
+
+    def assert_in_force():
+        controller.wait_until_converged(switches=4, links=4, hosts=4)
+        assert {*busy_links(lab, stream)} == {*lab.spec.topology.links} - {"s1-s2"}
+        assert controller.get("reservations")["reservations"] == [made]
+
+    stop()
+    with no_room(disk):
+        start_and_wait_for("cannot save")
+        assert_in_force()
+    wait_for(lambda: not problems(lab), "the store to be written")
+    stop()
+    with closing(sqlite3.connect(disk / FILE_NAME)) as other:
+        other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
+        start_and_wait_for("cannot be read yet: database is locked")
+        assert "s1-s2" not in busy_links(lab, stream)
+    assert_in_force()
+    assert not problems(lab)
+    assert "move it away" not in controller.log.read_text()

@@ -72,6 +72,15 @@ def test_a_drain_after_20_000_outages_is_there_at_a_takeover(etcd, stack, join):
     assert max(map(len, values_in(server).values())) <= PIECE
 
 
+def test_a_controller_that_has_not_begun_to_tick_leaves_the_lead_to_another(etcd, stack, join):
+    paths, server = [], etcd()
+    line = stack.enter_context(Proxy(server, lambda p, _, forward: paths.append(p) or forward(p)))
+    join(line)
+    wait_for(lambda: sum(path.endswith("range") for path in paths) > 4, "it to look a few times")
+    assert not values_in(server)
+    assert leading(join(server))
+
+
 def test_a_drain_passes_a_history_that_is_on_its_way():
     values, outbox, history = {}, Outbox(), flapping(20_000)
     replica = Replica("", values, Snapshot())

@@ -17,7 +17,7 @@ from controller_app.store.sqlite import FILE_NAME, Store
 from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.routing.domains.test_border_tables import network
 from tests.simulation import LADDER, Simulation, mac
-from tests.store.test_election import LINK, flapping
+from tests.store.test_election import INNER, LINK, flapping
 
 
 def eventful():
@@ -109,6 +109,34 @@ def test_a_failed_save_is_made_good_by_the_next(tmp_path, snapshot):
         other.rollback()
         store.save(snapshot)
     with closing(Store(tmp_path)) as store:
+        assert store.remembered == snapshot.closed()
+
+
+def test_a_file_that_is_locked_at_the_start_is_not_written_before_it_is_read(tmp_path, snapshot):
+    with closing(Store(tmp_path)) as store:
+        store.save(snapshot)
+    with closing(other := sqlite3.connect(store.path)):
+        other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
+        store = Store(tmp_path)
+        with pytest.raises(FatewiseError, match="cannot be read yet: database is locked"):
+            store.save(Snapshot())
+    with closing(store):
+        assert store.remembered == snapshot.closed()
+        store.save(INNER)
+    with closing(Store(tmp_path)) as store:
+        assert store.remembered == INNER
+
+
+def test_a_transaction_that_was_cut_short_without_a_log_is_rolled_back(tmp_path, snapshot):
+    with closing(Store(tmp_path / "state")) as store:
+        store.save(snapshot)
+    with closing(sqlite3.connect(store.path)) as db:
+        db.executescript(
+            "PRAGMA journal_mode = DELETE; PRAGMA cache_size = 1; BEGIN; DELETE FROM drains;"
+            "INSERT INTO facts VALUES ('more than the cache holds', zeroblob(100000));"
+        )
+        shutil.copytree(tmp_path / "state", tmp_path / "after a crash")
+    with closing(Store(tmp_path / "after a crash")) as store:
         assert store.remembered == snapshot.closed()
 
 

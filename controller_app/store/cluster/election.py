@@ -86,7 +86,9 @@ class Cluster:
         self._advert_writer, self._advert_queue = PieceWriter({}), WriteQueue(PUBLISHED)
         #: The leader's, whoever that is.
         self._lease = Lease()
-        self._renewed_at = self._asked_at = time.monotonic()
+        self._renewed_at = time.monotonic()
+        #: When the controller last asked who leads. It stands for election only while it asks.
+        self._asked_at = -inf
         #: When a standby last saw a new leader or a new snapshot.
         self._heard_at = time.monotonic()
         self._resigned: int | None = None
@@ -109,9 +111,11 @@ class Cluster:
         return self._election
 
     def publish(self, snapshot: Snapshot, at_once: bool) -> None:
-        latest = self._replica.latest
-        if at_once or snapshot.alive_at - latest.alive_at > HEARTBEAT_S or snapshot != latest:
-            self._replica.latest = snapshot
+        replica = self._replica
+        if changed := snapshot != replica.latest:
+            replica.changed_at = snapshot.alive_at
+        if at_once or changed or snapshot.alive_at - replica.latest.alive_at > HEARTBEAT_S:
+            replica.latest = snapshot
             self._wake.set()
 
     def advertise(self, advert: Advert | None) -> None:
@@ -135,9 +139,9 @@ class Cluster:
         )
 
     def is_writing(self, now: float) -> bool:
-        """Whether what was published at `now` is still on its way, and can be expected."""
+        """Whether a change that was made by `now` is still on its way, and can be expected."""
         writing = self._election.leading and self._replicating and not self.problem
-        return writing and self._replica.written_at < now
+        return writing and self._replica.written_at < min(now, self._replica.changed_at)
 
     def resign(self, generation: int | None) -> None:
         self._resigned = generation

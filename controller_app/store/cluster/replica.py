@@ -57,6 +57,8 @@ class Replica:
         self._state, self._history = WriteQueue(prefix, self._writer.leftovers), WriteQueue(prefix)
         #: The time of the last snapshot that was written whole.
         self.written_at = 0.0
+        #: The time of the last snapshot that differed from the one before in more than its time.
+        self.changed_at = 0.0
 
     def queues(self) -> list[WriteQueue]:
         """What is to be written, in this order."""
