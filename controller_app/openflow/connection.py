@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
+from eventlet import Timeout
 from eventlet.green.ssl import GreenSSLContext
 
 from controller_app.address import Tls
@@ -14,11 +15,17 @@ from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import framework
 from controller_app.openflow.framework import PROTOCOLS, connections, hub
 
+#: How long a switch has to say hello first, where our hello depends on what it offers.
+HELLO_WAIT_S = 2.0
+
 _HEADER = struct.Struct("!BBHI")
 _BITMAP = struct.Struct("!HHI")
 #: After a smaller read than this the socket is empty, and the next read gives way by itself.
 _TRICKLE_BYTES = 1024
 _HELLO, _ERROR, _FEATURES_REPLY, _VERSION_BITMAP = 0, 1, 6, 1
+#: Mininet tries our port with telnet, and hangs if that prints the byte 1, which a hello's list of
+#: versions has. This id is telnet's IAC SB (RFC 854), after which it prints nothing that we send.
+_HELLO_XID = 0xFFFA_0000
 
 
 class Progress(NamedTuple):
@@ -84,15 +91,24 @@ class Connection:
         )
 
     def greet(self, spoken: Sequence[int]) -> None:
-        """The best version comes first. A switch would take the newest that it is told of."""
-        if newest_is_best := spoken[0] == max(spoken):
+        """Exchange hellos, and agree on the first version in `spoken` that the switch has.
+
+        A switch takes the newest that it is told of. So if an older one comes first, we answer its
+        hello. One that waits for ours is told of none that is newer than the first.
+        """
+        heard = b""
+        if spoken[0] != max(spoken):
+            with Timeout(HELLO_WAIT_S, False):
+                heard = self._exactly(1)
+        if not heard:
+            spoken = [version for version in spoken if version <= spoken[0]]
             self._inner.sendall(_hello(spoken))
-        newest, kind, length, _ = _HEADER.unpack(self._exactly(_HEADER.size))
+        newest, kind, length, _ = _HEADER.unpack(heard + self._exactly(_HEADER.size - len(heard)))
         if kind != _HELLO or newest > 31:
             raise InputError("it does not speak OpenFlow, or it uses TLS and --tls-ca is not set")
         offered = offered_versions(newest, self._exactly(max(0, length - _HEADER.size)))
         agreed = [version for version in spoken if version in offered][:1]
-        if not newest_is_best:
+        if heard:
             self._inner.sendall(_hello(agreed or spoken))
         if not agreed:
             self._inner.sendall(_HEADER.pack(newest, _ERROR, 12, 0) + bytes(4))  # hello failed
@@ -175,4 +191,4 @@ def names_of(versions: Iterable[int]) -> list[str]:
 
 def _hello(versions: Sequence[int]) -> bytes:
     bitmap = _BITMAP.pack(_VERSION_BITMAP, _BITMAP.size, sum(1 << version for version in versions))
-    return _HEADER.pack(max(versions), _HELLO, _HEADER.size + _BITMAP.size, 0) + bitmap
+    return _HEADER.pack(max(versions), _HELLO, _HEADER.size + _BITMAP.size, _HELLO_XID) + bitmap

@@ -1,6 +1,8 @@
 import struct
 
 import pytest
+from eventlet import Timeout, spawn
+from eventlet.green.socket import socketpair
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -50,7 +52,20 @@ def test_the_switch_and_the_framework_arrive_at_the_best_shared_version(theirs, 
     (ours,) = socket.sent
     both = offered_versions(ours[0], ours[8:]) & offered_versions(theirs[0], theirs[8:])
     assert max(both) == agreed
-    assert connection.recv(100) == hello(agreed)
+    told = connection.recv(100)
+    assert (told[0], offered_versions(told[0], told[8:])) == (agreed, {agreed})
+
+
+@pytest.mark.parametrize(("spoken", "agreed"), [([6, 4], 6), ([4, 6], 4)])
+def test_a_switch_that_waits_for_our_hello_gets_one(monkeypatch, spoken, agreed):
+    monkeypatch.setattr("controller_app.openflow.connection.HELLO_WAIT_S", 0.01)
+    ours, switch = socketpair()
+    with ours, switch, Timeout(10):
+        greeting = spawn((connection := Connection(ours)).greet, spoken)
+        heard = switch.recv(100)
+        switch.sendall(hello(4, 5, 6))
+        greeting.wait()
+        assert max(offered_versions(heard[0], heard[8:])) == connection.recv(1)[0] == agreed
 
 
 @pytest.mark.parametrize(
