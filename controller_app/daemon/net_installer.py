@@ -54,7 +54,7 @@ class NetInstaller:
         return next(self._slices, False)
 
     def give_way_at(self, rules: InstalledRules) -> None:
-        """The switch has refused a rule. It is to have a smaller net."""
+        """The switch has refused a rule of the net, or has no room. It gets a smaller net."""
         self._keeper.refused(rules.switch.dpid)
         self._full.add(rules.switch.dpid)
         self._net, self._slices = None, iter(())
@@ -129,6 +129,8 @@ class NetInstaller:
         flows = stage(dpid, known.flows)
         changes = [] if flows == known.flows else difference(known, Tables.of(flows, {})).in_order
         for start in range(0, len(changes), SLICE):
+            if not rules.wait_until_applied():  # or a path's refusal would count as the net's
+                return False
             answer = rules.apply_to_net(changes[start : start + SLICE])
             known = rules.net
             answered = rules.switch.wait(answer)

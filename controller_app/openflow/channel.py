@@ -8,6 +8,7 @@ import socket
 import struct
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -30,8 +31,6 @@ _HEADER = struct.Struct("!BBHI")
 _FLOWS = 1  # the listing that is OFPMP_FLOW in 1.3, and OFPMP_FLOW_DESC in 1.5
 _GROUP_COUNTERS = 6  # OFPMP_GROUP, and OFPMP_GROUP_STATS
 _LISTING = struct.Struct("!HH4x")
-#: The transaction id of all our messages that have no reply, unless it is an error.
-_UNANSWERED = int.from_bytes(b"FATE", "big")
 #: Error, echo, experimenter, listing, barrier, role and bundle. A switch chooses the others' ids.
 _REPLY_TYPES = {1, 3, 4, 19, 21, 25, 33}
 
@@ -59,7 +58,7 @@ class Channel:
         self.has_bundles = self.has_meters = self.spreads_udp = self.is_open_vswitch = False
         #: Open vSwitch's userspace datapath lists a port's queues, and sends all through the first.
         self.heeds_queues = True
-        #: What the switch has refused since this was last emptied.
+        #: Why the switch has refused flows, groups or meters, since this was last emptied.
         self.errors: list[str] = []
         self.error_count = 0
         #: Whether it has refused us as a slave, since a later leader has taken it.
@@ -67,6 +66,8 @@ class Channel:
         self.answered_at = self._owing_since = clock.now()
         self._checks = 0
         self._answers: dict[int, Answer] = {}
+        # Rules and frames get no reply but an error, whose id says which of the two was refused.
+        self._rule_xid, self._frame_xid = self._next_xid(), self._next_xid()
         # The framework's own queue blocks its caller when a switch stops reading.
         self._outbox = bytearray()
         self._posted = hub.Event()
@@ -81,16 +82,18 @@ class Channel:
         self._checks += bool(self._answers)
 
     def send_frame(self, port: int, frame: bytes) -> None:
-        self._post(self.dialect.packet_out(self.dialect.ofp.OFPP_CONTROLLER, port, frame))
+        packet_out = self.dialect.packet_out(self.dialect.ofp.OFPP_CONTROLLER, port, frame)
+        self._post(packet_out, self._frame_xid)
 
     def resubmit(self, in_port: int, frame: bytes) -> None:
-        self._post(self.dialect.packet_out(in_port, self.dialect.ofp.OFPP_TABLE, frame))
+        packet_out = self.dialect.packet_out(in_port, self.dialect.ofp.OFPP_TABLE, frame)
+        self._post(packet_out, self._frame_xid)
 
     def ask(self, request: Body, then: Callable[[Answer], object] | None = None) -> Answer:
         """`then` is called if and when the whole answer has come."""
         if not self._answers:
             self._owing_since, self._checks = clock.now(), 0
-        xid = self.datapath.xid = (self.datapath.xid + 1) & ANY  # other apps count with it too
+        xid = self._next_xid()
         answer = self._answers[xid] = Answer(then)
         self._post(request, xid)
         return answer
@@ -114,7 +117,9 @@ class Channel:
 
     def is_ours(self, message: bytes) -> bool:
         _, kind, _, xid = _HEADER.unpack_from(message)
-        return kind in _REPLY_TYPES and (xid in self._answers or xid == _UNANSWERED)
+        if kind == self.dialect.ofp.OFPT_ERROR and xid in (self._rule_xid, self._frame_xid):
+            return True
+        return kind in _REPLY_TYPES and xid in self._answers
 
     def take_reply(self, message: bytes) -> None:
         ofp, (_, kind, _, xid) = self.dialect.ofp, _HEADER.unpack_from(message)
@@ -123,7 +128,7 @@ class Channel:
         error = self.parsed(message) if kind == ofp.OFPT_ERROR else None
         if not (answer := self._answers.get(xid)):
             if error:
-                self._note_error(error)
+                self._note_error(error, of_rule=xid == self._rule_xid)
             return
         if kind == ofp.OFPT_MULTIPART_REPLY:
             listing, flags = _LISTING.unpack_from(message, _HEADER.size)
@@ -157,40 +162,48 @@ class Channel:
         entries = getattr(self.parsed(message), "body", [])
         return entries if isinstance(entries, list) else [entries]
 
-    def _note_error(self, error: Message) -> None:
+    def _next_xid(self) -> int:
+        """From the framework's counter, so that no other app gets the same one."""
+        xid: int = (self.datapath.xid + 1) & ANY
+        self.datapath.xid = xid
+        return xid
+
+    def _note_error(self, error: Message, of_rule: bool) -> None:
+        """A refused frame is only counted: its port may have been deleted while it was sent."""
         ofp = self.dialect.ofp
         self.error_count += 1
         if (error.type, error.code) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE):
             self.fenced = True
-        elif error.type == ofp.OFPET_EXPERIMENTER:
+        elif of_rule and error.type == ofp.OFPET_EXPERIMENTER:
             self.errors.append(f"extension error {error.exp_type}")
-        else:
+        elif of_rule:
             self.errors.append(ofp.ofp_error_code_to_str(error.type, error.code))
 
     def _bundle_step(self, step: str) -> None:
         def answered(answer: Answer) -> None:
             if answer.error:
-                self._note_error(answer.error)
+                self._note_error(answer.error, of_rule=True)
 
         self.ask(self.dialect.bundle_step(step), answered)
 
     def _send(self, changes: list[Change], bundled: bool = False) -> Answer:
+        framed = partial(self._framed, self._rule_xid)
         for start in range(0, len(changes), SLICE):
             if start:
                 hub.sleep(0)
             bodies = map(self.encoder.encode, changes[start : start + SLICE])
             if bundled:
-                bodies = map(self.dialect.bundled, map(self._framed, bodies))
-            self._outbox += b"".join(map(self._framed, bodies))
+                bodies = map(self.dialect.bundled, map(framed, bodies))
+            self._outbox += b"".join(map(framed, bodies))
             answer = self.ask(self.request("Barrier"))
         return answer
 
-    def _post(self, body: Body, xid: int = _UNANSWERED) -> None:
-        self._outbox += self._framed(body, xid)
+    def _post(self, body: Body, xid: int) -> None:
+        self._outbox += self._framed(xid, body)
         if not self._posted.is_set():
             self._posted.set()
 
-    def _framed(self, body: Body, xid: int = _UNANSWERED) -> bytes:
+    def _framed(self, xid: int, body: Body) -> bytes:
         kind, data = body
         return _HEADER.pack(self.dialect.version, kind, 8 + len(data), xid) + data
 

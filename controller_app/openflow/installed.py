@@ -39,6 +39,7 @@ class InstalledRules:
         #: How many groups are in both `tables` and `net`.
         self._shared = 0
         self._compiler = Compiler()
+        self._applied: Answer | None = None
         self._reading: tuple[Tables | None, Tables, list[Answer]] | None = None
 
     @property
@@ -73,7 +74,12 @@ class InstalledRules:
     def apply(self, changes: list[Change], atomic: bool) -> Answer:
         assert self.tables
         self.tables = after(self.tables, changes)
-        return self.switch.apply(self._beside(self.net, changes), atomic)
+        self._applied = self.switch.apply(self._beside(self.net, changes), atomic)
+        return self._applied
+
+    def wait_until_applied(self) -> bool:
+        """Whether the switch has answered all that `apply` sent, and has no refusal pending."""
+        return (not self._applied or self.switch.wait(self._applied)) and not self.switch.errors
 
     def apply_to_net(self, changes: list[Change]) -> Answer:
         assert self.tables

@@ -235,6 +235,21 @@ def test_a_switch_with_small_tables_gets_fewer_layers_and_is_not_set_aside(sim):
     assert not status["problems"]
 
 
+def test_a_path_s_refusal_that_comes_in_mid_build_takes_no_layers(sim, monkeypatch):
+    late, step = ["OFPGMFC_CHAINED_GROUP(9)"], net_installer.NetInstaller.step
+
+    def step_after_the_refusal(self):
+        if late and self._keeper.wanted not in (None, self._keeper.in_force):
+            self._switches[sim.dpid("e")].switch.errors.append(late.pop())
+        return step(self)
+
+    monkeypatch.setattr(net_installer.NetInstaller, "step", step_after_the_refusal)
+    drain(sim, "b-e")
+    sim.converge()
+    assert not late
+    assert sim.get("status")["safety_net"] == {"layers": 8, "ready": True}
+
+
 def test_it_makes_room_for_paths(sim):
     edge = sim.dpid("f")
     sim.most_flows[edge] = len(sim.tables[edge].flows)

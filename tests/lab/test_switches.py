@@ -23,7 +23,7 @@ from tests.lab.wire import (
 from tests.simulation import UNEQUAL
 
 ONE_PATH = ("--paths=1", "--backup=none", "--stable-after=0.1")
-GROUP_MOD_FAILED = 6
+GROUP_MOD_FAILED, PACKET_OUT, BAD_OUT_PORT = 6, 13, (2, 4)
 
 
 def way(lab):
@@ -83,6 +83,32 @@ def test_a_full_table_is_reported_gets_no_traffic_and_is_tried_again(start):
         wait_for(lambda: way(lab) == "w-a", "the next try")
         at_rest(lab)
     assert not problems(lab)
+
+
+def test_a_port_that_is_deleted_under_a_probe_changes_nothing_else(start):
+    lab = start("ring,3", controller=False)
+
+    def refusal(message):
+        """Open vSwitch drops a frame for a port that it lacks. Other switches refuse it."""
+        if message[1] == PACKET_OUT and struct.pack("!HHI", 0, 16, 77) in message[:48]:
+            run("ovs-vsctl", "--if-exists", "del-port", "spare")
+            return BAD_OUT_PORT
+        return None
+
+    Proxy("s1", refusal=refusal)
+    lab.start_controller()
+    at_rest(lab)
+    before, get = rules(lab), lab.controller.get
+    with without_loss(lab, ("h1", "h2"), ("h3", "h1")):
+        run("ip", "link", "add", "spare", "up", "type", "veth", "peer", "name", "far")
+        run("ip", "link", "set", "far", "up")
+        number = "set", "Interface", "spare", "ofport_request=77"
+        run("ovs-vsctl", "add-port", "s1", "spare", "--", *number)
+        wait_for(lambda: get("switches")["switches"][0]["errors"], "the switch's error")
+        at_rest(lab)
+        wait_for(lambda: rules(lab) == before, "the port's rules to go")
+    assert get("status")["safety_net"] == {"layers": 8, "ready": True}
+    assert_no_complaints(lab)
 
 
 def test_switches_that_cannot_serve_are_refused_with_the_reason(start):
