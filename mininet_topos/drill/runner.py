@@ -84,8 +84,11 @@ class Drill:
         flows = [flow for flow in flows if flow.pair not in self.unreachable]
         for _ in range(3):  # a controller may move traffic between the probes and the counters
             with ExitStack() as running:
-                if self._try(result, flows, running):
+                if not (obstacle := self._try(result, flows, running)):
                     break
+        else:
+            result.verdict = "failed"
+            result.reason = f"probes cross it, but three tries to start streams failed: {obstacle}"
         result.took_s = round(time.monotonic() - started, 3)
         return result
 
@@ -129,8 +132,8 @@ class Drill:
         if dead:
             lab.kill_controller()
 
-    def _try(self, result: Result, flows: Sequence[Flow], running: ExitStack) -> bool:
-        """False if the counters do not show the streams on the parts. Then nothing has failed."""
+    def _try(self, result: Result, flows: Sequence[Flow], running: ExitStack) -> str | None:
+        """Run the case, or return why its streams did not start. Then no part has been failed."""
         spec, parts = self._spec, result.parts
         links = spec.links_of(*parts)
         watched = {end for link in links for end in spec.interfaces(link).values()}
@@ -142,8 +145,9 @@ class Drill:
             result.reason = f"even before the failure, no traffic for {listed(result.stranded)}"
             result.verdict = "failed"
             self._needs_controller = True
+        result.crossing_pairs = len({flow.pair for flow in survey.crossed})
         if survey.missing or not survey.crossed:
-            return True
+            return None
         island = islands(spec, links)
         lost = {
             flow.pair
@@ -154,9 +158,10 @@ class Drill:
         chosen = _choose(survey, lost)
         ovs.empty_caches(self._lab.bridges)  # the probes' flows would slow the failover down
         streams = {flow: self._stream(flow, running) for flow in chosen}
-        if not (counted_packets := self._count_crossing(streams, survey)):
-            return False
-        result.crossing_pairs = len({flow.pair for flow in survey.crossed})
+        if (counted_packets := self._count_crossing(streams, survey)) is None:
+            return f"no steady traffic for {listed(_unordered(self._broken([*streams.values()])))}"
+        if not counted_packets:
+            return "its ports' counters do not show them"
         result.crossing_packets, result.disconnected = counted_packets, _unordered(lost)
         others = [
             flow
@@ -164,7 +169,7 @@ class Drill:
             if (flow in survey.crossed or flow.port == PORT + 1) and flow not in streams
         ]
         self._fail_and_repair(result, streams, others, lost)
-        return True
+        return None
 
     def _stream(self, flow: Flow, running: ExitStack) -> Stream:
         hosts = self._lab.host(flow.source), self._lab.host(flow.target)
@@ -172,11 +177,14 @@ class Drill:
         running.callback(stream.stop)
         return stream
 
-    def _count_crossing(self, streams: dict[Flow, Stream], survey: Survey) -> int:
-        """The packets that the parts' counters gain, or 0 if the streams are not among them."""
+    def _count_crossing(self, streams: dict[Flow, Stream], survey: Survey) -> int | None:
+        """The packets that the parts' counters gain.
+
+        0 if the streams are not among them, and None if the streams do not flow at all.
+        """
         before, marks = self._lab.frames_sent(), {flow: s.mark() for flow, s in streams.items()}
         if not self._flow_again([*streams.values()]):
-            return 0
+            return None
         due = Counter[str]()
         for flow, stream in streams.items():
             due.update(dict.fromkeys(survey.crossed[flow], stream.arrived_since(marks[flow])))

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from controller_app import InputError
+from controller_app.cli.drill import Outputs, _run_cases
 from mininet_topos import Lab
 from mininet_topos.drill.cases import Rules
 from mininet_topos.drill.runner import Drill
@@ -93,6 +94,22 @@ def test_a_network_that_has_stopped_before_the_failure_fails_and_is_not_idle(sta
     ofctl("del-flows", "s1")
     result = runner.run(("s2-s1",))
     assert (result.verdict, result.stranded) == ("failed", [("h1", "h2")])
+
+
+def test_a_case_whose_streams_do_not_start_fails_and_is_not_idle(start, tmp_path, capsys):
+    lab = start("linear,2", "--stable-after=0")
+    # Classic BPF that drops the frames of 50 bytes. Those are the streams', and a probe has 54.
+    dropper = "4,128 0 0 0,21 0 1 50,6 0 0 2,6 0 0 0"
+    lab.host("h1").cmd("tc qdisc add dev h1-eth0 clsact")
+    lab.host("h1").cmd(f"tc filter add dev h1-eth0 egress bpf direct-action bytecode '{dropper}'")
+    outputs = Outputs(tmp_path / "out.html", tmp_path / "out.xml", as_json=True)
+    assert _run_cases(lab, [("s2-s1",)], Rules(patience_s=1), "", outputs) == 1
+    found = json.loads(capsys.readouterr().out)
+    (case,) = found["failures"]
+    assert (found["verdict"], case["verdict"], case["crossing_pairs"]) == ("failed", "failed", 2)
+    assert case["reason"].endswith("streams failed: no steady traffic for h1 <> h2")
+    assert ElementTree.parse(outputs.junit).find(".//failure").get("message") == case["reason"]
+    assert "no steady traffic for h1" in outputs.report.read_text()
 
 
 def test_a_replay_measures_the_availability_and_says_which_group_was_learned(tmp_path):
