@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -86,6 +86,11 @@ class ControllerProcess:
         wanted = "".join(f", {count} {what}" for what, count in counts.items())
         return wait_for(converged, f"the controller to converge{wanted}", timeout_s)
 
+    def unknown_hosts(self, macs: Iterable[str]) -> set[str]:
+        """Those of these addresses that it has not learned."""
+        self.check_running()
+        return {*macs} - {host["mac"] for host in self.get("hosts")["hosts"]}
+
     def wait_until_at_rest(self, links: int) -> None:
         """After a repair: until so many links are stable, and the traffic is back on them."""
 
@@ -149,6 +154,10 @@ class OtherController(ControllerProcess):
 
         wait_for(connected, "the switches to connect", timeout_s)
         return {}
+
+    def unknown_hosts(self, macs: Iterable[str]) -> set[str]:
+        """None, since it cannot be asked."""
+        return set()
 
     def wait_until_at_rest(self, links: int) -> None:
         """It cannot be asked."""

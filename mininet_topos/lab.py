@@ -3,7 +3,8 @@
 import json
 import socket
 import tempfile
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from math import ceil
@@ -21,12 +22,18 @@ from controller_app.planning.wording import counted
 from mininet_topos import etcd, ovs
 from mininet_topos.controller import ControllerProcess, OtherController
 from mininet_topos.failures import Failures
-from mininet_topos.isolation import network_of, require_inside, run
+from mininet_topos.isolation import require_inside, run
 from mininet_topos.queues import Queues
 from mininet_topos.separate import CONTROLLERS, SeparateSwitch
 from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, LOAD_FRAME_BYTES, Stream
-from mininet_topos.waiting import wait_for
+from mininet_topos.traffic import (
+    DEFAULT_RATE_PPS,
+    LOAD_FLOWS,
+    LOAD_FRAME_BYTES,
+    Stream,
+    send_frames,
+)
+from mininet_topos.waiting import RESEND_S, send_until, wait_for
 
 DEFAULT_MTU = 1500
 REACH_WITHIN_S = 3
@@ -136,11 +143,13 @@ class RunningLab:
             controller.wait_until_converged(switches=len(switches), links=len(links))
         for pid in {self.daemon_of(bridge) for bridge in self.bridges}:
             ovs.widen_buffers(pid)  # the socket that it sends on exists only now
-        for host in self.net.hosts:
-            announce(host)
+        audible = {host: at for host, at in spec.attachments.items() if at.conditions.loss < 1}
         for domain, controller in controllers.items():
             own = set(spec.switches_of(domain))
-            controller.wait_until_converged(hosts=sum(at in own for at in spec.hosts.values()))
+            hosts = [self.net[host] for host, at in audible.items() if at.switch in own]
+            announce_until_known(controller, hosts)
+        for controller in controllers.values():
+            controller.wait_until_converged()
         if spec.domains:
             self.wait_until_domains_agree()
 
@@ -186,8 +195,13 @@ class RunningLab:
 
     def reaches(self, source: str, target: str, within_s: float = REACH_WITHIN_S) -> bool:
         """Whether a ping is answered in that time."""
-        ping = "ping", "-c1", "-i0.2", f"-w{max(1, ceil(within_s))}", self.host(target).IP()
-        return bool(self.host(source).pexec([*ping])[2] == 0)
+        deadline = time.monotonic() + max(1, within_s)
+        while (left_s := deadline - time.monotonic()) > 0:  # ping gives up if its ARP is lost
+            ping = ["ping", "-c1", f"-i{RESEND_S}", f"-w{ceil(left_s)}", self.host(target).IP()]
+            if self.host(source).pexec(ping)[2] == 0:
+                return True
+            time.sleep(RESEND_S)
+        return False
 
     def learned_groups(self) -> list[frozenset[str]]:
         """The links of each risk group that a controller has learned."""
@@ -285,8 +299,23 @@ def _topo_of(spec: LabSpec) -> Any:
 
 
 def announce(host: Any) -> None:
-    """Make a host known to the controller with a gratuitous ARP, as a booting machine does."""
+    """Send one gratuitous ARP, as a booting machine does. It may be lost."""
     mac, ip = bytes.fromhex(host.MAC().replace(":", "")), socket.inet_aton(host.IP())
     arp = bytes.fromhex("0806 0001 0800 06 04 0001") + mac + ip + bytes(6) + ip
-    with network_of(host.pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
-        raw.sendto(b"\xff" * 6 + mac + arp, (host.defaultIntf().name, 0))
+    send_frames(host, [b"\xff" * 6 + mac + arp])
+
+
+def announce_until_known(controller: ControllerProcess, hosts: Iterable[Any]) -> None:
+    """Announce each host, and again for as long as the controller has not learned it."""
+    unknown = {host.MAC().lower(): host for host in hosts}
+
+    def send() -> None:
+        for host in unknown.values():
+            announce(host)
+
+    def learned() -> bool:
+        nonlocal unknown
+        unknown = {mac: unknown[mac] for mac in controller.unknown_hosts(unknown)}
+        return not unknown
+
+    send_until(send, learned, f"the controller to learn {counted(len(unknown), 'host')}", 120)

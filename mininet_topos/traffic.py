@@ -1,5 +1,6 @@
 """Numbered UDP packets from one host to another, and which of them arrived."""
 
+import errno
 import logging
 import re
 import socket
@@ -7,6 +8,7 @@ import struct
 import threading
 import time
 from bisect import bisect_left
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil
@@ -57,6 +59,17 @@ def udp_socket(host: Any, port: int | None = None) -> socket.socket:
         made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
         made.bind((host.IP(), port))
     return made
+
+
+def send_frames(host: Any, frames: Iterable[bytes]) -> None:
+    """Send Ethernet frames from a host. One that its own link drops is lost like any other."""
+    with network_of(host.pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
+        for frame in frames:
+            try:
+                raw.sendto(frame, (host.defaultIntf().name, 0))
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
 
 
 def for_receiving(receiver: socket.socket) -> socket.socket:

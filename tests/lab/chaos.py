@@ -12,7 +12,7 @@ import networkx as nx
 
 from mininet_topos.isolation import run
 from mininet_topos.lab import announce
-from mininet_topos.waiting import wait_for
+from mininet_topos.waiting import send_until, wait_for
 from tests.lab.equipment import Equipment
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
@@ -121,10 +121,13 @@ class Chaos:
             bridge,
             edge_interface(host),
         )
-        announce(host)
         there = {"mac": host.MAC(), "switch": switch}.items()
         get = self.lab.controller.get
-        wait_for(lambda: any(there <= h.items() for h in get("hosts")["hosts"]), "the moved host")
+        send_until(
+            lambda: announce(host),
+            lambda: any(there <= h.items() for h in get("hosts")["hosts"]),
+            "the moved host",
+        )
         return switch
 
     def _loop(self):

@@ -12,7 +12,7 @@ from controller_app.store.cluster.etcd import Etcd
 from mininet_topos import etcd, ovs
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.isolation import run
-from mininet_topos.lab import announce
+from mininet_topos.lab import announce_until_known
 from mininet_topos.waiting import wait_for
 from tests.lab.equipment import Equipment
 from tests.lab.pair import role
@@ -277,7 +277,7 @@ def test_a_standby_a_refusal_of_transit_parallel_links_and_a_moved_host(start):
             "s3",
             edge_interface(mover),
         )
-        announce(mover)
+        announce_until_known(lab.controllers["c"], [mover])
         lab.controllers["c"].wait_until_converged(hosts=2)
         lab.controllers["b"].wait_until_converged(hosts=0)
         assert pings(stayer, mover.IP())

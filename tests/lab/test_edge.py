@@ -13,6 +13,7 @@ import pytest
 from mininet_topos.isolation import run
 from mininet_topos.lab import RunningLab, announce
 from mininet_topos.sources import load_spec
+from mininet_topos.traffic import send_frames
 from mininet_topos.waiting import wait_for
 from tests.lab.equipment import Equipment, ip
 from tests.lab.tables import tables_match_the_plan
@@ -24,7 +25,6 @@ from tests.lab.wire import (
     pings,
     problems,
     send,
-    send_all,
     settle,
     without_loss,
 )
@@ -144,7 +144,7 @@ def test_hosts_that_are_gone_make_room_and_quiet_ones_stay(lab, equipment):
     staying = {host.MAC() for host in (quiet, only_ipv6, *lab.net.hosts)}
     wait_for(lambda: staying <= ports(lab).keys(), "the hosts")
     gone = {f"02:00:00:00:01:0{number}" for number in range(7)}
-    send_all(quiet, [marked_frame(mac, BROADCAST)[0] for mac in gone])
+    send_frames(quiet, [marked_frame(mac, BROADCAST)[0] for mac in gone])
     wait_for(lambda: "--hosts-per-port" in problems(lab), "the port to be full")
 
     def forgotten():
@@ -181,7 +181,7 @@ def test_a_host_that_floods_is_limited_and_others_are_not(lab):
     with Tap() as tap:
         started = time.monotonic()
         for _ in range(20):
-            send_all(noisy, [frame] * 50)
+            send_frames(noisy, [frame] * 50)
             send(other, others)
             time.sleep(0.01)
         tap.sent(others_mark, lambda seen: at_hosts(lab, seen)["h3"] == 20)
@@ -205,7 +205,7 @@ def test_a_multicast_stream_is_not_limited(lab, family):
     frame = octets(group) + octets(source.MAC()) + bytes.fromhex(kind + header) + udp
     with Tap() as tap:
         for sent in range(50, 5 * FLOOD_LIMIT, 50):
-            send_all(source, [frame] * 50)
+            send_frames(source, [frame] * 50)
             tap.sent(mark, lambda seen, n=sent: at_hosts(lab, seen)["h3"] == n, quiet_s=0)
         assert at_hosts(lab, tap.sent(mark))["h3"] == sent
 

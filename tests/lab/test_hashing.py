@@ -7,6 +7,7 @@ from collections import Counter
 
 import pytest
 
+from mininet_topos.traffic import send_frames
 from tests.lab.wire import (
     Tap,
     assert_no_complaints,
@@ -14,7 +15,6 @@ from tests.lab.wire import (
     assert_tagged_frame_arrives,
     at_rest,
     octets,
-    send_all,
     settle,
     without_loss,
 )
@@ -48,7 +48,7 @@ def busiest_share(lab, protocol, tag=b""):
     for start in range(0, FLOWS, 100):
         ports = range(2000 + start, 2100 + start)
         with Tap() as tap:
-            send_all(
+            send_frames(
                 source,
                 [head + struct.pack("!HHH6xB7x8s", n, 9, 28, 80, b"HASHMARK") for n in ports],
             )

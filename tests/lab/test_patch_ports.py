@@ -11,7 +11,7 @@ from mininet.node import OVSSwitch
 from mininet_topos import ovs
 from mininet_topos.controller import ControllerProcess
 from mininet_topos.isolation import run
-from mininet_topos.lab import announce
+from mininet_topos.lab import announce_until_known
 from tests.lab.wire import Tap, edge_interface, marked_frame, send
 
 
@@ -36,8 +36,7 @@ def patched(folder, rows, hosts, *arguments, veth=()):
             controller.wait_until_started()
             ovs.set_controllers(map(str, bridges.values()), [f"tcp:{controller.listen}"])
             controller.wait_until_converged(links=len(links))
-            for host in net.hosts:
-                announce(host)
+            announce_until_known(controller, net.hosts)
             controller.wait_until_converged(hosts=len(hosts))
             yield net, controller
         finally:

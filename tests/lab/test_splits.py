@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 from mininet_topos.isolation import run
+from mininet_topos.traffic import send_frames
 from mininet_topos.waiting import wait_for
 from tests.lab.wire import (
     Tap,
@@ -20,7 +21,6 @@ from tests.lab.wire import (
     loss_within,
     octets,
     outages,
-    send_all,
     settle,
     weights,
 )
@@ -41,7 +41,7 @@ def links_taken(lab, protocol, flows):
     with Tap() as tap:
         for start in range(0, flows, 200):
             ports = [struct.pack("!HH", 1024 + n, 9 + n % 61) for n in range(start, start + 200)]
-            send_all(source, [head + each + rest for each in ports])
+            send_frames(source, [head + each + rest for each in ports])
             tap.sent(b"FLOWMARK", until=lambda seen: seen.total() >= 2 * 200, quiet_s=0)
             taken |= {
                 f[-28:-24]: link_of[at] for at, f in tap.frames if at in link_of and rest in f

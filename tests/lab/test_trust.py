@@ -7,6 +7,7 @@ import threading
 
 from mininet_topos import ovs
 from mininet_topos.isolation import run
+from mininet_topos.traffic import send_frames
 from mininet_topos.waiting import wait_for
 from tests.lab import certificates
 from tests.lab.wire import (
@@ -19,7 +20,6 @@ from tests.lab.wire import (
     pings,
     problems,
     send,
-    send_all,
 )
 from tests.pipeline.fabrics import BROADCAST
 
@@ -84,7 +84,9 @@ def test_a_noisy_host_is_limited_and_a_failover_goes_ahead(start):
     def flood():
         while not done.wait(0.01):
             made_up = (f"02:{os.urandom(5).hex(':')}" for _ in range(50))
-            send_all(noisy, [*(marked_frame(mac, BROADCAST)[0] for mac in made_up), *[lldp] * 50])
+            send_frames(
+                noisy, [*(marked_frame(mac, BROADCAST)[0] for mac in made_up), *[lldp] * 50]
+            )
 
     (flooding := threading.Thread(target=flood)).start()
     try:

@@ -12,6 +12,7 @@ from collections import Counter
 from contextlib import contextmanager
 
 from mininet_topos.isolation import network_of, run
+from mininet_topos.traffic import send_frames
 from mininet_topos.waiting import wait_for
 
 ETH_P_ALL, EXPERIMENTAL = 3, b"\x88\xb5"
@@ -31,13 +32,7 @@ def marked_frame(source, destination, tag=b"", size=60):
 
 
 def send(host, frame):
-    send_all(host, [frame])
-
-
-def send_all(host, frames):
-    with network_of(host.pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
-        for frame in frames:
-            raw.sendto(frame, (host.defaultIntf().name, 0))
+    send_frames(host, [frame])
 
 
 class Tap:
