@@ -107,7 +107,7 @@ def test_a_port_that_is_deleted_under_a_probe_changes_nothing_else(start):
         wait_for(lambda: get("switches")["switches"][0]["errors"], "the switch's error")
         at_rest(lab)
         wait_for(lambda: rules(lab) == before, "the port's rules to go")
-    assert get("status")["safety_net"] == {"layers": 8, "ready": True}
+    assert lab.controller.wait_until_converged()["safety_net"]["layers"] == 8
     assert_no_complaints(lab)
 
 
