@@ -78,9 +78,13 @@ END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
 
 #: What a host port may send to the controller. Ports of no known kind share one such meter.
 PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
+#: A hundred ports that come up together get about so many probes.
+PROBES = Meter(rate=2000, burst=2000, of_packets=True)
 _SHARED_METER, RESERVED_METERS = METER_IDS[0], METER_IDS[4096:]
 #: A port has one of each. Probes have their own, since in a loop the others are exhausted.
 _HOST_METERS, _PROBE_METERS, _FLOOD_METERS = (METER_IDS[at : at + 1365] for at in (1, 1366, 2731))
+#: No port has the number 0. Its meter is for the probes at all ports that have no role yet.
+_SHARED_PROBE_METER = _PROBE_METERS[0]
 _PUSH = PushVlan()
 _FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
 #: UDP to an IP multicast group, such as video, is flooded without a limit.
@@ -109,6 +113,8 @@ def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: boo
     """The rules that are not of one peer, one destination or one passing path. They are few."""
     flows = dict(_ports(intent, metered))
     meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
+    if metered:
+        meters[_SHARED_PROBE_METER] = PROBES
     if intent.host_ports or intent.border:
         flows.update(_hosts(intent, copies))
     for port in intent.host_ports if metered and intent.flood_limit else ():
@@ -157,7 +163,8 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         unknown = FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port))
         yield unknown, to_controller(_meter_at(port, _HOST_METERS))
     for address in (LLDP_ADDRESS, BRIDGED_ADDRESS):
-        yield FlowKey(Table.PORT, URGENT, Match(eth_dst=address)), to_controller(_SHARED_METER)
+        at_any_port = FlowKey(Table.PORT, URGENT, Match(eth_dst=address))
+        yield at_any_port, to_controller(_SHARED_PROBE_METER)
     # By this its neighbours tell that a switch which has lost its controller still forwards.
     asked = Match(eth_src=CONTROLLER_ADDRESS, eth_dst=LLDP_ADDRESS, vlan_vid=ANY_TAG)
     mirror = Effect((PopVlan(), Output(IN_PORT)))
