@@ -15,12 +15,13 @@ from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
-from controller_app.control.discovery.segments import Segments
+from controller_app.control.discovery.segments import Needs
 from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.domains.inter_domain import InterDomain
 from controller_app.control.domains.signalling import tags_in_use
 from controller_app.control.monitor.link_state import Monitor
+from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.reservations.queues import Queues
 from controller_app.control.rollout import Rollout
@@ -91,11 +92,10 @@ class Controller:
         self.options, self._seed, fabric = options, seed, snapshot.fabric
         self.discovery = discovery = Discovery(snapshot, now)
         self.naming = naming = Naming(discovery, options.topology, domain, snapshot.former)
-        self.segments = Segments(discovery, naming, fabric.bridged, now)
-        self.prober = Prober(discovery, naming, self.segments, key, domain)
+        self.prober = Prober(discovery, naming, key, domain)
         self.hosts = hosts = Hosts(discovery, snapshot, options)
         self._handovers = Handovers(discovery, hosts)
-        self.warm_start = warm_start = WarmStart(discovery, now, warm_start_s)
+        self.warm_start = warm_start = WarmStart(discovery, warm_start_s)
         self.monitor = monitor = Monitor(options, discovery, naming, snapshot, announce, now)
         self.path_sets = path_sets = PathSets(options.settings, snapshot, announce)
         on_tunnels = (path for found in fabric.reserved.values() for path in found.tunnel.paths)
@@ -113,7 +113,7 @@ class Controller:
         self.inter_domain = InterDomain(self.domain, *earlier)
         later = self.net, self.reservations, self.domain
         self.rollout = Rollout(*earlier, *later, announce, fabric, fabric)
-        self._review_at = -inf
+        self._review_at, self._reviewed_at = -inf, now
 
     def tick(self, now: float) -> TickActions:
         monitor = self.monitor
@@ -125,7 +125,8 @@ class Controller:
         checks, actions.questions = monitor.liveness.tick(now)
         actions.surveys = self.replanner.surveys(set(actions.senders), now)
         actions.probes = [*actions.probes, *checks]
-        actions.echoes = {port.dpid for port in actions.probes} | monitor.pauses.echoes_due()
+        senders = (port.dpid for port in actions.probes)
+        actions.echoes = monitor.pauses.echoes_due().union(senders, actions.echoes)
         return actions
 
     def wake(self) -> None:
@@ -133,11 +134,15 @@ class Controller:
         self._review_at = -inf
 
     def _review(self, now: float) -> TickActions:
-        probes = self.discovery.tick(now)
-        notices = self._handovers.tick(self.segments.tick(self.hosts.ports.values(), now), now)
+        # What is waited for may be in a socket already, so a pause does not count as waiting.
+        ran_s, self._reviewed_at = min(max(now - self._reviewed_at, 0.0), PAUSE_S), now
+        needs = Needs(self.hosts.ports.values(), self.naming.named.declares)
+        installing = not (self.warm_start.under_way or self.warm_start.inherited)
+        probes, echoes = self.discovery.tick(needs, installing, ran_s, now)
+        notices = self._handovers.tick(now)
         host_polls, asked = self.hosts.age(now)
         frames = self.hosts.tick(now, self.rollout.serves)
-        self.warm_start.tick(now)
+        self.warm_start.tick(ran_s)
         states = self.monitor.tick(now)
         routing = self.inter_domain.tick(self.options, states, self.rollout.confirmed, now)
         states = states.inside()
@@ -157,6 +162,7 @@ class Controller:
             host_polls=host_polls,
             queue_polls=self.queues.polls_due(self.discovery.connected, now),
             probes=probes,
+            echoes=echoes,
             frames=frames,
             to_hosts=notices + asked,
             broadcasts=self.hosts.addresses.questions(now),
@@ -175,7 +181,7 @@ class Controller:
     def switch_left(self, dpid: int, now: float) -> None:
         log.warning("switch %s disconnected", self.naming.named.name_of[dpid])
         self.wake()
-        self.discovery.disconnect(dpid, now)
+        self.discovery.disconnect(dpid)
         self.monitor.record(now)
 
     def port_changed(self, port: Port, status: PortStatus | None, now: float) -> None:
@@ -195,7 +201,7 @@ class Controller:
             self.wake()
 
     def echo_answered(self, dpid: int, sent_at: float, now: float) -> None:
-        self.discovery.echoed(dpid, sent_at)
+        self.discovery.switches.echoed(dpid, sent_at)
         self.monitor.note_echo(dpid, sent_at, now)
 
     def probes(self, port: Port, now: float) -> list[bytes]:
@@ -237,13 +243,13 @@ class Controller:
     def _fabric(self) -> Fabric:
         return Fabric(
             self.discovery.cables,
-            frozenset(self.discovery.host_ports),
+            self.discovery.host_ports,
             dict(self.hosts.ports),
             self.path_sets.by_pair,
             self.splitter.slots,
             self.reservations.reserved,
             self.inter_domain.intent,
-            self.segments.bridged,
+            self.discovery.roles.bridged,
             self.options.flood_limit,
             self.net.tags.in_use,
             self.monitor.drains,

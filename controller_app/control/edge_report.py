@@ -11,6 +11,7 @@ MOST_DUPLICATES = 10
 
 def edge_problems(controller: Controller) -> Iterator[str]:
     hosts, discovery, names = controller.hosts, controller.discovery, controller.naming.named
+    roles = discovery.roles
 
     def name(port: Port) -> str:
         number = "LOCAL" if port.number == LOCAL else port.number
@@ -19,10 +20,11 @@ def edge_problems(controller: Controller) -> Iterator[str]:
     for port in sorted(hosts.full):
         limit = hosts.options.hosts_per_port
         yield f"{name(port)} has --hosts-per-port ({limit}), and further hosts are ignored"
-    for port, used in sorted(controller.segments.blocked.items()):
+    for port, used in sorted(roles.blocked.items()):
         use = "is a link" if used in discovery.cable_at else "serves its hosts"
         yield f"{name(port)} is blocked: a bridge joins it to {name(used)}, which {use}"
-    for one, other in sorted(discovery.unusable):
+    certain = (cable for cable in roles.unusable if roles.unknown.isdisjoint(cable))
+    for one, other in sorted(cable for cable in certain if cable.low != cable.high):
         if one.dpid == other.dpid:
             both = f"ports {one.number} and {other.number} of {names.name_of_part(one.dpid)}"
             yield f"{both} lead to each other, and are not used"
@@ -43,7 +45,7 @@ def edge_problems(controller: Controller) -> Iterator[str]:
 
 def edge_notes(controller: Controller) -> Iterator[str]:
     discovery, name = controller.discovery, controller.naming.named.name_of_part
-    bridged = controller.segments.bridged & discovery.cables
+    bridged = discovery.roles.bridged & discovery.cables
     for cable in sorted(bridged):
         yield f"link {name(cable)} crosses a bridge, and any hosts on that bridge are not served"
     ports = controller.hosts.unserved.keys() & discovery.cable_at.keys()

@@ -75,12 +75,12 @@ class Rollout:
             self.path_sets.let_rest(found.paths, now)
             self.net.tags.inherit(own_tags(dpid, net))
 
-    def rules_confirmed(self, fabric: Fabric, dpids: set[int]) -> None:
+    def rules_confirmed(self, fabric: Fabric, dpids: set[int], now: float) -> None:
         self.announce(self._path_events(self.confirmed or Fabric(), fabric))
         self.confirmed = fabric
         self.path_sets.note_installed(fabric.path_sets)
         self.warm_start.inherited = False
-        self.discovery.ready |= dpids & self.discovery.connected
+        self.discovery.rules_confirmed(dpids, fabric.cables, now)
 
     def rules_counted(
         self, counts: Mapping[int, RuleCount], rules: Mapping[int, SwitchRules]
@@ -88,7 +88,7 @@ class Rollout:
         self.rule_counts, self.rules = counts, rules
 
     def switches_judged(self, troubles: Mapping[int, str], set_aside: Set[int]) -> None:
-        self.troubles, self.discovery.set_aside = troubles, set_aside
+        self.troubles, self.discovery.switches.set_aside = troubles, set_aside
 
     def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
         """Give up the fabric's new paths that need a switch which is not `sound`, if any do."""

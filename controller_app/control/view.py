@@ -52,7 +52,7 @@ class View:
         self.named = self.states.named
         self.capacities_mbps = controller.naming.capacities_mbps
         self.hosts = dict(controller.hosts.ports)
-        self.host_ports = frozenset(controller.discovery.host_ports)
+        self.host_ports = controller.discovery.host_ports
         self.timelines = dict(monitor.history.timelines)
         self.window = monitor.history.window(now)
         self.stable_after_s = controller.options.stable_after_s

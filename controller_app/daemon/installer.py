@@ -154,7 +154,8 @@ class Installer:
             rules.intent = intents[rules.switch.dpid]
             rules.stale = {change: min(at, safe_at) for change, at in rules.stale.items()}
         self._judge()
-        self._rollout.rules_confirmed(fabric, {s.dpid for s in self._rules if s.open} & sound)
+        confirmed = {switch.dpid for switch in self._rules if switch.open} & sound
+        self._rollout.rules_confirmed(fabric, confirmed, self._runtime.now())
 
     def _work_on_net(self, fabric: Fabric) -> None:
         until = self._runtime.now() + NET_STEP_S

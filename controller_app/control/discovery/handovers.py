@@ -1,15 +1,23 @@
 """Following a bridge's hosts to the port that now serves them, and telling the bridge."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from controller_app.control.discovery.frames import notice_of
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery
-from controller_app.control.discovery.segments import Handover
+from controller_app.control.discovery.roles import Roles
 from controller_app.network.wiring import Port
 
 #: By then the switches have their new rules, and no frame still circles.
 SETTLED_S = 1.0
+
+
+class Handover(NamedTuple):
+    """A bridge's hosts are served by another port from now on."""
+
+    old: Port
+    new: Port
 
 
 class Handovers:
@@ -17,14 +25,16 @@ class Handovers:
 
     def __init__(self, discovery: Discovery, hosts: Hosts) -> None:
         self._discovery, self._hosts = discovery, hosts
+        self._roles = discovery.roles
         self._repeat_at: dict[Handover, float] = {}
 
-    def tick(self, handovers: Iterable[Handover], now: float) -> list[tuple[Port, bytes]]:
+    def tick(self, now: float) -> list[tuple[Port, bytes]]:
         """Returns frames to send, each after its port."""
         due = [handover for handover, at in self._repeat_at.items() if now >= at]
         for handover in due:
             del self._repeat_at[handover]
-        for old, new in handovers:
+        before, self._roles = self._roles, self._discovery.roles
+        for old, new in _handovers(before, self._roles):
             # If both are still host ports, only the hosts' answers can tell which one has failed.
             if old not in self._discovery.host_ports:
                 self._hosts.hand_over(old, new, settled_at=now + SETTLED_S)
@@ -40,3 +50,11 @@ class Handovers:
                 yield from self._hosts.addresses.questions_for(mac, flooded=True)
             else:
                 yield notice_of(mac)
+
+
+def _handovers(before: Roles, after: Roles) -> Iterator[Handover]:
+    """One for each host port that is closed, and for each closed port that has become one."""
+    for port in sorted(before.host_ports & after.closed.keys()):
+        yield Handover(port, after.closed[port])
+    for port in sorted(after.host_ports & before.closed.keys()):
+        yield Handover(before.closed[port], port)

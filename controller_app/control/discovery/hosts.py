@@ -70,6 +70,8 @@ class Hosts:
                 self.unserved[port] = now
             return
         at = self.ports.get(source)
+        if port in discovery.cable_at:
+            discovery.hear_host(port, source, at is not None, now)
         if self._stays(source, port, now):
             return
         self.addresses.note(source, frame, now)
@@ -163,7 +165,7 @@ class Hosts:
 
     def _is_stale(self, held: _Held, port: Port) -> bool:
         """Whether the frame went round a loop, or its host has since been heard on another port."""
-        if port in self._discovery.blocked:
+        if port in self._discovery.roles.closed:
             return True
         if self.ports.get(held.source, port) == port:
             return False
@@ -176,11 +178,12 @@ class Hosts:
         return at != port and self._discovery.is_up(at) and self.duplicates.refuses(mac, port, now)
 
     def _learn(self, held: _Held, port: Port) -> bool:
-        if not self._discovery.leads_to_hosts(port, since=held.arrived_at):
+        old = self.ports.get(held.source)
+        if not self._discovery.leads_to_hosts(port, held.arrived_at, moved=old is not None):
             return False
         if self._stays(held.source, port, held.arrived_at):
             return False
-        if old := self.ports.get(held.source):
+        if old:
             self.duplicates.moved(held.source, old, port, held.arrived_at)
         self.ports[held.source] = port
         self._learned_at[held.source] = held.arrived_at

@@ -1,4 +1,6 @@
-"""Writing the probes that leave a port, and telling discovery where each has come in."""
+"""Writing the probes that leave a port, and entering each one that comes in as evidence."""
+
+from math import inf
 
 from controller_app.control.discovery.frames import (
     Probe,
@@ -10,10 +12,11 @@ from controller_app.control.discovery.frames import (
 )
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.naming import Naming
-from controller_app.control.discovery.segments import Segments
-from controller_app.network.wiring import Port
+from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import Neighbour
 
+#: A probe that is older than this was kept by someone, and is sent again. The time that it may
+#: have waited in its switches' channels does not count.
 PROBE_LIFETIME_S = 5.0
 
 
@@ -21,14 +24,9 @@ class Prober:
     """Signs probes with a key that all domains share, and believes no others."""
 
     def __init__(
-        self,
-        discovery: Discovery,
-        naming: Naming,
-        segments: Segments,
-        key: bytes,
-        domain: str | None,
+        self, discovery: Discovery, naming: Naming, key: bytes, domain: str | None
     ) -> None:
-        self._discovery, self._naming, self._segments = discovery, naming, segments
+        self._discovery, self._evidence, self._naming = discovery, discovery.evidence, naming
         self._key, self._domain = key, domain or ""
 
     def frames_for(self, port: Port, now: float) -> list[bytes]:
@@ -36,31 +34,89 @@ class Prober:
         discovery, frames = self._discovery, []
         switch = self._domain and self._naming.named.name_of[port.dpid]
         probe, source = Probe(port, now, self._domain, switch), discovery.addresses[port]
-        to_lost_switch = discovery.is_mirrored(port) and port not in discovery.neighbours
-        if port not in discovery.declared:
+        to_lost_switch = self._faces_lost_switch(port)
+        if port not in self._evidence.declared:
             frame = write_probe(probe, source, self._key)
             frames.append(to_be_mirrored(frame) if to_lost_switch else frame)
-        bridged = port in self._segments.ports
-        if bridged or not frames or discovery.is_unheard(port):
+        if not (frames and self._expects_lldp(port)):
             frame = write_probe(probe, source, self._key, lldp=False)
-            mirrored = (bridged and to_lost_switch) or self._segments.is_mirrored(port)
+            bridged = port in discovery.roles.on_bridges
+            mirrored = (bridged and to_lost_switch) or self._unreachable_server(port)
             frames.append(to_be_mirrored(frame) if mirrored else frame)
         return frames
 
     def receive(self, port: Port, frame: bytes, now: float) -> Probe | None:
         """The probe in the frame, if it is our own and has crossed a link."""
         probe = read_probe(frame, self._key)
-        if probe is None or now - probe.sent_at > PROBE_LIFETIME_S:
+        if probe is None or self._is_replayed(probe, port):
             return None
-        if is_lldp(frame) and self._discovery.declared.isdisjoint((probe.origin, port)):
-            self._segments.hear_lldp(probe.origin, port)
         if probe.domain != self._domain:
-            if not is_lldp(frame):
-                self._segments.hear_foreign(probe.origin, port, probe.domain < self._domain, now)
-            elif address := source_address(frame):
-                neighbour = Neighbour(probe.origin, address, probe.domain, probe.switch)
-                self._discovery.hear_neighbour(neighbour, port, now)
+            if self._evidence.is_up(port):
+                self._hear_foreign(probe, port, frame, now)
             return None
-        if not is_lldp(frame):
-            return probe if self._segments.hear(probe.origin, port, probe.sent_at, now) else None
-        return probe if self._discovery.hear(probe.origin, port, probe.sent_at, now) else None
+        if not all(self._evidence.is_up(end, probe.sent_at) for end in (probe.origin, port)):
+            return None
+        crossed = (self._hear_lldp if is_lldp(frame) else self._hear_bridge_probe)(probe, port, now)
+        return probe if crossed in self._discovery.cables else None
+
+    def _hear_lldp(self, probe: Probe, at: Port, now: float) -> Cable | None:
+        cable = Cable.between(probe.origin, at)
+        if not self._evidence.declared.isdisjoint(cable):
+            return None
+        if probe.origin == at:
+            mirrored = at in self._discovery.neighbours or self._faces_lost_switch(at)
+            if not mirrored or (cable := self._discovery.cable_at[at]) not in self._evidence.lldp:
+                return None
+        self._evidence.see_lldp(cable, now)
+        return cable
+
+    def _hear_bridge_probe(self, probe: Probe, at: Port, now: float) -> Cable | None:
+        """It counts only if the LLDP ahead of it could have been reported, and was not."""
+        discovery, pair = self._discovery, Cable.between(probe.origin, at)
+        if not discovery.switches.was_listening(at.dpid, probe.sent_at):
+            return None
+        if self._evidence.ports[at].heard_at >= probe.sent_at:
+            return None
+        if probe.origin == at:
+            if server := self._unreachable_server(at):
+                pair = Cable.between(server, at)
+            elif at in discovery.roles.on_bridges and self._faces_lost_switch(at):
+                pair = discovery.cable_at[at]
+            else:
+                return None
+        self._evidence.see_bridge_probe(pair, now)
+        return pair if pair in discovery.roles.bridged else None
+
+    def _hear_foreign(self, probe: Probe, at: Port, frame: bytes, now: float) -> None:
+        """Of two domains on one bridge, the one whose name sorts first serves its hosts."""
+        discovery = self._discovery
+        if is_lldp(frame):
+            if (address := source_address(frame)) and at not in self._evidence.declared:
+                far = Neighbour(probe.origin, address, probe.domain, probe.switch)
+                discovery.hear_neighbour(far, at, now)
+        elif probe.domain > self._domain:
+            discovery.rounds.hurry(at)  # so that the other domain hears of the bridge at once
+        elif probe.origin.dpid not in discovery.bridges:
+            self._evidence.see_bridge_probe(Cable.between(probe.origin, at), now)
+
+    def _is_replayed(self, probe: Probe, at: Port) -> bool:
+        echoed_at = self._discovery.switches.echoed_at
+        read_until = min(echoed_at.get(port.dpid, inf) for port in (probe.origin, at))
+        return read_until - probe.sent_at > PROBE_LIFETIME_S
+
+    def _expects_lldp(self, port: Port) -> bool:
+        """Whether the port is a cable's end, and its latest round was heard."""
+        roles, seen = self._discovery.roles, self._evidence.ports[port]
+        cabled = port in roles.cable_at or seen.heard_at >= seen.since
+        missed = seen.probed_after(seen.heard_at, rounds=1)
+        return cabled and not missed and port not in roles.on_bridges
+
+    def _faces_lost_switch(self, port: Port) -> bool:
+        """Whether the switch beyond is out of our reach, and sends this port's probes back."""
+        cable = self._discovery.cable_at.get(port)
+        return bool(cable and self._discovery.facing_lost_switch(cable))
+
+    def _unreachable_server(self, port: Port) -> Port | None:
+        """The port that this one is closed for, if it is out of our reach and can only mirror."""
+        used = self._discovery.roles.closed.get(port)
+        return used if used and used.dpid not in self._discovery.connected else None

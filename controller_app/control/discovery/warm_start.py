@@ -27,10 +27,10 @@ class FoundRules(NamedTuple):
 class WarmStart:
     """Holds rule changes back after a start, until the switches that carry traffic are back."""
 
-    def __init__(self, discovery: Discovery, now: float, wait_s: float) -> None:
+    def __init__(self, discovery: Discovery, wait_s: float) -> None:
         #: Whether paths were found in the switches that this controller knows nothing of.
         self.inherited = False
-        self._discovery, self._ends_at = discovery, now + wait_s
+        self._discovery, self._left_s = discovery, wait_s
         self._switches = set(discovery.bridges)
         self._link_ports: set[Port] = set()
         self._blank: set[int] = set()
@@ -46,8 +46,10 @@ class WarmStart:
         if not tables.flows:
             self._blank.add(dpid)
 
-    def tick(self, now: float) -> None:
-        if now >= self._ends_at:
+    def tick(self, ran_s: float) -> None:
+        """The controller has run for `ran_s` since the last tick."""
+        self._left_s -= ran_s
+        if self._left_s <= 0:
             self._switches, self._link_ports = set(), set()
         self._switches &= self._discovery.bridges.keys() - self._discovery.connected
         self._link_ports = {port for port in self._link_ports if self._discovery.is_open(port)}
@@ -64,8 +66,8 @@ class WarmStart:
                 found.paths.append(TaggedPath(match.vlan_vid or 0, (Hop(port, port),)))
         if link_ports:
             if not self.inherited:
-                self.inherited, self._ends_at = True, now + WARM_START_S
+                self.inherited, self._left_s = True, WARM_START_S
             self._link_ports |= link_ports
-            self._discovery.ready.add(dpid)  # its rules can hear probes as they are
-        self._discovery.host_ports.update(found.hosts.values())
+            self._discovery.rules_confirmed({dpid}, (), now)  # they report probes as they are
+        self._discovery.inherit(found.hosts.values())
         return found

@@ -1,6 +1,6 @@
 """What each link has done: as it was seen, as it was imported, and as an operator corrected it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from math import inf
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from controller_app.availability import packed, timeline
 from controller_app.availability.blackouts import AT_ONCE_S
 from controller_app.availability.intervals import Interval
 from controller_app.availability.packed import Packed
-from controller_app.availability.timeline import Cause, State, Timeline
+from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.monitor.evidence import RecordedHistory
 from controller_app.control.monitor.pauses import PAUSE_S
@@ -32,6 +32,7 @@ class Verdict(NamedTuple):
     """A link's state, as it is judged now."""
 
     state: State
+    #: Why it is down. An unknown state has a cause only if the link has gone with a deleted port.
     cause: Cause | None
     #: Some failures are noticed late. Minus infinity is for a link that never worked.
     since: float
@@ -45,6 +46,15 @@ class _Failure(NamedTuple):
     last_spans: Timeline
 
 
+class _Interrupted(NamedTuple):
+    """An outage that went out of sight when its link's port was deleted."""
+
+    outage: Span
+    at: float
+    #: The link's switches that have stayed connected since.
+    witnesses: frozenset[int]
+
+
 class LinkHistory:
     """Each link's timeline, for as long as the window."""
 
@@ -56,6 +66,7 @@ class LinkHistory:
         self.erasures = 0
         self._steps_since = self._step_at = -inf
         self._failures: dict[Cable, _Failure] = {}
+        self._interrupted: dict[Cable, _Interrupted] = {}
         self.configure(options, now)
 
     def configure(self, options: Options, now: float) -> None:
@@ -89,6 +100,10 @@ class LinkHistory:
         spans, (state, cause, since) = self.timelines.get(cable, ()), verdict
         if news := state is not timeline.state(spans):
             failure = self._failures.pop(cable, None)
+            if state is State.UNKNOWN and cause and timeline.state(spans) is State.DOWN:
+                self._interrupted[cable] = _Interrupted(spans[-1], now, frozenset(cable.dpids))
+            elif interrupted := self._interrupted.pop(cable, None):
+                spans = _resumed(interrupted, spans)
             if pause[0] - PAUSE_S <= since <= pause[1]:  # it may have changed at any time in there
                 spans, since = timeline.until(spans, pause[0]), now
             elif timeline.state(spans) is State.DRAINED:
@@ -106,6 +121,17 @@ class LinkHistory:
             _PACKED.pop(cable, None)
         return news
 
+    def note_network(self, cables: Set[Cable], connected: Set[int]) -> None:
+        """Keep an interrupted outage in mind while its link is gone and one of its switches stays.
+
+        If the ports then come back, it was no exit but a failure, such as that of a line card.
+        """
+        self._interrupted = {
+            cable: interrupted._replace(witnesses=witnesses)
+            for cable, interrupted in self._interrupted.items()
+            if cable not in cables and (witnesses := interrupted.witnesses & connected)
+        }
+
     def lose_sight(self, since: float) -> None:
         self.timelines = {k: timeline.until(spans, since) for k, spans in self.timelines.items()}
 
@@ -113,8 +139,10 @@ class LinkHistory:
         """To the link's new ports. With None it is deleted."""
         spans = self.timelines.pop(old, ())
         _PACKED.pop(old, None)
+        interrupted = self._interrupted.pop(old, None)
         if new:
             self.timelines[new] = spans
+            self._interrupted |= {new: interrupted} if interrupted else {}
         risks = self.forgotten_risks.items()
         moved = (
             (frozenset(filter(None, (new if c == old else c for c in cs))), at) for cs, at in risks
@@ -162,6 +190,13 @@ def packed_timeline(cable: Cable, spans: Timeline) -> Packed:
     if old is not spans:
         _PACKED[cable] = spans, (array := packed.repack(array, old, spans))
     return array
+
+
+def _resumed(interrupted: _Interrupted, spans: Timeline) -> Timeline:
+    """With the outage going on, unless an operator has meanwhile said what happened."""
+    if spans and (spans[-1].end > interrupted.at or spans[-1].state is State.DRAINED):
+        return spans
+    return (*timeline.until(spans, interrupted.outage.start), interrupted.outage)
 
 
 def _without(failure: _Failure, spans: Timeline) -> Timeline:

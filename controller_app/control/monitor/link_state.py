@@ -98,6 +98,7 @@ class Monitor:
             self.naming.use_latencies(self.latencies.ms)
         self.record(now)
         self._report()
+        self.measurements.keep(self._discovery.addresses.keys(), self._discovery.bridges.keys())
         return self.states(now)
 
     def states(self, now: float) -> LinkStates:
@@ -146,7 +147,9 @@ class Monitor:
         history, cables = self.history, self._discovery.cables
         self.notice_pause(now)
         for cable in history.timelines.keys() - cables:
-            if history.record(cable, Verdict(State.UNKNOWN, None, now), self.pauses.latest, now):
+            deleted = not all(map(self._discovery.addresses.__contains__, cable))
+            verdict = Verdict(State.UNKNOWN, Cause.PORT if deleted else None, now)
+            if history.record(cable, verdict, self.pauses.latest, now):
                 self._news.append((cable, State.UNKNOWN))
         for new, old in self.naming.follow(history.timelines.keys()).items():
             history.move(old, new)
@@ -162,6 +165,7 @@ class Monitor:
                 verdict = Verdict(State.DRAINED, None, now)
             if history.record(cable, verdict, self.pauses.latest, now):
                 self._news.append((cable, verdict.state))
+        history.note_network(cables, self._discovery.connected)
         if watched != self._watched:
             # Measuring needs both ends' counters, and a mirrored probe has only one.
             self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
@@ -184,11 +188,12 @@ class Monitor:
         """By its ports, and then by its probes and counters. Adds the hops that can be watched."""
         discovery, liveness = self._discovery, self.liveness
         (state, cause), hops = discovery.state(cable), discovery.probed(cable)
+        listening = discovery.switches.listening_since
         if state is State.UNKNOWN and (port := discovery.facing_lost_switch(cable)):
             watched.add(mirrored := Hop(port, port))
             if (since := liveness.silent_since(mirrored)) is not None:
                 return Verdict(State.DOWN, Cause.SILENT, since)
-        elif state is State.UP and all(hop.leaves.dpid in discovery.ready for hop in hops):
+        elif state is State.UP and all(hop.leaves.dpid in listening for hop in hops):
             watched.update(hops)
             for hop in hops:
                 if (since := liveness.silent_since(hop)) is not None:

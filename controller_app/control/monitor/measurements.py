@@ -6,7 +6,7 @@ and what the other's port receives. Probes are counted too, so a link with no tr
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from heapq import heappop, heappush, nsmallest
 from itertools import islice
 from math import inf, prod
@@ -96,6 +96,14 @@ class Measurements:
             for kind, missed in self._missed.items()
         }
 
+    def keep(self, ports: Set[Port], dpids: Set[int]) -> None:
+        """Forget what was counted for other ports and switches, which are gone."""
+        for port in self.probes.keys() - ports:
+            del self.probes[port]
+        for dpid in self._echoes_s.keys() - dpids:
+            for by_switch in (self._echoes_s, self._quickest_echoes_s, self._best_echo_s):
+                by_switch.pop(dpid, None)
+
     def note_echo(self, dpid: int, round_trip_s: float) -> None:
         self._echoes_s[dpid].append(round_trip_s)
 
@@ -169,7 +177,7 @@ class Measurements:
         )
 
     def floor(self, hop: Hop) -> Floor | None:
-        """The least delay that three polls agree on."""
+        """The least delay that three polls agree on, unless late switches may account for it."""
         measured = self.of.get(hop)
         if (
             not measured
@@ -183,6 +191,9 @@ class Measurements:
         thirds = zip(low_s, low_s[2:], strict=False)
         agreed = (one for one, third in thirds if third - one <= max(resolution_s, one / 10))
         if (least_s := next(agreed, None)) is None:
+            return None
+        usual_s = sum(median(self._echoes_s[port.dpid]) for port in hop) / 2
+        if resolution_s < least_s - channels_s < usual_s - channels_s:
             return None
         free = measured.idle_polls >= FIRST_POLLS or len(measured.quickest_s) == FLOOR_POLLS
         return Floor(max(0.0, least_s - channels_s), resolution_s, free)

@@ -2,6 +2,7 @@ import pytest
 
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
+from controller_app.control.discovery.segments import Needs
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Port
@@ -47,12 +48,12 @@ def test_the_far_port_of_a_silent_link_to_another_domain_is_no_host(speaker, sti
     port, discovery = Port(1, 1), Discovery(Snapshot(), now=0)
     hosts = Hosts(discovery, Snapshot(), Options())
     discovery.connect(1, "s1", {1: PortStatus(mac(8))}, now=0)
-    discovery.ready.add(1)
+    discovery.rules_confirmed({1}, (), now=0)
     discovery.hear_neighbour(Neighbour(Port(2, 1), mac(9), "east", "s2"), port, now=0)
     hosts.receive(port, broadcast_from(speaker), now=0.5)
     for now in (tenths / 10 for tenths in range(6, 30)):
-        discovery.tick(now)
-        discovery.echoed(1, now)
+        discovery.tick(Needs(), installing=True, ran_s=0.1, now=now)
+        discovery.switches.echoed(1, now)
         hosts.tick(now, installed=lambda *_: False)
     assert (port in discovery.neighbours, not hosts.ports) == (still_a_link, still_a_link)
 

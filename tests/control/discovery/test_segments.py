@@ -106,7 +106,7 @@ def test_a_restart_opens_no_blocked_port():
 def test_declared_host_ports_are_safe_and_make_no_link():
     switches = {f"s{p.dpid}": Switch(f"s{p.dpid}", p.dpid, host_ports=(9,)) for p in (A, C)}
     sim = with_bridge(A, C, network=layout("a-b c-d", "a c"), topology=Topology(switches, {}))
-    assert (sim.controller.segments.blocked, sim.get("status")["links"]) == ({C: A}, 2)
+    assert (sim.controller.discovery.roles.blocked, sim.get("status")["links"]) == ({C: A}, 2)
 
 
 def test_a_bridge_is_a_link_until_a_cable_joins_its_switches_too():
@@ -159,7 +159,7 @@ def test_a_link_s_cable_is_moved_to_a_bridge_and_its_ports_stay_up():
     one, other = sim.cables.pop("s1-s2")
     sim.bridges.append({one, other})
     sim.run(10)
-    assert (sim.controller.segments.blocked, sim.get("status")["links"]) == ({other: one}, 2)
+    assert (sim.controller.discovery.roles.blocked, sim.get("status")["links"]) == ({other: one}, 2)
 
 
 def test_a_switch_that_acts_as_a_bridge_until_it_connects_is_found_at_once():

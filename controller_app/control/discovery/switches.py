@@ -1,0 +1,101 @@
+"""Which switches are known, which of them can report probes, and which will not be back."""
+
+from collections.abc import Collection, Iterator, Mapping, Set
+from math import inf
+
+from controller_app.network.wiring import Cable
+
+#: How long a switch is remembered when it is neither connected nor linked to one that is.
+STRAY_SWITCH_S = 60.0
+
+
+class KnownSwitches:
+    """The switches that are connected, and those that are remembered."""
+
+    def __init__(self, names: Mapping[int, str]) -> None:
+        #: By dpid, each one's own name.
+        self.names = dict(names)
+        self.connected: set[int] = set()
+        #: The connected ones that have confirmed the rules that report probes, and since when.
+        self.listening_since: dict[int, float] = {}
+        #: Those that for now get no new paths, since they do not answer or have refused a rule.
+        self.set_aside: Set[int] = frozenset()
+        #: When the latest echo was sent that each connected switch has answered. All that the
+        #: switch had to report before it got that echo has been read.
+        self.echoed_at: dict[int, float] = {}
+        #: Those that had our rules when their connections ended. If alive, they mirror probes.
+        self.lost: set[int] = set()
+        #: For how long the controller has run without each one that is not connected.
+        self._away_s = dict.fromkeys(self.names, 0.0)
+        #: Those that left with no port up, as they do when Mininet exits.
+        self._taken_down: set[int] = set()
+        #: The connected ones that were remembered, and whether each has kept any of its ports.
+        self._unchanged: dict[int, bool] = {}
+
+    @property
+    def newcomers(self) -> set[int]:
+        """Those that are about to get their first rules."""
+        return self.connected - self.listening_since.keys() - self.set_aside
+
+    @property
+    def in_service(self) -> Set[int]:
+        """Those whose reports of probes are waited for."""
+        return self.listening_since.keys() - self.set_aside
+
+    def was_listening(self, dpid: int, at: float) -> bool:
+        """One that is set aside is taken at its word, since its rules may never be confirmed."""
+        return self.listening_since.get(dpid, inf) <= at or dpid in self.set_aside
+
+    def connect(self, dpid: int, name: str, unchanged: bool | None, now: float) -> None:
+        """`unchanged` is None for a switch of which no port is remembered."""
+        self.connected.add(dpid)
+        self.names[dpid], self.echoed_at[dpid] = name, now
+        self._away_s.pop(dpid, None)
+        self.lost.discard(dpid)
+        self._taken_down.discard(dpid)
+        if unchanged is not None:
+            self._unchanged[dpid] = unchanged
+
+    def disconnect(self, dpid: int, has_port_up: bool) -> None:
+        self.connected.remove(dpid)
+        if self.listening_since.pop(dpid, None) is not None:
+            self.lost.add(dpid)
+        if not has_port_up:
+            self._taken_down.add(dpid)
+        del self.echoed_at[dpid]
+        self._unchanged.pop(dpid, None)
+        self._away_s[dpid] = 0.0
+
+    def echoed(self, dpid: int, sent_at: float) -> None:
+        if dpid in self.connected:
+            self.echoed_at[dpid] = sent_at
+
+    def forget(self, dpids: Set[int]) -> None:
+        self.lost -= dpids
+        self._taken_down -= dpids
+        for dpid in dpids:
+            del self.names[dpid], self._away_s[dpid]
+
+    def strays(self, cables: Collection[Cable], ran_s: float) -> set[int]:
+        """Those that will not be back. The controller has run for `ran_s` since it last asked."""
+        self._away_s = {dpid: away_s + ran_s for dpid, away_s in self._away_s.items()}
+        found: set[int] = set()
+        if self._taken_down:
+            found |= self._taken_down.difference(
+                _linked_to(self.names.keys() - self._taken_down, cables)
+            )
+        # Where every switch has been made anew, those of the former network will not be back.
+        replaced = len(self._unchanged) > 1 and not any(self._unchanged.values())
+        overdue = {d for d, away_s in self._away_s.items() if replaced or away_s >= STRAY_SWITCH_S}
+        if overdue and self.connected:
+            found |= overdue.difference(_linked_to(self.connected, cables))
+        return found
+
+
+def _linked_to(dpids: set[int], cables: Collection[Cable]) -> Iterator[int]:
+    seen, frontier = set(dpids), dpids
+    while frontier:
+        ends = (cable.dpids for cable in cables)
+        frontier = {dpid for both in ends if not frontier.isdisjoint(both) for dpid in both} - seen
+        seen |= frontier
+        yield from frontier
