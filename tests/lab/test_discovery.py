@@ -1,18 +1,25 @@
 """Finding switches, links and hosts."""
 
+import re
 import socket
 import time
+from contextlib import ExitStack
+from threading import Event, Thread
 
 from mininet_topos.isolation import run
 from mininet_topos.lab import announce
 from mininet_topos.waiting import wait_for
+from tests.lab.equipment import Equipment, ip
 from tests.lab.wire import (
     Tap,
     assert_tagged_frame_arrives,
     at_hosts,
     edge_interface,
     flowing,
+    links,
+    marked_frame,
     octets,
+    ofctl,
     outages,
     pings,
     send,
@@ -92,3 +99,57 @@ def move_and_time_s(lab, host, bridge):
 def test_a_tagged_frame_of_full_size_needs_four_more_bytes_between_switches(start):
     lab = start("ring,3", link_mtu=1504)
     assert_tagged_frame_arrives(lab.host("h1"), lab.host("h2"), vid=7, size=1518)
+
+
+def test_a_line_card_that_fails_three_times_is_six_outages_and_one_group(start):
+    lab, card = start("conduit", "--stable-after=0.1"), ["west-a", "west-b"]
+    ends = {lab.spec.interfaces(link)["west"]: n for n, link in enumerate(card, start=1)}
+    for _ in range(3):
+        ip(*(f"link set {end} down" for end in ends))
+        lab.controller.wait_until_converged(links_down=2)
+        run("ovs-vsctl", *(word for end in ends for word in ("--", "del-port", end)))
+        lab.controller.wait_until_converged(links=7)
+        for end, number in ends.items():
+            request = "set", "Interface", end, f"ofport_request={number}"
+            run("ovs-vsctl", "add-port", lab.spec.bridge("west"), end, "--", *request)
+        ip(*(f"link set {end} up" for end in ends))
+        lab.controller.wait_until_converged(links=9, links_down=0)
+        wait_for(lambda: all(link["stable"] for link in links(lab).values()), "stable links")
+    assert sorted(row["link"] for row in outages(lab) if row["up"]) == sorted(card * 3)
+    assert [group["links"] for group in lab.controller.get("risks")["risks"]] == [card]
+
+
+def meters_have_dropped(bridge):
+    return re.search(r"0: packet_count:[1-9]", ofctl("meter-stats", bridge))
+
+
+def test_a_cable_is_found_while_unknown_frames_fill_the_meter_of_ports_without_a_role(start):
+    lab = start(layout("a-b a-c b-d", hosts="c d"))
+    stray = marked_frame("02:00:00:00:00:01", "ff:ff:ff:ff:ff:ff")[0]
+    with Equipment(lab) as equipment, ExitStack() as stack:
+        wires = [
+            stack.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW)) for _ in "ab"
+        ]
+        for wire, end in zip(wires, lab.spec.interfaces("a-b").values(), strict=True):
+            wire.bind((end, 0))
+        done = Event()
+
+        def spray():
+            while not done.wait(0.001):
+                for wire in wires:
+                    wire.send(stray)
+
+        (spraying := Thread(target=spray)).start()
+        stack.callback(spraying.join)
+        stack.callback(done.set)
+        wait_for(lambda: all(map(meters_have_dropped, ("s1", "s2"))), "the meters to fill")
+        equipment.join("a", "b")
+
+        def found():
+            pairs = lab.controller.get("paths")["pairs"]
+            assert {pair["source"] for pair in pairs} == {"c", "d"}, (
+                "a cable passes for a host port"
+            )
+            return len(links(lab)) == 4
+
+        wait_for(found, "the link")

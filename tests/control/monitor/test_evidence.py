@@ -1,5 +1,6 @@
 """Everyday habits must not become outages or risks."""
 
+from datetime import datetime
 from random import Random
 
 import pytest
@@ -181,3 +182,25 @@ def test_with_independent_failures_and_any_mix_of_habits_hardly_any_run_learns_a
 @pytest.mark.slow
 def test_among_the_same_habits_a_conduit_is_learned_after_three_cuts():
     assert all(learns_a_group(Random(seed), conduit_cuts=3) for seed in range(2))
+
+
+@pytest.mark.parametrize("deleted_after_s", [1, 5])
+def test_a_line_card_whose_ports_are_deleted_and_come_back_has_failed(deleted_after_s):
+    sim, links = Simulation(conduit()), DUCT[:2]
+    card = [sim.end(link, "west") for link in links]
+    for _ in range(3):
+        sim.run(20)
+        sim.set_links(*links, up=False)
+        sim.run(deleted_after_s)
+        for port in card:
+            sim.controller.port_changed(port, None, sim.now)
+        sim.run(3)
+        sim.set_links(*links, up=True)
+    sim.run(11)
+    times = [map(datetime.fromisoformat, (row["down"], row["up"])) for row in sim.outages()]
+    lengths_s = [(up - down).total_seconds() for down, up in times]
+    assert lengths_s == pytest.approx([deleted_after_s + 3] * 6, abs=0.2)
+    assert groups(sim) == [list(links)]
+    sim.exit(deleting=True)
+    sim.build(conduit())
+    assert len(sim.outages()) == 6

@@ -66,3 +66,19 @@ def test_a_file_s_latency_stands_and_a_wide_difference_is_noted():
     assert latencies(sim) == {"a-b": (3, "file"), "a-b.2": (50, "file"), "a-b.3": (2, "measured")}
     (note,) = sim.get("status")["notes"]
     assert note.endswith("far from the measured: a-b (3 ms, measured 120)")
+
+
+def test_what_a_busy_machine_adds_is_no_latency():
+    sim, random = Simulation(PARALLEL), Random(0)
+    sim.run(1)
+    plans = sim.controller.replanner.plans
+    for switch in sim.switches.values():
+        switch.echo = lambda _: None
+    for _ in range(600):
+        late_s = random.uniform(0.05, 0.2)
+        sim.delay_s = dict.fromkeys(DELAYS_S, 2 * late_s)
+        sim.run(0.05)
+        for dpid in sim.switches:
+            sim.controller.echo_answered(dpid, sim.now, sim.now + late_s)
+    assert {ms for ms, _ in latencies(sim).values()} == {1}
+    assert sim.controller.replanner.plans == plans
