@@ -64,6 +64,12 @@ class PlannerProcess:
                     watcher.kill()
         return None
 
+    @staticmethod
+    def call_apart(work: Callable[[], T]) -> T | None:
+        """In a process that ends after it."""
+        with closing(PlannerProcess()) as process:
+            return process.call(work)
+
     def close(self) -> None:
         self._open = False
         self._end()
@@ -132,12 +138,6 @@ class PlannerProcess:
             stdout=subprocess.PIPE,
             start_new_session=True,
         )
-
-
-def call_apart(work: Callable[[], T]) -> T | None:
-    """In a process that ends after it."""
-    with closing(PlannerProcess()) as process:
-        return process.call(work)
 
 
 def _cpu_ticks(pid: int) -> list[str] | None:

@@ -33,13 +33,13 @@ def choose(graph, source, target, count):
 PRELUDE = """
 import os, resource, eventlet
 resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
-from controller_app.daemon import leadership, listener, planner_process, service
+from controller_app.daemon import instance, leadership, listener, planner_process
 listener.PATIENCE_S, planner_process.USER_CALL_S = 3, 1
-def tick(self, tick=leadership.Leadership.tick, usual_s=service.LOOP_STALL_S):
+def tick(self, tick=leadership.Leadership.tick, usual_s=instance.LOOP_STALL_S):
     while os.path.exists(os.environ["STALL"]):
-        service.LOOP_STALL_S = 0.2
+        instance.LOOP_STALL_S = 0.2
         eventlet.sleep(0.01)
-    service.LOOP_STALL_S = usual_s
+    instance.LOOP_STALL_S = usual_s
     tick(self)
 leadership.Leadership.tick = tick
 """
