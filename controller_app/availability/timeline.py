@@ -57,7 +57,7 @@ def record(
     """The timeline after the link was seen in state `new`. What is past is never overlapped."""
     if new is state(timeline):
         # A port that loses its carrier may say that it is not live a moment before it says why.
-        if cause is Cause.PORT and timeline[-1].cause is Cause.LIVENESS:
+        if new is State.DOWN and cause is Cause.PORT and timeline[-1].cause is Cause.LIVENESS:
             late = now - timeline[-1].start > SAME_NEWS_S
             return timeline if late else (*timeline[:-1], timeline[-1]._replace(cause=cause))
         return timeline
