@@ -24,6 +24,10 @@ class Conflict(FatewiseError):
     """A sound request that the network, as it is, cannot grant."""
 
 
+class NotLeading(FatewiseError):
+    """A controller takes no change, since it is not in charge of the switches."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or nothing when none is near."""
     by_folded = {name.casefold(): name for name in known}

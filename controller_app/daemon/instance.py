@@ -13,7 +13,7 @@ from controller_app.control.view import View
 from controller_app.daemon.leadership import Leadership
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
-from controller_app.errors import FatewiseError
+from controller_app.errors import FatewiseError, NotLeading
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
 from controller_app.store.sqlite import Store
@@ -137,9 +137,10 @@ class Instance:
         problems = [*self.stalls().values(), *self.problems.listed(now)]
         return View(leadership.controller, now, leading, facts, problems)
 
-    def _operations(self) -> Operations | None:
-        leadership = self.leadership
-        return Operations(leadership.controller, clock.now) if leadership.leader else None
+    def _operations(self) -> Operations:
+        if refusal := self.leadership.refusal:
+            raise NotLeading(refusal)
+        return Operations(self.leadership.controller, clock.now)
 
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
         """One at a time, and not in the planner's, which must be free for a failure."""

@@ -54,6 +54,13 @@ class Leadership:
         self.controller = self._controller_with(Snapshot())
         self._start()
 
+    @property
+    def refusal(self) -> str | None:
+        """Why this process takes no changes. None if it does."""
+        if not self._own:
+            return self._problems.text_of("store")
+        return None if self.leader else "this is a standby. Ask the leader."
+
     def tick(self) -> None:
         self._problems.set("clock", clock_problem())
         if not self._own:

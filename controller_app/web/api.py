@@ -12,7 +12,7 @@ from werkzeug.routing import BaseConverter
 
 from controller_app.control.operations import WouldCutOff
 from controller_app.control.reservations.admission import NoRoom
-from controller_app.errors import Conflict, FatewiseError, InputError, NotFound
+from controller_app.errors import Conflict, FatewiseError, InputError, NotFound, NotLeading
 from controller_app.routing.reports import Json
 from controller_app.web import history, listings, operating, reading, reservations
 from controller_app.web.access import check_access
@@ -105,8 +105,9 @@ def _refusal(error: FatewiseError) -> tuple[Json, int]:
         more = {"bottleneck": bottleneck, "available_mbps": kbps / 1000}
     elif isinstance(error, WouldCutOff):
         more = {"cut_off": error.pairs}
-    codes = ((NotFound, 404), (InputError, 422), (Conflict, 409), (FatewiseError, 500))
-    return {"error": str(error), **more}, next(n for kind, n in codes if isinstance(error, kind))
+    codes = ((NotFound, 404), (InputError, 422), (Conflict, 409), (NotLeading, 503))
+    code = next((code for kind, code in codes if isinstance(error, kind)), 500)
+    return {"error": str(error), **more}, code
 
 
 def _http_error(error: HTTPException) -> tuple[Json, int, dict[str, str]]:

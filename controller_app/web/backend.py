@@ -19,8 +19,8 @@ class Backend:
 
     #: All that it shows is stored already.
     view: Callable[[], View]
-    #: None on a standby.
-    operations: Callable[[], Operations | None]
+    #: Raises `NotLeading` on a standby.
+    operations: Callable[[], Operations]
     #: Lets the controller run until a condition holds, or for so many seconds.
     wait: Callable[[Callable[[], bool], float], object]
     log: RecentLog
@@ -33,9 +33,7 @@ class Backend:
     save: Callable[[], object] = lambda: None
 
     def leader(self) -> Operations:
-        if not (operations := self.operations()):
-            abort(503, "this is a standby. Ask the leader.")
-        if not operations.started:
+        if not (operations := self.operations()).started:
             abort(503, "the controller is still starting. Try again in a moment.")
         return operations
 

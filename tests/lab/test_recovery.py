@@ -197,6 +197,8 @@ def test_drains_and_reservations_stay_through_a_start_on_a_full_disk_or_under_a_
         other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
         start_and_wait_for("cannot be read yet: database is locked")
         assert "s1-s2" not in busy_links(lab, stream)
+        with pytest.raises(FatewiseError, match="cannot be read yet: database is locked"):
+            controller.client.request("DELETE", "drains/s1-s2")
     assert_in_force()
     assert not problems(lab)
     assert "move it away" not in controller.log.read_text()

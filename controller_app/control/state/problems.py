@@ -23,6 +23,9 @@ class Problems:
     def set(self, who: str, text: str | None) -> None:
         self.report(who, text) if text else self.clear(who)
 
+    def text_of(self, who: str) -> str:
+        return self._problems[who][0]
+
     def listed(self, now: float) -> list[str]:
         self._problems = {who: both for who, both in self._problems.items() if now < both[1]}
         return [text for text, _ in self._problems.values()]
