@@ -28,6 +28,7 @@ from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.events import Announce, to_nobody
 from controller_app.control.state.options import Options
+from controller_app.control.state.records import Recorder, Records
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.net_tags import NetTags
@@ -86,8 +87,10 @@ class Controller:
         warm_start_s: float = WARM_START_S,
         domain: str | None = None,
         announce: Announce = to_nobody,
+        generation: int | None = None,
     ) -> None:
-        """`key` signs the probes."""
+        """`key` signs the probes. Without etcd, the generation is the time, as etcd's is."""
+        self.recorder = recorder = Recorder(snapshot.all_records, generation or int(now * 1000))
         snapshot, seed = snapshot.within(domain), key + repr((domain, now)).encode()
         self.options, self._seed, fabric = options, seed, snapshot.fabric
         self.discovery = discovery = Discovery(snapshot, now)
@@ -96,7 +99,9 @@ class Controller:
         self.hosts = hosts = Hosts(discovery, snapshot, options)
         self._handovers = Handovers(discovery, hosts)
         self.warm_start = warm_start = WarmStart(discovery, warm_start_s)
-        self.monitor = monitor = Monitor(options, discovery, naming, snapshot, announce, now)
+        self.monitor = monitor = Monitor(
+            options, discovery, naming, snapshot, recorder, announce, now
+        )
         self.path_sets = path_sets = PathSets(options.settings, snapshot, announce)
         on_tunnels = (path for found in fabric.reserved.values() for path in found.tunnel.paths)
         pool = TagPool(path_sets, [*on_tunnels, *tags_in_use(fabric.inter_domain)])
@@ -104,7 +109,7 @@ class Controller:
         self.net = NetKeeper(discovery, path_sets, NetTags(fabric.net_tags, path_sets, pool))
         self.splitter = Splitter(options, monitor.measurements, snapshot, seed, now)
         self.reservations = Reservations(
-            snapshot.reservations, path_sets, pool, hosts, naming, seed
+            snapshot.reservations, recorder, path_sets, pool, hosts, naming, seed
         )
         self.reservations.configure(options, now)
         self.queues = Queues(fabric.queued_ports)
@@ -114,6 +119,7 @@ class Controller:
         later = self.net, self.reservations, self.domain
         self.rollout = Rollout(*earlier, *later, announce, fabric, fabric)
         self._review_at, self._reviewed_at = -inf, now
+        self._follow_records(now)
 
     def tick(self, now: float) -> TickActions:
         monitor = self.monitor
@@ -225,6 +231,12 @@ class Controller:
             snapshot = self.snapshot(now).closed()
             self.splitter = Splitter(options, self.monitor.measurements, snapshot, self._seed, now)
 
+    def take_in(self, records: Records, now: float) -> None:
+        """Merge another controller's records, and act on those that are new."""
+        self.wake()
+        self.recorder.records = self.recorder.records.merged(records)
+        self._follow_records(now)
+
     def snapshot(self, now: float) -> Snapshot:
         return Snapshot(
             replace(self.rollout.wanted, drains=self.monitor.drains),
@@ -237,8 +249,13 @@ class Controller:
             self.naming.former,
             dict(self.hosts.addresses.latest),
             self.monitor.latencies.ms,
+            self.recorder.records,
             now,
         )
+
+    def _follow_records(self, now: float) -> None:
+        self.monitor.follow_records()
+        self.reservations.follow_records(now)
 
     def _fabric(self) -> Fabric:
         return Fabric(

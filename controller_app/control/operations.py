@@ -63,7 +63,8 @@ class Operations:
         links, hosts = self._naming.named.links_of_part(part), self._hosts.ports.values()
         if not force and (pairs := _cut_off_without(links, self._states(), hosts)):
             raise WouldCutOff(name, pairs)
-        self._monitor.set_drains(self._monitor.drains | {part}, self._clock())
+        self._monitor.set_drained(part, True)
+        self._monitor.record(self._clock())
         return part
 
     def undrain(self, name: str) -> None:
@@ -73,7 +74,8 @@ class Operations:
         part = listed[name] if name in listed else self._part(name)
         if part not in drains:
             raise NotFound(f"{name} is not drained.")
-        self._monitor.set_drains(drains - {part}, self._clock())
+        self._monitor.set_drained(part, False)
+        self._monitor.record(self._clock())
 
     def mark_maintenance(self, names: Iterable[str], during: Interval) -> int:
         """Returns how many outages there were."""

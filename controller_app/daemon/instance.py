@@ -85,6 +85,7 @@ class Instance:
             lambda: [*self.stalls()],
             partial(self._in_another_process, hub.Semaphore()),
             self._save,
+            self.leadership.warning,
         )
 
     def tick(self) -> None:

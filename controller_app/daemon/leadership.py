@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from controller_app.control.controller import Controller
@@ -68,6 +69,8 @@ class Leadership:
         elif self._cluster:
             self._follow_election(self._cluster, self._own)
             self._read_adverts(self._cluster)
+            while self.leader and self._cluster.handed_in:
+                self.controller.take_in(self._cluster.handed_in.popleft(), self._runtime.now())
         if self.leader:
             self._switches.look_for_stalls()
             self.leader.tick()
@@ -95,6 +98,15 @@ class Leadership:
         if self._cluster and self._cluster.is_writing(asked_at):
             return False
         return self.controller.snapshot(self._runtime.now()) == self._saved
+
+    def warning(self) -> str | None:
+        """For the answer to a change, if a takeover now would do without it at first."""
+        if self._cluster and self._cluster.lacks(self.controller.recorder.records):
+            return (
+                "the latest drains, reservations and undoings are not yet copied to etcd. Only "
+                "this controller has them, and it hands them in when it can. Keep its state folder."
+            )
+        return None
 
     def close(self) -> None:
         if self.leader:
@@ -131,8 +143,11 @@ class Leadership:
         elif election is not self._election and not self.leader:
             followed = self._election.snapshot
             if not self._election.leading and election.snapshot.alive_at < followed.alive_at:
-                self._own = own = own.joined(followed)  # etcd has lost its data
+                own = own.joined(followed)  # etcd has lost its data
             snapshot = own.joined(election.snapshot)
+            self._own = replace(own, records=snapshot.records)
+            lacking = snapshot.records != election.snapshot.records
+            cluster.to_hand_in = snapshot.records if lacking else None
             if election.leading:
                 log.info("leading, with generation %d", election.generation)
                 self._lead(snapshot.closed(), election.generation)
@@ -151,18 +166,17 @@ class Leadership:
             self._problems.set("adverts", cluster.exchange.problem)
 
     def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
-        self.controller = self._controller_with(snapshot)
+        self.controller = self._controller_with(snapshot, generation)
         self._switches.hand_to(self.controller, generation)
         serving = self._switches.serving
         self.leader = Leader(self.controller, serving, self._runtime, self.save)
 
-    def _controller_with(self, snapshot: Snapshot) -> Controller:
+    def _controller_with(self, snapshot: Snapshot, generation: int | None = None) -> Controller:
         now, exchange = self._runtime.now(), self._cluster and self._cluster.exchange
         wait_s = max(self._started_at + WARM_START_S - now, TAKEOVER_WAIT_S)
         key = (exchange and exchange.secret) or os.urandom(32)
-        return Controller(
-            self._options, snapshot, now, key, wait_s, self._domain, self._runtime.announce
-        )
+        options, domain, announce = self._options, self._domain, self._runtime.announce
+        return Controller(options, snapshot, now, key, wait_s, domain, announce, generation)
 
     def _keep(self, snapshot: Snapshot, at_once: bool) -> None:
         try:

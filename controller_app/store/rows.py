@@ -1,4 +1,4 @@
-"""The stored format, version 2: a controller's snapshot as rows of tables, in SQLite or etcd.
+"""The stored format, version 3: a controller's snapshot as rows of tables, in SQLite or etcd.
 
 A port is stored as "dpid:number" with the dpid in hexadecimal, and a link as its two ports, the
 lower first. A live link's name is left out, so renaming loses nothing.
@@ -29,12 +29,12 @@ from controller_app.pipeline.fabric import (
 )
 from controller_app.pipeline.slots import SLOTS, Slots
 from controller_app.routing.bandwidth.requests import Request
-from controller_app.store import domain_rows
+from controller_app.store import domain_rows, record_rows
 from controller_app.store.paths import read_path, write_path
 
-VERSION = 2
+VERSION = 3
 
-#: What makes each version from the one before. Version 2 only adds tables, and widens an index.
+#: What makes each version from the one before. Each only adds tables, or widens an index.
 SCHEMAS = (
     """
 CREATE TABLE facts (key TEXT PRIMARY KEY, value);
@@ -79,6 +79,12 @@ CREATE TABLE latencies (key TEXT PRIMARY KEY, ms REAL NOT NULL);
 -- The ports that have the queue for reserved traffic.
 CREATE TABLE queues (key TEXT PRIMARY KEY);
 """,
+    """
+-- The latest change to "drain/LINK", "drain/DPID" or "reservation/ID".
+CREATE TABLE records (key TEXT PRIMARY KEY, fields TEXT NOT NULL);
+-- A leader's generation, and the last of its records that has been taken in.
+CREATE TABLE seen (key TEXT PRIMARY KEY, serial INTEGER NOT NULL);
+""",
 )
 
 #: The one table that has many rows for a key: a link's spans.
@@ -99,10 +105,6 @@ class Part(NamedTuple):
 
 def _pair_key(pair: DpidPair) -> str:
     return f"{pair[0]:x}-{pair[1]:x}"
-
-
-def _drain_key(part: Cable | int) -> str:
-    return f"{part:x}" if isinstance(part, int) else str(part)
 
 
 def _egress_key(egress: Egress) -> str:
@@ -145,7 +147,14 @@ def _facts(snapshot: Snapshot) -> dict[str, object]:
     }
 
 
+#: etcd gets them in this order, so `seen` never claims a record that is not stored.
 PARTS = {
+    "records": Part(
+        lambda m: m.records.by_subject,
+        record_rows.write_subject,
+        lambda record: [(record_rows.write_record(record),)],
+    ),
+    "seen": Part(lambda m: m.records.seen, str, lambda serial: [(serial,)]),
     "switches": Part(lambda m: m.bridges, "{:x}".format, lambda name: [(name,)]),
     "ports": Part(lambda m: m.port_addresses, str, lambda address: [(address,)]),
     "host_ports": Part(lambda m: dict.fromkeys(m.fabric.host_ports, ()), str, lambda _: [()]),
@@ -156,7 +165,9 @@ PARTS = {
         lambda m: m.fabric.splits, _pair_key, lambda slots: [("".join(map(str, slots)),)]
     ),
     "reservations": Part(lambda m: m.reservations, str, _reservation_rows),
-    "drains": Part(lambda m: dict.fromkeys(m.fabric.drains, ()), _drain_key, lambda _: [()]),
+    "drains": Part(
+        lambda m: dict.fromkeys(m.fabric.drains, ()), record_rows.write_part, lambda _: [()]
+    ),
     "repairs": Part(lambda m: m.forgotten_risks, _repair_key, lambda at: [(at,)]),
     "abroad": Part(
         lambda m: domain_rows.entries(m.fabric.inter_domain),
@@ -219,7 +230,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         frozenset(Cable.parse(pair) for (pair,) in tables["bridged"]),
         int(facts.get("flood_limit", DEFAULT_FLOOD_LIMIT)),
         {Egress(int(k.rstrip("+"), 16), "+" in k): int(tag) for k, tag in tables["net_tags"]},
-        frozenset(Cable.parse(key) if "-" in key else int(key, 16) for (key,) in tables["drains"]),
+        frozenset(record_rows.read_part(key) for (key,) in tables["drains"]),
         frozenset(Port.parse(port) for (port,) in tables["queues"]),
     )
     return Snapshot(
@@ -236,6 +247,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         ),
         {mac: str(ip_address(address)) for mac, address in tables["host_addresses"]},
         {Cable.parse(link): float(ms) for link, ms in tables["latencies"]},
+        record_rows.read_records(tables["records"], tables["seen"]),
         float(facts.get("alive_at", 0)),
     )
 

@@ -1,12 +1,13 @@
 """The HTTP routes, and the form of their errors. `openapi.yaml` describes them."""
 
+import json
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import yaml
-from flask import Flask, request
+from flask import Flask, make_response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import BaseConverter
 
@@ -17,6 +18,7 @@ from controller_app.routing.reports import Json
 from controller_app.web import history, listings, operating, reading, reservations
 from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
+from controller_app.web.client import WARNING_HEADER
 from controller_app.web.domains import domains
 from controller_app.web.metrics import metrics
 from controller_app.web.page import add_dashboard
@@ -94,7 +96,18 @@ def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
     answer = view(backend, **parts)
     if request.method not in ("GET", "HEAD"):
         backend.save()
+        if warning := backend.warning():
+            return _with_warning(answer, warning)
     return answer
+
+
+def _with_warning(answer: Any, warning: str) -> Any:
+    """It is in a header too, since an answer with status 204 has no body."""
+    response = make_response(answer)
+    response.headers[WARNING_HEADER] = warning
+    if body := response.get_json(silent=True):
+        response.set_data(json.dumps({**body, "warning": warning}))
+    return response
 
 
 def _refusal(error: FatewiseError) -> tuple[Json, int]:

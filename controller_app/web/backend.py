@@ -31,6 +31,8 @@ class Backend:
     offload: Callable[[Callable[[], Any]], Any]
     #: Stores all changes so far.
     save: Callable[[], object] = lambda: None
+    #: What the answer to a change is to warn of, once that is stored.
+    warning: Callable[[], str | None] = lambda: None
 
     def leader(self) -> Operations:
         if not (operations := self.operations()).started:

@@ -1,6 +1,7 @@
 """Asking a running controller."""
 
 import json
+import logging
 import os
 from http.client import HTTPConnection, HTTPException, IncompleteRead
 from typing import Any
@@ -11,10 +12,13 @@ from controller_app.errors import Conflict, FatewiseError, InputError
 
 TIMEOUT_S = 30.0
 TOKEN_VARIABLE = "FATEWISE_TOKEN"
+WARNING_HEADER = "Fatewise-Warning"
+
+log = logging.getLogger(__name__)
 
 
 class Client:
-    """Calls the HTTP API, and raises its refusals as errors."""
+    """Calls the HTTP API, and raises its refusals as errors. It logs its warnings."""
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -58,4 +62,6 @@ class Client:
                 response.status, FatewiseError
             )
             raise kind(cause or f"{self.address} answered {response.status} {response.reason}.")
+        if warning := response.headers[WARNING_HEADER]:
+            log.warning("%s", warning)
         return answer

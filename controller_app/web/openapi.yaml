@@ -340,6 +340,10 @@ paths:
       responses:
         "201":
           description: It is drained
+          headers: &warns
+            Fatewise-Warning:
+              description: In the answer to any change, while etcd lacks a drain, a reservation or an undoing
+              schema: {type: string}
           content: {application/json: {schema: {$ref: "#/components/schemas/Drain"}}}
         4XX: *refused
         "503": *unavailable
@@ -347,7 +351,7 @@ paths:
     delete:
       summary: Put it back into use
       parameters: [*name]
-      responses: {"204": {description: Done}, 4XX: *refused, "503": *unavailable}
+      responses: {"204": {description: Done, headers: *warns}, 4XX: *refused, "503": *unavailable}
   /api/v1/reservations:
     get:
       summary: The reservations
@@ -374,6 +378,7 @@ paths:
       responses:
         "201": &reservation
           description: The reservation
+          headers: *warns
           content: {application/json: {schema: {$ref: "#/components/schemas/Reservation"}}}
         4XX: *refused
         "503": *unavailable
@@ -384,7 +389,7 @@ paths:
       responses: {"200": *reservation, 4XX: *refused}
     delete:
       summary: Release it
-      responses: {"204": {description: Done}, 4XX: *refused, "503": *unavailable}
+      responses: {"204": {description: Done, headers: *warns}, 4XX: *refused, "503": *unavailable}
 
 components:
   securitySchemes:
@@ -634,6 +639,7 @@ components:
         links: *names
         clear: {type: boolean, description: All traffic that can leave it has left}
         degraded: {type: array, items: *text, description: The reservations that are so now}
+        warning: &warning {type: string, description: As in the header Fatewise-Warning}
     Request:
       type: object
       additionalProperties: false
@@ -659,6 +665,7 @@ components:
         state: {enum: [active, degraded, waiting]}
         reason: *optional-text
         from_config: *flag
+        warning: *warning
         queued: *flag
         policed_only_at:
           type: array

@@ -28,4 +28,4 @@ def test_its_state_heals_with_nothing_deleted_and_is_migrated_to_hold_retired_li
     with closing(Store(tmp_path)) as store:
         assert store.remembered == snapshot.closed()
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+        assert db.execute("PRAGMA user_version").fetchone() == (3,)

@@ -59,6 +59,24 @@ class Server(EtcdProcess):
             return ask("GET", f"http://{self.address}/version").json()["etcdserver"]
 
 
+def three_members(folder):
+    """Servers of one cluster. None answers until two have started."""
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(6)]
+        ports = [each.getsockname()[1] for each in sockets]
+    peers = [f"http://127.0.0.1:{port}" for port in ports[3:]]
+    cluster = ",".join(f"m{at}={url}" for at, url in enumerate(peers))
+    return [
+        EtcdProcess(
+            folder / f"m{at}",
+            *(*QUICK, f"--name=m{at}", f"--initial-cluster={cluster}"),
+            f"--initial-advertise-peer-urls={url}",
+            ports=ports[at::3],
+        )
+        for at, url in enumerate(peers)
+    ]
+
+
 class Proxy(ExitStack):
     """`answer(path, request, forward)` gives a status and a body. `forward(path)` asks etcd."""
 

@@ -147,7 +147,7 @@ def test_a_second_controller_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("pragma", "message"),
-    [("user_version = 3", "it has format 3"), ("application_id = 7", "another program's")],
+    [("user_version = 4", "it has format 4"), ("application_id = 7", "another program's")],
 )
 def test_a_later_format_and_another_program_s_file_are_refused(tmp_path, snapshot, pragma, message):
     with closing(Store(tmp_path)) as store:

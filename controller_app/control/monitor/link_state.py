@@ -17,6 +17,7 @@ from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.monitor.pauses import Pauses
 from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
+from controller_app.control.state.records import Recorder
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop, Part
 
@@ -65,12 +66,13 @@ class Monitor:
         discovery: Discovery,
         naming: Naming,
         snapshot: Snapshot,
+        recorder: Recorder,
         announce: Announce,
         now: float,
     ) -> None:
         self.history = LinkHistory(options, naming, snapshot, now)
         self.pauses = Pauses(now)
-        self.drains = snapshot.fabric.drains
+        self._recorder, self.drains = recorder, recorder.records.drains
         self.measurements = Measurements()
         self.latencies = Latencies(snapshot.latencies_ms, self.measurements)
         naming.use_latencies(self.latencies.ms)
@@ -118,9 +120,17 @@ class Monitor:
                 (states.recovering if shaky else states.stable).add(link)
         return states
 
-    def set_drains(self, drains: frozenset[Part], now: float) -> None:
-        self.drains = drains
-        self.record(now)
+    def set_drained(self, part: Part, drained: bool) -> None:
+        """It takes effect at the next `record`."""
+        self._recorder.note(part, drained)
+        self.drains = self._recorder.records.drains
+
+    def follow_records(self) -> None:
+        """Take the drains from merged records. One may name its link's first ports."""
+        self.drains = self._recorder.records.drains
+        for cable, first in self.naming.former.first_ports.items():
+            if first not in self.history.timelines:
+                self._move_drain(first, cable)
 
     def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
         self.liveness.heard(hop, took_s, now)
@@ -153,7 +163,7 @@ class Monitor:
                 self._news.append((cable, State.UNKNOWN))
         for new, old in self.naming.follow(history.timelines.keys()).items():
             history.move(old, new)
-            self.drains = frozenset(new if part == old else part for part in self.drains)
+            self._move_drain(old, new)
         watched: set[Hop] = set()
         self._drained_and_down, self._lossy = set(), set()
         for cable in cables:
@@ -174,7 +184,8 @@ class Monitor:
             self._loss.follow(now)
 
     def forget(self, part: Part) -> None:
-        self.drains -= {part}
+        if part in self.drains:
+            self.set_drained(part, False)
         if not isinstance(part, int):
             self.history.move(part, None)
             self.naming.forget(part)
@@ -183,6 +194,11 @@ class Monitor:
         """Whether the switch at its far end, which is not connected, mirrors our probes."""
         port = self._discovery.facing_lost_switch(cable)
         return bool(port and self.liveness.is_heard(Hop(port, port)))
+
+    def _move_drain(self, old: Cable, new: Cable) -> None:
+        if old in self.drains:
+            self.set_drained(new, True)
+            self.set_drained(old, False)
 
     def _judge(self, cable: Cable, watched: set[Hop], now: float) -> Verdict:
         """By its ports, and then by its probes and counters. Adds the hops that can be watched."""

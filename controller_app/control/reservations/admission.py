@@ -16,6 +16,7 @@ from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.reservations.placement import Placement, PlacementInput
 from controller_app.control.reservations.tunnels import Tunnels
 from controller_app.control.state.options import Options
+from controller_app.control.state.records import Recorder
 from controller_app.control.state.reservation import Reservation, find, reserved_by
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.tag_pool import TagPool
@@ -30,6 +31,7 @@ from controller_app.routing.bandwidth.requests import Request
 LOOKS_PER_TICK, SEARCHES_PER_TICK = 200, 6
 #: How often one from the configuration is tried, until it is admitted.
 WAITING_S = 2.0
+_NOT_TRIED = "it is not tried yet"
 _NO_TAG = "a link on its paths has no VLAN id left"
 
 log = logging.getLogger(__name__)
@@ -49,6 +51,7 @@ class Reservations:
     def __init__(
         self,
         remembered: Mapping[str, Reservation],
+        recorder: Recorder,
         path_sets: PathSets,
         pool: TagPool,
         hosts: Hosts,
@@ -61,8 +64,13 @@ class Reservations:
         self._tunnels = Tunnels((found.tunnel for found in self.all.values() if found.tunnel), pool)
         self.placement = Placement(path_sets)
         self._path_sets, self._hosts, self._naming = path_sets, hosts, naming
-        self._random = Random(seed)
-        self._by_traffic = {found.traffic: found.id for found in self.all.values() if found.hosts}
+        self._recorder, self._random = recorder, Random(seed)
+        #: Two leaders may each have admitted one for the same traffic. Only this one gets a tunnel.
+        self._by_traffic = {
+            found.traffic: found.id
+            for found in sorted(self.all.values(), key=lambda found: bool(found.tunnel))
+            if found.hosts
+        }
         self._meters = {found.meter for found in self.all.values()}
         self._next_meters = cycle(RESERVED_METERS)
         self._due: dict[str, None] = {}
@@ -76,7 +84,19 @@ class Reservations:
         for request in known.keys() - options.reservations:
             self._remove(known[request], now)
         for request in (request for request in options.reservations if request not in known):
-            self._keep(replace(self._new(request), from_config=True, trouble="it is not tried yet"))
+            self._keep(replace(self._new(request), from_config=True, trouble=_NOT_TRIED))
+
+    def follow_records(self, now: float) -> None:
+        """Add and release as merged records say. A new one is degraded until it is placed."""
+        records = self._recorder.records.by_subject
+        made = {k: r for k, r in records.items() if isinstance(k, str) and r.in_force}
+        for found in self.all.values():
+            if not found.from_config and found.id not in made:
+                self._remove(found, now)
+        for id_, (_, _, request, hosts) in made.items():
+            if request and id_ not in self.all and len(self._meters) < len(RESERVED_METERS):
+                self._keep(replace(self._new(request), id=id_, hosts=hosts, trouble=_NOT_TRIED))
+                self._due[id_] = None
 
     @property
     def busy(self) -> bool:
@@ -85,13 +105,16 @@ class Reservations:
     def admit(self, request: Request, states: LinkStates, now: float) -> Reservation:
         """A request that is refused changes nothing."""
         self._follow(states)
-        return self._admit(self._new(request), now)
+        made = self._admit(self._new(request), now)
+        self._recorder.note(made.id, True, made)
+        return made
 
     def release(self, id_: str, now: float) -> None:
         found = find(self.all, id_)
         if found.from_config:
             raise Conflict(f"reservation {id_} is from the configuration. Remove it there.")
         self._remove(found, now)
+        self._recorder.note(id_, False)
 
     def withdraw(self, tried: Fabric, in_force: Fabric, sound: set[int], now: float) -> bool:
         """Those whose new tunnel needs a switch that cannot take it lose that tunnel."""
@@ -158,7 +181,8 @@ class Reservations:
     def _remove(self, found: Reservation, now: float) -> None:
         self._move(found, None, now)
         self.all = {other: kept for other, kept in self.all.items() if other != found.id}
-        self._by_traffic.pop(found.traffic, None)
+        if self._by_traffic.get(found.traffic) == found.id:
+            del self._by_traffic[found.traffic]
         self._meters.remove(found.meter)
         self._room_was_made = bool(self.all)
         self._due = self._due if self.all else {}
@@ -171,6 +195,9 @@ class Reservations:
             self._mark(found, str(error).rstrip("."))
 
     def _look_after(self, found: Reservation, now: float) -> None:
+        if (other := self._by_traffic.setdefault(found.traffic, found.id)) != found.id:
+            self._mark(found, f"that traffic already has reservation {other}")
+            return
         placement = self.placement
         fault, pair = placement.fault(found), placement.pair_of(found)
         if fault and pair:
@@ -215,7 +242,7 @@ class Reservations:
         self.all = {**self.all, found.id: found}
         self._meters.add(found.meter)
         if found.hosts:
-            self._by_traffic[found.traffic] = found.id
+            self._by_traffic.setdefault(found.traffic, found.id)
         if (reserved := found.reserved) != self.reserved.get(found.meter):
             self.reserved = dict(self.reserved)
             if reserved:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.control.state.former import NO_FORMER, Former
+from controller_app.control.state.records import Records
 from controller_app.control.state.reservation import Reservation
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
@@ -33,8 +34,20 @@ class Snapshot:
     host_addresses: Mapping[str, str] = field(default_factory=dict)
     #: The measured base latencies.
     latencies_ms: Mapping[Cable, float] = field(default_factory=dict)
+    #: Which drains and reservations there are to be. Read it through `all_records`.
+    records: Records = field(default_factory=Records)
     #: When this was so. What is open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
+
+    @property
+    def all_records(self) -> Records:
+        """Its records. If it is of format 1 or 2, they are made from what it has."""
+        if self.records.seen:
+            return self.records
+        has = self.fabric.drains, self.reservations.values()
+        made = Records.of_unrecorded(*has, self.alive_at)
+        # A conversion that was cut short in etcd has left some.
+        return replace(made, by_subject={**made.by_subject, **self.records.by_subject})
 
     def closed(self) -> "Snapshot":
         """For a controller that carries on from here: the time in between is unknown."""
@@ -66,10 +79,11 @@ class Snapshot:
         return replace(self, fabric=replace(fabric, cables=cables, inter_domain=inter_domain))
 
     def joined(self, other: "Snapshot") -> "Snapshot":
-        """The later of the two, with any history that only the earlier has."""
+        """The later of the two, with any history and any records that only the earlier has."""
         earlier, later = sorted((self, other), key=lambda snapshot: snapshot.alive_at)
         filled = {
             cable: timeline.filled(later.timelines.get(cable, ()), spans)
             for cable, spans in earlier.closed().timelines.items()
         }
-        return replace(later, timelines={**later.timelines, **filled})
+        records = later.all_records.merged(earlier.all_records)
+        return replace(later, timelines={**later.timelines, **filled}, records=records)

@@ -15,12 +15,15 @@ All this runs in a thread of its own, so that neither etcd nor the controller wa
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from math import inf
 
 from controller_app.control.domains.adverts import Advert
+from controller_app.control.state.records import Records
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.formats.outages.writer import iso_time
@@ -28,6 +31,7 @@ from controller_app.store import rows
 from controller_app.store.cluster.advert_exchange import LONGEST_PART, PUBLISHED, AdvertExchange
 from controller_app.store.cluster.etcd import Etcd, Lease
 from controller_app.store.cluster.gateway import EtcdError, Refused
+from controller_app.store.cluster.inbox import Inbox, handing_in
 from controller_app.store.cluster.mirror import Mirror
 from controller_app.store.cluster.outbox import Outbox, WriteQueue
 from controller_app.store.cluster.pieces import PieceWriter
@@ -72,6 +76,10 @@ class Cluster:
     def __init__(self, etcd: Etcd, domain: str | None = None) -> None:
         self.problem: str | None = None
         self.exchange = AdvertExchange(domain) if domain else None
+        #: For a standby to set: its records, while they have something that etcd lacks.
+        self.to_hand_in: Records | None = None
+        #: For the leader to take out: the records that standbys have handed in.
+        self.handed_in: deque[Records] = deque()
         self._etcd = etcd
         self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
         self._leader_key = f"{self._prefix}leader"
@@ -80,6 +88,7 @@ class Cluster:
         self._followed: Mapping[str, str] | None = None
         self._own, self._published = Mirror(etcd, self._prefix), Mirror(etcd, PUBLISHED)
         self._reader, self._outbox = ReplicaReader(), Outbox()
+        self._inbox = Inbox(etcd, self._prefix)
         #: The advert to publish, and the last that was.
         self._advert: Advert | None = None
         self._advertised: Advert | None = None
@@ -143,6 +152,12 @@ class Cluster:
         writing = self._election.leading and self._replicating and not self.problem
         return writing and self._replica.written_at < min(now, self._replica.changed_at)
 
+    def lacks(self, records: Records) -> bool:
+        """Whether a leader's records are yet to be copied. A lone domain's never are."""
+        if not self._election.leading:
+            return True
+        return self._replicating and self._replica.records != records
+
     def resign(self, generation: int | None) -> None:
         self._resigned = generation
         self._wake.set()
@@ -188,6 +203,17 @@ class Cluster:
         elif not self._is_replica_wanted():
             request = self._prefixed({"standby": "yes"})
             self._etcd.write_while(self._leader_key, values["leader"], request, self._lease)
+        elif (records := self.to_hand_in) and self._election.snapshot.records.seen:
+            self._hand_in(records, values)
+
+    def _hand_in(self, records: Records, values: Mapping[str, str]) -> None:
+        """Only to a leader that keeps records in etcd. Else they would tell a domain's inside."""
+        write = partial(
+            self._etcd.write_while, self._leader_key, values["leader"], lease=self._lease
+        )
+        queue = handing_in(records, self._prefix, there=values)
+        while queue:
+            self._outbox.send_some([queue], write)
 
     def _stand_for_election(self) -> None:
         # By the clock, so that it rises even if etcd has lost all that it held.
@@ -213,7 +239,7 @@ class Cluster:
             self._advert_queue = WriteQueue(PUBLISHED, self._advert_writer.leftovers)
             self._advert = self._advertised = None
         self._replica = Replica(self._prefix, values, self._reader.snapshot_in(values))
-        self._replicating = self._is_replica_wanted()
+        self._replicating, self._inbox = self._is_replica_wanted(), Inbox(self._etcd, self._prefix)
         self._lease, self._renewed_at = lease, -inf
         self._election = ElectionState(True, generation, self._replica.latest)
 
@@ -228,7 +254,9 @@ class Cluster:
                 self._step_down()
                 return
             self._renewed_at = time.monotonic()
-            if not self._replicating:
+            if self._replicating:
+                self.handed_in.extend(self._inbox.read())
+            else:
                 self._catch_up()
                 self._replicating = self._is_replica_wanted()
 

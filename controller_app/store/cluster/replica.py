@@ -59,11 +59,14 @@ class Replica:
         self.written_at = 0.0
         #: The time of the last snapshot that differed from the one before in more than its time.
         self.changed_at = 0.0
+        #: The last that were written whole.
+        self.records = has.records
 
     def queues(self) -> list[WriteQueue]:
         """What is to be written, in this order."""
         latest = self.latest
         if not self._state:
+            self.records = self._state_of.records
             if not self._history:
                 self.written_at = self._history_of.alive_at
                 self._history = self._queue(self._history_of, latest, _HISTORY)
