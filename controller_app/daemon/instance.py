@@ -25,6 +25,8 @@ if TYPE_CHECKING:  # its libraries are loaded only with --etcd
 
 #: How long the API waits for the stores to have what it is about to show.
 STORING_S = 1.0
+#: How long a change waits for etcd to say whether this controller still leads.
+VERDICT_S = 3.0
 #: How often a request that waits looks again.
 POLL_S = 0.01
 #: With no tick for so long, the loop has stalled.
@@ -121,6 +123,11 @@ class Instance:
     def _save(self) -> None:
         self.leadership.save(at_once=True)
         self._wait_until_stored()
+        if self._refusal():
+            raise NotLeading(
+                "this controller lost the lead during the change, which may yet take effect. "
+                "Ask the leader."
+            )
 
     def _wait_until_stored(self) -> None:
         """Looks straight after each tick, which saves, before the switches change more."""
@@ -139,9 +146,13 @@ class Instance:
         return View(leadership.controller, now, leading, facts, problems)
 
     def _operations(self) -> Operations:
-        if refusal := self.leadership.refusal:
+        if refusal := self._refusal():
             raise NotLeading(refusal)
         return Operations(self.leadership.controller, clock.now)
+
+    def _refusal(self) -> str | None:
+        _wait(lambda: not self.leadership.is_in_doubt, VERDICT_S)
+        return self.leadership.refusal
 
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
         """One at a time, and not in the planner's, which must be free for a failure."""

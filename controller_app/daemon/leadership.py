@@ -18,7 +18,7 @@ from controller_app.errors import FatewiseError
 from controller_app.store.sqlite import Store, Unavailable
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
-    from controller_app.store.cluster.election import Cluster
+    from controller_app.store.cluster.election import Cluster, ElectionState
 
 #: A standby that takes over has its switches already. They need only answer its claim.
 TAKEOVER_WAIT_S = 1.0
@@ -60,7 +60,16 @@ class Leadership:
         """Why this process takes no changes. None if it does."""
         if not self._own:
             return self._problems.text_of("store")
-        return None if self.leader else "this is a standby. Ask the leader."
+        if self.is_in_doubt:  # first, since etcd's thread steps down before it ends the doubt
+            return "this controller does not know whether it still leads. Try again in a moment."
+        if not self.leader or (self._cluster and self._is_deposed(self._cluster.election())):
+            return "this is a standby. Ask the leader."
+        return None
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether etcd is yet to say if the lease has lasted."""
+        return bool(self._cluster and self._cluster.is_in_doubt)
 
     def tick(self) -> None:
         self._problems.set("clock", clock_problem())
@@ -133,7 +142,7 @@ class Leadership:
         election = cluster.election()
         self._problems.set("etcd", cluster.problem)
         self._problems.set("replica", cluster.lag)
-        if self.leader and (self._switches.deposed or election.term != self._election.term):
+        if self.leader and self._is_deposed(election):
             log.warning("another controller may lead now: standing by")
             self.leader.end()
             self._own, self.leader = self.controller.snapshot(self._runtime.now()).closed(), None
@@ -157,6 +166,9 @@ class Leadership:
                 if election.generation != self._election.generation:
                     self._switches.hand_to(None, election.generation)
             self._election = election
+
+    def _is_deposed(self, election: "ElectionState") -> bool:
+        return self._switches.deposed or election.term != self._election.term
 
     def _read_adverts(self, cluster: "Cluster") -> None:
         if cluster.exchange and (domain := self.controller.domain):

@@ -403,7 +403,7 @@ components:
         401 without the token, 403 from a web page, 404 for an unknown name, 409 for what cannot be
         granted, 413 for a large body, 415 for another type, and 422 for bad input
       content: &error {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
-    Unavailable: {description: This is a standby or is still starting, content: *error}
+    Unavailable: {description: "This is a standby, has lost the lead, or is still starting", content: *error}
   schemas:
     Error:
       type: object

@@ -43,7 +43,7 @@ def drains(backend: Backend) -> Json:
 def drain(backend: Backend) -> tuple[Json, int]:
     asked = form(_Drain)
     part = backend.leader().drain(asked.name, asked.force)
-    backend.wait(lambda: backend.view().at_rest, DRAIN_S)
+    backend.wait(lambda: (view := backend.view()).at_rest or not view.leading, DRAIN_S)
     backend.wait(lambda: False, UNDER_WAY_S)
     return _shown(backend.view(), part), 201
 

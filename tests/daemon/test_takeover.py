@@ -1,10 +1,12 @@
 """Changes around a takeover: two of `fatewise run`, emulated switches, and three etcd members."""
 
 import asyncio
+import re
 import shutil
 import signal
 import threading
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import HTTPConnection
 from types import SimpleNamespace
 
 import pytest
@@ -36,6 +38,11 @@ class Member(ControllerProcess):
         """It has only its state folder to go by."""
         self.kill()
         self._run(start(self, self._network))
+
+    def connect(self):
+        """A former leader has closed its switches' connections."""
+        port = re.search(r"switches on [\d.]+:(\d+)", self.log.read_text())[1]
+        self._run(self._network.connect(int(port)))
 
     def lead(self):
         wait_for(lambda: role(self) == "leader", "it to lead")
@@ -116,6 +123,21 @@ def full(pair):
         yield
     finally:
         tell(server, "maintenance/alarm", action="DEACTIVATE", **alarm)
+
+
+def test_a_leader_that_was_paused_past_its_lease_refuses_a_change(pair):
+    leader, standby = pair.leader, pair.standby
+    pair.leader, pair.standby = standby, leader
+    with closing(HTTPConnection(*leader.client.address, timeout=30)) as connection:
+        leader.process.send_signal(signal.SIGSTOP)
+        standby.lead()
+        body, headers = '{"name": "s3-s4"}', {"Content-Type": "application/json"}
+        connection.request("POST", "/api/v1/drains", body, headers)
+        leader.process.send_signal(signal.SIGCONT)
+        answer = connection.getresponse()
+        assert (answer.status, b"this is a standby" in answer.read()) == (503, True)
+    assert leader.in_force() == standby.in_force() == set()
+    leader.connect()
 
 
 @pytest.mark.parametrize(("away", "port"), [(paused, 10), (emptied, 20), (full, 30)])

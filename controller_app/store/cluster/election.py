@@ -96,6 +96,8 @@ class Cluster:
         #: The leader's, whoever that is.
         self._lease = Lease()
         self._renewed_at = time.monotonic()
+        #: When the last request for the lease that has been answered, or has failed, was sent.
+        self._tried_at = -inf
         #: When the controller last asked who leads. It stands for election only while it asks.
         self._asked_at = -inf
         #: When a standby last saw a new leader or a new snapshot.
@@ -146,6 +148,14 @@ class Cluster:
             f"this standby is behind: its copy of the leader's state is of {iso_time(alive_at)}. "
             "A takeover may lose what has changed since."
         )
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the lease may have ended unnoticed, as when this process was paused.
+
+        It is not so while etcd is away: then the leader has asked, and carries on.
+        """
+        return self._election.leading and time.monotonic() - self._tried_at > self._lease.seconds
 
     def is_writing(self, now: float) -> bool:
         """Whether a change that was made by `now` is still on its way, and can be expected."""
@@ -218,7 +228,7 @@ class Cluster:
     def _stand_for_election(self) -> None:
         # By the clock, so that it rises even if etcd has lost all that it held.
         generation = max((self._generation() or 0) + 1, int(time.time() * 1000))
-        lease = self._etcd.grant(LEASE_S)
+        self._tried_at, lease = time.monotonic(), self._etcd.grant(LEASE_S)
         facts = {"generation": str(generation), "version": str(rows.VERSION)}
         held = {self._leader_key: str(generation)}
         if self.exchange:
@@ -250,9 +260,13 @@ class Cluster:
             self._step_down()
             self._etcd.revoke(self._lease)
         elif time.monotonic() - self._renewed_at > RENEW_S:
-            if not self._etcd.renew(self._lease):
-                self._step_down()
-                return
+            sent_at = time.monotonic()
+            try:
+                if not self._etcd.renew(self._lease):
+                    self._step_down()
+                    return
+            finally:
+                self._tried_at = sent_at
             self._renewed_at = time.monotonic()
             if self._replicating:
                 self.handed_in.extend(self._inbox.read())
