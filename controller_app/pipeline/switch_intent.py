@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from controller_app.pipeline.domains.borders import Border
 from controller_app.pipeline.domains.intent import InterDomainIntent
-from controller_app.pipeline.domains.transit import Mark, Ways, junctions
+from controller_app.pipeline.domains.transit import BACKWARD, OUTWARD, Mark, Ways, junctions
 from controller_app.pipeline.fabric import DpidPair, Egress, Fabric, Reserved, TaggedPathSet, Tunnel
 from controller_app.pipeline.safety_net import NetEntry
 from controller_app.pipeline.slots import Slots, even_slots
@@ -217,5 +217,8 @@ def _add_segments(
         if segment.exit:
             for arrival, ways in junctions(segment, backups.get(leg, ())).ways.items():
                 intents[arrival.port.dpid].junctions[arrival] = alive(ways)
+            if segment.entry and leg in inter_domain.turned_back:
+                arrival = Mark(*segment.entry, OUTWARD)
+                intents[arrival.port.dpid].junctions[arrival] = (Mark(*segment.entry, BACKWARD),)
         elif segment.entry and segment.entry.port.dpid in borders:
             borders[segment.entry.port.dpid].arrivals.append(segment.entry)

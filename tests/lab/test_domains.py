@@ -100,6 +100,8 @@ def test_five_domains(start):
     a_domain_carries_on_without_its_controller(lab, stream)
     for controller in lab.controllers.values():
         assert not re.search("ERROR|Traceback", controller.log.read_text())
+    with_etcd_dead_a_border_returns_from_a_reboot_without_loss(lab, stream)
+    for controller in lab.controllers.values():
         controller.kill()
     failures_are_survived_with_all_controllers_dead(lab, stream)
 
@@ -225,6 +227,20 @@ def a_domain_carries_on_without_its_controller(lab, stream):
         at_rest(lab)
     assert lab.controller.get("history") == outages
     assert rules(lab) == before
+
+
+def with_etcd_dead_a_border_returns_from_a_reboot_without_loss(lab, stream):
+    lab.etcd.kill()
+    for border in ("b3", "e1"):
+        cut(lab, border)
+        for controller in lab.controllers.values():
+            controller.wait_until_converged()
+        wait_for(lambda: in_transit(lab, stream).endswith("c1-c2 d1-d2"), "the backup")
+        with without_loss(lab, ("a1", "e3"), ("e3", "a1")):
+            lab.failures.restore(border)
+            wait_for(lambda: in_transit(lab, stream) == "b1-b2 b2-b3", "the primary's return")
+    for controller in lab.controllers.values():
+        controller.wait_until_converged(links_down=0)
 
 
 def failures_are_survived_with_all_controllers_dead(lab, stream):

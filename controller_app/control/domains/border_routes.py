@@ -174,6 +174,19 @@ def is_whole(route: BorderRoute, world: Aggregate) -> bool:
     return all(link in world.topology.links and link not in world.down for link in links_of(route))
 
 
+def to_be_left(
+    requested: Collection[BorderRoute], links: set[str], world: Aggregate
+) -> list[BorderRoute]:
+    """Those of a source's routes that cross these links, and have a whole one in their place."""
+
+    def key_of(route: BorderRoute) -> tuple[int, str | None]:
+        last = world.topology.switches.get(border_id(route.hops[-1].enters.dpid))
+        return route.border, last.domain if last else None
+
+    served = {key_of(route) for route in requested if is_whole(route, world)}
+    return [r for r in requested if not links.isdisjoint(links_of(r)) and key_of(r) in served]
+
+
 def _impassable(world: Aggregate) -> set[str]:
     """A virtual link that is down still carries traffic, if its domain has another way there."""
     links, between = world.topology.links, {link.id for link in border_links(world.topology)}

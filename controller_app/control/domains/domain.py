@@ -10,7 +10,14 @@ from controller_app.availability.ahw import History
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.domains.adverts import Advert, Directory
-from controller_app.control.domains.border_routes import BorderRoutes, Computed, Key, Routes, Row
+from controller_app.control.domains.border_routes import (
+    BorderRoutes,
+    Computed,
+    Key,
+    Routes,
+    Row,
+    to_be_left,
+)
 from controller_app.control.domains.signalling import Signalling, SignallingInput
 from controller_app.control.domains.summary import InnerPlan, plan_inner
 from controller_app.control.monitor.link_state import LinkStates
@@ -241,8 +248,26 @@ class Domain:
             inside.gateways,
             given.dead_ports,
             frozenset(border_routes.turned_at),
+            frozenset(self._legs_to_turn_back(inside, world)),
         )
         return work
+
+    def _legs_to_turn_back(self, inside: InnerPlan, world: Aggregate) -> Iterator[str]:
+        """The legs that their sources would leave, if etcd had told them of a failure here.
+
+        Else fast failover would use a link as soon as its port is up again, although the switch
+        beyond may have rebooted and have no rules yet.
+        """
+        adverts = self.directory.adverts
+        published = adverts.get(self.name, Advert()).summary.aggregate
+        if not (untold := {*inside.summary.aggregate.down - published.down}):
+            return
+        set_up = {leg for advert in adverts.values() for leg in advert.tags}
+        for advert in (advert for name, advert in adverts.items() if name != self.name):
+            ready = [route for route in advert.routes if route.leg(1) in set_up]
+            for route in to_be_left(ready, untold, world):
+                legs = map(route.leg, range(1, len(route.hops)))
+                yield from (leg for leg in legs if leg in self._signalling.segments)
 
     def _report(self) -> None:
         before, after = (

@@ -78,3 +78,5 @@ class InterDomainIntent:
     #: The entries of `routes` whose order has just been reversed. Frames may still be on their way
     #: back from the broken route, so for a moment it goes on handing them to the other.
     turning: frozenset[tuple[int, str]] = frozenset()
+    #: The legs whose frames are sent back as they come in, to take their source's other route.
+    turned_back: frozenset[str] = frozenset()
