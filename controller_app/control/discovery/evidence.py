@@ -14,6 +14,8 @@ from controller_app.pipeline.fabric import Fabric
 ROUNDS = 3
 #: Opening a blocked port wrongly makes a loop, so that takes more of them.
 APART_ROUNDS = 2 * ROUNDS
+#: So long after a loop is found, the switches have their new rules and no frame still circles.
+SETTLED_S = 1.0
 
 
 class Sighting(NamedTuple):
@@ -30,8 +32,12 @@ class PortEvidence:
 
     fault: Cause | None
     since: float
+    #: When the probe was sent by which it was first found silent.
+    silent_at: float = inf
     #: When LLDP last crossed it, in either direction.
     heard_at: float = -inf
+    #: Another domain was heard through a bridge, and may flood to it until then.
+    shared_until: float = -inf
     #: For a link's port: when a host's frame first came in after a probe last crossed.
     host_at: float = -inf
     #: When its latest probes were sent that are over: no report of them can still be on its way.
@@ -49,6 +55,8 @@ class PortEvidence:
 
     def note_round(self, sent_at: float) -> None:
         self.rounds = [*self.rounds, sent_at][-APART_ROUNDS:]
+        if self.silent:
+            self.silent_at = min(self.silent_at, sent_at)
 
 
 class Evidence:
@@ -102,6 +110,10 @@ class Evidence:
 
     def see_bridge_probe(self, pair: Cable, now: float) -> None:
         self.bridge_probes[pair] = _once_more(self.bridge_probes.get(pair), now)
+
+    def see_other_domain(self, port: Port, now: float) -> None:
+        if self.ports[port].shared_until == -inf:
+            self.ports[port].shared_until = now + SETTLED_S
 
     def see_host(self, port: Port, link: Cable, now: float) -> None:
         seen = self.lldp.get(link) or self.bridge_probes.get(link)

@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller_app.control.discovery.evidence import SETTLED_S
 from controller_app.control.discovery.frames import notice_of
 from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.roles import Roles
 from controller_app.network.wiring import Port
-
-#: By then the switches have their new rules, and no frame still circles.
-SETTLED_S = 1.0
 
 
 class Handover(NamedTuple):

@@ -7,6 +7,7 @@ nothing is learned from it. Events only add to the `evidence`, from which the `r
 
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
+from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
@@ -162,8 +163,9 @@ class Discovery:
         if status.speed_mbps:  # a port that is down may not say
             self.speeds_mbps[port] = status.speed_mbps
         fault = None if status.hidden and port not in self.cable_at else status.fault
+        silent_at = -inf if port in self.host_ports else inf
         if port not in self.evidence.ports or self.evidence.ports[port].fault != fault:
-            self.evidence.ports[port] = PortEvidence(fault, now)
+            self.evidence.ports[port] = PortEvidence(fault, now, silent_at)
 
     def declare_host_ports(self, ports: set[Port], now: float) -> None:
         """These get no LLDP, and never become links."""
@@ -203,18 +205,35 @@ class Discovery:
         if not flooded and source not in self.switches_addresses:
             self.evidence.see_host(port, link, now)
 
-    def leads_to_hosts(self, port: Port, since: float, moved: bool) -> bool:
-        """Whether a frame that came in at `since` was a host's. It also asks for a new round.
-
-        A host that has `moved` waits for that round, since its frame may have gone round a loop.
-        """
+    def leads_to_hosts(self, port: Port, since: float) -> bool:
+        """Whether a frame that came in at `since` can be a host's. It also asks for a new round."""
         seen = self.evidence.ports.get(port)
-        if seen is None or seen.fault or seen.heard_at >= since:
+        if seen is None or seen.fault or max(seen.heard_at, seen.shared_until) >= since:
             return False
-        probed = seen.probed_after(since, rounds=1)
-        if not (probed and seen.silent):
+        if not (seen.silent and seen.probed_after(since, rounds=1)):
             self.rounds.hurry(port)
-        return port in self.host_ports and seen.silent and (probed or not moved)
+        return port in self.host_ports and seen.silent
+
+    def floods_are_probed(self, since: float) -> bool:
+        """Whether each host port has been probed since then. Those that have not are probed now.
+
+        A probe follows a frame that was flooded there, and so shows any way back into the network.
+        """
+        reachable = self.connected - self.set_aside
+        ports = (port for port in self.host_ports if port.dpid in reachable and self.is_up(port))
+        due = [port for port in ports if not self.evidence.ports[port].probed_after(since, 1)]
+        for port in due:
+            self.rounds.hurry(port)
+        return not due
+
+    def may_get_floods(self, port: Port) -> bool:
+        """Whether the host port may be a cable from a switch that floods, and cannot be probed.
+
+        That switch has host ports, and has not been heard since this port was found silent.
+        """
+        switches, silent_at = self.switches, self.evidence.ports[port].silent_at
+        unheard = {other.dpid for other in self.host_ports} - switches.in_service
+        return any(switches.echoed_at[dpid] < silent_at for dpid in unheard)
 
     def rules_confirmed(self, dpids: Set[int], cables: Iterable[Cable], now: float) -> None:
         """These switches now report probes, and have the rules for these links."""

@@ -95,6 +95,7 @@ class Prober:
                 far = Neighbour(probe.origin, address, probe.domain, probe.switch)
                 discovery.hear_neighbour(far, at, now)
         elif probe.domain > self._domain:
+            self._evidence.see_other_domain(at, now)
             discovery.rounds.hurry(at)  # so that the other domain hears of the bridge at once
         elif probe.origin.dpid not in discovery.bridges:
             self._evidence.see_bridge_probe(Cable.between(probe.origin, at), now)

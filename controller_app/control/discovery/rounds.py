@@ -109,8 +109,9 @@ class Rounds:
     def _echoes_due(self, needed_until: float, now: float) -> set[int]:
         """A switch has one such echo at a time, so a slow one is asked less often."""
         echoed_at = self._switches.echoed_at
-        self._asked_at = {d: at for d, at in self._asked_at.items() if echoed_at.get(d, inf) < at}
-        due = {d for d in self._switches.in_service if echoed_at[d] < needed_until}
+        in_service, asked = self._switches.in_service, self._asked_at.items()
+        self._asked_at = {d: at for d, at in asked if d in in_service and echoed_at[d] < at}
+        due = {dpid for dpid in in_service if echoed_at[dpid] < needed_until}
         due -= self._asked_at.keys()
         self._asked_at |= dict.fromkeys(due, now)
         return due

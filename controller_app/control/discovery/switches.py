@@ -20,9 +20,9 @@ class KnownSwitches:
         self.listening_since: dict[int, float] = {}
         #: Those that for now get no new paths, since they do not answer or have refused a rule.
         self.set_aside: Set[int] = frozenset()
-        #: When the latest echo was sent that each connected switch has answered. All that the
-        #: switch had to report before it got that echo has been read.
-        self.echoed_at: dict[int, float] = {}
+        #: When the latest echo was sent that each has answered. All that the switch had to report
+        #: before it got that echo has been read.
+        self.echoed_at = dict.fromkeys(self.names, -inf)
         #: Those that had our rules when their connections ended. If alive, they mirror probes.
         self.lost: set[int] = set()
         #: For how long the controller has run without each one that is not connected.
@@ -62,7 +62,6 @@ class KnownSwitches:
             self.lost.add(dpid)
         if not has_port_up:
             self._taken_down.add(dpid)
-        del self.echoed_at[dpid]
         self._unchanged.pop(dpid, None)
         self._away_s[dpid] = 0.0
 
@@ -74,7 +73,7 @@ class KnownSwitches:
         self.lost -= dpids
         self._taken_down -= dpids
         for dpid in dpids:
-            del self.names[dpid], self._away_s[dpid]
+            del self.names[dpid], self._away_s[dpid], self.echoed_at[dpid]
 
     def strays(self, cables: Collection[Cable], ran_s: float) -> set[int]:
         """Those that will not be back. The controller has run for `ran_s` since it last asked."""

@@ -213,12 +213,18 @@ class Monitor:
             watched.update(hops)
             for hop in hops:
                 if (since := liveness.silent_since(hop)) is not None:
-                    return Verdict(
-                        State.DOWN, Cause.SILENT, since if liveness.proven(hop) else -inf
-                    )
+                    return self._silent(cable, hop, since if liveness.proven(hop) else -inf)
                 if (since := self._loss.failed_since(hop)) is not None:
                     return Verdict(State.DOWN, Cause.LOSS, since)
         return Verdict(state, cause, now)
+
+    def _silent(self, cable: Cable, hop: Hop, since: float) -> Verdict:
+        """Another domain mirrors probes only once it has found the link too."""
+        spans = self.history.timelines.get(cable, ())
+        is_new = since == -inf and not (spans and spans[0].end < inf)
+        if is_new and hop.leaves == hop.enters:
+            return Verdict(State.UNKNOWN, None, since)
+        return Verdict(State.DOWN, Cause.SILENT, since)
 
     def _is_usable(self, cable: Cable) -> bool:
         """Whether its switches take rules, and probes have crossed both ways since it came up."""
