@@ -16,6 +16,12 @@ from tests.simulation import broadcast_from, cables_of, host_ports_of, mac
 LOCAL, LIVE, LINK_DOWN, ROUTE = 0xFFFFFFFE, 4, 1, 3
 
 
+def flow_entry(flow_mod, octets=0):
+    """The flow as it is listed."""
+    fields = len(flow_mod) + 8, flow_mod[16], flow_mod[22:24], flow_mod[:8], octets
+    return struct.pack("!HB9x2s10x8s8xQ", *fields) + flow_mod[40:]
+
+
 class Network:
     def __init__(self, spec):
         self.cables = cables_of(spec)
@@ -130,7 +136,7 @@ class Switch(asyncio.Protocol):
                 body[1] == 2,
             )
         if deleted:
-            del rules[key]
+            rules.pop(key, None)
         else:
             rules[key] = body
 
@@ -154,11 +160,7 @@ class Switch(asyncio.Protocol):
     def _entries(self, kind, request):
         if kind == 1:
             wanted = (f for f in self.flows.values() if request[0] in (255, f[16]))
-            return [
-                struct.pack("!HB9x2s10x8s8xQ", len(f) + 8, f[16], f[22:24], f[:8], self._sent(f))
-                + f[40:]
-                for f in wanted
-            ]
+            return [flow_entry(flow, self._sent(flow)) for flow in wanted]
         if kind in (7, 10):
             rules = self.groups if kind == 7 else self.meters
             return [len(body).to_bytes(2, "big") + body[2:] for body in rules.values()]

@@ -1,0 +1,1 @@
+"""The whole daemon under seeded timing and faults. `tests.benchmarks.races` runs any seeds."""
