@@ -1,0 +1,198 @@
+"""One run: its timeline from a seed, its verdict, and shrinking one that fails."""
+
+import logging
+import re
+import traceback
+from functools import partial
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from tests.races.checks import Checks
+from tests.races.machine import imaginary
+from tests.races.world import World
+
+#: Events begin within this time. Once they are over, all must be right within the next.
+EVENTS_S, RECOVERY_S = 10.0, 100.0
+#: Nothing may change then for longer than the slowest probe and audit, or for a minute.
+QUIET_S, LONG_QUIET_S = 6.0, 60.0
+
+
+class Setup(NamedTuple):
+    switches: int
+    chords: int
+    hosts: int
+    layers: int
+    standby: bool = False
+    two_domains: bool = False
+
+
+class Timeline(NamedTuple):
+    seed: int
+    setup: Setup
+    #: Each is a time, the name of a method of `World`, and its arguments.
+    events: list
+
+    def __str__(self):
+        events = "".join(f"    {event!r},\n" for event in self.events).replace("'", '"')
+        return f"Timeline({self.seed}, {self.setup}, [\n{events}])"
+
+
+class Verdict(NamedTuple):
+    fault: str | None
+    simulated_s: float
+
+    @property
+    def kind(self):
+        """The fault without its places and times."""
+        return self.fault and re.sub(r"[\d.]+", "", self.fault.splitlines()[-1])[:40]
+
+
+def timeline_of(seed):
+    """Each run has only a few kinds of event, so that those meet each other often."""
+    random = Random(seed)
+    switches = random.randint(4, 8)
+    setup = Setup(
+        switches,
+        chords=random.randint(1, 4),
+        hosts=random.randint(2, 4),
+        layers=random.choice([0, 2, 8]),
+        standby=random.random() < 0.25,
+        two_domains=random.random() < 0.15,
+    )
+    kinds = _kinds(random, switches)
+    names = random.sample([name for name in kinds if "etcd" not in name], random.randint(2, 8))
+    if setup.standby or setup.two_domains:
+        names += [random.choice([name for name in kinds if "etcd" in name] + ["pause", "kill"])]
+        names += [random.choice(["drain", "reserve"]), "undo"]
+    events = []
+    for _ in range(random.randint(6, 18)):
+        at_s = random.choice([0, *[random.uniform(0, EVENTS_S)] * 4, random.uniform(0, 1.5)])
+        name = random.choice(names)
+        events.append((round(at_s, 2), name, *(draw() for draw in kinds[name])))
+    return Timeline(seed, setup, sorted(events))
+
+
+def _kinds(random, switches):
+    switch, number = partial(random.randint, 1, switches), partial(random.randrange, 12)
+
+    def up_to(most):
+        return lambda: round(random.uniform(0, 1) ** 1.5 * most, 2)
+
+    def one_of(*values):
+        return partial(random.choice, values)
+
+    a_while, either = up_to(8), one_of(False, True)
+    return {
+        "lag": (switch, up_to(3), up_to(3), a_while),
+        "stall": (switch, a_while),
+        "disconnect": (switch, a_while),
+        "refuse": (switch, up_to(4)),
+        "fill": (switch, one_of(0, 5, 40), up_to(4)),
+        "reboot": (switch, either, a_while),
+        "line_card": (switch, up_to(3)),
+        "spare_port": (switch, up_to(0.5)),
+        "cut": (number, a_while),
+        "flap": (number, one_of(2, 8)),
+        "silence": (number, one_of(1, 2), a_while),
+        "lose_lldp": (number, up_to(2)),
+        "rewire": (number, switch),
+        "bridge": (switch, switch),
+        "move": (number, switch),
+        "crowd": (switch, one_of(10, 10, 100)),
+        "pause": (switch, a_while),
+        "starve": (switch, a_while),
+        "kill": (switch, partial(random.randrange, 300), up_to(4)),
+        "lock_store": (switch, up_to(4)),
+        "set_clock": (one_of(-3600, 3600, 30, -30), a_while),
+        "slow_planner": (switch, up_to(4), a_while),
+        "kill_planner": (switch, up_to(3)),
+        "pause_etcd": (one_of(1.5, 5.0),),
+        "fill_etcd": (a_while,),
+        "restart_etcd": (either, a_while),
+        "drain": (switch,),
+        "reserve": (number, number),
+        "undo": (number,),
+        "forget": (switch,),
+        "reload": (one_of(1, 2, 3),),
+    }
+
+
+def run(timeline, log=None):
+    """`log` is called with each line of the controllers' logs."""
+    with TemporaryDirectory() as folder:
+        world = World(timeline.seed, timeline.setup, Path(folder))
+        scheduler, faults, done = world.scheduler, world.network.faults, []
+        ours, handler = logging.getLogger("controller_app"), _Errors(world, log)
+        before = ours.level, ours.propagate
+        ours.addHandler(handler)
+        ours.setLevel(logging.INFO if log else logging.ERROR)
+        ours.propagate = False
+        with imaginary(scheduler, world.system_clock, timeline.seed):
+            scheduler.spawn(lambda: done.append(_play(world, timeline)))
+            try:
+                while not (faults or done):
+                    scheduler.run(0.05)
+            except Exception:
+                world.network.fault(traceback.format_exc())
+            verdict = Verdict(next(iter(faults), None), scheduler.now)
+            for machine in world.machines:
+                machine.close()
+            world.process.end_threads()
+        ours.removeHandler(handler)
+        ours.setLevel(before[0])
+        ours.propagate = before[1]
+        return verdict
+
+
+def _play(world, timeline):
+    checks, scheduler, left = Checks(world), world.scheduler, [*timeline.events]
+
+    def happen(event):
+        world.sleep(event[0])
+        world.happen(*event[1:])
+        left.remove(event)
+
+    for event in timeline.events:
+        scheduler.spawn(happen, event)
+    world.begin()
+    for domain in world.domains:
+        scheduler.spawn(checks.watch, domain)
+    while left or scheduler.now < 2:
+        world.sleep(0.1)
+    deadline = scheduler.now + RECOVERY_S
+    quiet_s = QUIET_S if timeline.seed % 20 else LONG_QUIET_S
+    while scheduler.now < deadline:
+        if not (difference := next(checks.differences(), None)):
+            right_at, difference = scheduler.now, "the rules go on changing"
+            world.sleep(quiet_s)
+            if checks.rules_changed_at <= right_at and not next(checks.differences(), None):
+                return
+        world.sleep(0.5)
+    world.network.fault(difference)
+
+
+class _Errors(logging.Handler):
+    """An exception that the daemon catches and logs is a fault too."""
+
+    def __init__(self, world, log):
+        super().__init__()
+        self._world, self._log = world, log
+
+    def emit(self, record):
+        if self._log:
+            self._log(f"{self._world.scheduler.now:7.3f} {record.getMessage()}")
+        if record.exc_info:
+            self._world.network.fault(self.format(record))
+
+
+def shrink(timeline, verdict):
+    """Leaves out one event after another, while the same kind of fault stays."""
+    at = len(timeline.events)
+    while at:
+        at -= 1
+        shorter = timeline._replace(events=timeline.events[:at] + timeline.events[at + 1 :])
+        if (found := run(shorter)).kind == verdict.kind:
+            timeline, verdict, at = shorter, found, min(at + 1, len(shorter.events))
+    return timeline, verdict
