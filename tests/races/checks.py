@@ -30,7 +30,7 @@ class Checks:
         while True:
             world.sleep(1)
             leader = world.leader(domain)
-            if not ((status := _get(leader, "status")) and status["role"] == "leader"):
+            if not ((status := get(leader, "status")) and status["role"] == "leader"):
                 continue
             if not any(switch.has_refused for switch in network.switches.values()):
                 for text in (text for text in status["problems"] if "refused a rule" in text):
@@ -48,7 +48,7 @@ class Checks:
 
     def differences(self):
         """Between a network in which all works again, and what the controllers say and do."""
-        statuses = {machine: _get(machine, "status") for machine in self._world.machines}
+        statuses = {machine: get(machine, "status") for machine in self._world.machines}
         leaders = [m for m, status in statuses.items() if status and status["role"] == "leader"]
         if not all(statuses.values()) or [m.domain for m in leaders] != self._world.domains:
             yield "there is not one leader"
@@ -145,13 +145,13 @@ class Checks:
                 yield f"host {host} gets {copies} copies of a broadcast"
 
 
-def _get(machine, route):
+def get(machine, route):
     answer = machine.request("GET", route)
     return answer and answer[1]
 
 
 def _listed(machines, route):
-    return [item for machine in machines for item in (_get(machine, route) or {}).get(route, ())]
+    return [item for machine in machines for item in (get(machine, route) or {}).get(route, ())]
 
 
 def _cable_of(link):

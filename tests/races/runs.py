@@ -9,7 +9,7 @@ from random import Random
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from tests.races.checks import Checks
+from tests.races.checks import Checks, get
 from tests.races.machine import imaginary
 from tests.races.world import World
 
@@ -42,6 +42,7 @@ class Timeline(NamedTuple):
 class Verdict(NamedTuple):
     fault: str | None
     simulated_s: float
+    end_state: dict | None
 
     @property
     def kind(self):
@@ -136,7 +137,7 @@ def run(timeline, log=None):
                     scheduler.run(0.05)
             except Exception:
                 world.network.fault(traceback.format_exc())
-            verdict = Verdict(next(iter(faults), None), scheduler.now)
+            verdict = Verdict(next(iter(faults), None), scheduler.now, next(iter(done), None))
             for machine in world.machines:
                 machine.close()
             world.process.end_threads()
@@ -168,9 +169,21 @@ def _play(world, timeline):
             right_at, difference = scheduler.now, "the rules go on changing"
             world.sleep(quiet_s)
             if checks.rules_changed_at <= right_at and not next(checks.differences(), None):
-                return
+                return end_state(partial(get, world.leader(world.domains[0])))
         world.sleep(0.5)
-    world.network.fault(difference)
+    return world.network.fault(difference)
+
+
+def end_state(get):
+    """What a controller says of its network, without the times and the choices among equals."""
+    status, links = get("status"), get("links")["links"]
+    return {
+        "status": [status[key] for key in ("converged", "safety_net", "problems")],
+        "links": {(*k["ends"], *k["ports"], k["state"], k["outages"]) for k in links},
+        "hosts": {(host["switch"], host["port"]) for host in get("hosts")["hosts"]},
+        "drains": {drain["name"] for drain in get("drains")["drains"]},
+        "pairs": {(p["source"], p["target"], p["protected"]) for p in get("paths")["pairs"]},
+    }
 
 
 class _Errors(logging.Handler):
