@@ -89,8 +89,10 @@ class Network:
                     self.scheduler.after(CROSSING_S, partial(self._arrive, far, data, -MOST_HOPS))
 
     def trace(self, frame, port):
-        """By the rules of this moment: the ports where it leaves, those on its way, and if it met
-        a failure. Raises `FaultError` if it loops."""
+        """Where the frame leaves, the ports on its way, and whether it has met a failure.
+
+        It follows the rules of this moment, and raises `FaultError` if the frame loops.
+        """
         exits, passed, met_failure, arrivals = [], [], False, [(port, frame, 0)]
         while arrivals:
             port, frame, hops = arrivals.pop()
@@ -106,7 +108,7 @@ class Network:
                 out = Port(port.dpid, number)
                 if number != CONTROLLER and (not self.works(out) or self.silent[out]):
                     met_failure = True
-                elif out in self.far_end:
+                elif out in self.far_end and copy.tags:  # else the cable passes for a host port
                     passed.append(out)
                     arrivals.append((self.far_end[out], copy, hops + 1))
                 elif number != CONTROLLER:
