@@ -92,7 +92,9 @@ def start_once(command, links, random=None, watch_s=0.0, timeout_s=120.0):
         def converged():
             status = controller.get("status")
             ghosts = {host["mac"] for host in controller.get("hosts")["hosts"]} - net.macs
-            faults.update(f"ghost host {mac}" for mac in ghosts)
+            # Until a late switch connects, nothing tells its interfaces' frames from a host's.
+            if not random or status["switches"] == net.switches:
+                faults.update(f"ghost host {mac}" for mac in ghosts)
             faults.update(text for text in status["problems"] if "blocked" in text)
             found = status["converged"], status["switches"], status["links"]
             return found == (True, net.switches, len(links))
