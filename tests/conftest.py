@@ -37,6 +37,19 @@ def pytest_collection_finish(session):
             pytest.exit(f"{error}\nTo leave out the lab tests: pytest -m 'not lab'", returncode=1)
 
 
+@pytest.fixture(autouse=True)
+def _simulations_are_closed():
+    """Those of the test. A wider fixture's are made before this, and stay."""
+
+    def still_open():
+        return getattr(sys.modules.get("tests.simulation.scripted"), "OPEN", [])
+
+    before = len(still_open())
+    yield
+    for simulation in still_open()[before:]:
+        simulation.close()
+
+
 @pytest.fixture
 def real_data():
     if not SHARED_DATA.is_dir():

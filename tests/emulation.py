@@ -10,8 +10,8 @@ import time
 from collections import Counter
 
 from controller_app.network.wiring import Port
-from controller_app.openflow.dialect import COOKIE
-from tests.simulation import broadcast_from, cables_of, host_ports_of, mac
+from controller_app.openflow.dialect import ANY, COOKIE
+from tests.simulation.maps import broadcast_from, cables_of, host_ports_of, mac
 
 LOCAL, LIVE, LINK_DOWN, ROUTE = 0xFFFFFFFE, 4, 1, 3
 
@@ -56,9 +56,12 @@ class Network:
 
 class Switch(asyncio.Protocol):
     def __init__(self, network, dpid, ports):
-        self.network, self.dpid, self.ports = network, dpid, ports
+        self.network, self.dpid, self._ports = network, dpid, ports
         self.flows, self.groups, self.meters = {}, {}, {}
         self._transport = None
+
+    def own_ports(self):
+        return self._ports
 
     def connection_made(self, transport):
         self._transport, self._unread, self._bundle = transport, b"", []
@@ -157,6 +160,9 @@ class Switch(asyncio.Protocol):
         )
         return int(1000 * time.monotonic()) if busy else 0
 
+    def _received(self, port):
+        return self.network.received[port], self.network.received_bytes[port]
+
     def _entries(self, kind, request):
         if kind == 1:
             wanted = (f for f in self.flows.values() if request[0] in (255, f[16]))
@@ -164,15 +170,18 @@ class Switch(asyncio.Protocol):
         if kind in (7, 10):
             rules = self.groups if kind == 7 else self.meters
             return [len(body).to_bytes(2, "big") + body[2:] for body in rules.values()]
-        ports = [p for p in self.ports if request[:4] in (b"\xff" * 4, p.number.to_bytes(4, "big"))]
-        packets, octets = self.network.received, self.network.received_bytes
+        asked = int.from_bytes(request[:4], "big")
         return {
             0: lambda: [b"Nicira".ljust(1056, b"\0")],
             2: lambda: [struct.pack("!16xI4x", len(self.flows))],
-            4: lambda: [struct.pack("!I4xQ8xQ80x", p.number, packets[p], octets[p]) for p in ports],
+            4: lambda: [
+                struct.pack("!I4xQ8xQ80x", port.number, *self._received(port))
+                for port in self.own_ports()
+                if asked in (ANY, port.number)
+            ],
             5: list,
             6: lambda: [struct.pack("!H2x4s32x", 40, request[:4])],
             8: lambda: [struct.pack("!II32x", 0b1111, 0b1111)],
             11: lambda: [struct.pack("!III4x", 1 << 16, 0b10, 0b1111)],
-            13: lambda: map(self.describe, [*self.ports, Port(self.dpid, LOCAL)]),
+            13: lambda: map(self.describe, [*self.own_ports(), Port(self.dpid, LOCAL)]),
         }[kind]()

@@ -1,7 +1,7 @@
 """A lab's life: links that fail one by one, among restarts, pauses, exits and blackouts."""
 
 from mininet_topos.custom import conduit
-from tests.simulation import Simulation
+from tests.simulation.scripted import Simulation
 
 STEPS = 60
 DUCT = ["west-a", "west-b", "west-c"]
@@ -71,7 +71,9 @@ def learns_a_group(random, conduit_cuts=0):
     sim.controller.path_sets.refresh()
     sim.converge()
     wanted = set(DUCT if conduit_cuts else ())
-    return any(wanted <= set(group["links"]) for group in sim.get("risks")["risks"])
+    learned = any(wanted <= set(group["links"]) for group in sim.get("risks")["risks"])
+    sim.close()
+    return learned
 
 
 def wait(sim, seconds):

@@ -15,7 +15,8 @@ from controller_app.formats.topology.detect import load_topology
 from mininet_topos import isolation
 from mininet_topos.sources import load_spec
 from tests.served import serving
-from tests.simulation import Simulation, as_layout, mac
+from tests.simulation.maps import as_layout, mac
+from tests.simulation.scripted import Simulation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

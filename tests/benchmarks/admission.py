@@ -10,7 +10,8 @@ from controller_app.routing.bandwidth.accounts import FAILURES
 from controller_app.routing.bandwidth.requests import Request
 from mininet_topos.sources import load_spec
 from tests.benchmarks.measuring import report
-from tests.simulation import Simulation, as_layout, mac
+from tests.simulation.maps import as_layout, mac
+from tests.simulation.scripted import Simulation
 
 FEW, MANY, TIMED = 100, 10_000, 200
 #: Enough for `MANY`.

@@ -13,7 +13,7 @@ from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
 from tests.lab.test_discovery import move_and_time_s
 from tests.lab.wire import at_rest, busy_links, flowing, settle, until_all_is_stable
-from tests.simulation import LADDER
+from tests.simulation.maps import LADDER
 
 CUTS = 15
 #: With even splits, a stream is back on its path as soon as that is stable.

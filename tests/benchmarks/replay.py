@@ -18,9 +18,9 @@ from mininet_topos.lab import RunningLab, announce
 from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import report
-from tests.races.network import Network
+from tests.races.ring import Ring
 from tests.races.runs import Setup, Timeline, end_state, run
-from tests.races.scheduler import Scheduler
+from tests.simulation.scheduler import Scheduler
 
 TIMELINES = {
     "late channels at the start": [
@@ -51,8 +51,8 @@ TIMELINES = {
 
 def layout_of(timeline):
     """It numbers its ports as the simulation does."""
-    network = Network(Scheduler(), timeline.seed, *timeline.setup[:3])
-    links = [tuple(f"s{dpid}" for dpid in cable.dpids) for cable in network.cables]
+    network = Ring(Scheduler(), timeline.seed, *timeline.setup[:3])
+    links = [tuple(f"s{dpid}" for dpid in cable.dpids) for cable in network.cables.values()]
     hosts = [f"s{port.dpid}" for port in network.hosts.values()]
     return Layout([f"s{dpid}" for dpid in network.switches], links, hosts)
 

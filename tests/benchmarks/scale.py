@@ -25,7 +25,7 @@ from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import commands, cpu_s, peak_mb, report
 from tests.emulation import Network
-from tests.simulation import as_layout
+from tests.simulation.maps import as_layout
 
 HOSTS_PER_SWITCH = 10
 PATIENCE_S = 900

@@ -22,7 +22,7 @@ from mininet_topos.waiting import wait_for
 from tests.benchmarks.measuring import peak_mb, proportional_mb, report
 from tests.benchmarks.rivals import Faucet, Floor, install_faucet
 from tests.lab.wire import rules
-from tests.simulation import layout
+from tests.simulation.maps import layout
 
 #: Four ways from w to e. The three short ones leave w in one conduit.
 WAYS = [["w", *inner.split(), "e"] for inner in ("a1 a2", "b1 b2", "c1 c2", "d1 d2 d3")]

@@ -23,7 +23,7 @@ from mininet_topos.lab import RunningLab, announce
 from mininet_topos.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.lab.wire import send
-from tests.simulation import broadcast_from, layout, mac
+from tests.simulation.maps import broadcast_from, layout, mac
 
 MESH = layout("a-b b-c c-d d-e e-f f-a a-d b-e c-f", hosts="a c b d e f")
 POLLED = ("status", "links", "hosts", "paths", "risks", "events", "history", "timeline")

@@ -8,7 +8,8 @@ import pytest
 from controller_app.formats.topology.native import to_data
 from controller_app.launch import module_command
 from tests.served import serving
-from tests.simulation import LADDER, Simulation, mac
+from tests.simulation.maps import LADDER, mac
+from tests.simulation.scripted import Simulation
 
 
 @pytest.fixture

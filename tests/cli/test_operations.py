@@ -10,7 +10,8 @@ from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit
 from tests.outages import as_csv
 from tests.served import serving
-from tests.simulation import START, Simulation
+from tests.simulation.maps import START
+from tests.simulation.scripted import Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
 

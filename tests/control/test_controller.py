@@ -4,7 +4,8 @@ from controller_app.formats.outages.reader import OutageLog
 from controller_app.pipeline import tags
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, ring
-from tests.simulation import LADDER, START, Simulation
+from tests.simulation.maps import LADDER, START
+from tests.simulation.scripted import Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
 

@@ -10,7 +10,8 @@ from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, ring
 from tests.pipeline.fabrics import tables_of
-from tests.simulation import LADDER, Simulation, broadcast_from, layout, mac
+from tests.simulation.maps import LADDER, broadcast_from, layout, mac
+from tests.simulation.scripted import Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
 UDP_5001 = frozenset({("eth_type", 0x0800), ("ip_proto", 17), ("udp_dst", 5001)})

@@ -1,7 +1,5 @@
 """The main loop and the installer, on the simulation's switches."""
 
-from dataclasses import replace
-
 import pytest
 
 from controller_app.daemon.installer import RETRY_S, SWEEP_AFTER_S
@@ -12,7 +10,9 @@ from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import Settings
 from tests.pipeline.fabrics import tables_of
-from tests.simulation import UNEQUAL, Simulation, mac
+from tests.simulation.maps import UNEQUAL, mac
+from tests.simulation.scripted import Simulation
+from tests.simulation.switch import FLOW_MOD, OFP
 
 ONE_PATH = {"settings": Settings(paths=1, backup="none"), "stable_after_s": 0.1}
 
@@ -73,7 +73,10 @@ def test_old_rules_stay_for_packets_on_their_way_and_then_all_is_as_compiled(det
 def test_rules_that_were_removed_by_hand_are_put_back():
     sim = Simulation(UNEQUAL, **ONE_PATH).announce()
     before = sim.tables[sim.dpid("a")]
-    sim.tables[sim.dpid("a")] = replace(before, flows=dict(list(before.flows.items())[:-3]))
+    added = [*sim.switch("a").flows.values()][-3:]
+    deleting = (body[:17] + bytes([OFP.OFPFC_DELETE_STRICT]) + body[18:] for body in added)
+    sim.switch("a").apply([(FLOW_MOD, 0, body) for body in deleting])
+    assert sim.tables[sim.dpid("a")] != before
     sim.run(3)
     assert sim.tables[sim.dpid("a")] == before
 
@@ -89,7 +92,7 @@ def test_when_the_planner_dies_the_paths_stay_and_it_is_asked_again(detoured):
 
 
 def test_a_fault_in_the_installer_ends_the_process(detoured):
-    detoured.switches[detoured.dpid("w")].apply = None
+    detoured.machine.instance.switches.serving[detoured.dpid("w")].apply = None
     with pytest.raises(FatewiseError, match="a part of the controller has failed"):
         detoured.run(1)
 
@@ -111,15 +114,15 @@ def test_a_requested_plan_that_cannot_be_adopted_is_made_again(monkeypatch):
 
 def test_an_installer_that_does_not_return_is_reported_but_not_after_a_mere_pause():
     sim = Simulation(UNEQUAL)
-    for seconds in (0.05, 60):
-        sim.now += seconds
-        sim.leader.tick()  # its threads do not run
+    sim.answering = False
+    sim.set_links("a-e", up=False)
+    sim.run(0.5)
+    sim.run(60, tick_s=60)
     assert problems(sim) == ""
-    for _ in range(21):
-        sim.now += 1
-        sim.leader.tick()
+    sim.run(21, tick_s=1)
     assert "the installer has stalled" in problems(sim)
     assert sim.api.get("/healthz").json["stalled"] == ["installer"]
+    sim.answering = True
     sim.run(1)
     assert sim.api.get("/healthz").status_code == 200
 

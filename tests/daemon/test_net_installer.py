@@ -11,13 +11,12 @@ from controller_app.control.te import net_tags
 from controller_app.control.te.path_sets import TAG_REST_S
 from controller_app.daemon import installer, net_installer
 from controller_app.pipeline import tags
-from controller_app.pipeline.difference import after
-from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.safety_net import generations_entered, split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import Settings
-from tests import simulation
-from tests.simulation import Simulation, layout, mac
+from tests.simulation.maps import broadcast_from, layout, mac
+from tests.simulation.scripted import Simulation
+from tests.simulation.switch import Switch
 
 GRID = layout("a-b b-c d-e e-f a-d b-e c-f a-e", hosts="a f c")
 ONE_PATH = Settings(strategy="shortest", paths=1, backup="none")
@@ -50,16 +49,15 @@ def nets(sim):
     return {dpid: split_off_net(tables)[1] for dpid, tables in sim.tables.items()}
 
 
-def after_each_change(monkeypatch, check):
+def after_each_change(monkeypatch, check, apply=Switch.apply):
     """The switches take one change at a time."""
 
-    def one_by_one(self, changes, atomic):
+    def one_by_one(self, changes):
         for change in changes:
-            self._sim.tables[self.dpid] = after(self._sim.tables[self.dpid], [change])
+            apply(self, [change])
             check()
-        return simulation.Answer(None)
 
-    monkeypatch.setattr(simulation.Switch, "apply", one_by_one)
+    monkeypatch.setattr(Switch, "apply", one_by_one)
 
 
 def drain(sim, link):
@@ -117,7 +115,7 @@ def test_each_change_while_a_switch_is_away_trains_it_once(sim, away):
         change()
         sim.run(5)
         assert len(trained) == count_so_far
-        assert trained[-1].steps.keys() == sim.switches.keys()
+        assert trained[-1].steps.keys() == sim.connected
         assert sim.get("status")["safety_net"]["ready"]
     assert is_protected(sim)
     assert all(len(net.flows) == len(before[dpid].flows) for dpid, net in nets(sim).items())
@@ -130,7 +128,7 @@ def test_a_switch_that_leaves_in_mid_build_does_not_hold_it_up(sim, monkeypatch)
     assert sim.controller.net.wanted is not sim.controller.net.in_force
     sim.disconnect("d")
     sim.converge()
-    assert sim.controller.net.in_force.steps.keys() == sim.switches.keys()
+    assert sim.controller.net.in_force.steps.keys() == sim.connected
 
 
 @pytest.mark.parametrize("state_is_lost", [False, True])
@@ -146,7 +144,7 @@ def test_a_restart_takes_it_over_as_it_is(sim, monkeypatch, state_is_lost):
 def test_a_switch_that_comes_back_blank_gets_its_part_again(sim):
     before = nets(sim)
     sim.disconnect("e")
-    sim.tables[sim.dpid("e")] = Tables()
+    sim.switch("e").clear()
     sim.run(1)
     sim.connect("e")
     sim.converge()
@@ -253,7 +251,7 @@ def test_a_path_s_refusal_that_comes_in_mid_build_takes_no_layers(sim, monkeypat
 def test_it_makes_room_for_paths(sim):
     edge = sim.dpid("f")
     sim.most_flows[edge] = len(sim.tables[edge].flows)
-    sim.send(sim.host_ports["h2"], simulation.broadcast_from(mac(9)))
+    sim.send(sim.host_ports["h2"], broadcast_from(mac(9)))
     sim.run(3)
     assert traces(sim, ends=[(1, 9)])[0].delivered == [
         (sim.host_ports["h2"], Frame(mac(1), mac(9)))

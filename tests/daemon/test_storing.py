@@ -17,7 +17,7 @@ from mininet_topos.spec import LabSpec
 from mininet_topos.waiting import wait_for
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
-from tests.simulation import mac
+from tests.simulation.maps import mac
 from tests.store.servers import Server
 
 PREFIX = "/fatewise/default/"

@@ -19,7 +19,7 @@ from mininet_topos.waiting import wait_for
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
 from tests.lab.pair import role
-from tests.simulation import mac
+from tests.simulation.maps import mac
 from tests.store.servers import ask, three_members
 
 NOT_COPIED = "not yet copied to etcd"

@@ -11,7 +11,8 @@ from controller_app.formats.outages.reader import read_log
 from controller_app.network.topology import Link, Topology
 from tests.formats.test_link_tables import workbook
 from tests.served import serving
-from tests.simulation import Simulation, layout
+from tests.simulation.maps import layout
+from tests.simulation.scripted import Simulation
 
 NET = Topology.of(
     [
@@ -172,9 +173,10 @@ def test_a_device_that_the_topology_lacks_is_warned_of(read, caplog):
 
 
 def test_a_live_controller_matches_a_log_by_its_ports_names(fatewise, tmp_path):
-    sim = Simulation(layout("a-b b-c", hosts="a c"))
-    port = sim.end("b-c", "b")
-    sim.controller.port_changed(port, sim._status(port)._replace(name="enp3s0"), sim.now)
+    sim = Simulation(layout("a-b b-c", hosts="a c"), connect=False)
+    sim.port_names[sim.end("b-c", "b")] = "enp3s0"
+    sim.connect(*"abc")
+    sim.converge()
     lines = (
         f"{datetime.fromtimestamp(sim.now - ago_s, timezone.utc):%FT%T}Z "
         f"b kernel: enp3s0: Link is {state}"

@@ -1,5 +1,5 @@
 from tests.lab.chaos import ARGUMENTS, Chaos
-from tests.simulation import layout
+from tests.simulation.maps import layout
 
 MESH = layout("a-b b-c c-d d-e e-f f-a a-d b-e c-f", hosts="a c b d e f")
 

@@ -6,7 +6,7 @@ import time
 
 from mininet_topos.waiting import wait_for
 from tests.lab.wire import at_rest, busy_links, direction, flowing, links, outages
-from tests.simulation import LADDER
+from tests.simulation.maps import LADDER
 
 
 def far_link_in_use(lab, stream):

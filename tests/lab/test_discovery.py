@@ -24,7 +24,7 @@ from tests.lab.wire import (
     pings,
     send,
 )
-from tests.simulation import layout
+from tests.simulation.maps import layout
 
 
 def test_arp_for_an_unused_address_starts_no_storm_even_before_discovery_ends(start):

@@ -30,7 +30,7 @@ from tests.lab.wire import (
     settle,
     without_loss,
 )
-from tests.simulation import layout
+from tests.simulation.maps import layout
 
 QUICKLY = "--stable-after=0.2", "--splits=even"
 

@@ -28,7 +28,7 @@ from tests.lab.wire import (
 )
 from tests.outages import as_csv
 from tests.pipeline.fabrics import BROADCAST, hashes
-from tests.simulation import LADDER, cables_of
+from tests.simulation.maps import LADDER, cables_of
 
 
 def test_every_single_link_failure_leaves_all_hosts_connected(start):

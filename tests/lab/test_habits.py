@@ -23,7 +23,7 @@ from tests.lab.wire import (
     reserve,
     until_all_is_stable,
 )
-from tests.simulation import LADDER, layout
+from tests.simulation.maps import LADDER, layout
 
 
 def groups(lab):

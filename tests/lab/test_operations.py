@@ -13,7 +13,7 @@ from tests.lab.wire import (
     until_all_is_stable,
     without_loss,
 )
-from tests.simulation import LADDER
+from tests.simulation.maps import LADDER
 
 
 def test_work_on_a_drained_link_or_switch_loses_nothing_and_is_no_outage(start):

@@ -14,7 +14,7 @@ from mininet_topos.waiting import wait_for
 from tests.lab.proxy import BUNDLE_ADD, FLOW_MOD, GROUP_MOD, Proxy
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import at_rest, busy_links, outages, pair, problems, reserve, without_loss
-from tests.simulation import LADDER
+from tests.simulation.maps import LADDER
 from tests.store.test_election import drained, flapping
 
 ONE_PATH = ["--paths=1", "--strategy=shortest", "--backup=none"]

@@ -20,7 +20,7 @@ from tests.lab.wire import (
     rules,
     settle,
 )
-from tests.simulation import LADDER, UNEQUAL
+from tests.simulation.maps import LADDER, UNEQUAL
 
 
 def test_a_link_that_flaps_20_times_is_one_outage_and_changes_no_rule_each_time(start):

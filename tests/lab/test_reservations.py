@@ -23,7 +23,7 @@ from tests.lab.wire import (
     settle,
     weights,
 )
-from tests.simulation import layout
+from tests.simulation.maps import layout
 
 
 @pytest.mark.parametrize("openflow", ["1.3", "1.5"])

@@ -31,7 +31,7 @@ from tests.lab.wire import (
     send,
     without_loss,
 )
-from tests.simulation import UNEQUAL
+from tests.simulation.maps import UNEQUAL
 
 BIN = WHEEL_ENVIRONMENT / "bin"
 OS_KEN_3 = WHEEL_ENVIRONMENT / "os-ken-3"

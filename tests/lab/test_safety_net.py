@@ -26,7 +26,7 @@ from tests.lab.wire import (
     without_loss,
 )
 from tests.pipeline.fabrics import connected, hashes, tables_with_net
-from tests.simulation import cables_of, layout
+from tests.simulation.maps import cables_of, layout
 
 ONE_PATH = "--strategy=shortest", "--paths=1", "--backup=none"
 GRID = layout("a-b b-c d-e e-f a-d b-e c-f", hosts="a f")

@@ -20,7 +20,7 @@ from tests.lab.wire import (
     rules,
     without_loss,
 )
-from tests.simulation import UNEQUAL
+from tests.simulation.maps import UNEQUAL
 
 ONE_PATH = ("--paths=1", "--backup=none", "--stable-after=0.1")
 GROUP_MOD_FAILED, PACKET_OUT, BAD_OUT_PORT = 6, 13, (2, 4)

@@ -5,7 +5,7 @@ import pytest
 
 from mininet_topos.waiting import wait_for
 from tests.lab.wire import at_rest, ofctl, settle
-from tests.simulation import UNEQUAL
+from tests.simulation.maps import UNEQUAL
 
 
 def test_a_trace_agrees_with_the_ports_counters_and_names_rules_that_are_there(start):

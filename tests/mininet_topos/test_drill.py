@@ -11,7 +11,7 @@ from mininet_topos.drill.results import Result, StreamResult, junit
 from mininet_topos.sources import load_spec
 from mininet_topos.spec import LabSpec
 from mininet_topos.traffic import Gap
-from tests.simulation import layout
+from tests.simulation.maps import layout
 
 
 def test_random_cases_differ_from_each_other_and_follow_the_seed():

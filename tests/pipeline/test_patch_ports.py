@@ -11,7 +11,7 @@ from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.pipeline.patch_ports import find_overruns
 from tests.networks import network
 from tests.pipeline.fabrics import routed, unrouted
-from tests.simulation import mac
+from tests.simulation.maps import mac
 
 
 def row(*switches):

@@ -29,7 +29,7 @@ from tests.pipeline.fabrics import (
     with_net,
 )
 from tests.pipeline.test_tables import fabrics
-from tests.simulation import mac
+from tests.simulation.maps import mac
 
 
 @st.composite

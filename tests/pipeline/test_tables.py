@@ -11,7 +11,7 @@ from controller_app.pipeline.slots import even_slots, reassigned
 from controller_app.pipeline.tracer import Frame, Tracer
 from tests.networks import network, networks
 from tests.pipeline.fabrics import BROADCAST, connected, hashes, routed, tables_of, unrouted
-from tests.simulation import mac
+from tests.simulation.maps import mac
 
 
 def failure_sets(fabric):

@@ -7,7 +7,7 @@ from itertools import pairwise
 from controller_app.control.state.events import EventLinkState
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.tracer import Frame
-from tests.races.network import FaultError
+from tests.simulation.network import FaultError
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
@@ -39,7 +39,7 @@ class Checks:
             if not (links and status["converged"]):
                 continue
             for cable in world.known_links - links:
-                if world.changed.isdisjoint(cable) and cable in network.cables and not world.etcd:
+                if world.changed.isdisjoint(cable) and not world.etcd:
                     network.fault(f"link {cable} is retired")
             world.known_links = links
             blocked = [text for text in status["problems"] if "blocked" in text]
@@ -89,7 +89,7 @@ class Checks:
             return False
         return world.disturbed.isdisjoint(frame[:2]) and world.failed.isdisjoint(ports)
 
-    def _after_news(self, machine, events):
+    def _after_news(self, events):
         failed = {port.dpid for port in self._world.failed}
         for event in events:
             if isinstance(event, EventLinkState) and event.state == "down":
@@ -99,7 +99,7 @@ class Checks:
 
     def _links_and_hosts(self, leaders):
         world, network, links = self._world, self._network, _listed(leaders, "links")
-        if odd := {*map(_cable_of, links)} ^ {*network.cables}:
+        if odd := {*map(_cable_of, links)} ^ {*network.cables.values()}:
             yield f"the links differ in {', '.join(map(str, sorted(odd)))}"
         for link in links:
             if not link["stable"] and link["state"] != "drained":

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from tests.races.checks import Checks, get
-from tests.races.machine import imaginary
 from tests.races.world import World
+from tests.simulation.machine import Imaginary
 
 #: Events begin within this time. Once they are over, all must be right within the next.
 EVENTS_S, RECOVERY_S = 10.0, 100.0
@@ -130,7 +130,7 @@ def run(timeline, log=None):
         ours.addHandler(handler)
         ours.setLevel(logging.INFO if log else logging.ERROR)
         ours.propagate = False
-        with imaginary(scheduler, world.system_clock, timeline.seed):
+        with Imaginary(scheduler, world.system_clock, timeline.seed):
             scheduler.spawn(lambda: done.append(_play(world, timeline)))
             try:
                 while not (faults or done):

@@ -9,16 +9,16 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from math import inf
 from random import Random
 
 from controller_app.control.state.options import Options
 from controller_app.routing.settings import Settings
-from tests.races.etcd import Etcd
-from tests.races.machine import Connection, Machine
-from tests.races.network import Network
-from tests.races.scheduler import Scheduler
-from tests.simulation import START, mac
+from tests.races.ring import Ring
+from tests.races.server import Server
+from tests.simulation.etcd import Etcd
+from tests.simulation.machine import Connection
+from tests.simulation.maps import START, mac
+from tests.simulation.scheduler import Scheduler
 
 #: Until a switch tries again to connect, and between a host's broadcasts.
 RETRY_S, SPEAK_S = 0.5, 2.0
@@ -33,14 +33,14 @@ class World:
     def __init__(self, seed, setup, folder):
         self.scheduler = scheduler = Scheduler()
         self.process, self.sleep, self._seed = scheduler.process, scheduler.sleep, seed
-        self.network = Network(scheduler, seed, setup.switches, setup.chords, setup.hosts)
+        self.network = Ring(scheduler, seed, setup.switches, setup.chords, setup.hosts)
         self.options = Options(stable_after_s=1, settings=Settings(safety_net=setup.layers))
         self.etcd = Etcd(scheduler) if setup.standby or setup.two_domains else None
         self.clock_ahead_s = 0.0
         #: Each has half of the ring.
         self.domains = ["east", "west"] if setup.two_domains else [None]
         self.machines = [
-            Machine(self, folder / f"{domain}{number}", domain)
+            Server(self, folder / f"{domain}{number}", domain)
             for domain in self.domains
             for number in range(1 + setup.standby)
         ]
@@ -53,7 +53,7 @@ class World:
         self.disturbed = set()
         #: What the operator was told: by drain or reservation, True, False, or None for no answer.
         self.acknowledged, self._switch_of = {}, {}
-        self.announced = lambda machine, events: None
+        self.announced = lambda events: None
         self._lags_s, self._stalled_until, self._unreachable = {}, Counter(), Counter()
         self._jitter, self._macs, self._commanding = Random(f"{seed} jitter"), count(100), False
 
@@ -111,23 +111,23 @@ class World:
     # Switches
 
     def refuse(self, switch, for_s):
-        self._switch(switch).refusing = True
+        self.network.refusing.add(dpid := self._switch(switch).dpid)
         self.sleep(for_s)
-        self._switch(switch).refusing = False
+        self.network.refusing.discard(dpid)
 
     def fill(self, switch, room, for_s):
         switch = self._switch(switch)
-        switch.most_flows = len(switch.flows) + room
+        self.network.most_flows[switch.dpid] = len(switch.flows) + room
         self.sleep(for_s)
-        switch.most_flows = inf
+        self.network.most_flows.pop(switch.dpid, None)
 
     def reboot(self, number, keeps_rules, for_s):
         network, switch = self.network, self._switch(number)
         if not switch.running:
             return
         facing = [far for port, far in network.far_end.items() if port.dpid == switch.dpid]
-        self.failed.update(facing, switch.ports)
-        self._disturb(switch.ports)
+        self.failed.update(facing, switch.own_ports())
+        self._disturb(switch.own_ports())
         switch.running = False
         self.scheduler.spawn(self.disconnect, number, for_s)
         network.set_down(facing, 1)
@@ -144,7 +144,7 @@ class World:
         ends = [*ports, *map(network.far_end.get, ports)]
         self.failed.update(ends)
         self.changed.update(ends)
-        self._fail_in_sight([c for c in network.cables if {*c} & {*ports}], for_s + 1.1)
+        self._fail_in_sight([c for c in network.cables.values() if {*c} & {*ports}], for_s + 1.1)
         for change, which, by, then_s in (
             (network.set_down, ends, 1, 1.0),
             (network.set_deleted, ports, 1, for_s),
@@ -198,8 +198,7 @@ class World:
         self.changed.update((kept, old))
         network.set_down((kept, old), 1)
         network.set_deleted([old], 1)
-        del network.far_end[old]
-        network.cables[at] = network.join(kept, new := network.new_port(dpid))
+        network.join(at, kept, new := network.new_port(dpid))
         network.set_down([new], 1)
         self.sleep(0.3)
         network.set_down((kept, new), -1)
@@ -367,5 +366,5 @@ class World:
         self.sleep(Random(f"{self._seed} {switch.dpid}").uniform(0, 0.15 * switch.dpid))
         while True:
             if machine.instance and switch.running and not self._unreachable[switch.dpid]:
-                switch.serve(Connection(self, switch, machine))
+                switch.serve(Connection(switch, machine, partial(self.delay_s, switch)))
             self.sleep(RETRY_S * self._jitter.uniform(0.5, 1))

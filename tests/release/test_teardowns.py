@@ -7,7 +7,7 @@ from contextlib import closing
 from controller_app.store.sqlite import FILE_NAME, Store
 from mininet_topos.custom import conduit
 from tests.release.offered import FIRST_RELEASE
-from tests.simulation import Simulation
+from tests.simulation.scripted import Simulation
 
 
 def test_its_state_heals_with_nothing_deleted_and_is_migrated_to_hold_retired_links(tmp_path):

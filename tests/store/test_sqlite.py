@@ -16,7 +16,8 @@ from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
 from controller_app.studies.simulated_domains import SimulatedDomains
 from tests.routing.domains.test_border_tables import network
-from tests.simulation import LADDER, Simulation, mac
+from tests.simulation.maps import LADDER, mac
+from tests.simulation.scripted import Simulation
 from tests.store.test_election import INNER, LINK, flapping
 
 

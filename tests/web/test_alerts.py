@@ -10,7 +10,8 @@ import yaml
 from controller_app.control.domains.adverts import Advert, Directory
 from controller_app.control.domains.domain import Domain
 from controller_app.pipeline.domains.intent import InterDomainIntent
-from tests.simulation import Simulation, layout
+from tests.simulation.maps import layout
+from tests.simulation.scripted import Simulation
 from tests.web.test_api import samples
 
 ALERTS = Path(__file__).parents[2] / "deploy" / "alerts.yaml"

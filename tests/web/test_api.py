@@ -2,7 +2,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from mininet_topos.custom import ring
-from tests.simulation import Simulation, layout
+from tests.simulation.maps import layout
+from tests.simulation.scripted import Simulation
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, fattree, ring
 from mininet_topos.sources import load_spec
 from tests.served import serving
-from tests.simulation import Simulation, as_layout, layout
+from tests.simulation.maps import as_layout, layout
+from tests.simulation.scripted import Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
 QUICK = Settings(backup="none", safety_net=0)

@@ -8,7 +8,8 @@ from controller_app.formats.outages.writer import iso_time
 from mininet_topos.custom import ring
 from tests.long_history import timelines
 from tests.served import serving
-from tests.simulation import START, Simulation
+from tests.simulation.maps import START
+from tests.simulation.scripted import Simulation
 
 
 def with_outages(count):
@@ -79,8 +80,7 @@ def test_an_import_may_be_as_long_as_a_hundred_thousand_outages():
 
 def test_an_exported_log_may_name_a_link_that_is_gone(fatewise):
     sim = with_outages(30)
-    for port in sim.cables.pop("s1-s2"):
-        sim.controller.port_changed(port, None, sim.now)
+    sim.delete_ports(*sim.cables.pop("s1-s2"))
     sim.run(30)
     assert (len(sim.get("links")["links"]), sim.get("history").count("s1-s2") >= 10) == (2, True)
     with serving(sim) as port:

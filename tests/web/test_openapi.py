@@ -6,7 +6,7 @@ from schemathesis.specs.openapi.checks import positive_data_acceptance
 
 from controller_app.web.api import ROUTES
 from mininet_topos.custom import conduit
-from tests.simulation import Simulation
+from tests.simulation.scripted import Simulation
 
 
 def eventful():

@@ -2,7 +2,8 @@ import pytest
 
 from controller_app.routing.settings import Settings
 from tests.served import serving
-from tests.simulation import LADDER, UNEQUAL, Simulation, layout, mac
+from tests.simulation.maps import LADDER, UNEQUAL, layout, mac
+from tests.simulation.scripted import Simulation
 
 
 def ways(sim, source="w", target="e", **query):

@@ -6,7 +6,8 @@ import pytest
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError
 from mininet_topos.custom import ring
-from tests.simulation import Simulation, broadcast_from, mac
+from tests.simulation.maps import broadcast_from, mac
+from tests.simulation.scripted import Simulation
 
 ADDRESS = IPv4Address("10.0.0.9").packed
 HOST = mac(9)
@@ -15,7 +16,7 @@ HOST = mac(9)
 def with_a_silent_host(**options):
     sim = Simulation(ring(2), **options)
     sim.send(sim.host_ports["h1"], broadcast_from(HOST)[:28] + ADDRESS + bytes(10))
-    sim.silent.add(HOST)
+    sim.quiet_hosts.add(HOST)
     sim.run(1)
     return sim
 

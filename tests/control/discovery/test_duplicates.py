@@ -3,7 +3,8 @@ from itertools import groupby
 import pytest
 
 from mininet_topos.custom import ring
-from tests.simulation import Simulation, broadcast_from, mac
+from tests.simulation.maps import broadcast_from, mac
+from tests.simulation.scripted import Simulation
 
 
 @pytest.fixture
@@ -29,7 +30,7 @@ def test_an_address_on_two_ports_is_named_and_stops_moving(sim):
 @pytest.mark.parametrize("port_goes_down", [True, False])
 def test_the_other_host_gets_the_address_once_the_first_is_gone(sim, port_goes_down):
     sim.set_ports(sim.host_ports["h1"], up=not port_goes_down)
-    sim.silent.add(mac(1))
+    sim.quiet_hosts.add(mac(1))
     for _ in range(1 if port_goes_down else 14):
         sim.send(sim.host_ports["h2"], broadcast_from(mac(1)))
         sim.run(0.5)

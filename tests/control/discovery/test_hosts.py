@@ -8,7 +8,8 @@ from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Neighbour
 from mininet_topos.custom import ring
-from tests.simulation import Simulation, broadcast_from, mac
+from tests.simulation.maps import broadcast_from, mac
+from tests.simulation.scripted import Simulation
 
 
 def test_a_first_frame_is_put_back_once_when_its_host_is_installed():
@@ -62,7 +63,7 @@ def test_a_host_is_forgotten_with_its_port():
     sim = Simulation(ring(3))
     sim.send(sim.host_ports["h1"], broadcast_from(mac(1)))
     sim.run(1)
-    sim.controller.port_changed(sim.host_ports["h1"], None, sim.now)
+    sim.delete_ports(sim.host_ports["h1"])
     sim.converge()
     assert sim.get("status")["hosts"] == 0
     assert len(sim.get("paths")["pairs"]) == 2

@@ -1,7 +1,8 @@
 from controller_app.control.discovery.frames import Probe, write_probe
 from controller_app.network.wiring import Cable, Port
 from mininet_topos.custom import fattree, ring
-from tests.simulation import Simulation, broadcast_from, layout, mac
+from tests.simulation.maps import broadcast_from, layout, mac
+from tests.simulation.scripted import Simulation
 
 
 def believes_the_truth(sim):
@@ -32,8 +33,8 @@ def test_switches_may_connect_seconds_apart():
 
 def test_a_stalled_switch_delays_discovery_and_does_not_mislead_it():
     sim = Simulation(ring(3), connect=False)
-    sim.answering = False
     sim.connect("s1", "s2", "s3")
+    sim.answering = False
     sim.run(3)
     assert not sim.controller.discovery.host_ports
     assert not sim.get("status")["converged"]
@@ -77,10 +78,7 @@ def test_a_cable_moved_to_another_switch_replaces_the_old_link():
 def test_a_host_can_take_a_former_link_port():
     sim = Simulation(ring(3))
     sim.set_links("s1-s2", up=False)
-    port = sim.cables["s1-s2"].low
-    sim.cables["s1-s2"] = (port,)
-    sim.set_links("s1-s2", up=True)
-    del sim.cables["s1-s2"]
+    sim.plug(port := sim.cables.pop("s1-s2").low)
     sim.send(port, broadcast_from(mac(9)))
     sim.run(1)
     assert sim.controller.hosts.ports == {mac(9): port}

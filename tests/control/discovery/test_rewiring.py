@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.rules import Tables
 from mininet_topos.custom import Layout, conduit, ring
 from mininet_topos.spec import LabSpec
 from tests.control.discovery.test_links import believes_the_truth
-from tests.simulation import LADDER, Simulation, mac
+from tests.simulation.maps import LADDER, mac
+from tests.simulation.scripted import Simulation
 
 PARALLEL = Layout(["a", "b"], [("a", "b")] * 2, ["a", "b"])
 LINE = Layout(["a", "b"], [("a", "b")], ["a", "b"])
@@ -54,10 +54,11 @@ def test_one_switch_that_is_made_anew_during_a_restart_costs_the_others_nothing(
     sim = Simulation(LADDER).announce()
     before, paths = sim.controller.rollout.wanted, sim.pair("w", "e")["paths"]
     sim.restart(away_s=1, connect=False)
-    sim.tables[sim.dpid("a1")], sim.builds = Tables(), 2
+    sim.switch("a1").clear()
+    sim.builds += 1
     sim.connect("a1")
     sim.run(3)
-    sim.builds = 1
+    sim.builds -= 1
     for name in ("w", "e", "a2", "b1", "b2", "c1", "c2"):
         sim.connect(name)
         sim.run(0.5)

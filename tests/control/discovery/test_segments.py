@@ -8,7 +8,8 @@ from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.tracer import Frame, Tracer
 from mininet_topos.custom import ring
 from tests.pipeline.fabrics import BROADCAST
-from tests.simulation import Simulation, broadcast_from, layout, mac
+from tests.simulation.maps import broadcast_from, layout, mac
+from tests.simulation.scripted import Simulation
 
 A, B, C = Port(1, 9), Port(2, 9), Port(3, 9)
 HOST = mac(9)
@@ -87,7 +88,7 @@ def test_a_switch_without_its_controller_serves_for_as_long_as_it_forwards(still
     sim = with_bridge(C, B)
     sim.disconnect("s3")
     if not still_forwards:
-        del sim.tables[3]
+        sim.switch("s3").clear()
     sim.run(4)
     assert sim.controller.hosts.ports[HOST] == (C if still_forwards else B)
     assert (B in sim.controller.rollout.wanted.host_ports) != still_forwards

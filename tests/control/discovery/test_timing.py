@@ -5,45 +5,37 @@ from itertools import combinations
 
 import pytest
 
-from controller_app.control.discovery.frames import is_lldp
 from controller_app.network.wiring import Port
+from controller_app.openflow.switch import ConnectedSwitch
 from mininet_topos.custom import ring
 from tests.control.discovery.test_links import believes_the_truth
-from tests.simulation import Simulation, broadcast_from, layout, mac
+from tests.simulation.maps import broadcast_from, layout, mac
+from tests.simulation.scripted import Simulation
 
 MESH = layout(" ".join(map("-".join, combinations("abcd", 2))), hosts="a b c d")
 LINE = layout("a-b b-c", hosts="a c")
 
 
-def lose_lldp(sim, seconds):
-    until, carry = sim.now + seconds, sim.wires.carry_probe
-    sim.wires.carry_probe = lambda port, far, frame: (
-        not (is_lldp(frame) and sim.now < until) and carry(port, far, frame)
-    )
-
-
 def run_with_late_switch(sim, name, seconds):
-    """It gets no probe or echo until then, and its reports arrive only then, in order."""
-    dpid, controller, held = sim.dpid(name), sim.controller, []
-    switch, receive = sim.switches[dpid], controller.frame_received
-    switch._later = held.append
-    controller.frame_received = lambda port, frame, now: (
-        held.append(lambda: receive(port, frame, sim.now))
-        if port.dpid == dpid
-        else receive(port, frame, now)
-    )
+    """It takes its first rules. All that follows, in either direction, arrives only then."""
+    (connection,) = sim.switch(name).connections
+    while not sim.switch(name).flows:
+        sim.run(0.05)
+    connection.down.hold()
+    connection.up.hold()
     sim.run(seconds)
-    del switch._later, controller.frame_received
-    for answer in held:
-        answer()
+    connection.up.release()
+    connection.down.release()
 
 
 @pytest.mark.parametrize("lost_for_s", [0.2, 0.3, 1, 6])
 def test_cables_whose_first_lldp_is_lost_become_links_and_stay_so(lost_for_s, caplog):
     sim = Simulation(MESH, connect=False)
-    lose_lldp(sim, lost_for_s)
+    sim.losing_lldp.update(sim.ports)
     sim.connect(*MESH.switches)
-    sim.run(lost_for_s + 2)
+    sim.run(lost_for_s)
+    sim.losing_lldp.clear()
+    sim.run(2)
     caplog.set_level("INFO")
     for _ in range(12):
         assert believes_the_truth(sim)
@@ -106,9 +98,9 @@ def test_a_frame_that_a_late_switch_floods_by_its_old_rules_retires_no_link():
     assert sim.controller.hosts.ports == {mac(1): sim.host_ports["h1"]}
 
 
-def test_a_new_host_on_a_known_host_port_waits_for_no_probe():
+def test_a_new_host_on_a_known_host_port_waits_for_no_probe(monkeypatch):
     sim = Simulation(ring(3))
-    sim.answering = False
+    monkeypatch.setattr(ConnectedSwitch, "echo", lambda *_: None)  # so no round of probes ends
     sim.send(sim.host_ports["h1"], broadcast_from(mac(1)))
     sim.run(0.15)
     assert sim.released == [(sim.host_ports["h1"], broadcast_from(mac(1)))]
@@ -156,7 +148,6 @@ def test_all_that_is_kept_of_a_port_goes_with_it():
         sim.send(port, broadcast_from(mac(number)))
         sim.run(2)
         assert mentions(sim.controller, set())
-        sim.ports.remove(port)
-        sim.controller.port_changed(port, None, sim.now)
+        sim.delete_ports(port)
     sim.run(15)
     assert mentions(sim.controller, set()) == 0

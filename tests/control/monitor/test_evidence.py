@@ -7,10 +7,10 @@ import pytest
 
 from controller_app.availability.scenarios import DAY_S
 from controller_app.availability.timeline import State
-from controller_app.pipeline.rules import Tables
 from mininet_topos.custom import Layout, conduit, fattree, ring
 from tests.habits import learns_a_group
-from tests.simulation import LADDER, Simulation
+from tests.simulation.maps import LADDER
+from tests.simulation.scripted import Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
 UNRELATED = ("a1-a2", "c1-c2")
@@ -125,7 +125,8 @@ def test_a_switch_that_still_forwards_is_unknown_and_one_that_has_stopped_is_dow
         sim.connect("a1")
         sim.run(30)
         sim.disconnect("a1")
-        sim.tables[sim.dpid("a1")], stopped_at = Tables(), sim.now
+        sim.switch("a1").clear()
+        stopped_at = sim.now
         sim.run(0.2)
         assert not any("a1" in p["switches"] for p in sim.pair("w", "e")["paths"] if p["weight"])
         sim.run(5)
@@ -192,8 +193,7 @@ def test_a_line_card_whose_ports_are_deleted_and_come_back_has_failed(deleted_af
         sim.run(20)
         sim.set_links(*links, up=False)
         sim.run(deleted_after_s)
-        for port in card:
-            sim.controller.port_changed(port, None, sim.now)
+        sim.delete_ports(*card)
         sim.run(3)
         sim.set_links(*links, up=True)
     sim.run(11)

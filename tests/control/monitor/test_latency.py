@@ -1,8 +1,10 @@
 from dataclasses import replace
 from random import Random
 
+from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.store.sqlite import Store
-from tests.simulation import Simulation, layout
+from tests.simulation.maps import layout
+from tests.simulation.scripted import Simulation
 
 PARALLEL = layout("a-b a-b a-b", hosts="a b")
 DELAYS_S = {"a-b": 0.12, "a-b.2": 0.06, "a-b.3": 0.002}
@@ -68,12 +70,11 @@ def test_a_file_s_latency_stands_and_a_wide_difference_is_noted():
     assert note.endswith("far from the measured: a-b (3 ms, measured 120)")
 
 
-def test_what_a_busy_machine_adds_is_no_latency():
+def test_what_a_busy_machine_adds_is_no_latency(monkeypatch):
     sim, random = Simulation(PARALLEL), Random(0)
     sim.run(1)
     plans = sim.controller.replanner.plans
-    for switch in sim.switches.values():
-        switch.echo = lambda _: None
+    monkeypatch.setattr(ConnectedSwitch, "echo", lambda *_: None)
     for _ in range(600):
         late_s = random.uniform(0.05, 0.2)
         sim.delay_s = dict.fromkeys(DELAYS_S, 2 * late_s)

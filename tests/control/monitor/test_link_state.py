@@ -6,7 +6,8 @@ from controller_app.availability.timeline import Cause
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
 from mininet_topos.custom import ring
-from tests.simulation import Simulation, layout, mac
+from tests.simulation.maps import layout, mac
+from tests.simulation.scripted import Simulation
 
 LINE = layout("a-b", hosts="a b")
 

@@ -1,6 +1,6 @@
 from controller_app import EventLinkState, EventPathsChanged, EventRiskLearned
 from mininet_topos.custom import conduit, ring
-from tests.simulation import Simulation
+from tests.simulation.scripted import Simulation
 
 
 def heard(sim, kind):

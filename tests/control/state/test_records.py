@@ -12,7 +12,8 @@ from controller_app.control.state.records import Recorder, Records
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.pipeline.fabric import Fabric
 from controller_app.store import record_rows
-from tests.simulation import LADDER, Simulation
+from tests.simulation.maps import LADDER
+from tests.simulation.scripted import Simulation
 
 MEMBER, DPID = st.integers(0, 2), st.integers(1, 4)
 #: Who leads next, whose records it has merged by then, and what it drains and undrains.

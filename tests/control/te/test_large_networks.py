@@ -7,7 +7,8 @@ from controller_app.control.monitor import liveness
 from controller_app.control.te import busy_pairs, path_sets
 from controller_app.routing.settings import Settings
 from mininet_topos.sources import load_spec
-from tests.simulation import LADDER, Simulation, as_layout, layout
+from tests.simulation.maps import LADDER, as_layout, layout
+from tests.simulation.scripted import Simulation
 
 RING = layout("a-b b-c c-d d-e e-a e-f", hosts="a b c d f")
 

@@ -6,11 +6,13 @@ import networkx as nx
 import pytest
 
 from controller_app.control.monitor.loss_estimate import Count
+from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import fattree, multihomed
 from mininet_topos.sources import load_spec
 from tests.networks import as_graph
-from tests.simulation import LADDER, Simulation, as_layout, layout
+from tests.simulation.maps import LADDER, as_layout, layout
+from tests.simulation.scripted import Simulation
 
 TRIANGLE = layout("a-b a-c c-b", hosts="a b")
 DIAMOND = layout("a-c c-b a-d d-b", hosts="a b")
@@ -239,7 +241,7 @@ def test_traffic_does_not_return_to_a_lossy_path_whose_counters_are_no_longer_re
     sim.wires.losses[sim.end("a-b", "a")] = 0.25
     while direct_share(sim) > 0.7:
         sim.run(0.5)
-    monkeypatch.setattr("tests.simulation.Switch.count_sent", lambda *_: None)
+    monkeypatch.setattr(ConnectedSwitch, "count_sent", lambda *_: None)
     sim.run(5)
     assert len(set(watch(sim, 300, lambda: direct_share(sim)))) == 1
 

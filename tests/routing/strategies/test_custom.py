@@ -9,7 +9,8 @@ import pytest
 from controller_app import InputError, Settings, evaluate, plan
 from controller_app.control.state.options import Options
 from tests.planning.example import DUCT, graph, outages
-from tests.simulation import UNEQUAL, Simulation
+from tests.simulation.maps import UNEQUAL
+from tests.simulation.scripted import Simulation
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 LONGEST = """

@@ -7,7 +7,9 @@ from math import inf
 from controller_app.network.wiring import Port
 from controller_app.openflow import decoder
 from controller_app.openflow.dialect import DIALECTS
-from controller_app.pipeline.rules import CONTROLLER, IN_PORT, Foreign, Group, Meter
+from controller_app.pipeline import rules
+from controller_app.pipeline.crankback import outlet
+from controller_app.pipeline.rules import CONTROLLER, IN_PORT, Foreign, Group, Meter, Table
 from controller_app.pipeline.tracer import Frame, Tracer
 from tests import emulation
 
@@ -29,9 +31,17 @@ class Tables:
         self.flows, self.groups, self.meters = {}, {}, {}
         self.by_table_and_port, self._lists = {}, {}
         self._decoder = decoder.Decoder(DIALECT, b"")
-        self._decoder._groups = self.groups
+        self._decoder._groups, self._frozen = self.groups, None
+
+    def frozen(self):
+        self._frozen = self._frozen or rules.Tables(
+            dict(self.flows), dict.fromkeys(self.groups.values()), dict(self.meters)
+        )
+        return self._frozen
 
     def change(self, kind, body, most_flows):
+        """With `most_flows` at 0, no flow can be replaced either."""
+        self._frozen = None
         if kind == FLOW_MOD:
             return self._change_flow(body, most_flows)
         command, id_ = body[1], int.from_bytes(body[4:8], "big")
@@ -45,7 +55,7 @@ class Tables:
             raise RefusedError(OFP.OFPET_BAD_ACTION, OFP.OFPBAC_BAD_OUT_GROUP)
         if effect.meter and effect.meter not in self.meters:
             raise RefusedError(OFP.OFPET_METER_MOD_FAILED, OFP.OFPMMFC_UNKNOWN_METER)
-        if key not in self.flows and len(self.flows) >= most_flows:
+        if not most_flows or (key not in self.flows and len(self.flows) >= most_flows):
             raise RefusedError(OFP.OFPET_FLOW_MOD_FAILED, OFP.OFPFMFC_TABLE_FULL)
         return self._set_flow(key, effect)
 
@@ -86,15 +96,31 @@ class Tables:
 class Switch(emulation.Switch):
     """It has a connection to each of its controllers, and serves each in a thread."""
 
-    def __init__(self, network, dpid, random):
-        super().__init__(network, dpid, [])
-        self.tables, self.connections, self.running = Tables(), [], True
-        self.has_bundles, self.rule_s = random.random() < 0.6, random.choice([0, 0, 2e-4, 2e-3])
-        self.most_flows, self.refusing = inf, False
+    def __init__(self, network, dpid, name, random):
+        super().__init__(network, dpid, ())
+        self.name, self.tables, self.connections, self.running = name, Tables(), [], True
+        #: `rule_s` is the time that it takes over one rule.
+        self.has_bundles, self.rule_s = True, 0
         #: Whether it has ever been made to refuse a rule, after which others fail by themselves.
         self.has_refused = False
         self._random, self._scheduler, self._generation = random, network.scheduler, 0
         self._passes, self._tokens, self._asker = {}, {}, None
+
+    @property
+    def most_flows(self):
+        network = self.network
+        return 0 if self.dpid in network.refusing else network.most_flows.get(self.dpid, inf)
+
+    def own_ports(self):
+        return sorted(port for port in self.network.ports if port.dpid == self.dpid)
+
+    def describe(self, port):
+        network = self.network
+        address = struct.pack("!BBHH", 2, network.builds % 256, port.dpid, port.number & 0xFFFF)
+        name = self.name if port.number == emulation.LOCAL else network.port_names.get(port, "")
+        state = emulation.LINK_DOWN if port in network.down else emulation.LIVE
+        fields = port.number, address, name.encode(), state, 1000 * network.speed_mbps
+        return struct.pack("!I4x6s2x16s4xI16xI4x", *fields)
 
     def clear(self):
         self.tables, self.flows, self.groups, self.meters = Tables(), {}, {}, {}
@@ -107,8 +133,7 @@ class Switch(emulation.Switch):
     def look_up(self, number, frame):
         """Where the frame goes by the rules of this moment, and the meters that it passes."""
         if (found := self._passes.get((number, frame))) is None:
-            dead = [[port for port in self.ports if port in self.network.down]]
-            dead += [self.network.deleted]
+            dead = self.network.down, self.network.deleted
             trace = Tracer({self.dpid: self.tables}, ()).trace(frame, Port(self.dpid, number), dead)
             (visit,) = trace.visits
             sent = [(number if n == IN_PORT else n, copy) for n, copy in visit.sent if n != number]
@@ -171,10 +196,13 @@ class Switch(emulation.Switch):
             self._take(kind, xid, body)
 
     def _send_out(self, in_port, out, frame):
+        network = self.network
         if out == OFP.OFPP_TABLE:
+            network.released.append((Port(self.dpid, in_port), frame))
             self.receive(in_port, frame)
-        elif Port(self.dpid, out) in self.ports:
-            self.network.carry(Port(self.dpid, out), frame)
+        elif (port := Port(self.dpid, out)) in network.ports:
+            network.sent.append((port, frame))
+            network.carry(port, frame)
         else:
             raise RefusedError(OFP.OFPET_BAD_ACTION, OFP.OFPBAC_BAD_OUT_PORT)
 
@@ -193,10 +221,10 @@ class Switch(emulation.Switch):
         changes, bundle[:] = [*bundle], ()
         if body[13] == OFP.ONF_BCT_COMMIT_REQUEST:
             added = sum(change[17] == OFP.OFPFC_ADD for _, _, change in changes)
-            if added and (self.refusing or len(self.flows) + added > self.most_flows):
+            if added and len(self.flows) + added > self.most_flows:
                 self.has_refused = True
                 raise RefusedError(OFP.OFPET_FLOW_MOD_FAILED, OFP.OFPFMFC_TABLE_FULL)
-            self._apply(changes)
+            self.apply(changes)
         self.send(4, body[:13] + bytes([body[13] + 1]) + body[14:], xid)
 
     def _apply_in_any_order(self, connection, changes):
@@ -207,20 +235,20 @@ class Switch(emulation.Switch):
                 self._scheduler.sleep(self.rule_s * len(some))
             if connection in self.connections:
                 self._asker = connection
-                self._apply(some)
+                self.apply(some)
 
-    def _apply(self, changes):
+    def apply(self, changes):
         for kind, xid, body in changes:
             try:
                 if self._asker.role == OFP.OFPCR_ROLE_SLAVE:
                     raise RefusedError(OFP.OFPET_BAD_REQUEST, OFP.OFPBRC_IS_SLAVE)
-                self.tables.change(kind, body, 0 if self.refusing else self.most_flows)
+                self.tables.change(kind, body, self.most_flows)
             except RefusedError as error:
                 self._refuse(kind, xid, body, error)
                 fenced = error.args == (OFP.OFPET_BAD_REQUEST, OFP.OFPBRC_IS_SLAVE)
                 self.has_refused |= fenced or error.args[0] == OFP.OFPET_FLOW_MOD_FAILED
                 if not self.has_refused:
-                    self.network.fault(f"s{self.dpid} must refuse a rule: {_name_of(*error.args)}")
+                    self.network.fault(f"{self.name} must refuse a rule: {_name_of(*error.args)}")
             else:
                 self._change(kind, body)
         self._passes = {}
@@ -243,8 +271,30 @@ class Switch(emulation.Switch):
         return tokens >= 1 or not meter.of_packets
 
     def _sent(self, flow):
-        """Every host keeps talking."""
-        return int(self._scheduler.now * 10) if flow[16] == 1 else 0
+        if flow[16] not in (Table.SOURCE, Table.ROUTE):
+            return 0
+        network, match = self.network, decoder.read_match(DIALECT, decoder._first(flow[40:])[0])
+        if flow[16] == Table.ROUTE:
+            return network.wires.routed(self.dpid, match.metadata).octets
+        return 0 if match.eth_src in network.quiet_hosts else int(self._scheduler.now * 10)
+
+    def _received(self, port):
+        return self.network.wires.received(port)
+
+    def _entries(self, kind, request):
+        if kind == OFP.OFPMP_QUEUE:
+            ports = (port for port in self.network.queued if port.dpid == self.dpid)
+            return [struct.pack("!II32x", port.number, rules.RESERVED_QUEUE) for port in ports]
+        if kind == OFP.OFPMP_GROUP:
+            group = self.tables.groups.get(int.from_bytes(request[:4], "big"))
+            port = group and Port(self.dpid, getattr(group.buckets[0].actions[-1], "port", 0))
+            if port and group == outlet(port.number):
+                return [
+                    struct.pack("!H2x4s8xQQ8x", 40, request[:4], *self.network.wires.sent(port))
+                ]
+        if kind == OFP.OFPMP_METER_FEATURES:  # one band, as in Open vSwitch's kernel datapath
+            return [struct.pack("!IIIB3x", 1 << 16, 0b10, 0b1111, 1)]
+        return super()._entries(kind, request)
 
 
 class Inbox:

@@ -20,7 +20,10 @@ class Scheduler:
         self._due, self._order, self._main = [], count(), getcurrent()
 
     def after(self, seconds, call):
-        heappush(self._due, (self.now + seconds, next(self._order), call))
+        self.at(self.now + seconds, call)
+
+    def at(self, time, call):
+        heappush(self._due, (time, next(self._order), call))
 
     def run(self, seconds):
         until, due = self.now + seconds, self._due
@@ -28,6 +31,9 @@ class Scheduler:
             self.now, _, call = heappop(due)
             call()
         self.now = until
+
+    def clear(self):
+        self._due.clear()
 
     def spawn(self, call, *arguments):
         self.process.spawn(call, *arguments)
@@ -122,13 +128,26 @@ class Pipe:
 
     def __init__(self, scheduler, delay_s, deliver):
         self._scheduler, self._delay_s, self._deliver = scheduler, delay_s, deliver
-        self._last_at, self._batch = 0.0, None
+        self._last_at, self._batch, self._held = 0.0, None, None
 
     def send(self, message):
         """What is sent at one moment arrives together. None ends the connection."""
         now = self._scheduler.now
         if not (self._batch and self._batch[0] == now):
             self._batch = now, []
-            self._last_at = max(self._last_at + 1e-6, now + self._delay_s())
-            self._scheduler.after(self._last_at - now, partial(self._deliver, self._batch[1]))
+            self._last_at = max(self._last_at, now + self._delay_s())
+            self._scheduler.at(self._last_at, partial(self._arrive, self._batch))
         self._batch[1].append(message)
+
+    def hold(self):
+        self._held = self._held or []
+
+    def release(self):
+        held, self._held = self._held, None
+        if held:
+            self._deliver(held)
+
+    def _arrive(self, batch):
+        if batch is self._batch:
+            self._batch = None
+        (self._deliver if self._held is None else self._held.extend)(batch[1])
