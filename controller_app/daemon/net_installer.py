@@ -1,14 +1,14 @@
 """Keeping the switches' safety net equal to the wanted one, a few rules at a time.
 
-A frame must never meet two nets under one id, or it could loop. So a new net takes the generation
-that is not in force. All switches clear that, then all build it, and only then do they lead frames
-into it. Which generation is in force is read from the switches, so a controller that has died
-half-way need not remember. A net that they have already, whole or in part, stays where it is.
+A frame must never meet two nets under one id, or it could loop. So each egress's new net takes the
+generation that is not in force. All switches clear that, then all build it, and only then do they
+lead frames into it. Which generation is in force is read from the switches, so a controller that
+has died half-way need not remember. A net that they have already, whole or in part, stays where it
+is. So does the old one while a switch is away, which still leads frames into it.
 """
 
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Generator, Iterator, Mapping, Set
 
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.openflow.installed import InstalledRules
@@ -20,7 +20,7 @@ from controller_app.pipeline.safety_net import (
     NetIntent,
     entry_flows,
     generation_of,
-    generations_entered,
+    ids_entered,
     layer_flows,
 )
 
@@ -32,6 +32,40 @@ Flows = Mapping[FlowKey, Effect]
 Stage = Callable[[int, Flows], Flows]
 #: After each slice, whether more can be done at once.
 Slices = Iterator[bool]
+
+
+class _Stages:
+    """What a switch is to have after each stage of a change to this net, given what it has."""
+
+    def __init__(self, net: NetIntent, ids: set[int]) -> None:
+        """`ids` has the VLAN id of each egress's new generation."""
+        self.ids = ids
+        #: What stays of the old net: its generations, and the entries for egresses that are away.
+        self.spared = {tag + g for tag in net.tags.values() for g in GENERATIONS if net.away} - ids
+        self.spared |= {tag for egress, tag in net.tags.items() if egress.dpid in net.away}
+        self._parts = {
+            g: net._replace(tags={e: tag for e, tag in net.tags.items() if tag + g in ids})
+            for g in GENERATIONS
+        }
+
+    def cleared(self, dpid: int, flows: Flows) -> Flows:
+        found = _with_ids(self.ids, flows)
+        wanted = self._wanted(layer_flows, dpid) if found else {}
+        return {k: e for k, e in flows.items() if k not in found or wanted.get(k) == e}
+
+    def built(self, dpid: int, flows: Flows) -> Flows:
+        return {**flows, **self._wanted(layer_flows, dpid)}
+
+    def entered(self, dpid: int, flows: Flows) -> Flows:
+        layers = {key: effect for key, effect in flows.items() if generation_of(key) != ENTRY}
+        return {**layers, **_with_ids(self.spared, flows), **self._wanted(entry_flows, dpid)}
+
+    def swept(self, dpid: int, flows: Flows) -> Flows:
+        wanted = {**self._wanted(layer_flows, dpid), **self._wanted(entry_flows, dpid)}
+        return {**_with_ids(self.spared, flows), **wanted}
+
+    def _wanted(self, flows_of: Callable[[NetIntent, int, int], Flows], dpid: int) -> Flows:
+        return {k: e for g, part in self._parts.items() for k, e in flows_of(part, dpid, g).items()}
 
 
 class NetInstaller:
@@ -70,30 +104,16 @@ class NetInstaller:
             self._keeper.installed = False
 
     def _install(self, net: NetIntent) -> Slices:
-        generation = yield from self._generation_for(net)
-        layers = partial(layer_flows, net, generation=generation)
-        entries = partial(entry_flows, net, generation=generation)
-
-        def cleared(dpid: int, flows: Flows) -> Flows:
-            wanted = layers(dpid) if _of(generation, flows) else {}
-            alien = {k for k, effect in _of(generation, flows).items() if wanted.get(k) != effect}
-            return {key: effect for key, effect in flows.items() if key not in alien}
-
-        stages: list[Stage] = [
-            cleared,
-            lambda dpid, flows: {**flows, **layers(dpid)},
-            lambda dpid, flows: (
-                {k: e for k, e in flows.items() if generation_of(k) != ENTRY} | entries(dpid)
-            ),
-        ]
-        for stage in stages:
+        stages = _Stages(net, (yield from self._choose_ids(net)))
+        for stage in (stages.cleared, stages.built, stages.entered):
             for dpid in net.steps:
                 while not (yield from self._bring(dpid, stage)):
                     yield False
         self._keeper.in_force = net
 
-        old = any(generation_of(k) not in (ENTRY, generation) for k in self._all_flows())
-        safe_at = self._now() + SWEEP_AFTER_S * old
+        keys = (key for rules in self._switches.values() for key in rules.net.flows)
+        found = {key.match.vlan_vid for key in keys if generation_of(key) != ENTRY}
+        safe_at = self._now() + SWEEP_AFTER_S * bool(found - stages.ids - stages.spared)
         while self._now() < safe_at:
             yield False
         for rules in self._switches.values():
@@ -101,25 +121,30 @@ class NetInstaller:
         while True:  # a switch that reconnects, or whose rules were changed, is checked again
             for dpid, rules in [*self._switches.items()]:
                 if not rules.net_checked:
-                    whole = yield from self._bring(dpid, lambda at, _: layers(at) | entries(at))
-                    rules.net_checked = whole
+                    away = dpid in net.away
+                    rules.net_checked = away or (yield from self._bring(dpid, stages.swept))
             self._keeper.installed = all(k.net_checked for k in self._switches.values())
             yield False
 
-    def _generation_for(self, net: NetIntent) -> Generator[bool, None, int]:
-        """The one in force if it has nothing but rules of this net, and else the other."""
-        entered, differing = Counter[int](), set[int]()
+    def _choose_ids(self, net: NetIntent) -> Generator[bool, None, set[int]]:
+        """For each egress, the id in force if that has only rules of this net, else the other."""
+        entered, differing = Counter[int](), set[int | None]()
         for dpid in net.steps:
             while not ((rules := self._switches.get(dpid)) and rules.in_service):
                 yield False
-            entered.update(generations_entered(rules.net))
-            for generation in set(GENERATIONS) - differing:
-                found = _of(generation, rules.net.flows)
-                if found and not found.items() <= layer_flows(net, dpid, generation).items():
-                    differing.add(generation)
+            entered.update(ids_entered(rules.net))
+            for generation in GENERATIONS:
+                found = {k: e for k, e in rules.net.flows.items() if generation_of(k) == generation}
+                wanted = layer_flows(net, dpid, generation) if found else {}
+                differing.update(k.match.vlan_vid for k, e in found.items() if wanted.get(k) != e)
             yield True
-        in_force = [g for g in GENERATIONS if entered[g] and g not in differing]
-        return in_force[0] if in_force else min(GENERATIONS, key=entered.__getitem__)
+
+        def chosen(tag: int) -> int:
+            both = [tag + generation for generation in GENERATIONS]
+            in_force = [id_ for id_ in both if entered[id_] and id_ not in differing]
+            return in_force[0] if in_force else min(both, key=entered.__getitem__)
+
+        return {chosen(tag) for egress, tag in net.tags.items() if egress.dpid in net.steps}
 
     def _bring(self, dpid: int, stage: Stage) -> Generator[bool, None, bool]:
         """Whether the switch has come to this stage."""
@@ -142,9 +167,6 @@ class NetInstaller:
         yield True
         return True
 
-    def _all_flows(self) -> Iterator[FlowKey]:
-        return (key for rules in self._switches.values() for key in rules.net.flows)
 
-
-def _of(generation: int, flows: Flows) -> Flows:
-    return {key: effect for key, effect in flows.items() if generation_of(key) == generation}
+def _with_ids(ids: Set[int], flows: Flows) -> Flows:
+    return {key: effect for key, effect in flows.items() if key.match.vlan_vid in ids}

@@ -58,6 +58,8 @@ class NetIntent(NamedTuple):
     #: By switch, and then by destination.
     steps: Mapping[int, Mapping[int, tuple[Step, ...]]]
     tags: Mapping[Egress, int]
+    #: The switches that it leaves out, and that may still be forwarding by an earlier net.
+    away: frozenset[int] = frozenset()
 
 
 def or_into_net(
@@ -104,9 +106,10 @@ def generation_of(key: FlowKey) -> int | None:
     return match.vlan_vid % NET_IDS if match.metadata == IN_NET and match.vlan_vid else None
 
 
-def generations_entered(net: Tables) -> set[int]:
+def ids_entered(net: Tables) -> set[int]:
+    """For each egress, the VLAN id of the generation that this switch leads frames into."""
     actions = (effect.actions for key, effect in net.flows.items() if key.table == Table.TURN)
-    return {a.vid % NET_IDS for each in actions for a in each if isinstance(a, SetVid)}
+    return {action.vid for each in actions for action in each if isinstance(action, SetVid)}
 
 
 def own_tags(dpid: int, net: Tables) -> dict[Egress, int]:

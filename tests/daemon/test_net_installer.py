@@ -1,7 +1,7 @@
 """The safety net in a running controller. The switches' own rules are traced."""
 
 from dataclasses import replace
-from itertools import combinations, count
+from itertools import combinations, count, permutations
 
 import pytest
 
@@ -11,7 +11,7 @@ from controller_app.control.te import net_tags
 from controller_app.control.te.path_sets import TAG_REST_S
 from controller_app.daemon import installer, net_installer
 from controller_app.pipeline import tags
-from controller_app.pipeline.safety_net import generations_entered, split_off_net
+from controller_app.pipeline.safety_net import ids_entered, split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import Settings
 from tests.simulation.maps import broadcast_from, layout, mac
@@ -121,6 +121,25 @@ def test_each_change_while_a_switch_is_away_trains_it_once(sim, away):
     assert all(len(net.flows) == len(before[dpid].flows) for dpid, net in nets(sim).items())
 
 
+@pytest.mark.parametrize("away", ["b", "c"], ids=["a switch in transit", "a switch with a host"])
+def test_pairs_that_ride_it_lose_nothing_by_a_change_while_a_switch_is_away(monkeypatch, away):
+    sim, ends = Simulation(GRID, max_pairs=1).announce(), [*permutations((1, 2, 3), 2)]
+    before = nets(sim)
+    sim.disconnect(away)
+
+    def check():
+        assert all(trace.delivered for trace in traces(sim, ends=ends))
+
+    after_each_change(monkeypatch, check)
+    drain(sim, "d-e")
+    sim.run(3)
+    assert nets(sim) != before and sim.get("status")["safety_net"]["ready"]
+    sim.set_links(*(link for link in sim.cables if away in link), up=False)
+    after_each_change(monkeypatch, lambda: None)
+    sim.run(3)
+    assert all(len(nets(sim)[d].flows) < len(before[d].flows) for d in sim.connected)
+
+
 def test_a_switch_that_leaves_in_mid_build_does_not_hold_it_up(sim, monkeypatch):
     monkeypatch.setattr(net_installer, "SLICE", 5)
     monkeypatch.setattr(installer, "NET_STEP_S", 0)  # one slice a tick
@@ -157,7 +176,8 @@ def test_a_new_net_replaces_the_old_with_no_moment_unprotected(sim, monkeypatch)
     drain(sim, "b-e")
     sim.converge()
     assert nets(sim) != before
-    assert {frozenset(generations_entered(net)) for net in nets(sim).values()} == {frozenset({2})}
+    assert {id_ % 3 for net in nets(sim).values() for id_ in ids_entered(net)} >= {2}
+    assert len({id_ for net in nets(sim).values() for id_ in ids_entered(net)}) == 3
     spared = sim.cables["b-e"]
     assert all(hop.cable != spared for t in traces(sim, each_link(sim)) for hop in t.crossed)
 
@@ -171,7 +191,7 @@ def test_a_controller_that_dies_half_way_leaves_no_loop_for_the_next(
 
     def die():
         built = sum(any(key.match.vlan_vid % 3 == 2 for key in n.flows) for n in nets(sim).values())
-        entered = sum(generations_entered(net) == {2} for net in nets(sim).values())
+        entered = sum(any(id_ % 3 == 2 for id_ in ids_entered(net)) for net in nets(sim).values())
         if built > 2 and entered == switches_entered:
             raise Died
 

@@ -17,6 +17,8 @@ class NetJob(NamedTuple):
     learned: Collection[Collection[str]]
     drained: Collection[str]
     destinations: Collection[str]
+    #: The neighbours of the switches that are left out.
+    rim: Collection[str] = ()
 
 
 class TrainedNet(NamedTuple):
@@ -33,9 +35,11 @@ class TrainedNet(NamedTuple):
 
 
 def work_out(job: NetJob) -> TrainedNet:
-    net, topology = SafetyNet(*job), job.topology
+    topology = job.topology
+    net = SafetyNet(topology, job.most_layers, job.learned, job.drained, job.destinations)
     mesh, shared = net.mesh, dict[Step, Step]()
     dpids = [topology.switches[name].dpid or 0 for name in mesh.switches]
+    rim = {mesh.switch_number[name] for name in job.rim}
     port_of = {
         (mesh.switch_number[end], mesh.link_number[link.id]): port
         for link in topology.links.values()
@@ -45,9 +49,9 @@ def work_out(job: NetJob) -> TrainedNet:
     for destination in net.destinations:
         layers = net.layers(destination)
         here: dict[int, dict[Step, None]] = {switch: {} for switch in layers[0].order}
-        for (switch, layer, link), arcs in steps(mesh, layers).items():
+        for (switch, layer, link), arcs in steps(mesh, layers, rim).items():
             if choices := tuple((port_of[switch, arc.link], then) for arc, then in arcs.items()):
-                in_port = port_of[switch, link]
+                in_port = None if link is None else port_of[switch, link]
                 step = layer, in_port if in_port == choices[-1][0] else None, choices
                 here[switch][shared.setdefault(step, step)] = None
         for switch, its_steps in here.items():

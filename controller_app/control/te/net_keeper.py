@@ -74,8 +74,8 @@ class NetKeeper:
         borders = {port.dpid for port in states.named.neighbours}
         egresses = [Egress(dpid, False) for dpid in states.edges]
         egresses += [Egress(dpid, True) for dpid in borders if len(borders) > 1]
-        wanted = self._path_sets.settings.safety_net and len(states.edges) > 1
-        self.tags.tick(egresses if wanted else (), now)
+        needed = self._path_sets.settings.safety_net and len(states.edges) > 1
+        self.tags.tick(egresses if needed else (), now)
         self.room = {dpid: n for dpid, n in self.room.items() if dpid in self._discovery.connected}
         self._current = False
         answered = self._path_sets.answered
@@ -96,10 +96,13 @@ class NetKeeper:
         if self._current and (trained := self._job.result):
             if self._named is not states.named:  # its ways are shown with their latencies
                 trained.net.topology = _job(states.named, inputs).topology
-            self._named, (steps, tags) = states.named, self.wanted or NO_NET
-            if steps is not trained.steps or tags is not self.tags.in_use:
-                self.wanted = NetIntent(trained.steps, self.tags.in_use)
+            self._named, (steps, tags, away) = states.named, self.wanted or NO_NET
+            wanted = NetIntent(trained.steps, self.tags.in_use, _away(states, inputs.switches))
+            if steps is not wanted.steps or tags is not wanted.tags:
+                self.wanted = wanted
                 log.info("a new safety net, of up to %d layers", trained.net.layer_count)
+            elif away != wanted.away:
+                self.wanted = wanted
         return work
 
     @property
@@ -127,14 +130,25 @@ class NetKeeper:
         return _Inputs(names, switches, edges, self._most_layers, learned, states.drained)
 
 
+def _away(states: LinkStates, in_net: frozenset[int]) -> frozenset[int]:
+    """The switches that the net leaves out, but for those whose links are all down."""
+    named = states.named
+    if len(in_net) == len(named.name_of):
+        return frozenset()
+    cables = (cable for cable, link in named.link_of.items() if link not in states.down)
+    return frozenset(dpid for cable in cables for dpid in cable.dpids) - in_net
+
+
 def _job(named: NamedTopology, inputs: _Inputs) -> NetJob:
-    known, links = named.topology, {}
+    known, links, rim = named.topology, {}, set[str]()
     for cable, id_ in named.link_of.items():
         if inputs.switches.issuperset(cable.dpids):
             one, other = (named.name_of[dpid] for dpid in cable.dpids)
             ports = cable.low.number, cable.high.number
             links[id_] = replace(known.links[id_], ends=(one, other), ports=ports)
+        else:
+            rim.update(named.name_of[dpid] for dpid in inputs.switches.intersection(cable.dpids))
     switches = {name: s for name, s in known.switches.items() if s.dpid in inputs.switches}
     destinations = [named.name_of[dpid] for dpid in inputs.edges]
     topology = Topology(switches, links, known.risks)
-    return NetJob(topology, inputs.most_layers, inputs.learned, inputs.drained, destinations)
+    return NetJob(topology, inputs.most_layers, inputs.learned, inputs.drained, destinations, rim)

@@ -33,11 +33,11 @@ class Layer(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """A packet at a switch: its layer, and the link that it came by."""
+    """A packet at a switch: its layer, and the link that it came by, if the mesh has that."""
 
     switch: int
     layer: int
-    link: int
+    link: int | None
 
 
 #: Arcs in the order in which they are tried, each with the layer that a packet has on it.
@@ -119,13 +119,15 @@ class Failures:
         return arrives
 
 
-def steps(mesh: Mesh, layers: Sequence[Layer]) -> dict[Arrival, Choices]:
+def steps(mesh: Mesh, layers: Sequence[Layer], rim: Collection[int] = ()) -> dict[Arrival, Choices]:
     """What a switch tries, for each way in which a packet can come to it short of the destination.
 
-    The link that it came by is up, so nothing is tried after that one.
+    The link that it came by is up, so nothing is tried after that one. The switches of the `rim`
+    also get packets by links that are not in the mesh.
     """
     destination, *others = layers[0].order
     due = [Arrival(switch, 0, arc.link) for switch in others for arc in mesh.arcs[switch]]
+    due += (Arrival(switch, 0, None) for switch in others if switch in rim)
     found: dict[Arrival, Choices] = {}
     while due:
         if (arrival := due.pop()) not in found and arrival.switch != destination:
