@@ -1,6 +1,7 @@
 """The switches' connections, and which of them the controller of the moment is in charge of."""
 
 from collections.abc import Callable, Mapping
+from statistics import median_low
 from typing import Any
 
 from controller_app.control.controller import Controller
@@ -71,9 +72,10 @@ class Switches:
 
     def look_for_stalls(self) -> None:
         checked_at, self._checked_at = self._checked_at, clock.now()
-        if any(switch.answered_at > checked_at for switch in self.serving.values()):
+        if any(switch.answered_at >= checked_at for switch in self.serving.values()):
+            took_s = median_low(switch.took_s for switch in self.serving.values())
             for switch in self.serving.values():
-                switch.check()
+                switch.check(took_s)
 
     def port_changed(self, datapath: Any, port: Any, removed: bool) -> None:
         if controller := self.controller_of(datapath):

@@ -24,6 +24,9 @@ from controller_app.pipeline.difference import Change, rank_of
 #: If none does, it is the controller that is busy, or a machine that they share.
 STALL_S = 1.0
 STALL_CHECKS = 4
+#: It also has so many times what the others took meanwhile. A busy Open vSwitch serves its bridges
+#: in turn, 50 messages at a time, so a slice takes five turns where an echo takes one.
+STALL_TURNS = 10
 #: Changes sent between two barriers. Their replies show that a switch is slow, and not stalled.
 SLICE = 200
 
@@ -64,7 +67,9 @@ class Channel:
         #: Whether it has refused us as a slave, since a later leader has taken it.
         self.fenced = False
         self.answered_at = self._owing_since = clock.now()
-        self._checks = 0
+        #: How long it has lately made us wait for an answer.
+        self.took_s = 0.0
+        self._checks, self._others_took_s = 0, 0.0
         self._answers: dict[int, Answer] = {}
         # Rules and frames get no reply but an error, whose id says which of the two was refused.
         self._rule_xid, self._frame_xid = self._next_xid(), self._next_xid()
@@ -75,11 +80,15 @@ class Channel:
 
     @property
     def stalled(self) -> bool:
-        return self._checks >= STALL_CHECKS and clock.now() - self._owing_since > STALL_S
+        if self._checks < STALL_CHECKS:
+            return False
+        return clock.now() - self._owing_since > STALL_S + STALL_TURNS * self._others_took_s
 
-    def check(self) -> None:
-        """Call this each time that other switches have answered."""
-        self._checks += bool(self._answers)
+    def check(self, others_took_s: float) -> None:
+        """Call this each time that other switches have answered, with their usual `took_s`."""
+        if self._answers and not self.stalled:
+            self._checks += 1
+            self._others_took_s = max(self._others_took_s, others_took_s)
 
     def send_frame(self, port: int, frame: bytes) -> None:
         packet_out = self.dialect.packet_out(self.dialect.ofp.OFPP_CONTROLLER, port, frame)
@@ -92,7 +101,7 @@ class Channel:
     def ask(self, request: Body, then: Callable[[Answer], object] | None = None) -> Answer:
         """`then` is called if and when the whole answer has come."""
         if not self._answers:
-            self._owing_since, self._checks = clock.now(), 0
+            self._owing_since, self._checks, self._others_took_s = clock.now(), 0, 0.0
         xid = self._next_xid()
         answer = self._answers[xid] = Answer(then)
         self._post(request, xid)
@@ -123,8 +132,11 @@ class Channel:
 
     def take_reply(self, message: bytes) -> None:
         ofp, (_, kind, _, xid) = self.dialect.ofp, _HEADER.unpack_from(message)
-        self.answered_at = self._owing_since = clock.now()
-        self._checks = 0
+        now = clock.now()
+        faded_s = self.took_s - STALL_TURNS * (now - self.answered_at)  # it outlasts a burst
+        self.took_s = max(now - self._owing_since, faded_s)
+        self.answered_at = self._owing_since = now
+        self._checks, self._others_took_s = 0, 0.0
         error = self.parsed(message) if kind == ofp.OFPT_ERROR else None
         if not (answer := self._answers.get(xid)):
             if error:

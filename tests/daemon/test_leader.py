@@ -91,6 +91,21 @@ def test_when_the_planner_dies_the_paths_stay_and_it_is_asked_again(detoured):
     assert (taken(sim), problems(sim)) == ("w-a", "")
 
 
+@pytest.mark.parametrize(("turn_s", "set_aside"), [(0.05, True), (0.4, False)])
+def test_a_late_switch_is_set_aside_only_if_the_others_are_prompt(turn_s, set_aside, caplog):
+    sim = Simulation(UNEQUAL, **ONE_PATH).announce()
+    late, *others = (connection.down for connection in sim.machine.connections)
+    for pipe in (late, *others):
+        pipe.hold()
+    for turn in range(3 * 20):
+        sim.run(0.05)
+        for number, pipe in enumerate(others):
+            if (turn + number) % round(turn_s / 0.05) == 0:
+                pipe.release()
+                pipe.hold()
+    assert ("does not answer" in caplog.text) == set_aside
+
+
 def test_a_fault_in_the_installer_ends_the_process(detoured):
     detoured.machine.instance.switches.serving[detoured.dpid("w")].apply = None
     with pytest.raises(FatewiseError, match="a part of the controller has failed"):

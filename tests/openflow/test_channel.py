@@ -116,7 +116,7 @@ def test_a_switch_is_stalled_only_if_others_answer_meanwhile(channel, monkeypatc
     monkeypatch.setattr(module.clock, "now", lambda: later)
     assert not channel.stalled
     for _ in range(module.STALL_CHECKS):
-        channel.check()
+        channel.check(others_took_s=0.01)
     assert channel.stalled
     assert not channel.wait(answer)
     channel.take_reply(message(BARRIER_REPLY, xid=channel.datapath.sent()[0][1]))
