@@ -43,8 +43,10 @@ class Demand:
     def note(self, ingress: int, sent_bytes: Mapping[int, int], now: float) -> None:
         for egress, total in sent_bytes.items():
             then, before = self._totals.get((ingress, egress), (now, inf))
+            if total >= before and now - then < SURVEY_S / 2:
+                continue  # the last one came late, and a counter's lag would be most of the rate
             self._totals[ingress, egress] = now, total
-            if total >= before and now > then:  # else its flow is new, or has been replaced
+            if total >= before:  # else its flow is new, or has been replaced
                 self._rates[ingress, egress] = now, 8e-6 * (total - before) / (now - then)
 
     def has_shifted(
