@@ -193,8 +193,11 @@ class Chaos:
         self.idle = [socket.create_connection(address) for address in addresses * 200]
 
     def _erase(self):
+        log = self.lab.controller.log
+        before = log.read_text().count("written again")
         for file in [*self.lab.controller.state.iterdir()]:
             file.unlink(missing_ok=True)
+        wait_for(lambda: log.read_text().count("written again") > before, "the state's return")
 
     def _connected(self, one, other):
         return self._joined(self.hosts[one], self.hosts[other])
