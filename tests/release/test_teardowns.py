@@ -12,9 +12,8 @@ from tests.simulation.scripted import Simulation
 
 def test_its_state_heals_with_nothing_deleted_and_is_migrated_to_hold_retired_links(tmp_path):
     shutil.unpack_archive(FIRST_RELEASE / "state-after-four-exits.tar.xz", tmp_path, filter="data")
-    sim = Simulation(conduit(), connect=False)
     with closing(Store(tmp_path)) as store:
-        sim.now = store.remembered.alive_at + 60
+        sim = Simulation(conduit(), connect=False, started_at=store.remembered.alive_at + 60)
         sim.start(store.remembered)
         risks = sim.get("risks")
         assert (len(sim.outages()), len(risks["blackouts"]), risks["risks"]) == (36, 4, [])

@@ -53,9 +53,10 @@ def _step(method):
 class Simulation(Network):
     """A network with its controller. Between steps, a test may change the network's fields."""
 
-    def __init__(self, layout, connect=True, speed_mbps=10, **options):
+    def __init__(self, layout, connect=True, speed_mbps=10, started_at=START, **options):
         super().__init__(scheduler := _in_its_thread(Scheduler), speed_mbps=speed_mbps)
-        self._imaginary = Imaginary(scheduler, lambda: START + scheduler.now, seed=0)
+        self._system_clock = lambda: started_at + scheduler.now
+        self._imaginary = Imaginary(scheduler, self._system_clock, seed=0)
         #: Each fabric that was wanted, and the events for other apps.
         self.fabrics, self.announced = [], []
         self.token, self._answering = None, True
@@ -212,7 +213,7 @@ class Simulation(Network):
         machine, self.planner = self.machine, lambda work: work()
         self.planner_apart = self.planner
         store = SimpleNamespace(remembered=snapshot, save=lambda *_: None, take_notice=lambda: None)
-        machine.new_process(START + self.scheduler.now)
+        machine.new_process(self._system_clock())
         boot = partial(machine.boot, Options(**options), store, token=lambda: self.token)
         machine.process.run(boot)
         self.api, application = machine.api, machine.api.application.wsgi_app

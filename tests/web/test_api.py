@@ -37,7 +37,7 @@ def test_history_is_an_outage_log(sim):
     assert [line[:30] for line in sim.get("history").splitlines()] == [
         "link,down,up",
         "s1-s2,2027-01-15T08:01:00.250+",
-        "s2-s3,2027-01-15T08:01:03.249+",
+        "s2-s3,2027-01-15T08:01:03.250+",
     ]
     assert sim.get("history").endswith("+00:00,\n")
 

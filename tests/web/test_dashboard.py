@@ -82,7 +82,7 @@ def test_it_explains_an_empty_network(page):
 
 
 def test_names_stay_text(page):
-    name = "<img src=x onerror=alert(1)>"
+    name = "<img src=x>"  # a bridge's name has 15 bytes at most
     sim = Simulation(
         layout("a-b", hosts="a b")._replace(
             switches=[name, "b"], links=[(name, "b")], hosts=[name, "b"]

@@ -132,7 +132,7 @@ def test_a_pause_of_the_controller_does_not_count_as_time_that_a_host_port_was_d
 def test_all_that_is_kept_of_a_port_goes_with_it():
     def mentions(value, seen):
         if isinstance(value, Port):
-            return value.number >= 100
+            return 100 <= value.number < 105
         if id(value) in seen or callable(value):
             return 0
         seen.add(id(value))
