@@ -32,8 +32,6 @@ class PortEvidence:
 
     fault: Cause | None
     since: float
-    #: When the probe was sent by which it was first found silent.
-    silent_at: float = inf
     #: When LLDP last crossed it, in either direction.
     heard_at: float = -inf
     #: Another domain was heard through a bridge, and may flood to it until then.
@@ -55,8 +53,6 @@ class PortEvidence:
 
     def note_round(self, sent_at: float) -> None:
         self.rounds = [*self.rounds, sent_at][-APART_ROUNDS:]
-        if self.silent:
-            self.silent_at = min(self.silent_at, sent_at)
 
 
 class Evidence:

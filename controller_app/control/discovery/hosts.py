@@ -52,9 +52,6 @@ class Hosts:
         self.ageing, self.duplicates = Ageing(self._timeout_s), Duplicates()
         self._discovery = discovery
         self._learned_at: dict[str, float] = {}
-        #: When each host was heard where its frame may have been flooded. It moves there only once
-        #: it is gone from its own port.
-        self._in_doubt: dict[str, float] = {}
         self._held: dict[Port, deque[_Held]] = defaultdict(deque)
         #: Until then, what comes in at these ports may have gone round a loop.
         self._settled_at: dict[Port, float] = {}
@@ -123,7 +120,6 @@ class Hosts:
                 if at in discovery.host_ports and (mac not in own or self._is_internal(at, mac))
             }
         self._learned_at = {m: at for m, at in self._learned_at.items() if now - at < HOLD_S}
-        self._in_doubt = {m: at for m, at in self._in_doubt.items() if now - at < 2 * HOLD_S}
         self._settled_at = {p: at for p, at in self._settled_at.items() if now - at < HOLD_S}
         self.unserved = {
             port: at
@@ -185,7 +181,7 @@ class Hosts:
         old = self.ports.get(held.source)
         if not self._discovery.leads_to_hosts(port, held.arrived_at):
             return False
-        if old and not self._may_have_moved(held, old, port):
+        if old and not self._may_have_moved(held, old):
             return False
         if self._stays(held.source, port, held.arrived_at):
             return False
@@ -195,18 +191,14 @@ class Hosts:
         self._learned_at[held.source] = held.arrived_at
         return True
 
-    def _may_have_moved(self, held: _Held, old: Port, new: Port) -> bool:
+    def _may_have_moved(self, held: _Held, old: Port) -> bool:
         """A frame that our own rules could have flooded to the new port is no sign of a move."""
         discovery = self._discovery
-        if old.dpid in discovery.connected and not discovery.is_up(old):
-            return True
-        if discovery.is_up(old) and discovery.may_get_floods(new):
-            self._in_doubt[held.source] = held.arrived_at
-            return False
-        return discovery.floods_are_probed(held.arrived_at)
+        left = old.dpid in discovery.connected and not discovery.is_up(old)
+        return left or discovery.floods_are_probed(held.arrived_at)
 
     def _timeout_s(self, mac: str, port: Port) -> float:
-        if mac in self.duplicates.refused or mac in self._in_doubt:
+        if mac in self.duplicates.refused:
             return DUPLICATE_TIMEOUT_S
         timeout_s = self.options.host_timeout_s
         hurried = port in self.full and timeout_s < inf

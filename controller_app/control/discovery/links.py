@@ -7,7 +7,6 @@ nothing is learned from it. Events only add to the `evidence`, from which the `r
 
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
-from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
@@ -163,9 +162,8 @@ class Discovery:
         if status.speed_mbps:  # a port that is down may not say
             self.speeds_mbps[port] = status.speed_mbps
         fault = None if status.hidden and port not in self.cable_at else status.fault
-        silent_at = -inf if port in self.host_ports else inf
         if port not in self.evidence.ports or self.evidence.ports[port].fault != fault:
-            self.evidence.ports[port] = PortEvidence(fault, now, silent_at)
+            self.evidence.ports[port] = PortEvidence(fault, now)
 
     def declare_host_ports(self, ports: set[Port], now: float) -> None:
         """These get no LLDP, and never become links."""
@@ -225,15 +223,6 @@ class Discovery:
         for port in due:
             self.rounds.hurry(port)
         return not due
-
-    def may_get_floods(self, port: Port) -> bool:
-        """Whether the host port may be a cable from a switch that floods, and cannot be probed.
-
-        That switch has host ports, and has not been heard since this port was found silent.
-        """
-        switches, silent_at = self.switches, self.evidence.ports[port].silent_at
-        unheard = {other.dpid for other in self.host_ports} - switches.in_service
-        return any(switches.echoed_at[dpid] < silent_at for dpid in unheard)
 
     def rules_confirmed(self, dpids: Set[int], cables: Iterable[Cable], now: float) -> None:
         """These switches now report probes, and have the rules for these links."""

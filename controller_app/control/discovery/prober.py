@@ -37,6 +37,8 @@ class Prober:
         to_lost_switch = self._faces_lost_switch(port)
         if port not in self._evidence.declared:
             frame = write_probe(probe, source, self._key)
+            if self._may_face_unheard_switch(port):
+                frames.append(to_be_mirrored(frame))
             frames.append(to_be_mirrored(frame) if to_lost_switch else frame)
         if not (frames and self._expects_lldp(port)):
             frame = write_probe(probe, source, self._key, lldp=False)
@@ -63,7 +65,7 @@ class Prober:
         cable = Cable.between(probe.origin, at)
         if not self._evidence.declared.isdisjoint(cable):
             return None
-        if probe.origin == at:
+        if probe.origin == at and not self._may_face_unheard_switch(at):
             mirrored = at in self._discovery.neighbours or self._faces_lost_switch(at)
             if not mirrored or (cable := self._discovery.cable_at[at]) not in self._evidence.lldp:
                 return None
@@ -116,6 +118,17 @@ class Prober:
         """Whether the switch beyond is out of our reach, and sends this port's probes back."""
         cable = self._discovery.cable_at.get(port)
         return bool(cable and self._discovery.facing_lost_switch(cable))
+
+    def _may_face_unheard_switch(self, port: Port) -> bool:
+        """A switch that is without its controller may still flood, and can only send a probe back.
+
+        That makes a cable from the port to itself, so it is neither a link nor a host port.
+        """
+        switches = self._discovery.switches
+        some_unheard = (
+            self._domain or switches.set_aside or switches.names.keys() - switches.connected
+        )
+        return bool(some_unheard) and port not in self._discovery.cable_at
 
     def _unreachable_server(self, port: Port) -> Port | None:
         """The port that this one is closed for, if it is out of our reach and can only mirror."""

@@ -7,6 +7,7 @@ all. So a slow channel or a busy machine makes discovery slower, and never wrong
 """
 
 from collections import deque
+from collections.abc import Set
 from dataclasses import dataclass, field
 from math import inf
 
@@ -49,6 +50,7 @@ class Rounds:
         self._ports: dict[Port, _Probing] = {}
         #: When each switch was last asked for an echo that is to end rounds.
         self._asked_at: dict[int, float] = {}
+        self._waited_for: Set[int] = frozenset()
 
     def hurry(self, port: Port) -> None:
         if probing := self._ports.get(port):
@@ -57,7 +59,10 @@ class Rounds:
     def finish(self, all_listen: bool, now: float) -> None:
         """Enter the rounds that are over. `all_listen` is false while a switch is waited for."""
         switches, echoed_at = self._switches, self._switches.echoed_at
-        read_until = min(map(echoed_at.__getitem__, switches.in_service), default=-inf)
+        waited_for, self._waited_for = self._waited_for, switches.in_service
+        read_until = min(map(echoed_at.__getitem__, self._waited_for), default=-inf)
+        # A switch that has dropped out may have heard the probes that are under way.
+        void = not (all_listen and waited_for <= self._waited_for)
         earlier, self._ports = self._ports, {}
         for port, seen in self._evidence.ports.items():
             if seen.fault or port.dpid not in switches.listening_since:
@@ -68,7 +73,7 @@ class Rounds:
             self._ports[port], under_way = probing, probing.under_way
             if under_way and echoed_at[port.dpid] >= probing.sent_at:
                 under_way[-1].left_by = min(under_way[-1].left_by, now)
-            if not all_listen:
+            if void:
                 under_way.clear()
             while under_way and _is_over(under_way[0], read_until, now):
                 seen.note_round(under_way.popleft().sent_at)
