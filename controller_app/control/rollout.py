@@ -90,10 +90,14 @@ class Rollout:
     def switches_judged(self, troubles: Mapping[int, str], set_aside: Set[int]) -> None:
         self.troubles, self.discovery.switches.set_aside = troubles, set_aside
 
-    def withdraw(self, fabric: Fabric, sound: set[int], now: float) -> bool:
-        """Give up the fabric's new paths that need a switch which is not `sound`, if any do."""
+    def withdraw(self, fabric: Fabric, sound: set[int], cut_over: bool, now: float) -> bool:
+        """Give up the fabric's new paths that need a switch which is not `sound`, if any do.
+
+        After the cut-over a pair's first paths stay: they are whole, and it has no others.
+        """
         in_force = self.confirmed or self.remembered
-        of_pairs = self.path_sets.withdraw(fabric.path_sets, in_force.path_sets, sound, now)
+        earlier = {**fabric.path_sets, **in_force.path_sets} if cut_over else in_force.path_sets
+        of_pairs = self.path_sets.withdraw(fabric.path_sets, earlier, sound, now)
         return self.reservations.withdraw(fabric, in_force, sound, now) or of_pairs
 
     def may_install(self, now: float) -> bool:

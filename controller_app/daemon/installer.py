@@ -145,7 +145,7 @@ class Installer:
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
             sound = {s.dpid for s, k in self._rules.items() if k in updates or k.intent}
-            if self._rollout.withdraw(fabric, sound, self._runtime.now()):
+            if self._rollout.withdraw(fabric, sound, built, self._runtime.now()):
                 self._withdrawn = fabric
                 self._judge()
                 return
