@@ -14,7 +14,7 @@ from controller_app.pipeline.difference import (
     after,
     difference,
 )
-from controller_app.pipeline.rules import Rules, Tables
+from controller_app.pipeline.rules import Rules, Tables, groups_of
 from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
@@ -68,6 +68,10 @@ class InstalledRules:
             wanted, spare = self._compiler.revise(intent)[0], None
         update = difference(self.tables, wanted, spare)
         self.intent = None
+        if self.stale:  # a group stays for as long as a flow that uses it
+            newly = (c for c in update.sweep if isinstance(c, DeleteFlow) and c not in self.stale)
+            for group in groups_of([self.tables.flows[change.key] for change in newly]):
+                self.stale.pop(DeleteGroup(group), None)
         self.stale = {change: self.stale.get(change, inf) for change in update.sweep}
         return update
 
