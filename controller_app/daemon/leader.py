@@ -63,6 +63,8 @@ class Leader:
         if self._failed:
             raise FatewiseError("a part of the controller has failed; see above.")
         actions = self._controller.tick(now := self._runtime.now())
+        if self._unplanned and self._controller.rollout.converged(now):
+            self._unplanned.clear()  # what the planner failed at is no longer needed
         if self._installing:  # a pause of the whole process is not the installer's
             self._installer_still_s += min(now - self._ticked_at, PAUSE_S)
         self._ticked_at = now
