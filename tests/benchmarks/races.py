@@ -4,6 +4,7 @@ It needs no root. A run that fails is shrunk and printed, for tests/races/test_f
 """
 
 import argparse
+import gc
 import os
 import sys
 import time
@@ -20,6 +21,8 @@ def main():
     asked = parser.parse_args()
     if "PYTHONHASHSEED" not in os.environ:  # which decides the order in sets of names
         os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONHASHSEED": "0"})
+    gc.freeze()  # the libraries, which it would go through again and again
+    gc.set_threshold(20_000)
     failed, simulated_s, running_s = 0, 0.0, 0.0
     for seed in range(asked.seed, asked.seed + asked.runs):
         timeline, started = timeline_of(seed), time.process_time()

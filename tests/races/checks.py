@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import contextmanager
 from itertools import pairwise
 
 from controller_app.control.state.events import EventLinkState
@@ -10,6 +11,8 @@ from controller_app.pipeline.tracer import Frame
 from tests.simulation.network import FaultError
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
+#: The events that leave a controller free to prepare for a switch's return.
+_HARMLESS = {"pause_etcd", "fill_etcd", "restart_etcd", "set_clock", "reserve", "undo", "reload"}
 
 
 class Checks:
@@ -21,7 +24,13 @@ class Checks:
         ]
         #: For each frame that was last seen to arrive, the ports on its way.
         self._ways = {}
+        self._first_cables = {*world.network.cables.values()}
         self.rules_changed_at = 0.0
+        #: By domain, when its leader was asked, if it then said that it had converged.
+        self._converged_at = dict.fromkeys(world.domains, 0.0)
+        #: The switches that were borders when their leader had converged.
+        self._borders = set()
+        world.returning = self._return_loses_nothing
         world.network.rules_changed, world.announced = self._after_rules, self._after_news
 
     def watch(self, domain):
@@ -29,22 +38,39 @@ class Checks:
         world, network = self._world, self._network
         while True:
             world.sleep(1)
-            leader = world.leader(domain)
+            leader, asked_at, self._converged_at[domain] = world.leader(domain), self._now, 0.0
             if not ((status := get(leader, "status")) and status["role"] == "leader"):
                 continue
             if not any(switch.has_refused for switch in network.switches.values()):
                 for text in (text for text in status["problems"] if "refused a rule" in text):
                     network.fault(f"no rule was refused, and the status says: {text}")
-            links = {*map(_cable_of, _listed([leader], "links"))}
-            if not (links and status["converged"]):
-                continue
-            for cable in world.known_links - links:
-                if world.changed.isdisjoint(cable) and not world.etcd:
-                    network.fault(f"link {cable} is retired")
-            world.known_links = links
-            blocked = [text for text in status["problems"] if "blocked" in text]
-            if blocked and not (network.bridges or world.changed):
-                network.fault(blocked[0])
+            if status["converged"]:
+                self._converged_at[domain] = asked_at
+                if links := {*map(_cable_of, _listed([leader], "links"))}:
+                    self._check_converged(domain, status, links)
+
+    def _check_converged(self, domain, status, links):
+        world, network = self._world, self._network
+        if not world.etcd and status["switches"] == len(network.switches):
+            for cable in self._first_cables.intersection(network.cables.values()) - links:
+                if world.failed.isdisjoint(cable):
+                    network.fault(f"it says that it has converged, without link {cable}")
+        for cable in world.known_links - links:
+            if world.changed.isdisjoint(cable) and not (world.etcd or self._seems_moved(cable)):
+                network.fault(f"link {cable} is retired")
+        world.known_links = links
+        own = {
+            p.dpid for p in world.ends_between_domains(links) if world.domain_of(p.dpid) == domain
+        }
+        self._borders |= own
+        blocked = [text for text in status["problems"] if "blocked" in text]
+        if blocked and not (network.bridges or world.changed):
+            network.fault(blocked[0])
+
+    def _seems_moved(self, cable):
+        """One that fails while another between its switches comes up looks plugged in elsewhere."""
+        failed = (c for c in self._network.cables.values() if self._world.failed.intersection(c))
+        return sum(other.dpids == cable.dpids for other in failed) > 1
 
     def differences(self):
         """Between a network in which all works again, and what the controllers say and do."""
@@ -61,6 +87,24 @@ class Checks:
         yield from self._problems([text for m in leaders for text in statuses[m]["problems"]])
         yield from self._commands(leaders)
         yield from self._delivery()
+
+    @property
+    def _now(self):
+        return self._world.scheduler.now
+
+    @contextmanager
+    def _return_loses_nothing(self, failed_at):
+        """Once all have converged without a switch, no frame goes back to it before its rules."""
+        troubles = [event for event in self._world.history if event not in _HARMLESS]
+        ready = troubles == ["reboot"] and min(self._converged_at.values()) > failed_at + 1
+        arriving = [*filter(self._arrives, self._frames)] if ready else []
+        yield
+        for frame in (frame for frame in arriving if not self._arrives(frame)):
+            self._network.fault(f"a switch's return loses frames from {frame.source}")
+
+    def _arrives(self, frame):
+        hosts = self._network.hosts
+        return (hosts[frame.destination], ()) in self._network.trace(frame, hosts[frame.source])[0]
 
     def _after_rules(self, switch):
         """No frame loops. One that arrived still does, unless it meets a failure."""
@@ -85,9 +129,19 @@ class Checks:
     def _must_arrive(self, frame, ports):
         """The controller may still be acting on an earlier failure, or on a copy that is behind."""
         world = self._world
-        if world.etcd and world.etcd.has_failed:
+        if world.etcd and (world.etcd.has_failed or self._may_change_border(ports)):
             return False
         return world.disturbed.isdisjoint(frame[:2]) and world.failed.isdisjoint(ports)
+
+    def _may_change_border(self, way):
+        """Whether the way leaves its domain, from a switch that becomes a border or stops."""
+        world, ingress = self._world, way[0].dpid
+        if len({world.domain_of(port.dpid) for port in way}) == 1:
+            return False
+        if ingress in self._borders:
+            return any(port.dpid == ingress for port in world.changed)
+        ends = world.ends_between_domains(self._network.cables.values())
+        return any(port.dpid == ingress for port in ends)
 
     def _after_news(self, events):
         failed = {port.dpid for port in self._world.failed}

@@ -25,7 +25,7 @@ class Setup(NamedTuple):
     hosts: int
     layers: int
     standby: bool = False
-    two_domains: bool = False
+    domains: int = 1
 
 
 class Timeline(NamedTuple):
@@ -51,28 +51,42 @@ class Verdict(NamedTuple):
 
 
 def timeline_of(seed):
-    """Each run has only a few kinds of event, so that those meet each other often."""
+    """Each run has only a few kinds of event, so that those meet each other often.
+
+    Some runs have only a few events, since each one excuses a loss of its own.
+    """
     random = Random(seed)
-    switches = random.randint(4, 8)
+    domains = random.choices([1, 2, 4], [82, 12, 6])[0]
+    switches = random.randint(4, 8) if domains < 4 else 8
     setup = Setup(
         switches,
-        chords=random.randint(1, 4),
+        chords=random.randint(1, 4) if domains < 4 else 1,
         hosts=random.randint(2, 4),
         layers=random.choice([0, 2, 8]),
-        standby=random.random() < 0.25,
-        two_domains=random.random() < 0.15,
+        standby=domains < 4 and random.random() < 0.25,
+        domains=domains,
     )
-    kinds = _kinds(random, switches)
-    names = random.sample([name for name in kinds if "etcd" not in name], random.randint(2, 8))
-    if setup.standby or setup.two_domains:
+    kinds, few = _kinds(random, switches), domains == 4 or random.random() < 0.2
+    names = [name for name in kinds if "etcd" not in name]
+    names = random.sample(names, random.randint(2, 3 if few else 8))
+    if setup.standby or domains > 1:
         names += [random.choice([name for name in kinds if "etcd" in name] + ["pause", "kill"])]
-        names += [random.choice(["drain", "reserve"]), "undo"]
+        names += ["reboot"] if domains == 4 else [random.choice(["drain", "reserve"]), "undo"]
     events = []
-    for _ in range(random.randint(6, 18)):
-        at_s = random.choice([0, *[random.uniform(0, EVENTS_S)] * 4, random.uniform(0, 1.5)])
+    for _ in range(random.randint(2, 5) if few else random.randint(6, 18)):
         name = random.choice(names)
-        events.append((round(at_s, 2), name, *(draw() for draw in kinds[name])))
+        at_s, arguments = _time(random, events), [draw() for draw in kinds[name]]
+        events.append((round(at_s, 2), name, *arguments))
     return Timeline(seed, setup, sorted(events))
+
+
+def _time(random, events):
+    """Races are at the start, and soon after another event has begun or ended."""
+    if events and random.random() < 0.4:
+        began_s, *_, last = random.choice(events)
+        lasts_s = last if isinstance(last, float) else 0
+        return min(began_s + random.choice([0, lasts_s]), EVENTS_S) + random.expovariate(2)
+    return random.choice([0, *[random.uniform(0, EVENTS_S)] * 4, random.uniform(0, 1.5)])
 
 
 def _kinds(random, switches):
@@ -102,7 +116,8 @@ def _kinds(random, switches):
         "bridge": (switch, switch),
         "move": (number, switch),
         "crowd": (switch, one_of(10, 10, 100)),
-        "pause": (switch, a_while),
+        "babble": (switch, up_to(2)),
+        "pause": (switch, up_to(14)),
         "starve": (switch, a_while),
         "kill": (switch, partial(random.randrange, 300), up_to(4)),
         "lock_store": (switch, up_to(4)),

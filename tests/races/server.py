@@ -12,6 +12,7 @@ from controller_app.store.cluster import election
 from controller_app.store.cluster.etcd import Etcd
 from controller_app.store.sqlite import FILE_NAME, Store
 from tests.simulation.machine import Machine
+from tests.simulation.switch import OFP
 
 
 class Planner:
@@ -39,6 +40,10 @@ class Server(Machine):
         self.locked_until = 0.0
         #: So many more messages are sent or states stored, and then the process is killed.
         self._steps_left, self._away_s = inf, 0.0
+
+    @property
+    def is_master(self):
+        return any(connection.role == OFP.OFPCR_ROLE_MASTER for connection in self.connections)
 
     def start(self):
         self.new_process(self._world.system_clock())

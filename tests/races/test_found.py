@@ -15,10 +15,59 @@ FOUND = {
         1180, Setup(7, 4, 3, 2), [(0, "silence", 11, 2, 7.98), (4.59, "silence", 11, 1, 6.41)]
     ),
     "another domain does not yet mirror the probes of a new link": Timeline(
-        1037, Setup(4, 4, 4, 2, two_domains=True), [(0, "kill", 4, 37, 1.96), (1.84, "flap", 9, 8)]
+        1037, Setup(4, 4, 4, 2, domains=2), [(0, "kill", 4, 37, 1.96), (1.84, "flap", 9, 8)]
     ),
     "a bridge brings another domain's broadcast before its port is blocked": Timeline(
-        1069, Setup(6, 2, 4, 8, two_domains=True), [(9.72, "bridge", 5, 1)]
+        1069, Setup(6, 2, 4, 8, domains=2), [(9.72, "bridge", 5, 1)]
+    ),
+    "a cable leads to another domain's switch that is without its controller": Timeline(
+        228,
+        Setup(5, 2, 2, 2, domains=2),
+        [
+            (0.33, "kill", 1, 119, 0.05),
+            (0.46, "disconnect", 4, 7.38),
+            (6.89, "disconnect", 3, 6.09),
+            (7.35, "drain", 2),
+            (7.69, "disconnect", 4, 0.94),
+        ],
+    ),
+    "a switch leaves during the cut-over to the first paths": Timeline(
+        281,
+        Setup(6, 1, 3, 2),
+        [(0.55, "babble", 6, 0.58), (1.35, "pause", 5, 4.29), (1.43, "reboot", 6, True, 1.52)],
+    ),
+    "a switch refuses the cut-over to the first paths": Timeline(
+        355,
+        Setup(8, 4, 3, 0, standby=True),
+        [(0.39, "pause", 3, 10.06), (6.41, "fill", 4, 40, 3.99)],
+    ),
+    "another domain's host is heard by a cable that its controller cannot probe": Timeline(
+        435,
+        Setup(8, 1, 2, 8, domains=4),
+        [
+            (0, "kill", 6, 258, 0.74),
+            (0, "reboot", 7, True, 3.45),
+            (0, "stall", 5, 0.89),
+            (0.39, "kill", 7, 229, 1.32),
+        ],
+    ),
+    "the host of a switch that has left is heard by a new cable from it": Timeline(
+        569, Setup(8, 1, 3, 0), [(0.44, "disconnect", 7, 5.45), (5.02, "disconnect", 8, 7.27)]
+    ),
+    "the planner dies of routes that are then no longer needed": Timeline(
+        518,
+        Setup(6, 3, 3, 8, domains=2),
+        [(3.83, "kill_planner", 2, 2.02), (4.44, "spare_port", 1, 0.45)],
+    ),
+    "a withdrawn update leaves an old flow to be swept later than its group": Timeline(
+        638,
+        Setup(7, 3, 4, 2),
+        [
+            (0.77, "silence", 8, 2, 6.18),
+            (6.02, "silence", 3, 1, 2.64),
+            (7.47, "stall", 6, 2.34),
+            (9.9, "stall", 6, 4.38),
+        ],
     ),
     "a drain is made while etcd is away, and it comes back empty": Timeline(
         45,

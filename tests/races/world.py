@@ -6,6 +6,7 @@ its switches.
 """
 
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -17,7 +18,7 @@ from tests.races.ring import Ring
 from tests.races.server import Server
 from tests.simulation.etcd import Etcd
 from tests.simulation.machine import Connection
-from tests.simulation.maps import START, mac
+from tests.simulation.maps import START, broadcast_from, mac
 from tests.simulation.scheduler import Scheduler
 
 #: Until a switch tries again to connect, and between a host's broadcasts.
@@ -35,10 +36,10 @@ class World:
         self.process, self.sleep, self._seed = scheduler.process, scheduler.sleep, seed
         self.network = Ring(scheduler, seed, setup.switches, setup.chords, setup.hosts)
         self.options = Options(stable_after_s=1, settings=Settings(safety_net=setup.layers))
-        self.etcd = Etcd(scheduler) if setup.standby or setup.two_domains else None
+        self.etcd = Etcd(scheduler) if setup.standby or setup.domains > 1 else None
         self.clock_ahead_s = 0.0
-        #: Each has half of the ring.
-        self.domains = ["east", "west"] if setup.two_domains else [None]
+        #: Each has an arc of the ring.
+        self.domains = [*"abcd"[: setup.domains]] if setup.domains > 1 else [None]
         self.machines = [
             Server(self, folder / f"{domain}{number}", domain)
             for domain in self.domains
@@ -48,12 +49,14 @@ class World:
         self.failed, self.changed = set(), set()
         #: The links that the API has shown, and those of them that have failed in plain sight.
         self.known_links, self.seen_to_fail = set(), set()
-        self._in_sight = not self.etcd
         #: The hosts that have moved or been cut off at some time.
         self.disturbed = set()
         #: What the operator was told: by drain or reservation, True, False, or None for no answer.
         self.acknowledged, self._switch_of = {}, {}
-        self.announced = lambda events: None
+        #: The names of the events that have begun.
+        self.history = []
+        #: For the checks. The second is a context, in which a rebooted switch's links come up.
+        self.announced, self.returning = lambda events: None, lambda since_s: nullcontext()
         self._lags_s, self._stalled_until, self._unreachable = {}, Counter(), Counter()
         self._jitter, self._macs, self._commanding = Random(f"{seed} jitter"), count(100), False
 
@@ -67,7 +70,7 @@ class World:
             self.scheduler.spawn(self._keep_speaking, host)
 
     def happen(self, event, *arguments):
-        self._in_sight &= event in _IN_SIGHT
+        self.history.append(event)
         getattr(self, event)(*arguments)
 
     def system_clock(self):
@@ -80,6 +83,9 @@ class World:
 
     def domain_of(self, dpid):
         return self.domains[(dpid - 1) * len(self.domains) // len(self.network.switches)]
+
+    def ends_between_domains(self, cables):
+        return {p for c in cables if len({*map(self.domain_of, c.dpids)}) > 1 for p in c}
 
     def leader(self, domain):
         """The machine that a client would turn to: one that takes itself for the leader."""
@@ -134,8 +140,9 @@ class World:
         self.sleep(for_s)
         if not keeps_rules:
             switch.clear()
-        switch.running = True
-        network.set_down(facing, -1)
+        with self.returning(self.scheduler.now - for_s):
+            switch.running = True
+            network.set_down(facing, -1)
 
     def line_card(self, switch, for_s):
         """Two of its links' ports go down, and are deleted until they come back."""
@@ -228,6 +235,17 @@ class World:
         port = self.network.new_port(self._switch(switch).dpid)
         for _ in range(hosts):
             self._add_host(port)
+
+    def babble(self, switch, for_s):
+        """New ports come up in turn, and something behind each sends frames from no address."""
+        network, dpid = self.network, self._switch(switch).dpid
+        for _ in range(1 + int(for_s / 0.25)):
+            port = network.new_port(dpid)
+            for _ in range(25):
+                for _ in range(10):
+                    network.arrive(port, broadcast_from(mac(0)))
+                self.sleep(0.01)
+            network.set_deleted([port], 1)
 
     # Controllers
 
@@ -328,11 +346,20 @@ class World:
         while self._commanding:
             self.sleep(0.1)
         self._commanding = True
-        status, answer = self._leader(switch).request(*request) or (504, None)
+        machine = self._leader(switch)
+        was_deposed = self._is_deposed(machine)
+        status, answer = machine.request(*request) or (504, None)
         self._commanding = False
+        if status < 300 and was_deposed and self._is_deposed(machine):
+            self.network.fault(f"{request[0]} {request[1]} is acknowledged by a former leader")
         if status == 500:
             self.network.fault(f"{request[0]} {request[1]} has failed: {answer}")
         return status, answer
+
+    def _is_deposed(self, machine):
+        """Whether the switches have another master."""
+        rivals = (m for m in self.machines if m.domain == machine.domain and m is not machine)
+        return any(m.is_master for m in rivals) and not machine.is_master
 
     def _leader(self, switch):
         return self.leader(self.domain_of(self._switch(switch).dpid))
@@ -346,7 +373,12 @@ class World:
     def _fail_in_sight(self, cables, for_s):
         working = (cable for cable in cables if all(map(self.network.works, cable)))
         known = self.known_links.intersection(working)
-        self.scheduler.after(for_s + 1, lambda: self._in_sight and self.seen_to_fail.update(known))
+
+        def note():
+            if not self.etcd and _IN_SIGHT.issuperset(self.history):
+                self.seen_to_fail.update(known)
+
+        self.scheduler.after(for_s + 1, note)
 
     def _disturb(self, ports):
         self.disturbed.update(host for host, at in self.network.hosts.items() if at in ports)
