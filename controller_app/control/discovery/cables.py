@@ -29,7 +29,7 @@ class Cables(NamedTuple):
 def find_cables(evidence: Evidence) -> Cables:
     """Of two that share a port, the one that was seen first is the link."""
     at_port = defaultdict[Port, list[Cable]](list)
-    for cable in evidence.lldp:
+    for cable in (cable for cable in evidence.lldp if cable.low != cable.high):
         at_port[cable.low].append(cable)
         at_port[cable.high].append(cable)
     bridge_probes = evidence.bridge_probes.items()
@@ -39,7 +39,8 @@ def find_cables(evidence: Evidence) -> Cables:
         if not bridged.isdisjoint(cable) or has_host(evidence, cable, seen):
             continue
         if cable.low.dpid == cable.high.dpid or not taken.isdisjoint(cable):
-            if _is_heard(evidence, cable):
+            # A probe that came back says less than one that has crossed.
+            if _is_heard(evidence, cable) and (cable.low != cable.high or not at_port[cable.low]):
                 found.unusable.add(cable)
             continue
         sharing = (*at_port[cable.low], *at_port[cable.high])

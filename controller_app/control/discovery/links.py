@@ -210,6 +210,8 @@ class Discovery:
             return False
         if not (seen.silent and seen.probed_after(since, rounds=1)):
             self.rounds.hurry(port)
+            if self.neighbours:  # another domain may have flooded it, over a cable that is new
+                return False
         return port in self.host_ports and seen.silent
 
     def floods_are_probed(self, since: float) -> bool:
