@@ -24,6 +24,8 @@ class Checks:
         ]
         #: For each frame that was last seen to arrive, the ports on its way.
         self._ways = {}
+        #: The same, as it was when all had last converged.
+        self._settled_ways = {}
         self._first_cables = {*world.network.cables.values()}
         self.rules_changed_at = 0.0
         #: By domain, when its leader was asked, if it then said that it had converged.
@@ -46,6 +48,8 @@ class Checks:
                     network.fault(f"no rule was refused, and the status says: {text}")
             if status["converged"]:
                 self._converged_at[domain] = asked_at
+                if all(self._converged_at.values()):
+                    self._settled_ways = dict(self._ways)
                 if links := {*map(_cable_of, _listed([leader], "links"))}:
                     self._check_converged(domain, status, links)
 
@@ -69,8 +73,12 @@ class Checks:
 
     def _seems_moved(self, cable):
         """One that fails while another between its switches comes up looks plugged in elsewhere."""
-        failed = (c for c in self._network.cables.values() if self._world.failed.intersection(c))
-        return sum(other.dpids == cable.dpids for other in failed) > 1
+        world = self._world
+        parallel = any(
+            other != cable and other.dpids == cable.dpids and world.failed.intersection(other)
+            for other in self._network.ever_joined
+        )
+        return parallel and world.failed.issuperset(cable)
 
     def differences(self):
         """Between a network in which all works again, and what the controllers say and do."""
@@ -120,15 +128,21 @@ class Checks:
             before = self._ways.pop(frame, None)
             if (end, ()) in exits:
                 self._ways[frame] = way
-            elif before and not met_failure and self._must_arrive(frame, (*before, *way)):
+            elif before and not met_failure and self._must_arrive(frame, before, way):
                 network.fault(
                     f"new rules in s{switch.dpid} lose frames from {start} to {end}, at "
                     f"{way[-1]}. They went by {' '.join(map(str, before))}, which is whole."
                 )
 
-    def _must_arrive(self, frame, ports):
-        """The controller may still be acting on an earlier failure, or on a copy that is behind."""
-        world = self._world
+    def _must_arrive(self, frame, before, way):
+        """The controller may still be acting on an earlier failure, or on a copy that is behind.
+
+        A switch that refuses rules must not cost a way that had settled. It may cost a makeshift.
+        """
+        world, ports = self._world, (*before, *way)
+        refused = any(self._network.switches[port.dpid].has_refused for port in ports)
+        if refused and before != self._settled_ways.get(frame):
+            return False
         if world.etcd and (world.etcd.has_failed or self._may_change_border(ports)):
             return False
         return world.disturbed.isdisjoint(frame[:2]) and world.failed.isdisjoint(ports)
@@ -158,9 +172,10 @@ class Checks:
         for link in links:
             if not link["stable"] and link["state"] != "drained":
                 yield f"link {link['id']} is not stable"
-            if link["outages"] and world.failed.isdisjoint(_cable_of(link)):
+            cable = _cable_of(link)
+            if link["outages"] and world.failed.isdisjoint(cable):
                 yield f"link {link['id']} has an outage, and never failed"
-            if not link["outages"] and _cable_of(link) in world.seen_to_fail:
+            if not (link["outages"] or self._seems_moved(cable)) and cable in world.seen_to_fail:
                 yield f"link {link['id']} has failed, and has no outage"
         hosts = {h["mac"]: Port(int(h["switch"][1:]), h["port"]) for h in _listed(leaders, "hosts")}
         for host in sorted({*hosts, *network.hosts}):

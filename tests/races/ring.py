@@ -17,6 +17,7 @@ class Ring(Network):
         for dpid in dpids:
             switch = self.add_switch(dpid, f"s{dpid}", own := Random(f"{seed} s{dpid}"))
             switch.has_bundles, switch.rule_s = own.random() < 0.6, own.choice([0, 0, 2e-4, 2e-3])
+        self.ever_joined = set()
         ends = [(d, d % switches + 1) for d in dpids]
         ends += [random.sample(dpids, 2) for _ in range(chords)]
         for number, both in enumerate(ends):
@@ -30,6 +31,7 @@ class Ring(Network):
 
     def join(self, number, one, other):
         self.cables[number] = Cable.between(one, other)
+        self.ever_joined.add(self.cables[number])
         self.follow_cables()
 
     def speak(self, host):

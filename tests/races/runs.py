@@ -67,6 +67,8 @@ def timeline_of(seed):
         domains=domains,
     )
     kinds, few = _kinds(random, switches), domains == 4 or random.random() < 0.2
+    if domains > 1:
+        del kinds["set_clock"]  # their clocks must agree
     names = [name for name in kinds if "etcd" not in name]
     names = random.sample(names, random.randint(2, 3 if few else 8))
     if setup.standby or domains > 1:

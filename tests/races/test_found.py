@@ -69,6 +69,12 @@ FOUND = {
             (9.9, "stall", 6, 4.38),
         ],
     ),
+    "a cable between domains is silent at first, and then carries a flood": Timeline(
+        813, Setup(4, 4, 3, 2, standby=True, domains=2), [(0.26, "silence", 6, 2, 3.74)]
+    ),
+    "a switch leaves that had sent a probe back before its link was found": Timeline(
+        842, Setup(7, 2, 4, 0, domains=2), [(9.09, "disconnect", 2, 2.08)]
+    ),
     "a drain is made while etcd is away, and it comes back empty": Timeline(
         45,
         Setup(6, 4, 3, 2, standby=True),

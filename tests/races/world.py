@@ -183,6 +183,8 @@ class World:
 
     def silence(self, link, ways, for_s):
         self.failed.update(cable := self._cable(link))
+        if ways == 1 and self.ends_between_domains([cable]):  # one end may take it for a host port
+            self.disturbed.update(self.network.hosts)
         self.network.silent.update(cable[:ways])
         self.sleep(for_s)
         self.network.silent.subtract(cable[:ways])
