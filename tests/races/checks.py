@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 from controller_app.control.state.events import EventLinkState
 from controller_app.network.wiring import Cable, Port
@@ -19,9 +19,8 @@ class Checks:
     def __init__(self, world):
         self._world, self._network = world, world.network
         hosts = [*world.network.hosts]
-        self._frames = [
-            Frame(*pair, flow_hash=n) for n, pair in enumerate(pairwise([*hosts, hosts[0]]))
-        ]
+        pairs = permutations(hosts, 2) if len(world.domains) > 2 else pairwise([*hosts, hosts[0]])
+        self._frames = [Frame(*pair, flow_hash=n) for n, pair in enumerate(pairs)]
         #: For each frame that was last seen to arrive, the ports on its way.
         self._ways = {}
         #: The same, as it was when all had last converged.
@@ -100,11 +99,14 @@ class Checks:
     def _now(self):
         return self._world.scheduler.now
 
+    @property
+    def _troubles(self):
+        return [event for event in self._world.history if event not in _HARMLESS]
+
     @contextmanager
     def _return_loses_nothing(self, failed_at):
         """Once all have converged without a switch, no frame goes back to it before its rules."""
-        troubles = [event for event in self._world.history if event not in _HARMLESS]
-        ready = troubles == ["reboot"] and min(self._converged_at.values()) > failed_at + 1
+        ready = self._troubles == ["reboot"] and min(self._converged_at.values()) > failed_at + 1
         arriving = [*filter(self._arrives, self._frames)] if ready else []
         yield
         for frame in (frame for frame in arriving if not self._arrives(frame)):
@@ -143,6 +145,8 @@ class Checks:
         refused = any(self._network.switches[port.dpid].has_refused for port in ports)
         if refused and before != self._settled_ways.get(frame):
             return False
+        if len(world.domains) > 1 and "drain" in world.history and len(self._troubles) > 1:
+            return False  # a drain is forced, and the other routes may have failed
         if world.etcd and (world.etcd.has_failed or self._may_change_border(ports)):
             return False
         return world.disturbed.isdisjoint(frame[:2]) and world.failed.isdisjoint(ports)

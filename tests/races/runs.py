@@ -56,30 +56,38 @@ def timeline_of(seed):
     Some runs have only a few events, since each one excuses a loss of its own.
     """
     random = Random(seed)
-    domains = random.choices([1, 2, 4], [82, 12, 6])[0]
-    switches = random.randint(4, 8) if domains < 4 else 8
+    if (domains := random.choices([1, 2, 4], [80, 12, 8])[0]) == 4:
+        return _transit_timeline(seed, random)
+    switches = random.randint(4, 8)
     setup = Setup(
         switches,
-        chords=random.randint(1, 4) if domains < 4 else 1,
+        chords=random.randint(1, 4),
         hosts=random.randint(2, 4),
         layers=random.choice([0, 2, 8]),
-        standby=domains < 4 and random.random() < 0.25,
+        standby=random.random() < 0.25,
         domains=domains,
     )
-    kinds, few = _kinds(random, switches), domains == 4 or random.random() < 0.2
-    if domains > 1:
-        del kinds["set_clock"]  # their clocks must agree
+    kinds, few = _kinds(random, setup), random.random() < 0.2
     names = [name for name in kinds if "etcd" not in name]
     names = random.sample(names, random.randint(2, 3 if few else 8))
     if setup.standby or domains > 1:
         names += [random.choice([name for name in kinds if "etcd" in name] + ["pause", "kill"])]
-        names += ["reboot"] if domains == 4 else [random.choice(["drain", "reserve"]), "undo"]
+        names += [random.choice(["drain", "reserve"]), "undo"]
     events = []
     for _ in range(random.randint(2, 5) if few else random.randint(6, 18)):
         name = random.choice(names)
         at_s, arguments = _time(random, events), [draw() for draw in kinds[name]]
         events.append((round(at_s, 2), name, *arguments))
     return Timeline(seed, setup, sorted(events))
+
+
+def _transit_timeline(seed, random):
+    """Four domains, so that frames pass through one. Something fails while etcd is away."""
+    setup = Setup(8, chords=1, hosts=4, layers=random.choice([0, 2]), domains=4)
+    kinds, at_s = _kinds(random, setup), round(random.uniform(0, 4), 2)
+    name = random.choice(["reboot", random.choice([*kinds])])
+    failure = round(at_s + random.expovariate(1), 2), name, *(draw() for draw in kinds[name])
+    return Timeline(seed, setup, [(at_s, "restart_etcd", random.random() < 0.8, 8.0), failure])
 
 
 def _time(random, events):
@@ -91,8 +99,8 @@ def _time(random, events):
     return random.choice([0, *[random.uniform(0, EVENTS_S)] * 4, random.uniform(0, 1.5)])
 
 
-def _kinds(random, switches):
-    switch, number = partial(random.randint, 1, switches), partial(random.randrange, 12)
+def _kinds(random, setup):
+    switch, number = partial(random.randint, 1, setup.switches), partial(random.randrange, 12)
 
     def up_to(most):
         return lambda: round(random.uniform(0, 1) ** 1.5 * most, 2)
@@ -101,7 +109,7 @@ def _kinds(random, switches):
         return partial(random.choice, values)
 
     a_while, either = up_to(8), one_of(False, True)
-    return {
+    kinds = {
         "lag": (switch, up_to(3), up_to(3), a_while),
         "stall": (switch, a_while),
         "disconnect": (switch, a_while),
@@ -135,6 +143,9 @@ def _kinds(random, switches):
         "forget": (switch,),
         "reload": (one_of(1, 2, 3),),
     }
+    if setup.domains > 1:
+        del kinds["set_clock"]  # their clocks must agree
+    return kinds
 
 
 def run(timeline, log=None):

@@ -86,6 +86,30 @@ FOUND = {
             (6.99, "drain", 5),
         ],
     ),
+    "a leader is paused past its lease, and gets a command": Timeline(
+        323,
+        Setup(4, 2, 4, 2, standby=True),
+        [(1.36, "drain", 1), (1.47, "pause", 4, 5.74), (1.54, "forget", 2)],
+    ),
+    "a border reboots while etcd is away": Timeline(
+        1357,
+        Setup(8, 1, 4, 2, domains=4),
+        [(1.57, "restart_etcd", True, 8.0), (2.9, "reboot", 4, False, 4.23)],
+    ),
+    "a line card fails": Timeline(89, Setup(8, 3, 2, 2), [(6.81, "line_card", 8, 1.46)]),
+    "the controller is killed after a reservation, and cannot read its store": Timeline(
+        154,
+        Setup(7, 4, 2, 2),
+        [
+            (0, "bridge", 3, 6),
+            (0.73, "lock_store", 7, 0.56),
+            (0.97, "bridge", 2, 4),
+            (1.43, "reserve", 5, 8),
+            (2.67, "reserve", 0, 9),
+            (4.65, "reserve", 10, 8),
+            (4.69, "lock_store", 7, 0.64),
+        ],
+    ),
     "a port is deleted before its link has any history": Timeline(
         2, Setup(4, 1, 2, 2), [(0.24, "line_card", 2, 2.98), (0.29, "cut", 0, 3.48)]
     ),

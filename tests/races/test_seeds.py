@@ -15,7 +15,7 @@ def races(*arguments):
 
 
 def test_no_promise_is_broken_under_these_seeds():
-    done = races("--seed", 1, "--runs", 50)
+    done = races("--seed", 1, "--runs", 80)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
