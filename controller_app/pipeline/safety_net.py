@@ -31,6 +31,7 @@ from controller_app.pipeline.rules import (
     SetVid,
     Table,
     Tables,
+    groups_of,
 )
 from controller_app.pipeline.tags import NET_IDS
 
@@ -122,12 +123,17 @@ def own_tags(dpid: int, net: Tables) -> dict[Egress, int]:
 
 
 def split_off_net(tables: Tables) -> tuple[Tables, Tables]:
-    """A switch's other rules, and the net's. A group that both use is in both."""
+    """A switch's other rules, and the net's. A group that both use is in both.
+
+    A group that no flow uses goes with the former, and so do those that it leads to.
+    """
     net = Tables.of({k: e for k, e in tables.flows.items() if generation_of(k) is not None}, {})
     if not net.flows:
         return tables, net
     rest = Tables.of({k: e for k, e in tables.flows.items() if k not in net.flows}, {})
-    groups = {g: None for g in tables.groups if g in rest.groups or g not in net.groups}
+    unused = [g for g in tables.groups if g not in rest.groups and g not in net.groups]
+    needed = rest.groups.keys() | groups_of([Effect(tuple(unused))])
+    groups = {g: None for g in tables.groups if g in needed}
     return Tables(rest.flows, groups, tables.meters), net
 
 
