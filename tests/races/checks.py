@@ -58,7 +58,7 @@ class Checks:
             for cable in self._first_cables.intersection(network.cables.values()) - links:
                 if world.failed.isdisjoint(cable):
                     network.fault(f"it says that it has converged, without link {cable}")
-        for cable in world.known_links - links:
+        for cable in network.ever_joined & world.known_links - links:
             if world.changed.isdisjoint(cable) and not (world.etcd or self._seems_moved(cable)):
                 network.fault(f"link {cable} is retired")
         world.known_links = links
@@ -152,14 +152,16 @@ class Checks:
         return world.disturbed.isdisjoint(frame[:2]) and world.failed.isdisjoint(ports)
 
     def _may_change_border(self, way):
-        """Whether the way leaves its domain, from a switch that becomes a border or stops."""
-        world, ingress = self._world, way[0].dpid
-        if len({world.domain_of(port.dpid) for port in way}) == 1:
+        """Whether the way leaves a domain in which a switch becomes a border, or stops."""
+        world, source = self._world, self._world.domain_of(way[0].dpid)
+        if all(world.domain_of(port.dpid) == source for port in way):
             return False
-        if ingress in self._borders:
-            return any(port.dpid == ingress for port in world.changed)
-        ends = world.ends_between_domains(self._network.cables.values())
-        return any(port.dpid == ingress for port in ends)
+        ends = world.ends_between_domains(self._network.ever_joined)
+        return any(
+            port.dpid not in self._borders or port in world.changed
+            for port in ends
+            if world.domain_of(port.dpid) == source
+        )
 
     def _after_news(self, events):
         failed = {port.dpid for port in self._world.failed}

@@ -96,6 +96,11 @@ FOUND = {
         Setup(8, 1, 4, 2, domains=4),
         [(1.57, "restart_etcd", True, 8.0), (2.9, "reboot", 4, False, 4.23)],
     ),
+    "a takeover finds unused groups that lead to those of the net": Timeline(
+        2309,
+        Setup(6, 3, 3, 8, standby=True),
+        [(8.6, "rewire", 11, 6), (8.67, "cut", 0, 0.45), (8.72, "kill", 1, 216, 2.04)],
+    ),
     "a line card fails": Timeline(89, Setup(8, 3, 2, 2), [(6.81, "line_card", 8, 1.46)]),
     "the controller is killed after a reservation, and cannot read its store": Timeline(
         154,
