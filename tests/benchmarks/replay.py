@@ -42,9 +42,10 @@ TIMELINES = {
         (4, "cut", 0, 4),
         (5, "cut", 2, 2.5),
     ],
+    # After the start: a link that is cut before it is found has no outage.
     "switches that stall in turn": [
-        *((1.5 * number - 1.5, "stall", number, 2.5) for number in range(1, 6)),
-        (4, "cut", 3, 6),
+        *((1.5 * number + 1, "stall", number, 2.5) for number in range(1, 6)),
+        (6.5, "cut", 3, 6),
     ],
 }
 
