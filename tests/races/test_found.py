@@ -101,6 +101,16 @@ FOUND = {
         Setup(6, 3, 3, 8, standby=True),
         [(8.6, "rewire", 11, 6), (8.67, "cut", 0, 0.45), (8.72, "kill", 1, 216, 2.04)],
     ),
+    "a link's port is deleted just before its leader stands by": Timeline(
+        4434,
+        Setup(7, 1, 3, 2, domains=2),
+        [
+            (1.3, "kill", 1, 44, 3.3),
+            (3.27, "rewire", 11, 1),
+            (5.5, "pause", 3, 10.38),
+            (10.22, "rewire", 0, 4),
+        ],
+    ),
     "a line card fails": Timeline(89, Setup(8, 3, 2, 2), [(6.81, "line_card", 8, 1.46)]),
     "the controller is killed after a reservation, and cannot read its store": Timeline(
         154,

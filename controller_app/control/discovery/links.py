@@ -134,6 +134,8 @@ class Discovery:
         remembered = {port: mac for port, mac in self.addresses.items() if port.dpid == dpid}
         remembered.pop(Port(dpid, LOCAL), None)  # whose address follows those of the others
         kept = remembered.items() & {(Port(dpid, n), each.address) for n, each in ports.items()}
+        linked = (port for port in self.cable_at if port.dpid == dpid)
+        self._delete({port for port in linked if port.number not in ports})
         self._delete({port for port, _ in remembered.items() - kept})
         if any(far.port.dpid == dpid for far in self.neighbours.values()):
             self.evidence.erase(lambda port: port.dpid == dpid)  # it was another domain's
