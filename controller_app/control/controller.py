@@ -10,8 +10,6 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from controller_app.control.discovery.frames import is_probe
-from controller_app.control.discovery.handovers import Handovers
-from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
@@ -20,6 +18,8 @@ from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.domains.inter_domain import InterDomain
 from controller_app.control.domains.signalling import tags_in_use
+from controller_app.control.hosts.handovers import Handovers
+from controller_app.control.hosts.locations import Hosts
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.reservations.admission import Reservations

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.domains.domain import Domain
+from controller_app.control.hosts.locations import Hosts
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.state.events import Announce, EventPathsChanged

@@ -5,11 +5,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from controller_app.control.controller import TICK_S
-from controller_app.control.operations import Operations
+from controller_app.control.operator.operations import Operations
+from controller_app.control.operator.view import View
 from controller_app.control.state.events import Announce
 from controller_app.control.state.options import Options
 from controller_app.control.state.problems import Problems
-from controller_app.control.view import View
 from controller_app.daemon.leadership import Leadership
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches

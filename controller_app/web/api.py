@@ -11,7 +11,7 @@ from flask import Flask, make_response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import BaseConverter
 
-from controller_app.control.operations import WouldCutOff
+from controller_app.control.operator.operations import WouldCutOff
 from controller_app.control.reservations.admission import NoRoom
 from controller_app.errors import Conflict, FatewiseError, InputError, NotFound, NotLeading
 from controller_app.routing.reports import Json

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from flask import abort
 
-from controller_app.control.operations import Operations
-from controller_app.control.view import View
+from controller_app.control.operator.operations import Operations
+from controller_app.control.operator.view import View
 from controller_app.web.recent_log import RecentLog
 
 T = TypeVar("T")

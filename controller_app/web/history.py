@@ -16,7 +16,7 @@ from pydantic import AwareDatetime, TypeAdapter, ValidationError
 from controller_app.availability import packed
 from controller_app.availability.intervals import Interval
 from controller_app.availability.timeline import State, Timeline, touching
-from controller_app.control.view import View
+from controller_app.control.operator.view import View
 from controller_app.errors import Ambiguous, FatewiseError, InputError, NotFound
 from controller_app.formats.outages.history_json import write_archive
 from controller_app.formats.outages.upload import MAX_UPLOAD_MB, read_upload, with_retired

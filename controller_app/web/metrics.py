@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, SummaryMetricFamily
 from prometheus_client.metrics_core import Metric
 
-from controller_app.control.view import View
+from controller_app.control.operator.view import View
 from controller_app.routing.protection import KnownRisks
 from controller_app.routing.reports import PairPlan
 from controller_app.web import listings

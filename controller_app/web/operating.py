@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool, model_validator
 
-from controller_app.control.gone import Gone
-from controller_app.control.view import View
+from controller_app.control.operator.gone import Gone
+from controller_app.control.operator.view import View
 from controller_app.formats.outages.history_json import Time
 from controller_app.network.wiring import Part
 from controller_app.routing.reports import Json

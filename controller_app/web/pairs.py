@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from controller_app.availability.packed import availability_of
 from controller_app.availability.risks import RiskGroup
 from controller_app.control.discovery.named_topology import NamedTopology
-from controller_app.control.view import View
+from controller_app.control.operator.view import View
 from controller_app.errors import NotFound, did_you_mean
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.slots import SLOTS, Slots, even_slots

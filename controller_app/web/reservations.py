@@ -2,10 +2,10 @@
 
 from flask import Response, jsonify
 
+from controller_app.control.operator.view import View
 from controller_app.control.reservations.placement import paths_of
 from controller_app.control.reservations.queues import ports_of
 from controller_app.control.state.reservation import Reservation, find
-from controller_app.control.view import View
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
 from controller_app.web.backend import Backend

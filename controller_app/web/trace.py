@@ -5,8 +5,8 @@ from ipaddress import ip_address
 
 from flask import request
 
-from controller_app.control.trace import End, Ways
-from controller_app.control.view import View
+from controller_app.control.operator.trace import End, Ways
+from controller_app.control.operator.view import View
 from controller_app.errors import InputError, NotFound, did_you_mean
 from controller_app.planning.impact import failed_links
 from controller_app.routing.reports import Json

@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from controller_app.control.discovery.addresses import claimed_address, question
+from controller_app.control.hosts.addresses import claimed_address, question
 from controller_app.network.wiring import Port
 from controller_app.pipeline.rules import IN_PORT, Bucket, Output, SetQueue
 from controller_app.pipeline.tracer import Frame, Tracer

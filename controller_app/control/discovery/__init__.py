@@ -1,1 +1,1 @@
-"""What is in the network: links, hosts, their addresses and their names."""
+"""What is in the network: links, bridges, the probes that find them, and their names."""

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from controller_app.availability.timeline import State
-from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.domains.domain import Domain, DomainInput
+from controller_app.control.hosts.locations import Hosts
 from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.options import Options

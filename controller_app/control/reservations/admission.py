@@ -10,8 +10,8 @@ from dataclasses import replace
 from itertools import cycle, islice
 from random import Random
 
-from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.naming import Naming
+from controller_app.control.hosts.locations import Hosts
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.reservations.placement import Placement, PlacementInput
 from controller_app.control.reservations.tunnels import Tunnels

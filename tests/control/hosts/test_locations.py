@@ -1,8 +1,8 @@
 import pytest
 
-from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.segments import Needs
+from controller_app.control.hosts.locations import Hosts
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Port

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
-from controller_app.control.view import View
+from controller_app.control.operator.view import View
 from controller_app.network.wiring import Port
 from controller_app.pipeline.rules import ANY_TAG, FlowKey, GroupType, Table
 from controller_app.pipeline.safety_net import IN_NET

@@ -7,9 +7,9 @@ from itertools import combinations
 
 from controller_app.availability.intervals import Interval
 from controller_app.availability.packed import unpack
-from controller_app.control import gone
 from controller_app.control.controller import Controller
 from controller_app.control.monitor.link_state import LinkStates
+from controller_app.control.operator import gone
 from controller_app.control.state.reservation import Reservation
 from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
 from controller_app.formats.outages.upload import Upload

@@ -9,12 +9,12 @@ from controller_app.availability.packed import Packed
 from controller_app.availability.timeline import Cause
 from controller_app.control.controller import Controller
 from controller_app.control.domains.domain import DomainView
-from controller_app.control.edge_report import edge_notes, edge_problems
-from controller_app.control.gone import Gone, find_gone
 from controller_app.control.monitor.history import packed_timeline
 from controller_app.control.monitor.imported_history import matched
 from controller_app.control.monitor.link_measurement import EXPIRY_S
-from controller_app.control.patch_links import PatchLinks
+from controller_app.control.operator.edge_report import edge_notes, edge_problems
+from controller_app.control.operator.gone import Gone, find_gone
+from controller_app.control.operator.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.topology import Link, Topology

@@ -10,15 +10,15 @@ from collections.abc import Callable, Iterable
 from math import inf
 from typing import NamedTuple
 
-from controller_app.control.discovery.addresses import (
+from controller_app.control.discovery.frames import source_address
+from controller_app.control.discovery.links import Discovery
+from controller_app.control.hosts.addresses import (
     Addresses,
     is_for_the_controller,
     shows_an_address,
 )
-from controller_app.control.discovery.ageing import Ageing
-from controller_app.control.discovery.duplicates import Duplicates
-from controller_app.control.discovery.frames import source_address
-from controller_app.control.discovery.links import Discovery
+from controller_app.control.hosts.ageing import Ageing
+from controller_app.control.hosts.duplicates import Duplicates
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import LOCAL, Port

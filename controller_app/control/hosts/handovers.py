@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from controller_app.control.discovery.evidence import SETTLED_S
 from controller_app.control.discovery.frames import notice_of
-from controller_app.control.discovery.hosts import Hosts
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.roles import Roles
+from controller_app.control.hosts.locations import Hosts
 from controller_app.network.wiring import Port
 
 
