@@ -3,6 +3,6 @@
 The names in `__all__` are the Python API. Every module below this one is internal.
 """
 
-from mininet_topos.api import Lab
+from mininet_topos.library.api import Lab
 
 __all__ = ["Lab"]

@@ -10,9 +10,9 @@ import networkx
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.routing.reports import Json
-from mininet_topos.presenter import Presenter
-from mininet_topos.traffic import Stream
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.traffic import Stream
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.page.presenter import Presenter
 
 #: A shorter L than the default, so that the cuts count as separate outages without a long wait.
 CONTROLLER_ARGUMENTS = ("--stable-after=3",)

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from mininet_topos.api import Lab
+from mininet_topos.library.api import Lab
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from controller_app.cli.main import main
 from controller_app.errors import FatewiseError
-from mininet_topos import isolation
+from mininet_topos.emulation import isolation
 
 # The same examples on every run, so that a failure is a change in the code.
 settings.register_profile(

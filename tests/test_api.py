@@ -23,7 +23,7 @@ def test_every_exported_name_has_a_docstring_of_its_own():
 
 def test_every_public_class_has_a_docstring():
     root = Path(controller_app.__file__).parents[1]
-    files = [*root.glob("controller_app/**/*.py"), *root.glob("mininet_topos/*.py")]
+    files = [*root.glob("controller_app/**/*.py"), *root.glob("mininet_topos/**/*.py")]
     classes = [
         (file.name, node.name, ast.get_docstring(node))
         for file in files

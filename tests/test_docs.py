@@ -12,8 +12,8 @@ from controller_app.cli.config import check_config
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import read_log
 from controller_app.formats.topology.detect import load_topology
-from mininet_topos import isolation
-from mininet_topos.sources import load_spec
+from mininet_topos.emulation import isolation
+from mininet_topos.topologies.sources import load_spec
 from tests.served import serving
 from tests.simulation.maps import as_layout, mac
 from tests.simulation.scripted import Simulation
@@ -38,7 +38,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_files_that_the_architecture_names_exist():
     named = re.findall(r"`([\w/]+(?:\.py|\.yaml|/))`", (ROOT / "docs/architecture.md").read_text())
-    folders = "", "controller_app", "tests", "tests/release"
+    folders = "", "controller_app", "mininet_topos", "tests", "tests/release"
     within = [
         f"controller_app/{name}" for name in ("cli", "openflow", "store", "control", "routing")
     ]
@@ -106,8 +106,9 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
 
     monkeypatch.setitem(sys.modules, "controller_app.daemon.launcher", SimpleNamespace(launch=stop))
     monkeypatch.setattr(isolation, "enter", stop)
-    monkeypatch.setattr("mininet_topos.web_server.WebServer", lambda *_: None)
-    monkeypatch.setattr("mininet_topos.controller.parse_command", shlex.split)  # it needs Ryu
+    monkeypatch.setattr("mininet_topos.page.web_server.WebServer", lambda *_: None)
+    # The manual's command needs Ryu.
+    monkeypatch.setattr("mininet_topos.emulation.controller.parse_command", shlex.split)
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")
     for folder in (tmp_path, tmp_path / "examples"):
         shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from mininet_topos.drill.cases import Parts, Rules
     from mininet_topos.drill.results import Result
     from mininet_topos.drill.soak import Schedule
-    from mininet_topos.lab import RunningLab
-    from mininet_topos.spec import LabSpec
+    from mininet_topos.emulation.lab import RunningLab
+    from mininet_topos.topologies.spec import LabSpec
 
 #: Shorter than the controller's own, since each case waits for it.
 STABLE_AFTER_S = 1.0

@@ -58,10 +58,10 @@ def lab(
     as_json: opt.AsJson = False,
 ) -> None:
     """Emulate a network with a controller, and break it from a prompt or a script. Needs root."""
-    from mininet_topos import isolation
-    from mininet_topos.api_server import ApiServer
-    from mininet_topos.prompt import HINT, Prompt
-    from mininet_topos.script import play, read_script
+    from mininet_topos.console.prompt import HINT, Prompt
+    from mininet_topos.console.script import play, read_script
+    from mininet_topos.emulation import isolation
+    from mininet_topos.library.api_server import ApiServer
 
     # Whatever is wrong with the input is said before the network is built.
     if as_json and not script:
@@ -119,12 +119,12 @@ def demo(
     as_json: opt.AsJson = False,
 ) -> None:
     """Watch the controller learn a hidden conduit, and the switches survive it. Needs root."""
-    from mininet_topos import isolation
     from mininet_topos.demo import CONTROLLER_ARGUMENTS, Demo
-    from mininet_topos.lab import RunningLab
-    from mininet_topos.presenter import Presenter
-    from mininet_topos.sources import load_spec
-    from mininet_topos.web_server import WebServer
+    from mininet_topos.emulation import isolation
+    from mininet_topos.emulation.lab import RunningLab
+    from mininet_topos.page.presenter import Presenter
+    from mininet_topos.page.web_server import WebServer
+    from mininet_topos.topologies.sources import load_spec
 
     spec = load_spec(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)

@@ -15,8 +15,8 @@ from controller_app.errors import InputError, check_choice
 from controller_app.routing.settings import Settings
 
 if TYPE_CHECKING:
-    from mininet_topos.presenter import Presenter
-    from mininet_topos.spec import LabSpec
+    from mininet_topos.page.presenter import Presenter
+    from mininet_topos.topologies.spec import LabSpec
 
 LabTopology = Annotated[
     str,
@@ -72,7 +72,7 @@ class LabOptions:
     framework: opt.Framework = opt.USUAL_FRAMEWORK
 
     def load(self, topology: str) -> "LabSpec":
-        from mininet_topos.sources import load_spec
+        from mininet_topos.topologies.sources import load_spec
 
         if self.openflow is not None:
             check_choice("openflow", self.openflow, ("1.3", "1.5"))
@@ -86,10 +86,10 @@ class LabOptions:
         self, spec: "LabSpec", settings: Settings, options: Options, served: bool = True
     ) -> Iterator["Presenter"]:
         """This moves the process into the lab's namespaces. `served` gives it an address."""
-        from mininet_topos import isolation
-        from mininet_topos.lab import RunningLab
-        from mininet_topos.presenter import Presenter
-        from mininet_topos.web_server import WebServer
+        from mininet_topos.emulation import isolation
+        from mininet_topos.emulation.lab import RunningLab
+        from mininet_topos.page.presenter import Presenter
+        from mininet_topos.page.web_server import WebServer
 
         arguments = self._arguments(replace(options, settings=settings))
         command = self._command(arguments)
@@ -117,7 +117,7 @@ class LabOptions:
         return [*opt.as_arguments(options), f"--framework={self.framework}"]
 
     def _command(self, arguments: list[str]) -> list[str]:
-        from mininet_topos.controller import parse_command
+        from mininet_topos.emulation.controller import parse_command
 
         if self.controller is None:
             return []

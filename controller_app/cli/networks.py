@@ -10,7 +10,7 @@ from controller_app.network.topology import Topology
 def load_network(source: str, form: LogFormat | None = None) -> Topology:
     """A file, a topohub name, or one of the lab's built-in topologies. No user's code is run."""
     if "/" not in source and "." not in source and not Path(source).is_file():
-        from mininet_topos.sources import load_spec
+        from mininet_topos.topologies.sources import load_spec
 
         return load_spec(source).topology
     return load_topology(source, form)

@@ -7,7 +7,7 @@ from math import comb
 from random import Random
 
 from controller_app.errors import InputError, check_choice
-from mininet_topos.spec import LabSpec
+from mininet_topos.topologies.spec import LabSpec
 
 KINDS = ("cut", "silence", "loss", "flap")
 #: Between the names of parts that fail at once.

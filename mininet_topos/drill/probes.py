@@ -12,9 +12,9 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from mininet_topos.isolation import network_of, run
-from mininet_topos.lab import RunningLab
-from mininet_topos.traffic import LATE_S, for_receiving, udp_socket
+from mininet_topos.emulation.isolation import network_of, run
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import LATE_S, for_receiving, udp_socket
 
 #: The UDP port that all flows go to. Those that they come from follow it.
 PORT = 20_000

@@ -12,7 +12,7 @@ from controller_app.planning.report import render
 from mininet_topos.drill import results as found
 from mininet_topos.drill.results import Result
 from mininet_topos.drill.soak import SoakResult
-from mininet_topos.spec import LabSpec
+from mininet_topos.topologies.spec import LabSpec
 
 WORST_CASES = 4
 _RED, _BLUE = figures.COLOURS[:2]

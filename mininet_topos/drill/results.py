@@ -9,7 +9,7 @@ from controller_app.errors import some
 from controller_app.planning.wording import Json, Table, counted, figure
 from controller_app.routing.paths import Pair
 from mininet_topos.drill.cases import AND, Parts
-from mininet_topos.traffic import Gap
+from mininet_topos.emulation.traffic import Gap
 
 #: The worst first.
 VERDICTS = ("failed", "passed", "idle")

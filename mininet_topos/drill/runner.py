@@ -19,14 +19,14 @@ import networkx
 from controller_app.errors import FatewiseError
 from controller_app.planning.wording import figure
 from controller_app.routing.paths import Pair
-from mininet_topos import ovs
 from mininet_topos.drill.cases import Parts, Rules
 from mininet_topos.drill.probes import PORT, Flow, Prober, Survey
 from mininet_topos.drill.results import Result, StreamResult, listed
-from mininet_topos.lab import RunningLab
-from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import DEFAULT_RATE_PPS, Stream
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import DEFAULT_RATE_PPS, Stream
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 
 #: The hosts nearest to a failure, among which traffic is tried.
 MOST_HOSTS = 32

@@ -22,12 +22,12 @@ from controller_app.routing.downtime import YEAR_MIN
 from controller_app.routing.paths import Pair
 from controller_app.routing.settings import Settings
 from controller_app.studies.outages import alternating
-from mininet_topos.controller import OtherController
 from mininet_topos.drill.probes import PORT, Flow, Prober
 from mininet_topos.drill.runner import START_S, islands, rate_for
-from mininet_topos.lab import RunningLab
-from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import Stream
+from mininet_topos.emulation.controller import OtherController
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import Stream
+from mininet_topos.topologies.spec import LabSpec
 
 MOST_PAIRS, RATE_PPS = 20, 100
 MAX_OUTAGES = 100_000

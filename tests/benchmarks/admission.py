@@ -8,7 +8,7 @@ from statistics import fmean
 from controller_app.errors import Conflict
 from controller_app.routing.bandwidth.accounts import FAILURES
 from controller_app.routing.bandwidth.requests import Request
-from mininet_topos.sources import load_spec
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.simulation.maps import as_layout, mac
 from tests.simulation.scripted import Simulation

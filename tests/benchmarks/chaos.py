@@ -3,9 +3,9 @@
 import sys
 import time
 
-from mininet_topos import isolation
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.lab.chaos import ARGUMENTS, Chaos
 

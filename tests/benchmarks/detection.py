@@ -7,11 +7,11 @@ import sys
 import time
 from statistics import median
 
-from mininet_topos import isolation
-from mininet_topos.isolation import run
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import cpu_s, report
 from tests.lab.wire import busy_links, flowing, outages, settle, until_all_is_stable
 

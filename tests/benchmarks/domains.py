@@ -27,10 +27,10 @@ from controller_app.routing.settings import Settings
 from controller_app.store.cluster.advert_exchange import AdvertExchange
 from controller_app.studies.networks import of_domains
 from controller_app.studies.simulated_domains import SimulatedDomains
-from mininet_topos import isolation
-from mininet_topos.isolation import run
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.lab.test_domains import at_rest, with_repair
 from tests.lab.wire import flowing, settle

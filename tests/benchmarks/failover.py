@@ -4,12 +4,12 @@ import time
 from contextlib import suppress
 from statistics import median
 
-from mininet_topos import isolation
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
-from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import udp_socket
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import udp_socket
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.lab.test_discovery import move_and_time_s
 from tests.lab.wire import at_rest, busy_links, flowing, settle, until_all_is_stable

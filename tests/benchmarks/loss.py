@@ -5,9 +5,9 @@ import time
 from itertools import permutations
 from random import Random
 
-from mininet_topos import isolation
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.lab.test_measuring import loss, losses, vary_traffic
 from tests.lab.wire import outages

@@ -4,11 +4,11 @@ import sys
 import time
 from statistics import median
 
-from mininet_topos import isolation
-from mininet_topos.etcd import EtcdProcess
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.etcd import EtcdProcess
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import commands, report
 from tests.lab.pair import role, start_pair, wait_until_following
 from tests.lab.wire import at_rest, until_all_is_stable

@@ -12,11 +12,11 @@ from queue import SimpleQueue
 from threading import Lock, Thread
 
 from controller_app.errors import FatewiseError
-from mininet_topos import isolation, ovs
 from mininet_topos.custom import Layout
-from mininet_topos.lab import RunningLab, announce
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import isolation, ovs
+from mininet_topos.emulation.lab import RunningLab, announce
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.races.ring import Ring
 from tests.races.runs import Setup, Timeline, end_state, run

@@ -10,8 +10,8 @@ from pathlib import Path
 import requests
 import yaml
 
-from mininet_topos.controller import OtherController
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.controller import OtherController
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import ofctl
 
 FAUCET, FAUCET_ENVIRONMENT = "faucet==1.10.12", Path(__file__).parents[2] / ".venv-faucet"

@@ -21,8 +21,8 @@ from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.survival import failures_of_size, survival_of
 from controller_app.planning.wording import Table, percent
 from controller_app.routing.settings import Settings
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.sources import load_spec
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network

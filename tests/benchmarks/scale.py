@@ -19,10 +19,10 @@ import networkx as nx
 
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.sources import load_spec
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import commands, cpu_s, peak_mb, report
 from tests.emulation import Network
 from tests.simulation.maps import as_layout

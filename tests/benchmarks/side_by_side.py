@@ -13,12 +13,12 @@ from statistics import fmean
 
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
-from mininet_topos import isolation
 from mininet_topos.drill.cases import Rules
 from mininet_topos.drill.runner import Drill
-from mininet_topos.lab import RunningLab
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import peak_mb, proportional_mb, report
 from tests.benchmarks.rivals import Faucet, Floor, install_faucet
 from tests.lab.wire import rules

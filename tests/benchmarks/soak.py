@@ -18,9 +18,9 @@ from random import Random
 from threading import Event
 from urllib.request import urlopen
 
-from mininet_topos import isolation
-from mininet_topos.lab import RunningLab, announce
-from mininet_topos.spec import LabSpec
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.lab import RunningLab, announce
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import report
 from tests.lab.wire import send
 from tests.simulation.maps import broadcast_from, layout, mac

@@ -12,10 +12,10 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
-from mininet_topos import isolation
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
-from mininet_topos.traffic import udp_socket
+from mininet_topos.emulation import isolation
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import udp_socket
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 
 PHASE_S = 45

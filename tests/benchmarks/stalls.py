@@ -17,8 +17,8 @@ from multiprocessing import Event, Process, Value
 from pathlib import Path
 
 from controller_app.formats.outages.history_json import write_archive
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.sources import load_spec
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network

@@ -8,7 +8,7 @@ import sys
 from random import Random
 from statistics import median
 
-from mininet_topos import isolation
+from mininet_topos.emulation import isolation
 from tests.benchmarks.measuring import ROOT, report
 from tests.lab.starts import MESH, both_cores_busy, links_of, start_once
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from mininet_topos import isolation
+from mininet_topos.emulation import isolation
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
 from controller_app.studies.networks import of_domains
 from controller_app.studies.simulated_domains import SimulatedDomains
-from mininet_topos.sources import load_spec
+from mininet_topos.topologies.sources import load_spec
 from tests.routing.domains.test_border_tables import network
 
 FIVE = load_spec("domains")

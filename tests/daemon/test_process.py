@@ -14,10 +14,10 @@ import pytest
 
 from controller_app.formats.outages.history_json import write_archive
 from controller_app.store.sqlite import Store
-from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import ring
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
 from tests.long_history import timelines

@@ -11,10 +11,10 @@ import pytest
 from controller_app.store import sqlite
 from controller_app.store.cluster import election
 from controller_app.store.cluster.etcd import Etcd
-from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import ring
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
 from tests.simulation.maps import mac

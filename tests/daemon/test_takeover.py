@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pytest
 import requests
 
-from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import ring
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
 from tests.lab.pair import role

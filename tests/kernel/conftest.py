@@ -2,8 +2,8 @@
 
 import pytest
 
-from mininet_topos import ovs
-from mininet_topos.controller import ControllerProcess
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.controller import ControllerProcess
 from tests.lab.conftest import start  # noqa: F401
 
 

@@ -13,10 +13,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
-from mininet_topos import ovs
-from mininet_topos.isolation import network_of, run
-from mininet_topos.sources import load_spec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.isolation import network_of, run
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
 from tests.lab.test_commands import TAME
 from tests.lab.test_hashing import OWN_TAG, busiest_share
 from tests.lab.test_measuring import loss, losses

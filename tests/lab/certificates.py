@@ -1,4 +1,4 @@
-from mininet_topos.isolation import run
+from mininet_topos.emulation.isolation import run
 
 _NEW = ("openssl", "req", "-x509", "-nodes", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
 

@@ -10,9 +10,9 @@ from random import Random
 
 import networkx as nx
 
-from mininet_topos.isolation import run
-from mininet_topos.lab import announce
-from mininet_topos.waiting import send_until, wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import announce
+from mininet_topos.emulation.waiting import send_until, wait_for
 from tests.lab.equipment import Equipment
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (

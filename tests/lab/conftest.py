@@ -5,12 +5,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from mininet_topos import ovs
-from mininet_topos.controller import ControllerProcess
 from mininet_topos.custom import Layout
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
-from mininet_topos.spec import LabSpec
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.topologies.sources import load_spec
+from mininet_topos.topologies.spec import LabSpec
 
 WHEEL_ENVIRONMENT = Path(__file__).parents[2] / ".venv-wheel"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from mininet.link import Intf
 from mininet.node import Host
 
-from mininet_topos.isolation import network_of, run
+from mininet_topos.emulation.isolation import network_of, run
 
 _numbers = count(100)
 

@@ -6,7 +6,7 @@ from functools import partial
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from mininet_topos import ovs
+from mininet_topos.emulation import ovs
 
 
 @contextmanager

@@ -5,8 +5,8 @@ import threading
 from contextlib import suppress
 
 from controller_app.errors import FatewiseError
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.waiting import wait_for
 
 
 class Line:

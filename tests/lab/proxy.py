@@ -5,7 +5,7 @@ import struct
 import threading
 from contextlib import suppress
 
-from mininet_topos import ovs
+from mininet_topos.emulation import ovs
 
 ERROR, EXPERIMENTER, FLOW_MOD, GROUP_MOD, MULTIPART_REPLY, BUNDLE_CONTROL, BUNDLE_ADD = (
     1, 4, 14, 15, 19, 33, 34,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from controller_app.errors import FatewiseError
 from controller_app.formats.topology.detect import load_topology
-from mininet_topos import ovs
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.waiting import wait_for
 
 MESH = [*combinations(range(1, 7), 2)]
 LATEST_S = 0.15

@@ -13,8 +13,8 @@ import pytest
 
 from controller_app.launch import module_command
 from mininet_topos import custom
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 
 FATEWISE = module_command("controller_app")
 
@@ -168,7 +168,7 @@ def test_a_lab_leaves_nothing_behind_and_leaves_other_bridges_alone(start, tmp_p
 
 MN = """
 import subprocess, sys, pathlib
-from mininet_topos import isolation, ovs, controller
+from mininet_topos.emulation import isolation, ovs, controller
 isolation.enter()
 with ovs.private_open_vswitch(pathlib.Path("/run")):
     controller.ControllerProcess(pathlib.Path("/run"), []).start()

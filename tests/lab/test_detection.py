@@ -4,7 +4,7 @@ import os
 import signal
 import time
 
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import at_rest, busy_links, direction, flowing, links, outages
 from tests.simulation.maps import LADDER
 

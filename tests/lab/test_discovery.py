@@ -6,9 +6,9 @@ import time
 from contextlib import ExitStack
 from threading import Event, Thread
 
-from mininet_topos.isolation import run
-from mininet_topos.lab import announce
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import announce
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.equipment import Equipment, ip
 from tests.lab.wire import (
     Tap,

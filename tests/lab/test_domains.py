@@ -9,11 +9,11 @@ from itertools import permutations
 
 from controller_app.address import Address
 from controller_app.store.cluster.etcd import Etcd
-from mininet_topos import etcd, ovs
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.isolation import run
-from mininet_topos.lab import announce_until_known
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import etcd, ovs
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import announce_until_known
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.equipment import Equipment
 from tests.lab.pair import role
 from tests.lab.wire import (

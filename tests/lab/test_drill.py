@@ -14,7 +14,7 @@ from controller_app.cli.drill import Outputs, _run_cases
 from mininet_topos import Lab
 from mininet_topos.drill.cases import Rules
 from mininet_topos.drill.runner import Drill
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.test_commands import FATEWISE, finished, traces
 from tests.lab.wire import ofctl
 

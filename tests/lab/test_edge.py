@@ -10,11 +10,11 @@ from collections import Counter
 
 import pytest
 
-from mininet_topos.isolation import run
-from mininet_topos.lab import RunningLab, announce
-from mininet_topos.sources import load_spec
-from mininet_topos.traffic import send_frames
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import RunningLab, announce
+from mininet_topos.emulation.traffic import send_frames
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
 from tests.lab.equipment import Equipment, ip
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (

@@ -4,10 +4,10 @@ import socket
 
 import pytest
 
-from mininet_topos.isolation import run
-from mininet_topos.lab import RunningLab
-from mininet_topos.sources import load_spec
-from mininet_topos.traffic import udp_socket
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import udp_socket
+from mininet_topos.topologies.sources import load_spec
 from tests.lab.wire import (
     Tap,
     assert_tagged_frame_arrives,

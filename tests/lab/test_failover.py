@@ -12,7 +12,7 @@ import pytest
 
 from controller_app.pipeline.tracer import Frame
 from controller_app.routing.settings import STRATEGY_NAMES
-from mininet_topos.isolation import network_of
+from mininet_topos.emulation.isolation import network_of
 from tests.lab.test_safety_net import tracer_of_dead_controller
 from tests.lab.wire import (
     Tap,

@@ -10,8 +10,8 @@ import pytest
 from controller_app.errors import FatewiseError
 from controller_app.launch import module_command
 from mininet_topos.custom import LayoutTopo, ring
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.own_mininet import own_mininet
 from tests.lab.wire import (
     at_rest,

@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 
-from mininet_topos.traffic import send_frames
+from mininet_topos.emulation.traffic import send_frames
 from tests.lab.wire import (
     Tap,
     assert_no_complaints,

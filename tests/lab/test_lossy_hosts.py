@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 
 CUSTOM = """
 from mininet.topo import Topo

@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from mininet_topos import ovs
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.proxy import MULTIPART_REPLY, Proxy
 from tests.lab.wire import (
     assert_no_complaints,

@@ -2,7 +2,7 @@
 
 import signal
 
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import (
     assert_no_complaints,
     at_rest,

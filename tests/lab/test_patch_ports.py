@@ -8,10 +8,10 @@ from mininet.link import Link, OVSLink
 from mininet.net import Mininet
 from mininet.node import OVSSwitch
 
-from mininet_topos import ovs
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.isolation import run
-from mininet_topos.lab import announce_until_known
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.lab import announce_until_known
 from tests.lab.wire import Tap, edge_interface, marked_frame, send
 
 

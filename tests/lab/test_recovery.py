@@ -9,8 +9,8 @@ import pytest
 
 from controller_app.errors import FatewiseError
 from controller_app.store.sqlite import FILE_NAME, Store
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.proxy import BUNDLE_ADD, FLOW_MOD, GROUP_MOD, Proxy
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import at_rest, busy_links, outages, pair, problems, reserve, without_loss

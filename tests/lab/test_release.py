@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from etcd3gw import client
 
-from mininet_topos import etcd
+from mininet_topos.emulation import etcd
 from tests.release import offered
 from tests.release.test_promises import (
     assert_shows_the_released_state,

@@ -5,8 +5,8 @@ import signal
 from datetime import datetime
 from pathlib import Path
 
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import (
     assert_no_complaints,
     assert_no_group_is_left_over,

@@ -10,9 +10,9 @@ import pytest
 
 from controller_app.errors import Conflict
 from mininet_topos.custom import conduit, ring
-from mininet_topos.isolation import network_of
-from mininet_topos.spec import LabSpec
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import network_of
+from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.spec import LabSpec
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
     assert_no_complaints,

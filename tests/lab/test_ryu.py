@@ -13,10 +13,10 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from mininet_topos import etcd, ovs
-from mininet_topos.controller import ControllerProcess
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import etcd, ovs
+from mininet_topos.emulation.controller import ControllerProcess
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab import certificates
 from tests.lab.conftest import WHEEL_ENVIRONMENT
 from tests.lab.pair import role, wait_until_following

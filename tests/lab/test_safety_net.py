@@ -10,8 +10,8 @@ from controller_app.control.te.net_job import NetJob, work_out
 from controller_app.pipeline.safety_net import NetIntent
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.store.sqlite import Store
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import (
     assert_no_complaints,
     at_rest,

@@ -7,9 +7,9 @@ from collections import Counter
 
 import pytest
 
-from mininet_topos.isolation import run
-from mininet_topos.traffic import send_frames
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.traffic import send_frames
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import (
     Tap,
     assert_no_complaints,

@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from mininet_topos.etcd import PORTS, EtcdProcess
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.etcd import PORTS, EtcdProcess
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab import certificates
 from tests.lab.pair import Line, role, start_pair, wait_until_following
 from tests.lab.tables import tables_match_the_plan

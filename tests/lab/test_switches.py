@@ -3,9 +3,9 @@
 import socket
 import struct
 
-from mininet_topos import ovs
-from mininet_topos.isolation import run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.proxy import GROUP_MOD, MULTIPART_REPLY, Proxy
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (

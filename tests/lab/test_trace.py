@@ -3,7 +3,7 @@ from collections import Counter
 
 import pytest
 
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import at_rest, ofctl, settle
 from tests.simulation.maps import UNEQUAL
 

@@ -9,8 +9,8 @@ import time
 import pytest
 
 from controller_app.launch import module_command
-from mininet_topos.traffic import Stream
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.traffic import Stream
+from mininet_topos.emulation.waiting import wait_for
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import os
 import re
 import threading
 
-from mininet_topos import ovs
-from mininet_topos.isolation import run
-from mininet_topos.traffic import send_frames
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.isolation import run
+from mininet_topos.emulation.traffic import send_frames
+from mininet_topos.emulation.waiting import wait_for
 from tests.lab import certificates
 from tests.lab.wire import (
     Tap,

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from mininet_topos import ovs
+from mininet_topos.emulation import ovs
 from tests.lab.test_commands import TAME
 
 ROOT = Path(__file__).parents[2]

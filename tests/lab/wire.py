@@ -11,9 +11,9 @@ import time
 from collections import Counter
 from contextlib import contextmanager
 
-from mininet_topos.isolation import network_of, run
-from mininet_topos.traffic import send_frames
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import network_of, run
+from mininet_topos.emulation.traffic import send_frames
+from mininet_topos.emulation.waiting import wait_for
 
 ETH_P_ALL, EXPERIMENTAL = 3, b"\x88\xb5"
 QUIET_S = 0.05

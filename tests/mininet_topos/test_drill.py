@@ -8,9 +8,9 @@ from mininet_topos.drill import soak
 from mininet_topos.drill.cases import choose_cases
 from mininet_topos.drill.report import drill_report
 from mininet_topos.drill.results import Result, StreamResult, junit
-from mininet_topos.sources import load_spec
-from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import Gap
+from mininet_topos.emulation.traffic import Gap
+from mininet_topos.topologies.sources import load_spec
+from mininet_topos.topologies.spec import LabSpec
 from tests.simulation.maps import layout
 
 

@@ -14,7 +14,7 @@ from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tags import ENTRY_TAGS, Tags
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import Layout
-from mininet_topos.spec import LabSpec
+from mininet_topos.topologies.spec import LabSpec
 from tests.simulation.maps import cables_of, host_ports_of, mac
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"

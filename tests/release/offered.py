@@ -91,7 +91,7 @@ def python_api():
                     plain = not dataclasses.is_dataclass(given.default)
                     yield f"{name}({given.name}) is optional" + f": {given.default!r}" * plain
     yield from (f"mn --topo {name}" for name in import_module("mininet_topos.custom").topos)
-    yield from (f"lab: {name}" for name in import_module("mininet_topos.actions").COMMANDS)
+    yield from (f"lab: {name}" for name in import_module("mininet_topos.console.actions").COMMANDS)
 
 
 def offline_json(folder):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from etcd3gw import client
 
-from mininet_topos import etcd, isolation
+from mininet_topos.emulation import etcd, isolation
 from tests.release import offered
 
 

@@ -12,7 +12,7 @@ from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon.instance import POLL_S
 from controller_app.network.wiring import Cable, Port
-from mininet_topos.spec import LabSpec
+from mininet_topos.topologies.spec import LabSpec
 from tests.simulation.machine import Connection, Imaginary, Machine
 from tests.simulation.maps import START, broadcast_from, cables_of, host_ports_of, mac
 from tests.simulation.network import FaultError, Network

@@ -11,8 +11,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import requests
 
 from controller_app.address import Address
-from mininet_topos.etcd import EtcdProcess
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.etcd import EtcdProcess
+from mininet_topos.emulation.waiting import wait_for
 
 #: It elects itself sooner, and so starts sooner.
 QUICK = "--heartbeat-interval=20", "--election-timeout=200"

@@ -17,7 +17,7 @@ from controller_app.store.cluster.etcd import Etcd, Lease
 from controller_app.store.cluster.outbox import Outbox
 from controller_app.store.cluster.pieces import PIECE
 from controller_app.store.cluster.replica import Replica, ReplicaReader
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 from tests.store.servers import Proxy, as_version_3_3
 from tests.store.test_pieces import apply
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, fattree, ring
-from mininet_topos.sources import load_spec
+from mininet_topos.topologies.sources import load_spec
 from tests.served import serving
 from tests.simulation.maps import as_layout, layout
 from tests.simulation.scripted import Simulation

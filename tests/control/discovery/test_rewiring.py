@@ -6,7 +6,7 @@ import pytest
 
 from controller_app.network.wiring import Cable, Port
 from mininet_topos.custom import Layout, conduit, ring
-from mininet_topos.spec import LabSpec
+from mininet_topos.topologies.spec import LabSpec
 from tests.control.discovery.test_links import believes_the_truth
 from tests.simulation.maps import LADDER, mac
 from tests.simulation.scripted import Simulation

@@ -6,7 +6,7 @@ from controller_app.control import controller
 from controller_app.control.monitor import liveness
 from controller_app.control.te import busy_pairs, path_sets
 from controller_app.routing.settings import Settings
-from mininet_topos.sources import load_spec
+from mininet_topos.topologies.sources import load_spec
 from tests.simulation.maps import LADDER, as_layout, layout
 from tests.simulation.scripted import Simulation
 

@@ -9,7 +9,7 @@ from controller_app.control.monitor.loss_estimate import Count
 from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import fattree, multihomed
-from mininet_topos.sources import load_spec
+from mininet_topos.topologies.sources import load_spec
 from tests.networks import as_graph
 from tests.simulation.maps import LADDER, as_layout, layout
 from tests.simulation.scripted import Simulation

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from controller_app.errors import FatewiseError
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 
 PORT, SECONDS = 5201, 5
 

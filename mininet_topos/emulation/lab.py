@@ -19,21 +19,21 @@ from mininet.topo import Topo
 from controller_app.errors import FatewiseError
 from controller_app.formats.topology.native import to_data
 from controller_app.planning.wording import counted
-from mininet_topos import etcd, ovs
-from mininet_topos.controller import ControllerProcess, OtherController
-from mininet_topos.failures import Failures
-from mininet_topos.isolation import require_inside, run
-from mininet_topos.queues import Queues
-from mininet_topos.separate import CONTROLLERS, SeparateSwitch
-from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import (
+from mininet_topos.emulation import etcd, ovs
+from mininet_topos.emulation.controller import ControllerProcess, OtherController
+from mininet_topos.emulation.failures import Failures
+from mininet_topos.emulation.isolation import require_inside, run
+from mininet_topos.emulation.queues import Queues
+from mininet_topos.emulation.separate import CONTROLLERS, SeparateSwitch
+from mininet_topos.emulation.traffic import (
     DEFAULT_RATE_PPS,
     LOAD_FLOWS,
     LOAD_FRAME_BYTES,
     Stream,
     send_frames,
 )
-from mininet_topos.waiting import RESEND_S, send_until, wait_for
+from mininet_topos.emulation.waiting import RESEND_S, send_until, wait_for
+from mininet_topos.topologies.spec import LabSpec
 
 DEFAULT_MTU = 1500
 REACH_WITHIN_S = 3

@@ -20,8 +20,8 @@ from controller_app.address import Address
 from controller_app.errors import FatewiseError, InputError
 from controller_app.web.access import check_access, is_local
 from controller_app.web.page import add_dashboard
-from mininet_topos.controller import addresses
-from mininet_topos.presenter import Presenter
+from mininet_topos.emulation.controller import addresses
+from mininet_topos.page.presenter import Presenter
 
 MAX_COMMAND_BYTES = 1 << 16
 _METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]

@@ -15,7 +15,7 @@ from typing import Any
 
 from controller_app.errors import FatewiseError, InputError
 from controller_app.launch import module_command
-from mininet_topos.traffic import DEFAULT_RATE_PPS, Loss
+from mininet_topos.emulation.traffic import DEFAULT_RATE_PPS, Loss
 
 
 class Traffic:

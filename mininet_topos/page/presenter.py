@@ -11,9 +11,9 @@ from typing import NamedTuple
 from controller_app.address import Address
 from controller_app.errors import InputError
 from controller_app.routing.reports import Json
-from mininet_topos.actions import Journal, checked_action
-from mininet_topos.lab import RunningLab
-from mininet_topos.traffic import Stream
+from mininet_topos.console.actions import Journal, checked_action
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import Stream
 
 #: The counters are read this often, while a page is open, and kept for so long.
 SAMPLE_S, KEPT_S, WATCHED_S = 0.1, 3.0, 5.0

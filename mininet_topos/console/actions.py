@@ -8,12 +8,12 @@ from threading import Lock
 from typing import Any, NamedTuple, cast
 
 from controller_app.errors import FatewiseError, InputError, did_you_mean
-from mininet_topos import expectations
-from mininet_topos.expectations import Finding
-from mininet_topos.lab import RunningLab
-from mininet_topos.queues import MOST_SHAPED_MBPS, sending_interfaces
-from mininet_topos.spec import LabSpec
-from mininet_topos.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, Stream
+from mininet_topos.console import expectations
+from mininet_topos.console.expectations import Finding
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.queues import MOST_SHAPED_MBPS, sending_interfaces
+from mininet_topos.emulation.traffic import DEFAULT_RATE_PPS, LOAD_FLOWS, Stream
+from mininet_topos.topologies.spec import LabSpec
 
 MAX_RATE_PPS = 20_000
 MAX_LOAD_MBPS = 200

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any, NamedTuple
 
-from mininet_topos.isolation import network_of
+from mininet_topos.emulation.isolation import network_of
 
 DEFAULT_RATE_PPS = 1000
 LOAD_FLOWS = 256

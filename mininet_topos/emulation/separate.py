@@ -9,8 +9,8 @@ from typing import Any
 
 from mininet.node import OVSSwitch
 
-from mininet_topos import ovs
-from mininet_topos.isolation import network_of, run
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.isolation import network_of, run
 
 #: The controllers' end of every control cable. Each switch has this address plus its dpid.
 CONTROLLERS = IPv4Address("169.254.0.1")

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from controller_app.errors import FatewiseError
-from mininet_topos.isolation import require_inside, run
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.isolation import require_inside, run
+from mininet_topos.emulation.waiting import wait_for
 
 _GET_FD = 438  # pidfd_getfd, from Linux 5.6 on
 _BUFFERS = (32, 64 << 20), (33, 2 << 20)  # SO_SNDBUFFORCE and SO_RCVBUFFORCE

@@ -16,7 +16,7 @@ from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
 from controller_app.errors import FatewiseError, InputError
 from controller_app.launch import module_command
 from controller_app.web.client import Client
-from mininet_topos.waiting import wait_for
+from mininet_topos.emulation.waiting import wait_for
 
 #: Where another controller may listen, as for Mininet's `--controller remote`.
 OPENFLOW_PORTS = 6653, 6633

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from controller_app.errors import InputError
-from mininet_topos import ovs
-from mininet_topos.isolation import network_of, run
-from mininet_topos.spec import Conditions, LabSpec
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.isolation import network_of, run
+from mininet_topos.topologies.spec import Conditions, LabSpec
 
 #: A link with no more capacity than this is shaped to it. The lab cannot fill a faster one.
 MOST_SHAPED_MBPS = 1000

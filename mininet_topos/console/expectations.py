@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from controller_app.errors import InputError
 from controller_app.planning.wording import figure
-from mininet_topos.lab import RunningLab
-from mininet_topos.spec import LabSpec
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.topologies.spec import LabSpec
 
 
 class Finding(NamedTuple):

@@ -13,8 +13,8 @@ from controller_app.errors import InputError, did_you_mean, some
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import DEFAULT_LATENCY_MS, Link, Switch, Topology, numbered
 from mininet_topos.custom import BUILT_IN, layout_of
-from mininet_topos.mininet_files import STOCK, build_topo, is_custom_file
-from mininet_topos.spec import Attachment, Conditions, LabSpec
+from mininet_topos.topologies.mininet_files import STOCK, build_topo, is_custom_file
+from mininet_topos.topologies.spec import Attachment, Conditions, LabSpec
 
 #: Linux allows an interface 15 letters, and Mininet calls it NODE-ethPORT.
 _INTERFACE = re.compile(r"(?=.{1,15}$)[A-Za-z0-9][A-Za-z0-9_.-]*-eth\d+")

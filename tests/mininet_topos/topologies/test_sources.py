@@ -4,10 +4,10 @@ import pytest
 
 from controller_app.errors import InputError
 from controller_app.formats.topology.detect import load_topology
-from mininet_topos.sources import load_spec
-from mininet_topos.spec import Conditions
+from mininet_topos.topologies.sources import load_spec
+from mininet_topos.topologies.spec import Conditions
 
-CAMPUS = str(Path(__file__).parents[2] / "examples/campus.py")
+CAMPUS = str(Path(__file__).parents[3] / "examples/campus.py")
 
 
 def custom(folder, *lines, after="topos = {'mine': lambda: Mine()}"):

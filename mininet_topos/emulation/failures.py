@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 
 from controller_app.errors import FatewiseError
-from mininet_topos import ovs
-from mininet_topos.queues import Queues
-from mininet_topos.spec import LabSpec
+from mininet_topos.emulation import ovs
+from mininet_topos.emulation.queues import Queues
+from mininet_topos.topologies.spec import LabSpec
 
 
 class Failures:

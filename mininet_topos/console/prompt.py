@@ -9,8 +9,8 @@ from typing import Any
 from mininet.cli import CLI
 
 from controller_app.errors import FatewiseError, InputError
-from mininet_topos.actions import COMMANDS, Journal, checked_action, split
-from mininet_topos.iperf import iperf
+from mininet_topos.console.actions import COMMANDS, Journal, checked_action, split
+from mininet_topos.console.iperf import iperf
 
 HINT = (
     "Besides Mininet's commands: "

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from controller_app.errors import InputError
 from controller_app.formats.text import read_text
-from mininet_topos.actions import Action, Journal, number, parse_action
-from mininet_topos.spec import LabSpec
+from mininet_topos.console.actions import Action, Journal, number, parse_action
+from mininet_topos.topologies.spec import LabSpec
 
 MAX_SCRIPT_MB = 1
 MAX_SCRIPT_S = 7 * 86400

@@ -5,9 +5,9 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from controller_app.errors import FatewiseError
-from mininet_topos.actions import checked_action
-from mininet_topos.lab import RunningLab
-from mininet_topos.traffic import Loss, Stream
+from mininet_topos.console.actions import checked_action
+from mininet_topos.emulation.lab import RunningLab
+from mininet_topos.emulation.traffic import Loss, Stream
 
 
 class ApiServer:

@@ -1,0 +1,1 @@
+"""The lab's prompt, its actions, and scripts of them."""

@@ -1,0 +1,1 @@
+"""The running network: Open vSwitch, its controllers, failures and traffic."""

@@ -1,0 +1,1 @@
+"""The lab for a user's own Python code."""
