@@ -19,7 +19,7 @@ settings.register_profile("explore", deadline=None, max_examples=2000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "repeatable"))
 
 #: Other people's data sets. docs/results.md says where to get them.
-SHARED_DATA = Path(os.environ.get("FATEWISE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+OUTSIDE_DATA = os.environ.get("FATEWISE_DATA")
 
 
 def pytest_collection_modifyitems(items):
@@ -52,9 +52,9 @@ def _simulations_are_closed():
 
 @pytest.fixture
 def real_data():
-    if not SHARED_DATA.is_dir():
-        pytest.skip(f"other people's data sets are not in {SHARED_DATA}. Set FATEWISE_DATA.")
-    return SHARED_DATA
+    if not OUTSIDE_DATA:
+        pytest.skip("it needs other people's data sets. Set FATEWISE_DATA.")
+    return Path(OUTSIDE_DATA).absolute()
 
 
 @dataclass

@@ -8,6 +8,7 @@ import json
 import sys
 from collections import defaultdict
 from math import inf
+from pathlib import Path
 from random import Random
 from statistics import fmean, geometric_mean
 
@@ -22,7 +23,7 @@ from controller_app.routing.downtime import observed_downtime_min, unavoidable_d
 from controller_app.routing.path_sets import choose_paths
 from controller_app.routing.settings import Settings
 from tests.benchmarks.measuring import report
-from tests.conftest import SHARED_DATA
+from tests.conftest import OUTSIDE_DATA
 from tests.outages import Cause, as_history, hidden_groups, lone_causes, strikes, true_scenarios
 
 MAPS = (
@@ -64,7 +65,7 @@ def arrow_b4():
     """The IP links, and those that ride on each fibre. The files have one row a direction."""
 
     def rows(name):
-        with (SHARED_DATA / "arrow-b4" / name).open() as file:
+        with Path(OUTSIDE_DATA, "arrow-b4", name).open() as file:
             return list(csv.DictReader(file, delimiter="\t"))
 
     fibres = [frozenset([row["from_node"], row["to_node"]]) for row in rows("fibres.tsv")]
@@ -109,7 +110,7 @@ def main(first_seed):
         )
         for name, target in TARGETS.items()
     ]
-    if SHARED_DATA.is_dir():
+    if OUTSIDE_DATA:
         topology, fibres = arrow_b4()
         for random in map(Random, seeds):
             cuts = [Cause(frozenset(links), random.uniform(2, 12)) for links in fibres]
@@ -119,7 +120,7 @@ def main(first_seed):
             ratio = table["arrow-b4"][name]
             rows.append((f"arrow-b4, history: {name}", f"{ratio:.2f}", target, ratio <= target))
     else:
-        print(f"arrow-b4 is left out: it is not in {SHARED_DATA}")
+        print("arrow-b4 is left out: set FATEWISE_DATA")
     headings = ("share of Suurballe's downtime", *(f">{name}" for name in table["all maps"]))
     print_table(Table(headings, [(k, *(f"{x:.3f}" for x in v.values())) for k, v in table.items()]))
     report(rows)

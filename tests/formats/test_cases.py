@@ -1,13 +1,16 @@
-"""Files as people save them, each with its right result."""
+"""Files as people save them, each with its right result. Both are invented, and model-made."""
 
 import json
+from pathlib import Path
 
 import pytest
 
+CASES = Path(__file__).with_name("cases")
 
-def test_each_case_gives_its_right_result(real_data, fatewise, monkeypatch):
-    monkeypatch.chdir(real_data.with_name("cases"))
-    cases = json.loads((real_data.with_name("cases") / "cases.json").read_text())
+
+def test_each_case_gives_its_right_result(fatewise, monkeypatch):
+    monkeypatch.chdir(CASES)
+    cases = json.loads((CASES / "cases.json").read_text())
     assert len(cases) > 30
     for case in cases:
         given = ("--topology", case["topology"]) if "topology" in case else ()
