@@ -324,6 +324,8 @@ class World:
 
     def forget(self, switch):
         """All that seems gone, which may be any switch or link that has failed."""
+        if self.failed or any(self._unreachable.values()):  # rules may go before the answer comes
+            self.disturbed.update(self.network.hosts)
         status, answer = self._command(switch, "DELETE", "gone")
         if status != 200 or answer["forgotten"]:
             self.changed.update(self.network.far_end)
