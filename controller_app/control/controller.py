@@ -117,7 +117,7 @@ class Controller:
         earlier = discovery, hosts, warm_start, monitor, path_sets
         self.inter_domain = InterDomain(self.domain, *earlier)
         later = self.net, self.reservations, self.domain
-        self.rollout = Rollout(*earlier, *later, announce, fabric, fabric)
+        self.rollout = Rollout(*earlier, *later, announce, fabric, replace(fabric, revision=1))
         self._review_at, self._reviewed_at = -inf, now
         self._follow_records(now)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import NamedTuple
 
 from controller_app.control.discovery.links import Discovery
@@ -13,7 +14,8 @@ from controller_app.control.reservations.admission import Reservations
 from controller_app.control.state.events import Announce, EventPathsChanged
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
-from controller_app.network.wiring import Port
+from controller_app.errors import some
+from controller_app.network.wiring import Part, Port
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import Group, Tables
 from controller_app.pipeline.safety_net import own_tags
@@ -34,6 +36,14 @@ class SwitchRules(NamedTuple):
     paths: Tables
     net: Tables
     group_ids: Mapping[Group, int]
+
+
+class Owed(NamedTuple):
+    """The confirmation that the installer is waiting for."""
+
+    dpid: int
+    revision: int
+    since: float
 
 
 @dataclass
@@ -57,11 +67,24 @@ class Rollout:
     troubles: Mapping[int, str] = field(default_factory=dict)
     rule_counts: Mapping[int, RuleCount] = field(default_factory=dict)
     rules: Mapping[int, SwitchRules] = field(default_factory=dict)
+    owed: Owed | None = None
+    #: For each drain, the first revision whose paths were planned round it.
+    _drained_in: dict[Part, int] = field(default_factory=dict)
+
+    @property
+    def installed_revision(self) -> int:
+        """The latest that all switches in service have confirmed, or 0."""
+        return self.confirmed.revision if self.confirmed else 0
 
     def want(self, fabric: Fabric) -> None:
         """An equal fabric stays the same object, so that the installer has nothing to compare."""
         if fabric.path_sets is not self.wanted.path_sets or fabric != self.wanted:
-            self.wanted = fabric
+            self.wanted = replace(fabric, revision=self.wanted.revision + 1)
+        self._drained_in = {
+            part: self._drained_in.get(part, self.wanted.revision)
+            for part in fabric.drains
+            if part in self._drained_in or self._is_planned_round(part)
+        }
 
     def name_of(self, dpid: int) -> str:
         return self.monitor.naming.named.name_of_part(dpid)
@@ -98,7 +121,9 @@ class Rollout:
         in_force = self.confirmed or self.remembered
         earlier = {**fabric.path_sets, **in_force.path_sets} if cut_over else in_force.path_sets
         of_pairs = self.path_sets.withdraw(fabric.path_sets, earlier, sound, now)
-        return self.reservations.withdraw(fabric, in_force, sound, now) or of_pairs
+        if withdrawn := self.reservations.withdraw(fabric, in_force, sound, now) or of_pairs:
+            self._drained_in = {p: r for p, r in self._drained_in.items() if r <= in_force.revision}
+        return withdrawn
 
     def may_install(self, now: float) -> bool:
         """Not while that would tear down paths which are in use."""
@@ -106,25 +131,38 @@ class Rollout:
             return False
         if not self.warm_start.inherited:
             return True
-        return self.wanted.path_sets is self.path_sets.by_pair and self._planned(now)
+        return self.wanted.path_sets is self.path_sets.by_pair and not any(self._planning(now))
+
+    def waiting_for(self, now: float) -> Iterator[str]:
+        """All that stands between what is known and the switches' rules, in sentences."""
+        yield from self.troubles.values()
+        if before_the_net := [*self._installing_paths(now)]:
+            yield from before_the_net
+        elif not self.net.ready:
+            yield f"the safety net is being {'installed' if self.net.net else 'worked out'}"
 
     def converged(self, now: float) -> bool:
-        """Whether the switches have confirmed the paths and the net for all that is known."""
-        return not self.troubles and self.net.ready and self.settled(now)
+        return not any(self.waiting_for(now))
 
     def settled(self, now: float) -> bool:
-        """Like `converged`, but for the net, and a switch in trouble may be doing without."""
-        if self.warm_start.under_way or self.confirmed is None or self.discovery.newcomers:
+        """Whether the switches in service have the paths for all that is known."""
+        return not any(self._installing_paths(now))
+
+    def is_clear(self, part: Part) -> bool:
+        """Whether the switches have a drain's revision. Later changes do not hold that up.
+
+        A switch in trouble may be why a pair is still on the drained links, and only then counts.
+        """
+        revision = self._drained_in.get(part, inf)
+        if not self.confirmed or self.confirmed.revision < revision or self.discovery.newcomers:
             return False
-        if self.reservations.busy or (self.domain and self.domain.border_routes.waiting):
-            return False
-        known = replace(
-            self.wanted,
-            path_sets=self.path_sets.by_pair,
-            splits=self.confirmed.splits,
-            reserved=self.reservations.reserved,
-        )
-        return known == self.confirmed and self._planned(now)
+        named = self.monitor.naming.named
+        drained = {port for link in named.links_of_part(part) for port in named.cable_of[link]}
+        for pair, path_set in self.confirmed.path_sets.items() if self.troubles else ():
+            paths = path_set.working if self.troubles.keys().isdisjoint(pair) else path_set.paths
+            if any(hop.enters in drained for path in paths for hop in path.hops):
+                return False
+        return True
 
     def serves(self, host: str, port: Port) -> bool:
         """Whether the switches can carry this host's frames, and the answers to them."""
@@ -144,8 +182,46 @@ class Rollout:
                     source=source, target=target, working=paths.working, backups=paths.backups
                 )
 
-    def _planned(self, now: float) -> bool:
-        discovering = self.discovery.busy or self.monitor.liveness.busy
-        if discovering or (self.domain and not self.domain.up_to_date):
+    def _installing_paths(self, now: float) -> Iterator[str]:
+        """A new split alone is not waited for, since under load there always is one."""
+        if self.warm_start.under_way:
+            yield "the switches that carried traffic before this start have not all connected"
+            return
+        if newcomers := self.discovery.newcomers:
+            yield f"the first rules of {self._names(newcomers)} are not confirmed"
+        yield from self._planning(now)
+        if self.reservations.busy:
+            yield "reservations are being placed"
+        if self.domain and self.domain.border_routes.waiting:
+            yield "other domains have not yet installed their part of new routes"
+        known = replace(
+            self.wanted,
+            path_sets=self.path_sets.by_pair,
+            splits=(self.confirmed or self.wanted).splits,
+            reserved=self.reservations.reserved,
+        )
+        if known != self.confirmed:
+            if owed := self.owed:
+                name, for_s = self.name_of(owed.dpid), max(now - owed.since, 0)
+                yield f"{name} has not confirmed revision {owed.revision} for {for_s:.1f} s"
+            else:
+                yield "new rules are about to be sent"
+
+    def _planning(self, now: float) -> Iterator[str]:
+        if probed := self.discovery.probing:
+            yield f"ports of {self._names(probed)} are being probed"
+        if self.monitor.liveness.busy:
+            yield "a link that has come up is being probed"
+        if self.domain and not self.domain.up_to_date:
+            yield "routes to other domains are being planned"
+        if not self.path_sets.up_to_date(self.monitor.states(now).inside()):
+            yield "paths are being planned"
+
+    def _is_planned_round(self, part: Part) -> bool:
+        domain = self.domain
+        if self.reservations.busy or (domain and domain.border_routes.waiting):
             return False
-        return self.path_sets.up_to_date(self.monitor.states(now).inside())
+        return self.path_sets.go_round(part) and (not domain or domain.up_to_date)
+
+    def _names(self, dpids: Set[int]) -> str:
+        return some([self.name_of(dpid) for dpid in sorted(dpids)])

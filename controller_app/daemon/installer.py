@@ -12,7 +12,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller_app.control.rollout import Rollout, RuleCount, SwitchRules
+from controller_app.control.rollout import Owed, Rollout, RuleCount, SwitchRules
 from controller_app.daemon.net_installer import NetInstaller
 from controller_app.daemon.runtime import Runtime
 from controller_app.errors import FatewiseError
@@ -141,7 +141,7 @@ class Installer:
         for built in (False, True):
             if built:
                 answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
-            late = {k for k, answer in answers.items() if not k.switch.wait(answer)}
+            late = self._wait_for(answers, fabric.revision)
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
             sound = {s.dpid for s, k in self._rules.items() if k in updates or k.intent}
@@ -156,6 +156,18 @@ class Installer:
         self._judge()
         confirmed = {switch.dpid for switch in self._rules if switch.open} & sound
         self._rollout.rules_confirmed(fabric, confirmed, self._runtime.now())
+
+    def _wait_for(
+        self, answers: Mapping[InstalledRules, Answer], revision: int
+    ) -> set[InstalledRules]:
+        """Returns those that have stalled or gone without an answer."""
+        late, since = set(), self._runtime.now()
+        for rules, answer in answers.items():
+            self._rollout.owed = Owed(rules.switch.dpid, revision, since)
+            if not rules.switch.wait(answer):
+                late.add(rules)
+        self._rollout.owed = None
+        return late
 
     def _work_on_net(self, fabric: Fabric) -> None:
         until = self._runtime.now() + NET_STEP_S

@@ -91,3 +91,5 @@ class Fabric:
     drains: frozenset[Part] = frozenset()
     #: The ports that have the queue for reserved traffic.
     queued_ports: frozenset[Port] = frozenset()
+    #: A leader numbers the fabrics that it wants, from 1.
+    revision: int = field(default=0, compare=False)

@@ -20,7 +20,10 @@ def status(view: View) -> Json:
     return {
         "role": "leader" if view.leading else "standby",
         "domain": view.domain_name,
-        "converged": view.converged,
+        "converged": not view.waiting_for,
+        "waiting_for": view.waiting_for,
+        "revision": view.revision,
+        "installed_revision": view.installed_revision,
         "repairing": view.repairing,
         "switches": len(view.switches),
         "links": len(view.named.link_of),

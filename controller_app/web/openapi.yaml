@@ -426,6 +426,9 @@ components:
         role: {enum: [leader, standby]}
         domain: {type: [string, "null"]}
         converged: &flag {type: boolean}
+        waiting_for: {type: array, items: {type: string}, description: Empty exactly when it has converged}
+        revision: {type: integer, description: Of the newest rules that are wanted}
+        installed_revision: {type: integer, description: Of the newest that all switches in service have confirmed}
         repairing: {type: boolean, description: A failure has left pairs exposed that still wait for new paths}
         switches: *count
         links: *count

@@ -43,7 +43,7 @@ def drains(backend: Backend) -> Json:
 def drain(backend: Backend) -> tuple[Json, int]:
     asked = form(_Drain)
     part = backend.leader().drain(asked.name, asked.force)
-    backend.wait(lambda: (view := backend.view()).at_rest or not view.leading, DRAIN_S)
+    backend.wait(lambda: (view := backend.view()).is_clear(part) or not view.leading, DRAIN_S)
     backend.wait(lambda: False, UNDER_WAY_S)
     return _shown(backend.view(), part), 201
 
@@ -89,5 +89,5 @@ def _shown(view: View, part: Part) -> Json:
         "kind": "switch" if isinstance(part, int) else "link",
         "links": sorted(view.named.links_of_part(part)),
         "degraded": [r.id for r in view.reservations.values() if r.state == "degraded"],
-        "clear": view.at_rest,
+        "clear": view.is_clear(part),
     }

@@ -1,6 +1,8 @@
 """Changing a running network without losing a packet."""
 
 import signal
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import (
@@ -32,6 +34,29 @@ def test_work_on_a_drained_link_or_switch_loses_nothing_and_is_no_outage(start):
             until_all_is_stable(lab)
     assert outages(lab) == []
     assert_no_complaints(lab)
+
+
+def test_a_drain_is_not_held_up_by_another_client_s_changes(start):
+    lab = start(LADDER, "--stable-after=0.2", "--splits=even")
+    request, done = lab.controller.client.request, Event()
+
+    def change_all_the_time(port):
+        while not done.is_set():
+            made = reserve(lab, "w", "e", 0.1, protection="none", protocol="tcp", port=port)
+            request("DELETE", f"reservations/{made['id']}")
+
+    with ThreadPoolExecutor() as pool:
+        clients = [pool.submit(change_all_the_time, port) for port in range(1, 5)]
+        try:
+            with without_loss(lab, ("w", "e"), ("e", "w")):
+                for part in ("a1-a2", "b1-b2"):
+                    assert request("POST", "drains", {"name": part})["clear"]
+                    carrying = (path for path in pair(lab, "w", "e")["paths"] if path["weight"])
+                    assert not any(part in path["links"] for path in carrying)
+        finally:
+            done.set()
+        for client in clients:
+            client.result()
 
 
 def directions(lab):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
 from controller_app.control.discovery.evidence import Evidence, PortEvidence
-from controller_app.control.discovery.roles import Roles, awaited, find_roles
+from controller_app.control.discovery.roles import Roles, find_roles, probing
 from controller_app.control.discovery.rounds import Rounds
 from controller_app.control.discovery.segments import Needs
 from controller_app.control.discovery.switches import KnownSwitches
@@ -84,9 +84,9 @@ class Discovery:
         return self.switches.newcomers
 
     @property
-    def busy(self) -> bool:
-        """Whether more links or host ports may be about to appear."""
-        return awaited(self.roles.unknown, self.evidence)
+    def probing(self) -> set[int]:
+        """The switches at which more links or host ports may be about to appear."""
+        return probing(self.roles.unknown, self.evidence)
 
     @property
     def switches_addresses(self) -> set[str]:

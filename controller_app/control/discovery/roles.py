@@ -67,7 +67,7 @@ def find_roles(evidence: Evidence, in_force: Roles, needs: Needs) -> Roles:
 
     over_bridges &= bridged
     switches = evidence.switches
-    if bridged and not switches.newcomers and not awaited(unknown, evidence):
+    if bridged and not switches.newcomers and not probing(unknown, evidence):
         over_bridges = frozenset(bridges_as_links(evidence, bridged, links, over_bridges, needs))
     linked = cabled.union(*over_bridges)
     closed = closed_ports(evidence, pairs, linked, in_force.host_ports, needs)
@@ -78,9 +78,9 @@ def find_roles(evidence: Evidence, in_force: Roles, needs: Needs) -> Roles:
     return Roles(cables, host_ports, joined, bridged, closed, unusable, unknown)
 
 
-def awaited(unknown: Set[Port], evidence: Evidence) -> bool:
-    """Whether any of these ports is being probed, so that its role will soon be known."""
-    return not evidence.switches.in_service.isdisjoint(port.dpid for port in unknown)
+def probing(unknown: Set[Port], evidence: Evidence) -> set[int]:
+    """The switches at which any of these ports is probed, so that its role will soon be known."""
+    return {port.dpid for port in unknown}.intersection(evidence.switches.in_service)
 
 
 def _unconfirmed(evidence: Evidence, cabled: Set[Port]) -> set[Port]:

@@ -93,7 +93,7 @@ class Monitor:
     @property
     def discovering(self) -> bool:
         """Whether more switches, links or host ports may be about to come into use."""
-        return bool(self._discovery.newcomers) or self._discovery.busy or self.liveness.busy
+        return bool(self._discovery.newcomers or self._discovery.probing) or self.liveness.busy
 
     def tick(self, now: float) -> LinkStates:
         if self.latencies.review(self._discovery.cables, now):

@@ -18,7 +18,7 @@ from controller_app.control.operator.patch_links import PatchLinks
 from controller_app.control.state.switch_facts import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.topology import Link, Topology
-from controller_app.network.wiring import Cable, Hop
+from controller_app.network.wiring import Cable, Hop, Part
 from controller_app.routing.bandwidth.accounts import Booking, Way
 
 
@@ -66,16 +66,16 @@ class View:
         #: None while it is being worked out, and on a standby.
         self.net, self.net_ready = controller.net.net, controller.net.ready
         self.rule_counts, self.rules = rollout.rule_counts, rollout.rules
-        self.converged = rollout.converged(now)
+        self.waiting_for = (
+            [*rollout.waiting_for(now)] if leading else ["this controller is a standby"]
+        )
+        self.revision = rollout.wanted.revision if leading else 0
+        self.installed_revision = rollout.installed_revision
         self.repairing = controller.path_sets.is_repairing(
             self.states.inside(), self.fabric.path_sets
         )
         #: Whether only the pairs that carry traffic have paths.
         self.on_demand = controller.path_sets.pairs is not None
-        #: Whether the switches have the latest paths and splits: all that can move has moved.
-        self.at_rest = (
-            not rollout.troubles and rollout.confirmed is rollout.wanted and rollout.settled(now)
-        )
 
     @cached_property
     def patch_links(self) -> PatchLinks:
@@ -120,6 +120,9 @@ class View:
         if link not in self.states.down or link in self.states.drained:
             return None
         return self.timelines[self.named.cable_of[link]][-1].cause
+
+    def is_clear(self, part: Part) -> bool:
+        return self._controller.rollout.is_clear(part)
 
     def packed(self, cable: Cable) -> Packed:
         return packed_timeline(cable, self.timelines.get(cable, ()))

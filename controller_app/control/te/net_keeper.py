@@ -88,7 +88,7 @@ class NetKeeper:
             if has_paths:
                 self.wanted, self._current = NO_NET, True
             return []
-        if not has_paths and (self._discovery.busy or self._discovery.newcomers):
+        if not has_paths and (self._discovery.probing or self._discovery.newcomers):
             return []
         work = self._job.ask(inputs, lambda: partial(work_out, _job(states.named, inputs)), now)
         self._current = has_paths and self._job.up_to_date

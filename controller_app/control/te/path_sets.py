@@ -14,6 +14,7 @@ from controller_app.control.state.events import Announce, EventRiskLearned, to_n
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.damage import exposed_pairs, whole_pairs
 from controller_app.control.te.replan import Job, Plan
+from controller_app.network.wiring import Part
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.tags import TaggedPath, Tags
 from controller_app.routing.settings import Settings
@@ -79,6 +80,12 @@ class PathSets:
 
     def up_to_date(self, states: LinkStates) -> bool:
         return self._asked is None and not self._outdated(states) and not self._rescue(states)
+
+    def go_round(self, part: Part) -> bool:
+        """Whether all pairs were planned without this link or switch, but as a last resort."""
+        if not self.answered or self._asked or self._withdrawn or self._others_wait:
+            return False
+        return self.answered.stable.isdisjoint(self.answered.named.links_of_part(part))
 
     def due(self, states: LinkStates, discovering: Callable[[], bool], now: float) -> bool:
         if self._asked or now < self._not_before:
