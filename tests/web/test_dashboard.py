@@ -39,6 +39,21 @@ def page(browser):
     assert all(url.startswith("http://127.0.0.1:") for url in urls)
 
 
+def test_it_says_what_the_controller_waits_for(page):
+    sim = Simulation(conduit()).announce()
+    sim.answering = False
+    sim.set_links("west-a", up=False)
+    sim.run(1)
+    with serving(sim) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#waiting")).to_contain_text("has not confirmed revision")
+        with sim.lock:
+            sim.answering = True
+            sim.converge()
+        expect(page.locator("#summary")).to_contain_text("Converged")
+        expect(page.locator("#waiting")).to_be_empty()
+
+
 def test_it_shows_groups_paths_history_reservations_and_a_what_if(page):
     sim = Simulation(conduit()).announce()
     for _ in range(3):

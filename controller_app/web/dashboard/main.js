@@ -3,13 +3,13 @@
 import { byId } from "./elements.js";
 import { drawLab, watchLab } from "./lab.js";
 import { drawMap, watchMap } from "./map.js";
-import { drawChoices, drawPanels, drawWays } from "./panels.js";
+import { drawChoices, drawPanels, drawWaiting, drawWays } from "./panels.js";
 import { drawPlots, forgetPlots, notePlots } from "./plots.js";
 import { command, get, getNetwork, getOfLab, mayControl, takeLabToken } from "./requests.js";
 import { drawTimeline } from "./timeline.js";
 import { flowsOf } from "./traffic.js";
 
-const [NETWORK_MS, TRACE_MS, LAB_MS] = [2000, 1000, 400];
+const [NETWORK_MS, TRACE_MS, LAB_MS, BRIEF_WAIT_MS] = [2000, 1000, 400, 1000];
 
 const choice = { source: "", target: "", failed: [] };
 // What the controller last said, and why it says nothing now.
@@ -17,6 +17,8 @@ let [network, heardAt, trouble] = [null, null, null];
 // In a lab: what it has built, and how it stands. `built` is undefined where there is no lab.
 let [built, lab] = [null, null];
 let ways = null;
+// When the controller was first seen to wait for something, unless it has converged since.
+let waitingSince = null;
 
 // Runs `load` again and again while the page is seen, and at once when it is called.
 function repeated(load, take, pauseMs) {
@@ -71,8 +73,20 @@ function takeNetwork(found) {
     if (!network.whatif) choice.failed = [];
     drawPanels(network, choice, actions);
     drawTimeline(network);
+    noteWaiting(network.status);
   }
   draw();
+}
+
+// Most waits are over at once. One is shown only if it is still there a second later.
+function noteWaiting(status) {
+  if (status.converged || status.role === "standby") waitingSince = null;
+  else if (waitingSince === null) {
+    waitingSince = performance.now();
+    setTimeout(refresh, BRIEF_WAIT_MS);
+  }
+  const lasts = waitingSince !== null && performance.now() - waitingSince >= BRIEF_WAIT_MS;
+  drawWaiting(lasts ? status.waiting_for.filter((text) => !status.problems.includes(text)) : []);
 }
 
 async function getTraffic() {

@@ -49,6 +49,10 @@ function drawStatus({ status, switches, unprotected }) {
     "ovs-vsctl set-controller br0 tcp:CONTROLLER:6653\n\nOr try a network: sudo fatewise lab conduit";
 }
 
+export function drawWaiting(waits) {
+  byId("waiting").textContent = waits.length ? `Waiting: ${waits.join("; ")}` : "";
+}
+
 export function drawChoices(scene, choice) {
   for (const end of ["source", "target"]) {
     show(end, html("option", { value: "" }), options(scene.switches.map(({ name }) => name)));
