@@ -24,6 +24,10 @@ class Conflict(FatewiseError):
     """A sound request that the network, as it is, cannot grant."""
 
 
+class Unreachable(FatewiseError):
+    """No controller answers at an address."""
+
+
 class NotLeading(FatewiseError):
     """A controller takes no change, since it is not in charge of the switches."""
 

@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from controller_app.address import Address
-from controller_app.errors import Conflict, FatewiseError, InputError
+from controller_app.errors import Conflict, FatewiseError, InputError, Unreachable
 
 TIMEOUT_S = 30.0
 TOKEN_VARIABLE = "FATEWISE_TOKEN"
@@ -48,12 +48,12 @@ class Client:
                 return text
             answer = json.loads(text) if response.status != 204 else None
         except OSError as error:
-            raise FatewiseError(
+            raise Unreachable(
                 f"no controller answers at {self.address} ({error.strerror or error}). "
                 "Start one with `fatewise run`, or give its address with --http."
             ) from None
         except IncompleteRead:
-            raise FatewiseError(f"the answer from {self.address} broke off. Try again.") from None
+            raise Unreachable(f"the answer from {self.address} broke off. Try again.") from None
         except (HTTPException, ValueError):
             raise FatewiseError(f"what answers at {self.address} is not Fatewise.") from None
         if response.status >= 300:

@@ -83,8 +83,16 @@ class ControllerProcess:
             status = self._status() or {"converged": False}
             return status if status["converged"] and counts.items() <= status.items() else None
 
+        def why_not() -> str:
+            if not (status := self._status()):
+                return "It does not answer."
+            found = (f"it has {status[k]} {k}" for k, n in counts.items() if status[k] != n)
+            return f"At present {'; '.join([*found, *status.get('waiting_for', ())])}."
+
         wanted = "".join(f", {count} {what}" for what, count in counts.items())
-        return wait_for(converged, f"the controller to converge{wanted}", timeout_s)
+        return wait_for(
+            converged, f"the controller to converge{wanted}", timeout_s, why_not=why_not
+        )
 
     def unknown_hosts(self, macs: Iterable[str]) -> set[str]:
         """Those of these addresses that it has not learned."""

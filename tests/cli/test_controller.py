@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from controller_app.errors import Unreachable
 from controller_app.formats.topology.native import to_data
 from controller_app.launch import module_command
+from controller_app.web.client import Client
 from tests.served import serving
 from tests.simulation.maps import LADDER, mac
 from tests.simulation.scripted import Simulation
@@ -29,6 +31,46 @@ def test_status_and_paths_show_a_failure(fatewise, served):
     assert lines[0].startswith("e to w: protected")
     assert lines[3] == "  backup  down   3.00 ms  e > a2 > a1 > w"
     assert fatewise("paths", http, "--between", "e", "x").code == 2
+
+
+def test_status_waits_until_it_has_converged_or_says_what_for(fatewise, served):
+    sim, http = served
+    assert fatewise("status", http, "--wait=0", "--switches=8", "--links=9").code == 0
+    too_few = fatewise("status", http, "--wait=0", "--links=10")
+    assert (too_few.code, "after 0 s, it has 9 of 10 links." in too_few.err) == (1, True)
+    sim.answering = False
+    sim.set_links("a1-a2", up=False)
+    sim.run(1)
+    late = fatewise("status", http, "--wait=0.2")
+    assert late.code == 1
+    assert "has not confirmed revision" in late.err
+    assert "not yet converged" in late.out and "\nwaiting: " in late.out
+    assert json.loads(fatewise("status", http, "--wait=0", "--json").out)["waiting_for"]
+
+
+def test_status_waits_for_a_controller_that_is_starting(fatewise, served, monkeypatch):
+    sim, http = served
+    sim.restart(away_s=1, connect=False)
+    ask, asked = Client.request, []
+
+    def starting(client, *request, **named):
+        asked.append(request)
+        if len(asked) == 1:
+            raise Unreachable("no controller answers")
+        if len(asked) == 3:
+            sim.connect(*LADDER.switches)
+            sim.converge()
+        return ask(client, *request, **named)
+
+    monkeypatch.setattr(Client, "request", starting)
+    assert fatewise("status", http, "--wait=inf", "--json").json["switches"] == 8
+    assert len(asked) == 3
+
+
+@pytest.mark.parametrize("words", [["--wait=-1"], ["--wait=nan"], ["--links=3"], ["--links=-1"]])
+def test_status_refuses_a_wait_that_makes_no_sense(fatewise, served, words):
+    refused = fatewise("status", served[1], *words)
+    assert (refused.code, words[0].partition("=")[0] in refused.err) == (2, True)
 
 
 def test_reserve_makes_lists_refuses_and_releases(fatewise, served):
