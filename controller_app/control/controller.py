@@ -31,11 +31,10 @@ from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder, Records
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.net_keeper import NetKeeper
-from controller_app.control.te.net_tags import NetTags
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replanner import Replanner
 from controller_app.control.te.splits import Splitter
-from controller_app.control.te.tag_pool import TagPool
+from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import Fabric
 
@@ -102,21 +101,20 @@ class Controller:
         self.monitor = monitor = Monitor(
             options, discovery, naming, snapshot, recorder, announce, now
         )
-        self.path_sets = path_sets = PathSets(options.settings, snapshot, announce)
-        on_tunnels = (path for found in fabric.reserved.values() for path in found.tunnel.paths)
-        pool = TagPool(path_sets, [*on_tunnels, *tags_in_use(fabric.inter_domain)])
-        self.replanner = Replanner(discovery, naming, warm_start, monitor, path_sets, pool)
-        self.net = NetKeeper(discovery, path_sets, NetTags(fabric.net_tags, path_sets, pool))
+        self._allocator = allocator = TagAllocator(fabric, tags_in_use(fabric.inter_domain))
+        self.path_sets = path_sets = PathSets(options.settings, snapshot, allocator, announce)
+        self.replanner = Replanner(discovery, naming, warm_start, monitor, path_sets)
+        self.net = NetKeeper(discovery, path_sets, allocator)
         self.splitter = Splitter(options, monitor.measurements, snapshot, seed, now)
         self.reservations = Reservations(
-            snapshot.reservations, recorder, path_sets, pool, hosts, naming, seed
+            snapshot.reservations, recorder, path_sets, allocator, hosts, naming, seed
         )
         self.reservations.configure(options, now)
         self.queues = Queues(fabric.queued_ports)
-        self.domain = Domain(domain, fabric.inter_domain, pool, now) if domain else None
+        self.domain = Domain(domain, fabric.inter_domain, allocator, now) if domain else None
         earlier = discovery, hosts, warm_start, monitor, path_sets
         self.inter_domain = InterDomain(self.domain, *earlier)
-        later = self.net, self.reservations, self.domain
+        later = allocator, self.net, self.reservations, self.domain
         self.rollout = Rollout(*earlier, *later, announce, fabric, replace(fabric, revision=1))
         self._review_at, self._reviewed_at = -inf, now
         self._follow_records(now)
@@ -268,7 +266,7 @@ class Controller:
             self.inter_domain.intent,
             self.discovery.roles.bridged,
             self.options.flood_limit,
-            self.net.tags.in_use,
+            self._allocator.net_tags,
             self.monitor.drains,
             self.queues.ports,
         )

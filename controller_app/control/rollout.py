@@ -14,6 +14,7 @@ from controller_app.control.reservations.admission import Reservations
 from controller_app.control.state.events import Announce, EventPathsChanged
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
+from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.errors import some
 from controller_app.network.wiring import Part, Port
 from controller_app.pipeline.fabric import Fabric
@@ -55,6 +56,7 @@ class Rollout:
     warm_start: WarmStart
     monitor: Monitor
     path_sets: PathSets
+    allocator: TagAllocator
     net: NetKeeper
     reservations: Reservations
     domain: Domain | None
@@ -95,8 +97,7 @@ class Rollout:
         if not self.path_sets.by_pair:
             found = self.warm_start.inherit(dpid, tables, now)
             self.hosts.ports |= found.hosts
-            self.path_sets.let_rest(found.paths, now)
-            self.net.tags.inherit(own_tags(dpid, net))
+            self.allocator.inherit(found.paths, own_tags(dpid, net), now)
 
     def rules_confirmed(self, fabric: Fabric, dpids: set[int], now: float) -> None:
         self.announce(self._path_events(self.confirmed or Fabric(), fabric))
@@ -120,8 +121,20 @@ class Rollout:
         """
         in_force = self.confirmed or self.remembered
         earlier = {**fabric.path_sets, **in_force.path_sets} if cut_over else in_force.path_sets
-        of_pairs = self.path_sets.withdraw(fabric.path_sets, earlier, sound, now)
-        if withdrawn := self.reservations.withdraw(fabric, in_force, sound, now) or of_pairs:
+        lost = {
+            pair: old
+            for pair, new in fabric.path_sets.items()
+            if new is not (old := earlier.get(pair))
+            if any(
+                port.dpid not in sound
+                for path in new.paths
+                if not old or path not in old.paths
+                for hop in path.hops
+                for port in hop
+            )
+        }
+        self.path_sets.withdraw(lost, now)
+        if withdrawn := self.reservations.withdraw(fabric, in_force, sound, now) or bool(lost):
             self._drained_in = {p: r for p, r in self._drained_in.items() if r <= in_force.revision}
         return withdrawn
 

@@ -61,6 +61,9 @@ class Tags:
         free = ~(self._taken_on(hops) | others._taken_on(hops)) & (2 << LAST_TAG) - 1
         return self.take(TaggedPath(free.bit_length() - 1, hops)) if free else None
 
+    def bar(self, ids: int) -> None:
+        self.barred = ids
+
     def is_free(self, path: TaggedPath) -> bool:
         return not self._taken_on(path.hops) >> path.tag & 1
 

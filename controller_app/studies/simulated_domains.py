@@ -16,7 +16,7 @@ from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import replan
-from controller_app.control.te.tag_pool import TagPool
+from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.topology import Topology
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.compiler import compile_tables
@@ -128,9 +128,9 @@ class _Domain:
         self.options = options
         self.named = NamedTopology(own, seen, whole, name, neighbours)
         self.hosts = {mac: port for mac, port in hosts.items() if port.dpid in own}
-        self.path_sets = PathSets(options.settings, Snapshot())
-        self.pool = TagPool(self.path_sets, ())
-        self.member = Domain(name, InterDomainIntent(name), self.pool, now=0)
+        allocator = TagAllocator(Fabric())
+        self.path_sets = PathSets(options.settings, Snapshot(), allocator)
+        self.member = Domain(name, InterDomainIntent(name), allocator, now=0)
         self.fabric = Fabric(seen, frozenset(self.hosts.values()), self.hosts)
 
     @property
@@ -152,8 +152,8 @@ class _Domain:
         )
         known = {link: ahw for link, ahw in history.items() if link in links}
         if not self.path_sets.up_to_date(states.inside()):
-            job = self.path_sets.ask(states.inside(), known, self.pool.tags, now)
-            self.path_sets.adopt(replan(job), now)
+            job = self.path_sets.ask(states.inside(), known, now)
+            self.path_sets.adopt(replan(job), states.inside(), now)
         self.member.directory = directory
         hosts = self.hosts
         given = DomainInput(

@@ -7,8 +7,8 @@ import pytest
 
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.control.te import net_tags
-from controller_app.control.te.path_sets import TAG_REST_S
+from controller_app.control.te import tag_allocator
+from controller_app.control.te.tag_allocator import TAG_REST_S
 from controller_app.daemon import installer, net_installer
 from controller_app.pipeline import tags
 from controller_app.pipeline.safety_net import ids_entered, split_off_net
@@ -282,7 +282,7 @@ def test_it_makes_room_for_paths(sim):
 
 def test_a_pair_that_finds_no_free_tag_rides_it(monkeypatch):
     monkeypatch.setattr(tags, "LAST_TAG", 16)
-    monkeypatch.setattr(net_tags, "ENTRY_TAGS", range(15, 2, -3))
+    monkeypatch.setattr(tag_allocator, "ENTRY_TAGS", range(15, 2, -3))
     sim = Simulation(layout("a-m b-m m-n n-c n-d", hosts="a b c d")).announce()
     assert len(sim.controller.path_sets.by_pair) < 6
     assert "use the safety net" in sim.get("status")["problems"][0]
@@ -293,7 +293,7 @@ def test_a_pair_that_finds_no_free_tag_rides_it(monkeypatch):
 def test_paths_that_hold_its_tags_give_them_up_without_loss(monkeypatch):
     sim = Simulation(GRID, settings=Settings(safety_net=0)).announce()
     held = {path.tag for paths in sim.controller.path_sets.by_pair.values() for path in paths.paths}
-    monkeypatch.setattr(net_tags, "ENTRY_TAGS", range(9, 2, -3))
+    monkeypatch.setattr(tag_allocator, "ENTRY_TAGS", range(9, 2, -3))
     assert held & {*range(3, 12)}
 
     def check():

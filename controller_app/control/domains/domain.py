@@ -24,7 +24,7 @@ from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.state.options import Options
 from controller_app.control.te.replan import Plan
-from controller_app.control.te.tag_pool import TagPool
+from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSegment
 from controller_app.pipeline.fabric import Fabric
@@ -101,7 +101,9 @@ class _Local(NamedTuple):
 class Domain:
     """Publishes this domain's advert, and turns the others' adverts into rules for its switches."""
 
-    def __init__(self, name: str, remembered: InterDomainIntent, pool: TagPool, now: float) -> None:
+    def __init__(
+        self, name: str, remembered: InterDomainIntent, allocator: TagAllocator, now: float
+    ) -> None:
         self.name = name
         #: Set from outside, as news comes.
         self.directory = Directory()
@@ -109,7 +111,7 @@ class Domain:
         self.inter_domain = remembered
         self.advert: Advert | None = None
         self.border_routes = BorderRoutes(name, remembered, now)
-        self._signalling = Signalling(name, remembered, pool)
+        self._signalling = Signalling(name, remembered, allocator)
         self._inner = BackgroundJob[_InnerInputs, InnerPlan]()
         #: After a loss of etcd's data the others get this long to publish again, and after a loss
         #: of our own state, our borders get this long to turn up.

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from controller_app.control.domains.adverts import Advert
-from controller_app.control.te.tag_pool import Hops, TagPool
+from controller_app.control.te.tag_allocator import Hops, TagAllocator
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.domains.intent import (
     BorderRoute,
@@ -35,11 +35,11 @@ class SignallingInput(NamedTuple):
 class Signalling:
     """Keeps this domain's segment of each route that any domain asks for, with its tags."""
 
-    def __init__(self, domain: str, remembered: InterDomainIntent, pool: TagPool) -> None:
+    def __init__(self, domain: str, remembered: InterDomainIntent, allocator: TagAllocator) -> None:
         self.segments = remembered.segments
         #: How many legs found no tag free.
         self.refused = 0
-        self._domain, self._pool = domain, pool
+        self._domain, self._allocator = domain, allocator
         #: A leg keeps its tag for as long as its route is asked for, even without a segment: a
         #: domain with no controller goes on using it.
         self._entries = {leg: p.entry for leg, p in self.segments.items() if p.entry}
@@ -57,10 +57,10 @@ class Signalling:
             welcome = given.transit or not passing or source == self._domain
             if welcome and (segment := self._segment(given, route, number, entry, now)):
                 segments[leg] = segment
-        self._pool.give_back(
+        self._allocator.give_back(
             (_stub(g) for leg, g in self._entries.items() if leg not in border_tags), now
         )
-        self._pool.give_back(_paths_of(self.segments) - _paths_of(segments), now)
+        self._allocator.give_back(_paths_of(self.segments) - _paths_of(segments), now)
         self._entries, self.segments = border_tags, segments
 
     def _legs(self, given: SignallingInput) -> Iterator[tuple[str, BorderRoute, int]]:
@@ -78,7 +78,7 @@ class Signalling:
         for _, route, number in legs:
             if (leg := route.leg(number)) in published and leg not in self._entries:
                 border_tag = BorderTag(route.hops[number - 1].enters, published[leg])
-                if self._pool.claim(_stub(border_tag)):
+                if self._allocator.claim(_stub(border_tag)):
                     self._entries[leg] = border_tag
 
     def _border_tag(self, leg: str, port: Port, now: float) -> BorderTag | None:
@@ -125,7 +125,7 @@ class Signalling:
         return next((path for path in old if path.hops == hops), None)
 
     def _take(self, hops: Hops, now: float) -> TaggedPath | None:
-        path = self._pool.take(hops, now)
+        path = self._allocator.take(hops, now)
         self.refused += not path
         return path
 
@@ -144,5 +144,5 @@ def _paths_of(segments: Mapping[str, TransitSegment]) -> set[TaggedPath]:
 
 
 def _stub(border_tag: BorderTag) -> TaggedPath:
-    """To the pool, a tag at one port."""
+    """To the allocator, a tag at one port."""
     return TaggedPath(border_tag.tag, (Hop(border_tag.port, border_tag.port),))

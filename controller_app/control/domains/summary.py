@@ -12,7 +12,7 @@ from controller_app.availability.scenarios import RiskModel
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.domains.adverts import Summary, border_id
 from controller_app.control.monitor.link_state import LinkStates
-from controller_app.control.te.tag_pool import Hops
+from controller_app.control.te.tag_allocator import Hops
 from controller_app.network.topology import Link, Switch, Topology
 from controller_app.pipeline.fabric import DpidPair
 from controller_app.routing.domains.aggregate import (

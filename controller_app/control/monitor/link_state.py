@@ -48,13 +48,11 @@ class LinkStates(NamedTuple):
 
     def calls_for_the_same(self, other: "LinkStates") -> bool:
         """A flapping link moves between `recovering` and `down`, and that changes no plan."""
-        return (self.named, self.edges, self.stable) == (other.named, other.edges, other.stable)
+        return self.has_network_of(other) and self.stable == other.stable
 
-    def is_a_loss_since(self, other: "LinkStates | None") -> bool:
-        """Whether links have gone, and nothing else has changed."""
-        if other is None or (self.named, self.edges) != (other.named, other.edges):
-            return False
-        return self.stable < other.stable
+    def has_network_of(self, other: "LinkStates") -> bool:
+        """Whether both have the same links, names and edge switches, whatever the links' states."""
+        return (self.named, self.edges) == (other.named, other.edges)
 
 
 class Monitor:

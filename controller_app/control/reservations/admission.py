@@ -19,7 +19,7 @@ from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder
 from controller_app.control.state.reservation import Reservation, find, reserved_by
 from controller_app.control.te.path_sets import PathSets
-from controller_app.control.te.tag_pool import TagPool
+from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.errors import Conflict, InputError
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tables import RESERVED_METERS
@@ -53,7 +53,7 @@ class Reservations:
         remembered: Mapping[str, Reservation],
         recorder: Recorder,
         path_sets: PathSets,
-        pool: TagPool,
+        allocator: TagAllocator,
         hosts: Hosts,
         naming: Naming,
         seed: bytes,
@@ -61,7 +61,9 @@ class Reservations:
         #: This and `reserved` are replaced at each change, and never changed in place.
         self.all = dict(remembered)
         self.reserved = reserved_by(self.all)
-        self._tunnels = Tunnels((found.tunnel for found in self.all.values() if found.tunnel), pool)
+        self._tunnels = Tunnels(
+            (found.tunnel for found in self.all.values() if found.tunnel), allocator
+        )
         self.placement = Placement(path_sets)
         self._path_sets, self._hosts, self._naming = path_sets, hosts, naming
         self._recorder, self._random = recorder, Random(seed)

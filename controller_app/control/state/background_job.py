@@ -27,38 +27,50 @@ class Work(NamedTuple):
 
 
 class BackgroundJob(Generic[Inputs, Result]):
-    """Keeps a result up to date with its inputs, with at most one call under way."""
+    """Calls in the planner's process for one subject, with at most one under way."""
 
     def __init__(self, subject: str = "routes", apart: bool = False) -> None:
         self._subject, self._apart = subject, apart
-        #: The latest, also while a newer one is on its way.
+        #: The latest that `ask` has brought, also while a newer one is on its way.
         self.result: Result | None = None
         self._wanted: Inputs | None = None
         self._answered: Inputs | None = None
-        self._under_way = False
-        self._not_before = -inf
+        #: Infinite while a call is under way.
+        self._free_at = -inf
 
     @property
     def up_to_date(self) -> bool:
         return self._wanted is not None and self._wanted == self._answered
 
+    def is_free(self, now: float) -> bool:
+        return now >= self._free_at
+
+    def start(
+        self,
+        do: Callable[[], Result],
+        take: Callable[[Result | None, float], object],
+        urgent: bool = False,
+    ) -> Work:
+        """`take` gets the result, or None if the planner died, and the time."""
+
+        def done(result: Result | None, now: float) -> None:
+            self._free_at = now + RETRY_S if result is None else -inf
+            take(result, now)
+
+        self._free_at = inf
+        return Work(self._subject, do, done, urgent, self._apart)
+
     def ask(
         self, inputs: Inputs, prepare: Callable[[], Callable[[], Result]], now: float
     ) -> list[Work]:
-        """The work to be done, if any. `inputs` stands for all that the result depends on."""
+        """The work, if any, that brings `result` up to date. `inputs` is all that it depends on."""
         self._wanted = inputs
         if self.up_to_date:
             self._answered = inputs  # so that the next comparison is of the same objects, and quick
             return []
-        if self._under_way or now < self._not_before:
-            return []
 
-        def done(result: Result | None, now: float) -> None:
-            self._under_way = False
-            if result is None:
-                self._not_before = now + RETRY_S
-            else:
+        def keep(result: Result | None, _: float) -> None:
+            if result is not None:
                 self.result, self._answered = result, inputs
 
-        self._under_way = True
-        return [Work(self._subject, prepare(), done, apart=self._apart)]
+        return [self.start(prepare(), keep)] if self.is_free(now) else []

@@ -1,6 +1,7 @@
 """When the safety net is worked out again: for new wiring, drains and risks, not for a failure."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,8 +11,8 @@ from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.te.net_job import NetJob, TrainedNet, work_out
-from controller_app.control.te.net_tags import NetTags
 from controller_app.control.te.path_sets import PathSets
+from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import Egress, Fabric
 from controller_app.pipeline.safety_net import NetIntent
@@ -36,8 +37,7 @@ class _Inputs(NamedTuple):
 class NetKeeper:
     """Keeps the wanted net up to date. The installer says how far the switches have come."""
 
-    def __init__(self, discovery: Discovery, path_sets: PathSets, tags: NetTags) -> None:
-        self.tags = tags
+    def __init__(self, discovery: Discovery, path_sets: PathSets, allocator: TagAllocator) -> None:
         #: None until one is worked out. Till then the switches keep the net that they have.
         self.wanted: NetIntent | None = None
         #: The one that frames enter, and whether the switches have it whole and no other.
@@ -45,7 +45,7 @@ class NetKeeper:
         self.installed = False
         #: By dpid, the most layers that a switch has room for, where it has refused more.
         self.room: dict[int, int] = {}
-        self._discovery, self._path_sets = discovery, path_sets
+        self._discovery, self._path_sets, self._allocator = discovery, path_sets, allocator
         self._job = BackgroundJob[_Inputs, TrainedNet](NET_SUBJECT, apart=True)
         self._current = False
         #: What the wanted net was worked out from. None while another is on its way.
@@ -55,7 +55,7 @@ class NetKeeper:
     @property
     def ready(self) -> bool:
         has_it = self.installed and self.in_force is self.wanted
-        return self._current and has_it and not self.tags.waiting
+        return self._current and has_it and not self._allocator.net_is_waiting
 
     @property
     def net(self) -> SafetyNet | None:
@@ -71,20 +71,16 @@ class NetKeeper:
         self.wanted, self.installed, self._current = None, False, False
 
     def tick(self, states: LinkStates, confirmed: Fabric | None, now: float) -> list[Work]:
-        borders = {port.dpid for port in states.named.neighbours}
-        egresses = [Egress(dpid, False) for dpid in states.edges]
-        egresses += [Egress(dpid, True) for dpid in borders if len(borders) > 1]
-        needed = self._path_sets.settings.safety_net and len(states.edges) > 1
-        self.tags.tick(egresses if needed else (), now)
+        tags = self._entry_tags(states, now)
         self.room = {dpid: n for dpid, n in self.room.items() if dpid in self._discovery.connected}
         self._current = False
         answered = self._path_sets.answered
-        if not answered or (answered.named, answered.edges) != (states.named, states.edges):
+        if not answered or not answered.has_network_of(states):
             return []
         # It is worked out while this network's first paths are installed, and comes after them.
-        has_paths = confirmed is not None and confirmed.net_tags == self.tags.in_use
+        has_paths = confirmed is not None and confirmed.net_tags == tags
         inputs = self._inputs(states)
-        if not (inputs.most_layers and self.tags.in_use and inputs.edges):
+        if not (inputs.most_layers and tags and inputs.edges):
             if has_paths:
                 self.wanted, self._current = NO_NET, True
             return []
@@ -96,14 +92,26 @@ class NetKeeper:
         if self._current and (trained := self._job.result):
             if self._named is not states.named:  # its ways are shown with their latencies
                 trained.net.topology = _job(states.named, inputs).topology
-            self._named, (steps, tags, away) = states.named, self.wanted or NO_NET
-            wanted = NetIntent(trained.steps, self.tags.in_use, _away(states, inputs.switches))
-            if steps is not wanted.steps or tags is not wanted.tags:
+            self._named, old = states.named, self.wanted or NO_NET
+            wanted = NetIntent(trained.steps, tags, _away(states, inputs.switches))
+            if old.steps is not wanted.steps or old.tags is not wanted.tags:
                 self.wanted = wanted
                 log.info("a new safety net, of up to %d layers", trained.net.layer_count)
-            elif away != wanted.away:
+            elif old.away != wanted.away:
                 self.wanted = wanted
         return work
+
+    def _entry_tags(self, states: LinkStates, now: float) -> Mapping[Egress, int]:
+        """The tags by which frames may enter the net. A path that holds one is planned again."""
+        borders = {port.dpid for port in states.named.neighbours}
+        egresses = {Egress(dpid, False) for dpid in states.edges}
+        egresses |= {Egress(dpid, True) for dpid in borders if len(borders) > 1}
+        needed = self._path_sets.settings.safety_net and len(states.edges) > 1
+        if self._allocator.claim_for_net(egresses if needed else set()):
+            self._path_sets.refresh()
+        if answered := self._path_sets.answered:
+            self._allocator.release_to_net(answered.edges, now)
+        return self._allocator.net_tags
 
     @property
     def _most_layers(self) -> int:

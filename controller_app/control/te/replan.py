@@ -46,9 +46,7 @@ class Job:
     tags: Tags
     #: Whether the path sets in place were chosen with these settings.
     same_settings: bool = True
-    #: Touch only the pairs that have no whole path.
-    rescue_only: bool = False
-    #: Whether the pairs are only those that lack a path. This is for speed, as after a failure.
+    #: Whether the pairs are only some, such as those that a failure has hit.
     partial: bool = False
     #: For `widest`, and a user's own strategy.
     capacities_mbps: Mapping[str, float | None] | None = None
@@ -93,7 +91,7 @@ def replan(job: Job) -> Plan:
     }
     old = {pair: named.path_set(job.path_sets.get(dpids)) for pair, dpids in pairs.items()}
     faults: list[InputError] = []
-    new = old if job.rescue_only else _on_stable_links(job, model, old, faults.append)
+    new = _on_stable_links(job, model, old, faults.append)
     new = new | _rescued(job, model, new, faults.append)
 
     path_sets, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
@@ -119,8 +117,7 @@ def replan(job: Job) -> Plan:
 def _learned(job: Job) -> _Learned:
     topology = job.named.topology
     is_long = isinstance(job.history, RecordedHistory) and job.history.spans > LONG_HISTORY
-    in_a_hurry = job.partial or job.rescue_only
-    if is_long and in_a_hurry and _last_learned and _last_learned[0].topology == topology:
+    if is_long and job.partial and _last_learned and _last_learned[0].topology == topology:
         return _last_learned[0]
     evidence = examine(job.history, topology)
     learned = _Learned(topology, RiskModel.of(topology, evidence), learn_groups(evidence, topology))

@@ -3,24 +3,29 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from math import inf
 
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.monitor.link_state import LinkStates, Monitor
-from controller_app.control.state.background_job import Work
+from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.state.options import Options
 from controller_app.control.te.busy_pairs import BusyPairs
 from controller_app.control.te.demand import Demand
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import Plan, replan
-from controller_app.control.te.tag_pool import TagPool
 from controller_app.pipeline.fabric import Fabric
 from controller_app.routing.bandwidth.accounts import Booking, loads_kbps
 
+#: How long planning waits for discovery to finish. It never waits after a failure.
+PATIENCE_S = 3.0
+#: All pairs are planned this often, since evidence ages even when nothing happens.
+REFRESH_S = 3600.0
+
 
 class Replanner:
-    """Has at most one plan under way, and none until the network has had time to appear."""
+    """Sends the dirty pairs to the planner, once the switches that are connecting have come."""
 
     def __init__(
         self,
@@ -29,14 +34,15 @@ class Replanner:
         warm_start: WarmStart,
         monitor: Monitor,
         path_sets: PathSets,
-        pool: TagPool,
     ) -> None:
         self.demand, self.busy = Demand(monitor.measurements), BusyPairs()
         #: How many plans were made, and how long they took in all.
         self.plans, self.planning_s = 0, 0.0
+        self._job = BackgroundJob[None, Plan]("paths")
         self._erasures = 0
+        self._dirty_since = self._refresh_at = inf
         self._discovery, self._naming, self._warm_start = discovery, naming, warm_start
-        self._monitor, self._path_sets, self._pool = monitor, path_sets, pool
+        self._monitor, self._path_sets = monitor, path_sets
 
     def surveys(self, polled: set[int], now: float) -> set[int]:
         """The switches that are to be asked what they have sent to each other."""
@@ -59,28 +65,39 @@ class Replanner:
     ) -> list[Work]:
         path_sets, named = self._path_sets, states.named
         self.busy.tick(options, states.edges, path_sets.by_pair, now)
-        path_sets.pairs = self.busy.chosen
+        path_sets.limit_to(self.busy.chosen)
         first = path_sets.answered is None and not self._warm_start.inherited
         if self._warm_start.under_way or (first and self._discovery.newcomers):
             return []
         capacities_mbps = self._naming.capacities_mbps
         if self._heeds_load and self.demand.has_shifted(named, fabric, capacities_mbps, now):
             path_sets.refresh()
-        if self._erasures != self._monitor.history.erasures:
-            self._erasures = self._monitor.history.erasures
+        if self._erasures != self._monitor.history.erasures or now >= self._refresh_at:
+            self._erasures, self._refresh_at = self._monitor.history.erasures, inf
             path_sets.refresh()
-        if not path_sets.due(states, lambda: self._monitor.discovering, now):
+        if not self._is_due(states, now):
             return []
-        failure = states.is_a_loss_since(path_sets.answered)
-        job = path_sets.ask(states, self._monitor.history.evidence(now), self._pool.tags, now)
+        job = path_sets.ask(states, self._monitor.history.evidence(now), now)
+        self._dirty_since = inf
+        if not job.partial:
+            self._refresh_at = now + REFRESH_S
         job = replace(job, capacities_mbps=capacities_mbps)
         if self._heeds_load:
             job = replace(
                 job, usage=self.demand.usage(named, fabric, loads_kbps(bookings, ()), now)
             )
-        return [
-            Work("paths", partial(replan, job), partial(self._take, now), failure and job.partial)
-        ]
+        urgent = bool(job.partial and path_sets.answered and path_sets.answered.stable - job.stable)
+        return [self._job.start(partial(replan, job), partial(self._take, now), urgent)]
+
+    def _is_due(self, states: LinkStates, now: float) -> bool:
+        if not self._job.is_free(now) or self._path_sets.up_to_date(states):
+            self._dirty_since = inf
+            return False
+        self._dirty_since, before = min(self._dirty_since, now), self._path_sets.answered
+        failure = before and before.stable - states.stable - states.recovering
+        return (
+            bool(failure) or not self._monitor.discovering or now - self._dirty_since > PATIENCE_S
+        )
 
     @property
     def _heeds_load(self) -> bool:
@@ -88,12 +105,8 @@ class Replanner:
 
     def _take(self, asked_at: float, plan: Plan | None, now: float) -> None:
         if plan is None:
-            self._path_sets.give_up(now)
+            self._path_sets.give_up()
             return
         self.plans += 1
         self.planning_s += now - asked_at
-        paths = (path for new in plan.changes.values() if new for path in new.paths)
-        if all(map(self._pool.tags.is_free, paths)):
-            self._path_sets.adopt(plan, now)
-        else:  # a reservation or the safety net has taken one of its tags meanwhile
-            self._path_sets.give_up(now, wait_s=0)
+        self._path_sets.adopt(plan, self._monitor.states(now).inside(), now)

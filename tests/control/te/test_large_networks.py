@@ -4,7 +4,7 @@ import pytest
 
 from controller_app.control import controller
 from controller_app.control.monitor import liveness
-from controller_app.control.te import busy_pairs, path_sets
+from controller_app.control.te import busy_pairs, dirty_pairs
 from controller_app.routing.settings import Settings
 from mininet_topos.topologies.sources import load_spec
 from tests.simulation.maps import LADDER, as_layout, layout
@@ -23,7 +23,7 @@ def with_paths(sim):
 
 
 def test_the_pairs_that_a_cut_leaves_exposed_are_mended_before_the_others(monkeypatch):
-    monkeypatch.setattr(path_sets, "MENDED_AT_ONCE", 5)
+    monkeypatch.setattr(dirty_pairs, "MENDED_AT_ONCE", 5)
     sim = Simulation(as_layout(load_spec("sndlib/nobel-us")), settings=Settings(safety_net=0))
     staged = 0
     for link in list(sim.cables)[::4]:

@@ -157,9 +157,9 @@ def test_a_failed_path_s_share_goes_at_once_and_returns_gradually():
     sim = Simulation(TRIANGLE)
     sim.offer("a", "b", 1000)
     sim.set_links("a-b", up=False)
-    sim.controller.tick(sim.now)  # before any new plan
+    (plan,) = sim.controller.tick(sim.now).work
     assert set(sim.controller.rollout.wanted.splits[1, 2]) == {1}
-    sim.controller.path_sets.give_up(sim.now)
+    plan.done(None, sim.now)
     sim.set_links("a-b", up=True)
     assert set(watch(sim, 9, lambda: direct_share(sim))) == {0}
     shares = watch(sim, 25, lambda: direct_share(sim))
