@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE, GROUP_IDS, TAGGED, OpenFlow13
 from controller_app.openflow.framework import OPENFLOW_1_3
 from controller_app.pipeline.caches import cached
+from controller_app.pipeline.fields import egress_of
 from controller_app.pipeline.rules import (
     ANY_TAG,
     METER_IDS,
@@ -105,7 +106,7 @@ def split_listing(body: bytes) -> list[bytes]:
 
 def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
     """Of the flows of the routing table. A count that is not available is left out."""
-    counts = ((match.metadata, octets) for match, octets in _byte_counts(dialect, flows))
+    counts = ((egress_of(match), octets) for match, octets in _byte_counts(dialect, flows))
     return {egress: n for egress, n in counts if egress is not None and n != ALL_BITS}
 
 

@@ -1,6 +1,7 @@
 """The flows and groups that take a tagged frame one step along its path, or one step back."""
 
 from controller_app.pipeline.caches import cached
+from controller_app.pipeline.fields import returning, to_turn
 from controller_app.pipeline.rules import (
     ANY_TAG,
     IN_PORT,
@@ -17,10 +18,9 @@ from controller_app.pipeline.rules import (
     Table,
 )
 
-RETURNING = 0b100
-FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # priorities
+FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # of flows
 
-#: Where a path starts and its tag, and the count of working paths tried that a frame has on it.
+#: The port at which a path starts and its tag, and the priority bits that a frame gets on it.
 Attempt = tuple[tuple[int, int], int]
 
 
@@ -54,23 +54,18 @@ def on_path(in_port: int, tag: int) -> FlowKey:
 
 
 def onward(in_port: int, tag: int, out_port: int) -> Flow:
-    return on_path(in_port, tag), _towards(out_port)
-
-
-@cached
-def _towards(out_port: int) -> Effect:
-    return Effect(metadata=out_port, goto=Table.TURN)
+    return on_path(in_port, tag), to_turn(out_port)
 
 
 @cached
 def turn(in_port: int, out_port: int, tried: int) -> tuple[Flow, Flow]:
     """These rules depend only on the two ports, so all paths share them."""
     ahead = Bucket((outlet(out_port),), watch_port=out_port)
-    back = Bucket((SetPcp(RETURNING | tried), Output(IN_PORT)), watch_port=in_port)
+    back = Bucket((SetPcp(returning(tried)), Output(IN_PORT)), watch_port=in_port)
     crankback = Group(GroupType.FAST_FAILOVER, (ahead, back))
     forward = Match(in_port=in_port, metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=tried)
-    returning = Match(metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=RETURNING | tried)
+    returned = Match(metadata=out_port, vlan_vid=ANY_TAG, vlan_pcp=returning(tried))
     return (
         (FlowKey(Table.TURN, NORMAL, forward), Effect((crankback,))),
-        (FlowKey(Table.TURN, NORMAL, returning), Effect(ahead.actions)),
+        (FlowKey(Table.TURN, NORMAL, returned), Effect(ahead.actions)),
     )

@@ -11,8 +11,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller_app.pipeline.caches import cached
-from controller_app.pipeline.crankback import RETURNING, URGENT, failover, on_path, outlet
+from controller_app.pipeline.crankback import URGENT, failover, on_path, outlet
 from controller_app.pipeline.fabric import Reserved, Tunnel
+from controller_app.pipeline.fields import NONE_TRIED, returning
 from controller_app.pipeline.rules import (
     IN_PORT,
     RESERVED_QUEUE,
@@ -101,7 +102,7 @@ def _along(
     backup = tunnel.backup if path is tunnel.primary else None
     for (_, (at, entry)), ((_, exit_), _) in pairwise(hops):
         if at == dpid and backup:
-            back = queued.out(entry, entry, SetPcp(RETURNING))
+            back = queued.out(entry, entry, SetPcp(returning(NONE_TRIED)))
             yield on_path(entry, tag), _first_live([queued.out(exit_, entry), back], entry, None)
             yield on_path(exit_, tag), Effect(queued.out(entry, exit_).actions)
         elif at == dpid:
@@ -115,7 +116,7 @@ def _along(
 
 
 def _start(path: TaggedPath, in_port: int | None, queued: Queued) -> Bucket:
-    return queued.out(path.hops[0].leaves.number, in_port, SetVid(path.tag), SetPcp(0))
+    return queued.out(path.hops[0].leaves.number, in_port, SetVid(path.tag), SetPcp(NONE_TRIED))
 
 
 def _first_live(buckets: list[Bucket], in_port: int | None, net: NetEntry | None) -> Effect:

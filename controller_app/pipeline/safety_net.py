@@ -13,8 +13,15 @@ from typing import NamedTuple
 
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import FALLBACK, NORMAL, Attempt, outlet
-from controller_app.pipeline.domains.borders import FROM_OWN_HOST, STAYS_INSIDE
 from controller_app.pipeline.fabric import Egress
+from controller_app.pipeline.fields import (
+    FIRST_LAYER,
+    IN_NET,
+    is_in_net,
+    origin,
+    stays_inside,
+    to_turn,
+)
 from controller_app.pipeline.rules import (
     IN_PORT,
     Action,
@@ -35,8 +42,6 @@ from controller_app.pipeline.rules import (
 )
 from controller_app.pipeline.tags import NET_IDS
 
-#: The metadata of a frame whose tag is that of no path.
-IN_NET = 1 << 33
 #: What is added to an entry tag.
 ENTRY, GENERATIONS = 0, (1, 2)
 
@@ -71,14 +76,14 @@ def or_into_net(
         return attempts
     tried = {port for (port, _), _ in attempts}
     ports = entry.ports if in_port is None else (in_port,)
-    return [*attempts, *(((port, entry.tag), 0) for port in ports if port not in tried)]
+    return [*attempts, *(((port, entry.tag), FIRST_LAYER) for port in ports if port not in tried)]
 
 
 def unknown_tags(ports: tuple[int, ...]) -> Iterator[Flow]:
     """What a switch has beside its paths' rules, whatever the net is."""
     for port in ports:
         missed = FlowKey(Table.PATH, FALLBACK, Match(in_port=port))
-        yield missed, Effect(metadata=IN_NET, goto=Table.TURN)
+        yield missed, to_turn(IN_NET)
     if ports:
         yield FlowKey(Table.TURN, FALLBACK, Match(metadata=IN_NET)), Effect(goto=Table.RETRY)
 
@@ -104,7 +109,7 @@ def layer_flows(net: NetIntent, dpid: int, generation: int) -> dict[FlowKey, Eff
 def generation_of(key: FlowKey) -> int | None:
     """ENTRY or one of GENERATIONS, or None for a flow that is not the net's."""
     _, _, match = key
-    return match.vlan_vid % NET_IDS if match.metadata == IN_NET and match.vlan_vid else None
+    return match.vlan_vid % NET_IDS if is_in_net(match) and match.vlan_vid else None
 
 
 def ids_entered(net: Tables) -> set[int]:
@@ -116,7 +121,7 @@ def ids_entered(net: Tables) -> set[int]:
 def own_tags(dpid: int, net: Tables) -> dict[Egress, int]:
     """The entry tags of the switch that has these rules."""
     return {
-        Egress(dpid, effect.metadata == STAYS_INSIDE): key.match.vlan_vid or 0
+        Egress(dpid, stays_inside(effect)): key.match.vlan_vid or 0
         for key, effect in net.flows.items()
         if generation_of(key) == ENTRY and effect.goto == Table.DELIVER
     }
@@ -154,8 +159,7 @@ def _entering(tag: int) -> Effect:
 
 
 def _arrived(egress: Egress) -> Effect:
-    origin = STAYS_INSIDE if egress.between_borders else FROM_OWN_HOST
-    return Effect((PopVlan(),), metadata=origin, goto=Table.DELIVER)
+    return Effect((PopVlan(),), metadata=origin(egress.between_borders), goto=Table.DELIVER)
 
 
 @cached

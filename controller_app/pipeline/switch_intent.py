@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from controller_app.pipeline.domains.borders import Border
 from controller_app.pipeline.domains.intent import InterDomainIntent
-from controller_app.pipeline.domains.transit import BACKWARD, OUTWARD, Mark, Ways, junctions
+from controller_app.pipeline.domains.transit import Mark, Ways, junctions
 from controller_app.pipeline.fabric import DpidPair, Egress, Fabric, Reserved, TaggedPathSet, Tunnel
+from controller_app.pipeline.fields import BACKWARD, OUTWARD
 from controller_app.pipeline.safety_net import NetEntry
 from controller_app.pipeline.slots import Slots, even_slots
 

@@ -20,13 +20,13 @@ from collections.abc import Iterator
 from itertools import starmap
 from typing import NamedTuple
 
+from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
     FALLBACK,
     NORMAL,
     PORT_FALLBACK,
     PORT_URGENT,
-    RETURNING,
     URGENT,
     Attempt,
     failover,
@@ -34,7 +34,8 @@ from controller_app.pipeline.crankback import (
     onward,
     turn,
 )
-from controller_app.pipeline.domains.borders import STAYS_INSIDE, border_flows, junction_flow
+from controller_app.pipeline.domains.borders import border_flows, junction_flow
+from controller_app.pipeline.fields import NONE_TRIED, for_egress, origin, returning, to_egress
 from controller_app.pipeline.reservations import (
     IPV4,
     IPV6,
@@ -68,13 +69,12 @@ from controller_app.pipeline.rules import (
 from controller_app.pipeline.safety_net import or_into_net, unknown_tags
 from controller_app.pipeline.slots import shortened
 from controller_app.pipeline.switch_intent import Peer, SwitchIntent
+from controller_app.pipeline.tags import TaggedPath
 
 #: Hosts answer to this when the controller asks for their IP addresses.
 CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"
 #: IEEE 802.1Q reserves these sixteen addresses for one link, and no bridge forwards them.
 LINK_LOCAL = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
-
-END_OF_PATH = 0  # in place of a port, in the metadata that PATH hands to TURN
 
 #: What a host port may send to the controller. Ports of no known kind share one such meter.
 PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
@@ -109,6 +109,14 @@ class PeerRules(NamedTuple):
     copy: Bucket
 
 
+class FoundRules(NamedTuple):
+    """What a switch's rules say of the network, to a controller that has lost its state."""
+
+    hosts: dict[str, Port]
+    #: Stubs that stand for the tags in use at each port.
+    paths: list[TaggedPath]
+
+
 def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: bool) -> Tables:
     """The rules that are not of one peer, one destination or one passing path. They are few."""
     flows = dict(_ports(intent, metered))
@@ -124,7 +132,7 @@ def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: boo
         flows[flooded] = flows[_FLOODED]._replace(meter=meter)
         flows |= dict.fromkeys(_STREAMED, flows[_FLOODED])
     for fellow, tries in sorted({(p.fellow, len(p.working)) for p in intent.peers.values()}):
-        flows.update(_arrivals(_end(fellow), tries))
+        flows.update(_arrivals(origin(fellow), tries))
     for one, other, tries in sorted(intent.crossings):
         for tried in range(tries):
             flows.update((*turn(one, other, tried), *turn(other, one, tried)))
@@ -139,6 +147,23 @@ def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: boo
         if metered:
             meters[meter] = meter_of(reserved)
     return Tables.of(flows, meters)
+
+
+def read_back(dpid: int, tables: Tables) -> tuple[set[Port], FoundRules]:
+    """The link ports, hosts and path tags that a switch's rules were written for.
+
+    It reverses `_ports`, `_hosts` and the flows of PATH, also as earlier releases wrote them.
+    """
+    link_ports, found = set(), FoundRules({}, [])
+    for table, _, match in tables.flows:
+        port = Port(dpid, match.in_port or 0)
+        if table == Table.PORT and match.vlan_vid == ANY_TAG and not match.eth_dst:
+            link_ports.add(port)
+        elif table == Table.SOURCE and match.eth_src:
+            found.hosts[match.eth_src] = port
+        elif table == Table.PATH and match.vlan_vid is not None and match.vlan_vid != ANY_TAG:
+            found.paths.append(TaggedPath(match.vlan_vid, (Hop(port, port),)))
+    return link_ports, found
 
 
 def _meter_at(port: int, ids: range) -> int:
@@ -198,13 +223,13 @@ def _hosts(intent: SwitchIntent, copies: tuple[Bucket, ...]) -> Iterator[Flow]:
 
 @cached
 def destination_flow(mac: str, egress: int | None) -> Flow:
-    """None is this very switch."""
-    effect = Effect(goto=Table.DELIVER) if egress is None else Effect((), egress, Table.ROUTE)
+    """The flow that sends a host's frames to its `egress`, which is None for this switch."""
+    effect = Effect(goto=Table.DELIVER) if egress is None else to_egress(egress)
     return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), effect
 
 
 def peer_rules(peer: Peer) -> PeerRules:
-    end = _end(peer.fellow)
+    end = origin(peer.fellow)
     flows = dict([onward(port, tag, end) for port, tag in peer.working + peer.backups])
     starts = []
     for first in range(len(peer.working) or 1):
@@ -223,22 +248,19 @@ def peer_rules(peer: Peer) -> PeerRules:
 def _attempts(peer: Peer, first: int) -> list[Attempt]:
     """The working paths from `first` round to the one before it, and then the backups."""
     working = peer.working[first:] + peer.working[:first]
-    return [*zip(working, range(len(working)), strict=True), *[(b, 0) for b in peer.backups]]
+    backups = [(backup, NONE_TRIED) for backup in peer.backups]
+    return [*zip(working, range(len(working)), strict=True), *backups]
 
 
 @cached
 def _returned(port: int, tag: int, tried: int) -> FlowKey:
-    match = Match(in_port=port, vlan_vid=tag, vlan_pcp=RETURNING | tried)
+    match = Match(in_port=port, vlan_vid=tag, vlan_pcp=returning(tried))
     return FlowKey(Table.RETRY, NORMAL, match)
 
 
 @cached
 def _routed(egress: int) -> FlowKey:
-    return FlowKey(Table.ROUTE, NORMAL, Match(metadata=egress))
-
-
-def _end(between_borders: bool) -> int:
-    return STAYS_INSIDE if between_borders else END_OF_PATH
+    return FlowKey(Table.ROUTE, NORMAL, for_egress(egress))
 
 
 def _arrivals(end: int, tries: int) -> Iterator[Flow]:

@@ -5,23 +5,13 @@ controller knows whom to wait for from its stored state. If that is lost, it rea
 in the switches: each port that they treat as a link has another switch behind it.
 """
 
-from typing import NamedTuple
-
 from controller_app.control.discovery.links import Discovery
-from controller_app.network.wiring import Hop, Port
-from controller_app.pipeline.rules import ANY_TAG, Table, Tables
-from controller_app.pipeline.tags import TaggedPath
+from controller_app.network.wiring import Port
+from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.tables import FoundRules, read_back
 
 #: Open vSwitch tries to reconnect at least every eight seconds.
 WARM_START_S = 10.0
-
-
-class FoundRules(NamedTuple):
-    """What a switch's rules say of the network, to a controller that has lost its state."""
-
-    hosts: dict[str, Port]
-    #: Stubs that stand for the tags in use at each port.
-    paths: list[TaggedPath]
 
 
 class WarmStart:
@@ -55,15 +45,8 @@ class WarmStart:
         self._link_ports = {port for port in self._link_ports if self._discovery.is_open(port)}
 
     def inherit(self, dpid: int, tables: Tables, now: float) -> FoundRules:
-        found, link_ports = FoundRules({}, []), set()
-        for table, _, match in tables.flows:
-            port = Port(dpid, match.in_port or 0)
-            if table == Table.PORT and match.vlan_vid == ANY_TAG and not match.eth_dst:
-                link_ports.add(port)
-            elif table == Table.SOURCE and isinstance(match.eth_src, str):
-                found.hosts[match.eth_src] = port
-            elif table == Table.PATH and match.vlan_vid not in (None, ANY_TAG):
-                found.paths.append(TaggedPath(match.vlan_vid or 0, (Hop(port, port),)))
+        """Wait for the switches behind the link ports that these rules have. Returns the rest."""
+        link_ports, found = read_back(dpid, tables)
         if link_ports:
             if not self.inherited:
                 self.inherited, self._left_s = True, WARM_START_S

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from controller_app.availability.timeline import Cause
 from controller_app.control.operator.view import View
 from controller_app.network.wiring import Port
+from controller_app.pipeline.fields import is_in_net
 from controller_app.pipeline.rules import ANY_TAG, FlowKey, GroupType, Table
-from controller_app.pipeline.safety_net import IN_NET
 from controller_app.pipeline.tracer import Frame, Start, Trace, Tracer, Visit
 from controller_app.routing.reports import Json
 
@@ -119,7 +119,7 @@ class Ways:
 
 
 def _in_net(visit: Visit) -> bool:
-    return any(key.match.metadata == IN_NET for key in visit.flows)
+    return any(is_in_net(key.match) for key in visit.flows)
 
 
 def _as_for_ofctl(key: FlowKey) -> Iterator[str]:

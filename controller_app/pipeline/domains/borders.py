@@ -11,8 +11,6 @@ no storm, whatever two domains believe about where a host is.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from hashlib import sha256
 
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
@@ -25,7 +23,15 @@ from controller_app.pipeline.crankback import (
     first_of,
 )
 from controller_app.pipeline.domains.intent import BorderTag
-from controller_app.pipeline.domains.transit import BACKWARD, OUTWARD, Mark, Ways
+from controller_app.pipeline.domains.transit import Mark, Ways
+from controller_app.pipeline.fields import (
+    BACKWARD,
+    EVERY_DOMAIN,
+    FROM_OWN_HOST,
+    OUTWARD,
+    STAYS_INSIDE,
+    domain_number,
+)
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
@@ -45,9 +51,6 @@ from controller_app.pipeline.rules import (
     Table,
 )
 
-#: Metadata. A frame from one of our own hosts has 0. The second is beyond all port numbers.
-FROM_OWN_HOST, STAYS_INSIDE = 0, 1 << 32
-_EVERY_DOMAIN = 0
 _TO_A_HOST, _TO_ALL = 50, 40  # priorities, below those of the switch's own hosts
 
 
@@ -87,7 +90,7 @@ def border_flows(border: Border, flood: tuple[Output, ...]) -> Iterator[Flow]:
         yield _foreign_host(mac, domain)
     for mac in border.clients:
         unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=FROM_OWN_HOST, eth_src=mac))
-        yield unknown, Effect(flood, metadata=_EVERY_DOMAIN, goto=Table.EXPORT)
+        yield unknown, Effect(flood, metadata=EVERY_DOMAIN, goto=Table.EXPORT)
     yield from _departures(border)
 
 
@@ -105,7 +108,7 @@ def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
 @cached
 def _foreign_host(mac: str, domain: str) -> Flow:
     leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=mac))
-    return leaving, Effect(metadata=_number_of(domain), goto=Table.EXPORT)
+    return leaving, Effect(metadata=domain_number(domain), goto=Table.EXPORT)
 
 
 def _departures(border: Border) -> Iterator[Flow]:
@@ -117,10 +120,10 @@ def _departures(border: Border) -> Iterator[Flow]:
         for domain, attempts in routes.items():
             copies.append(Bucket((PushVlan(), failover(attempts, in_port))))
             if in_port in (None, *(port for (port, _), _ in attempts)):
-                match = Match(in_port=in_port, metadata=_number_of(domain))
+                match = Match(in_port=in_port, metadata=domain_number(domain))
                 yield FlowKey(Table.EXPORT, priority, match), Effect(copies[-1].actions)
         if copies:
-            to_all = FlowKey(Table.EXPORT, priority, Match(in_port=in_port, metadata=_EVERY_DOMAIN))
+            to_all = FlowKey(Table.EXPORT, priority, Match(in_port=in_port, metadata=EVERY_DOMAIN))
             yield to_all, Effect((Group(GroupType.ALL, tuple(copies)),))
 
 
@@ -130,8 +133,3 @@ def _attempts(ways: Ways) -> list[Attempt]:
     for port, tag, bits in ways:
         attempts.setdefault(port.number, ((port.number, tag), bits))
     return list(attempts.values())
-
-
-@cache
-def _number_of(domain: str) -> int:
-    return int.from_bytes(sha256(domain.encode()).digest()[:8], "big")

@@ -14,11 +14,9 @@ from typing import NamedTuple
 
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.caches import cached
-from controller_app.pipeline.crankback import RETURNING
 from controller_app.pipeline.domains.intent import TransitSegment
+from controller_app.pipeline.fields import BACKWARD, OUTWARD, returning
 from controller_app.pipeline.tags import TaggedPath
-
-OUTWARD, BACKWARD = 0, 1
 
 
 class Mark(NamedTuple):
@@ -108,10 +106,10 @@ class _Direction:
         return Mark(path.hops[at].enters, path.tag, self._bits)
 
     def _behind(self, path: TaggedPath, at: int) -> Mark:
-        return Mark(path.hops[at - 1].enters, path.tag, self._bits | RETURNING)
+        return Mark(path.hops[at - 1].enters, path.tag, returning(self._bits))
 
     def _returned(self, path: TaggedPath, at: int) -> Mark:
-        return Mark(path.hops[at].leaves, path.tag, self._bits | RETURNING)
+        return Mark(path.hops[at].leaves, path.tag, returning(self._bits))
 
 
 def _reversed(path: TaggedPath) -> TaggedPath:
