@@ -32,8 +32,6 @@ ENOUGH_S, ENOUGH_PACKETS = 2.0, 50
 WINDOW_S = 120.0
 #: The loss is over when so much more should have shown by now, and has not, or after long quiet.
 OVER_S, OVER_PACKETS, QUIET_S = 0.4, 4, 40.0
-#: A loss that has fallen to half is neither over nor going on by that test, and is read again.
-UNDECIDED_S = 2.5
 POLLS = 10
 
 
@@ -92,6 +90,7 @@ class _Shortfall:
         self._rises: deque[tuple[_Totals, float]] = deque()
         #: What should have been lost lately if the loss went on, and was not.
         self._missing = 0.0
+        self._lost_when_read = 0.0
 
     def forget(self) -> None:
         self._rises.clear()
@@ -109,10 +108,11 @@ class _Shortfall:
         if self._rises and self._is_over(rise):
             self.forget()
         if rise:
-            self._rises.append((now, max(self._rates(), default=0.0)))
-            # Else this may be only the late rest of a loss that is ending.
-            if not self._missing or at - self.loss.at > UNDECIDED_S:
-                self.loss = self._estimate()
+            self._rises.append((now, peak := max(self._rates(), default=0.0)))
+            # The bound still rises after a loss has ended, as the sender's count catches up. So
+            # a loss that has slowed down is read again only once it is more than that.
+            if not self._missing or self._lost - self._lost_when_read > DOUBT_S * peak:
+                self.loss, self._lost_when_read = self._estimate(), self._lost
 
     def _estimate(self) -> Loss:
         """From one rise to another. The first is only a mark: nobody knows how long it took."""

@@ -91,6 +91,25 @@ def test_real_loss_is_read_and_is_over_when_it_ends(share, after_s, within, size
     assert not any(loss.share for at, loss in found if at > 150 + min(60, 3 / share))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_loss_that_has_ended_is_not_read_again_and_again_as_the_traffic_leaves(seed):
+    """With less traffic the sender's count lags by less, which shows more of the old loss."""
+
+    def pps(at):
+        return max(100, 500 - 20 * max(0, at - 60))
+
+    found = readings(Random(seed), 90, pps, lambda at: 0.05 * (9 < at < 60))
+    assert any(loss.share for _, loss in found)
+    assert len({loss.at for _, loss in found if loss.at > 62}) <= 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_loss_that_has_fallen_to_half_is_still_read(seed):
+    found = readings(Random(seed), 60, lambda _: 500, lambda at: 0.4 if at < 20 else 0.2)
+    assert all(at - loss.at < 5 for at, loss in found if at > 20 and loss.share)
+    assert found[-1][1].share == pytest.approx(0.2, abs=0.05)
+
+
 @pytest.mark.parametrize("link", [{"merged": 0.25}, {"merged": 10, "size": 14_550}, {"bfd": 2}])
 def test_real_loss_shows_through_offloads_and_other_frames(link):
     found = readings(Random(0), 120, lambda _: 200, lambda _: 0.1, **link)

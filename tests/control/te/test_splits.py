@@ -5,8 +5,9 @@ from statistics import fmean
 import networkx as nx
 import pytest
 
-from controller_app.control.monitor.loss_estimate import Count
+from controller_app.control.monitor.loss_estimate import DOUBT_S, QUIET_S, Count
 from controller_app.openflow.switch import ConnectedSwitch
+from controller_app.pipeline.slots import SLOTS
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import fattree, multihomed
 from mininet_topos.topologies.sources import load_spec
@@ -16,6 +17,9 @@ from tests.simulation.scripted import Simulation
 
 TRIANGLE = layout("a-b a-c c-b", hosts="a b")
 DIAMOND = layout("a-c c-b a-d d-b", hosts="a b")
+#: What a link with no queue may lose before that is certain, in seconds of its traffic. A reading
+#: is the difference of two counts that may each be 0.5 s late, and must exceed the doubt.
+UNSEEN_S = 2 * 0.5 + DOUBT_S
 
 
 def direct_share(sim):
@@ -85,11 +89,12 @@ def test_traffic_spills_from_a_short_narrow_path_stays_there_and_returns(buffer_
     shares = [share for share, _ in seen]
     assert shares == sorted(shares) and not any(lost for _, lost in seen)
     assert 0.7 < 1600 * shares[-1] / narrow_pps <= 1
-    # Each try for more room costs a loss. The smallest, at 1,400, takes longest to be seen.
-    most = 0.015 if (narrow_pps, buffer_s) == (1400, 0) else 0.005
+    # Tries for more room are over a minute apart. With no queue to warn of a full link, each of
+    # the four may lose UNSEEN_S of its traffic, and at 1,400 that is nearly all the pair's.
+    most = 4 * UNSEEN_S / 300 * 1400 / 1600 if (narrow_pps, buffer_s) == (1400, 0) else 0.005
     assert fmean(watch(sim, 300, lambda: sim.wires.lost)) < most
     sim.offer("a", "b", narrow_pps / 2)
-    sim.run(30 if buffer_s else 70)
+    sim.run(30 if buffer_s else 30 + QUIET_S)  # the end of a small loss is as slow to show
     assert direct_share(sim) == 1
 
 
@@ -115,13 +120,16 @@ def test_a_restart_under_congestion_loses_nothing():
 @pytest.mark.parametrize("seed", range(4))
 def test_loss_is_left_behind_and_again_when_the_rates_change(seed):
     sim = Simulation(DIAMOND)
-    sim.wires._random = Random(seed)
+    sim.wires._lags = Random(seed)
     sim.offer("a", "b", 1600)
-    # A small loss takes long to be sure of, so the last of one may go on for most of a minute.
-    for one, other, settled_s in ((400, 1600, 15), (1500, 500, 55)):
+    for one, other in ((400, 1600), (1500, 500)):
         sim.wires.capacities = {sim.end("a-c", "a"): one, sim.end("d-b", "d"): other}
-        sim.run(settled_s)
-        assert fmean(watch(sim, 30, lambda: sim.wires.lost)) < 0.01
+        sim.run(15)
+        assert sim.wires.lost < 0.1
+        # The steps may stop at one slot too many. That is the least loss, and the slowest to show.
+        slot_pps = 1600 / SLOTS
+        sim.run(UNSEEN_S * (min(one, other) + slot_pps) / slot_pps)
+        assert not any(watch(sim, 20, lambda: sim.wires.lost))
     assert sim.weights("b", "a") == [0.5, 0.5]
     assert sim.outages() == []
 
