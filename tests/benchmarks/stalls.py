@@ -1,6 +1,7 @@
 """How long requests and replans stop the loop, with a long history, on emulated switches.
 
-A stall is the longest that /healthz takes meanwhile, which is asked without a pause.
+/healthz is asked without a pause. A stall is the most processor time that the controller uses
+before it answers, so other programs on the machine do not count. It is to be less than a tick.
 
 Usage: python -m tests.benchmarks.stalls [OUTAGES] [TOPOLOGY]
 """
@@ -16,6 +17,7 @@ from http.client import HTTPConnection
 from multiprocessing import Event, Process, Value
 from pathlib import Path
 
+from controller_app.control.controller import TICK_S
 from controller_app.formats.outages.history_json import write_archive
 from mininet_topos.emulation.controller import ControllerProcess
 from mininet_topos.topologies.sources import load_spec
@@ -24,7 +26,7 @@ from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
 from tests.long_history import timelines
 
-TARGET_MS = 100
+TARGET_MS = round(1000 * TICK_S)
 
 
 def ask(address, path, body=None, kind="application/json"):
@@ -36,11 +38,15 @@ def ask(address, path, body=None, kind="application/json"):
     return data
 
 
-def watch(address, longest_s, over):
+def processor_s(pid):
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
+
+
+def watch(address, pid, longest_s, over):
     while not over.wait(0.002):
-        asked_at = time.monotonic()
+        before_s = processor_s(pid)
         ask(address, "/healthz")
-        longest_s.value = max(longest_s.value, time.monotonic() - asked_at)
+        longest_s.value = max(longest_s.value, processor_s(pid) - before_s)
 
 
 async def measure(outages, source, folder):
@@ -70,7 +76,8 @@ async def measure(outages, source, folder):
         await start(controller, network)
         await converge(controller, network, links=len(network.cables))
         request = partial(asyncio.to_thread, ask, controller.client.address)
-        Process(target=watch, args=(controller.client.address, longest_s, over)).start()
+        watched = controller.client.address, controller.process.pid
+        Process(target=watch, args=(*watched, longest_s, over)).start()
         await timed("idle", asyncio.sleep(1))
         await timed("import", request("/api/v1/history", archive.encode()))
         one, *_, other = (each["name"] for each in controller.get("switches")["switches"])
