@@ -137,7 +137,13 @@ class Controller:
         """Something has happened, which the next tick is to look at."""
         self._review_at = -inf
 
+    @property
+    def has_news(self) -> bool:
+        """Whether something has happened that no tick has looked at yet."""
+        return self._review_at == -inf
+
     def _review(self, now: float) -> TickActions:
+        self._review_at = now
         # What is waited for may be in a socket already, so a pause does not count as waiting.
         ran_s, self._reviewed_at = min(max(now - self._reviewed_at, 0.0), PAUSE_S), now
         needs = Needs(self.hosts.ports.values(), self.naming.named.declares)

@@ -1,10 +1,13 @@
 """A running controller without its sockets, signals and processes: its loop, and its API."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from controller_app.control.controller import TICK_S
+from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.control.state.events import Announce
@@ -17,17 +20,17 @@ from controller_app.errors import FatewiseError, NotLeading
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
 from controller_app.store.sqlite import Store
-from controller_app.web.backend import Backend
+from controller_app.web.backend import Backend, Run
 from controller_app.web.recent_log import RecentLog
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
     from controller_app.store.cluster.election import Cluster
 
-#: How long the API waits for the stores to have what it is about to show.
+#: How long a request waits for a tick and for etcd, so that what it shows is stored.
 STORING_S = 1.0
-#: How long a change waits for etcd to say whether this controller still leads.
+#: How long a command waits for etcd to say whether this controller still leads.
 VERDICT_S = 3.0
-#: How often a request that waits looks again.
+#: etcd's thread may be a real one, which cannot wake a green one. So it is polled.
 POLL_S = 0.01
 #: With no tick for so long, the loop has stalled.
 LOOP_STALL_S = 5.0
@@ -47,6 +50,17 @@ class Planner(Protocol):
         """In a new process, which ends after it."""
 
 
+@dataclass
+class _Tick:
+    """What requests have asked of the coming tick."""
+
+    #: Each with the future for its result. They run in the order in which they came.
+    commands: list[tuple[Callable[[], Any], "Future[Any]"]] = field(default_factory=list)
+    wants_view: bool = False
+    view: View | None = None
+    over: Any = field(default_factory=lambda: hub.Event())
+
+
 class Instance:
     """The service runs one on real sockets, and the tests' simulation on its own."""
 
@@ -61,8 +75,9 @@ class Instance:
     ) -> None:
         self.problems, self._options, self._domain = Problems(), options, domain
         self.switches, self._planner = Switches(self.problems, self._objection), planner
-        #: Set when the next tick is wanted at once, and when that tick is over.
-        self._due, self._ticked = hub.Event(), hub.Event()
+        #: Set when the next tick is wanted at once.
+        self._due = hub.Event()
+        self._last, self._next = _Tick(), _Tick()
         runtime = Runtime(
             clock.now,
             hub.spawn,
@@ -79,21 +94,32 @@ class Instance:
 
     def backend(self, log: RecentLog, token: Callable[[], str | None]) -> Backend:
         return Backend(
-            self._view,
-            self._operations,
-            _wait,
-            log,
-            token,
-            lambda: [*self.stalls()],
-            partial(self._in_another_process, hub.Semaphore()),
-            self._save,
-            self.leadership.warning,
+            view=self._view,
+            wait=self._wait,
+            leader=self._leader,
+            save=self._save,
+            give_way=partial(hub.sleep, 0),
+            offload=partial(self._in_another_process, hub.Semaphore()),
+            stalled=self.stalls,
+            log=log,
+            token=token,
         )
 
     def tick(self) -> None:
+        tick, self._next = self._next, _Tick()
+        self.leadership.follow()
+        for command, result in tick.commands:
+            if result.set_running_or_notify_cancel():
+                try:
+                    result.set_result(command())
+                except Exception as error:  # the request answers with it, and the loop goes on
+                    result.set_exception(error)
         self.leadership.tick()
-        self._ticked.set()
-        self._ticked, self._ticked_at = hub.Event(), clock.now()
+        self._last, self._ticked_at = tick, clock.now()
+        if tick.wants_view:
+            with suppress(Exception):  # the request tries again, and answers with the error
+                tick.view = self._take_view()
+        tick.over.set()
 
     def wait_for_next_tick(self) -> None:
         self._due.wait(TICK_S)
@@ -120,24 +146,22 @@ class Instance:
             return f"--topology has it in domain {other}"
         return None
 
-    def _save(self) -> None:
-        self.leadership.save(at_once=True)
-        self._wait_until_stored()
-        if self._refusal():
-            raise NotLeading(
-                "this controller lost the lead during the change, which may yet take effect. "
-                "Ask the leader."
-            )
-
-    def _wait_until_stored(self) -> None:
-        """Looks straight after each tick, which saves, before the switches change more."""
-        asked_at = clock.now()
-        while not self.leadership.is_stored(asked_at) and clock.now() < asked_at + STORING_S:
-            self._ticked.wait(POLL_S)
-
     def _view(self) -> View:
-        """It writes nothing, and waits for the loop to store what it shows."""
-        self._wait_until_stored()
+        """The last tick's view. It is taken only when asked for, and then shared."""
+        last, leadership = self._last, self.leadership
+        if leadership.leader and leadership.controller.has_news:
+            return self._once_in_etcd(self._next_view())
+        if not last.view or clock.now() - last.view.now > TICK_S:
+            last.view = self._take_view()
+        return self._once_in_etcd(last.view)
+
+    def _next_view(self) -> View:
+        tick = self._next
+        tick.wants_view = True
+        tick.over.wait(STORING_S)
+        return tick.view or self._take_view()  # the status must tell of a stalled loop
+
+    def _take_view(self) -> View:
         leadership = self.leadership
         now, leading = clock.now(), bool(leadership.leader)
         switches = self.switches.serving if leading else self.switches.accepted
@@ -145,14 +169,59 @@ class Instance:
         problems = [*self.stalls().values(), *self.problems.listed(now)]
         return View(leadership.controller, now, leading, facts, problems)
 
-    def _operations(self) -> Operations:
-        if refusal := self._refusal():
-            raise NotLeading(refusal)
-        return Operations(self.leadership.controller, clock.now)
+    def _once_in_etcd(self, view: View) -> View:
+        _poll(lambda: not self.leadership.is_copying(view.now), STORING_S)
+        return view
 
-    def _refusal(self) -> str | None:
-        _wait(lambda: not self.leadership.is_in_doubt, VERDICT_S)
-        return self.leadership.refusal
+    def _wait(self, condition: Callable[[View], bool], seconds: float) -> View:
+        view, deadline = self._view(), clock.now() + seconds
+        while view.leading and not condition(view) and clock.now() < deadline:
+            view = self._next_view()
+        return self._once_in_etcd(view)
+
+    def _leader(self) -> Run:
+        self._await_verdict()
+        self._check(controller := self.leadership.controller)
+        return partial(self._run, controller)
+
+    def _run(self, controller: Controller, command: Callable[..., T], *args: Any) -> T:
+        def checked() -> T:
+            self._check(controller)
+            controller.wake()
+            return command(Operations(controller, clock.now), *args)
+
+        self._await_verdict()
+        tick, result = self._next, Future[T]()
+        tick.commands.append((checked, result))
+        self._due.set()
+        tick.over.wait(LOOP_STALL_S)
+        if result.cancel():
+            raise NotLeading("the main loop has stalled. Try again in a moment.")
+        return result.result()
+
+    def _check(self, controller: Controller) -> None:
+        """Raise `NotLeading` unless it takes commands. Each election won brings a new one."""
+        if refusal := self.leadership.refusal:
+            raise NotLeading(refusal)
+        if controller is not self.leadership.controller:
+            raise NotLeading("the lead has changed during the request. Send it again.")
+        if controller.path_sets.answered is None:
+            raise NotLeading("the controller is still starting. Try again in a moment.")
+
+    def _await_verdict(self) -> None:
+        _poll(lambda: not self.leadership.is_in_doubt, VERDICT_S)
+
+    def _save(self) -> str | None:
+        self.leadership.save(at_once=True)
+        saved_at = clock.now()
+        _poll(lambda: not self.leadership.is_copying(saved_at), STORING_S)
+        self._await_verdict()
+        if self.leadership.refusal:
+            raise NotLeading(
+                "this controller lost the lead during the change, which may yet take effect. "
+                "Ask the leader."
+            )
+        return self.leadership.warning()
 
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
         """One at a time, and not in the planner's, which must be free for a failure."""
@@ -163,9 +232,7 @@ class Instance:
         return result
 
 
-def _wait(condition: Callable[[], bool], seconds: float) -> None:
+def _poll(condition: Callable[[], bool], seconds: float) -> None:
     deadline = clock.now() + seconds
-    while not condition():
-        hub.sleep(POLL_S if seconds else 0)
-        if clock.now() >= deadline:
-            return
+    while not condition() and clock.now() < deadline:
+        hub.sleep(POLL_S)

@@ -49,8 +49,6 @@ class Leadership:
         self._switches, self._runtime, self._problems = switches, runtime, problems
         #: What this controller last knew. None until the store is read.
         self._own: Snapshot | None = None
-        #: What the leader last gave to the stores.
-        self._saved: Snapshot | None = None
         self._started_at = runtime.now()
         self.controller = self._controller_with(Snapshot())
         self._start()
@@ -71,7 +69,8 @@ class Leadership:
         """Whether etcd is yet to say if the lease has lasted."""
         return bool(self._cluster and self._cluster.is_in_doubt)
 
-    def tick(self) -> None:
+    def follow(self) -> None:
+        """Before each tick: take in what the store and etcd have said, and lead or stand by."""
         self._problems.set("clock", clock_problem())
         if not self._own:
             self._start()
@@ -80,6 +79,8 @@ class Leadership:
             self._read_adverts(self._cluster)
             while self.leader and self._cluster.handed_in:
                 self.controller.take_in(self._cluster.handed_in.popleft(), self._runtime.now())
+
+    def tick(self) -> None:
         if self.leader:
             self._switches.look_for_stalls()
             self.leader.tick()
@@ -92,21 +93,14 @@ class Leadership:
 
     def save(self, at_once: bool = False) -> None:
         if self.leader:
-            snapshot = self._saved = self.controller.snapshot(self._runtime.now())
+            snapshot = self.controller.snapshot(self._runtime.now())
             self._keep(snapshot, at_once)
             if self._cluster:
                 self._cluster.publish(snapshot, at_once)
 
-    def is_stored(self, asked_at: float) -> bool:
-        """Whether the state is saved as it is now, and etcd has all changes up to `asked_at`.
-
-        A store that has failed is not waited for. The status says so.
-        """
-        if not self.leader:
-            return True
-        if self._cluster and self._cluster.is_writing(asked_at):
-            return False
-        return self.controller.snapshot(self._runtime.now()) == self._saved
+    def is_copying(self, made_at: float) -> bool:
+        """Whether a change made by then is on its way to etcd. False if etcd has failed."""
+        return bool(self.leader and self._cluster and self._cluster.is_writing(made_at))
 
     def warning(self) -> str | None:
         """For the answer to a change, if a takeover now would do without it at first."""

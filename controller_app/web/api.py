@@ -86,7 +86,7 @@ def create_api(backend: Backend) -> Flask:
 
 def _health(backend: Backend) -> tuple[Json, int]:
     """It needs no token either, so it names only the parts. The status says more."""
-    stalled = backend.stalled()
+    stalled = [*backend.stalled()]
     return ({"ok": False, "stalled": stalled}, 503) if stalled else ({"ok": True}, 200)
 
 
@@ -94,10 +94,8 @@ def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
     """A change is stored before it is acknowledged."""
     check_access(backend.token())
     answer = view(backend, **parts)
-    if request.method not in ("GET", "HEAD"):
-        backend.save()
-        if warning := backend.warning():
-            return _with_warning(answer, warning)
+    if request.method not in ("GET", "HEAD") and (warning := backend.save()):
+        return _with_warning(answer, warning)
     return answer
 
 

@@ -2,46 +2,47 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
-
-from flask import abort
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.web.recent_log import RecentLog
 
 T = TypeVar("T")
+P = ParamSpec("P")
+
+
+class Run(Protocol):
+    """Has the loop run a command before its next tick, and returns the result or raises the error.
+
+    It belongs to one leadership, and raises `NotLeading` once that is over.
+    """
+
+    def __call__(
+        self, command: Callable[Concatenate[Operations, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T: ...
 
 
 @dataclass(frozen=True)
 class Backend:
-    """A route reads through `view`, and changes things through `leader`."""
+    """A route reads a `view`, and changes things by commands to the `leader`."""
 
-    #: All that it shows is stored already.
+    #: The last tick's, once all that it shows is stored.
     view: Callable[[], View]
-    #: Raises `NotLeading` on a standby.
-    operations: Callable[[], Operations]
-    #: Lets the controller run until a condition holds, or for so many seconds.
-    wait: Callable[[Callable[[], bool], float], object]
-    log: RecentLog
-    token: Callable[[], str | None]
-    #: Those of "loop", "planner" and "installer" that do not get their work done.
-    stalled: Callable[[], list[str]]
+    #: Returns the first view that meets a condition, or the last after so many seconds.
+    wait: Callable[[Callable[[View], bool], float], View]
+    #: Raises `NotLeading` on a standby, and before the first plan.
+    leader: Callable[[], Run]
+    #: Stores all changes so far, and returns the warning for their answer if there is one.
+    save: Callable[[], str | None]
+    #: Gives the loop and the switches a turn, in the middle of a long answer.
+    give_way: Callable[[], object]
     #: Calls a function in another process, while the controller runs on.
     offload: Callable[[Callable[[], Any]], Any]
-    #: Stores all changes so far.
-    save: Callable[[], object] = lambda: None
-    #: What the answer to a change is to warn of, once that is stored.
-    warning: Callable[[], str | None] = lambda: None
-
-    def leader(self) -> Operations:
-        if not (operations := self.operations()).started:
-            abort(503, "the controller is still starting. Try again in a moment.")
-        return operations
-
-    def give_way(self) -> None:
-        """Give the switches a turn, in the middle of a long answer."""
-        self.wait(lambda: False, 0)
+    #: Those of "loop", "planner" and "installer" that do not get their work done.
+    stalled: Callable[[], Iterable[str]]
+    log: RecentLog
+    token: Callable[[], str | None]
 
     def in_turns(self, items: Iterable[T]) -> Iterator[T]:
         for item in items:

@@ -16,6 +16,7 @@ from pydantic import AwareDatetime, TypeAdapter, ValidationError
 from controller_app.availability import packed
 from controller_app.availability.intervals import Interval
 from controller_app.availability.timeline import State, Timeline, touching
+from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.errors import Ambiguous, FatewiseError, InputError, NotFound
 from controller_app.formats.outages.history_json import write_archive
@@ -31,8 +32,8 @@ from controller_app.web.operating import once_planned
 
 #: A longer body is read in another process.
 SHORT_BODY_BYTES = 100_000
-#: Between two slices of an import, the loop ticks and stores the first.
-STORING_S = 0.05
+#: One command imports so many spans, which its tick then stores.
+IMPORT_SLICE = 1000
 DEFAULT_COLUMNS, MOST_COLUMNS = 300, 2000
 
 _TIME = TypeAdapter(AwareDatetime)
@@ -83,14 +84,12 @@ def import_history(backend: Backend) -> Json:
         topology = with_retired(view.topology, map(view.named.name_of_part, view.timelines))
         read = partial(read_upload, body, request.is_json, topology, view.stable_after_s)
         upload = backend.offload(read) if isinstance(body, Path) else read()
-
-    def pause() -> None:
-        backend.wait(lambda: False, STORING_S)
-        if not operations.is_of(backend.leader()):
-            abort(503, "the lead has changed during the import. Send it again.")
-
-    operations = backend.leader()
-    return once_planned(backend, {"outages": operations.import_history(upload, pause)})
+    run, outages = backend.leader(), 0
+    for cable, spans in run(Operations.begin_import, upload):
+        for at in range(0, len(spans), IMPORT_SLICE):
+            outages += run(Operations.import_spans, cable, spans[at : at + IMPORT_SLICE])
+    run(Operations.end_import, outages)
+    return once_planned(backend, {"outages": outages})
 
 
 @contextmanager

@@ -32,8 +32,8 @@ def status(view: View) -> Json:
         "hosts": len(view.hosts),
         "safety_net": {"layers": view.net and view.net.layer_count, "ready": view.net_ready},
         "stale_rules": view.stale_rules,
-        "problems": [*view.problems()],
-        "notes": [*_notes(view), *view.notes()],
+        "problems": view.problems,
+        "notes": [*_notes(view), *view.notes],
     }
 
 
@@ -95,8 +95,8 @@ def links(view: View) -> Iterator[Json]:
 
 
 def _direction(view: View, link: str, hop: Hop, ends: tuple[str, ...]) -> Json:
-    silent, delay_s, loss, loss_error, load_mbps, age_s = view.reading(hop)
-    primary_kbps, backup_kbps = view.booked_kbps(Way(link, ends[0]))
+    silent, delay_s, loss, loss_error, load_mbps, age_s = view.readings[hop]
+    primary_kbps, backup_kbps = view.booked_kbps.get(Way(link, ends[0]), (0, 0))
     return {
         "source": ends[0],
         "target": ends[1],

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field, StrictBool, model_validator
 
 from controller_app.control.operator.gone import Gone
+from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.formats.outages.history_json import Time
 from controller_app.network.wiring import Part
@@ -42,25 +43,24 @@ def drains(backend: Backend) -> Json:
 
 def drain(backend: Backend) -> tuple[Json, int]:
     asked = form(_Drain)
-    part = backend.leader().drain(asked.name, asked.force)
-    backend.wait(lambda: (view := backend.view()).is_clear(part) or not view.leading, DRAIN_S)
-    backend.wait(lambda: False, UNDER_WAY_S)
-    return _shown(backend.view(), part), 201
+    part = backend.leader()(Operations.drain, asked.name, asked.force)
+    backend.wait(lambda view: part in view.clear or part not in view.drains, DRAIN_S)
+    return _shown(backend.wait(lambda _: False, UNDER_WAY_S), part), 201
 
 
 def undrain(backend: Backend, name: str) -> tuple[str, int]:
-    backend.leader().undrain(name)
+    backend.leader()(Operations.undrain, name)
     return "", 204
 
 
 def mark_maintenance(backend: Backend) -> Json:
-    asked, operations = form(_Maintenance), backend.leader()
+    asked, run = form(_Maintenance), backend.leader()
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
-    return once_planned(backend, {"outages": operations.mark_maintenance(asked.names, during)})
+    return once_planned(backend, {"outages": run(Operations.mark_maintenance, asked.names, during)})
 
 
 def forget_risk(backend: Backend, name: str) -> Json:
-    return once_planned(backend, {"links": backend.leader().forget_risk(name)})
+    return once_planned(backend, {"links": backend.leader()(Operations.forget_risk, name)})
 
 
 def gone(backend: Backend) -> Json:
@@ -70,12 +70,13 @@ def gone(backend: Backend) -> Json:
 
 def forget(backend: Backend, name: str | None = None) -> Json:
     query()
-    return once_planned(backend, {"forgotten": [*map(_gone_json, backend.leader().forget(name))]})
+    forgotten = backend.leader()(Operations.forget, name)
+    return once_planned(backend, {"forgotten": [*map(_gone_json, forgotten)]})
 
 
 def once_planned(backend: Backend, answer: Json) -> Json:
     """So that the next request sees the groups and the paths that follow from the change."""
-    backend.wait(backend.leader().are_planned, REPLAN_S)
+    backend.wait(lambda view: view.planned, REPLAN_S)
     return answer
 
 
@@ -89,5 +90,5 @@ def _shown(view: View, part: Part) -> Json:
         "kind": "switch" if isinstance(part, int) else "link",
         "links": sorted(view.named.links_of_part(part)),
         "degraded": [r.id for r in view.reservations.values() if r.state == "degraded"],
-        "clear": view.is_clear(part),
+        "clear": part in view.clear,
     }

@@ -2,6 +2,7 @@
 
 from flask import Response, jsonify
 
+from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.control.reservations.placement import paths_of
 from controller_app.control.reservations.queues import ports_of
@@ -29,20 +30,24 @@ def one(backend: Backend, id_: str) -> Json:
 
 
 def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
-    wanted, operations = form(Request), backend.leader()
-    backend.wait(lambda: operations.find_hosts((wanted.source, wanted.target)), ANSWER_S)
-
-    operations = backend.leader()
-    made = operations.reserve(wanted)  # nothing else runs meanwhile, so none can overbook
-    backend.wait(lambda: operations.is_installed(made.id), INSTALL_S)
-    view = backend.view()
+    wanted, run = form(Request), backend.leader()
+    backend.wait(lambda _: run(Operations.find_hosts, (wanted.source, wanted.target)), ANSWER_S)
+    made = run(Operations.reserve, wanted)
+    view = backend.wait(lambda view: _is_installed(made.id, view), INSTALL_S)
     shown = _shown(view.reservations.get(made.id, made), view)
     return jsonify(shown), 201, {"Location": f"/api/v1/reservations/{made.id}"}
 
 
 def release(backend: Backend, id_: str) -> tuple[str, int]:
-    backend.leader().release(id_)
+    backend.leader()(Operations.release, id_)
     return "", 204
+
+
+def _is_installed(id_: str, view: View) -> bool:
+    """Whether the switches have confirmed a reservation as it now is, or it is released again."""
+    found = view.reservations.get(id_)
+    confirmed = view.fabric.reserved if view.installed_revision else {}
+    return not found or confirmed.get(found.meter) == found.reserved
 
 
 def _shown(found: Reservation, view: View) -> Json:

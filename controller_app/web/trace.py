@@ -5,6 +5,7 @@ from ipaddress import ip_address
 
 from flask import request
 
+from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.trace import End, Ways
 from controller_app.control.operator.view import View
 from controller_app.errors import InputError, NotFound, did_you_mean
@@ -22,10 +23,10 @@ def trace(backend: Backend) -> Json:
     if not (source and target):
         raise InputError("give source and target: each a host's IP or MAC address, or a switch.")
     with_rules = choice("rules", rules, "true", "false") == "true"
-    operations, view = backend.leader(), backend.view()
+    run, view = backend.leader(), backend.view()
     addresses = {name: _as_ip(name) for name in (source, target) if name not in view.named.dpid_of}
     if wanted := [*filter(None, addresses.values())]:
-        backend.wait(lambda: operations.find_hosts(wanted), ANSWER_S)
+        backend.wait(lambda _: run(Operations.find_hosts, wanted), ANSWER_S)
         view = backend.view()
     ends = [_end(view, addresses.get(name) or name) for name in (source, target)]
     if ends[0] == ends[1] and ends[0].mac:

@@ -57,14 +57,14 @@ def test_a_drain_is_clear_once_its_own_revision_is_installed_though_more_keep_co
     part = Operations(sim.controller, lambda: sim.now).drain("a1-a2", force=False)
     sim.answering, macs = False, map(mac, count(10))
     sim.run(0.5)
-    assert not sim.view().is_clear(part)
+    assert part not in sim.view().clear
     for _ in range(10):
         sim.answering = True
         sim.answering = False
         sim.send(sim.host_ports["h1"], broadcast_from(next(macs)))
         sim.run(0.1)
         assert not sim.get("status")["converged"]
-        assert sim.view().is_clear(part) == ("a1-a2" not in links_in_use(sim))
+        assert (part in sim.view().clear) == ("a1-a2" not in links_in_use(sim))
     assert sim.get("drains")["drains"][0]["clear"]
 
 
@@ -91,8 +91,8 @@ def test_a_drain_whose_new_paths_are_refused_is_not_clear_until_others_are_insta
     part = Operations(sim.controller, lambda: sim.now).drain(middle, force=False)
     for _ in range(40):
         sim.run(0.05)
-        assert not (sim.view().is_clear(part) and middle in links_in_use(sim))
+        assert not (part in sim.view().clear and middle in links_in_use(sim))
     sim.refusing.clear()
     sim.run(30)
-    assert sim.view().is_clear(part)
+    assert part in sim.view().clear
     assert middle not in links_in_use(sim)

@@ -10,7 +10,6 @@ from types import SimpleNamespace
 from controller_app.control.controller import TICK_S
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.daemon.instance import POLL_S
 from controller_app.network.wiring import Cable, Port
 from mininet_topos.topologies.spec import LabSpec
 from tests.simulation.machine import Connection, Imaginary, Machine
@@ -278,25 +277,28 @@ class Simulation(Network):
     def reservations(self):
         return self.get("reservations")["reservations"]
 
-    def _tick(self):
+    def _tick(self, carried_s=TICK_S):
         rollout = self.controller.rollout
         self.machine.process.run(self.machine.instance.tick)
-        self.wires.carry_traffic(rollout.confirmed or rollout.wanted, TICK_S)
+        if carried_s:
+            self.wires.carry_traffic(rollout.confirmed or rollout.wanted, carried_s)
         self.scheduler.run(0)
         if rollout.wanted not in self.fabrics[-1:]:
             self.fabrics.append(rollout.wanted)
 
     @_step
     def _ask(self, call):
-        """In a thread of the daemon's. The state is saved first, so that reading takes no tick."""
-        process, answers = self.machine.process, []
-        process.run(self.machine.instance.leadership.save)
-        process.spawn(lambda: answers.append(call()))
+        """In a thread of the daemon's. Its first tick, and any that is hurried, takes no time."""
+        instance, answers = self.machine.instance, []
+        instance._last.view = None  # the test may have changed a stage
+        self.machine.process.spawn(lambda: answers.append(call()))
         self.scheduler.run(0)
+        instance._due.set()
         while not answers:
-            self.scheduler.run(TICK_S - POLL_S)
-            self._tick()
-            self.scheduler.run(POLL_S)
+            wait_s = 0 if instance._due.is_set() else TICK_S
+            instance._due.clear()
+            self.scheduler.run(wait_s)
+            self._tick(wait_s)
         return answers[0]
 
     def _drop_connections(self):

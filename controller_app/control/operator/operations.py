@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import combinations
 
 from controller_app.availability.intervals import Interval
-from controller_app.availability.packed import unpack
+from controller_app.availability.packed import Packed, unpack
 from controller_app.control.controller import Controller
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.operator import gone
@@ -15,13 +15,9 @@ from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did
 from controller_app.formats.outages.upload import Upload
 from controller_app.network.names import LinkNames
 from controller_app.network.wiring import Cable, Part, Port
-from controller_app.pipeline.fabric import Fabric
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.paths import Pair
 from controller_app.routing.search import Graph
-
-#: So many spans of an import are added and stored at a time.
-IMPORT_SLICE = 2000
 
 log = logging.getLogger(__name__)
 
@@ -36,27 +32,13 @@ class WouldCutOff(Conflict):
 
 
 class Operations:
-    """The changes that the API can make. None that is refused has changed anything."""
+    """Operators' commands, which the loop runs before a tick. A refused one changes nothing."""
 
     def __init__(self, controller: Controller, clock: Callable[[], float]) -> None:
         self._monitor, self._history = controller.monitor, controller.monitor.history
         self._hosts, self._path_sets = controller.hosts, controller.path_sets
         self._reservations, self._rollout = controller.reservations, controller.rollout
         self._controller, self._naming, self._clock = controller, controller.naming, clock
-        controller.wake()
-
-    @property
-    def started(self) -> bool:
-        """Whether a first plan has been made."""
-        return self._path_sets.answered is not None
-
-    def is_of(self, other: "Operations") -> bool:
-        """Whether both change the same controller. Each election won brings a new one."""
-        return self._controller is other._controller
-
-    def are_planned(self) -> bool:
-        """Whether the groups and the paths follow from all changes so far."""
-        return self._path_sets.up_to_date(self._states().inside())
 
     def drain(self, name: str, force: bool) -> Part:
         part = self._part(name)
@@ -68,7 +50,7 @@ class Operations:
         return part
 
     def undrain(self, name: str) -> None:
-        """By the name in the list of drains too, since what was drained may be gone."""
+        """End a drain. The name is first looked up among the drains, as its link may be gone."""
         drains = self._monitor.drains
         listed = {self._naming.named.name_of_part(part): part for part in drains}
         part = listed[name] if name in listed else self._part(name)
@@ -78,7 +60,7 @@ class Operations:
         self._monitor.record(self._clock())
 
     def mark_maintenance(self, names: Iterable[str], during: Interval) -> int:
-        """Returns how many outages there were."""
+        """Mark the outages of these links or switches as maintenance, and return their number."""
         named = self._naming.named
         links = sorted({link for name in names for link in named.links_of_part(self._part(name))})
         if count := self._history.excuse((named.cable_of[link] for link in links), during):
@@ -87,7 +69,7 @@ class Operations:
         return count
 
     def forget_risk(self, name: str) -> tuple[str, ...]:
-        """A repaired risk's outages stay on record, and are no evidence any more."""
+        """Unlearn a repaired risk, and return its links. Its outages stay in the history."""
         groups = {group.name: group.links for group in self._path_sets.plan.groups}
         if name not in groups:
             raise NotFound(f'no learned group "{name[:200]}". `fatewise status` lists them.')
@@ -100,7 +82,7 @@ class Operations:
         return groups[name]
 
     def forget(self, name: str | None) -> list[gone.Gone]:
-        """One link, switch or host that is gone, or with None, all of them."""
+        """Forget a link, switch or host that is gone. With None, forget all that are."""
         controller, found = self._controller, [*gone.find_gone(self._controller)]
         if name is not None:
             with suppress(NotFound):  # a link may be named by its ends, in either order
@@ -110,8 +92,11 @@ class Operations:
         gone.forget(controller, found, self._clock())
         return found
 
-    def import_history(self, upload: Upload, pause: Callable[[], object]) -> int:
-        """A link is matched by its ports if those are a link here, and else by its name."""
+    def begin_import(self, upload: Upload) -> list[tuple[Cable, Packed]]:
+        """Take in an upload's repairs, and return each link's spans for `import_spans`.
+
+        A link is matched by its ports if those are a link here, and else by its name.
+        """
         named, history = self._naming.named, self._history
         by_name = {named.name_of_part(cable): cable for cable in history.timelines}
         by_name |= named.cable_of
@@ -127,30 +112,23 @@ class Operations:
         for repair in upload.repairs:
             cables = frozenset(moved.get(ports) or Cable.parse(ports) for ports in repair.ports)
             history.forget_risk(cables, min(repair.at.timestamp(), self._clock()))
-        added = unstored = 0
-        for cable, spans in links:
-            for at in range(0, len(spans), IMPORT_SLICE):
-                part = spans[at : at + IMPORT_SLICE]
-                if (unstored := unstored + len(part)) > IMPORT_SLICE:
-                    pause()
-                    unstored = len(part)
-                added += history.add(cable, unpack(part), self._clock())
-        log.info("imported %d outages", added)
+        return links
+
+    def import_spans(self, cable: Cable, spans: Packed) -> int:
+        """Add spans to a link's history, and return how many new outages were among them."""
+        return self._history.add(cable, unpack(spans), self._clock())
+
+    def end_import(self, outages: int) -> None:
+        log.info("imported %d outages", outages)
         self._path_sets.refresh()
-        return added
 
     def find_hosts(self, addresses: Iterable[str]) -> bool:
-        """Whether these are connected hosts'. Those that are not known are asked for."""
+        """Whether each address is a connected host's. The hosts are asked for any unknown one."""
         macs = [self._hosts.addresses.host_of(address, self._clock()) for address in addresses]
         return all(mac and mac in self._rollout.wanted.hosts for mac in macs)
 
     def reserve(self, request: Request) -> Reservation:
         return self._reservations.admit(request, self._states().inside(), self._clock())
-
-    def is_installed(self, id_: str) -> bool:
-        """Whether the switches have confirmed a reservation as it now is."""
-        found, confirmed = self._reservations.all.get(id_), self._rollout.confirmed or Fabric()
-        return not found or confirmed.reserved.get(found.meter) == found.reserved
 
     def release(self, id_: str) -> None:
         self._reservations.release(id_, self._clock())

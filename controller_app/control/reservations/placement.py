@@ -11,7 +11,7 @@ from controller_app.control.state.reservation import Reservation
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import Plan
 from controller_app.network.wiring import Port
-from controller_app.routing.bandwidth.accounts import Booking, claims
+from controller_app.routing.bandwidth.accounts import Booking, Way, claims
 from controller_app.routing.bandwidth.ebp import Proportions
 from controller_app.routing.bandwidth.placement import Placer, Shortage
 from controller_app.routing.paths import Pair, Path
@@ -81,6 +81,14 @@ class Placement:
             self.bookings[id_] = booking
             self.placer.accounts.add(booking)
         return old
+
+    def booked_kbps(self) -> dict[Way, tuple[int, int]]:
+        """What each direction of each link holds for primaries, and for backups."""
+        if not self.bookings:
+            return {}
+        accounts, links = self.placer.accounts, self.given.states.named.topology.links
+        ways = (Way(id_, end) for id_, link in links.items() for end in link.ends)
+        return {way: (accounts.primary_kbps(way), accounts.backup_kbps(way)) for way in ways}
 
     def pair_of(self, found: Reservation) -> Pair | None:
         """The switches of its hosts, if both are connected."""
