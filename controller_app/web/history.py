@@ -28,7 +28,7 @@ from controller_app.network.wiring import Cable
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend
 from controller_app.web.forms import choice, count, query
-from controller_app.web.operating import once_planned
+from controller_app.web.operating import once_installed
 
 #: A longer body is read in another process.
 SHORT_BODY_BYTES = 100_000
@@ -89,7 +89,7 @@ def import_history(backend: Backend) -> Json:
         for at in range(0, len(spans), IMPORT_SLICE):
             outages += run(Operations.import_spans, cable, spans[at : at + IMPORT_SLICE])
     run(Operations.end_import, outages)
-    return once_planned(backend, {"outages": outages})
+    return once_installed(backend, {"outages": outages})
 
 
 @contextmanager

@@ -4,18 +4,22 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool, model_validator
 
+from controller_app.control.hosts.addresses import ASK_S
 from controller_app.control.operator.gone import Gone
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.formats.outages.history_json import Time
 from controller_app.network.wiring import Part
 from controller_app.routing.reports import Json
-from controller_app.web.backend import Backend
+from controller_app.web.backend import Backend, Run
 from controller_app.web.forms import Form, form, page, query
 
-#: How long traffic has to leave, and then for the packets that are on their way.
-DRAIN_S, UNDER_WAY_S = 15.0, 0.3
-REPLAN_S = 15.0
+#: The longest that a command waits for its change to be planned and installed.
+COMMAND_S = 15.0
+#: A drain then waits for the packets that are on their way, which no switch reports.
+UNDER_WAY_S = 0.3
+#: How long hosts have to answer for their addresses. They are asked twice in that time.
+ANSWER_S = 1.5 * ASK_S
 
 
 class _Drain(Form):
@@ -44,7 +48,7 @@ def drains(backend: Backend) -> Json:
 def drain(backend: Backend) -> tuple[Json, int]:
     asked = form(_Drain)
     part = backend.leader()(Operations.drain, asked.name, asked.force)
-    backend.wait(lambda view: part in view.clear or part not in view.drains, DRAIN_S)
+    backend.wait(lambda view: part in view.clear or part not in view.drains, COMMAND_S)
     return _shown(backend.wait(lambda _: False, UNDER_WAY_S), part), 201
 
 
@@ -56,11 +60,13 @@ def undrain(backend: Backend, name: str) -> tuple[str, int]:
 def mark_maintenance(backend: Backend) -> Json:
     asked, run = form(_Maintenance), backend.leader()
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
-    return once_planned(backend, {"outages": run(Operations.mark_maintenance, asked.names, during)})
+    return once_installed(
+        backend, {"outages": run(Operations.mark_maintenance, asked.names, during)}
+    )
 
 
 def forget_risk(backend: Backend, name: str) -> Json:
-    return once_planned(backend, {"links": backend.leader()(Operations.forget_risk, name)})
+    return once_installed(backend, {"links": backend.leader()(Operations.forget_risk, name)})
 
 
 def gone(backend: Backend) -> Json:
@@ -71,13 +77,22 @@ def gone(backend: Backend) -> Json:
 def forget(backend: Backend, name: str | None = None) -> Json:
     query()
     forgotten = backend.leader()(Operations.forget, name)
-    return once_planned(backend, {"forgotten": [*map(_gone_json, forgotten)]})
+    return once_installed(backend, {"forgotten": [*map(_gone_json, forgotten)]})
 
 
-def once_planned(backend: Backend, answer: Json) -> Json:
-    """So that the next request sees the groups and the paths that follow from the change."""
-    backend.wait(lambda view: view.planned, REPLAN_S)
+def once_installed(backend: Backend, answer: Json) -> Json:
+    """Wait for the plan that a command has asked for, and its revision. Later ones do not count."""
+    asked = backend.view()
+    planned = backend.wait(lambda view: view.refreshed >= asked.refreshes, COMMAND_S)
+    left_s = asked.now + COMMAND_S - planned.now
+    backend.wait(lambda view: view.installed_revision >= planned.revision, left_s)
     return answer
+
+
+def find_hosts(backend: Backend, run: Run, addresses: list[str]) -> View:
+    """Wait until the hosts with these addresses are known, or have had time to answer."""
+    backend.wait(lambda _: run(Operations.find_hosts, addresses), ANSWER_S)
+    return backend.view()
 
 
 def _gone_json(found: Gone) -> Json:

@@ -11,9 +11,9 @@ from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
 from controller_app.web.backend import Backend
 from controller_app.web.forms import form, page, query
+from controller_app.web.operating import find_hosts
 
-#: How long hosts have to answer for their addresses, and switches to confirm the rules.
-ANSWER_S = 1.5
+#: How long the switches have to confirm a new reservation's rules.
 INSTALL_S = 5.0
 
 
@@ -31,7 +31,7 @@ def one(backend: Backend, id_: str) -> Json:
 
 def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
     wanted, run = form(Request), backend.leader()
-    backend.wait(lambda _: run(Operations.find_hosts, (wanted.source, wanted.target)), ANSWER_S)
+    find_hosts(backend, run, [wanted.source, wanted.target])
     made = run(Operations.reserve, wanted)
     view = backend.wait(lambda view: _is_installed(made.id, view), INSTALL_S)
     shown = _shown(view.reservations.get(made.id, made), view)

@@ -5,7 +5,6 @@ from ipaddress import ip_address
 
 from flask import request
 
-from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.trace import End, Ways
 from controller_app.control.operator.view import View
 from controller_app.errors import InputError, NotFound, did_you_mean
@@ -13,9 +12,7 @@ from controller_app.planning.impact import failed_links
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend
 from controller_app.web.forms import choice, query
-
-#: How long a host has to answer for its IP address.
-ANSWER_S = 2.0
+from controller_app.web.operating import find_hosts
 
 
 def trace(backend: Backend) -> Json:
@@ -26,8 +23,7 @@ def trace(backend: Backend) -> Json:
     run, view = backend.leader(), backend.view()
     addresses = {name: _as_ip(name) for name in (source, target) if name not in view.named.dpid_of}
     if wanted := [*filter(None, addresses.values())]:
-        backend.wait(lambda _: run(Operations.find_hosts, wanted), ANSWER_S)
-        view = backend.view()
+        view = find_hosts(backend, run, wanted)
     ends = [_end(view, addresses.get(name) or name) for name in (source, target)]
     if ends[0] == ends[1] and ends[0].mac:
         raise InputError(f"{source} and {target} are the same host.")

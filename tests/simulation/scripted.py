@@ -11,6 +11,7 @@ from controller_app.control.controller import TICK_S
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Port
+from controller_app.web.api import create_api
 from mininet_topos.topologies.spec import LabSpec
 from tests.simulation.machine import Connection, Imaginary, Machine
 from tests.simulation.maps import START, broadcast_from, cables_of, host_ports_of, mac
@@ -259,6 +260,12 @@ class Simulation(Network):
 
     def view(self):
         return self._ask(self.machine.instance._view)
+
+    @_step
+    def beside(self, client):
+        """Calls `client` with an API of its own, in a thread that goes on while the test steps."""
+        api = create_api(self.machine.instance.backend(self.machine.log, lambda: None))
+        self.machine.process.spawn(client, api.test_client())
 
     def pair(self, source, target):
         return self.get("paths", source=source, target=target)["pairs"][0]

@@ -68,8 +68,8 @@ class View:
         self._latencies_ms = monitor.latencies.ms
 
         self.plan = path_sets.plan
-        #: Whether the groups and the paths follow from all changes so far.
-        self.planned = path_sets.up_to_date(self.states.inside())
+        #: How many plans of all pairs were asked for, and how many of those are made.
+        self.refreshes, self.refreshed = path_sets.refreshes, path_sets.refreshed
         self.plans, self.planning_s = controller.replanner.plans, controller.replanner.planning_s
         #: Whether only the pairs that carry traffic have paths.
         self.on_demand = path_sets.pairs is not None

@@ -35,6 +35,7 @@ class _Asked(NamedTuple):
     states: LinkStates
     settings: Settings
     pairs: DirtyPairs
+    refreshes: int
 
 
 class PathSets:
@@ -54,6 +55,8 @@ class PathSets:
         self.answered: LinkStates | None = None
         #: The pairs that are to have paths, or None for all.
         self.pairs: frozenset[DpidPair] | None = None
+        #: How often `refresh` was called, and how many of those calls a plan has answered.
+        self.refreshes = self.refreshed = 0
         self._allocator, self._announce = allocator, announce
         #: Beside those that a change of the link states makes dirty, which `ask` finds.
         self._dirty = ALL_PAIRS
@@ -68,6 +71,7 @@ class PathSets:
     def refresh(self) -> None:
         """Plan all pairs again, since the history or the load has changed."""
         self._dirty |= ALL_PAIRS
+        self.refreshes += 1
 
     def limit_to(self, pairs: frozenset[DpidPair] | None) -> None:
         """Only these pairs are to have paths. None is all."""
@@ -108,7 +112,7 @@ class PathSets:
             taken, self._dirty = dirty.most_urgent()
         else:
             taken, self._dirty = dirty | ALL_PAIRS, DirtyPairs()
-        self._asked, in_place = _Asked(states, self.settings, taken), self.by_pair
+        self._asked, in_place = _Asked(states, self.settings, taken, self.refreshes), self.by_pair
         if not taken.improvable:
             wanted &= taken.hit
             in_place = {pair: in_place[pair] for pair in in_place.keys() & taken.hit}
@@ -142,6 +146,8 @@ class PathSets:
         self._change(plan.changes, now)
         self._dirty |= DirtyPairs(asked.pairs.exposed & again, again)
         self._mended |= asked.pairs.exposed
+        if asked.pairs.improvable:
+            self.refreshed = asked.refreshes
         self.plan, self.answered, self._asked = plan, asked.states, None
 
     def give_up(self) -> None:
