@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from controller_app.availability.intervals import complement, merge
 from controller_app.availability.scenarios import DAY_S
-from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.daemon.problems import Problems
 from controller_app.formats.outages.writer import iso_time
 from controller_app.openflow import clock
 from controller_app.planning.wording import duration
@@ -20,10 +20,10 @@ log = logging.getLogger(__name__)
 
 
 def carry_on_from(stored: Snapshot, problems: Problems) -> Snapshot:
-    """Sets the controller's time, so that it never runs back into the stored history."""
+    """The snapshot to start from. The clock is set never to run back into its history."""
     now = clock.now()
     if stored.timelines and now - stored.alive_at > JUMP_S:
-        problems.report(
+        problems.set(
             "away",
             f"the clock says that {duration(now - stored.alive_at)} have passed since the last "
             "run. No history is deleted for that. If the clock is wrong, set it and restart.",
@@ -46,7 +46,7 @@ def clock_problem() -> str | None:
 
 
 def _with_jump_undone(stored: Snapshot, now: float) -> Snapshot:
-    """What was recorded while the clock was far ahead is moved back, if it fits into the jump."""
+    """Move back what was recorded while the clock was far ahead, if it fits into the jump."""
     known = merge((s.start, s.end) for spans in stored.timelines.values() for s in spans)
     gaps = complement(known, (known[0][0], stored.alive_at)) if known else ()
     jumps = [(start, end) for start, end in gaps if end - start > JUMP_S and start < now < end]

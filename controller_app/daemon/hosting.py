@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 def config_under_launcher(load: Load) -> Config:
-    """The launcher's options for OpenFlow come before the file's, and its defaults after."""
+    """The configuration. The launcher's options override the file's, and its defaults do not."""
     secure = _CONF.ctl_privkey and _CONF.ctl_cert
     port = _CONF.ofp_ssl_listen_port if secure else _CONF.ofp_tcp_listen_port
     address = Address(_CONF.ofp_listen_host, port or OPENFLOW_PORT)
@@ -68,7 +68,7 @@ def check_other_apps(config: Config, contexts: dict[str, Any], names: OptionName
 
 
 def take_connections(serve: Callable[[Any, Any], None]) -> None:
-    """The framework's listener would share its port with a second controller, and say nothing."""
+    """Turn off the framework's listener, which would silently share its port with a rival."""
     framework.connections.OpenFlowController.server_loop = lambda *_: None
     framework.connections.datapath_connection_factory = serve  # for the switches that it calls
     _CONF.set_default("echo_request_interval", KEEPALIVE_S)

@@ -12,8 +12,8 @@ from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.control.state.events import Announce
 from controller_app.control.state.options import Options
-from controller_app.control.state.problems import Problems
 from controller_app.daemon.leadership import Leadership
+from controller_app.daemon.problems import Problems
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError, NotLeading
@@ -30,8 +30,6 @@ if TYPE_CHECKING:  # its libraries are loaded only with --etcd
 STORING_S = 1.0
 #: How long a command waits for etcd to say whether this controller still leads.
 VERDICT_S = 3.0
-#: etcd's thread may be a real one, which cannot wake a green one. So it is polled.
-POLL_S = 0.01
 #: With no tick for so long, the loop has stalled.
 LOOP_STALL_S = 5.0
 
@@ -62,7 +60,10 @@ class _Tick:
 
 
 class Instance:
-    """The service runs one on real sockets, and the tests' simulation on its own."""
+    """Runs the ticks, and passes commands and views between them and the API's green threads.
+
+    The service runs one on real sockets, and the tests' simulation on imaginary ones.
+    """
 
     def __init__(
         self,
@@ -94,7 +95,6 @@ class Instance:
 
     def backend(self, log: RecentLog, token: Callable[[], str | None]) -> Backend:
         return Backend(
-            view=self._view,
             wait=self._wait,
             leader=self._leader,
             save=self._save,
@@ -146,14 +146,27 @@ class Instance:
             return f"--topology has it in domain {other}"
         return None
 
-    def _view(self) -> View:
-        """The last tick's view. It is taken only when asked for, and then shared."""
+    def _wait(self, condition: Callable[[View], bool], seconds: float) -> View:
+        view, deadline = self._last_view(), clock.now() + seconds
+        while view.leading and not condition(view) and clock.now() < deadline:
+            view = self._next_view()
+        self._wait_while(partial(self.leadership.is_copying, view.now), STORING_S)
+        return view
+
+    def _wait_while(self, condition: Callable[[], bool], seconds: float) -> None:
+        """Looks again after each tick."""
+        deadline = clock.now() + seconds
+        while condition() and (left_s := deadline - clock.now()) > 0:
+            self._next.over.wait(left_s)
+
+    def _last_view(self) -> View:
+        """The last tick's view, which is taken when first asked for. After news, the next one's."""
         last, leadership = self._last, self.leadership
         if leadership.leader and leadership.controller.has_news:
-            return self._once_in_etcd(self._next_view())
+            return self._next_view()
         if not last.view or clock.now() - last.view.now > TICK_S:
             last.view = self._take_view()
-        return self._once_in_etcd(last.view)
+        return last.view
 
     def _next_view(self) -> View:
         tick = self._next
@@ -168,16 +181,6 @@ class Instance:
         facts = {dpid: switch.facts for dpid, switch in switches.items()}
         problems = [*self.stalls().values(), *self.problems.listed(now)]
         return View(leadership.controller, now, leading, facts, problems)
-
-    def _once_in_etcd(self, view: View) -> View:
-        _poll(lambda: not self.leadership.is_copying(view.now), STORING_S)
-        return view
-
-    def _wait(self, condition: Callable[[View], bool], seconds: float) -> View:
-        view, deadline = self._view(), clock.now() + seconds
-        while view.leading and not condition(view) and clock.now() < deadline:
-            view = self._next_view()
-        return self._once_in_etcd(view)
 
     def _leader(self) -> Run:
         self._await_verdict()
@@ -209,12 +212,11 @@ class Instance:
             raise NotLeading("the controller is still starting. Try again in a moment.")
 
     def _await_verdict(self) -> None:
-        _poll(lambda: not self.leadership.is_in_doubt, VERDICT_S)
+        self._wait_while(lambda: self.leadership.is_in_doubt, VERDICT_S)
 
     def _save(self) -> str | None:
         self.leadership.save(at_once=True)
-        saved_at = clock.now()
-        _poll(lambda: not self.leadership.is_copying(saved_at), STORING_S)
+        self._wait_while(partial(self.leadership.is_copying, clock.now()), STORING_S)
         self._await_verdict()
         if self.leadership.refusal:
             raise NotLeading(
@@ -224,15 +226,9 @@ class Instance:
         return self.leadership.warning()
 
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
-        """One at a time, and not in the planner's, which must be free for a failure."""
+        """Call it in a new process, one at a time. The planner's must stay free for a failure."""
         with turn:
             result: T | None = self._planner.call_apart(work)
         if result is None:
             raise FatewiseError("the process that was to read it has failed. See the log.")
         return result
-
-
-def _poll(condition: Callable[[], bool], seconds: float) -> None:
-    deadline = clock.now() + seconds
-    while not condition() and clock.now() < deadline:
-        hub.sleep(POLL_S)

@@ -18,7 +18,7 @@ FATEWISE_APP = "controller_app.app"
 
 
 def launch(config: Config, reload: Callable[[], Config]) -> None:
-    """The app ends the process when it stops."""
+    """Run Fatewise and the user's apps. Fatewise's app ends the process when it stops."""
     startup, manager = config.startup, framework.app_manager.AppManager.get_instance()
     others = [name for name in dict.fromkeys(startup.apps) if name != FATEWISE_APP]
     if others:  # as under a launcher: their sleeps and sockets block nobody, and their log shows
@@ -49,7 +49,7 @@ def launch(config: Config, reload: Callable[[], Config]) -> None:
 
 
 def has_web_server(contexts: dict[str, Any]) -> bool:
-    """Whether some app wants Ryu's. os-ken has none."""
+    """Whether some app wants Ryu's web server. os-ken has none."""
     return any(type(context).__name__ == "WSGIApplication" for context in contexts.values())
 
 

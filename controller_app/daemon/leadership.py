@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from controller_app.control.controller import Controller
 from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.state.options import Options
-from controller_app.control.state.problems import Problems
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon.clock_check import carry_on_from, clock_problem
 from controller_app.daemon.leader import Leader
+from controller_app.daemon.problems import Problems
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError
@@ -22,16 +22,17 @@ if TYPE_CHECKING:  # its libraries are loaded only with --etcd
 
 #: A standby that takes over has its switches already. They need only answer its claim.
 TAKEOVER_WAIT_S = 1.0
-#: Trouble that was mended at once stays in the status for so long, which sets off the alert.
+#: How long the status tells of a store that was written anew: long enough to set off the alert.
 NOTICE_S = 600.0
 
 log = logging.getLogger(__name__)
 
 
 class Leadership:
-    """Without etcd it leads as soon as its store is read.
+    """Makes a new `Controller` at each change of role, and a `Leader` for it if it leads.
 
-    A standby's controller only holds the leader's snapshot.
+    Without etcd it leads as soon as its store is read. A standby's controller never ticks, and only
+    holds the leader's snapshot for the API.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Leadership:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether etcd is yet to say if the lease has lasted."""
+        """Whether the lease may have ended, as after a pause, and etcd has not yet said so."""
         return bool(self._cluster and self._cluster.is_in_doubt)
 
     def follow(self) -> None:
@@ -103,7 +104,7 @@ class Leadership:
         return bool(self.leader and self._cluster and self._cluster.is_writing(made_at))
 
     def warning(self) -> str | None:
-        """For the answer to a change, if a takeover now would do without it at first."""
+        """A warning for the answer to a change, if etcd lacks some of operators' changes."""
         if self._cluster and self._cluster.lacks(self.controller.recorder.records):
             return (
                 "the latest drains, reservations and undoings are not yet copied to etcd. Only "
@@ -117,13 +118,13 @@ class Leadership:
             self.save(at_once=True)
 
     def _start(self) -> None:
-        """Carries on from the store, if it can be read. To lead without it would undo drains."""
+        """Read the store, or report why not. To lead without it would undo drains."""
         try:
             self._own = carry_on_from(self._store.remembered, self._problems)
         except Unavailable as error:
-            self._problems.report("store", str(error))
+            self._problems.set("store", str(error))
             return
-        self._problems.clear("store")
+        self._problems.set("store", None)
         self._started_at = self._runtime.now()  # the stored history may have moved the clock
         if self._cluster:
             self._election = self._cluster.UNKNOWN
@@ -132,7 +133,7 @@ class Leadership:
             self._lead(self._own, generation=None)
 
     def _follow_election(self, cluster: "Cluster", own: Snapshot) -> None:
-        """Lead or stand by, as etcd says. But the switches have the last word."""
+        """Lead or stand by, as etcd says. Stand by too if a switch knows a later leader."""
         election = cluster.election()
         self._problems.set("etcd", cluster.problem)
         self._problems.set("replica", cluster.lag)
@@ -149,8 +150,7 @@ class Leadership:
                 own = own.joined(followed)  # etcd has lost its data
             snapshot = own.joined(election.snapshot)
             self._own = replace(own, records=snapshot.records)
-            lacking = snapshot.records != election.snapshot.records
-            cluster.to_hand_in = snapshot.records if lacking else None
+            cluster.hand_in(snapshot.records, election.snapshot.records)
             if election.leading:
                 log.info("leading, with generation %d", election.generation)
                 self._lead(snapshot.closed(), election.generation)
@@ -168,7 +168,7 @@ class Leadership:
         if cluster.exchange and (domain := self.controller.domain):
             # Without our own presence, etcd has lost its data. What is left there says nothing.
             if domain.name in (directory := cluster.exchange.directory).led:
-                domain.directory = directory
+                domain.hear(directory)
             self._problems.set("adverts", cluster.exchange.problem)
 
     def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
@@ -188,9 +188,9 @@ class Leadership:
         try:
             self._store.save(snapshot, at_once)
         except FatewiseError as error:
-            self._problems.report("store", str(error))
+            self._problems.set("store", str(error))
         else:
-            self._problems.clear("store")
+            self._problems.set("store", None)
             if notice := self._store.take_notice():
-                self._problems.clear("rewritten")
-                self._problems.report("rewritten", notice, until=self._runtime.now() + NOTICE_S)
+                self._problems.set("rewritten", None)
+                self._problems.set("rewritten", notice, until=self._runtime.now() + NOTICE_S)

@@ -48,13 +48,13 @@ class Slot:
             self._timer.cancel()
 
     def end(self) -> None:
-        """Whoever serves the connection then sees it closed."""
+        """Shut the connection down, so that the thread which serves it ends."""
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
         self.release()
 
     def release(self) -> None:
-        """The connection no longer counts, and is left alone."""
+        """Free the slot, and leave the connection open."""
         self._slots.discard(self)
         self._socket.close()
         self._timer.cancel()

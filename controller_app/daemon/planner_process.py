@@ -66,7 +66,7 @@ class PlannerProcess:
 
     @staticmethod
     def call_apart(work: Callable[[], T]) -> T | None:
-        """In a process that ends after it."""
+        """Like `call`, but in a new process, which ends after it."""
         with closing(PlannerProcess()) as process:
             return process.call(work)
 
@@ -87,7 +87,7 @@ class PlannerProcess:
             self._user_call, self._in_user_call_s = value, 0.0
 
     def _kill_if_hung(self) -> str:
-        """Counts its own rounds and not the clock, since the controller may be paused too."""
+        """Kill the process if it hangs, and return why. A pause of our own does not count."""
         process, cause = self._process, None
         used, idle_s, total_s = _cpu_ticks(process.pid), 0.0, 0.0
         while not cause:
@@ -125,7 +125,7 @@ class PlannerProcess:
                 pipe.close()
 
     def _kill(self) -> None:
-        """With any solver that a user's strategy has started."""
+        """Kill the process, with any solver that a user's strategy has started."""
         if self._process.returncode is None:
             with suppress(ProcessLookupError):
                 os.killpg(self._process.pid, signal.SIGKILL)
@@ -141,7 +141,7 @@ class PlannerProcess:
 
 
 def _cpu_ticks(pid: int) -> list[str] | None:
-    """In user and in system mode. None where the system does not say."""
+    """A process's CPU time in user and in system mode. None where the system does not say."""
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     except OSError:

@@ -2,11 +2,14 @@
 
 import gc
 import logging
+import os
 import signal
+import socket
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any
 
 import eventlet
@@ -18,7 +21,6 @@ from controller_app.daemon.http_server import serve_http
 from controller_app.daemon.instance import Instance
 from controller_app.daemon.listener import Listener, Slot
 from controller_app.daemon.planner_process import PlannerProcess
-from controller_app.daemon.watchdog import Watchdog
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import clock, framework
 from controller_app.openflow.connection import Progress, serve_switch, tls_context
@@ -26,17 +28,19 @@ from controller_app.store.sqlite import Store
 from controller_app.web.api import create_api
 from controller_app.web.recent_log import RecentLog
 
-#: The garbage collector looks at so many spans in a few milliseconds.
+#: The history is frozen again once it has grown by so many spans: a few milliseconds of collecting.
 UNFROZEN_SPANS = 10_000
 #: The other commands collect seldom, and for 100 ms at a time. The loop cannot wait for that. A
 #: full collection looks at every rule, for a second on 100 switches, and finds next to nothing.
 GC_THRESHOLDS = 10_000, 2, 500
+#: How often systemd's watchdog is fed, unless its limit is shorter than four of these.
+FEED_S = 1.0
 
 log = logging.getLogger(__name__)
 
 
 class Service:
-    """Making one takes its ports and its state folder. `run` gives them back when it ends."""
+    """The controller's process. It holds its ports and its state folder until `run` ends."""
 
     def __init__(
         self, config: Config, reload: Callable[[], Config], announce: Announce, names: OptionNames
@@ -80,10 +84,10 @@ class Service:
             signal.signal(number, self._stop)
 
     def run(self) -> None:
-        """Until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
+        """Loop until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
         instance = self._instance
         backend = instance.backend(self._log, lambda: self._config.token)
-        api, watchdog = partial(serve_http, create_api(backend), self._http.socket), Watchdog()
+        api, watchdog = partial(serve_http, create_api(backend), self._http.socket), _Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
         threads.append(eventlet.spawn(self._http.run, api))
         gc.set_threshold(*GC_THRESHOLDS)
@@ -103,13 +107,13 @@ class Service:
         log.info("stopped")
 
     def serve_switch(self, connection: Any, address: Any, slot: Slot | None = None) -> None:
-        """There is no slot for a switch that the framework has called."""
+        """Serve one connection until it ends. One that the framework has opened has no slot."""
         refuse = partial(self.switches.refuse, f"a switch at {address[0]}")
         progress = Progress(slot.begin_work, slot.release) if slot else Progress()
         serve_switch(connection, address, self._tls, refuse, progress)
 
     def _freeze_history(self) -> None:
-        """A full garbage collection stops the loop, so it is spared the code and a long history."""
+        """Hide the code and the history from full garbage collections, which stop the loop."""
         history = self._instance.leadership.controller.monitor.history
         spans = sum(map(len, history.timelines.values()))
         if spans >= self._freeze_at_spans:
@@ -131,10 +135,30 @@ class Service:
             if not (new.token or startup.http.is_loopback):
                 raise InputError(f"the API is on {startup.http}, so it needs a token.")
         except InputError as error:
-            problems.report("config", f"not reloaded, and running as before: {error}")
+            problems.set("config", f"not reloaded, and running as before: {error}")
             return
         self._config = replace(new, startup=startup)
         self._instance.reconfigure(new.options)
         log.info("reloaded the configuration")
         changed = " or ".join(k for k, v in vars(startup).items() if vars(new.startup)[k] != v)
         problems.set("config", changed and f"a change to {changed} needs a restart.")
+
+
+class _Watchdog:
+    """Tells systemd that this process is well, if systemd has asked for that. See sd_notify(3)."""
+
+    def __init__(self) -> None:
+        own, limit_us = str(os.getpid()), os.environ.get("WATCHDOG_USEC", "")
+        asked = limit_us.isdecimal() and os.environ.get("WATCHDOG_PID", own) == own
+        path = os.environ.get("NOTIFY_SOCKET", "") if asked else ""
+        self._address = f"\0{path[1:]}" if path.startswith("@") else path
+        self._every_s = min(FEED_S, int(limit_us) / 4e6) if asked else inf
+        self._fed_at = -inf
+
+    def feed(self, now: float) -> None:
+        if self._address and now - self._fed_at >= self._every_s:
+            self._fed_at = now
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.setblocking(False)
+                sender.connect(self._address)
+                sender.send(b"WATCHDOG=1")

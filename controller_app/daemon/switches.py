@@ -6,7 +6,7 @@ from typing import Any
 
 from controller_app.control.controller import Controller
 from controller_app.control.discovery.links import PortStatus
-from controller_app.control.state.problems import Problems
+from controller_app.daemon.problems import Problems
 from controller_app.network.wiring import Port
 from controller_app.openflow import capabilities, clock
 from controller_app.openflow.channel import Answer
@@ -39,7 +39,7 @@ class Switches:
         return self._outdated or any(switch.fenced for switch in self.serving.values())
 
     def controller_of(self, datapath: Any) -> Controller | None:
-        """None for an event of a connection that is refused, replaced, or not ours to act on."""
+        """The controller for a connection's events. None on a standby, or if it is not in use."""
         switch = self.serving.get(datapath.id)
         return self.controller if switch and switch.datapath is datapath else None
 
@@ -58,10 +58,10 @@ class Switches:
                 del self.accepted[switch.dpid]
 
     def refuse(self, who: str, reason: str) -> None:
-        self._problems.report(who, f"{who} is refused: {reason}.", until=clock.now() + REFUSAL_S)
+        self._problems.set(who, f"{who} is refused: {reason}.", until=clock.now() + REFUSAL_S)
 
     def hand_to(self, controller: Controller | None, generation: int | None) -> None:
-        """With a generation, each switch is told whether this is its master or a slave."""
+        """Give the switches to a new controller, or to none. With a generation, claim that role."""
         # What a former leader still had to send must never arrive. The switches will be back.
         leaving, self.serving = self.serving.values(), {}
         for switch in leaving:
@@ -125,7 +125,7 @@ class Switches:
             switch.ask(switch.request("Role", role=role, generation_id=self._generation), granted)
 
     def _serve(self, switch: ConnectedSwitch, controller: Controller) -> None:
-        """A slave may not have been told of its ports' changes, so they are asked for afresh."""
+        """Give a switch to the controller. Its ports are listed anew: a slave is told of none."""
 
         def listed(name: str, ports: Mapping[int, PortStatus]) -> None:
             if controller is self.controller and switch.open:

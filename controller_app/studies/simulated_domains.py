@@ -154,7 +154,7 @@ class _Domain:
         if not self.path_sets.up_to_date(states.inside()):
             job = self.path_sets.ask(states.inside(), known, now)
             self.path_sets.adopt(replan(job), states.inside(), now)
-        self.member.directory = directory
+        self.member.hear(directory)
         hosts = self.hosts
         given = DomainInput(
             self.options,

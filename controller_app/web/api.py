@@ -85,13 +85,13 @@ def create_api(backend: Backend) -> Flask:
 
 
 def _health(backend: Backend) -> tuple[Json, int]:
-    """It needs no token either, so it names only the parts. The status says more."""
+    """Whether a part has stalled. This needs no token, so it gives only the parts' names."""
     stalled = [*backend.stalled()]
     return ({"ok": False, "stalled": stalled}, 503) if stalled else ({"ok": True}, 200)
 
 
 def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
-    """A change is stored before it is acknowledged."""
+    """Check access and call the route. A change is stored before it is acknowledged."""
     check_access(backend.token())
     answer = view(backend, **parts)
     if request.method not in ("GET", "HEAD") and (warning := backend.save()):
@@ -100,7 +100,7 @@ def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
 
 
 def _with_warning(answer: Any, warning: str) -> Any:
-    """It is in a header too, since an answer with status 204 has no body."""
+    """Add the warning to the body, and as a header, since status 204 has no body."""
     response = make_response(answer)
     response.headers[WARNING_HEADER] = warning
     if body := response.get_json(silent=True):

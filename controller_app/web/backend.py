@@ -27,9 +27,7 @@ class Run(Protocol):
 class Backend:
     """A route reads a `view`, and changes things by commands to the `leader`."""
 
-    #: The last tick's, once all that it shows is stored.
-    view: Callable[[], View]
-    #: Returns the first view that meets a condition, or the last after so many seconds.
+    #: The first view that meets a condition, or the last after so many seconds, once it is stored.
     wait: Callable[[Callable[[View], bool], float], View]
     #: Raises `NotLeading` on a standby, and before the first plan.
     leader: Callable[[], Run]
@@ -43,6 +41,9 @@ class Backend:
     stalled: Callable[[], Iterable[str]]
     log: RecentLog
     token: Callable[[], str | None]
+
+    def view(self) -> View:
+        return self.wait(lambda _: True, 0)
 
     def in_turns(self, items: Iterable[T]) -> Iterator[T]:
         for item in items:

@@ -33,7 +33,7 @@ def domains(backend: Backend) -> Json:
 
 
 def _digest(domain: DomainView) -> str:
-    """The same at two controllers when they have the same news."""
+    """A hash of all adverts, which is the same at two controllers that have the same news."""
     news: list[object] = []
     for name, advert in sorted(domain.adverts.items()):
         part = advert.summary.aggregate

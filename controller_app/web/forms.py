@@ -24,7 +24,7 @@ class Form(BaseModel):
 
 
 def query(*names: str, repeatable: Sequence[str] = ()) -> list[str | None]:
-    """These parameters' values. Another parameter, or one given twice, is a slip."""
+    """These parameters' values. Any other parameter, or one given twice, is refused."""
     for name, values in request.args.lists():
         if name not in repeatable and (name not in names or len(values) > 1):
             raise InputError(f'the parameter "{name[:60]}" is unknown here, or is given twice.')
@@ -59,7 +59,7 @@ def page(
     shown: Callable[[T], object] = lambda entry: entry,
     give_way: Callable[[], object] = lambda: None,
 ) -> Json:
-    """Without a limit, all of them."""
+    """The page of the entries that `offset` and `limit` ask for. Without a limit, all."""
     offset, limit = count("offset", least=0), count("limit", least=1)
     start = offset or 0
     end = min(len(entries), start + limit) if limit else len(entries)

@@ -58,7 +58,7 @@ def history(backend: Backend) -> Response:
 
 
 def timeline(backend: Backend) -> Json:
-    """For a chart. Its size follows from the chart's width, however long the history is."""
+    """Each link's history as a chart's bars. There are few, however long the history is."""
     query("seconds", "columns")
     seconds, view = count("seconds", least=1) or inf, backend.view()
     columns = min(count("columns", least=1) or DEFAULT_COLUMNS, MOST_COLUMNS)
@@ -94,7 +94,7 @@ def import_history(backend: Backend) -> Json:
 
 @contextmanager
 def _body(backend: Backend) -> Iterator[bytes | Path]:
-    """A long one is kept in a file."""
+    """The request's body, or if it is long, a temporary file that has it."""
     parts, start = iter(partial(request.stream.read, SHORT_BODY_BYTES), b""), b""
     for part in parts:
         if len(start := start + part) > SHORT_BODY_BYTES:
@@ -121,7 +121,7 @@ def _seconds(name: str, text: str | None, default: float) -> float:
 
 
 def _cables(view: View, names: Iterable[str]) -> list[Cable]:
-    """With no name, all that have a history."""
+    """The links with these names, or with no name, all that have a history."""
     name_of = {cable: view.named.name_of_part(cable) for cable in view.timelines}
     known = LinkNames(with_retired(view.named.topology, name_of.values()))
     try:

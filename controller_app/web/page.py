@@ -12,7 +12,7 @@ _HEADERS = {
 
 
 def add_dashboard(app: Flask) -> None:
-    """They say nothing of the network, so they need no token. The page then asks for it."""
+    """Serve the files. They say nothing of the network, so they need no token."""
 
     def file(name: str = "index.html") -> Response:
         return send_from_directory(_FOLDER, name, max_age=0)

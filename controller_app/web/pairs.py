@@ -33,7 +33,7 @@ _JUDGED = WeakKeyDictionary[NamedTopology, _Judged]()
 
 
 class Pairs:
-    """The pairs of one view. They may be read over several turns of the controller."""
+    """Each pair's paths and protection in one view. A pair is judged when first asked for."""
 
     def __init__(self, view: View) -> None:
         self.named, self.edges, self.down = view.named, sorted(view.states.edges), view.states.down
@@ -52,7 +52,7 @@ class Pairs:
         ]
 
     def plans(self, give_way: Callable[[], object]) -> list[PairPlan]:
-        """Each unordered pair once."""
+        """The plan of each unordered pair."""
         found = []
         for number, pair in enumerate(combinations(self.edges, 2), start=1):
             if number % SLICE == 0 and pair not in self._plans:
@@ -61,7 +61,7 @@ class Pairs:
         return found
 
     def plan(self, direction: DpidPair) -> PairPlan:
-        """From the lower dpid to the higher."""
+        """A pair's plan, with its paths from the lower dpid to the higher."""
         pair = min(direction), max(direction)
         if pair not in self._plans:
             paths = self.named.path_set(self._fabric.path_sets.get(pair))

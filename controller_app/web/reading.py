@@ -52,7 +52,7 @@ def paths(backend: Backend) -> Json:
 
 
 def whatif(backend: Backend) -> Json:
-    """On top of what is down already."""
+    """What the failure of some links would do, on top of those that are down already."""
     if not (names := request.args.getlist("fail")) or request.args.keys() - {"fail", *PAGING}:
         raise InputError("give fail, once or more, and at most offset and limit besides.")
     pairs = Pairs(view := backend.view())

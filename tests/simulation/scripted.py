@@ -259,7 +259,7 @@ class Simulation(Network):
         return response.json if response.is_json else response.text
 
     def view(self):
-        return self._ask(self.machine.instance._view)
+        return self._ask(self.machine.instance._last_view)
 
     @_step
     def beside(self, client):

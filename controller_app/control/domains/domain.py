@@ -105,7 +105,6 @@ class Domain:
         self, name: str, remembered: InterDomainIntent, allocator: TagAllocator, now: float
     ) -> None:
         self.name = name
-        #: Set from outside, as news comes.
         self.directory = Directory()
         #: What the switches are to do. And what is to be published, once there is something.
         self.inter_domain = remembered
@@ -137,6 +136,10 @@ class Domain:
         own = self.advert or self.directory.adverts.get(self.name, Advert())
         others = {name: a for name, a in self.directory.adverts.items() if name != self.name}
         return {**others, self.name: own}
+
+    def hear(self, directory: Directory) -> None:
+        """Take in all domains' adverts, as etcd now has them."""
+        self.directory = directory
 
     def tick(self, given: DomainInput, now: float) -> list[Work]:
         work = self._plan_inner(given, now)

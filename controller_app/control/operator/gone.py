@@ -22,7 +22,7 @@ class Gone(NamedTuple):
 
 
 def find_gone(controller: Controller) -> Iterator[Gone]:
-    """A link that is only down is not among them, nor a switch that still forwards."""
+    """All that is gone. A link that is only down is not, nor is a switch that still forwards."""
     discovery, monitor, named = controller.discovery, controller.monitor, controller.naming.named
     forwarding = {dpid for c in discovery.cables if monitor.still_forwards(c) for dpid in c.dpids}
     present = discovery.connected | forwarding | named.foreign.keys()
@@ -42,7 +42,7 @@ def find_gone(controller: Controller) -> Iterator[Gone]:
 
 
 def select(controller: Controller, name: str, down: Iterable[str]) -> list[Gone]:
-    """What the name means, with what goes along with it. By name, a link that is `down` can go."""
+    """What has this name, with a switch's links and hosts. A link that is `down` may be named."""
     named, gone = controller.naming.named, [*find_gone(controller)]
     gone += (Gone("link", link, named.cable_of[link]) for link in down)
     macs = {address: mac for mac, address in controller.hosts.addresses.by_host()}
@@ -62,7 +62,7 @@ def select(controller: Controller, name: str, down: Iterable[str]) -> list[Gone]
 
 
 def forget(controller: Controller, gone: list[Gone], now: float) -> None:
-    """With their histories and drains."""
+    """Delete these, with their histories and drains."""
     discovery, keys = controller.discovery, [each.key for each in gone]
     for cable in discovery.cables.intersection(keys):
         discovery.retire(cable)

@@ -14,7 +14,10 @@ _latest: list[tuple[object, Overruns]] = []
 
 
 class PatchLinks:
-    """OpenFlow names no patch port. A link within one Open vSwitch that has no speed is one."""
+    """The paths and floods that cross too many patch links in a row.
+
+    OpenFlow does not mark patch ports. A link within one Open vSwitch that has no speed is one.
+    """
 
     def __init__(
         self,

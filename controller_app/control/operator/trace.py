@@ -24,7 +24,7 @@ class End(NamedTuple):
 
 
 class Ways:
-    """With the links as they are, and with those in `failed` cut too."""
+    """Traces frames through the rules of a view, as if the links in `failed` were cut too."""
 
     def __init__(self, view: View, failed: Collection[str] = ()) -> None:
         self._view, self._named, self._rules = view, view.named, view.rules
@@ -41,7 +41,7 @@ class Ways:
         )
 
     def between(self, source: End, target: End, with_rules: bool = False) -> list[Json]:
-        """One for each different bucket of the ingress's select group, the most used first."""
+        """The ways for the different buckets of the ingress's select group, the most used first."""
         frame, start = Frame(source.mac or _NOBODY, target.mac or _NOBODY), Start()
         if not (source.mac and target.mac):
             local = source.port.dpid == target.port.dpid

@@ -5,7 +5,8 @@ as degraded, and it is tried again at each change. None is ever dropped.
 """
 
 import logging
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import cycle, islice
 from random import Random
@@ -14,22 +15,21 @@ from controller_app.control.discovery.naming import Naming
 from controller_app.control.hosts.locations import Hosts
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.reservations.placement import Placement, PlacementInput
-from controller_app.control.reservations.tunnels import Tunnels
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder
 from controller_app.control.state.reservation import Reservation, find, reserved_by
 from controller_app.control.te.path_sets import PathSets
-from controller_app.control.te.tag_allocator import TagAllocator
+from controller_app.control.te.tag_allocator import Hops, TagAllocator
 from controller_app.errors import Conflict, InputError
-from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.fabric import Fabric, Tunnel
 from controller_app.pipeline.tables import RESERVED_METERS
 from controller_app.routing.bandwidth.accounts import Booking
 from controller_app.routing.bandwidth.placement import Shortage
 from controller_app.routing.bandwidth.requests import Request
 
-#: A tick looks at so many and searches for so many, and so never stalls the switches.
+#: The most reservations that one tick checks, and finds new paths for, so that it stays short.
 LOOKS_PER_TICK, SEARCHES_PER_TICK = 200, 6
-#: How often one from the configuration is tried, until it is admitted.
+#: How often a configured reservation is tried until it is admitted. Its hosts may be silent.
 WAITING_S = 2.0
 _NOT_TRIED = "it is not tried yet"
 _NO_TAG = "a link on its paths has no VLAN id left"
@@ -61,7 +61,7 @@ class Reservations:
         #: This and `reserved` are replaced at each change, and never changed in place.
         self.all = dict(remembered)
         self.reserved = reserved_by(self.all)
-        self._tunnels = Tunnels(
+        self._tunnels = _Tunnels(
             (found.tunnel for found in self.all.values() if found.tunnel), allocator
         )
         self.placement = Placement(path_sets)
@@ -80,7 +80,7 @@ class Reservations:
         self._waited_at = 0.0
 
     def configure(self, options: Options, now: float) -> None:
-        """Those from the configuration come and go with it."""
+        """Add the reservations that the configuration has gained, and remove those it has lost."""
         self.placement.configure(options)
         known = {found.request: found for found in self.all.values() if found.from_config}
         for request in known.keys() - options.reservations:
@@ -105,7 +105,7 @@ class Reservations:
         return bool(self._due) or self._room_was_made
 
     def admit(self, request: Request, states: LinkStates, now: float) -> Reservation:
-        """A request that is refused changes nothing."""
+        """Book and record a new reservation. One that is refused changes nothing."""
         self._follow(states)
         made = self._admit(self._new(request), now)
         self._recorder.note(made.id, True, made)
@@ -252,3 +252,32 @@ class Reservations:
             else:
                 del self.reserved[found.meter]
         return found
+
+
+class _Tunnels:
+    """The tunnels in use. Reservations with the same paths share one, and so its VLAN ids."""
+
+    def __init__(self, in_use: Iterable[Tunnel], allocator: TagAllocator) -> None:
+        self._users, self._allocator = Counter(in_use), allocator
+        self._by_hops = {_hops(tunnel): tunnel for tunnel in self._users}
+
+    def enter(self, paths: tuple[Hops, ...], now: float) -> Tunnel | None:
+        """The tunnel of a primary and perhaps a backup. None if a link has no tag left."""
+        if paths not in self._by_hops:
+            tagged = [path for hops in paths if (path := self._allocator.take(hops, now))]
+            if len(tagged) < len(paths):
+                self._allocator.give_back(tagged, now)
+                return None
+            self._by_hops[paths] = Tunnel(*tagged)
+        self._users[self._by_hops[paths]] += 1
+        return self._by_hops[paths]
+
+    def leave(self, tunnel: Tunnel, now: float) -> None:
+        self._users[tunnel] -= 1
+        if not self._users[tunnel]:
+            del self._users[tunnel], self._by_hops[_hops(tunnel)]
+            self._allocator.give_back(tunnel.paths, now)
+
+
+def _hops(tunnel: Tunnel) -> tuple[Hops, ...]:
+    return tuple(path.hops for path in tunnel.paths)

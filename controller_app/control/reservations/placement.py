@@ -54,7 +54,7 @@ class Placement:
         self._plan: Plan | None = None
 
     def follow(self, given: PlacementInput, reservations: Iterable[Reservation]) -> bool:
-        """Call this first. Says whether anything has changed."""
+        """Take in the network as it is now, before any search. Returns whether it has changed."""
         plan, named = self._path_sets.plan, given.states.named
         if plan is self._plan and given == self.given:
             return False
@@ -74,7 +74,7 @@ class Placement:
         return True
 
     def book(self, id_: str, booking: Booking | None) -> Booking | None:
-        """Returns the booking that this replaces."""
+        """Set a reservation's booking, or with None remove it. Returns the one that it had."""
         if old := self.bookings.pop(id_, None):
             self.placer.accounts.remove(old)
         if booking:
@@ -91,13 +91,13 @@ class Placement:
         return {way: (accounts.primary_kbps(way), accounts.backup_kbps(way)) for way in ways}
 
     def pair_of(self, found: Reservation) -> Pair | None:
-        """The switches of its hosts, if both are connected."""
+        """The switches of a reservation's two hosts, or None unless both are connected."""
         ports = [self.given.hosts.get(mac) for mac in found.hosts or ()]
         names = [self.given.states.named.name_of[port.dpid] for port in ports if port]
         return (names[0], names[1]) if len(names) == 2 else None
 
     def fault(self, found: Reservation) -> str | None:
-        """What it lacks of its promise."""
+        """Why a reservation has less than it asked for, or None if it has all."""
         states, accounts = self.given.states, self.placer.accounts
         if (pair := self.pair_of(found)) is None:
             return "one of its hosts is not connected"
@@ -120,7 +120,7 @@ class Placement:
         return None if protected else "it has no backup"
 
     def place(self, found: Reservation, pair: Pair, is_new: bool = False) -> Booking | None:
-        """On one of the pair's working paths if it can be. With `widest` they take turns."""
+        """Find room, on one of the pair's working paths if possible. With `widest`, in turn."""
         kbps, protection, working = (
             found.request.kbps,
             found.request.protection,
@@ -135,8 +135,9 @@ class Placement:
         return self.placer.place(pair, kbps, protection, working)
 
     def second_best(self, found: Reservation, pair: Pair, old: Booking | None) -> Booking | None:
-        """Its primary if that is whole; else any path with room; else the backup that it is on.
+        """The booking for a reservation that cannot have all that it asked for.
 
+        That is its primary if it is whole, else any path with room, else the backup that it is on.
         It keeps no backup at the cost of others' guarantees. A lossy path is better than none: if
         the link is only full, its queue still serves the reservation.
         """
@@ -173,7 +174,7 @@ class Placement:
 
 
 def paths_of(found: Reservation, named: NamedTopology) -> tuple[Path | None, Path | None]:
-    """Its primary and its backup, as far as it has them and their cables are still there."""
+    """A reservation's primary and backup. Each is None if it has none, or if a link is gone."""
     if found.tunnel is None or found.ingress not in named.name_of:
         return None, None
     if not found.tunnel.primary.hops:

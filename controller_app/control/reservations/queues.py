@@ -10,7 +10,7 @@ POLL_S = 5.0
 
 
 class Queues:
-    """Asks each switch when it connects, and then every few seconds."""
+    """The ports with that queue. Each switch is asked when it connects, and every few seconds."""
 
     def __init__(self, remembered: frozenset[Port]) -> None:
         self.ports = remembered
@@ -28,6 +28,6 @@ class Queues:
 
 
 def ports_of(tunnel: Tunnel) -> Iterator[Port]:
-    """All that may send its frames on a link: on each path, and on the way back to the backup."""
+    """The ports that may send a tunnel's frames: along each path, and on the way back."""
     yield from (hop.leaves for path in tunnel.paths for hop in path.hops)
     yield from (hop.enters for hop in tunnel.primary.hops[:-1] if tunnel.backup)

@@ -40,7 +40,7 @@ class EventPathsChanged:
 
 
 Event = EventLinkState | EventRiskLearned | EventPathsChanged
-#: With no observer, it need not even go through them.
+#: Sends events to the apps that observe them. With no observer, it need not iterate over them.
 Announce = Callable[[Iterable[Event]], object]
 
 

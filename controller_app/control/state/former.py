@@ -15,7 +15,7 @@ class RetiredLink(NamedTuple):
 
 
 class Former(NamedTuple):
-    """It is replaced at each change."""
+    """The names of retired links, and the first ports of links that have moved."""
 
     retired: Mapping[Cable, RetiredLink] = {}
     #: By the ports that a link has now.

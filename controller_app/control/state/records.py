@@ -53,7 +53,7 @@ class Records:
     def of_unrecorded(
         cls, drains: Iterable[Part], reservations: Iterable[Reservation], stored_at: float
     ) -> "Records":
-        """For a snapshot with no records. Of two such, the later stands whole, by its stamp."""
+        """Records for a snapshot of format 1 or 2. In a merge of two such, the later wins."""
         stamp = Stamp(UNRECORDED, int(stored_at * 1000))
         found: dict[Subject, Record] = {part: Record(stamp, True) for part in drains}
         made = (each for each in reservations if not each.from_config)

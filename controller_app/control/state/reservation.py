@@ -39,7 +39,7 @@ class Reservation:
 
     @property
     def traffic(self) -> Traffic:
-        """No two reservations can be for the same."""
+        """The packets that it is for. No two reservations may be for the same packets."""
         return Traffic(self.hosts, self.request.protocol, self.request.port)
 
     @property

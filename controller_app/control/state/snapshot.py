@@ -36,7 +36,7 @@ class Snapshot:
     latencies_ms: Mapping[Cable, float] = field(default_factory=dict)
     #: Which drains and reservations there are to be. Read it through `all_records`.
     records: Records = field(default_factory=Records)
-    #: When this was so. What is open in the timelines had lasted until then.
+    #: When it was taken. The spans that are open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 
     @property
@@ -50,14 +50,14 @@ class Snapshot:
         return replace(made, by_subject={**made.by_subject, **self.records.by_subject})
 
     def closed(self) -> "Snapshot":
-        """For a controller that carries on from here: the time in between is unknown."""
+        """With its open spans ended, since the time until a controller carries on is unknown."""
         timelines = {
             k: timeline.closed(spans, self.alive_at) for k, spans in self.timelines.items()
         }
         return replace(self, timelines=timelines)
 
     def within(self, domain: str | None) -> "Snapshot":
-        """For a controller of this domain. What was agreed under another name no longer holds."""
+        """Without the borders and routes that it has under another domain name than this."""
         fabric = self.fabric
         inter_domain = (
             fabric.inter_domain

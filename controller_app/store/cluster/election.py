@@ -76,8 +76,8 @@ class Cluster:
     def __init__(self, etcd: Etcd, domain: str | None = None) -> None:
         self.problem: str | None = None
         self.exchange = AdvertExchange(domain) if domain else None
-        #: For a standby to set: its records, while they have something that etcd lacks.
-        self.to_hand_in: Records | None = None
+        #: A standby's records, while they have something that etcd lacks.
+        self._to_hand_in: Records | None = None
         #: For the leader to take out: the records that standbys have handed in.
         self.handed_in: deque[Records] = deque()
         self._etcd = etcd
@@ -133,6 +133,10 @@ class Cluster:
         if advert is not self._advert:
             self._advert = advert
             self._wake.set()
+
+    def hand_in(self, records: Records, in_etcd: Records) -> None:
+        """Offer a standby's records to the leader, for as long as they differ from etcd's."""
+        self._to_hand_in = records if records != in_etcd else None
 
     @property
     def lag(self) -> str | None:
@@ -213,7 +217,7 @@ class Cluster:
         elif not self._is_replica_wanted():
             request = self._prefixed({"standby": "yes"})
             self._etcd.write_while(self._leader_key, values["leader"], request, self._lease)
-        elif (records := self.to_hand_in) and self._election.snapshot.records.seen:
+        elif (records := self._to_hand_in) and self._election.snapshot.records.seen:
             self._hand_in(records, values)
 
     def _hand_in(self, records: Records, values: Mapping[str, str]) -> None:

@@ -12,16 +12,14 @@ class Problems:
     def __init__(self) -> None:
         self._problems: dict[str, tuple[str, float]] = {}
 
-    def report(self, who: str, text: str, until: float = inf) -> None:
+    def set(self, who: str, text: str | None, until: float = inf) -> None:
+        """With no text, that part's problem has ended."""
+        if not text:
+            self._problems.pop(who, None)
+            return
         if who not in self._problems or self._problems[who][0] != text:
             log.error("%s", text)
         self._problems[who] = text, until
-
-    def clear(self, who: str) -> None:
-        self._problems.pop(who, None)
-
-    def set(self, who: str, text: str | None) -> None:
-        self.report(who, text) if text else self.clear(who)
 
     def text_of(self, who: str) -> str:
         return self._problems[who][0]
