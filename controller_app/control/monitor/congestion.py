@@ -2,22 +2,25 @@
 
 from math import inf
 
+from controller_app.control.monitor.loss_estimate import POLL_S
+
 #: Less than this fills no queue.
 IDLE_MBPS = 0.05
 #: Traffic that comes back to a link stops at this share of the load at which it was full.
 SAFE_SHARE = 0.9
-#: That load holds for so long. The link may have grown by then, so it doubles at this pace while
-#: traffic presses against it.
-HOLD_S, DOUBLING_S, FORGET_S = 60.0, 30.0, 600.0
+#: That load is the limit for so long. Only more traffic can show that the link has grown since, so
+#: the limit then doubles at this pace while the load is near it, and in the end is forgotten.
+HOLD_S = 60.0
+DOUBLING_S, FORGET_S = HOLD_S / 2, 10 * HOLD_S
 PRESSING_SHARE = 0.7
-#: Loss is read late and in bursts, while the load is already falling.
-SAME_EPISODE_S = 5.0
+#: Trouble within a few polls is one episode: loss is read late, while the load is already falling.
+SAME_EPISODE_S = 5 * POLL_S
 #: Trouble that outlasts so many polls at a small share of its load is no congestion.
 LINGERING_POLLS, SMALL_SHARE = 4, 0.25
 
 
 class Congestion:
-    """While a link queues or loses packets, what it delivers is all that it can."""
+    """Estimates a link's capacity as the most that it delivered while it queued or lost packets."""
 
     def __init__(self) -> None:
         self._full_mbps, self._seen_at, self._noted_at = 0.0, -inf, -inf

@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     state: State
     #: Why it is down. An unknown state has a cause only if the link has gone with a deleted port.
     cause: Cause | None
-    #: Some failures are noticed late. Minus infinity is for a link that never worked.
+    #: When the state began, which may be before it was noticed. Minus infinity if it never worked.
     since: float
 
 
@@ -70,7 +70,7 @@ class LinkHistory:
         self.configure(options, now)
 
     def configure(self, options: Options, now: float) -> None:
-        """Time in which nothing was watched ages nothing, so a clock that jumps deletes nothing."""
+        """Take new options. The window skips unwatched time, so a clock's jump deletes nothing."""
         self.options, self._window_s = options, options.window_s
         for cable in _PACKED.keys() - self.timelines.keys():
             del _PACKED[cable]
@@ -96,7 +96,7 @@ class LinkHistory:
         )
 
     def record(self, cable: Cable, verdict: Verdict, pause: Interval, now: float) -> bool:
-        """Says whether the state is news."""
+        """Enter a verdict in the link's timeline. Returns whether its state has changed."""
         spans, (state, cause, since) = self.timelines.get(cable, ()), verdict
         if news := state is not timeline.state(spans):
             failure = self._failures.pop(cable, None)
@@ -136,7 +136,7 @@ class LinkHistory:
         self.timelines = {k: timeline.until(spans, since) for k, spans in self.timelines.items()}
 
     def move(self, old: Cable, new: Cable | None) -> None:
-        """To the link's new ports. With None it is deleted."""
+        """Move a link's history to its new ports, or with None delete it."""
         spans = self.timelines.pop(old, ())
         _PACKED.pop(old, None)
         interrupted = self._interrupted.pop(old, None)
@@ -154,7 +154,7 @@ class LinkHistory:
         self.forgotten_risks = {**self.forgotten_risks, cables: latest}
 
     def excuse(self, cables: Iterable[Cable], during: Interval) -> int:
-        """Outages that were maintenance become drained time. Returns how many there were."""
+        """Turn outages that were maintenance into drained time. Returns how many there were."""
         changes, count = {}, 0
         for cable in cables:
             old = self.timelines.get(cable, ())
@@ -169,7 +169,7 @@ class LinkHistory:
         return count
 
     def add(self, cable: Cable, spans: Timeline, now: float) -> int:
-        """Only unknown time is filled in: what was seen stands. Returns the outages added."""
+        """Import spans into the link's unknown time only. Returns how many outages that added."""
         own, horizon = self.timelines.get(cable, ()), now - self.options.window_s
         past = timeline.forget_before(timeline.until(spans, now), horizon)
         if new := [s for s in timeline.unknown_to(own, past) if s.end - s.start > _RESOLUTION_S]:
@@ -178,7 +178,7 @@ class LinkHistory:
         return sum(span.state is State.DOWN for span in new)
 
     def _note_step(self, now: float) -> float:
-        """Of what may be an exit. Returns when its steps began."""
+        """Note that a link failed or went out of sight. Returns when this run of them began."""
         if now - self._step_at >= EXIT_S or now - self._steps_since > AT_ONCE_S:
             self._steps_since = now
         self._step_at = now
@@ -193,7 +193,7 @@ def packed_timeline(cable: Cable, spans: Timeline) -> Packed:
 
 
 def _resumed(interrupted: _Interrupted, spans: Timeline) -> Timeline:
-    """With the outage going on, unless an operator has meanwhile said what happened."""
+    """The timeline with the outage open again, unless an operator has since corrected it."""
     if spans and (spans[-1].end > interrupted.at or spans[-1].state is State.DRAINED):
         return spans
     return (*timeline.until(spans, interrupted.outage.start), interrupted.outage)

@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterator, Mapping
 
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.monitor.link_measurement import Floor
+from controller_app.control.monitor.loss_estimate import POLL_S
 from controller_app.control.monitor.measurements import Measurements
 from controller_app.errors import some
 from controller_app.network.topology import DEFAULT_LATENCY_MS
 from controller_app.network.wiring import Cable
 
 #: All links are looked at together, so that their changes make one plan.
-REVIEW_S = 5.0
+REVIEW_S = 5 * POLL_S
 #: Latencies are alike if they differ by this share, or by less than can be told apart. A link's
 #: latency stands until the measurement is off by twice as much.
 ALIKE = 0.1
@@ -26,7 +27,7 @@ class Latencies:
         self._measurements, self._review_at = measurements, 0.0
 
     def review(self, cables: Collection[Cable], now: float) -> bool:
-        """Whether any has changed."""
+        """Revise the latencies, if that is due. Returns whether any has changed."""
         if now < self._review_at:
             return False
         self._review_at, old = now + REVIEW_S, self.ms
@@ -54,7 +55,7 @@ class Latencies:
 
 
 def _revised(old_ms: float | None, floors: tuple[Floor, Floor], others_ms: set[float]) -> float:
-    """Links that are alike get the very same latency, so that their paths share evenly."""
+    """A link's new latency. One that is near another link's gets that, so paths share evenly."""
     found_ms = 500 * sum(floor.seconds for floor in floors)
     resolution_ms = 1000 * max(floor.resolution_s for floor in floors)
 

@@ -6,16 +6,16 @@ from math import inf
 from typing import NamedTuple
 
 from controller_app.control.monitor.congestion import IDLE_MBPS, Congestion
-from controller_app.control.monitor.loss_estimate import Count, Loss, LossEstimate, Poll
+from controller_app.control.monitor.loss_estimate import POLL_S, Count, Loss, LossEstimate, Poll
 from controller_app.routing.mrc import Delay
 
-#: A measurement is unknown once it is this old.
-EXPIRY_S = 4.0
-#: Loss moves traffic only for this long after the last of it was seen.
-FRESH_S = 1.5
+#: A measurement is unknown once a few polls have not renewed it.
+EXPIRY_S = 4 * POLL_S
+#: Loss moves traffic only until the next poll must have shown more of it.
+FRESH_S = 1.5 * POLL_S
 #: A delay is the least of this many probes: a busy controller or switch only ever adds to one.
 PROBE_SAMPLES = 5
-#: A packet that was counted as sent has crossed after this long, and the time that probes take.
+#: How much longer than the latest probes a packet may take to cross a link.
 CROSSING_S = 0.03
 #: The longest that the sender's count usually lags, and what it lags at best in some twenty polls.
 LAG_S, LEAST_LAG_S = 0.55, 0.1
@@ -87,7 +87,7 @@ class _Counting:
 
 
 class LinkMeasurement:
-    """Its counting starts afresh whenever a counter does."""
+    """The readings of one direction of a link. Loss and load start afresh if a counter is reset."""
 
     def __init__(self) -> None:
         self.delay_s: float | None = None
@@ -106,7 +106,7 @@ class LinkMeasurement:
         self.probes_heard, self.heard_at = self.probes_heard + 1, now
 
     def judge(self, channels_s: float, best_channels_s: float, doubt_s: float, now: float) -> None:
-        """At each poll. The control channels' delays are as they are now, and at their best."""
+        """Update the readings at a poll, given the control channels' delay now and at its best."""
         self.delay_s = max(0.0, min(self.probes_s) - channels_s)
         if now - self.heard_at > EXPIRY_S:
             return
@@ -127,7 +127,7 @@ class LinkMeasurement:
         return queueing.seconds > queueing.doubt_s or loss.share > loss.error
 
     def note_sent(self, traffic: Count, probes: Count, asked_at: float, now: float) -> float:
-        """Returns the time from which the receiver can be asked."""
+        """Enter the sender's counts. Returns the time from which the receiver can be asked."""
         if _is_reset(self._counting.traffic, traffic):
             self._counting = _Counting()
         crossed_at = now + CROSSING_S + max(self.probes_s, default=0.0)
@@ -135,7 +135,7 @@ class LinkMeasurement:
         return crossed_at
 
     def note_received(self, total: Count, lag_s: float, asked_at: float, now: float) -> bool:
-        """Whether the counter works: one that stands still while probes arrive does not."""
+        """Enter the receiver's count. Returns False if it stands still although probes arrive."""
         if self._counting.received:
             last = self._counting.received[-1]
             if _is_reset(last.total, total):
@@ -146,14 +146,14 @@ class LinkMeasurement:
         return True
 
     def age_s(self, now: float) -> float:
-        """Of the loss and the load."""
+        """The age of the readings of loss and load."""
         return now - self._counting.counted_at
 
     def loss(self, now: float) -> Loss | None:
         return self._counting.estimate.loss if self.age_s(now) < EXPIRY_S else None
 
     def loads_mbps(self, now: float) -> list[float]:
-        """Between each of the last few polls and the next."""
+        """The load between each of the last few polls and the next. Empty once they expire."""
         return [
             8e-6 * (new.total.octets - old.total.octets) / (new.asked_at - old.asked_at)
             for old, new in pairwise(self._counting.received if self.age_s(now) < EXPIRY_S else ())
@@ -169,7 +169,7 @@ class LinkMeasurement:
         return self.age_s(now) >= EXPIRY_S and self._counting.estimate.loss.share > 0
 
     def for_splits(self, now: float) -> tuple[Delay, Loss]:
-        """What is not recent is all in doubt. It then neither repels traffic nor attracts any."""
+        """The queueing delay and the loss. A stale one is all doubt, so it moves no traffic."""
         delay, loss = self.queueing, self._counting.estimate.loss
         if now - self.heard_at > EXPIRY_S:
             delay = Delay(delay.seconds, delay.seconds)

@@ -14,7 +14,7 @@ from controller_app.control.monitor.latency import Latencies
 from controller_app.control.monitor.liveness import LivenessCheck
 from controller_app.control.monitor.loss import LossCheck
 from controller_app.control.monitor.measurements import Measurements
-from controller_app.control.monitor.pauses import Pauses
+from controller_app.control.monitor.pauses import PAUSE_S, Pauses
 from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder
@@ -22,32 +22,32 @@ from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop, Part
 
 #: After a shorter pause, a link whose ports have not changed is taken to have stayed as it was.
-LONG_PAUSE_S = 5.0
+LONG_PAUSE_S = 5 * PAUSE_S
 
 log = logging.getLogger(__name__)
 
 
 class LinkStates(NamedTuple):
-    """All that a plan depends on, but for the history."""
+    """The links by state, and the `edges`: the switches with host ports or other domains' links."""
 
     named: NamedTopology
     edges: frozenset[int]
     stable: set[str]
     recovering: set[str]
     down: set[str]
-    #: Those of the last two that an operator has drained.
+    #: The links that an operator has drained. None of them is `stable`.
     drained: set[str]
     #: Those that are down only since they lose too much, perhaps because they are full.
     lossy: set[str]
 
     def inside(self) -> "LinkStates":
-        """Without the links to other domains, which none of the domain's own paths may take."""
+        """The states without the links to other domains, which no inner path may take."""
         if not (outward := self.named.border_links):
             return self
         return LinkStates(self.named, self.edges, *(links - outward for links in self[2:]))
 
     def calls_for_the_same(self, other: "LinkStates") -> bool:
-        """A flapping link moves between `recovering` and `down`, and that changes no plan."""
+        """Whether both give the same plan. A flap between `recovering` and `down` changes none."""
         return self.has_network_of(other) and self.stable == other.stable
 
     def has_network_of(self, other: "LinkStates") -> bool:
@@ -69,24 +69,21 @@ class Monitor:
         now: float,
     ) -> None:
         self.history = LinkHistory(options, naming, snapshot, now)
-        self.pauses = Pauses(now)
+        self.pauses = Pauses(discovery.switches, now)
         self._recorder, self.drains = recorder, recorder.records.drains
         self.measurements = Measurements()
         self.latencies = Latencies(snapshot.latencies_ms, self.measurements)
         naming.use_latencies(self.latencies.ms)
         self.liveness = LivenessCheck()
-        self._loss = LossCheck(self.measurements, options.loss_threshold, options.loss_for_s)
+        self._losses: dict[Hop, LossCheck] = {}
         self._discovery, self.naming, self._announce = discovery, naming, announce
-        #: The drained links that are down as well, which their timelines do not show.
-        self._drained_and_down: set[Cable] = set()
-        self._lossy: set[Cable] = set()
+        #: Why each link is down. A drained link's timeline does not show that it is.
+        self._down: dict[Cable, Cause | None] = {}
         self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
     def reconfigure(self, options: Options, now: float) -> None:
         self.history.configure(options, now)
-        self._loss.threshold = options.loss_threshold
-        self._loss.lasting_s = options.loss_for_s
 
     @property
     def discovering(self) -> bool:
@@ -109,9 +106,9 @@ class Monitor:
             spans = self.history.timelines.get(cable, ())
             if drained := timeline.state(spans) is State.DRAINED:
                 states.drained.add(link)
-            if timeline.state(spans) is State.DOWN or cable in self._drained_and_down:
+            if timeline.state(spans) is State.DOWN or cable in self._down:
                 states.down.add(link)
-                if cable in self._lossy:
+                if self._down.get(cable) is Cause.LOSS:
                     states.lossy.add(link)
             elif self._is_usable(cable):
                 shaky = drained or timeline.recovering(spans, now, stable_after_s)
@@ -119,7 +116,7 @@ class Monitor:
         return states
 
     def set_drained(self, part: Part, drained: bool) -> None:
-        """It takes effect at the next `record`."""
+        """Drain or undrain a link or switch. It takes effect at the next `record`."""
         self._recorder.note(part, drained)
         self.drains = self._recorder.records.drains
 
@@ -136,17 +133,19 @@ class Monitor:
             measured.note_probe(took_s, now)
 
     def note_echo(self, dpid: int, sent_at: float, now: float) -> None:
-        self.pauses.echoed(dpid, sent_at)
         self.liveness.echoed(dpid, sent_at, now)
         self.measurements.note_echo(dpid, now - sent_at)
 
     def senders_due(self, now: float) -> dict[int, list[int]]:
+        """The ports to poll now, by switch. Each poll also judges the links' loss."""
         if due := self.measurements.senders_due(now):
-            self._loss.judge(now)
+            for hop, measured in self.measurements.of.items():
+                probes = self.measurements.probes[hop.leaves].packets, measured.probes_heard
+                self._losses[hop].judge(measured.loss(now), probes, self.history.options, now)
         return due
 
     def notice_pause(self, now: float) -> None:
-        if (paused_s := self.pauses.notice(self._discovery.connected, now)) > LONG_PAUSE_S:
+        if (paused_s := self.pauses.notice(now)) > LONG_PAUSE_S:
             log.warning("the controller was paused for %.0f s, and that time is unknown", paused_s)
             self.history.lose_sight(self.pauses.latest[0])
 
@@ -163,13 +162,12 @@ class Monitor:
             history.move(old, new)
             self._move_drain(old, new)
         watched: set[Hop] = set()
-        self._drained_and_down, self._lossy = set(), set()
+        self._down = {}
         for cable in cables:
             verdict = self._judge(cable, watched, now)
-            if verdict.cause is Cause.LOSS:
-                self._lossy.add(cable)
+            if verdict.state is State.DOWN:
+                self._down[cable] = verdict.cause
             if self.drains and not self.drains.isdisjoint((cable, *cable.dpids)):
-                self._drained_and_down |= {cable} if verdict.state is State.DOWN else set()
                 verdict = Verdict(State.DRAINED, None, now)
             if history.record(cable, verdict, self.pauses.latest, now):
                 self._news.append((cable, verdict.state))
@@ -179,7 +177,7 @@ class Monitor:
             self._watched, measured = watched, {hop for hop in watched if hop.leaves != hop.enters}
             self.liveness.follow(sorted(watched), now)
             self.measurements.follow(measured)
-            self._loss.follow(now)
+            self._losses = {hop: self._losses.get(hop) or LossCheck(now) for hop in measured}
 
     def forget(self, part: Part) -> None:
         if part in self.drains:
@@ -199,7 +197,7 @@ class Monitor:
             self.set_drained(old, False)
 
     def _judge(self, cable: Cable, watched: set[Hop], now: float) -> Verdict:
-        """By its ports, and then by its probes and counters. Adds the hops that can be watched."""
+        """A link's state by its ports, probes and counters. Adds its probed hops to `watched`."""
         discovery, liveness = self._discovery, self.liveness
         (state, cause), hops = discovery.state(cable), discovery.probed(cable)
         listening = discovery.switches.listening_since
@@ -212,12 +210,12 @@ class Monitor:
             for hop in hops:
                 if (since := liveness.silent_since(hop)) is not None:
                     return self._silent(cable, hop, since if liveness.proven(hop) else -inf)
-                if (since := self._loss.failed_since(hop)) is not None:
+                if hop in self._losses and (since := self._losses[hop].failed_since) is not None:
                     return Verdict(State.DOWN, Cause.LOSS, since)
         return Verdict(state, cause, now)
 
     def _silent(self, cable: Cable, hop: Hop, since: float) -> Verdict:
-        """Another domain mirrors probes only once it has found the link too."""
+        """Down, or unknown for a new link to a domain that has yet to find it and mirror probes."""
         spans = self.history.timelines.get(cable, ())
         is_new = since == -inf and not (spans and spans[0].end < inf)
         if is_new and hop.leaves == hop.enters:

@@ -12,14 +12,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
+from controller_app.control.monitor.link_measurement import CROSSING_S
 from controller_app.control.monitor.measurements import Counts
 from controller_app.network.wiring import Hop, Port
 
+#: It bounds how long a silent failure goes unnoticed.
 PROBE_S = 0.2
 #: A large network is probed less often, so that it gets no more than this many a second.
 PROBES_PER_S = 600
-#: How long a probe may take, beyond what the last one took.
-GRACE_S = 0.03
 BURST = 4
 QUIET_ROUNDS = 3
 #: Quiet rounds that end with the link well are a false alarm, as from a switch too busy to send.
@@ -54,7 +54,7 @@ class LivenessCheck:
         self._wary_until, self._news = -inf, False
 
     def follow(self, hops: Iterable[Hop], now: float) -> None:
-        """Watch these, whose ports are up and whose switches can hear. Forget the others."""
+        """Watch these hops, whose ports are up and whose switches report probes, and no others."""
         self._watches = {hop: self._watches.get(hop) or _Watch(now) for hop in hops}
         self._leaving = {}
         for hop, watch in self._watches.items():
@@ -95,7 +95,7 @@ class LivenessCheck:
                 watch.sent_at = None if watch.silent else now
                 watch.echoed_at = watch.asked_at = inf
                 probes += [hop.leaves] * (BURST if watch.rounds and not watch.silent else 1)
-            elif watch.asked_at == inf and now >= watch.echoed_at + watch.took_s + GRACE_S:
+            elif watch.asked_at == inf and now >= watch.echoed_at + watch.took_s + CROSSING_S:
                 watch.asked_at = now
                 questions.append(hop)
         return probes, questions

@@ -20,6 +20,8 @@ from collections import deque
 from math import inf, sqrt
 from typing import NamedTuple
 
+#: The mean time between two polls of a link's counters. Most waits for readings derive from it.
+POLL_S = 1.0
 #: Ethernet with a path's tag, and then UDP in IPv4, or TCP with timestamps in IPv6 and a VLAN.
 HEADER_BYTES = 46, 94
 #: Two switches may differ in whether they count a frame's tag and its checksum.
@@ -29,9 +31,11 @@ UNCOUNTED_BYTES = 8
 DOUBT_S = 0.3
 #: A reading reaches back until this much is lost, in seconds of traffic and in packets.
 ENOUGH_S, ENOUGH_PACKETS = 2.0, 50
-WINDOW_S = 120.0
-#: The loss is over when so much more should have shown by now, and has not, or after long quiet.
-OVER_S, OVER_PACKETS, QUIET_S = 0.4, 4, 40.0
+#: It reaches back no further than this. A loss is over once a third of that has shown no more.
+WINDOW_S = 120 * POLL_S
+QUIET_S = WINDOW_S / 3
+#: It is also over when so much more should have been lost by now, and was not.
+OVER_S, OVER_PACKETS = 0.4, 4
 POLLS = 10
 
 
@@ -49,7 +53,7 @@ class Count(NamedTuple):
 
 
 class Loss(NamedTuple):
-    """A share of the traffic."""
+    """The share of a link's traffic that is lost."""
 
     share: float = 0.0
     #: By how much it may be wrong.
@@ -59,7 +63,7 @@ class Loss(NamedTuple):
 
 
 class Poll(NamedTuple):
-    """One direction of a link, at one poll."""
+    """The counts of one direction of a link, at one poll."""
 
     at: float
     traffic: Count
@@ -78,7 +82,7 @@ class _Totals(NamedTuple):
 
 
 class _Shortfall:
-    """By one measure, what has arrived against what was sent."""
+    """Estimates loss in one unit, packets or payload bytes, from what was sent and received."""
 
     def __init__(self) -> None:
         self.loss = Loss()
@@ -115,7 +119,7 @@ class _Shortfall:
                 self.loss, self._lost_when_read = self._estimate(), self._lost
 
     def _estimate(self) -> Loss:
-        """From one rise to another. The first is only a mark: nobody knows how long it took."""
+        """The loss between two rises, without the earlier, which built up over an unknown time."""
         (last, peak), loss = self._rises[-1], Loss()
         while last.at - self._rises[0][0].at > WINDOW_S:
             self._rises.popleft()
@@ -130,7 +134,7 @@ class _Shortfall:
         return loss
 
     def _is_over(self, rise: float) -> bool:
-        """Page's CUSUM test, against half the loss that was last read."""
+        """Whether the loss has ended, by Page's CUSUM test against half of its last reading."""
         before, now = self._polls[-2], self._polls[-1]
         sent, packets = now.sent - before.sent, now.packets - before.packets
         self._missing = max(0.0, self._missing + self.loss.share / 2 * sent - rise)
@@ -138,7 +142,7 @@ class _Shortfall:
         return self._missing > enough > 0 or now.at - self._rises[-1][0].at > QUIET_S
 
     def _rates(self) -> list[float]:
-        """Each over three polls, which evens out most of the lag."""
+        """The recent sending rates, each over three polls, which evens out most of the lag."""
         polls = [*self._polls]
         earlier = [polls[0]] * 2 + polls
         return [
@@ -148,7 +152,7 @@ class _Shortfall:
 
 
 class LossEstimate:
-    """Of one direction of one link. Its counters must not start again."""
+    """The loss of one direction of a link. Make a new one when a counter is reset."""
 
     def __init__(self) -> None:
         self._packets = _Shortfall()
@@ -172,6 +176,7 @@ class LossEstimate:
             shortfall.note(poll.at, sent.packets, payloads)
 
     def _frames_grow(self) -> bool:
+        """Whether an offload merges frames on the way, so that packets seem to be lost."""
         first, last = self._polls[0], self._polls[-1]
         sent = last.traffic.minus(first.traffic)
         received = last.received.minus(first.received).minus(last.probes.minus(first.probes))

@@ -21,7 +21,7 @@ from controller_app.control.monitor.link_measurement import (
     Floor,
     LinkMeasurement,
 )
-from controller_app.control.monitor.loss_estimate import Count
+from controller_app.control.monitor.loss_estimate import POLL_S, Count
 from controller_app.network.wiring import Hop, Port
 from controller_app.routing.mrc import Delay, virtual_delay_s
 
@@ -37,13 +37,12 @@ LEAST_RESOLUTION_S, ECHOES_A_PROBE = 0.0005, 3
 #: A large network is probed so seldom that its first polls would all see the same few probes.
 FIRST_PROBES = 25
 
-#: On average. Polls are unevenly spaced, so that some come just after a switch has counted.
-POLL_S = 1.0
+#: It spaces polls unevenly, so that some come just after a switch has updated its counts.
 _GOLDEN = 0.618
 #: A port cannot be measured once so many requests in a row have brought no count.
 MISSED_POLLS = 8
 
-#: By port. One whose counter is not available is left out.
+#: A switch's counts, by port number. A port whose counter is not available is left out.
 Counts = Mapping[int, Count]
 
 
@@ -52,7 +51,7 @@ class PathReading(NamedTuple):
 
     #: What queues and loss add to its virtual delay.
     excess: Delay
-    #: Whether any of its links does, and whether all are known not to.
+    #: Whether any of its links carries traffic, and whether all are known to be idle.
     carries_traffic: bool
     idle: bool
     least_load_mbps: float
@@ -65,6 +64,21 @@ class PathReading(NamedTuple):
         return self.excess.seconds > self.excess.doubt_s
 
 
+class _Channel:
+    """The round trips of a switch's control channel: the least of late, and the best of minutes."""
+
+    def __init__(self) -> None:
+        self.echoes_s: deque[float] = deque(maxlen=ECHO_SAMPLES)
+        self.least_s = self.best_s = self.jitter_s = 0.0
+        self._at_polls_s: deque[float] = deque(maxlen=FLOOR_POLLS)
+
+    def poll(self) -> None:
+        recent_s = [*islice(reversed(self.echoes_s), RECENT_ECHOES)]
+        self.least_s, self.jitter_s = min(recent_s), median(recent_s) - min(self.echoes_s)
+        self._at_polls_s.append(self.least_s)
+        self.best_s = min(self._at_polls_s)
+
+
 class Measurements:
     """Turns probes, echoes and counters into a measurement of each direction of each link."""
 
@@ -73,11 +87,7 @@ class Measurements:
         #: Whether any link is slow or loses packets. If none does, no split needs a look.
         self.troubled = False
         self.probes: dict[Port, Count] = defaultdict(Count)
-        self._echoes_s: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=ECHO_SAMPLES))
-        self._quickest_echoes_s: dict[int, deque[float]] = defaultdict(
-            lambda: deque(maxlen=FLOOR_POLLS)
-        )
-        self._best_echo_s: dict[int, float] = {}
+        self._channels: dict[int, _Channel] = defaultdict(_Channel)
         self._polls, self._poll_at = 0, 0.0
         #: The probes that had been sent at each of the last polls.
         self._probes_at: dict[float, Mapping[Port, Count]] = {}
@@ -86,7 +96,7 @@ class Measurements:
         self._missed: dict[str, Counter[Port]] = {"group": Counter(), "port": Counter()}
 
     def follow(self, hops: Iterable[Hop]) -> None:
-        """Measure these, and forget the others. Each comes with its other direction."""
+        """Measure these hops, which must come in both directions, and forget the others."""
         self.of = {hop: self.of.get(hop) or LinkMeasurement() for hop in hops}
         self._leaving = {}
         for hop in self.of:
@@ -100,12 +110,11 @@ class Measurements:
         """Forget what was counted for other ports and switches, which are gone."""
         for port in self.probes.keys() - ports:
             del self.probes[port]
-        for dpid in self._echoes_s.keys() - dpids:
-            for by_switch in (self._echoes_s, self._quickest_echoes_s, self._best_echo_s):
-                by_switch.pop(dpid, None)
+        for dpid in self._channels.keys() - dpids:
+            del self._channels[dpid]
 
     def note_echo(self, dpid: int, round_trip_s: float) -> None:
-        self._echoes_s[dpid].append(round_trip_s)
+        self._channels[dpid].echoes_s.append(round_trip_s)
 
     def note_probe_sent(self, port: Port, octets: int) -> None:
         self.probes[port] = self.probes[port].plus(Count(1, octets))
@@ -140,7 +149,7 @@ class Measurements:
     def note_received(
         self, dpid: int, asked_at: float, lag_s: float, counts: Counts, now: float
     ) -> None:
-        """`lag_s` is how far behind this switch's port counters may be."""
+        """Enter what a switch's ports have received. Its counters may be `lag_s` behind."""
         for port, far in self._leaving.get(dpid, ()):
             count, measured = counts.get(port.number), self.of.get(Hop(far, port))
             if count and measured and measured.note_received(count, lag_s, asked_at, now):
@@ -185,37 +194,29 @@ class Measurements:
             or measured.probes_heard < FIRST_PROBES
         ):
             return None
-        channels_s = self._best_channels_s(hop)
+        channels = [self._channels[port.dpid] for port in hop]
+        channels_s = sum(channel.best_s for channel in channels) / 2
         resolution_s = min(RESOLUTION_S, LEAST_RESOLUTION_S + ECHOES_A_PROBE * channels_s)
         low_s = nsmallest(FIRST_POLLS, measured.quickest_s)
         thirds = zip(low_s, low_s[2:], strict=False)
         agreed = (one for one, third in thirds if third - one <= max(resolution_s, one / 10))
         if (least_s := next(agreed, None)) is None:
             return None
-        usual_s = sum(median(self._echoes_s[port.dpid]) for port in hop) / 2
+        usual_s = sum(median(channel.echoes_s) for channel in channels) / 2
         if resolution_s < least_s - channels_s < usual_s - channels_s:
             return None
         free = measured.idle_polls >= FIRST_POLLS or len(measured.quickest_s) == FLOOR_POLLS
         return Floor(max(0.0, least_s - channels_s), resolution_s, free)
 
-    def _best_channels_s(self, hop: Hop) -> float:
-        return sum(self._best_echo_s[port.dpid] for port in hop) / 2
-
     def _judge_delays(self, now: float) -> None:
-        """A probe goes down to one switch, over the link, and up from the other switch."""
-        recent_s = {
-            d: [*islice(reversed(all_s), RECENT_ECHOES)] for d, all_s in self._echoes_s.items()
-        }
-        least_s = {dpid: min(echoes_s) for dpid, echoes_s in recent_s.items()}
-        jitter_s = {dpid: median(recent_s[dpid]) - min(self._echoes_s[dpid]) for dpid in recent_s}
-        for dpid, seconds in least_s.items():
-            self._quickest_echoes_s[dpid].append(seconds)
-            self._best_echo_s[dpid] = min(self._quickest_echoes_s[dpid])
+        """Work out each link's delay: its probes' time, less half of each end's round trip."""
+        for channel in self._channels.values():
+            channel.poll()
         for hop, measured in self.of.items():
-            one, other = hop.leaves.dpid, hop.enters.dpid
-            if len(measured.probes_s) == PROBE_SAMPLES and {one, other} <= least_s.keys():
-                doubt_s = RESOLUTION_S + JITTER_MARGIN * max(jitter_s[one], jitter_s[other])
-                channels_s = (least_s[one] + least_s[other]) / 2
-                measured.judge(channels_s, self._best_channels_s(hop), doubt_s, now)
+            one, other = (self._channels.get(port.dpid) for port in hop)
+            if len(measured.probes_s) == PROBE_SAMPLES and one and other:
+                doubt_s = RESOLUTION_S + JITTER_MARGIN * max(one.jitter_s, other.jitter_s)
+                channels_s = (one.least_s + other.least_s) / 2
+                measured.judge(channels_s, (one.best_s + other.best_s) / 2, doubt_s, now)
         both = (measured.for_splits(now) for measured in self.of.values())
         self.troubled = any(loss.share or delay.seconds > delay.doubt_s for delay, loss in both)

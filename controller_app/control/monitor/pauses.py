@@ -4,40 +4,39 @@ The switches' messages wait in their sockets, and are then read all at once. Wha
 but not when it happened.
 """
 
-from collections.abc import Set
 from math import inf
 
 from controller_app.availability.intervals import Interval
+from controller_app.control.discovery.switches import KnownSwitches
 
+#: A longer gap between two ticks or events is a pause. It is twenty ticks.
 PAUSE_S = 1.0
 
 
 class Pauses:
-    """A pause is over once each switch has answered an echo, and so has been heard out."""
+    """Finds pauses. One ends when all switches have answered an echo, so their backlog is read."""
 
-    def __init__(self, now: float) -> None:
-        #: The latest. It has no end while the controller is catching up.
+    def __init__(self, switches: KnownSwitches, now: float) -> None:
+        #: The latest pause. It has no end while the controller is catching up.
         self.latest: Interval = inf, -inf
+        self._switches = switches
         self._awake_at = self._resumed_at = now
-        self._awaited: set[int] = set()
-        self._unasked: set[int] = set()
+        self._asked = True
 
-    def notice(self, connected: Set[int], now: float) -> float:
+    def notice(self, now: float) -> float:
         """Call this before an event is recorded. Returns the length of a pause that just ended."""
         since, self._awake_at = self._awake_at, now
-        if paused := now - since > PAUSE_S:
-            self.latest = self.latest[0] if self._awaited else since, inf
-            self._resumed_at, self._awaited, self._unasked = now, {*connected}, {*connected}
-        elif self.latest[1] == inf and not self._awaited:
+        catching_up = self.latest[1] == inf and any(
+            self._switches.echoed_at[dpid] < self._resumed_at for dpid in self._switches.connected
+        )
+        if now - since > PAUSE_S:
+            self.latest = self.latest[0] if catching_up else since, inf
+            self._resumed_at, self._asked = now, False
+            return now - since
+        if self.latest[1] == inf and not catching_up:
             self.latest = self.latest[0], now
-        self._awaited &= connected
-        self._unasked &= connected
-        return now - since if paused else 0.0
+        return 0.0
 
     def echoes_due(self) -> set[int]:
-        due, self._unasked = self._unasked, set()
-        return due
-
-    def echoed(self, dpid: int, sent_at: float) -> None:
-        if sent_at >= self._resumed_at:
-            self._awaited.discard(dpid)
+        asked, self._asked = self._asked, True
+        return set() if asked else {*self._switches.connected}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from controller_app.control.controller import Controller
-from controller_app.control.monitor.imported_history import matched
+from controller_app.control.monitor.evidence import matched
 from controller_app.control.operator.patch_links import PatchLinks
 from controller_app.errors import some
 from controller_app.network.wiring import LOCAL, Port

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from math import inf
 
 from controller_app.control.discovery.named_topology import NamedTopology
-from controller_app.control.monitor.measurements import POLL_S, Measurements
+from controller_app.control.monitor.loss_estimate import POLL_S
+from controller_app.control.monitor.measurements import Measurements
 from controller_app.network.wiring import Hop
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.slots import SLOTS, even_slots

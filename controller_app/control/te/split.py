@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 
+from controller_app.control.monitor.congestion import HOLD_S
+from controller_app.control.monitor.link_measurement import EXPIRY_S
 from controller_app.control.monitor.measurements import PathReading
 from controller_app.pipeline.slots import SLOTS
 from controller_app.pipeline.tags import TaggedPath
@@ -14,11 +16,9 @@ SPILL_GAIN = 2.0
 #: Towards a link that was congested: the part of its room that one update fills. Readings are
 #: a few updates old.
 ROOM_TAKEN = 0.3
-#: After a spill, nothing comes back until the readings have caught up.
-SETTLING_S = 4.0
 #: A spill this soon after a return shows that it was too much, as where one flow is the load.
 #: Nothing more comes back for so long, or until the paths' load has fallen to this share.
-REBOUND_S, REBOUND_HOLD_S, RELIEF = 6.0, 180.0, 0.75
+REBOUND_S, REBOUND_HOLD_S, RELIEF = 1.5 * EXPIRY_S, 3 * HOLD_S, 0.75
 
 
 @dataclass
@@ -29,6 +29,8 @@ class Split:
     #: In their order: each path's base latency, and its share while no link is congested.
     latencies_s: tuple[float, ...]
     resting: tuple[float, ...]
+    #: When these paths became the usable ones.
+    since: float = inf
     returned_at: float = -inf
     held_until: float = -inf
     held_at_mbps: float = 0.0
@@ -42,7 +44,7 @@ class Split:
         return [Delay(base_s + r.excess.seconds, r.excess.doubt_s) for base_s, r in both]
 
     def update(self, readings: Sequence[PathReading], step_size: float, now: float) -> None:
-        """A path gives traffic away by MRC only while it queues or loses packets."""
+        """Take one step: by MRC away from paths that queue or lose packets, else towards rest."""
         old = new = tuple(self.shares.values())
         if any(reading.carries_traffic for reading in readings):
             both = zip(self.delays(readings), readings, strict=True)
@@ -53,7 +55,8 @@ class Split:
             self.held_until = -inf
         self.held_at_mbps = max(self.held_at_mbps, load_mbps) if now < self.held_until else 0.0
         if new != old:
-            hold_s = REBOUND_HOLD_S if now - self.returned_at < REBOUND_S else SETTLING_S
+            # After any spill, nothing comes back until the readings from before it have expired.
+            hold_s = REBOUND_HOLD_S if now - self.returned_at < REBOUND_S else EXPIRY_S
             self.held_until = max(self.held_until, now + hold_s)
         elif all(reading.idle for reading in readings):
             new, self.held_until = self._returned(old, readings, inf), -inf
@@ -65,7 +68,7 @@ class Split:
     def _returned(
         self, shares: tuple[float, ...], readings: Sequence[PathReading], step: float
     ) -> tuple[float, ...]:
-        """Each path that has less than at rest takes what it has room for."""
+        """The shares once each path that has less than at rest has taken what it has room for."""
         surplus = [max(0.0, share - rest) for share, rest in zip(shares, self.resting, strict=True)]
         # The pair sends no more than the links of its fullest path carry.
         rate_mbps = readings[shares.index(max(shares))].least_load_mbps / max(shares)
@@ -83,7 +86,7 @@ class Split:
 
 
 def _room(reading: PathReading, rate_mbps: float, step: float) -> float:
-    """The share that may come back now. Other pairs may be taking theirs too."""
+    """The share that may return to a path now: a part of its room, as other pairs return too."""
     if reading.troubled or reading.room_mbps < rate_mbps / SLOTS:
         return 0.0
     fits = ROOM_TAKEN * reading.room_mbps / rate_mbps if rate_mbps else inf

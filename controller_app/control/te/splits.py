@@ -20,8 +20,6 @@ from controller_app.routing.mrc import all_on, even, greedy_step, levelled, on_q
 
 #: The paper's T0. Each ingress waits 0.5 to 1.5 times this, so that they do not move in step.
 UPDATE_S = 1.0
-#: A path starts with no traffic if one of its links was unstable this lately.
-RETURN_S = 30.0
 
 Paths = tuple[TaggedPath, ...]
 
@@ -82,7 +80,7 @@ class Splitter:
             self.slots = {d: slots for d, slots in {**self.slots, **changes}.items() if slots}
 
     def _take_latencies(self, named: NamedTopology) -> bool:
-        """Whether they are news."""
+        """Take the links' latencies from a new topology. Returns whether any has changed."""
         links, old = named.topology.links, self._latency_s
         self._latency_s = {
             p: links[k].latency_ms / 1000 for c, k in named.link_of.items() for p in c
@@ -125,12 +123,15 @@ class Splitter:
         return changes
 
     def _carried_over(self, old: Split, usable: Paths, now: float) -> Split:
-        """A path that is gone leaves its share to the others, in proportion to theirs."""
+        """The split over new paths. One that is gone leaves its share to the others, in proportion.
+
+        One whose link has been unstable while `old` was in force starts with no traffic.
+        """
         of_link = self._latency_s.get
         latencies_s = levelled([sum([of_link(port, 0.0) for port, _ in p.hops]) for p in usable])
         shares = resting = on_quickest(latencies_s)
         kept = [old.shares.get(path, 0.0) for path in usable]
-        returning = (p not in old.shares and self._lately_unstable(p, now) for p in usable)
+        returning = (p not in old.shares and self._has_failed(p, old.since) for p in usable)
         if self._method == "greedy":
             chosen = kept.index(max(kept)) if any(kept) else self._random.randrange(len(usable))
             shares = resting = all_on(chosen, len(usable))
@@ -140,15 +141,11 @@ class Splitter:
             # Also where only latencies have changed: the path that now seems quicker may be narrow.
             shares = tuple(share / sum(kept) for share in kept)
         new = dict(zip(usable, shares, strict=True))
-        return Split(
-            new,
-            latencies_s,
-            resting,
-            held_until=old.held_until if usable == (*old.shares,) and shares != resting else -inf,
-        )
+        held_until = old.held_until if usable == (*old.shares,) and shares != resting else -inf
+        return Split(new, latencies_s, resting, since=now, held_until=held_until)
 
-    def _lately_unstable(self, path: TaggedPath, now: float) -> bool:
-        return any(now - self._unstable_at.get(hop, -inf) < RETURN_S for hop in path.hops)
+    def _has_failed(self, path: TaggedPath, since: float) -> bool:
+        return any(self._unstable_at.get(hop, -inf) >= since for hop in path.hops)
 
     def _update(self, ingress: int, now: float) -> dict[DpidPair, Slots | None]:
         changes: dict[DpidPair, Slots | None] = {}
@@ -179,7 +176,7 @@ class Splitter:
     def _slots(
         self, direction: DpidPair, split: Split, before: Paths, working: Paths
     ) -> Slots | None:
-        """None for the even split."""
+        """The slots for a split's shares, with as few moved as can be. None for the even split."""
         shares = [split.shares.get(path, 0.0) for path in working]
         if before != working and max(shares) - min(shares) < 1 / SLOTS:
             return None

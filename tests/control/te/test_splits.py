@@ -174,6 +174,25 @@ def test_a_failed_path_s_share_goes_at_once_and_returns_gradually():
     assert all(0 <= new - old <= 4 / 64 for old, new in pairwise(shares)) and shares[-1] == 1
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_failed_path_that_was_replaced_returns_gradually_too(restart):
+    settings = Settings(paths=2, backup="none")
+    sim = Simulation(layout("a-b a-c c-b a-d d-e e-b", hosts="a b"), settings=settings)
+    sim.offer("a", "b", 1000)
+    sim.set_links("a-b", up=False)
+    sim.run(5)
+    if restart:
+        sim.restart(away_s=1, settings=settings)
+    assert ["a-b"] not in [path["links"] for path in sim.pair("a", "b")["paths"]]
+
+    def share():
+        return sum(p["weight"] for p in sim.pair("a", "b")["paths"] if p["links"] == ["a-b"])
+
+    sim.set_links("a-b", up=True)
+    shares = watch(sim, 40, share)
+    assert all(0 <= new - old <= 4 / 64 for old, new in pairwise(shares)) and shares[-1] == 1
+
+
 def test_a_failed_path_s_share_is_divided_among_all_the_others():
     sim = Simulation(LADDER, settings=Settings(paths=3))
     sim.set_links("a1-a2", up=False)
