@@ -14,9 +14,8 @@ from math import inf
 from typing import Any, NamedTuple
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
-from controller_app.control.state.former import Former, RetiredLink
 from controller_app.control.state.reservation import Reservation, reserved_by
-from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.state.snapshot import Former, RetiredLink, Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import (

@@ -27,7 +27,7 @@ class Cables(NamedTuple):
 
 
 def find_cables(evidence: Evidence) -> Cables:
-    """Of two that share a port, the one that was seen first is the link."""
+    """The cables that nothing disproves. Of two that share a port, the earlier is the link."""
     at_port = defaultdict[Port, list[Cable]](list)
     for cable in (cable for cable in evidence.lldp if cable.low != cable.high):
         at_port[cable.low].append(cable)

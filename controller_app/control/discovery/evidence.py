@@ -8,14 +8,13 @@ from typing import NamedTuple
 from controller_app.availability.timeline import Cause, State
 from controller_app.control.discovery.switches import KnownSwitches
 from controller_app.network.wiring import Cable, Port
+from controller_app.pipeline.difference import SWEEP_AFTER_S
 from controller_app.pipeline.fabric import Fabric
 
 #: So many probes in a row must be missed before anything is concluded from that.
 ROUNDS = 3
 #: Opening a blocked port wrongly makes a loop, so that takes more of them.
 APART_ROUNDS = 2 * ROUNDS
-#: So long after a loop is found, the switches have their new rules and no frame still circles.
-SETTLED_S = 1.0
 
 
 class Sighting(NamedTuple):
@@ -34,7 +33,7 @@ class PortEvidence:
     since: float
     #: When LLDP last crossed it, in either direction.
     heard_at: float = -inf
-    #: Another domain was heard through a bridge, and may flood to it until then.
+    #: Another domain was heard through a bridge, and its floods may come in here until then.
     shared_until: float = -inf
     #: For a link's port: when a host's frame first came in after a probe last crossed.
     host_at: float = -inf
@@ -79,7 +78,7 @@ class Evidence:
         return found is not None and found.fault is None and found.since <= at
 
     def state(self, cable: Cable) -> tuple[State, Cause | None]:
-        """One end is enough to see a failure, which is how a dead switch's links are seen."""
+        """A link's state by its ports. One end can show it down, as where the other is dead."""
         ends = [self.ports.get(port) for port in cable if port.dpid in self.switches.connected]
         faults = [end.fault if end else Cause.PORT for end in ends]
         if any(faults):
@@ -96,7 +95,7 @@ class Evidence:
         return port in self.ports and self.ports[port].probed_after(since)
 
     def see_lldp(self, cable: Cable, now: float) -> None:
-        """No bridge is at either port. What seemed one may be a switch that has now connected."""
+        """Record LLDP across a cable. It disproves a bridge there, which would have dropped it."""
         if self.bridge_probes:
             self.bridge_probes = _without(self.bridge_probes, cable.__contains__)
         for port in cable:
@@ -109,7 +108,7 @@ class Evidence:
 
     def see_other_domain(self, port: Port, now: float) -> None:
         if self.ports[port].shared_until == -inf:
-            self.ports[port].shared_until = now + SETTLED_S
+            self.ports[port].shared_until = now + SWEEP_AFTER_S
 
     def see_host(self, port: Port, link: Cable, now: float) -> None:
         seen = self.lldp.get(link) or self.bridge_probes.get(link)
@@ -123,7 +122,7 @@ class Evidence:
         self.link_ports = {port for port in self.link_ports if not ports(port)}
 
     def keep(self, lldp: Callable[[Cable], bool], bridge_probes: Callable[[Cable], bool]) -> None:
-        """Forget the other sightings, which later ones have disproved."""
+        """Keep only the sightings that pass these tests. Later ones have disproved the rest."""
         self.lldp = {cable: seen for cable, seen in self.lldp.items() if lldp(cable)}
         self.bridge_probes = {k: seen for k, seen in self.bridge_probes.items() if bridge_probes(k)}
         linked = self.neighbours.items()

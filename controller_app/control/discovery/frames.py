@@ -38,7 +38,7 @@ class Probe(NamedTuple):
 
 
 def source_address(frame: bytes) -> str | None:
-    """None for a frame that no host would send: too short, or from a group or the zero address."""
+    """The frame's source. None if it is too short, or is from a group or the zero address."""
     source = frame[6:12]
     return (
         source.hex(":")
@@ -52,7 +52,7 @@ def is_lldp(frame: bytes) -> bool:
 
 
 def is_probe(frame: bytes) -> bool:
-    """By its destination. Anyone may have written it."""
+    """Whether the frame has a probe's destination. Its signature is not checked."""
     return frame.startswith((_LLDP_DESTINATION, _BRIDGED_DESTINATION))
 
 
@@ -78,12 +78,12 @@ def write_probe(probe: Probe, source: str, key: bytes, lldp: bool = True) -> byt
 
 
 def notice_of(mac: str) -> bytes:
-    """From this a bridge learns where the address is. Hosts and our switches ignore it."""
+    """A frame from which a bridge learns where `mac` is. Hosts and our switches ignore it."""
     return _header(_BRIDGED_DESTINATION, mac, _EXPERIMENTAL_TYPE).ljust(60, b"\0")
 
 
 def to_be_mirrored(frame: bytes) -> bytes:
-    """A switch that has our rules sends this back, without its tag and with no controller."""
+    """The probe with a tag, for which our rules send it back even with no controller."""
     return frame[:6] + bytes.fromhex(CONTROLLER_ADDRESS.replace(":", "")) + _ANY_TAG + frame[12:]
 
 

@@ -94,13 +94,13 @@ class Discovery:
         return {*self.addresses.values(), *(far.address for far in self.neighbours.values())}
 
     def probed(self, cable: Cable) -> tuple[Hop, ...]:
-        """The ways of a link's probes. Those to another domain come back to where they left."""
+        """The hops that a link's probes take. Another domain mirrors them to where they left."""
         if self.neighbours and (ours := self.neighbours.keys() & cable):
             return tuple(Hop(port, port) for port in ours)
         return cable.hops
 
     def facing_lost_switch(self, cable: Cable) -> Port | None:
-        """The end from which to ask whether the switch at the other is dead, or only cut off."""
+        """The link's end that can probe a switch whose connection was lost, if there is one."""
         ends = (near for near, far in cable.hops if far.dpid in self.switches.lost)
         return next((near for near in ends if near.dpid in self.switches.listening_since), None)
 
@@ -152,7 +152,7 @@ class Discovery:
             del self.evidence.ports[port]
 
     def set_port(self, port: Port, status: PortStatus | None, now: float) -> None:
-        """A port was added or changed. With None it was deleted, and its link or hosts go too."""
+        """Record a new or changed port. With None it was deleted, and its link or hosts go too."""
         if port.number == LOCAL:
             self._local[port] = status
         if status is None or (port.number == LOCAL and port not in self.evidence.declared):
@@ -168,7 +168,7 @@ class Discovery:
             self.evidence.ports[port] = PortEvidence(fault, now)
 
     def declare_host_ports(self, ports: set[Port], now: float) -> None:
-        """These get no LLDP, and never become links."""
+        """Take the topology's host ports. They get no LLDP, and never become links."""
         self.evidence.declared = ports
         linked = ports & self.cable_at.keys()
         self.evidence.erase(linked.__contains__)
@@ -177,7 +177,7 @@ class Discovery:
         self._conclude()
 
     def hear_neighbour(self, far: Neighbour, at: Port, now: float) -> None:
-        """LLDP from another domain has come in at a port that is up."""
+        """Record LLDP from another domain, which has come in at a port that is up."""
         if far.port.dpid in self.bridges and far.port.dpid not in self.connected:
             self.forget({far.port.dpid})  # it was ours, and has gone over to them
         evidence, cable = self.evidence, Cable.between(at, far.port)
@@ -193,7 +193,7 @@ class Discovery:
             self._conclude()
 
     def hear_host(self, port: Port, source: str, known: bool, now: float) -> None:
-        """A frame that is no probe has come in at a link's port, perhaps from a `known` host.
+        """Record a frame that is no probe at a link's port. It may be from a `known` host.
 
         It is no sign of a host there if the far switch may have sent it: by an interface of its
         own, or because its rules still have the far end as a host port.
@@ -237,16 +237,16 @@ class Discovery:
         self.evidence.link_ports = others.union(confirmed)
 
     def inherit(self, host_ports: Iterable[Port]) -> None:
-        """The rules that were found in a switch have these as host ports."""
+        """Take over the host ports of the rules that were found in a switch."""
         self.roles = replace(self.roles, host_ports=self.host_ports.union(host_ports))
 
     def retire(self, cable: Cable) -> None:
-        """What is behind its ports is to be found out afresh."""
+        """Forget a link, so that what is behind its ports is found out afresh."""
         self.evidence.erase(cable.__contains__)
         self._conclude()
 
     def forget(self, dpids: Set[int]) -> None:
-        """Switches that are not connected, with their links and ports."""
+        """Forget switches that are not connected, with their links and ports."""
         self.switches.forget(dpids)
         self._delete({port for port in self.addresses if port.dpid in dpids})
         self.evidence.erase(lambda port: port.dpid in dpids)
@@ -260,7 +260,7 @@ class Discovery:
         )
 
     def _delete(self, ports: Set[Port]) -> None:
-        """A port that is added again under the same number is a new one."""
+        """Forget these ports. One that is added again under the same number is a new port."""
         self.evidence.erase(ports.__contains__)
         self.roles = replace(self.roles, host_ports=self.host_ports - ports)
         for port in ports:

@@ -9,7 +9,7 @@ from controller_app.network.wiring import Cable
 
 
 class Matching:
-    """A link matches by its ports, or by those that it first had. Without ports, in port order."""
+    """Matches cables to a file's links: by their ports, their first ports, or else port order."""
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from controller_app.control.discovery.matching import Matching
-from controller_app.control.state.former import NO_FORMER, Former
+from controller_app.control.state.snapshot import NO_FORMER, Former
 from controller_app.network.topology import Switch, Topology, numbered
 from controller_app.network.wiring import Cable, Hop, Part, Port
 from controller_app.pipeline.domains.intent import Neighbour
@@ -26,7 +26,7 @@ class NamedTopology:
         former: Former = NO_FORMER,
         latencies_ms: Mapping[Cable, float] | None = None,
     ) -> None:
-        """A domain's view also has the far end of each link to another domain."""
+        """With `neighbours` it also has the far switch of each link to another domain."""
         file, self.neighbours = file or Topology({}, {}), neighbours or {}
         self._declared_links = [*file.links.values()]
         self.foreign = {far.port.dpid: far for far in self.neighbours.values()}
@@ -65,7 +65,7 @@ class NamedTopology:
         self._link_of_hop = {hop: links[hop.cable] for hop in self._hops.values()}
 
     def name_of_part(self, part: Part) -> str:
-        """What is gone keeps its history and its drain: under its last name, or else its ports."""
+        """A link's or switch's name. One that is gone has its last name, or its ports or dpid."""
         if isinstance(part, int):
             return self.name_of.get(part, f"{part:016x}")
         return self.link_of.get(part) or self._retired.get(part) or str(part)
@@ -87,7 +87,7 @@ class NamedTopology:
         return tuple(self._hops[step] for step in zip(path.links, path.switches, strict=False))
 
     def path(self, hops: tuple[Hop, ...]) -> Path | None:
-        """None where the path crosses a cable that is no longer there."""
+        """The named path for these hops, or None if one of their cables is no longer there."""
         links = [self._link_of_hop[hop] for hop in hops if hop in self._link_of_hop]
         if len(links) < len(hops):
             return None
@@ -107,7 +107,7 @@ class NamedTopology:
 
 
 def _name_switches(bridges: Mapping[int, str], file: Topology) -> dict[int, str]:
-    """From the file, else from the bridge, else from the dpid: many boxes call theirs "br0"."""
+    """Each switch's name: the file's, else its own if no other has that, else its dpid."""
     declared = {s.dpid: s.name for s in file.switches.values() if s.dpid is not None}
     uses = Counter([*declared.values(), *(n for d, n in bridges.items() if d not in declared)])
     names = (

@@ -2,24 +2,14 @@
 
 import logging
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
 
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.named_topology import NamedTopology
-from controller_app.control.state.former import Former, RetiredLink
+from controller_app.control.state.snapshot import Former, RetiredLink
 from controller_app.network.topology import DEFAULT_LATENCY_MS, Topology
-from controller_app.network.wiring import Cable, Port
-from controller_app.pipeline.domains.intent import Neighbour
+from controller_app.network.wiring import Cable
 
 log = logging.getLogger(__name__)
-
-
-class _Found(NamedTuple):
-    bridges: Mapping[int, str]
-    cables: frozenset[Cable]
-    neighbours: Mapping[Port, Neighbour]
-    former: Former
-    latencies_ms: Mapping[Cable, float]
 
 
 class Naming:
@@ -30,7 +20,7 @@ class Naming:
     ) -> None:
         self.former = former
         self._discovery, self._file, self._domain = discovery, file, domain
-        self._found: _Found | None = None
+        self._found: object = None
         self._measured_ms: Mapping[Cable, float] = {}
         self._latencies_ms: Mapping[Cable, float] = {}
         self._followed = self.named
@@ -40,7 +30,7 @@ class Naming:
         self.use_latencies(self._measured_ms)
 
     def use_latencies(self, measured_ms: Mapping[Cable, float]) -> None:
-        """Only those that make a difference, since a new named topology is planned for anew."""
+        """Take the measured latencies that change a link's. Others would cause a useless plan."""
         self._measured_ms, links = measured_ms, self.named.matching.links
         self._latencies_ms = {
             cable: ms
@@ -50,19 +40,16 @@ class Naming:
 
     @property
     def named(self) -> NamedTopology:
-        discovery = self._discovery
-        known = discovery.bridges, discovery.cables, discovery.neighbours
-        found = _Found(*known, self.former, self._latencies_ms)
-        if found != self._found:
-            self._found = found._replace(bridges=dict(found.bridges))
-            self._named = NamedTopology(
-                *known[:2], self._file, self._domain, known[2], self.former, self._latencies_ms
-            )
+        bridges, cables = self._discovery.bridges, self._discovery.cables
+        rest = self._discovery.neighbours, self.former, self._latencies_ms
+        if (bridges, cables, rest) != self._found:
+            self._found = dict(bridges), cables, rest
+            self._named = NamedTopology(bridges, cables, self._file, self._domain, *rest)
         return self._named
 
     @property
     def capacities_mbps(self) -> dict[str, float | None]:
-        """From the topology, else from the slower port. None where that would be a guess."""
+        """Each link's capacity, from the topology or else its slower port. None if in doubt."""
         named, speeds = self.named, self._discovery.speeds_mbps
         return {
             link: named.topology.links[link].capacity_mbps

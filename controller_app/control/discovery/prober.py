@@ -12,12 +12,9 @@ from controller_app.control.discovery.frames import (
 )
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.naming import Naming
+from controller_app.control.discovery.rounds import SLOW_PROBE_S
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import Neighbour
-
-#: A probe that is older than this was kept by someone, and is sent again. The time that it may
-#: have waited in its switches' channels does not count.
-PROBE_LIFETIME_S = 5.0
 
 
 class Prober:
@@ -30,7 +27,7 @@ class Prober:
         self._key, self._domain = key, domain or ""
 
     def frames_for(self, port: Port, now: float) -> list[bytes]:
-        """LLDP, and where that is not heard, the kind of probe that a bridge passes on."""
+        """The probes for a port: LLDP, and where that is not heard, one that a bridge passes on."""
         discovery, frames = self._discovery, []
         switch = self._domain and self._naming.named.name_of[port.dpid]
         probe, source = Probe(port, now, self._domain, switch), discovery.addresses[port]
@@ -73,7 +70,7 @@ class Prober:
         return cable
 
     def _hear_bridge_probe(self, probe: Probe, at: Port, now: float) -> Cable | None:
-        """It counts only if the LLDP ahead of it could have been reported, and was not."""
+        """Record a bridge probe, if the LLDP ahead of it could have been reported and was not."""
         discovery, pair = self._discovery, Cable.between(probe.origin, at)
         if not discovery.switches.was_listening(at.dpid, probe.sent_at):
             return None
@@ -90,7 +87,7 @@ class Prober:
         return pair if pair in discovery.roles.bridged else None
 
     def _hear_foreign(self, probe: Probe, at: Port, frame: bytes, now: float) -> None:
-        """Of two domains on one bridge, the one whose name sorts first serves its hosts."""
+        """Record another domain's probe. On a bridge, the name that sorts first serves the hosts."""
         discovery = self._discovery
         if is_lldp(frame):
             if (address := source_address(frame)) and at not in self._evidence.declared:
@@ -103,9 +100,10 @@ class Prober:
             self._evidence.see_bridge_probe(Cable.between(probe.origin, at), now)
 
     def _is_replayed(self, probe: Probe, at: Port) -> bool:
+        """Whether the port's next probe was due before this came, but for channels' delays."""
         echoed_at = self._discovery.switches.echoed_at
         read_until = min(echoed_at.get(port.dpid, inf) for port in (probe.origin, at))
-        return read_until - probe.sent_at > PROBE_LIFETIME_S
+        return read_until - probe.sent_at > SLOW_PROBE_S
 
     def _expects_lldp(self, port: Port) -> bool:
         """Whether the port is a cable's end, and its latest round was heard."""
@@ -120,9 +118,9 @@ class Prober:
         return bool(cable and self._discovery.facing_lost_switch(cable))
 
     def _may_face_unheard_switch(self, port: Port) -> bool:
-        """A switch that is without its controller may still flood, and can only send a probe back.
+        """Whether the port may lead to a switch that has no controller, and can only mirror probes.
 
-        That makes a cable from the port to itself, so it is neither a link nor a host port.
+        Such a switch may still flood. A probe that it sends back keeps the port from hosts' use.
         """
         switches = self._discovery.switches
         some_unheard = (

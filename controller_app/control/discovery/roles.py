@@ -19,7 +19,7 @@ from controller_app.control.discovery.segments import (
 )
 from controller_app.network.wiring import Cable, Port
 
-#: How long a host port may be down before its hosts are forgotten.
+#: How long a host port may be down, as while its link is renegotiated, and keep its hosts.
 HOST_PORT_DOWN_S = 10.0
 
 

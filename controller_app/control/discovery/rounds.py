@@ -17,6 +17,7 @@ from controller_app.network.wiring import Port
 
 #: The least time between a port's probes, and the least that a probe is given to cross its cable.
 QUICK_PROBE_S = 0.09
+#: The most time between a port's probes, since a cable can be moved with no port going down.
 SLOW_PROBE_S = 5.0
 #: A loop can close behind ports that stay up, so host ports are probed this often. A large network
 #: is probed less often, down to the slow pace, so that it gets no more than this many a second.
@@ -112,7 +113,7 @@ class Rounds:
         return doubts
 
     def _echoes_due(self, needed_until: float, now: float) -> set[int]:
-        """A switch has one such echo at a time, so a slow one is asked less often."""
+        """The switches that have yet to answer an echo sent after `needed_until`, and owe none."""
         echoed_at = self._switches.echoed_at
         in_service, asked = self._switches.in_service, self._asked_at.items()
         self._asked_at = {d: at for d, at in asked if d in in_service and echoed_at[d] < at}
@@ -127,9 +128,9 @@ def _is_over(round_: _Round, read_until: float, now: float) -> bool:
 
 
 def _turn_has_come(port: Port, at_edge: bool, every_s: float, sent_at: float, now: float) -> bool:
-    """Slow probes get a phase of their own, or their queue would look like delay.
+    """Whether a port's periodic probe is due. Ports take turns, or a queue would look like delay.
 
-    Only a switch's host ports go together, to share an echo.
+    A switch's host ports have one turn, so that they share an echo.
     """
     phase = hash(port.dpid if at_edge else port) % 97 * 0.618
     return (now / every_s + phase) // 1 != (sent_at / every_s + phase) // 1

@@ -83,7 +83,7 @@ def closed_ports(
     switches = evidence.switches
 
     def claim(port: Port) -> tuple[bool, ...]:
-        """A switch that is not connected can be made neither to stop nor to start serving."""
+        """The highest serves. A switch that is away can be made neither to stop nor to start."""
         serves, connected = port in serving, port.dpid in switches.connected
         taken = port in linked or port.dpid not in switches.names
         return taken, serves, serves != connected, port in needs.occupied

@@ -1,11 +1,13 @@
 """Which switches are known, which of them can report probes, and which will not be back."""
 
-from collections.abc import Collection, Iterator, Mapping, Set
+from collections.abc import Collection, Mapping, Set
 from math import inf
 
+from controller_app.network.components import Components
 from controller_app.network.wiring import Cable
 
-#: How long a switch is remembered when it is neither connected nor linked to one that is.
+#: How long a switch is remembered when it is neither connected nor linked to one that is. Nothing
+#: tells one that is rebooting from one that has gone.
 STRAY_SWITCH_S = 60.0
 
 
@@ -34,20 +36,20 @@ class KnownSwitches:
 
     @property
     def newcomers(self) -> set[int]:
-        """Those that are about to get their first rules."""
+        """The switches that are about to get their first rules."""
         return self.connected - self.listening_since.keys() - self.set_aside
 
     @property
     def in_service(self) -> Set[int]:
-        """Those whose reports of probes are waited for."""
+        """The switches whose reports of probes are waited for."""
         return self.listening_since.keys() - self.set_aside
 
     def was_listening(self, dpid: int, at: float) -> bool:
-        """One that is set aside is taken at its word, since its rules may never be confirmed."""
+        """Whether a switch reported probes by then. One that is set aside may never confirm it."""
         return self.listening_since.get(dpid, inf) <= at or dpid in self.set_aside
 
     def connect(self, dpid: int, name: str, unchanged: bool | None, now: float) -> None:
-        """`unchanged` is None for a switch of which no port is remembered."""
+        """`unchanged` is whether it has kept any of its ports, or None if none is remembered."""
         self.connected.add(dpid)
         self.names[dpid], self.echoed_at[dpid] = name, now
         self._away_s.pop(dpid, None)
@@ -76,25 +78,19 @@ class KnownSwitches:
             del self.names[dpid], self._away_s[dpid], self.echoed_at[dpid]
 
     def strays(self, cables: Collection[Cable], ran_s: float) -> set[int]:
-        """Those that will not be back. The controller has run for `ran_s` since it last asked."""
+        """The switches that will not be back. The controller has run for `ran_s` since it asked."""
         self._away_s = {dpid: away_s + ran_s for dpid, away_s in self._away_s.items()}
-        found: set[int] = set()
-        if self._taken_down:
-            found |= self._taken_down.difference(
-                _linked_to(self.names.keys() - self._taken_down, cables)
-            )
+        found = _cut_off(self._taken_down, self.names.keys() - self._taken_down, cables)
         # Where every switch has been made anew, those of the former network will not be back.
         replaced = len(self._unchanged) > 1 and not any(self._unchanged.values())
         overdue = {d for d, away_s in self._away_s.items() if replaced or away_s >= STRAY_SWITCH_S}
-        if overdue and self.connected:
-            found |= overdue.difference(_linked_to(self.connected, cables))
-        return found
+        return found | _cut_off(overdue, self.connected, cables) if self.connected else found
 
 
-def _linked_to(dpids: set[int], cables: Collection[Cable]) -> Iterator[int]:
-    seen, frontier = set(dpids), dpids
-    while frontier:
-        ends = (cable.dpids for cable in cables)
-        frontier = {dpid for both in ends if not frontier.isdisjoint(both) for dpid in both} - seen
-        seen |= frontier
-        yield from frontier
+def _cut_off(dpids: Set[int], others: Set[int], cables: Collection[Cable]) -> set[int]:
+    """Those of `dpids` that no chain of cables joins to any of the `others`."""
+    if not dpids:
+        return set()
+    components = Components(cable.dpids for cable in cables)
+    reached = {components[dpid] for dpid in others}
+    return {dpid for dpid in dpids if components[dpid] not in reached}

@@ -27,7 +27,7 @@ class WarmStart:
 
     @property
     def under_way(self) -> bool:
-        """Switches that came with no rules carry no traffic, and need wait for nobody."""
+        """Whether switches are awaited. False while only switches with no rules have connected."""
         connected = self._discovery.connected
         only_blank = bool(connected) and connected <= self._blank
         return bool(self._switches or self._link_ports) and not only_blank
@@ -37,7 +37,7 @@ class WarmStart:
             self._blank.add(dpid)
 
     def tick(self, ran_s: float) -> None:
-        """The controller has run for `ran_s` since the last tick."""
+        """Stop waiting for what is back, or overdue. The controller has run for `ran_s` more."""
         self._left_s -= ran_s
         if self._left_s <= 0:
             self._switches, self._link_ports = set(), set()

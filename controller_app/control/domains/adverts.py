@@ -18,13 +18,13 @@ class Summary(NamedTuple):
     #: Names need not be unique among domains, so here a switch goes by its dpid, as in
     #: `border_id`, and a link by its ports.
     aggregate: Aggregate = Aggregate(Topology({}, {}))
-    #: What people call those.
+    #: The names that people use for those switches and links.
     names: Mapping[str, str] = {}
 
 
 @dataclass(frozen=True)
 class Advert:
-    """Each field is published by itself, when it changes."""
+    """What one domain publishes. Each field is written by itself, when it changes."""
 
     summary: Summary = field(default_factory=Summary)
     #: Since when each host has been in the domain, by MAC address.
@@ -48,7 +48,7 @@ def border_id(dpid: int) -> str:
 
 
 def route_of(path: Path) -> BorderRoute:
-    """From a route in the aggregated network."""
+    """The route for a path in the aggregated network."""
     steps = zip(path.links, pairwise(path.switches), strict=True)
     hops = [
         next(hop for hop in Cable.parse(link).hops if border_id(hop.leaves.dpid) == ends[0])
@@ -59,7 +59,7 @@ def route_of(path: Path) -> BorderRoute:
 
 
 def links_of(route: BorderRoute) -> list[str]:
-    """In the aggregated network."""
+    """The route's links in the aggregated network, with the virtual ones."""
     links = []
     for leg, hop in enumerate(route.hops):
         if route.start_of(leg) != hop.leaves.dpid:

@@ -11,14 +11,15 @@ from typing import NamedTuple
 from controller_app.control.domains.adverts import border_id, links_of, route_of
 from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.network.topology import Topology
+from controller_app.pipeline.difference import SWEEP_AFTER_S
 from controller_app.pipeline.domains.intent import BorderRoute, InterDomainIntent
 from controller_app.routing.domains.aggregate import Aggregate, border_links
 from controller_app.routing.domains.border_tables import TableKey, plan_tables
 from controller_app.routing.search import Graph
 from controller_app.routing.settings import Settings
 
-#: A route is still asked for this long after its last use, for the frames that are on their way.
-LINGER_S = 2.0
+#: A route is still asked for this long after its last use: its frames may go out, and come back.
+LINGER_S = 2 * SWEEP_AFTER_S
 
 Routes = tuple[BorderRoute, ...]
 #: A border's dpid, and a destination domain.
@@ -36,21 +37,13 @@ class Row(NamedTuple):
 class _TableInputs(NamedTuple):
     topology: Topology
     settings: Settings
-    #: How many each link has had, if the strategy heeds that.
+    #: How many outages each link has had, if the strategy heeds that.
     outages: Mapping[str, int]
 
 
 class _RescueInputs(NamedTuple):
     usable: Topology
     stranded: list[TableKey]
-
-
-class Computed(NamedTuple):
-    """What the planner has given so far."""
-
-    tables: Mapping[Key, Row] | None
-    rescues: Mapping[Key, Row] | None
-    up_to_date: bool
 
 
 def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict[Key, Row]:
@@ -81,7 +74,7 @@ class BorderRoutes:
 
     @property
     def table(self) -> Mapping[Key, Row] | None:
-        """None until it is first computed."""
+        """The routes that are wanted, with any rescues. None until they are first computed."""
         if self._tables.result is None:
             return None
         rescues = self._rescues.result or {}
@@ -93,8 +86,17 @@ class BorderRoutes:
         return self._tables.up_to_date and (not self._stranded or self._rescues.up_to_date)
 
     @property
-    def computed(self) -> Computed:
-        return Computed(self._tables.result, self._rescues.result, self.up_to_date)
+    def computed(self) -> object:
+        """A value that changes whenever the planner has given something new."""
+        return self._tables.result, self._rescues.result, self.up_to_date
+
+    def is_due(self, now: float) -> bool:
+        """Whether a job can be tried again, or a route has lingered for long enough."""
+        job = self._rescues if self._tables.up_to_date else self._tables
+        if not self.up_to_date and job.is_free(now):
+            return True
+        since = min((*self._left_at.values(), *self.turned_at.values()), default=now)
+        return self._tables.result is not None and now - since >= LINGER_S
 
     def plan(
         self, world: Aggregate, led: Collection[str], settings: Settings, now: float
@@ -134,7 +136,7 @@ class BorderRoutes:
         return frozenset([*(r for rs in wanted for r in rs), *_all_of(self.in_use), *lingering])
 
     def choose(self, is_ready: Callable[[BorderRoute], bool], has_hosts: bool, now: float) -> None:
-        """The routes in use stay until all that are to replace them are ready."""
+        """Update `in_use`. An entry keeps its routes until all that replace them are ready."""
         table, chosen, self.waiting = self.table or {}, {}, False
         for key in sorted({*table, *self.in_use}) if has_hosts else ():
             wanted = table[key].routes if key in table else ()
@@ -188,7 +190,7 @@ def to_be_left(
 
 
 def _impassable(world: Aggregate) -> set[str]:
-    """A virtual link that is down still carries traffic, if its domain has another way there."""
+    """The links that are down, but for virtual ones whose domain has another way across."""
     links, between = world.topology.links, {link.id for link in border_links(world.topology)}
     inside = Graph(world.topology.keeping(links.keys() - between - world.down))
     return {link for link in world.down if not inside.connects(links[link].ends)}

@@ -12,7 +12,6 @@ from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.domains.adverts import Advert, Directory
 from controller_app.control.domains.border_routes import (
     BorderRoutes,
-    Computed,
     Key,
     Routes,
     Row,
@@ -30,10 +29,6 @@ from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSeg
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.tags import TAGS_PER_LINK
 from controller_app.routing.domains.aggregate import Aggregate, border_links, federated
-from controller_app.routing.settings import Settings
-
-#: Routes that linger, and work that has failed, are looked at this often.
-LOOK_AGAIN_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +38,7 @@ class DomainInput(NamedTuple):
 
     options: Options
     states: LinkStates
-    #: It changes with the history, and at least once an hour.
+    #: The latest plan of paths. A new one shows that the history may have changed.
     plan: Plan
     history: Callable[[], History]
     hosts: Mapping[str, Port]
@@ -58,7 +53,7 @@ class DomainInput(NamedTuple):
 class DomainView(NamedTuple):
     """What a domain knows of all domains, and the routes of its own borders."""
 
-    #: Its own comes last.
+    #: By domain, with its own last.
     adverts: Mapping[str, Advert]
     led: frozenset[str]
     world: Aggregate
@@ -68,7 +63,7 @@ class DomainView(NamedTuple):
 
 
 class _InnerInputs(NamedTuple):
-    """Not the links that are down: one that flaps between that and recovering is no news."""
+    """What the inner plan depends on. It omits the links that are down, so a flap is no change."""
 
     named: NamedTopology
     edges: frozenset[int]
@@ -80,24 +75,6 @@ class _InnerInputs(NamedTuple):
     transit: bool
 
 
-class _News(NamedTuple):
-    """From other domains, and from the planner."""
-
-    directory: Directory
-    inner: InnerPlan | None
-    computed: Computed
-
-
-class _Local(NamedTuple):
-    """From the domain's own switches, and from its options."""
-
-    confirmed: Mapping[str, TransitSegment] | None
-    hosts: Mapping[str, Port]
-    settings: Settings
-    host_switches: frozenset[int]
-    dead_ports: frozenset[Port]
-
-
 class Domain:
     """Publishes this domain's advert, and turns the others' adverts into rules for its switches."""
 
@@ -105,9 +82,11 @@ class Domain:
         self, name: str, remembered: InterDomainIntent, allocator: TagAllocator, now: float
     ) -> None:
         self.name = name
+        #: All domains' adverts, as etcd last gave them.
         self.directory = Directory()
-        #: What the switches are to do. And what is to be published, once there is something.
+        #: What the switches are to do.
         self.inter_domain = remembered
+        #: What is to be published, once there is something.
         self.advert: Advert | None = None
         self.border_routes = BorderRoutes(name, remembered, now)
         self._signalling = Signalling(name, remembered, allocator)
@@ -117,10 +96,9 @@ class Domain:
         self._patient_until = now + WARM_START_S
         self._awaited = {domain for _, domain in remembered.routes} | {*remembered.hosts.values()}
         self._awaited |= {neighbour.domain for neighbour in remembered.neighbours.values()}
-        #: What it has last acted on, and when.
-        self._heard: _News | None = None
-        self._seen: _Local | None = None
-        self._looked_at = now
+        #: What it last acted on: `_news`, and the state of its own switches, options and routes.
+        self._heard: object = None
+        self._seen: object = None
 
     @property
     def up_to_date(self) -> bool:
@@ -132,7 +110,7 @@ class Domain:
 
     @property
     def adverts(self) -> dict[str, Advert]:
-        """Until it has a new one, its own is the last that it published."""
+        """All domains' adverts. Until this one has a new advert, it is the one last published."""
         own = self.advert or self.directory.adverts.get(self.name, Advert())
         others = {name: a for name, a in self.directory.adverts.items() if name != self.name}
         return {**others, self.name: own}
@@ -151,15 +129,11 @@ class Domain:
             return work
         self._patient_until = now
         confirmed = given.confirmed.inter_domain.segments if given.confirmed else None
-        seen = _Local(
-            confirmed, given.hosts, given.options.settings, given.host_switches, given.dead_ports
-        )
-        restless = self.border_routes.lingering or not self.border_routes.up_to_date
-        due = restless and now - self._looked_at > LOOK_AGAIN_S
+        ports = given.hosts, given.host_switches, given.dead_ports
+        seen = confirmed, ports, given.options.settings, self.border_routes.in_use
         changed = (self._news, seen) != (self._heard, self._seen)
         self._heard, self._seen = self._news, seen
-        if changed or due:
-            self._looked_at = now
+        if changed or self.border_routes.is_due(now):
             work += self._follow(given, self._inner.result, now)
         return work
 
@@ -188,8 +162,9 @@ class Domain:
             yield f"{refused} paths between domains have no tag, since a link has {TAGS_PER_LINK}"
 
     @property
-    def _news(self) -> _News:
-        return _News(self.directory, self._inner.result, self.border_routes.computed)
+    def _news(self) -> object:
+        """All that has come from other domains and from the planner."""
+        return self.directory, self._inner.result, self.border_routes.computed
 
     def _plan_inner(self, given: DomainInput, now: float) -> list[Work]:
         options, states = given.options, given.states
@@ -210,7 +185,7 @@ class Domain:
         return steady and all(link.id in found for link in border_links(published))
 
     def _repeat(self, given: DomainInput, inside: InnerPlan, now: float) -> None:
-        """Publish what is in force, for others who wait as we do."""
+        """Publish again what is in force, since other domains may be waiting for our advert too."""
         if self.advert is None:
             since = self.adverts[self.name].hosts
             self.advert = Advert(
@@ -289,6 +264,6 @@ def _tags_of(segments: Mapping[str, TransitSegment], ready: Container[str]) -> d
 
 
 def _whereabouts(adverts: Mapping[str, Advert]) -> dict[str, str]:
-    """A host that two domains claim has moved, and is where it came last."""
+    """Each host's domain. One that two domains claim has moved, and is where it came last."""
     claims = ((since, name, mac) for name, a in adverts.items() for mac, since in a.hosts.items())
     return {mac: name for _, name, mac in sorted(claims)}

@@ -73,7 +73,7 @@ class Signalling:
                         yield source, route, number
 
     def _recall(self, given: SignallingInput, legs: list[tuple[str, BorderRoute, int]]) -> None:
-        """A controller that has lost its state keeps to the tags that it had published."""
+        """Claim again the tags that this domain has published, in case its state was lost."""
         published = given.adverts[self._domain].tags
         for _, route, number in legs:
             if (leg := route.leg(number)) in published and leg not in self._entries:
@@ -111,7 +111,7 @@ class Signalling:
     def _tagged(
         self, wanted: tuple[Hops, ...], old: tuple[TaggedPath, ...], now: float
     ) -> tuple[TaggedPath, ...]:
-        """A path keeps its tag only in the same role, since its rules differ with that."""
+        """The main path and bypasses, tagged. A path that changes its role gets a new tag."""
         if [*wanted] == [path.hops for path in old]:
             return old
         if not wanted or not (main := self._kept(wanted[0], old[:1]) or self._take(wanted[0], now)):
@@ -144,5 +144,5 @@ def _paths_of(segments: Mapping[str, TransitSegment]) -> set[TaggedPath]:
 
 
 def _stub(border_tag: BorderTag) -> TaggedPath:
-    """To the allocator, a tag at one port."""
+    """A path of one port, by which the allocator holds a border's tag."""
     return TaggedPath(border_tag.tag, (Hop(border_tag.port, border_tag.port),))

@@ -44,7 +44,7 @@ def plan_inner(
     repair: str,
     transit: bool,
 ) -> InnerPlan:
-    """`host_switches` are the switches with host ports."""
+    """Plan a domain's inside. `host_switches` are the switches with host ports."""
     named, stable = states.named, states.stable
     in_service = named.topology.keeping(named.topology.links.keys() - states.drained)
     inner = inside_of(in_service, domain)
@@ -74,14 +74,14 @@ def plan_inner(
 
 
 def _so_far(ahw: Ahw) -> Ahw:
-    """An outage is told once it is over, so that a failure makes nobody compute routes anew."""
+    """The AHW without an outage that is under way, which would make all domains plan again."""
     if ahw.failed and ahw.failed[-1][1] >= max((start for start, _ in ahw.stable), default=-inf):
         return ahw.during((-inf, ahw.failed[-1][0]))
     return ahw
 
 
 def _gateways(states: LinkStates, inner: Topology, borders: list[str]) -> dict[int, int]:
-    """The closest border of those that can be reached."""
+    """For each edge switch, the closest border that it can reach, or else the closest of all."""
     named = states.named
     own = {port.dpid for port in named.neighbours}
     pairs = list(product([named.name_of[dpid] for dpid in sorted(states.edges - own)], borders))

@@ -13,8 +13,9 @@ from math import inf
 from controller_app.pipeline.tables import CONTROLLER_ADDRESS
 from controller_app.routing.bandwidth.requests import is_mac
 
-#: An answer is good for this long, and a question is not asked again any sooner than this.
+#: A host does not say when it gives an address up, so an answer is believed for only so long.
 FRESH_S = 60.0
+#: The least time between two questions for one address.
 ASK_S = 1.0
 MOST_ADDRESSES = 100_000
 
@@ -46,7 +47,7 @@ class Addresses:
                 del self._hosts[next(iter(self._hosts))]
 
     def note_served(self, mac: str, frame: bytes) -> None:
-        """A packet's source is only a guess, since a router sends those of others."""
+        """Note the address by which to ask for a host. An IPv4 source may be a routed packet's."""
         if address := claimed_address(frame):
             self.latest[mac] = address
         elif frame[12:14] == _IPV4 and len(frame) >= 34 and any(frame[26:30]):
@@ -57,14 +58,14 @@ class Addresses:
         self._hosts = {address: at for address, at in self._hosts.items() if at[0] not in macs}
 
     def questions_for(self, mac: str, flooded: bool = False) -> list[bytes]:
-        """A host answers the first if it has IPv6, and the second if it still has that address."""
+        """Frames that make a host answer: an IPv6 ping, and a question for its last address."""
         frames = [_icmpv6(_ALL_NODES, _ECHO, bytes(4))]
         frames += [question(self.latest[mac])] if mac in self.latest else []
         destination = bytes.fromhex(mac.replace(":", ""))
         return frames if flooded else [destination + frame[6:] for frame in frames]
 
     def host_of(self, address: str, now: float) -> str | None:
-        """Its MAC address. If that is not known, it will be asked for."""
+        """The MAC address that has an IP address. If none is known, it will be asked for."""
         mac, heard_at = self._hosts.get(address, (None, -inf))
         if is_mac(address) or now - heard_at < FRESH_S:
             return mac or address
@@ -90,7 +91,7 @@ def shows_an_address(frame: bytes) -> bool:
 
 
 def claimed_address(frame: bytes) -> str | None:
-    """The sender's own, in an ARP message or a neighbour advertisement."""
+    """The IP address that an ARP message or a neighbour advertisement gives as its sender's."""
     if frame[12:14] == _ARP and len(frame) >= 42 and any(frame[28:32]):
         return str(IPv4Address(frame[28:32]))
     if (

@@ -14,10 +14,11 @@ from typing import NamedTuple
 from controller_app.network.wiring import Port
 
 #: A switch is asked for its counts this often, and more often when one of its hosts is overdue.
+#: Open vSwitch brings them up to date no more often than that.
 SLOW_POLL_S, QUICK_POLL_S = 10.0, 0.5
 QUESTIONS = 3
 #: How long the last answer may take to show in the count.
-ANSWER_S = 1.5
+ANSWER_S = 3 * QUICK_POLL_S
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Ageing:
     def counted(
         self, dpid: int, asked_at: float, lag_s: float, counts: Mapping[str, int], now: float
     ) -> None:
-        """`counts` is by MAC address. A host whose rule is missing could not have been counted."""
+        """Judge a switch's hosts by their `counts`. One with no rule has none, and does not age."""
         for mac, count in counts.items():
             if not (host := self._hosts.get(mac)) or host.port.dpid != dpid:
                 continue
@@ -74,7 +75,7 @@ class Ageing:
                 self._gone.add(mac)
 
     def tick(self, ports: Mapping[str, Port], now: float) -> Verdicts:
-        """`ports` has the port of each known host."""
+        """Return the verdicts since the last tick. `ports` has the port of each known host."""
         silent, gone = (
             [mac for mac in macs if mac in self._hosts and ports.get(mac) == self._hosts[mac].port]
             for macs in (self._silent, self._gone)

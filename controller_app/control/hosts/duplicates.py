@@ -34,7 +34,7 @@ class Duplicates:
         return mac in self.refused
 
     def tick(self, ports: dict[str, Port], now: float) -> None:
-        """`ports` has the port of each known host."""
+        """Forget old moves and refusals, and those of hosts that are no longer in `ports`."""
         for mac, moves in [*self._moves.items()]:
             moves[:] = [move for move in moves if now - move[0] < MEMORY_S]
             if not moves or mac not in ports:

@@ -13,23 +13,23 @@ from typing import NamedTuple
 from controller_app.control.discovery.frames import source_address
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.hosts.addresses import (
+    ASK_S,
     Addresses,
     is_for_the_controller,
     shows_an_address,
 )
 from controller_app.control.hosts.ageing import Ageing
 from controller_app.control.hosts.duplicates import Duplicates
-from controller_app.control.state.options import Options
+from controller_app.control.state.options import DEFAULT_HOST_TIMEOUT_S, Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import LOCAL, Port
 from controller_app.pipeline.tables import CONTROLLER_ADDRESS
 
+#: A frame is held for no longer than this. Its sender will have sent it again, or given up.
 HOLD_S = 5.0
 HELD_FRAMES_PER_PORT = 64
-#: The longest timeouts of a host that keeps others out: of a full port, and of its MAC address.
-FULL_PORT_TIMEOUT_S, DUPLICATE_TIMEOUT_S = 30.0, 1.0
-#: For how long a host that cannot be served is remembered.
-UNSERVED_S = 300.0
+#: The longest timeout of a host that keeps others out of a full port.
+FULL_PORT_TIMEOUT_S = DEFAULT_HOST_TIMEOUT_S / 10
 
 
 class _Held(NamedTuple):
@@ -93,7 +93,7 @@ class Hosts:
             self.ports.pop(mac, None)
 
     def hand_over(self, old: Port, new: Port, settled_at: float) -> None:
-        """Both ports lead to one bridge."""
+        """Move a bridge's hosts to the port that now serves it."""
         self.ports = {mac: new if at == old else at for mac, at in self.ports.items()}
         self._settled_at[new] = settled_at
 
@@ -124,7 +124,7 @@ class Hosts:
         self.unserved = {
             port: at
             for port, at in self.unserved.items()
-            if now - at < UNSERVED_S and self._cannot_be_used(port)
+            if now - at < DEFAULT_HOST_TIMEOUT_S and self._cannot_be_used(port)
         }
         self.duplicates.tick(self.ports, now)
 
@@ -192,14 +192,15 @@ class Hosts:
         return True
 
     def _may_have_moved(self, held: _Held, old: Port) -> bool:
-        """A frame that our own rules could have flooded to the new port is no sign of a move."""
+        """Whether the frame shows a move: the old port is down, or no flood can have brought it."""
         discovery = self._discovery
         left = old.dpid in discovery.connected and not discovery.is_up(old)
         return left or discovery.floods_are_probed(held.arrived_at)
 
     def _timeout_s(self, mac: str, port: Port) -> float:
+        """How long a host may be silent before it is asked for. Less if it keeps another out."""
         if mac in self.duplicates.refused:
-            return DUPLICATE_TIMEOUT_S
+            return ASK_S
         timeout_s = self.options.host_timeout_s
         hurried = port in self.full and timeout_s < inf
         return min(timeout_s, FULL_PORT_TIMEOUT_S) if hurried else timeout_s

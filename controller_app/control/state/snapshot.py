@@ -2,15 +2,34 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
-from controller_app.control.state.former import NO_FORMER, Former
 from controller_app.control.state.records import Records
 from controller_app.control.state.reservation import Reservation
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
+
+
+class RetiredLink(NamedTuple):
+    """What a link and its two switches were called, when its ports went or led elsewhere."""
+
+    name: str
+    low: str
+    high: str
+
+
+class Former(NamedTuple):
+    """The names of retired links, and the first ports of links that have moved."""
+
+    retired: Mapping[Cable, RetiredLink] = {}
+    #: The ports that each moved link first had, by those that it has now.
+    first_ports: Mapping[Cable, Cable] = {}
+
+
+NO_FORMER = Former()
 
 
 @dataclass(frozen=True)
