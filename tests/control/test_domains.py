@@ -8,6 +8,9 @@ from random import Random
 import pytest
 
 from controller_app.control.domains.adverts import Directory
+from controller_app.control.domains.border_routes import tabulate
+from controller_app.control.domains.domain import Domain
+from controller_app.control.state.background_job import RETRY_S
 from controller_app.control.state.options import Options
 from controller_app.pipeline.rules import Table
 from controller_app.pipeline.tracer import Frame, Tracer
@@ -165,6 +168,26 @@ def test_an_entry_that_has_lost_both_routes_is_rescued_through_domains_with_cont
     assert crossed(net, "a1", "z1", down) == ["a1-e1", "e1-e2", "e2-e3", "e3-z1"]
     net.settle(dead=["d"])
     assert len(crossed(net, "a1", "z1")) == 2
+
+
+def test_a_rescue_that_the_planner_died_of_is_tried_again_though_nothing_changes(monkeypatch):
+    topology = network("a1-b1 b1-z1 a1-c1 c1-z1 a1-d1 d1-d2 d2-z1")
+    net, down = SimulatedDomains(topology, ["a1", "z1"], Options()), ["b1-z1", "c1-z1"]
+    tick, deadly_until = Domain.tick, net.now + 1.5 * RETRY_S
+
+    def with_a_planner_that_dies(domain, given, now):
+        assert now < deadly_until + 3 * RETRY_S
+        return [
+            work._replace(do=lambda: None)
+            if work.do.func is tabulate and now < deadly_until
+            else work
+            for work in tick(domain, given, now)
+        ]
+
+    monkeypatch.setattr(Domain, "tick", with_a_planner_that_dies)
+    net.settle(down)
+    assert net.now > deadly_until
+    assert crossed(net, "a1", "z1", down) == ["a1-d1", "d1-d2", "d2-z1"]
 
 
 def test_a_domain_that_comes_to_refuse_transit_is_avoided_even_by_a_source_with_no_controller():

@@ -100,7 +100,7 @@ class Prober:
             self._evidence.see_bridge_probe(Cable.between(probe.origin, at), now)
 
     def _is_replayed(self, probe: Probe, at: Port) -> bool:
-        """Whether the port's next probe was due before this came, but for channels' delays."""
+        """Whether a probe came after the next was due. Time in a channel does not count."""
         echoed_at = self._discovery.switches.echoed_at
         read_until = min(echoed_at.get(port.dpid, inf) for port in (probe.origin, at))
         return read_until - probe.sent_at > SLOW_PROBE_S
