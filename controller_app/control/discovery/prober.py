@@ -87,7 +87,7 @@ class Prober:
         return pair if pair in discovery.roles.bridged else None
 
     def _hear_foreign(self, probe: Probe, at: Port, frame: bytes, now: float) -> None:
-        """Record another domain's probe. On a bridge, the name that sorts first serves the hosts."""
+        """Record another domain's probe. Of two on a bridge, the first by name serves it."""
         discovery = self._discovery
         if is_lldp(frame):
             if (address := source_address(frame)) and at not in self._evidence.declared:
