@@ -2,7 +2,7 @@ import pytest
 
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.pipeline import tags
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import STRATEGY_NAMES, Settings
 from mininet_topos.custom import conduit, ring
 from tests.simulation.maps import LADDER, START
 from tests.simulation.scripted import Simulation
@@ -114,6 +114,16 @@ def test_running_out_of_tags_is_said_and_first_paths_come_first(monkeypatch):
     sim = Simulation(ring(5))
     assert "paths were not installed" in sim.get("status")["problems"][0]
     assert all(pair["reachable"] for pair in sim.get("paths")["pairs"])
+
+
+@pytest.mark.parametrize("strategy", STRATEGY_NAMES)
+def test_with_every_strategy_a_planned_path_avoids_a_log_s_conduit(strategy):
+    cuts = [(START - day * 86400, START - day * 86400 + 600) for day in (30, 20, 10)]
+    history = OutageLog("log", dict.fromkeys(DUCT, cuts), (cuts[0][0], START)).history(10)
+    sim = Simulation(conduit(), settings=Settings(strategy=strategy), history=history)
+    ways = sim.get("trace", source="west", target="east", fail=DUCT)["ways"]
+    assert {way["by"] for way in ways} in ({"working"}, {"backup"})
+    assert all(way["switches"][-4:] == ["west", "d", "e", "east"] for way in ways)
 
 
 def test_an_imported_log_is_planned_with_but_not_shown_as_recorded():
