@@ -1,13 +1,17 @@
-"""The controller: events come in with their time, and the wanted fabric comes out.
+"""The controller: inputs come in with their time, and the wanted fabric comes out.
 
-Events only take note of what happened. Conclusions are drawn in `tick`, twenty times a
-second, so a burst of events leads to one plan and one update.
+Nothing changes it between two ticks. A switch's message, a job's result and the installer's report
+are posted, and the next tick takes them in order before it runs the stages. So a burst of events
+leads to one plan and one update.
 """
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf
+from typing import ParamSpec
 
 from controller_app.control.discovery.frames import is_probe
 from controller_app.control.discovery.links import Discovery, PortStatus
@@ -27,6 +31,7 @@ from controller_app.control.reservations.queues import Queues
 from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.events import Announce, to_nobody
+from controller_app.control.state.installation import InstallReport
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder, Records
 from controller_app.control.state.snapshot import Snapshot
@@ -37,10 +42,13 @@ from controller_app.control.te.splits import Splitter
 from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.safety_net import own_tags
 
 TICK_S = 0.05
 #: While nothing happens, a network is looked over no faster than this. Ticks between only measure.
 PORTS_REVIEWED_PER_S, LONGEST_REST_S = 3000, 0.5
+
+P = ParamSpec("P")
 
 log = logging.getLogger(__name__)
 
@@ -112,14 +120,29 @@ class Controller:
         self.reservations.configure(options, now)
         self.queues = Queues(fabric.queued_ports)
         self.domain = Domain(domain, fabric.inter_domain, allocator, now) if domain else None
-        earlier = discovery, hosts, warm_start, monitor, path_sets
-        self.inter_domain = InterDomain(self.domain, *earlier)
-        later = allocator, self.net, self.reservations, self.domain
-        self.rollout = Rollout(*earlier, *later, announce, fabric, replace(fabric, revision=1))
+        self.inter_domain = InterDomain(
+            self.domain, discovery, hosts, warm_start, monitor, path_sets
+        )
+        stages = discovery, warm_start, monitor, path_sets, self.net, self.reservations, self.domain
+        self.rollout = Rollout(*stages, announce, replace(fabric, revision=1))
         self._review_at, self._reviewed_at = -inf, now
+        self._inputs = deque[Callable[[], object]]()
         self._follow_records(now)
 
+    def post(self, handler: Callable[P, object], /, *given: P.args, **named: P.kwargs) -> None:
+        """Have the next tick make this call."""
+        self._inputs.append(partial(handler, *given, **named))
+
+    def take_inputs(self) -> None:
+        """Make the calls that were posted. One that fails, as on an odd frame, stops no other."""
+        while self._inputs:
+            try:
+                self._inputs.popleft()()
+            except Exception:
+                log.exception("an input of the controller could not be handled")
+
     def tick(self, now: float) -> TickActions:
+        self.take_inputs()
         monitor = self.monitor
         monitor.notice_pause(now)
         due = monitor.liveness.take_news() or now >= self._review_at
@@ -134,7 +157,7 @@ class Controller:
         return actions
 
     def wake(self) -> None:
-        """Something has happened, which the next tick is to look at."""
+        """Have the next tick run all stages. Until then, the API waits for it."""
         self._review_at = -inf
 
     @property
@@ -179,10 +202,31 @@ class Controller:
             work=work + routing + net_work,
         )
 
+    def take_report(self, report: InstallReport, now: float) -> None:
+        """Give each stage its part of the installer's report."""
+        before = self.rollout.report
+        for dpid, rules in report.found.items():
+            self.warm_start.note_rules(dpid, rules.paths)
+            if not self.path_sets.by_pair:  # with its state lost, it takes over what is there
+                found = self.warm_start.inherit(dpid, rules.paths, now)
+                self.hosts.inherit(found.hosts)
+                self._allocator.inherit(found.paths, own_tags(dpid, rules.net), now)
+        self.discovery.switches.put_aside(report.set_aside)
+        if (fabric := report.confirmed) and report.confirmed_by is not None:
+            self.discovery.rules_confirmed(report.confirmed_by, fabric.cables, now)
+            self.warm_start.end_inheritance()
+            self.path_sets.note_installed(fabric.path_sets)
+        if report.withdrawal:
+            self.path_sets.withdraw(report.withdrawal.pairs, now)
+            self.reservations.withdraw(report.withdrawal.meters, now)
+        self.net.take_report(report)
+        self.rollout.take_report(report)
+        if report.has_news or report.set_aside != before.set_aside:
+            self.wake()
+
     def switch_connected(
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
-        self.wake()
         self.discovery.connect(dpid, name, ports, now)
         self.discovery.declare_host_ports(self.naming.named.host_ports, now)
         log.info("switch %s connected", self.naming.named.name_of[dpid])
@@ -190,12 +234,10 @@ class Controller:
 
     def switch_left(self, dpid: int, now: float) -> None:
         log.warning("switch %s disconnected", self.naming.named.name_of[dpid])
-        self.wake()
         self.discovery.disconnect(dpid)
         self.monitor.record(now)
 
     def port_changed(self, port: Port, status: PortStatus | None, now: float) -> None:
-        self.wake()
         on_link = port in self.discovery.cable_at
         self.discovery.set_port(port, status, now)
         if on_link:
@@ -226,10 +268,10 @@ class Controller:
         old, self.options = self.options, options
         self.naming.reconfigure(options.topology)
         self.discovery.declare_host_ports(self.naming.named.host_ports, now)
-        self.hosts.options = options
+        self.hosts.reconfigure(options)
         self.monitor.reconfigure(options, now)
         self.path_sets.reconfigure(options.settings)
-        self.net.room.clear()
+        self.net.reconfigure()
         self.reservations.configure(options, now)
         if (old.splits, old.step_size) != (options.splits, options.step_size):
             snapshot = self.snapshot(now).closed()
@@ -238,7 +280,7 @@ class Controller:
     def take_in(self, records: Records, now: float) -> None:
         """Merge another controller's records, and act on those that are new."""
         self.wake()
-        self.recorder.records = self.recorder.records.merged(records)
+        self.recorder.merge(records)
         self._follow_records(now)
 
     def snapshot(self, now: float) -> Snapshot:

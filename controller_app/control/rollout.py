@@ -1,85 +1,62 @@
-"""How far the switches have come with what is wanted. The installer talks to this stage alone."""
+"""Revisions: which one is wanted, which the switches have, and what is waited for between."""
 
-from collections.abc import Iterator, Mapping, Set
+import logging
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import NamedTuple
 
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.domains.domain import Domain
-from controller_app.control.hosts.locations import Hosts
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.state.events import Announce, EventPathsChanged
+from controller_app.control.state.installation import InstallReport, Wanted
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
-from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.errors import some
 from controller_app.network.wiring import Part, Port
 from controller_app.pipeline.fabric import Fabric
-from controller_app.pipeline.rules import Group, Tables
-from controller_app.pipeline.safety_net import own_tags
 
+#: So many late switches are named.
+NAMED = 3
 
-class RuleCount(NamedTuple):
-    """How many of our rules one switch has."""
-
-    flows: int
-    groups: int
-    #: Those of old paths, which are still to be removed.
-    stale: int
-
-
-class SwitchRules(NamedTuple):
-    """What one switch has, between two updates."""
-
-    paths: Tables
-    net: Tables
-    group_ids: Mapping[Group, int]
-
-
-class Owed(NamedTuple):
-    """The confirmation that the installer is waiting for."""
-
-    dpid: int
-    revision: int
-    since: float
+log = logging.getLogger(__name__)
 
 
 @dataclass
 class Rollout:
-    """The wanted fabric, the confirmed one, and the switches that stand between the two."""
+    """The last stage. It numbers the fabrics, and only reads the stages before it."""
 
     discovery: Discovery
-    hosts: Hosts
     warm_start: WarmStart
     monitor: Monitor
     path_sets: PathSets
-    allocator: TagAllocator
     net: NetKeeper
     reservations: Reservations
     domain: Domain | None
     announce: Announce
-    #: What the switches are taken to have until they confirm something.
-    remembered: Fabric
     wanted: Fabric
-    confirmed: Fabric | None = None
-    #: By dpid: the switches that do not answer or that refuse rules, in words.
-    troubles: Mapping[int, str] = field(default_factory=dict)
-    rule_counts: Mapping[int, RuleCount] = field(default_factory=dict)
-    rules: Mapping[int, SwitchRules] = field(default_factory=dict)
-    owed: Owed | None = None
+    report: InstallReport = field(default_factory=InstallReport)
     #: For each drain, the first revision whose paths were planned round it.
     _drained_in: dict[Part, int] = field(default_factory=dict)
 
     @property
+    def confirmed(self) -> Fabric | None:
+        """The latest fabric that all switches in service have confirmed."""
+        return self.report.confirmed
+
+    @property
+    def troubles(self) -> dict[int, str]:
+        """By dpid, a sentence for each switch that does not answer or that refuses rules."""
+        return {d: f"switch {self.name_of(d)} {what}" for d, what in self.report.troubles.items()}
+
+    @property
     def installed_revision(self) -> int:
-        """The latest that all switches in service have confirmed, or 0."""
         return self.confirmed.revision if self.confirmed else 0
 
     def want(self, fabric: Fabric) -> None:
-        """An equal fabric stays the same object, so that the installer has nothing to compare."""
+        """A fabric that differs from the wanted one gets the next revision."""
         if fabric.path_sets is not self.wanted.path_sets or fabric != self.wanted:
             self.wanted = replace(fabric, revision=self.wanted.revision + 1)
         self._drained_in = {
@@ -91,60 +68,26 @@ class Rollout:
     def name_of(self, dpid: int) -> str:
         return self.monitor.naming.named.name_of_part(dpid)
 
-    def rules_found(self, dpid: int, tables: Tables, net: Tables, now: float) -> None:
-        """A controller that has lost its state takes over from what the switches have."""
-        self.warm_start.note_rules(dpid, tables)
-        if not self.path_sets.by_pair:
-            found = self.warm_start.inherit(dpid, tables, now)
-            self.hosts.ports |= found.hosts
-            self.allocator.inherit(found.paths, own_tags(dpid, net), now)
+    def take_report(self, report: InstallReport) -> None:
+        before, self.report = self.report, report
+        for dpid, _ in report.troubles.items() - before.troubles.items():
+            log.error("%s", self.troubles[dpid])
+        for dpid in report.mended:
+            log.warning("mending the rules of switch %s", self.name_of(dpid))
+        if report.confirmed and report.confirmed_by is not None:
+            self.announce(self._path_events(before.confirmed or Fabric(), report.confirmed))
+        if report.withdrawal:
+            installed = self.installed_revision
+            self._drained_in = {part: r for part, r in self._drained_in.items() if r <= installed}
 
-    def rules_confirmed(self, fabric: Fabric, dpids: set[int], now: float) -> None:
-        self.announce(self._path_events(self.confirmed or Fabric(), fabric))
-        self.confirmed = fabric
-        self.path_sets.note_installed(fabric.path_sets)
-        self.warm_start.inherited = False
-        self.discovery.rules_confirmed(dpids, fabric.cables, now)
-
-    def rules_counted(
-        self, counts: Mapping[int, RuleCount], rules: Mapping[int, SwitchRules]
-    ) -> None:
-        self.rule_counts, self.rules = counts, rules
-
-    def switches_judged(self, troubles: Mapping[int, str], set_aside: Set[int]) -> None:
-        self.troubles, self.discovery.switches.set_aside = troubles, set_aside
-
-    def withdraw(self, fabric: Fabric, sound: set[int], cut_over: bool, now: float) -> bool:
-        """Give up the fabric's new paths that need a switch which is not `sound`, if any do.
-
-        After the cut-over a pair's first paths stay: they are whole, and it has no others.
-        """
-        in_force = self.confirmed or self.remembered
-        earlier = {**fabric.path_sets, **in_force.path_sets} if cut_over else in_force.path_sets
-        lost = {
-            pair: old
-            for pair, new in fabric.path_sets.items()
-            if new is not (old := earlier.get(pair))
-            if any(
-                port.dpid not in sound
-                for path in new.paths
-                if not old or path not in old.paths
-                for hop in path.hops
-                for port in hop
-            )
-        }
-        self.path_sets.withdraw(lost, now)
-        if withdrawn := self.reservations.withdraw(fabric, in_force, sound, now) or bool(lost):
-            self._drained_in = {p: r for p, r in self._drained_in.items() if r <= in_force.revision}
-        return withdrawn
-
-    def may_install(self, now: float) -> bool:
-        """Not while that would tear down paths which are in use."""
-        if self.warm_start.under_way:
-            return False
-        if not self.warm_start.inherited:
-            return True
-        return self.wanted.path_sets is self.path_sets.by_pair and not any(self._planning(now))
+    def for_installer(self, now: float) -> Wanted:
+        """Nothing is installed in a warm start, or until inherited paths have their successors."""
+        inherited = self.warm_start.inherited and any(self._planning(now))
+        may_install = not (self.warm_start.under_way or inherited)
+        retried = self.report.troubles.keys() - self.report.set_aside
+        if retried and any(self._installing_paths(now)):
+            retried = set()
+        return Wanted(self.wanted, self.net.wanted, may_install, retried)
 
     def waiting_for(self, now: float) -> Iterator[str]:
         """All that stands between what is known and the switches' rules, in sentences."""
@@ -157,10 +100,6 @@ class Rollout:
     def converged(self, now: float) -> bool:
         return not any(self.waiting_for(now))
 
-    def settled(self, now: float) -> bool:
-        """Whether the switches in service have the paths for all that is known."""
-        return not any(self._installing_paths(now))
-
     def is_clear(self, part: Part) -> bool:
         """Whether the switches have a drain's revision. Later changes do not hold that up.
 
@@ -169,10 +108,10 @@ class Rollout:
         revision = self._drained_in.get(part, inf)
         if not self.confirmed or self.confirmed.revision < revision or self.discovery.newcomers:
             return False
-        named = self.monitor.naming.named
+        named, troubled = self.monitor.naming.named, self.report.troubles.keys()
         drained = {port for link in named.links_of_part(part) for port in named.cable_of[link]}
-        for pair, path_set in self.confirmed.path_sets.items() if self.troubles else ():
-            paths = path_set.working if self.troubles.keys().isdisjoint(pair) else path_set.paths
+        for pair, path_set in self.confirmed.path_sets.items() if troubled else ():
+            paths = path_set.working if troubled.isdisjoint(pair) else path_set.paths
             if any(hop.enters in drained for path in paths for hop in path.hops):
                 return False
         return True
@@ -207,18 +146,21 @@ class Rollout:
             yield "reservations are being placed"
         if self.domain and self.domain.border_routes.waiting:
             yield "other domains have not yet installed their part of new routes"
-        known = replace(
-            self.wanted,
-            path_sets=self.path_sets.by_pair,
-            splits=(self.confirmed or self.wanted).splits,
-            reserved=self.reservations.reserved,
-        )
-        if known != self.confirmed:
-            if owed := self.owed:
-                name, for_s = self.name_of(owed.dpid), max(now - owed.since, 0)
-                yield f"{name} has not confirmed revision {owed.revision} for {for_s:.1f} s"
-            else:
-                yield "new rules are about to be sent"
+        if (
+            not self.confirmed
+            or replace(self.wanted, splits=self.confirmed.splits) != self.confirmed
+        ):
+            yield from self._owed(now)
+
+    def _owed(self, now: float) -> Iterator[str]:
+        if not (owed := self.report.owed):
+            yield "new rules are about to be sent"
+            return
+        for_s = max(now - owed.since, 0)
+        for name in sorted(map(self.name_of, owed.dpids))[:NAMED]:
+            yield f"{name} has not confirmed revision {owed.revision} for {for_s:.1f} s"
+        if (more := len(owed.dpids) - NAMED) > 0:
+            yield f"nor {'has 1 more switch' if more == 1 else f'have {more} more switches'}"
 
     def _planning(self, now: float) -> Iterator[str]:
         if probed := self.discovery.probing:

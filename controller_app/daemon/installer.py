@@ -1,231 +1,262 @@
-"""Keeping the switches' rules equal to the wanted fabric.
+"""Keeping the switches' rules equal to the wanted fabric and safety net.
 
 Start-up, a reconnect, a takeover, a repair and a new plan are all the same step: read what a switch
 has if that is not known, work out the difference, build everywhere, cut over everywhere, and sweep
-a little later. The safety net is installed in the time that is left.
+a little later. The net is sent in the time that is left, a slice at a time, so paths never wait for
+more than one slice.
 
 No switch can hold up the others. One that stalls or refuses a rule is set aside. The new paths that
 need it are withdrawn before any traffic is put on them, and the rest go ahead.
+
+The installer waits for switches, so it runs in a green thread of its own. It changes nothing in the
+controller: each tick takes its `report`, and gives it what is `Wanted`.
 """
 
-import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Mapping
+from typing import Any
 
-from controller_app.control.rollout import Owed, Rollout, RuleCount, SwitchRules
-from controller_app.daemon.net_installer import NetInstaller
+from controller_app.control.state.installation import (
+    InstallReport,
+    Owed,
+    RuleCount,
+    SwitchRules,
+    Wanted,
+)
 from controller_app.daemon.runtime import Runtime
-from controller_app.errors import FatewiseError
+from controller_app.daemon.switch_checks import SwitchChecks
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.installed import InstalledRules
 from controller_app.openflow.switch import ConnectedSwitch
-from controller_app.pipeline.caches import trim_caches
-from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update
-from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update, difference
+from controller_app.pipeline.fabric import Fabric, withdrawal
+from controller_app.pipeline.net_update import Generations, NetStages, Stage
+from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.safety_net import NetIntent
 from controller_app.pipeline.switch_intent import switch_intents
 
-#: The longest that one step works on the safety net, while no path is due.
-NET_STEP_S = 0.25
+#: The longest that one step works on the net, and how many of its changes are sent at once.
+NET_STEP_S, NET_SLICE = 0.25, 300
 _NO_ROOM = "TABLE_FULL", "OUT_OF_GROUPS", "OUT_OF_BUCKETS"
-#: How long until a switch that refused a rule is tried again: at first, and at most.
-RETRY_S, LONGEST_RETRY_S = 5.0, 60.0
-#: Each switch's flows are counted this often.
-COUNT_S = 2.0
-#: All rules are read back too, one switch at a time, at this pace and no more often than this.
-AUDITED_RULES_PER_S = 2000
-AUDIT_S = 5.0
-
-log = logging.getLogger(__name__)
-
-
-@dataclass
-class _Refusal:
-    text: str
-    wait_s: float
-    retry_at: float
 
 
 class Installer:
     """Sends each switch the difference between the rules that it has and the wanted ones."""
 
     def __init__(
-        self, rollout: Rollout, switches: Mapping[int, ConnectedSwitch], runtime: Runtime
+        self, remembered: Fabric, switches: Mapping[int, ConnectedSwitch], runtime: Runtime
     ) -> None:
-        self._rollout = rollout
-        self._switches, self._runtime = switches, runtime
-        self._rules: dict[ConnectedSwitch, InstalledRules] = {}
-        self._by_dpid: dict[int, InstalledRules] = {}
-        self._net = NetInstaller(rollout.net, self._by_dpid, runtime.now)
-        self._refusals: dict[int, _Refusal] = {}
-        self._read_again_at: dict[InstalledRules, float] = {}
-        self._aside: set[int] = set()
-        self._withdrawn: Fabric | None = None
-        self._intents = switch_intents(Fabric())
-        self._count_at = self._audit_at = 0.0
+        """The switches are taken to have `remembered` until they confirm something."""
+        self._remembered, self._runtime, self._checks = remembered, runtime, SwitchChecks(switches)
+        self._next: Wanted | None = None
+        self._report = InstallReport()
+        self._intents, self._withdrawn_revision = switch_intents(Fabric()), 0
+        self._answers: Mapping[InstalledRules, Answer] = {}
+        #: The net that is being installed. Each slice of that says whether more can go at once.
+        self._net: NetIntent | None = None
+        self._net_slices: Iterator[bool] = iter(())
+        #: The switches that are to be rid of their net, to make room.
+        self._full: set[int] = set()
 
-    def step(self, fabric: Fabric) -> None:
-        """Do whatever is due. This waits for the switches, so give it a green thread of its own."""
-        rollout = self._rollout
-        self._read()
-        self._judge()
-        unread = any(k.tables is None and not k.switch.stalled for k in self._rules.values())
-        if not rollout.may_install(self._runtime.now()) or (unread and not rollout.confirmed):
-            return
-        self._net.make_room()
-        behind = any(k.in_service and k.intent is None for k in self._rules.values())
-        if (behind or fabric is not rollout.confirmed) and fabric is not self._withdrawn:
-            self._roll_out(fabric)
-        self._sweep()
-        self._audit()
-        self._work_on_net(fabric)
-        rollout.rules_counted(
-            {
-                switch.dpid: RuleCount(rules.flow_count, rules.group_count, len(rules.stale))
-                for switch, rules in self._rules.items()
-                if rules.tables
-            },
-            {
-                switch.dpid: SwitchRules(rules.tables, rules.net, switch.group_ids)
-                for switch, rules in self._rules.items()
-                if rules.tables
-            },
+    def want(self, wanted: Wanted | None) -> None:
+        """For the next step. It replaces one that has not been begun."""
+        self._next = wanted
+
+    def report(self) -> InstallReport:
+        """What has happened is in one report only, and only of connections that are still open."""
+        report, checks, now = self._report, self._checks, self._runtime.now()
+        self._report = report._replace(
+            found={}, mended=set(), confirmed_by=None, withdrawal=None, full=set()
+        )
+        connected = {dpid: rules for dpid, rules in checks.rules.items() if rules.switch.open}
+        late = {k.switch.dpid for k, answer in self._answers.items() if not answer.done.is_set()}
+        troubles = checks.troubles
+        return report._replace(
+            owed=report.owed._replace(dpids=late) if report.owed and late else None,
+            net_is_whole=all(k.whole_net is report.net_in_force for k in connected.values()),
+            troubles=troubles,
+            set_aside={dpid for dpid in troubles if checks.is_set_aside(dpid, now)},
+            found={dpid: rules for dpid, rules in report.found.items() if dpid in connected},
+            confirmed_by=report.confirmed_by and connected.keys() & report.confirmed_by,
         )
 
-    def _read(self) -> None:
-        switches = list(self._switches.values())
-        self._rules = {s: self._rules.get(s) or InstalledRules(s) for s in switches}
-        self._by_dpid.clear()
-        self._by_dpid |= {switch.dpid: rules for switch, rules in self._rules.items()}
-        for switch, rules in self._rules.items():
-            known, now = rules.tables is not None, self._runtime.now()
-            if found := rules.finish_reading(now):
-                if known:
-                    log.warning(
-                        "mending the rules of switch %s", self._rollout.name_of(switch.dpid)
-                    )
-                elif switch.open:
-                    self._rollout.rules_found(switch.dpid, found, rules.net, now)
-                self._runtime.give_way()
-            elif rules.miscounted or not (known or now < self._read_again_at.get(rules, now)):
-                self._read_again_at.pop(rules, None)
-                rules.start_reading()
+    def step(self) -> bool:
+        """Do what is due, if a tick has asked for anything. Returns whether one had."""
+        wanted, self._next = self._next, None
+        if not wanted:
+            return False
+        self._checks.end_refusals(wanted.retried)
+        found_some, rules_of = self._read(), self._checks.rules
+        unread = any(k.tables is None and not k.switch.stalled for k in rules_of.values())
+        fabric, confirmed = wanted.fabric, self._report.confirmed
+        if not wanted.may_install or (unread and not confirmed):
+            return True
+        if found_some and not fabric.path_sets:  # a tick may take over paths from what was found
+            return True
+        if wanted.net and wanted.net is not self._net:
+            self._net, self._net_slices = wanted.net, self._install_net(wanted.net)
+        for dpid in [d for d in self._full if d in rules_of and rules_of[d].in_service]:
+            self._full.remove(dpid)
+            rules_of[dpid].apply_to_net(difference(rules_of[dpid].net, Tables()).in_order)
+        behind = any(k.in_service and k.intent is None for k in rules_of.values())
+        is_new = not confirmed or confirmed.revision != fabric.revision
+        if (behind or is_new) and fabric.revision != self._withdrawn_revision:
+            self._roll_out(fabric)
+        self._sweep()
+        self._checks.audit(self._runtime.now())
+        self._work_on_net(fabric)
+        known = {dpid: (rules, rules.tables) for dpid, rules in rules_of.items() if rules.tables}
+        self._report = self._report._replace(
+            counts={
+                dpid: RuleCount(rules.flow_count, rules.group_count, len(rules.stale))
+                for dpid, (rules, _) in known.items()
+            },
+            rules={
+                dpid: SwitchRules(tables, rules.net, rules.switch.group_ids)
+                for dpid, (rules, tables) in known.items()
+            },
+        )
+        return True
 
-    def _judge(self) -> None:
-        """Say which switches are in trouble, and which of those are set aside."""
-        rollout, now = self._rollout, self._runtime.now()
-        troubles, aside = {}, set()
-        for switch, rules in self._rules.items():
-            dpid, refusal = switch.dpid, self._refusals.get(switch.dpid)
-            if switch.stalled or (refusal and now < refusal.retry_at):
-                aside.add(dpid)
-            elif refusal and rules.intent and dpid not in self._aside and rollout.settled(now):
-                del self._refusals[dpid]
-            if switch.stalled or dpid in self._refusals:
-                what = "does not answer" if switch.stalled else self._refusals[dpid].text
-                troubles[dpid] = f"switch {self._rollout.name_of(dpid)} {what}"
-        for text in {*troubles.values()} - {*rollout.troubles.values()}:
-            log.error("%s", text)
-        self._aside = aside
-        rollout.switches_judged(troubles, aside)
+    def _tell(self, **news: Any) -> None:
+        """Report news. The next step waits for a tick that has read it."""
+        self._report, self._next = self._report._replace(**news), None
+        self._runtime.hurry()
+
+    def _read(self) -> bool:
+        """Returns whether the tables of a switch have come in of which nothing was known."""
+        found_some = False
+        for rules, mended in self._checks.read(self._runtime.now()):
+            dpid, report = rules.switch.dpid, self._report
+            if mended:
+                self._report = report._replace(mended={*report.mended, dpid})
+            elif rules.tables:
+                found_some, found = True, SwitchRules(rules.tables, rules.net, {})
+                self._tell(found={**report.found, dpid: found})
+            self._runtime.give_way()
+        return found_some
+
+    # Paths
 
     def _roll_out(self, fabric: Fabric) -> None:
         intents = self._intents = switch_intents(fabric, self._intents)
+        rules_of = self._checks.rules
         updates: dict[InstalledRules, Update] = {}
         answers: dict[InstalledRules, Answer] = {}
-        for switch, rules in self._rules.items():
-            if rules.tables and rules.in_service and rules.intent != intents[switch.dpid]:
-                updates[rules] = update = rules.update_to(intents[switch.dpid])
+        for dpid, rules in rules_of.items():
+            if not rules.in_service:
+                rules.miss_update()
+            elif rules.intent != intents[dpid]:
+                updates[rules] = update = rules.update_to(intents[dpid])
                 answers |= self._apply({rules: update.build})  # while the next is worked out
-            elif not rules.in_service:
-                rules.intent = None
-        for built in (False, True):
-            if built:
+        for cut_over in (False, True):
+            if cut_over:
                 answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
             late = self._wait_for(answers, fabric.revision)
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
-            sound = {s.dpid for s, k in self._rules.items() if k in updates or k.intent}
-            if self._rollout.withdraw(fabric, sound, built, self._runtime.now()):
-                self._withdrawn = fabric
-                self._judge()
+            sound = {dpid for dpid, rules in rules_of.items() if rules in updates or rules.intent}
+            in_force = self._report.confirmed or self._remembered
+            if withdrawn := withdrawal(in_force, fabric, sound, cut_over):
+                self._withdrawn_revision = fabric.revision
+                self._tell(withdrawal=withdrawn)
                 return
-        safe_at = self._runtime.now() + SWEEP_AFTER_S
         for rules in updates:
-            rules.intent = intents[rules.switch.dpid]
-            rules.stale = {change: min(at, safe_at) for change, at in rules.stale.items()}
-        self._judge()
-        confirmed = {switch.dpid for switch in self._rules if switch.open} & sound
-        self._rollout.rules_confirmed(fabric, confirmed, self._runtime.now())
+            rules.confirm(intents[rules.switch.dpid], self._runtime.now() + SWEEP_AFTER_S)
+        self._tell(confirmed=fabric, confirmed_by=sound)
 
     def _wait_for(
         self, answers: Mapping[InstalledRules, Answer], revision: int
     ) -> set[InstalledRules]:
-        """Returns those that have stalled or gone without an answer."""
-        late, since = set(), self._runtime.now()
-        for rules, answer in answers.items():
-            self._rollout.owed = Owed(rules.switch.dpid, revision, since)
-            if not rules.switch.wait(answer):
-                late.add(rules)
-        self._rollout.owed = None
+        """Returns the switches that have stalled or gone without an answer."""
+        self._answers = answers
+        self._report = self._report._replace(owed=Owed(revision, self._runtime.now(), set()))
+        late = {rules for rules, answer in answers.items() if not rules.switch.wait(answer)}
+        self._answers = {}
         return late
 
-    def _work_on_net(self, fabric: Fabric) -> None:
-        until = self._runtime.now() + NET_STEP_S
-        while self._net.step() and self._rollout.wanted is fabric and self._runtime.now() < until:
-            self._runtime.give_way()
-
     def _sweep(self) -> None:
-        now, due = self._runtime.now(), {}
-        for rules in self._rules.values():
-            if rules.in_service and rules.intent:
-                due[rules] = [change for change, safe_at in rules.stale.items() if safe_at <= now]
-                for change in due[rules]:
-                    del rules.stale[change]
+        now, serving = self._runtime.now(), self._checks.rules.values()
+        due = {k: k.take_removals(now) for k in serving if k.in_service and k.intent}
         self._apply({rules: changes for rules, changes in due.items() if changes})
         self._note_refusals()
-
-    def _audit(self) -> None:
-        now, serving = self._runtime.now(), [k for k in self._rules.values() if k.in_service]
-        if now >= self._count_at:
-            self._count_at = now + COUNT_S
-            for rules in serving:
-                rules.count()
-            trim_caches(sum(rules.flow_count for rules in serving))
-        oldest = min(serving, key=lambda rules: rules.read_at, default=None)
-        if oldest and oldest.tables and now >= max(self._audit_at, oldest.read_at + AUDIT_S):
-            count = oldest.flow_count + oldest.group_count
-            self._audit_at, oldest.read_at = now + count / AUDITED_RULES_PER_S, now
-            oldest.start_reading()
 
     def _apply(
         self, changes_of: Mapping[InstalledRules, list[Change]], atomic: bool = False
     ) -> dict[InstalledRules, Answer]:
         answers = {}
         for rules, changes in changes_of.items():
-            if changes:
-                try:
-                    answers[rules] = rules.apply(changes, atomic)
-                except FatewiseError as error:
-                    rules.switch.errors.append(str(error))
+            if changes and (answer := rules.apply(changes, atomic)):
+                answers[rules] = answer
             self._runtime.give_way()
         return answers
 
     def _note_refusals(self) -> None:
-        for switch, rules in self._rules.items():
-            if switch.errors and rules.tables:
-                if rules.net.flows and any(cause in switch.errors[0] for cause in _NO_ROOM):
-                    self._net.give_way_at(rules)
+        for rules in self._checks.rules.values():
+            if (errors := rules.switch.errors) and rules.tables:
+                if rules.net.flows and any(cause in errors[0] for cause in _NO_ROOM):
+                    self._shrink_net_at(rules)
                 else:
-                    self._refused(rules)
+                    self._checks.note_refusal(rules, self._runtime.now())
 
-    def _refused(self, rules: InstalledRules) -> None:
-        switch, now = rules.switch, self._runtime.now()
-        earlier = self._refusals.get(switch.dpid)
-        if earlier and now < earlier.retry_at:  # even what it had before is too much for it
-            self._read_again_at[rules] = earlier.retry_at
-        else:
-            wait_s = min(2 * earlier.wait_s, LONGEST_RETRY_S) if earlier else RETRY_S
-            text = f"refused a rule: {switch.errors[0]}"
-            self._refusals[switch.dpid] = _Refusal(text, wait_s, now + wait_s)
-        switch.errors.clear()
+    # The safety net
+
+    def _work_on_net(self, fabric: Fabric) -> None:
+        until = self._runtime.now() + NET_STEP_S
+        while next(self._net_slices, False) and self._runtime.now() < until:
+            if self._next and self._next.fabric.revision != fabric.revision:
+                return
+            self._runtime.give_way()
+
+    def _install_net(self, net: NetIntent) -> Iterator[bool]:
+        generations = Generations(net)
+        for dpid in net.steps:
+            while not ((rules := self._checks.rules.get(dpid)) and rules.in_service):
+                yield False
+            generations.note(dpid, rules.net)
+            yield True
+        stages = NetStages(net, generations.chosen_ids())
+        for stage in (stages.cleared, stages.built, stages.entered):
+            for dpid in net.steps:
+                while not (yield from self._bring(dpid, stage)):
+                    yield False
+        self._report = self._report._replace(net_in_force=net)
+
+        has_old = any(stages.has_old_layers(rules.net) for rules in self._checks.rules.values())
+        safe_at = self._runtime.now() + SWEEP_AFTER_S * has_old
+        while self._runtime.now() < safe_at:
+            yield False
+        while True:  # a switch that reconnects, or whose rules were changed, is checked again
+            for dpid, rules in self._checks.rules.items():
+                if rules.whole_net is not net and (
+                    dpid in net.away or (yield from self._bring(dpid, stages.swept))
+                ):
+                    rules.confirm_net(net)
+            yield False
+
+    def _bring(self, dpid: int, stage: Stage) -> Generator[bool, None, bool]:
+        """Returns whether the switch has come to this stage of the net."""
+        if not ((rules := self._checks.rules.get(dpid)) and rules.in_service):
+            return False
+        known = rules.net
+        flows = stage(dpid, known.flows)
+        changes = [] if flows == known.flows else difference(known, Tables.of(flows, {})).in_order
+        for start in range(0, len(changes), NET_SLICE):
+            if not rules.wait_until_applied():  # or a path's refusal would count as the net's
+                return False
+            answer = rules.apply_to_net(changes[start : start + NET_SLICE])
+            known = rules.net
+            answered = rules.switch.wait(answer)
+            if rules.switch.errors:
+                self._shrink_net_at(rules)
+            yield answered
+            if not (answered and rules.in_service and rules.net is known):
+                return False
+        yield True
+        return True
+
+    def _shrink_net_at(self, rules: InstalledRules) -> None:
+        """The switch has refused a rule of the net, or has no room. It is to get a smaller one."""
+        self._full.add(rules.switch.dpid)
+        self._net, self._net_slices = None, iter(())
+        self._tell(full={*self._report.full, rules.switch.dpid})
         rules.forget()

@@ -107,6 +107,7 @@ class Instance:
 
     def tick(self) -> None:
         tick, self._next = self._next, _Tick()
+        self.leadership.controller.take_inputs()  # so that the commands see them
         self.leadership.follow()
         for command, result in tick.commands:
             if result.set_running_or_notify_cancel():

@@ -41,13 +41,14 @@ class Leader:
         self._controller, self._switches, self._runtime = controller, switches, runtime
         self._save = save
         self._installer = Installer(
-            controller.rollout, switches, runtime._replace(give_way=self._installer_gives_way)
+            controller.rollout.wanted,
+            switches,
+            runtime._replace(give_way=self._installer_gives_way),
         )
         self._ticked_at, self._installer_still_s = runtime.now(), 0.0
         self._unplanned: set[str] = set()
-        self._fabric = self._saved = controller.rollout.wanted
         self._held_until = 0.0
-        self._install_due = self._installing = self._failed = self._over = False
+        self._installing = self._failed = False
 
     def stalls(self) -> dict[str, str]:
         """The parts that do not get their work done, each with a sentence for the status."""
@@ -62,8 +63,10 @@ class Leader:
     def tick(self) -> None:
         if self._failed:
             raise FatewiseError("a part of the controller has failed; see above.")
-        actions = self._controller.tick(now := self._runtime.now())
-        if self._unplanned and self._controller.rollout.converged(now):
+        now, rollout = self._runtime.now(), self._controller.rollout
+        self._controller.post(self._controller.take_report, self._installer.report(), now)
+        actions = self._controller.tick(now)
+        if self._unplanned and rollout.converged(now):
             self._unplanned.clear()  # what the planner failed at is no longer needed
         if self._installing:  # a pause of the whole process is not the installer's
             self._installer_still_s += min(now - self._ticked_at, PAUSE_S)
@@ -73,13 +76,12 @@ class Leader:
         if actions.reviewed:
             # A tag is on disk before any switch has it, so that a restart never gives it out twice.
             self._save()
-            self._saved = self._controller.rollout.wanted
-        resting = self._fabric is self._saved and self._controller.net.ready
+        resting = rollout.confirmed is rollout.wanted and self._controller.net.ready
         if now >= self._held_until and (actions.reviewed or not resting):
-            self._fabric, self._install_due = self._saved, True
-        if self._install_due and not self._installing:
-            self._installing = True
-            self._runtime.spawn(self._install)
+            self._installer.want(rollout.for_installer(now))
+            if not self._installing:
+                self._installing = True
+                self._runtime.spawn(self._install)
         self._measure(actions, now)
         self._probe(actions)
         self._send_frames(actions)
@@ -87,15 +89,12 @@ class Leader:
             self._runtime.spawn(partial(self._plan, work))
 
     def end(self) -> None:
-        self._over = True
+        self._installer.want(None)
+        self._controller.take_inputs()  # so that the last snapshot has them
 
     def _install(self) -> None:
         try:
-            while self._install_due and not self._over:
-                self._install_due, confirmed = False, self._controller.rollout.confirmed
-                self._installer.step(self._fabric)
-                if self._controller.rollout.confirmed is not confirmed:
-                    self._controller.wake()
+            while self._installer.step():
                 self._installer_still_s = 0.0
         except Exception:
             log.exception("the installer has failed")
@@ -109,11 +108,18 @@ class Leader:
     def _plan(self, work: Work) -> None:
         try:
             result = (self._runtime.plan_apart if work.apart else self._runtime.plan)(work.do)
-            if self._over:
-                return
+        except Exception:
+            log.exception("the new %s could not be planned", work.subject)
+            result = None
+        self._controller.post(self._take_result, work, result)
+        self._runtime.hurry()
+
+    def _take_result(self, work: Work, result: object) -> None:
+        self._controller.wake()
+        try:
             work.done(result, self._runtime.now())
         except Exception:
-            log.exception("the new %s could not be planned or adopted", work.subject)
+            log.exception("the new %s could not be adopted", work.subject)
             work.done(result := None, self._runtime.now())
         if result is None:
             log.error("the planner failed, and will be asked for the %s again", work.subject)
@@ -122,8 +128,6 @@ class Leader:
         self._unplanned.discard(work.subject)
         if work.urgent:
             self._held_until = 0.0
-        self._controller.wake()
-        self._runtime.hurry()
 
     def _measure(self, actions: TickActions, now: float) -> None:
         controller, switches = self._controller, self._switches
@@ -140,7 +144,7 @@ class Leader:
             note = partial(controller.hosts.ageing.counted, dpid, now, switches[dpid].counter_lag_s)
             switches[dpid].count_hosts(self._stamped(note))
         for dpid in filter(self._answers, actions.queue_polls):
-            switches[dpid].list_queued_ports(partial(controller.queues.note, dpid))
+            switches[dpid].list_queued_ports(self._posted(partial(controller.queues.note, dpid)))
         # A probe or question is waited for, so a stalled switch gets those too.
         for hop in actions.questions:
             note = partial(
@@ -175,9 +179,12 @@ class Leader:
     def _answers(self, dpid: int) -> bool:
         return dpid in self._switches and not self._switches[dpid].stalled
 
+    def _posted(self, note: Callable[[T], object]) -> Callable[[T], object]:
+        return lambda answer: self._controller.post(note, answer)
+
     def _stamped(self, note: Callable[[T, float], object]) -> Callable[[T], object]:
-        """Passes on an answer, with the time at which it came."""
-        return lambda answer: note(answer, self._runtime.now())
+        """Posts an answer for the next tick, with the time at which it came."""
+        return lambda answer: self._controller.post(note, answer, self._runtime.now())
 
     def _echoed(self, dpid: int, sent_at: float) -> None:
-        self._controller.echo_answered(dpid, sent_at, self._runtime.now())
+        self._controller.post(self._controller.echo_answered, dpid, sent_at, self._runtime.now())

@@ -78,8 +78,8 @@ class Leadership:
         elif self._cluster:
             self._follow_election(self._cluster, self._own)
             self._read_adverts(self._cluster)
-            while self.leader and self._cluster.handed_in:
-                self.controller.take_in(self._cluster.handed_in.popleft(), self._runtime.now())
+            for records in self._cluster.take_handed_in() if self.leader else ():
+                self.controller.take_in(records, self._runtime.now())
 
     def tick(self) -> None:
         if self.leader:

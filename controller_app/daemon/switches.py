@@ -51,7 +51,8 @@ class Switches:
     def leave(self, datapath: Any) -> None:
         if controller := self.controller_of(datapath):
             del self.serving[datapath.id]
-            controller.switch_left(datapath.id, clock.now())
+            controller.post(controller.switch_left, datapath.id, clock.now())
+            controller.wake()
         if switch := self._switches.pop(datapath, None):
             switch.close()
             if self.accepted.get(switch.dpid) is switch:
@@ -80,11 +81,16 @@ class Switches:
     def port_changed(self, datapath: Any, port: Any, removed: bool) -> None:
         if controller := self.controller_of(datapath):
             status = None if removed else self.serving[datapath.id].status(port)
-            controller.port_changed(Port(datapath.id, port.port_no), status, clock.now())
+            controller.post(
+                controller.port_changed, Port(datapath.id, port.port_no), status, clock.now()
+            )
+            controller.wake()
 
     def frame_received(self, datapath: Any, in_port: int, frame: bytes) -> None:
         if controller := self.controller_of(datapath):
-            controller.frame_received(Port(datapath.id, in_port), frame, clock.now())
+            controller.post(
+                controller.frame_received, Port(datapath.id, in_port), frame, clock.now()
+            )
 
     def _examine(self, switch: ConnectedSwitch, tables: int) -> None:
         reason = self._objection(switch.dpid) or capabilities.examine(switch, tables)
@@ -130,6 +136,7 @@ class Switches:
         def listed(name: str, ports: Mapping[int, PortStatus]) -> None:
             if controller is self.controller and switch.open:
                 self.serving[switch.dpid] = switch
-                controller.switch_connected(switch.dpid, name, ports, clock.now())
+                controller.post(controller.switch_connected, switch.dpid, name, ports, clock.now())
+                controller.wake()
 
         switch.list_ports(listed)

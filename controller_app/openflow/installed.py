@@ -2,6 +2,7 @@
 
 from math import inf
 
+from controller_app.errors import FatewiseError
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.compiler import Compiler
@@ -15,7 +16,7 @@ from controller_app.pipeline.difference import (
     difference,
 )
 from controller_app.pipeline.rules import Rules, Tables, groups_of
-from controller_app.pipeline.safety_net import split_off_net
+from controller_app.pipeline.safety_net import NetIntent, split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
 
@@ -27,8 +28,8 @@ class InstalledRules:
         #: All but the safety net's. None until they are read, and after a refusal.
         self.tables: Tables | None = None
         self.net = Tables()
-        #: Whether those of the net have been found right since they were last read.
-        self.net_checked = False
+        #: The net that it is known to have whole, with no rule of another.
+        self.whole_net: NetIntent | None = None
         #: The intent that the tables are known to fulfil.
         self.intent: SwitchIntent | None = None
         #: The removals still to be made, in order, and from when each is safe.
@@ -55,7 +56,7 @@ class InstalledRules:
         return len(self.tables.groups) + len(self.net.groups) - self._shared if self.tables else 0
 
     def update_to(self, intent: SwitchIntent) -> Update:
-        """Set `intent` once the switch has confirmed this. Else the next compares all its rules."""
+        """The changes to make. Unless `confirm` follows, the next update compares all rules."""
         assert self.tables
         if self.intent:
             wanted, (flows, groups) = self._compiler.revise(intent)
@@ -75,10 +76,30 @@ class InstalledRules:
         self.stale = {change: self.stale.get(change, inf) for change in update.sweep}
         return update
 
-    def apply(self, changes: list[Change], atomic: bool) -> Answer:
+    def confirm(self, intent: SwitchIntent, sweep_at: float) -> None:
+        """All switches have cut over, so the old rules may go at `sweep_at`."""
+        self.intent = intent
+        self.stale = {change: min(at, sweep_at) for change, at in self.stale.items()}
+
+    def miss_update(self) -> None:
+        self.intent = None
+
+    def take_removals(self, now: float) -> list[Change]:
+        """Those that are safe by now."""
+        due = [change for change, safe_at in self.stale.items() if safe_at <= now]
+        for change in due:
+            del self.stale[change]
+        return due
+
+    def apply(self, changes: list[Change], atomic: bool) -> Answer | None:
+        """None if they cannot be encoded for this switch, which counts as its refusal."""
         assert self.tables
         self.tables = after(self.tables, changes)
-        self._applied = self.switch.apply(self._beside(self.net, changes), atomic)
+        try:
+            self._applied = self.switch.apply(self._beside(self.net, changes), atomic)
+        except FatewiseError as error:
+            self.switch.errors.append(str(error))
+            return None
         return self._applied
 
     def wait_until_applied(self) -> bool:
@@ -87,12 +108,17 @@ class InstalledRules:
 
     def apply_to_net(self, changes: list[Change]) -> Answer:
         assert self.tables
-        self.net = after(self.net, changes)
+        self.net, self.whole_net = after(self.net, changes), None
         return self.switch.apply(self._beside(self.tables, changes), False)
 
+    def confirm_net(self, net: NetIntent) -> None:
+        self.whole_net = net
+
     def forget(self) -> None:
+        """The tables are to be read again."""
+        self.switch.errors.clear()
         self.tables = self.intent = self._reading = None
-        self.stale, self.net, self.net_checked = {}, Tables(), False
+        self.stale, self.net, self.whole_net = {}, Tables(), None
 
     def count(self) -> None:
         """The cheap check. It finds flows that were added or removed, and not changed ones."""
@@ -103,7 +129,8 @@ class InstalledRules:
 
         self.switch.count_flows(compare)
 
-    def start_reading(self) -> None:
+    def start_reading(self, now: float) -> None:
+        self.read_at = now
         if self._reading is None:
             self._reading = self.tables, self.net, self.switch.list_rules()
 
@@ -120,7 +147,6 @@ class InstalledRules:
         )
         if not (found := self.switch.rules_unless(believed, listings)):
             return None
-        self.switch.errors.clear()
         self.forget()
         self.tables, self.net = split_off_net(found)
         self._shared = len(self.tables.groups) + len(self.net.groups) - len(found.groups)

@@ -1,6 +1,6 @@
 """What the switches are to do, before it is spelt out as rules."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -93,3 +93,32 @@ class Fabric:
     queued_ports: frozenset[Port] = frozenset()
     #: A leader numbers the fabrics that it wants, from 1.
     revision: int = field(default=0, compare=False)
+
+
+class Withdrawal(NamedTuple):
+    """The parts of an update that cannot be installed, since a switch did not take them."""
+
+    #: The path set that each pair is to go back to.
+    pairs: Mapping[DpidPair, TaggedPathSet | None]
+    #: The meters of the reservations that lose their tunnels.
+    meters: Set[int]
+
+
+def withdrawal(old: Fabric, new: Fabric, sound: Set[int], cut_over: bool) -> Withdrawal | None:
+    """The new paths and tunnels that cross a switch which is not `sound`, if there are any.
+
+    After the cut-over a pair's first paths stay: they are whole, and it has no others.
+    """
+    pairs = {}
+    for pair, path_set in new.path_sets.items():
+        before = old.path_sets.get(pair)
+        if path_set is not before and (before or not cut_over):
+            added = (path for path in path_set.paths if not before or path not in before.paths)
+            if any(port.dpid not in sound for path in added for hop in path.hops for port in hop):
+                pairs[pair] = before
+    meters = {
+        meter
+        for meter, reserved in new.reserved.items()
+        if reserved != old.reserved.get(meter) and not reserved.tunnel.dpids <= sound
+    }
+    return Withdrawal(pairs, meters) if pairs or meters else None

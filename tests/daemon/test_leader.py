@@ -2,10 +2,11 @@
 
 import pytest
 
-from controller_app.daemon.installer import RETRY_S, SWEEP_AFTER_S
+from controller_app.daemon.switch_checks import RETRY_S
 from controller_app.errors import FatewiseError
 from controller_app.pipeline import caches
 from controller_app.pipeline.crankback import on_path
+from controller_app.pipeline.difference import SWEEP_AFTER_S
 from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import Settings
@@ -149,3 +150,24 @@ def test_paths_that_are_gone_do_not_fill_the_caches(monkeypatch):
         on_path(1, tag)
     sim.run(3)
     assert on_path.cache_info().currsize < 100
+
+
+def test_nothing_changes_the_controller_between_two_ticks():
+    sim = Simulation(UNEQUAL, **ONE_PATH).announce()
+    controller = sim.controller
+
+    def state():
+        stages = controller.rollout.report, controller.path_sets.by_pair
+        return controller.snapshot(0), set(controller.discovery.connected), stages
+
+    after_ticks, tick = [], controller.tick
+    controller.tick = lambda now: (tick(now), after_ticks.append(state()))[0]
+    for event in (lambda: sim.set_links("a-e", up=False), lambda: sim.disconnect("a")):
+        before = state()
+        event()
+        sim.now += 0.01
+        assert state() == before
+        for _ in range(10):
+            sim.run(0.05)  # the planner, the installer and the switches answer after the tick
+            assert state() == after_ticks[-1]
+        assert state() != before

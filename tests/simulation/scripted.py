@@ -297,6 +297,8 @@ class Simulation(Network):
     def _ask(self, call):
         """In a thread of the daemon's. Its first tick, and any that is hurried, takes no time."""
         instance, answers = self.machine.instance, []
+        if self.controller._inputs:  # what the test has just done
+            self._tick(0)
         instance._last.view = None  # the test may have changed a stage
         self.machine.process.spawn(lambda: answers.append(call()))
         self.scheduler.run(0)

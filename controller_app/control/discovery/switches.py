@@ -67,6 +67,9 @@ class KnownSwitches:
         self._unchanged.pop(dpid, None)
         self._away_s[dpid] = 0.0
 
+    def put_aside(self, dpids: Set[int]) -> None:
+        self.set_aside = dpids
+
     def echoed(self, dpid: int, sent_at: float) -> None:
         if dpid in self.connected:
             self.echoed_at[dpid] = sent_at

@@ -36,6 +36,10 @@ class WarmStart:
         if not tables.flows:
             self._blank.add(dpid)
 
+    def end_inheritance(self) -> None:
+        """The switches have confirmed our own paths, in place of any that were found."""
+        self.inherited = False
+
     def tick(self, ran_s: float) -> None:
         """Stop waiting for what is back, or overdue. The controller has run for `ran_s` more."""
         self._left_s -= ran_s

@@ -6,7 +6,7 @@ put back in where they came from, so a host's first frame is late but not lost.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -55,6 +55,13 @@ class Hosts:
         self._held: dict[Port, deque[_Held]] = defaultdict(deque)
         #: Until then, what comes in at these ports may have gone round a loop.
         self._settled_at: dict[Port, float] = {}
+
+    def reconfigure(self, options: Options) -> None:
+        self.options = options
+
+    def inherit(self, ports: Mapping[str, Port]) -> None:
+        """Take the hosts that a switch's rules have, by MAC address."""
+        self.ports |= ports
 
     def receive(self, port: Port, frame: bytes, now: float) -> None:
         discovery, source = self._discovery, source_address(frame)

@@ -83,7 +83,7 @@ class View:
 
         #: As the switches have confirmed it, or after a restart, as it is remembered.
         self.fabric = rollout.confirmed or rollout.wanted
-        self.rule_counts, self.rules = rollout.rule_counts, rollout.rules
+        self.rule_counts, self.rules = rollout.report.counts, rollout.report.rules
         self.stale_rules = sum(count.stale for count in self.rule_counts.values())
         self.stale_rules += domain.border_routes.lingering if domain else 0
         self.revision = rollout.wanted.revision if leading else 0

@@ -6,7 +6,7 @@ as degraded, and it is tried again at each change. None is ever dropped.
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from itertools import cycle, islice
 from random import Random
@@ -21,7 +21,7 @@ from controller_app.control.state.reservation import Reservation, find, reserved
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.tag_allocator import Hops, TagAllocator
 from controller_app.errors import Conflict, InputError
-from controller_app.pipeline.fabric import Fabric, Tunnel
+from controller_app.pipeline.fabric import Tunnel
 from controller_app.pipeline.tables import RESERVED_METERS
 from controller_app.routing.bandwidth.accounts import Booking
 from controller_app.routing.bandwidth.placement import Shortage
@@ -118,17 +118,11 @@ class Reservations:
         self._remove(found, now)
         self._recorder.note(id_, False)
 
-    def withdraw(self, tried: Fabric, in_force: Fabric, sound: set[int], now: float) -> bool:
-        """Those whose new tunnel needs a switch that cannot take it lose that tunnel."""
-        doomed = {
-            meter
-            for meter, reserved in tried.reserved.items()
-            if reserved != in_force.reserved.get(meter) and not reserved.tunnel.dpids <= sound
-        }
-        for found in [found for found in self.all.values() if found.meter in doomed]:
+    def withdraw(self, meters: Set[int], now: float) -> None:
+        """These meters' reservations lose their new tunnels, which a switch did not take."""
+        for found in [found for found in self.all.values() if found.meter in meters]:
             self._mark(self._move(found, None, now), "a switch did not take its rules")
             self._due[found.id] = None
-        return bool(doomed)
 
     def tick(self, states: LinkStates, now: float) -> None:
         if not (self.all and self._path_sets.answered):

@@ -90,6 +90,9 @@ class Recorder:
         self.records = records
         self._generation = generation
 
+    def merge(self, others: Records) -> None:
+        self.records = self.records.merged(others)
+
     def note(self, subject: Subject, in_force: bool, made: Reservation | None = None) -> None:
         seen = self.records.seen
         if (latest := max(seen, default=0)) > self._generation:  # another's clock was ahead

@@ -10,6 +10,7 @@ from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.state.background_job import BackgroundJob, Work
+from controller_app.control.state.installation import InstallReport
 from controller_app.control.te.net_job import NetJob, TrainedNet, work_out
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.tag_allocator import TagAllocator
@@ -35,26 +36,24 @@ class _Inputs(NamedTuple):
 
 
 class NetKeeper:
-    """Keeps the wanted net up to date. The installer says how far the switches have come."""
+    """Keeps the wanted net up to date."""
 
     def __init__(self, discovery: Discovery, path_sets: PathSets, allocator: TagAllocator) -> None:
         #: None until one is worked out. Till then the switches keep the net that they have.
         self.wanted: NetIntent | None = None
-        #: The one that frames enter, and whether the switches have it whole and no other.
-        self.in_force: NetIntent | None = None
-        self.installed = False
         #: By dpid, the most layers that a switch has room for, where it has refused more.
         self.room: dict[int, int] = {}
         self._discovery, self._path_sets, self._allocator = discovery, path_sets, allocator
         self._job = BackgroundJob[_Inputs, TrainedNet](NET_SUBJECT, apart=True)
         self._current = False
+        self._report = InstallReport()
         #: What the wanted net was worked out from. None while another is on its way.
         self._wanted_for: _Inputs | None = None
         self._named: NamedTopology | None = None
 
     @property
     def ready(self) -> bool:
-        has_it = self.installed and self.in_force is self.wanted
+        has_it = self._report.net_is_whole and self._report.net_in_force is self.wanted
         return self._current and has_it and not self._allocator.net_is_waiting
 
     @property
@@ -64,11 +63,17 @@ class NetKeeper:
             return SafetyNet(Topology({}, {}), 0) if self._current else None
         return self._job.result.net if self._job.result and self._current else None
 
-    def refused(self, dpid: int) -> None:
-        """A switch has no room for the net beside its paths."""
-        layers = self._job.result.deepest if self._job.result else self._most_layers
-        self.room[dpid] = min(layers, self._most_layers) // 2
-        self.wanted, self.installed, self._current = None, False, False
+    def take_report(self, report: InstallReport) -> None:
+        """A switch that has no room for the net beside its paths halves the layers."""
+        self._report = report
+        if report.full:
+            layers = self._job.result.deepest if self._job.result else self._most_layers
+            self.room |= dict.fromkeys(report.full, min(layers, self._most_layers) // 2)
+            self.wanted, self._current = None, False
+
+    def reconfigure(self) -> None:
+        """Try the switches' room anew."""
+        self.room = {}
 
     def tick(self, states: LinkStates, confirmed: Fabric | None, now: float) -> list[Work]:
         tags = self._entry_tags(states, now)
@@ -125,7 +130,7 @@ class NetKeeper:
         """
         discovery, kept = self._discovery, self._wanted_for
         in_service = frozenset(discovery.connected - discovery.set_aside)
-        if kept and self.in_force is self.wanted:
+        if kept and self._report.net_in_force is self.wanted:
             with_away = in_service | kept.switches.intersection(discovery.bridges)
             if (inputs := self._inputs_for(with_away, states)) == kept:
                 return inputs

@@ -79,7 +79,7 @@ class Cluster:
         #: A standby's records, while they have something that etcd lacks.
         self._to_hand_in: Records | None = None
         #: For the leader to take out: the records that standbys have handed in.
-        self.handed_in: deque[Records] = deque()
+        self._handed_in: deque[Records] = deque()
         self._etcd = etcd
         self._prefix = f"/fatewise/domains/{domain}/" if domain else "/fatewise/default/"
         self._leader_key = f"{self._prefix}leader"
@@ -128,6 +128,9 @@ class Cluster:
         if at_once or changed or snapshot.alive_at - replica.latest.alive_at > HEARTBEAT_S:
             replica.latest = snapshot
             self._wake.set()
+
+    def take_handed_in(self) -> list[Records]:
+        return [self._handed_in.popleft() for _ in range(len(self._handed_in))]
 
     def advertise(self, advert: Advert | None) -> None:
         if advert is not self._advert:
@@ -273,7 +276,7 @@ class Cluster:
                 self._tried_at = sent_at
             self._renewed_at = time.monotonic()
             if self._replicating:
-                self.handed_in.extend(self._inbox.read())
+                self._handed_in.extend(self._inbox.read())
             else:
                 self._catch_up()
                 self._replicating = self._is_replica_wanted()

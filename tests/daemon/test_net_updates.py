@@ -9,7 +9,7 @@ from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.control.te import tag_allocator
 from controller_app.control.te.tag_allocator import TAG_REST_S
-from controller_app.daemon import installer, net_installer
+from controller_app.daemon import installer
 from controller_app.pipeline import tags
 from controller_app.pipeline.safety_net import ids_entered, split_off_net
 from controller_app.pipeline.tracer import Frame, Tracer
@@ -141,13 +141,13 @@ def test_pairs_that_ride_it_lose_nothing_by_a_change_while_a_switch_is_away(monk
 
 
 def test_a_switch_that_leaves_in_mid_build_does_not_hold_it_up(sim, monkeypatch):
-    monkeypatch.setattr(net_installer, "SLICE", 5)
+    monkeypatch.setattr(installer, "NET_SLICE", 5)
     monkeypatch.setattr(installer, "NET_STEP_S", 0)  # one slice a tick
     drain(sim, "b-e")
-    assert sim.controller.net.wanted is not sim.controller.net.in_force
+    assert sim.controller.net.wanted is not sim.controller.rollout.report.net_in_force
     sim.disconnect("d")
     sim.converge()
-    assert sim.controller.net.in_force.steps.keys() == sim.connected
+    assert sim.controller.rollout.report.net_in_force.steps.keys() == sim.connected
 
 
 @pytest.mark.parametrize("state_is_lost", [False, True])
@@ -215,7 +215,7 @@ def test_a_controller_that_dies_half_way_leaves_no_loop_for_the_next(
 
 
 def test_a_failure_in_mid_build_is_mended_before_the_net_goes_on(sim, monkeypatch):
-    monkeypatch.setattr(net_installer, "SLICE", 5)
+    monkeypatch.setattr(installer, "NET_SLICE", 5)
     monkeypatch.setattr(installer, "NET_STEP_S", 0)  # one slice a tick
     drain(sim, "b-e")
     sim.run(1)
@@ -225,7 +225,7 @@ def test_a_failure_in_mid_build_is_mended_before_the_net_goes_on(sim, monkeypatc
     assert link not in sim.pair("a", "c")["paths"][0]["links"]
     assert sim.get("status")["safety_net"] == {"layers": 8, "ready": False}
     sim.converge()
-    counted = sim.controller.rollout.rule_counts
+    counted = sim.controller.rollout.report.counts
     for dpid, tables in sim.tables.items():
         assert counted[dpid][:2] == (len(tables.flows), len(tables.groups))
 
@@ -254,14 +254,14 @@ def test_a_switch_with_small_tables_gets_fewer_layers_and_is_not_set_aside(sim):
 
 
 def test_a_path_s_refusal_that_comes_in_mid_build_takes_no_layers(sim, monkeypatch):
-    late, step = ["OFPGMFC_CHAINED_GROUP(9)"], net_installer.NetInstaller.step
+    late, work = ["OFPGMFC_CHAINED_GROUP(9)"], installer.Installer._work_on_net
 
-    def step_after_the_refusal(self):
-        if late and self._keeper.wanted not in (None, self._keeper.in_force):
-            self._switches[sim.dpid("e")].switch.errors.append(late.pop())
-        return step(self)
+    def work_after_the_refusal(self, fabric):
+        if late and self._net is not self._report.net_in_force:
+            sim.machine.instance.switches.serving[sim.dpid("e")].errors.append(late.pop())
+        work(self, fabric)
 
-    monkeypatch.setattr(net_installer.NetInstaller, "step", step_after_the_refusal)
+    monkeypatch.setattr(installer.Installer, "_work_on_net", work_after_the_refusal)
     drain(sim, "b-e")
     sim.converge()
     assert not late

@@ -1,0 +1,77 @@
+"""What a tick and the installer tell each other. Neither reads or changes the other's state."""
+
+from collections.abc import Mapping, Set
+from typing import NamedTuple
+
+from controller_app.pipeline.fabric import Fabric, Withdrawal
+from controller_app.pipeline.rules import Group, Tables
+from controller_app.pipeline.safety_net import NetIntent
+
+
+class Wanted(NamedTuple):
+    """What a tick wants of the installer."""
+
+    fabric: Fabric
+    #: None until one is worked out. Till then the switches keep the net that they have.
+    net: NetIntent | None
+    #: False while new rules would remove paths that are in use. Tables are still read.
+    may_install: bool
+    #: The switches that once refused a rule, and have been planned for again since.
+    retried: Set[int]
+
+
+class RuleCount(NamedTuple):
+    """How many of our rules one switch has."""
+
+    flows: int
+    groups: int
+    #: Those of old paths, which are still to be removed.
+    stale: int
+
+
+class SwitchRules(NamedTuple):
+    """What one switch has, between two updates."""
+
+    paths: Tables
+    net: Tables
+    group_ids: Mapping[Group, int]
+
+
+class Owed(NamedTuple):
+    """The answers that the update under way is waiting for."""
+
+    revision: int
+    since: float
+    dpids: Set[int]
+
+
+class InstallReport(NamedTuple):
+    """How far the switches have come. Switches are given by dpid."""
+
+    #: The latest that all switches in service have confirmed.
+    confirmed: Fabric | None = None
+    owed: Owed | None = None
+    #: The net that frames enter, and whether all switches have it whole and no other.
+    net_in_force: NetIntent | None = None
+    net_is_whole: bool = False
+    #: What is wrong with a switch, such as "does not answer".
+    troubles: Mapping[int, str] = {}
+    #: Those of them that get no new paths until they answer, or their next try is due.
+    set_aside: Set[int] = frozenset()
+    counts: Mapping[int, RuleCount] = {}
+    rules: Mapping[int, SwitchRules] = {}
+
+    # The rest has happened since the last report.
+    #: The rules that were read from switches of which nothing was known.
+    found: Mapping[int, SwitchRules] = {}
+    #: The switches whose rules had been changed by others.
+    mended: Set[int] = frozenset()
+    #: The switches that have confirmed `confirmed`, if that was just now.
+    confirmed_by: Set[int] | None = None
+    withdrawal: Withdrawal | None = None
+    #: The switches that have no room for the net beside their paths.
+    full: Set[int] = frozenset()
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.found or self.withdrawal or self.full) or self.confirmed_by is not None
