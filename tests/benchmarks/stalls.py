@@ -7,6 +7,7 @@ Usage: python -m tests.benchmarks.stalls [OUTAGES] [TOPOLOGY]
 """
 
 import asyncio
+import json
 import re
 import sys
 import tempfile
@@ -19,6 +20,7 @@ from pathlib import Path
 
 from controller_app.control.controller import TICK_S
 from controller_app.formats.outages.history_json import write_archive
+from controller_app.formats.outages.writer import iso_time
 from mininet_topos.emulation.controller import ControllerProcess
 from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
@@ -29,12 +31,14 @@ from tests.long_history import timelines
 TARGET_MS = round(1000 * TICK_S)
 
 
-def ask(address, path, body=None, kind="application/json"):
+def ask(address, path, body=None, kind="application/json", method=None):
     with closing(HTTPConnection(*address, timeout=300)) as connection:
-        connection.request("POST" if body else "GET", path, body, {"Content-Type": kind})
+        connection.request(
+            method or ("POST" if body else "GET"), path, body, {"Content-Type": kind}
+        )
         response = connection.getresponse()
         data = response.read()
-    assert response.status == 200, data
+    assert response.status < 300, data
     return data
 
 
@@ -52,7 +56,7 @@ def watch(address, pid, longest_s, over):
 async def measure(outages, source, folder):
     spec = load_spec(source)
     network, controller = Network(spec), ControllerProcess(folder, ["--listen=0", "--http=0"])
-    long = timelines(network.cables.values(), outages, time.time() - 60)
+    long = timelines(network.cables.values(), outages, imported_at := time.time() - 60)
     archive = "".join(write_archive({(str(c),) * 2: s for c, s in long.items()}, {}, time.time()))
     rows, longest_s, over = [], Value("d"), Event()
 
@@ -82,7 +86,11 @@ async def measure(outages, source, folder):
         await timed("import", request("/api/v1/history", archive.encode()))
         one, *_, other = (each["name"] for each in controller.get("switches")["switches"])
         pair, answers = f"paths?source={one}&target={other}", {}
-        for route in ("history", "history?format=json", "timeline", "links", "risks", pair):
+        link, *_ = links = [each["id"] for each in controller.get("links")["links"]]
+        for route in (
+            *("history", "history?format=json", "timeline", "status", "links", "risks", "paths"),
+            *(pair, pair.replace("paths", "trace"), f"whatif?fail={link}"),
+        ):
             answers[route] = await timed(route, request(f"/api/v1/{route}"))
         await timed("metrics", request("/metrics"))
         await timed(
@@ -93,6 +101,12 @@ async def measure(outages, source, folder):
         network.cut(next(iter(network.cables)))
         await timed("a failure", converge(controller, network, links_down=1))
         rows.append(("its replan", f"{await planning_s() - before_s:.2f} s", "", None))
+        drain = json.dumps({"name": links[-1], "force": True})
+        await timed("a drain", request("/api/v1/drains", drain))
+        ever = {"names": links, "since": iso_time(0), "until": iso_time(imported_at)}
+        await timed("all outages as maintenance", request("/api/v1/maintenance", json.dumps(ever)))
+        (down,) = (k["id"] for k in controller.get("links")["links"] if k["state"] == "down")
+        await timed("forgetting a link", request(f"/api/v1/gone/{down}", method="DELETE"))
     finally:
         over.set()
         await asyncio.sleep(0.2)
