@@ -28,12 +28,10 @@ from controller_app.network.wiring import Cable
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend
 from controller_app.web.forms import choice, count, query
-from controller_app.web.operating import once_installed
+from controller_app.web.operating import in_steps, once_installed
 
 #: A longer body is read in another process.
 SHORT_BODY_BYTES = 100_000
-#: One command imports so many spans, which its tick then stores.
-IMPORT_SLICE = 1000
 DEFAULT_COLUMNS, MOST_COLUMNS = 300, 2000
 
 _TIME = TypeAdapter(AwareDatetime)
@@ -84,11 +82,8 @@ def import_history(backend: Backend) -> Json:
         topology = with_retired(view.topology, map(view.named.name_of_part, view.timelines))
         read = partial(read_upload, body, request.is_json, topology, view.stable_after_s)
         upload = backend.offload(read) if isinstance(body, Path) else read()
-    run, outages = backend.leader(), 0
-    for cable, spans in run(Operations.begin_import, upload):
-        for at in range(0, len(spans), IMPORT_SLICE):
-            outages += run(Operations.import_spans, cable, spans[at : at + IMPORT_SLICE])
-    run(Operations.end_import, outages)
+    run = backend.leader()
+    outages = in_steps(run, run(Operations.import_history, upload))
     return once_installed(backend, {"outages": outages})
 
 

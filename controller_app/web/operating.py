@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from controller_app.control.hosts.addresses import ASK_S
 from controller_app.control.operator.gone import Gone
-from controller_app.control.operator.operations import Operations
+from controller_app.control.operator.operations import Operations, Steps
 from controller_app.control.operator.view import View
 from controller_app.formats.outages.history_json import Time
 from controller_app.network.wiring import Part
@@ -60,9 +60,8 @@ def undrain(backend: Backend, name: str) -> tuple[str, int]:
 def mark_maintenance(backend: Backend) -> Json:
     asked, run = form(_Maintenance), backend.leader()
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
-    return once_installed(
-        backend, {"outages": run(Operations.mark_maintenance, asked.names, during)}
-    )
+    outages = in_steps(run, run(Operations.mark_maintenance, asked.names, during))
+    return once_installed(backend, {"outages": outages})
 
 
 def forget_risk(backend: Backend, name: str) -> Json:
@@ -78,6 +77,15 @@ def forget(backend: Backend, name: str | None = None) -> Json:
     query()
     forgotten = backend.leader()(Operations.forget, name)
     return once_installed(backend, {"forgotten": [*map(_gone_json, forgotten)]})
+
+
+def in_steps(run: Run, steps: Steps) -> int:
+    """Run a long command, with one step before each tick."""
+    try:
+        while True:
+            run(lambda _: next(steps))
+    except StopIteration as end:
+        return int(end.value)
 
 
 def once_installed(backend: Backend, answer: Json) -> Json:

@@ -5,6 +5,7 @@ from itertools import count, cycle
 
 import pytest
 
+from controller_app.control.operator import operations
 from controller_app.control.operator.operations import Operations
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon import instance
@@ -100,13 +101,26 @@ def test_a_view_stays_as_it_was_while_the_network_changes(sim):
     assert shown(view) == before != shown(sim.view())
 
 
-def test_each_slice_of_an_import_has_a_tick_of_its_own(sim):
-    send(sim, "POST", "history", data=archive(sim, 90), mimetype="application/json")
-    counts = []
-    for _ in range(len(sim.cables) + 1):
-        sim.run(0.05)
-        counts.append(sum(map(len, sim.controller.monitor.history.timelines.values())))
-    assert counts == sorted(set(counts))
+def test_a_long_import_or_marking_changes_only_so_many_spans_in_each_tick(sim, monkeypatch):
+    def most_in_a_tick(route, **body):
+        answers, changed = send(sim, "POST", route, **body), []
+        while not answers:
+            before = {(c, span) for c, spans in history.timelines.items() for span in spans}
+            sim.run(0.05)
+            changed += [sum((c, s) not in before for c, t in history.timelines.items() for s in t)]
+        assert answers[0].json == {"outages": 900}
+        return max(changed)
+
+    history = sim.controller.monitor.history
+    monkeypatch.setattr(operations, "SPANS_A_STEP", 70)
+    assert most_in_a_tick("history", data=archive(sim, 900), mimetype="application/json") == 70
+    ever = {"names": [*sim.cables], "since": iso_time(0), "until": iso_time(sim.now + 60)}
+    sim.set_links("b-x", up=False)
+    sim.run(1)
+    assert sim.api.post("/api/v1/maintenance", json=ever).status_code == 409
+    assert len(sim.outages()) == 901
+    assert most_in_a_tick("maintenance", json=ever | {"until": iso_time(START - 1)}) <= 70
+    assert len(sim.outages()) == 1
 
 
 def steady_changes(sim):

@@ -165,7 +165,9 @@ class LinkHistory:
                     "Drain it, and mark the outage after that."
                 )
             changes[cable], count = new, count + outages
-        self.timelines |= {cable: spans for cable, spans in changes.items() if spans}
+        for cable in filter(changes.get, changes):
+            self.timelines[cable] = changes[cable]
+            packed_timeline(cable, changes[cable])  # now, while the change is small
         return count
 
     def add(self, cable: Cable, spans: Timeline, now: float) -> int:

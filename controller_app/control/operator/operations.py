@@ -1,12 +1,14 @@
 """What an operator does to a running controller: drains, reservations, and corrections."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import combinations
+from typing import TypeVar
 
 from controller_app.availability.intervals import Interval
 from controller_app.availability.packed import Packed, unpack
+from controller_app.availability.timeline import Timeline, touching
 from controller_app.control.controller import Controller
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.operator import gone
@@ -18,6 +20,13 @@ from controller_app.network.wiring import Cable, Part, Port
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.paths import Pair
 from controller_app.routing.search import Graph
+
+#: The most spans of history that one step changes, and so that one tick has to store.
+SPANS_A_STEP = 1000
+
+Spans = TypeVar("Spans", Timeline, Packed)
+#: A long command. It yields where a tick is to run, and returns how many outages it changed.
+Steps = Generator[None, None, int]
 
 log = logging.getLogger(__name__)
 
@@ -59,11 +68,20 @@ class Operations:
         self._monitor.set_drained(part, False)
         self._monitor.record(self._clock())
 
-    def mark_maintenance(self, names: Iterable[str], during: Interval) -> int:
+    def mark_maintenance(self, names: Iterable[str], during: Interval) -> Steps:
         """Mark the outages of these links or switches as maintenance, and return their number."""
-        named = self._naming.named
+        named, history = self._naming.named, self._history
         links = sorted({link for name in names for link in named.links_of_part(self._part(name))})
-        if count := self._history.excuse((named.cable_of[link] for link in links), during):
+        cables, (since, until) = [named.cable_of[link] for link in links], during
+        count = history.excuse(cables, (until, until))  # an open outage refuses it here, or never
+        until, timelines = min(until, self._clock()), history.timelines
+        touched = [(c, s[touching(s, during)]) for c in cables if (s := timelines.get(c))]
+        for batch in _batches(touched):
+            yield
+            for cable, spans in batch:
+                part = max(spans[0].start, since), min(spans[-1].end, until)
+                count += history.excuse([cable], part)
+        if count:
             log.info("%d outages of %s are marked as maintenance", count, ", ".join(links))
             self._path_sets.refresh()
         return count
@@ -92,8 +110,8 @@ class Operations:
         gone.forget(controller, found, self._clock())
         return found
 
-    def begin_import(self, upload: Upload) -> list[tuple[Cable, Packed]]:
-        """Take in an upload's repairs, and return each link's spans for `import_spans`.
+    def import_history(self, upload: Upload) -> Steps:
+        """Add an upload to the history, and return how many new outages it had.
 
         A link is matched by its ports if those are a link here, and else by its name.
         """
@@ -112,15 +130,13 @@ class Operations:
         for repair in upload.repairs:
             cables = frozenset(moved.get(ports) or Cable.parse(ports) for ports in repair.ports)
             history.forget_risk(cables, min(repair.at.timestamp(), self._clock()))
-        return links
-
-    def import_spans(self, cable: Cable, spans: Packed) -> int:
-        """Add spans to a link's history, and return how many new outages were among them."""
-        return self._history.add(cable, unpack(spans), self._clock())
-
-    def end_import(self, outages: int) -> None:
-        log.info("imported %d outages", outages)
+        added = 0
+        for batch in _batches(links):
+            yield
+            added += sum(history.add(c, unpack(spans), self._clock()) for c, spans in batch)
+        log.info("imported %d outages", added)
         self._path_sets.refresh()
+        return added
 
     def find_hosts(self, addresses: Iterable[str]) -> bool:
         """Whether each address is a connected host's. The hosts are asked for any unknown one."""
@@ -150,6 +166,19 @@ class Operations:
         except InputError:
             hint = did_you_mean(name, [*named.cable_of, *named.dpid_of])
             raise NotFound(f'no link or switch "{name[:200]}" in the network.{hint}') from None
+
+
+def _batches(links: list[tuple[Cable, Spans]]) -> Iterator[list[tuple[Cable, Spans]]]:
+    """The links' spans, cut up and put together so that each batch is one step's work."""
+    batch: list[tuple[Cable, Spans]] = []
+    for cable, spans in links:
+        for at in range(0, len(spans), SPANS_A_STEP):
+            part = spans[at : at + SPANS_A_STEP]
+            if len(part) + sum(len(each) for _, each in batch) > SPANS_A_STEP:
+                yield batch
+                batch = []
+            batch.append((cable, part))
+    yield batch
 
 
 def _cut_off_without(links: set[str], states: LinkStates, hosts: Iterable[Port]) -> list[Pair]:
