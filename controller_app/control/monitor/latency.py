@@ -56,16 +56,17 @@ class Latencies:
 
 def _revised(old_ms: float | None, floors: tuple[Floor, Floor], others_ms: set[float]) -> float:
     """A link's new latency. One that is near another link's gets that, so paths share evenly."""
-    found_ms = 500 * sum(floor.seconds for floor in floors)
+    may_queue = not all(floor.free_of_queues for floor in floors)
+    both_ms = [1000 * floor.seconds for floor in floors]
+    # At a first measurement, the slower direction of a loaded link may have been full all along.
+    found_ms = min(both_ms) if may_queue and old_ms is None else sum(both_ms) / 2
     resolution_ms = 1000 * max(floor.resolution_s for floor in floors)
 
     def is_near(ms: float, times: int = 1) -> bool:
         return abs(found_ms - ms) <= times * max(ALIKE * ms, resolution_ms)
 
-    if old_ms is not None:
-        may_be_a_queue = found_ms > old_ms and not all(floor.free_of_queues for floor in floors)
-        if may_be_a_queue or is_near(old_ms, times=2):
-            return old_ms
+    if old_ms is not None and ((may_queue and found_ms > old_ms) or is_near(old_ms, times=2)):
+        return old_ms
     if found_ms < DEFAULT_LATENCY_MS + resolution_ms:
         return DEFAULT_LATENCY_MS
     alike = (ms for ms in others_ms - {DEFAULT_LATENCY_MS} if is_near(ms))

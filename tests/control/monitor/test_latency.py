@@ -3,6 +3,7 @@ from random import Random
 
 from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.store.sqlite import Store
+from mininet_topos.custom import ring
 from tests.simulation.maps import layout
 from tests.simulation.scripted import Simulation
 
@@ -40,6 +41,15 @@ def test_noise_and_queues_cause_no_replan():
         sim.run(1, tick_s=0.1)
     assert latencies(sim) == {k: (1000 * s, "measured") for k, s in DELAYS_S.items()}
     assert sim.controller.replanner.plans == plans
+
+
+def test_a_queue_that_is_full_from_the_start_is_no_latency():
+    sim = Simulation(ring(2))
+    sim.wires.buffer_s = 0.1
+    sim.wires.capacities = {sim.end(link, "s1"): 150 for link in sim.cables}
+    sim.offer("s1", "s2", 640)
+    sim.run(15)
+    assert {*latencies(sim).values()} == {(1, "measured")}
 
 
 def test_they_survive_a_restart(tmp_path):
