@@ -135,7 +135,7 @@ class Rollout:
                 )
 
     def _installing_paths(self, now: float) -> Iterator[str]:
-        """A new split alone is not waited for, since under load there always is one."""
+        """The waits before the net's. A new split is none, since under load there always is one."""
         if self.warm_start.under_way:
             yield "the switches that carried traffic before this start have not all connected"
             return
@@ -146,10 +146,8 @@ class Rollout:
             yield "reservations are being placed"
         if self.domain and self.domain.border_routes.waiting:
             yield "other domains have not yet installed their part of new routes"
-        if (
-            not self.confirmed
-            or replace(self.wanted, splits=self.confirmed.splits) != self.confirmed
-        ):
+        confirmed = self.confirmed
+        if not confirmed or replace(self.wanted, splits=confirmed.splits) != confirmed:
             yield from self._owed(now)
 
     def _owed(self, now: float) -> Iterator[str]:
@@ -160,7 +158,7 @@ class Rollout:
         for name in sorted(map(self.name_of, owed.dpids))[:NAMED]:
             yield f"{name} has not confirmed revision {owed.revision} for {for_s:.1f} s"
         if (more := len(owed.dpids) - NAMED) > 0:
-            yield f"nor {'has 1 more switch' if more == 1 else f'have {more} more switches'}"
+            yield f"revision {owed.revision} also waits for {more} more switch{'es' * (more > 1)}"
 
     def _planning(self, now: float) -> Iterator[str]:
         if probed := self.discovery.probing:

@@ -49,7 +49,7 @@ class Installer:
         self._remembered, self._runtime, self._checks = remembered, runtime, SwitchChecks(switches)
         self._next: Wanted | None = None
         self._report = InstallReport()
-        self._intents, self._withdrawn_revision = switch_intents(Fabric()), 0
+        self._intents = switch_intents(Fabric())
         self._answers: Mapping[InstalledRules, Answer] = {}
         #: The net that is being installed. Each slice of that says whether more can go at once.
         self._net: NetIntent | None = None
@@ -98,13 +98,19 @@ class Installer:
             self._full.remove(dpid)
             rules_of[dpid].apply_to_net(difference(rules_of[dpid].net, Tables()).in_order)
         behind = any(k.in_service and k.intent is None for k in rules_of.values())
-        is_new = not confirmed or confirmed.revision != fabric.revision
-        if (behind or is_new) and fabric.revision != self._withdrawn_revision:
+        if behind or not confirmed or confirmed.revision != fabric.revision:
             self._roll_out(fabric)
         self._sweep()
         self._checks.audit(self._runtime.now())
         self._work_on_net(fabric)
-        known = {dpid: (rules, rules.tables) for dpid, rules in rules_of.items() if rules.tables}
+        self._note_rules()
+        return True
+
+    def _note_rules(self) -> None:
+        """The report has the switches' rules as they are between two updates."""
+        known = {
+            d: (rules, rules.tables) for d, rules in self._checks.rules.items() if rules.tables
+        }
         self._report = self._report._replace(
             counts={
                 dpid: RuleCount(rules.flow_count, rules.group_count, len(rules.stale))
@@ -115,7 +121,6 @@ class Installer:
                 for dpid, (rules, tables) in known.items()
             },
         )
-        return True
 
     def _tell(self, **news: Any) -> None:
         """Report news. The next step waits for a tick that has read it."""
@@ -157,11 +162,11 @@ class Installer:
             sound = {dpid for dpid, rules in rules_of.items() if rules in updates or rules.intent}
             in_force = self._report.confirmed or self._remembered
             if withdrawn := withdrawal(in_force, fabric, sound, cut_over):
-                self._withdrawn_revision = fabric.revision
                 self._tell(withdrawal=withdrawn)
                 return
         for rules in updates:
             rules.confirm(intents[rules.switch.dpid], self._runtime.now() + SWEEP_AFTER_S)
+        self._note_rules()
         self._tell(confirmed=fabric, confirmed_by=sound)
 
     def _wait_for(

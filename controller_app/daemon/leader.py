@@ -93,6 +93,7 @@ class Leader:
         self._controller.take_inputs()  # so that the last snapshot has them
 
     def _install(self) -> None:
+        """The installer's green thread. It ends when no tick has asked for more."""
         try:
             while self._installer.step():
                 self._installer_still_s = 0.0
@@ -106,6 +107,7 @@ class Leader:
         self._runtime.give_way()
 
     def _plan(self, work: Work) -> None:
+        """A job's green thread, which waits for the planner's process."""
         try:
             result = (self._runtime.plan_apart if work.apart else self._runtime.plan)(work.do)
         except Exception:
@@ -156,7 +158,7 @@ class Leader:
             switches[hop.enters.dpid].count_received(self._stamped(note), hop.enters.number)
 
     def _probe(self, actions: TickActions) -> None:
-        """An echo waits here as long as the probes before it, and so shows what the wait added."""
+        """Send probes, each switch's followed by an echo that shows how long they were queued."""
         controller, switches, clock = self._controller, self._switches, self._runtime.now
         ports = defaultdict[int, list[Port]](list)
         for port in actions.probes:

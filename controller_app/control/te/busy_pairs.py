@@ -29,7 +29,7 @@ class BusyPairs:
         self._chosen_at = self._surveyed_at = -inf
 
     def note(self, ingress: int, sent_bytes: Mapping[int, int], now: float) -> None:
-        """The first counts may be of long ago."""
+        """Take an ingress's byte counts. Its first ones show no traffic, as they may be old."""
         before, self._sent_bytes[ingress] = self._sent_bytes.get(ingress, sent_bytes), sent_bytes
         for egress, total in sent_bytes.items():
             if total and total != before.get(egress):
@@ -51,7 +51,7 @@ class BusyPairs:
             self._ingresses, self._chosen_at = sorted(edges), now
 
     def surveys_due(self, now: float) -> set[int]:
-        """The ingresses take turns."""
+        """The ingresses whose turn it is to be asked for their counts."""
         if self.chosen is None:
             return set()
         since, self._surveyed_at = max(self._surveyed_at, now - SURVEY_S), now

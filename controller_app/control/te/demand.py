@@ -16,7 +16,7 @@ from controller_app.routing.strategies.widest import Carried, Usage
 
 #: How often each pair's traffic is counted, and paths may be chosen anew.
 SURVEY_S = 5.0
-#: They are, if some link's load has changed by this share of its capacity.
+#: Paths are chosen anew once some link's load has changed by this share of its capacity.
 NOTABLE_CHANGE = 0.1
 #: By how much a pair's rate may be too low, since its counter lags.
 ERROR = 0.25
@@ -36,7 +36,7 @@ class Demand:
         self._planned_for: Mapping[Way, float] = {}
 
     def survey_due(self, now: float) -> bool:
-        """If so, each ingress is to be asked what it has sent to each egress."""
+        """Whether each ingress is now to be asked what it has sent to each egress."""
         due = now - self._surveyed_at >= SURVEY_S
         self._surveyed_at = now if due else self._surveyed_at
         return due
@@ -57,7 +57,7 @@ class Demand:
         capacities_mbps: Mapping[str, float | None],
         now: float,
     ) -> bool:
-        """Says so once for each survey, when the answers are in."""
+        """Whether a load has changed notably since the last plan. It is judged once a survey."""
         if now - self._surveyed_at < POLL_S / 2 or self._judged_at >= self._surveyed_at:
             return False
         self._judged_at = now
@@ -70,7 +70,7 @@ class Demand:
     def usage(
         self, named: NamedTopology, fabric: Fabric, booked_kbps: Mapping[Way, int], now: float
     ) -> Usage:
-        """For a plan that is about to be made. What is reserved counts as load, used or not."""
+        """The loads for the next plan. What is reserved counts as load, used or not."""
         self._planned_for = loads = self._loads(named, fabric, now)
         working: dict[Pair, list[Carried]] = {}
         for (low, high), path_set in fabric.path_sets.items():

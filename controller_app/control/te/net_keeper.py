@@ -26,7 +26,8 @@ log = logging.getLogger(__name__)
 
 
 class _Inputs(NamedTuple):
-    #: Not the latencies, which a net does not depend on.
+    """All that a net depends on. Latencies are no part of that."""
+
     names: tuple[object, ...]
     switches: frozenset[int]
     edges: frozenset[int]
@@ -45,6 +46,7 @@ class NetKeeper:
         self.room: dict[int, int] = {}
         self._discovery, self._path_sets, self._allocator = discovery, path_sets, allocator
         self._job = BackgroundJob[_Inputs, TrainedNet](NET_SUBJECT, apart=True)
+        #: Whether `wanted` is for the network as it is now.
         self._current = False
         self._report = InstallReport()
         #: What the wanted net was worked out from. None while another is on its way.
@@ -53,18 +55,19 @@ class NetKeeper:
 
     @property
     def ready(self) -> bool:
+        """Whether the switches have the net for the network as it is, whole."""
         has_it = self._report.net_is_whole and self._report.net_in_force is self.wanted
         return self._current and has_it and not self._allocator.net_is_waiting
 
     @property
     def net(self) -> SafetyNet | None:
-        """The wanted one, while that is for the network as it is."""
+        """The wanted net. None while it is being worked out."""
         if self.wanted is NO_NET:
             return SafetyNet(Topology({}, {}), 0) if self._current else None
         return self._job.result.net if self._job.result and self._current else None
 
     def take_report(self, report: InstallReport) -> None:
-        """A switch that has no room for the net beside its paths halves the layers."""
+        """Halve the layers if a switch has no room for the net beside its paths."""
         self._report = report
         if report.full:
             layers = self._job.result.deepest if self._job.result else self._most_layers
@@ -72,7 +75,7 @@ class NetKeeper:
             self.wanted, self._current = None, False
 
     def reconfigure(self) -> None:
-        """Try the switches' room anew."""
+        """Forget which switches had no room, so that the whole net is tried again."""
         self.room = {}
 
     def tick(self, states: LinkStates, confirmed: Fabric | None, now: float) -> list[Work]:

@@ -42,7 +42,7 @@ class Job:
     #: The pairs to plan. Any other that has a path set here is to have none.
     pairs: Set[DpidPair]
     path_sets: Mapping[DpidPair, TaggedPathSet]
-    #: All that switches may hold, also of other pairs, and all that the safety net is to have.
+    #: The VLAN ids that are taken.
     tags: Tags
     #: Whether the path sets in place were chosen with these settings.
     same_settings: bool = True
@@ -160,7 +160,7 @@ def _as_quick(old: PathSet, new: PathSet) -> bool:
 
 
 def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Settings) -> PathSet:
-    """Broken paths fill the places left over. They work again the moment that their links do."""
+    """Keep broken paths as last backups where there is room. They work once their links do."""
     if not new.working:
         return old
     room = settings.paths + (settings.backup != "none") - len(new.paths)
@@ -171,7 +171,7 @@ def _with_spares(new: PathSet, old: PathSet, unstable: set[str], settings: Setti
 def _rescued(
     job: Job, model: RiskModel, sets: dict[Pair, PathSet], on_fault: OnFault
 ) -> dict[Pair, PathSet]:
-    """A link that was just down is better than no path at all."""
+    """New paths for the pairs that are cut off, over links that are not yet stable too."""
     cut_off = [pair for pair, s in sets.items() if not any(p.survives(job.down) for p in s.paths)]
     if not cut_off:
         return {}
@@ -183,7 +183,7 @@ def _rescued(
 def _tagged(
     job: Job, sets: Mapping[DpidPair, PathSet]
 ) -> tuple[dict[DpidPair, TaggedPathSet], list[str]]:
-    """A path in place keeps its tag. Should tags run out, every pair's first path comes first."""
+    """Tag the paths. One in place keeps its tag, and if tags run out, first paths come first."""
     in_place = {path.hops: path for path_set in job.path_sets.values() for path in path_set.paths}
     tags = job.tags
     tagged: dict[DpidPair, list[TaggedPath]] = {pair: [] for pair in sets}

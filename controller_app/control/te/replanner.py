@@ -83,9 +83,8 @@ class Replanner:
             self._refresh_at = now + REFRESH_S
         job = replace(job, capacities_mbps=capacities_mbps)
         if self._heeds_load:
-            job = replace(
-                job, usage=self.demand.usage(named, fabric, loads_kbps(bookings, ()), now)
-            )
+            usage = self.demand.usage(named, fabric, loads_kbps(bookings, ()), now)
+            job = replace(job, usage=usage)
         urgent = bool(job.partial and path_sets.answered and path_sets.answered.stable - job.stable)
         return [self._job.start(partial(replan, job), partial(self._take, now), urgent)]
 
@@ -95,9 +94,8 @@ class Replanner:
             return False
         self._dirty_since, before = min(self._dirty_since, now), self._path_sets.answered
         failure = before and before.stable - states.stable - states.recovering
-        return (
-            bool(failure) or not self._monitor.discovering or now - self._dirty_since > PATIENCE_S
-        )
+        overdue = now - self._dirty_since > PATIENCE_S
+        return bool(failure) or overdue or not self._monitor.discovering
 
     @property
     def _heeds_load(self) -> bool:
