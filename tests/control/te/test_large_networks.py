@@ -29,9 +29,11 @@ def test_the_pairs_that_a_cut_leaves_exposed_are_mended_before_the_others(monkey
     for link in list(sim.cables)[::4]:
         jobs = []
         sim.planner = lambda call, jobs=jobs: jobs.append(len(call.args[0].pairs)) or call()
+        sim.answering = False
         sim.set_links(link, up=False)
         exposed = unprotected(sim)
-        assert sim.get("status")["repairing"]
+        assert sim.get("status")["repairing"] == bool(exposed)
+        sim.answering = True
         while sim.get("status")["repairing"]:
             sim.run(0.05)
         left, early = unprotected(sim), not sim.get("status")["converged"]
