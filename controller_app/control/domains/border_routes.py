@@ -34,18 +34,6 @@ class Row(NamedTuple):
     shared: tuple[str, ...]
 
 
-class _TableInputs(NamedTuple):
-    topology: Topology
-    settings: Settings
-    #: How many outages each link has had, if the strategy heeds that.
-    outages: Mapping[str, int]
-
-
-class _RescueInputs(NamedTuple):
-    usable: Topology
-    stranded: list[TableKey]
-
-
 def tabulate(world: Aggregate, keys: list[TableKey], settings: Settings) -> dict[Key, Row]:
     return {
         (int(border, 16), domain): Row(tuple(map(route_of, entry.routes)), entry.shared)
@@ -64,8 +52,8 @@ class BorderRoutes:
         #: How often routes have been computed.
         self.computations = 0
         self._domain = domain
-        self._tables = BackgroundJob[_TableInputs, dict[Key, Row]]()
-        self._rescues = BackgroundJob[_RescueInputs, dict[Key, Row]]()
+        self._tables = BackgroundJob[object, dict[Key, Row]]()
+        self._rescues = BackgroundJob[object, dict[Key, Row]]()
         self._led: Collection[str] = ()
         self._stranded: list[Key] = []
         #: When each entry last left a broken route for its other one, if that was just now.
@@ -103,7 +91,7 @@ class BorderRoutes:
     ) -> list[Work]:
         self.world, self._led, topology = world, led, world.topology
         outages = {link: len(ahw.failed) for link, ahw in world.history.items() if ahw.failed}
-        inputs = _TableInputs(topology, settings, outages if settings.strategy == "ahw" else {})
+        inputs = topology, settings, outages if settings.strategy == "ahw" else {}
         borders = [id_ for id_, s in topology.switches.items() if s.domain == self._domain]
         keys = [
             (b, domain) for b in borders for domain in topology.domains if domain != self._domain
@@ -125,7 +113,7 @@ class BorderRoutes:
             sound = world.keeping({link.id for link in left} - _impassable(world))
             keys = [(border_id(border), domain) for border, domain in self._stranded]
             rescue = partial(tabulate, sound, keys, settings)
-            work += self._rescues.ask(_RescueInputs(sound.topology, keys), lambda: rescue, now)
+            work += self._rescues.ask((sound.topology, keys), lambda: rescue, now)
         self.computations += len(work)
         return work
 

@@ -7,7 +7,6 @@ from functools import partial
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History
-from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.warm_start import WARM_START_S
 from controller_app.control.domains.adverts import Advert, Directory
 from controller_app.control.domains.border_routes import (
@@ -62,19 +61,6 @@ class DomainView(NamedTuple):
     computations: int
 
 
-class _InnerInputs(NamedTuple):
-    """What the inner plan depends on. It omits the links that are down, so a flap is no change."""
-
-    named: NamedTopology
-    edges: frozenset[int]
-    stable: set[str]
-    drained: set[str]
-    plan: Plan
-    host_switches: frozenset[int]
-    repair: str
-    transit: bool
-
-
 class Domain:
     """Publishes this domain's advert, and turns the others' adverts into rules for its switches."""
 
@@ -90,7 +76,7 @@ class Domain:
         self.advert: Advert | None = None
         self.border_routes = BorderRoutes(name, remembered, now)
         self._signalling = Signalling(name, remembered, allocator)
-        self._inner = BackgroundJob[_InnerInputs, InnerPlan]()
+        self._inner = BackgroundJob[object, InnerPlan]()
         #: After a loss of etcd's data the others get this long to publish again, and after a loss
         #: of our own state, our borders get this long to turn up.
         self._patient_until = now + WARM_START_S
@@ -170,9 +156,8 @@ class Domain:
         options, states = given.options, given.states
         refuses = options.topology and self.name in options.topology.no_transit
         how = given.host_switches, options.repair, options.transit and not refuses
-        inputs = _InnerInputs(
-            states.named, states.edges, states.stable, states.drained, given.plan, *how
-        )
+        # The links that are down are left out, so that a flap is no change.
+        inputs = states.named, states.edges, states.stable, states.drained, given.plan, how
         return self._inner.ask(
             inputs, lambda: partial(plan_inner, self.name, states, given.history(), *how), now
         )
