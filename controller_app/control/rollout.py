@@ -62,7 +62,7 @@ class Rollout:
         self._drained_in = {
             part: self._drained_in.get(part, self.wanted.revision)
             for part in fabric.drains
-            if part in self._drained_in or self._is_planned_round(part)
+            if part in self._drained_in or self._is_planned_without(part)
         }
 
     def name_of(self, dpid: int) -> str:
@@ -84,10 +84,10 @@ class Rollout:
         """Nothing is installed in a warm start, or until inherited paths have their successors."""
         inherited = self.warm_start.inherited and any(self._planning(now))
         may_install = not (self.warm_start.under_way or inherited)
-        retried = self.report.troubles.keys() - self.report.set_aside
-        if retried and any(self._installing_paths(now)):
-            retried = set()
-        return Wanted(self.wanted, self.net.wanted, may_install, retried)
+        recovered = self.report.troubles.keys() - self.report.set_aside
+        if recovered and any(self._installing_paths(now)):
+            recovered = set()
+        return Wanted(self.wanted, self.net.wanted, may_install, recovered)
 
     def waiting_for(self, now: float) -> Iterator[str]:
         """All that stands between what is known and the switches' rules, in sentences."""
@@ -103,7 +103,8 @@ class Rollout:
     def is_clear(self, part: Part) -> bool:
         """Whether the switches have a drain's revision. Later changes do not hold that up.
 
-        A switch in trouble may be why a pair is still on the drained links, and only then counts.
+        While a switch is in trouble, no working path may use the drained links, nor any path of
+        that switch's own pairs, whose splits it may not have taken.
         """
         revision = self._drained_in.get(part, inf)
         if not self.confirmed or self.confirmed.revision < revision or self.discovery.newcomers:
@@ -135,7 +136,7 @@ class Rollout:
                 )
 
     def _installing_paths(self, now: float) -> Iterator[str]:
-        """The waits before the net's. A new split is none, since under load there always is one."""
+        """All waits for paths. Changed splits do not count, since under load they always change."""
         if self.warm_start.under_way:
             yield "the switches that carried traffic before this start have not all connected"
             return
@@ -170,11 +171,11 @@ class Rollout:
         if not self.path_sets.up_to_date(self.monitor.states(now).inside()):
             yield "paths are being planned"
 
-    def _is_planned_round(self, part: Part) -> bool:
+    def _is_planned_without(self, part: Part) -> bool:
         domain = self.domain
         if self.reservations.busy or (domain and domain.border_routes.waiting):
             return False
-        return self.path_sets.go_round(part) and (not domain or domain.up_to_date)
+        return self.path_sets.is_planned_without(part) and (not domain or domain.up_to_date)
 
     def _names(self, dpids: Set[int]) -> str:
         return some([self.name_of(dpid) for dpid in sorted(dpids)])

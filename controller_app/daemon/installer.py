@@ -51,8 +51,8 @@ class Installer:
         self._report = InstallReport()
         self._intents = switch_intents(Fabric())
         self._answers: Mapping[InstalledRules, Answer] = {}
-        #: The net that is being installed. Each slice of that says whether more can go at once.
         self._net: NetIntent | None = None
+        #: Installs `_net`. It yields True to go on, and False to wait for the next step.
         self._net_slices: Iterator[bool] = iter(())
         #: The switches that are to be rid of their net, to make room.
         self._full: set[int] = set()
@@ -84,7 +84,7 @@ class Installer:
         wanted, self._next = self._next, None
         if not wanted:
             return False
-        self._checks.end_refusals(wanted.retried)
+        self._checks.end_refusals(wanted.recovered)
         found_some, rules_of = self._read(), self._checks.rules
         unread = any(k.tables is None and not k.switch.stalled for k in rules_of.values())
         fabric, confirmed = wanted.fabric, self._report.confirmed
@@ -222,7 +222,7 @@ class Installer:
         stages = NetStages(net, generations.chosen_ids())
         for stage in (stages.cleared, stages.built, stages.entered):
             for dpid in net.steps:
-                while not (yield from self._bring(dpid, stage)):
+                while not (yield from self._send_net_stage(dpid, stage)):
                     yield False
         self._report = self._report._replace(net_in_force=net)
 
@@ -233,12 +233,12 @@ class Installer:
         while True:  # a switch that reconnects, or whose rules were changed, is checked again
             for dpid, rules in self._checks.rules.items():
                 if rules.whole_net is not net and (
-                    dpid in net.away or (yield from self._bring(dpid, stages.swept))
+                    dpid in net.away or (yield from self._send_net_stage(dpid, stages.swept))
                 ):
                     rules.confirm_net(net)
             yield False
 
-    def _bring(self, dpid: int, stage: Stage) -> Generator[bool, None, bool]:
+    def _send_net_stage(self, dpid: int, stage: Stage) -> Generator[bool, None, bool]:
         """Returns whether the switch has come to this stage of the net."""
         if not ((rules := self._checks.rules.get(dpid)) and rules.in_service):
             return False

@@ -46,14 +46,14 @@ class Leader:
             runtime._replace(give_way=self._installer_gives_way),
         )
         self._ticked_at, self._installer_still_s = runtime.now(), 0.0
-        self._unplanned: set[str] = set()
+        self._failed_subjects: set[str] = set()
         self._held_until = 0.0
         self._installing = self._failed = False
 
     def stalls(self) -> dict[str, str]:
         """The parts that do not get their work done, each with a sentence for the status."""
         found = {}
-        if subjects := " and ".join(sorted(self._unplanned)):
+        if subjects := " and ".join(sorted(self._failed_subjects)):
             stay = "stays" if subjects == NET_SUBJECT else "stay"
             found["planner"] = f"the planner failed; the {subjects} in force {stay}."
         if self._installer_still_s > INSTALLER_STALL_S:
@@ -66,15 +66,16 @@ class Leader:
         now, rollout = self._runtime.now(), self._controller.rollout
         self._controller.post(self._controller.take_report, self._installer.report(), now)
         actions = self._controller.tick(now)
-        if self._unplanned and rollout.converged(now):
-            self._unplanned.clear()  # what the planner failed at is no longer needed
+        if self._failed_subjects and rollout.converged(now):
+            self._failed_subjects.clear()  # what the planner failed at is no longer needed
         if self._installing:  # a pause of the whole process is not the installer's
             self._installer_still_s += min(now - self._ticked_at, PAUSE_S)
         self._ticked_at = now
         if any(work.urgent for work in actions.work):
             self._held_until = now + PLAN_FIRST_S
         if actions.reviewed:
-            # A tag is on disk before any switch has it, so that a restart never gives it out twice.
+            # Tags are stored before any switch has them, so that a restart does not give them out
+            # again. A store that fails is reported, and does not hold up the switches.
             self._save()
         resting = rollout.confirmed is rollout.wanted and self._controller.net.ready
         if now >= self._held_until and (actions.reviewed or not resting):
@@ -125,9 +126,9 @@ class Leader:
             work.done(result := None, self._runtime.now())
         if result is None:
             log.error("the planner failed, and will be asked for the %s again", work.subject)
-            self._unplanned.add(work.subject)
+            self._failed_subjects.add(work.subject)
             return
-        self._unplanned.discard(work.subject)
+        self._failed_subjects.discard(work.subject)
         if work.urgent:
             self._held_until = 0.0
 

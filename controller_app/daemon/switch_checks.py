@@ -47,9 +47,10 @@ class SwitchChecks:
         return self._switches[dpid].stalled or (refusal is not None and now < refusal.retry_at)
 
     def read(self, now: float) -> Iterator[tuple[InstalledRules, bool]]:
-        """Yields the switches whose tables have just come in, and whether others were expected."""
+        """Yields each switch whose tables have come in, with True if they are not as believed."""
         by_switch = {rules.switch: rules for rules in self.rules.values()}
         self.rules = {d: by_switch.get(s) or InstalledRules(s) for d, s in self._switches.items()}
+        self._read_again_at = {k: at for k, at in self._read_again_at.items() if k.switch.open}
         for rules in self.rules.values():
             known = rules.tables is not None
             if rules.finish_reading(now):
@@ -73,7 +74,7 @@ class SwitchChecks:
     def note_refusal(self, rules: InstalledRules, now: float) -> None:
         """Sets the switch aside, for twice as long as last time. Its tables are read again."""
         switch, earlier = rules.switch, self._refusals.get(rules.switch.dpid)
-        if earlier and now < earlier.retry_at:  # even what it had before is too much for it
+        if earlier and now < earlier.retry_at:  # refused while set aside: send nothing more
             self._read_again_at[rules] = earlier.retry_at
         else:
             wait_s = min(2 * earlier.wait_s, LONGEST_RETRY_S) if earlier else RETRY_S
@@ -81,8 +82,8 @@ class SwitchChecks:
             self._refusals[switch.dpid] = _Refusal(cause, wait_s, now + wait_s)
         rules.forget()
 
-    def end_refusals(self, retried: Set[int]) -> None:
-        """Of those of these switches that have taken their rules this time."""
-        for dpid in self.rules.keys() & retried:
+    def end_refusals(self, recovered: Set[int]) -> None:
+        """Forget the refusal of each of these switches that has confirmed its rules."""
+        for dpid in self.rules.keys() & recovered:
             if self.rules[dpid].intent:
                 self._refusals.pop(dpid, None)

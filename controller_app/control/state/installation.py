@@ -16,8 +16,8 @@ class Wanted(NamedTuple):
     net: NetIntent | None
     #: False while new rules would remove paths that are in use. Tables are still read.
     may_install: bool
-    #: The switches that once refused a rule, and have been planned for again since.
-    retried: Set[int]
+    #: The switches whose refusals may be forgotten: their retry is past, and no paths are pending.
+    recovered: Set[int]
 
 
 class RuleCount(NamedTuple):

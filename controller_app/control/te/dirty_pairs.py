@@ -9,15 +9,15 @@ from controller_app.control.monitor.link_state import LinkStates
 from controller_app.network.wiring import Hop
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 
-#: Where a failure hits so many pairs besides, those that it leaves exposed get a job of their own.
-MENDED_AT_ONCE = 50
+#: A job for exposed pairs takes so many other hit pairs along. If there are more, they all wait.
+MOST_WITH_EXPOSED = 50
 
 
 @dataclass(frozen=True)
 class DirtyPairs:
     """Pairs to plan, at three priorities. Each includes those above it."""
 
-    #: They have no whole path, or their whole paths share a link or risk that the set did not.
+    #: They have no path on stable links, or those left share a link or risk that the set did not.
     exposed: frozenset[DpidPair] = frozenset()
     #: They have lost a path, lack one, or are to have none.
     hit: frozenset[DpidPair] = frozenset()
@@ -35,7 +35,7 @@ class DirtyPairs:
         """Those for the next job, and the rest."""
         if not self.hit:
             return self, DirtyPairs()
-        many = len(self.hit) - len(self.exposed) > MENDED_AT_ONCE
+        many = len(self.hit) - len(self.exposed) > MOST_WITH_EXPOSED
         first = self.exposed if self.exposed and many else self.hit
         rest = DirtyPairs(hit=self.hit - first, improvable=self.improvable)
         return DirtyPairs(self.exposed, first), rest

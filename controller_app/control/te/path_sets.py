@@ -62,7 +62,7 @@ class PathSets:
         self._dirty = ALL_PAIRS
         self._asked: _Asked | None = None
         #: The pairs that were exposed, and whose new paths are not yet in the switches.
-        self._mended: Set[DpidPair] = frozenset()
+        self._repaired: Set[DpidPair] = frozenset()
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
@@ -87,21 +87,22 @@ class PathSets:
             return False
         return states.calls_for_the_same(self.answered) and not self._to_rescue(states)
 
-    def go_round(self, part: Part) -> bool:
-        """Whether all pairs were planned without this link or switch, but as a last resort."""
+    def is_planned_without(self, part: Part) -> bool:
+        """Whether the paths, and any plan under way, use this part as a last resort at most."""
         if not self.answered or self._unplanned.hit:
             return False
-        return self.answered.stable.isdisjoint(self.answered.named.links_of_part(part))
+        plans = self.answered, self._asked.states if self._asked else self.answered
+        return all(s.stable.isdisjoint(s.named.links_of_part(part)) for s in plans)
 
     def is_repairing(self, states: LinkStates, confirmed: PathSetsByPair) -> bool:
         """True from a failure until each pair that it has exposed has its new paths installed."""
         seen = self._asked.states if self._asked else self.answered
         if self._unplanned.exposed or (seen and seen.stable - states.stable):
             return True
-        return any(confirmed.get(pair) != self.by_pair.get(pair) for pair in self._mended)
+        return any(confirmed.get(pair) != self.by_pair.get(pair) for pair in self._repaired)
 
     def note_installed(self, confirmed: PathSetsByPair) -> None:
-        self._mended = {p for p in self._mended if confirmed.get(p) != self.by_pair.get(p)}
+        self._repaired = {p for p in self._repaired if confirmed.get(p) != self.by_pair.get(p)}
 
     def ask(self, states: LinkStates, history: History, now: float) -> Job:
         """A job for the most urgent of the dirty pairs. For a new network, it is for all."""
@@ -145,7 +146,7 @@ class PathSets:
         self._report(plan)
         self._change(plan.changes, now)
         self._dirty |= DirtyPairs(asked.pairs.exposed & again, again)
-        self._mended |= asked.pairs.exposed
+        self._repaired |= asked.pairs.exposed
         if asked.pairs.improvable:
             self.refreshed = asked.refreshes
         self.plan, self.answered, self._asked = plan, asked.states, None
@@ -156,7 +157,7 @@ class PathSets:
 
     def withdraw(self, earlier: Mapping[DpidPair, TaggedPathSet | None], now: float) -> None:
         """Put these pairs back on their earlier paths, since a switch did not take the new."""
-        self._dirty |= DirtyPairs(hit=frozenset(earlier))
+        self._dirty |= DirtyPairs(frozenset(earlier.keys() & self._repaired), frozenset(earlier))
         self._change(earlier, now)
 
     @property
@@ -191,7 +192,10 @@ class PathSets:
         return frozenset([*cut_off, *without])
 
     def _dirty_again(self, plan: Plan, then: LinkStates, now: LinkStates) -> frozenset[DpidPair]:
-        """The pairs whose new paths have lost their tags, or a link that the old do not need."""
+        """The pairs for which a plan that was made for the states `then` is not to be adopted.
+
+        They are dirty now, or a new tag has been taken, or only the new paths cross a lost link.
+        """
         lost = set() if then.stable == now.stable else stable_hops(then) - stable_hops(now)
 
         def is_spoilt(new: TaggedPathSet, old: TaggedPathSet | None) -> bool:

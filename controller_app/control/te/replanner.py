@@ -18,7 +18,7 @@ from controller_app.control.te.replan import Plan, replan
 from controller_app.pipeline.fabric import Fabric
 from controller_app.routing.bandwidth.accounts import Booking, loads_kbps
 
-#: How long planning waits for discovery to finish. It never waits after a failure.
+#: How long planning waits for discovery to finish. The first job after a failure does not wait.
 PATIENCE_S = 3.0
 #: All pairs are planned this often, since evidence ages even when nothing happens.
 REFRESH_S = 3600.0

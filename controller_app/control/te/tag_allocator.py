@@ -1,7 +1,7 @@
 """The one owner of the VLAN ids.
 
-Pairs' paths get theirs from below, by way of the planner. Tunnels and other domains' routes get
-theirs from the top down. The safety net's are barred on all links.
+The planner gives the pairs' paths the lowest free ids. Tunnels and other domains' routes get the
+highest. The safety net's are barred on all links.
 """
 
 from collections import deque
@@ -80,7 +80,7 @@ class TagAllocator:
         kept = {egress: tag for egress, tag in self._for_net.items() if egress in egresses}
         barred, held = self._others.anywhere() | net_ids(kept.values()), self._of_pairs.anywhere()
         tags = [tag for tag in ENTRY_TAGS if not barred & net_ids([tag])]
-        tags.sort(key=lambda tag: bool(held & net_ids([tag])))  # the highest held are backups'
+        tags.sort(key=lambda tag: bool(held & net_ids([tag])))  # those that no path holds first
         new = dict(zip(sorted(egresses - kept.keys()), tags, strict=False))
         self._bar(kept | new)
         return bool(held & net_ids(new.values()))

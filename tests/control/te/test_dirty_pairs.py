@@ -69,3 +69,29 @@ def test_a_link_that_is_not_yet_stable_is_tried_only_for_the_pairs_that_are_cut_
     sim.run(3)
     assert [len(job.pairs) for job in jobs] == [2]
     assert "w-f" in links_in_use(sim, sim.controller.rollout.confirmed)
+
+
+def test_a_drain_is_not_clear_while_a_plan_that_uses_its_link_is_under_way(sim):
+    assert sim.api.post("/api/v1/drains", json={"name": "a-e"}).json["clear"]
+    jobs, may_answer = hold_planner(sim)
+    sim.api.delete("/api/v1/drains/a-e")
+    while not jobs:
+        sim.run(0.05)
+    sim.controller.monitor.set_drained(sim.cables["a-e"], True)
+    sim.run(1)
+    assert not sim.get("drains")["drains"][0]["clear"]
+    may_answer.set()
+    sim.converge()
+    assert sim.get("drains")["drains"][0]["clear"]
+
+
+def test_an_exposed_pair_whose_new_paths_are_withdrawn_is_still_being_repaired(sim):
+    path_sets, before = sim.controller.path_sets, sim.controller.path_sets.by_pair
+    sim.answering = False
+    sim.set_links("a-e", up=False)
+    sim.run(0.2)
+    changed = {pair: old for pair, old in before.items() if path_sets.by_pair[pair] != old}
+    hold_planner(sim)
+    path_sets.withdraw(changed, sim.now)
+    sim.run(0.2)
+    assert changed and sim.get("status")["repairing"]

@@ -23,7 +23,7 @@ def with_paths(sim):
 
 
 def test_the_pairs_that_a_cut_leaves_exposed_are_mended_before_the_others(monkeypatch):
-    monkeypatch.setattr(dirty_pairs, "MENDED_AT_ONCE", 5)
+    monkeypatch.setattr(dirty_pairs, "MOST_WITH_EXPOSED", 5)
     sim = Simulation(as_layout(load_spec("sndlib/nobel-us")), settings=Settings(safety_net=0))
     staged = 0
     for link in list(sim.cables)[::4]:
