@@ -118,7 +118,7 @@ class Service:
         spans = sum(map(len, history.timelines.values()))
         if spans >= self._freeze_at_spans:
             self._freeze_at_spans = spans + UNFROZEN_SPANS
-            gc.collect()
+            gc.collect(1 if self._instance.leadership.leader else 2)  # a leader has all the rules
             gc.freeze()
             gc.collect()  # the next one is put off in proportion to what this one finds alive
 

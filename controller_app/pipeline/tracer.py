@@ -1,7 +1,7 @@
 """Where does this packet come out? A model of OpenFlow 1.3 switches running given tables."""
 
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -76,10 +76,11 @@ class Tracer:
         tables: Mapping[int, Tables],
         cables: Iterable[Cable],
         more: Mapping[int, Tables] | None = None,
+        give_way: Callable[[], object] = lambda: None,
     ) -> None:
-        """Each switch has the rules in both `tables` and `more`."""
+        """Each switch has the rules in both `tables` and `more`. `give_way` is called at each."""
         self._far_end = {one: other for c in cables for one, other in (c, (c.high, c.low))}
-        self._tables = tables, more or {}
+        self._tables, self._give_way = (tables, more or {}), give_way
 
     def trace(
         self,
@@ -97,6 +98,7 @@ class Tracer:
                 trace.looped = True
                 continue
             been |= {(at, frame.tags[:1])}
+            self._give_way()
             trace.visits.append(visit := self._switch(at, frame, dead, start or Start()))
             start = None
             for number, copy in visit.sent:

@@ -1,13 +1,13 @@
 """The HTTP routes, and the form of their errors. `openapi.yaml` describes them."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import yaml
-from flask import Flask, make_response, request
+from flask import Flask, Response, current_app, make_response, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import BaseConverter
 
@@ -20,6 +20,7 @@ from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
 from controller_app.web.client import WARNING_HEADER
 from controller_app.web.domains import domains
+from controller_app.web.forms import SLICE
 from controller_app.web.metrics import metrics
 from controller_app.web.page import add_dashboard
 from controller_app.web.trace import trace
@@ -96,7 +97,23 @@ def _guarded(backend: Backend, view: Callable[..., Any], **parts: str) -> Any:
     answer = view(backend, **parts)
     if request.method not in ("GET", "HEAD") and (warning := backend.save()):
         return _with_warning(answer, warning)
+    if isinstance(answer, dict):
+        return Response([*_json_parts(backend, answer)], mimetype="application/json")
     return answer
+
+
+def _json_parts(backend: Backend, answer: Json) -> Iterator[str]:
+    """The answer as JSON. The loop gets turns while a long list is encoded."""
+    encode = partial(current_app.json.dumps, separators=(",", ":"))
+    for number, (key, value) in enumerate(sorted(answer.items())):
+        yield f"{',' if number else '{'}{encode(key)}:"
+        if isinstance(value, list) and len(value) > SLICE:
+            for at in backend.in_turns(range(0, len(value), SLICE)):
+                yield ("," if at else "[") + encode(value[at : at + SLICE])[1:-1]
+            yield "]"
+        else:
+            yield encode(value)
+    yield "}\n"
 
 
 def _with_warning(answer: Any, warning: str) -> Any:

@@ -31,7 +31,7 @@ def trace(backend: Backend) -> Json:
         failed = failed_links(view.named.topology, view.plan.groups, request.args.getlist("fail"))
     except InputError as error:
         raise NotFound(str(error)) from None
-    return {"ways": Ways(view, failed).between(ends[0], ends[1], with_rules)}
+    return {"ways": Ways(view, failed, backend.give_way).between(ends[0], ends[1], with_rules)}
 
 
 def _as_ip(name: str) -> str | None:

@@ -61,6 +61,7 @@ async def measure(outages, source, folder):
     rows, longest_s, over = [], Value("d"), Event()
 
     async def timed(what, action):
+        await converge(controller, network)
         longest_s.value, started = 0, time.monotonic()
         answer = await action
         took = f"{time.monotonic() - started:.2f} s"
@@ -71,6 +72,10 @@ async def measure(outages, source, folder):
             (f"{what} ({took}{size})", f"{stall_ms:.0f} ms", TARGET_MS, stall_ms < TARGET_MS)
         )
         return answer
+
+    async def fail():
+        network.cut(next(iter(network.cables)))
+        await converge(controller, network, links_down=1)
 
     async def planning_s():
         text = (await request("/metrics")).decode()
@@ -98,8 +103,7 @@ async def measure(outages, source, folder):
         )
         await timed("the same as CSV", request("/api/v1/history", answers["history"], "text/csv"))
         before_s = await planning_s()
-        network.cut(next(iter(network.cables)))
-        await timed("a failure", converge(controller, network, links_down=1))
+        await timed("a failure", fail())
         rows.append(("its replan", f"{await planning_s() - before_s:.2f} s", "", None))
         drain = json.dumps({"name": links[-1], "force": True})
         await timed("a drain", request("/api/v1/drains", drain))

@@ -1,3 +1,5 @@
+from itertools import chain
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -63,6 +65,12 @@ def test_a_long_list_comes_in_pages(sim):
     assert pages == [whole["pairs"][:4], whole["pairs"][4:]]
     assert whole["total"] == 6
     assert sim.api.get("/api/v1/links?limit=0").status_code == 422
+
+
+def test_a_list_that_is_encoded_in_slices_is_the_same_as_its_pages():
+    sim = Simulation(ring(16))
+    pages = [sim.get("paths", offset=offset, limit=80)["pairs"] for offset in (0, 80, 160)]
+    assert sim.get("paths") == {"pairs": [*chain(*pages)], "total": 240, "next": None}
 
 
 TOKEN = "a token of some length"

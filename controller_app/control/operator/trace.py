@@ -1,7 +1,7 @@
 """The ways that packets take now: the switches' confirmed rules, run through the tracer."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
@@ -26,7 +26,7 @@ class End(NamedTuple):
 class Ways:
     """Traces frames through the rules of a view, as if the links in `failed` were cut too."""
 
-    def __init__(self, view: View, failed: Collection[str] = ()) -> None:
+    def __init__(self, view: View, failed: Collection[str], give_way: Callable[[], object]) -> None:
         self._view, self._named, self._rules = view, view.named, view.rules
         causes = {link: view.cause_of(link) for link in view.states.down}
         # The switches see neither of these, and go on sending into the link.
@@ -38,6 +38,7 @@ class Ways:
             {dpid: rules.paths for dpid, rules in self._rules.items()},
             self._named.link_of,
             {dpid: rules.net for dpid, rules in self._rules.items()},
+            give_way,
         )
 
     def between(self, source: End, target: End, with_rules: bool = False) -> list[Json]:
