@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.operator.operations import Operations
@@ -13,6 +13,7 @@ from controller_app.control.operator.view import View
 from controller_app.control.state.events import Announce
 from controller_app.control.state.options import Options
 from controller_app.daemon.leadership import Leadership
+from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.daemon.problems import Problems
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
@@ -34,18 +35,6 @@ VERDICT_S = 3.0
 LOOP_STALL_S = 5.0
 
 T = TypeVar("T")
-
-
-class Planner(Protocol):
-    """Calls functions in other processes. A call gives None if its process has died."""
-
-    #: Why it was restarted, until it has answered again.
-    trouble: str | None
-
-    def call(self, work: Callable[[], Any]) -> Any: ...
-
-    def call_apart(self, work: Callable[[], Any]) -> Any:
-        """In a new process, which ends after it."""
 
 
 @dataclass
@@ -71,10 +60,10 @@ class Instance:
         domain: str | None,
         store: Store,
         cluster: "Cluster | None",
-        planner: Planner,
+        planner: PlannerProcess,
         announce: Announce,
     ) -> None:
-        self.problems, self._options, self._domain = Problems(), options, domain
+        self.problems, self._domain = Problems(), domain
         self.switches, self._planner = Switches(self.problems, self._objection), planner
         #: Set when the next tick is wanted at once.
         self._due = hub.Event()
@@ -126,10 +115,6 @@ class Instance:
         self._due.wait(TICK_S)
         self._due.clear()
 
-    def reconfigure(self, options: Options) -> None:
-        self._options = options
-        self.leadership.reconfigure(options)
-
     def stalls(self) -> dict[str, str]:
         """The parts that do not get their work done, each with a sentence for the status."""
         leader = self.leadership.leader
@@ -141,7 +126,7 @@ class Instance:
         return found
 
     def _objection(self, dpid: int) -> str | None:
-        file = self._options.topology
+        file = self.leadership.controller.options.topology
         declared = (s.domain for s in (file.switches.values() if file else ()) if s.dpid == dpid)
         if self._domain and (other := next(declared, None)) not in (None, self._domain):
             return f"--topology has it in domain {other}"
@@ -155,7 +140,7 @@ class Instance:
         return view
 
     def _wait_while(self, condition: Callable[[], bool], seconds: float) -> None:
-        """Looks again after each tick."""
+        """Wait for at most so long, and look again after each tick."""
         deadline = clock.now() + seconds
         while condition() and (left_s := deadline - clock.now()) > 0:
             self._next.over.wait(left_s)
@@ -188,11 +173,11 @@ class Instance:
         self._check(controller := self.leadership.controller)
         return partial(self._run, controller)
 
-    def _run(self, controller: Controller, command: Callable[..., T], *args: Any) -> T:
+    def _run(self, controller: Controller, command: Callable[..., T], *args: Any, **kw: Any) -> T:
         def checked() -> T:
             self._check(controller)
             controller.wake()
-            return command(Operations(controller, clock.now), *args)
+            return command(Operations(controller, clock.now), *args, **kw)
 
         self._await_verdict()
         tick, result = self._next, Future[T]()
@@ -229,7 +214,7 @@ class Instance:
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
         """Call it in a new process, one at a time. The planner's must stay free for a failure."""
         with turn:
-            result: T | None = self._planner.call_apart(work)
+            result = self._planner.call_apart(work)
         if result is None:
             raise FatewiseError("the process that was to read it has failed. See the log.")
         return result

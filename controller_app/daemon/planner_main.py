@@ -7,7 +7,6 @@ import signal
 import struct
 import sys
 from contextlib import suppress
-from functools import partial
 from importlib import import_module
 from typing import IO, Any
 
@@ -44,10 +43,6 @@ def _read(pipe: IO[bytes], size: int) -> bytearray:
     return data
 
 
-def _tell(pipe: IO[bytes], kind: int, value: object) -> None:
-    send(pipe, (kind, value))
-
-
 if __name__ == "__main__":
     if sys.platform == "linux":  # a call that never returns must not outlive a killed controller
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -56,10 +51,10 @@ if __name__ == "__main__":
     # A user's own strategy may run a solver that prints. That must go to the log.
     results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    user_code.observers.append(partial(_tell, results, IN_USER_CODE))
+    user_code.observers.append(lambda call: send(results, (IN_USER_CODE, call)))
     with suppress(EOFError, BrokenPipeError):
         while True:
             try:
-                _tell(results, RETURNED, receive(sys.stdin.buffer)())
+                send(results, (RETURNED, receive(sys.stdin.buffer)()))
             except FatewiseError as error:
-                _tell(results, REFUSED, error)
+                send(results, (REFUSED, error))

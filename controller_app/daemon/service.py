@@ -138,7 +138,7 @@ class Service:
             problems.set("config", f"not reloaded, and running as before: {error}")
             return
         self._config = replace(new, startup=startup)
-        self._instance.reconfigure(new.options)
+        self._instance.leadership.reconfigure(new.options)
         log.info("reloaded the configuration")
         changed = " or ".join(k for k, v in vars(startup).items() if vars(new.startup)[k] != v)
         problems.set("config", changed and f"a change to {changed} needs a restart.")

@@ -337,7 +337,7 @@ class World:
         self.options = replace(self.options, settings=replace(self.options.settings, paths=paths))
         for machine in self.machines:
             if machine.instance:
-                machine.process.run(partial(machine.instance.reconfigure, self.options))
+                machine.process.run(partial(machine.instance.leadership.reconfigure, self.options))
 
     def _change(self, switch, name, in_force, *request):
         status, _ = self._command(switch, *request)

@@ -27,14 +27,6 @@ class PlacementInput(NamedTuple):
     hosts: Mapping[str, Port]
 
 
-class _AccountInputs(NamedTuple):
-    """If any of these changes, the accounts are drawn up anew."""
-
-    named: NamedTopology
-    capacities_mbps: Mapping[str, float | None]
-    groups: set[tuple[str, ...]]
-
-
 class Placement:
     """The bandwidth that reservations have booked, and the search for room for one."""
 
@@ -44,7 +36,8 @@ class Placement:
     def __init__(self, path_sets: PathSets) -> None:
         self.bookings: dict[str, Booking] = {}
         self._path_sets = path_sets
-        self._accounted: _AccountInputs | None = None
+        #: What the accounts were drawn up for. If that changes, they are drawn up anew.
+        self._accounted: object = None
 
     def configure(self, options: Options) -> None:
         self._settings = options.settings
@@ -60,7 +53,7 @@ class Placement:
             return False
         self.given, self._plan = given, plan
         groups = {group.links for group in plan.groups}
-        if (inputs := _AccountInputs(named, given.capacities_mbps, groups)) != self._accounted:
+        if (inputs := (named, given.capacities_mbps, groups)) != self._accounted:
             self._accounted = inputs
             self.placer = Placer(named.topology.with_capacities(given.capacities_mbps), groups)
             self.bookings = dict(self._rebooked(reservations))

@@ -1,20 +1,11 @@
 """One reservation, as it is stored."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from controller_app.errors import NotFound
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.routing.bandwidth.requests import PROTOCOLS, Request
-
-
-class Traffic(NamedTuple):
-    """The packets that a reservation is for."""
-
-    hosts: tuple[str, str] | None
-    protocol: str | None
-    port: int | None
 
 
 @dataclass(frozen=True)
@@ -38,9 +29,9 @@ class Reservation:
         return "waiting" if not self.hosts else "degraded" if self.trouble else "active"
 
     @property
-    def traffic(self) -> Traffic:
+    def traffic(self) -> Hashable:
         """The packets that it is for. No two reservations may be for the same packets."""
-        return Traffic(self.hosts, self.request.protocol, self.request.port)
+        return self.hosts, self.request.protocol, self.request.port
 
     @property
     def reserved(self) -> Reserved | None:
