@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from math import inf
 
 from controller_app.control.discovery.named_topology import NamedTopology
+from controller_app.control.monitor.link_measurement import LinkMeasurement
 from controller_app.control.monitor.loss_estimate import POLL_S
 from controller_app.control.monitor.measurements import Measurements
 from controller_app.network.wiring import Hop
@@ -110,7 +111,12 @@ class Demand:
                         )
         return {
             Way(named.link_of[hop.cable], named.name_of[hop.leaves.dpid]): carried[hop]
-            + max(0.0, min(measured.loads_mbps(now), default=0.0) - at_most[hop])
+            + max(0.0, self._least_load_mbps(measured, now) - at_most[hop])
             for hop, measured in self._measurements.of.items()
             if hop.cable in named.link_of
         }
+
+    def _least_load_mbps(self, measured: LinkMeasurement, now: float) -> float:
+        """0 if the link's counts end before the survey's poll: they may be of earlier traffic."""
+        current = now - measured.age_s(now) >= self._surveyed_at - POLL_S
+        return min(measured.loads_mbps(now), default=0.0) if current else 0.0
