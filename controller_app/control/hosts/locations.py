@@ -171,8 +171,8 @@ class Hosts:
         return exists and port.dpid in discovery.connected and not discovery.is_up(port)
 
     def _is_stale(self, held: _Held, port: Port) -> bool:
-        """Whether the frame went round a loop, or its host has since been heard on another port."""
-        if port in self._discovery.roles.closed:
+        """Whether the frame went round a loop, or its host has since left the port."""
+        if port in self._discovery.roles.closed or not self._discovery.is_up(port, held.arrived_at):
             return True
         if self.ports.get(held.source, port) == port:
             return False

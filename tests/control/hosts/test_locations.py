@@ -67,3 +67,16 @@ def test_a_host_is_forgotten_with_its_port():
     sim.converge()
     assert sim.get("status")["hosts"] == 0
     assert len(sim.get("paths")["pairs"]) == 2
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_a_held_frame_says_nothing_of_what_is_plugged_into_its_port_later(deleted):
+    sim = Simulation(ring(3))
+    port = sim.host_ports["h1"]
+    sim.send(port, broadcast_from(mac(1)))
+    sim.delete_ports(port) if deleted else sim.set_ports(port, up=False)
+    sim.run(0.5)
+    sim.plug(port)
+    sim.run(3)
+    assert port in sim.controller.discovery.host_ports
+    assert (sim.get("hosts")["hosts"], sim.released) == ([], [])
