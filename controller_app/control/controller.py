@@ -177,7 +177,7 @@ class Controller:
         frames = self.hosts.tick(now, self.rollout.serves)
         self.warm_start.tick(ran_s)
         states = self.monitor.tick(now)
-        routing = self.inter_domain.tick(self.options, states, self.rollout.confirmed, now)
+        routing = self.inter_domain.tick(self.options, states, self.rollout.confirmed, ran_s, now)
         states = states.inside()
         self.splitter.tick(self.path_sets.by_pair, states, now)
         confirmed, warm = self.rollout.confirmed, not self.warm_start.under_way
@@ -214,8 +214,9 @@ class Controller:
         self.discovery.switches.put_aside(report.set_aside)
         if (fabric := report.confirmed) and report.confirmed_by is not None:
             self.discovery.rules_confirmed(report.confirmed_by, fabric.cables, now)
-            self.warm_start.end_inheritance()
             self.path_sets.note_installed(fabric.path_sets)
+        if report.confirmed_by:
+            self.warm_start.note_installed()
         if report.withdrawal:
             self.path_sets.withdraw(report.withdrawal.pairs, now)
             self.reservations.withdraw(report.withdrawal.meters, now)

@@ -86,11 +86,9 @@ class Installer:
             return False
         self._checks.end_refusals(wanted.recovered)
         found_some, rules_of = self._read(), self._checks.rules
-        unread = any(k.tables is None and not k.switch.stalled for k in rules_of.values())
         fabric, confirmed = wanted.fabric, self._report.confirmed
-        if not wanted.may_install or (unread and not confirmed):
-            return True
-        if found_some and not fabric.path_sets:  # a tick may take over paths from what was found
+        # With no paths of its own, a tick may take over those that were found.
+        if not wanted.may_install or (found_some and not fabric.path_sets):
             return True
         if wanted.net and wanted.net is not self._net:
             self._net, self._net_slices = wanted.net, self._install_net(wanted.net)

@@ -1,6 +1,7 @@
 """A machine that runs the daemon by itself, on a real store, and can be killed at any step."""
 
 import pickle
+import shutil
 import sqlite3
 from contextlib import suppress
 from functools import partial
@@ -38,6 +39,7 @@ class Server(Machine):
         self._world, self._folder, self._store = world, folder, None
         #: Until then, another program locks the store when a process starts.
         self.locked_until = 0.0
+        self.loses_folder = False
         #: So many more messages are sent or states stored, and then the process is killed.
         self._steps_left, self._away_s = inf, 0.0
 
@@ -86,6 +88,9 @@ class Server(Machine):
 
     def _run(self):
         world, cluster = self._world, None
+        if self.loses_folder:
+            self.loses_folder = False
+            shutil.rmtree(self._folder)
         self._lock_store()
         self._store = store = Store(self._folder)
         store._write = partial(self._write, store._write)

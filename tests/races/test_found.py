@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller_app.control.te.tag_allocator import TAG_REST_S
 from tests.races.runs import Setup, Timeline, run
 
 FOUND = {
@@ -128,6 +129,17 @@ FOUND = {
     "a port is deleted before its link has any history": Timeline(
         2, Setup(4, 1, 2, 2), [(0.24, "line_card", 2, 2.98), (0.29, "cut", 0, 3.48)]
     ),
+    "a domain has lost its state, and its switches and its planner are late": Timeline(
+        54,
+        Setup(6, 1, 4, 2, domains=2),
+        [
+            (4.0, "lose_state", 5, 2.14),
+            (4.2, "disconnect", 4, 8.81),
+            (4.2, "disconnect", 5, 9.04),
+            (4.2, "disconnect", 6, 8.81),
+            (6.14, "slow_planner", 5, 1.98, 14.0),
+        ],
+    ),
 }
 
 
@@ -135,3 +147,12 @@ FOUND = {
 @pytest.mark.parametrize("case", FOUND)
 def test_no_promise_is_broken_when(case):
     assert run(FOUND[case]).fault is None
+
+
+@pytest.mark.slow
+def test_links_that_are_heard_before_the_tables_are_read_take_no_tag_that_is_in_use():
+    late = [(4.2, "disconnect", dpid, 8.06) for dpid in (1, 2, 3)]
+    events = [(4.0, "lose_state", 1, 4.47), *late, (12.13, "starve", 1, 1.05)]
+    verdict = run(Timeline(4, Setup(6, 0, 4, 8, domains=2), events))
+    assert verdict.fault is None
+    assert verdict.simulated_s < 12 + TAG_REST_S

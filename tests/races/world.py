@@ -272,6 +272,15 @@ class World:
         machine.locked_until = self.scheduler.now + for_s
         self.sleep(for_s + 1)
 
+    def lose_state(self, switch, for_s):
+        """The leader is killed, and starts again with an empty state folder."""
+        machine = self._leader(switch)
+        machine.kill(0, for_s)
+        machine.loses_folder = True
+        self.acknowledged = dict.fromkeys(self.acknowledged)
+        self.seen_to_fail.clear()
+        self.sleep(for_s + 1)
+
     def set_clock(self, ahead_s, for_s):
         self.clock_ahead_s += ahead_s
         self.sleep(for_s)

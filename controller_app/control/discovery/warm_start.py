@@ -2,7 +2,8 @@
 
 Were the first ones to connect given new rules, they would lose their paths to those still away. A
 controller knows whom to wait for from its stored state. If that is lost, it reads it from the rules
-in the switches: each port that they treat as a link has another switch behind it.
+in the switches: each port that they treat as a link has another switch behind it. So nothing is
+decided while the rules of a connected switch are still unread.
 """
 
 from controller_app.control.discovery.links import Discovery
@@ -23,22 +24,29 @@ class WarmStart:
         self._discovery, self._left_s = discovery, wait_s
         self._switches = set(discovery.bridges)
         self._link_ports: set[Port] = set()
+        #: The switches whose rules have been read, and those of them that had none.
+        self._read: set[int] = set()
         self._blank: set[int] = set()
+        self._installed = False
 
     @property
     def under_way(self) -> bool:
         """Whether switches are awaited. False while only switches with no rules have connected."""
         connected = self._discovery.connected
+        unread = connected - self._read - self._discovery.set_aside
+        if unread and (self.inherited or not self._installed):
+            return True
         only_blank = bool(connected) and connected <= self._blank
         return bool(self._switches or self._link_ports) and not only_blank
 
     def note_rules(self, dpid: int, tables: Tables) -> None:
+        self._read.add(dpid)
         if not tables.flows:
             self._blank.add(dpid)
 
-    def end_inheritance(self) -> None:
-        """The switches have confirmed our own paths, in place of any that were found."""
-        self.inherited = False
+    def note_installed(self) -> None:
+        """Switches have confirmed our own rules, in place of any that were found."""
+        self.inherited, self._installed = False, True
 
     def tick(self, ran_s: float) -> None:
         """Stop waiting for what is back, or overdue. The controller has run for `ran_s` more."""

@@ -47,6 +47,8 @@ class DomainInput(NamedTuple):
     confirmed: Fabric | None
     #: Whether more switches or links may be about to appear.
     discovering: bool = False
+    #: For how long the controller has run since the last tick, if its switches were back.
+    ran_s: float = 0.0
 
 
 class DomainView(NamedTuple):
@@ -78,8 +80,8 @@ class Domain:
         self._signalling = Signalling(name, remembered, allocator)
         self._inner = BackgroundJob[object, InnerPlan]()
         #: After a loss of etcd's data the others get this long to publish again, and after a loss
-        #: of our own state, our borders get this long to turn up.
-        self._patient_until = now + WARM_START_S
+        #: of our own state, our borders get this long to turn up. Waits for the planner are extra.
+        self._patience_s = WARM_START_S
         self._awaited = {domain for _, domain in remembered.routes} | {*remembered.hosts.values()}
         self._awaited |= {neighbour.domain for neighbour in remembered.neighbours.values()}
         #: What it last acted on: `_news`, and the state of its own switches, options and routes.
@@ -107,13 +109,14 @@ class Domain:
 
     def tick(self, given: DomainInput, now: float) -> list[Work]:
         work = self._plan_inner(given, now)
-        patient = now < self._patient_until
+        self._patience_s -= given.ran_s if self._inner.up_to_date else 0.0
+        patient = self._patience_s > 0
         if self._inner.result is None or (patient and not self._is_complete(given)):
             return work
         if patient and self._awaited - self.directory.adverts.keys():
             self._repeat(given, self._inner.result, now)
             return work
-        self._patient_until = now
+        self._patience_s = 0.0
         confirmed = given.confirmed.inter_domain.segments if given.confirmed else None
         ports = given.hosts, given.host_switches, given.dead_ports
         seen = confirmed, ports, given.options.settings, self.border_routes.in_use

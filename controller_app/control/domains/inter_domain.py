@@ -34,7 +34,12 @@ class InterDomain:
         return replace(self.domain.inter_domain, neighbours=self.discovery.neighbours)
 
     def tick(
-        self, options: Options, states: LinkStates, confirmed: Fabric | None, now: float
+        self,
+        options: Options,
+        states: LinkStates,
+        confirmed: Fabric | None,
+        ran_s: float,
+        now: float,
     ) -> list[Work]:
         if not (self.domain and self.path_sets.answered):  # by then discovery has had its time
             return []
@@ -50,6 +55,7 @@ class InterDomain:
             frozenset(port for cable in unseen for port in cable),
             confirmed,
             self.warm_start.under_way or self.monitor.discovering,
+            ran_s if self.discovery.connected and not self.warm_start.under_way else 0.0,
         )
         work = self.domain.tick(given, now)
         self.hosts.forget(self.domain.departed())
