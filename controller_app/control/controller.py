@@ -212,6 +212,7 @@ class Controller:
                 self.hosts.inherit(found.hosts)
                 self._allocator.inherit(found.paths, own_tags(dpid, rules.net), now)
         self.discovery.switches.put_aside(report.set_aside)
+        self._allocator.keep({each.path for each in report.kept})
         if (fabric := report.confirmed) and report.confirmed_by is not None:
             self.discovery.rules_confirmed(report.confirmed_by, fabric.cables, now)
             self.path_sets.note_installed(fabric.path_sets)

@@ -87,7 +87,7 @@ class Rollout:
         recovered = self.report.troubles.keys() - self.report.set_aside
         if recovered and any(self._installing_paths(now)):
             recovered = set()
-        return Wanted(self.wanted, self.net.wanted, may_install, recovered)
+        return Wanted(self.wanted, self.net.wanted, may_install, recovered, {*self.monitor.down})
 
     def waiting_for(self, now: float) -> Iterator[str]:
         """All that stands between what is known and the switches' rules, in sentences."""

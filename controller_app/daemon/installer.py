@@ -6,13 +6,15 @@ a little later. The net is sent in the time that is left, a slice at a time, so 
 more than one slice.
 
 No switch can hold up the others. One that stalls or refuses a rule is set aside. The new paths that
-need it are withdrawn before any traffic is put on them, and the rest go ahead.
+need it are withdrawn before any traffic is put on them, and the rest go ahead. The old paths that
+it may still send on are not swept until it has confirmed an update, or its link there is down.
 
 The installer waits for switches, so it runs in a green thread of its own. It changes nothing in the
 controller: each tick takes its `report`, and gives it what is `Wanted`.
 """
 
-from collections.abc import Generator, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Generator, Iterator, Mapping, Set
 from typing import Any
 
 from controller_app.control.state.installation import (
@@ -24,11 +26,12 @@ from controller_app.control.state.installation import (
 )
 from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switch_checks import SwitchChecks
+from controller_app.network.wiring import Cable
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.installed import InstalledRules
 from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update, difference
-from controller_app.pipeline.fabric import Fabric, withdrawal
+from controller_app.pipeline.fabric import Departure, Fabric, departures, withdrawal
 from controller_app.pipeline.net_update import Generations, NetStages, Stage
 from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.safety_net import NetIntent
@@ -46,7 +49,9 @@ class Installer:
         self, remembered: Fabric, switches: Mapping[int, ConnectedSwitch], runtime: Runtime
     ) -> None:
         """The switches are taken to have `remembered` until they confirm something."""
-        self._remembered, self._runtime, self._checks = remembered, runtime, SwitchChecks(switches)
+        self._runtime, self._checks = runtime, SwitchChecks(switches)
+        #: The fabric in force, and those that were withdrawn after their cut-over had been sent.
+        self._in_switches = [remembered]
         self._next: Wanted | None = None
         self._report = InstallReport()
         self._intents = switch_intents(Fabric())
@@ -98,7 +103,7 @@ class Installer:
         behind = any(k.in_service and k.intent is None for k in rules_of.values())
         if behind or not confirmed or confirmed.revision != fabric.revision:
             self._roll_out(fabric)
-        self._sweep()
+        self._sweep(wanted.down)
         self._checks.audit(self._runtime.now())
         self._work_on_net(fabric)
         self._note_rules()
@@ -153,19 +158,29 @@ class Installer:
                 answers |= self._apply({rules: update.build})  # while the next is worked out
         for cut_over in (False, True):
             if cut_over:
+                self._in_switches.append(fabric)
                 answers = self._apply({k: u.cut_over for k, u in updates.items()}, atomic=True)
             late = self._wait_for(answers, fabric.revision)
             self._note_refusals()
             updates = {k: u for k, u in updates.items() if k.in_service and k not in late}
             sound = {dpid for dpid, rules in rules_of.items() if rules in updates or rules.intent}
-            in_force = self._report.confirmed or self._remembered
-            if withdrawn := withdrawal(in_force, fabric, sound, cut_over):
+            if withdrawn := withdrawal(self._in_switches[0], fabric, sound, cut_over):
                 self._tell(withdrawal=withdrawn)
                 return
         for rules in updates:
             rules.confirm(intents[rules.switch.dpid], self._runtime.now() + SWEEP_AFTER_S)
         self._note_rules()
-        self._tell(confirmed=fabric, confirmed_by=sound)
+        self._tell(confirmed=fabric, confirmed_by=sound, kept=self._to_keep(fabric, sound))
+        self._in_switches = [fabric]
+
+    def _to_keep(self, fabric: Fabric, sound: Set[int]) -> set[Departure]:
+        """What the switches that have missed this update may still send on, and it has not."""
+        away = {dpid for cable in fabric.cables for dpid in cable.dpids} - sound
+        kept = {each for each in self._report.kept if each.dpid in away}
+        for old in self._in_switches:
+            if old.path_sets is not fabric.path_sets or old.reserved is not fabric.reserved:
+                kept |= departures(old, away) - departures(fabric, away)
+        return {each for each in kept if each.first_link in fabric.cables}
 
     def _wait_for(
         self, answers: Mapping[InstalledRules, Answer], revision: int
@@ -177,9 +192,15 @@ class Installer:
         self._answers = {}
         return late
 
-    def _sweep(self) -> None:
-        now, serving = self._runtime.now(), self._checks.rules.values()
-        due = {k: k.take_removals(now) for k in serving if k.in_service and k.intent}
+    def _sweep(self, down: Set[Cable]) -> None:
+        now, tags = self._runtime.now(), defaultdict[int, set[tuple[int, int]]](set)
+        for tag, hops in (each.path for each in self._report.kept if each.first_link not in down):
+            for port in (port for hop in hops for port in hop):
+                tags[port.dpid].add((port.number, tag))
+        serving = {d: k for d, k in self._checks.rules.items() if k.in_service and k.intent}
+        for dpid in tags.keys() & serving:
+            serving[dpid].keep(tags[dpid], now + SWEEP_AFTER_S)
+        due = {rules: rules.take_removals(now) for rules in serving.values()}
         self._apply({rules: changes for rules, changes in due.items() if changes})
         self._note_refusals()
 

@@ -1,5 +1,6 @@
 """What one switch has of our rules, as far as is known, and keeping that knowledge true."""
 
+from collections.abc import Set
 from math import inf
 
 from controller_app.errors import FatewiseError
@@ -15,7 +16,7 @@ from controller_app.pipeline.difference import (
     after,
     difference,
 )
-from controller_app.pipeline.rules import Rules, Tables, groups_of
+from controller_app.pipeline.rules import Rules, Table, Tables, groups_of
 from controller_app.pipeline.safety_net import NetIntent, split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
@@ -80,6 +81,22 @@ class InstalledRules:
         """All switches have cut over, so the old rules may go at `sweep_at`."""
         self.intent = intent
         self.stale = {change: min(at, sweep_at) for change, at in self.stale.items()}
+
+    def keep(self, tags: Set[tuple[int, int]], until: float) -> None:
+        """Put off the removal of all that frames need which come in with these ports and tags."""
+        assert self.tables
+        flows = [
+            change
+            for change in self.stale
+            if isinstance(change, DeleteFlow)
+            and (
+                change.key.table != Table.PATH
+                or (change.key.match.in_port, change.key.match.vlan_vid) in tags
+            )
+        ]
+        groups = groups_of([self.tables.flows[change.key] for change in flows])
+        for change in self.stale.keys() & {*flows, *map(DeleteGroup, groups)}:
+            self.stale[change] = max(self.stale[change], until)
 
     def miss_update(self) -> None:
         self.intent = None

@@ -95,6 +95,31 @@ class Fabric:
     revision: int = field(default=0, compare=False)
 
 
+class Departure(NamedTuple):
+    """A path or tunnel, as a switch sends on it."""
+
+    dpid: int
+    first_link: Cable
+    path: TaggedPath
+
+
+def departures(fabric: Fabric, dpids: Set[int]) -> set[Departure]:
+    """All that these switches send on."""
+    found = {
+        Departure(dpid, path.hops[end].cable, path)
+        for pair in (fabric.path_sets if dpids else ())
+        if not dpids.isdisjoint(pair)
+        for dpid, end in zip(pair, (0, -1), strict=True)
+        for path in (fabric.path_sets[pair].paths if dpid in dpids else ())
+    }
+    return found.union(
+        Departure(reserved.ingress, path.hops[0].cable, path)
+        for reserved in fabric.reserved.values()
+        for path in reserved.tunnel.paths
+        if reserved.ingress in dpids and path.hops
+    )
+
+
 class Withdrawal(NamedTuple):
     """The parts of an update that cannot be installed, since a switch did not take them."""
 

@@ -6,6 +6,7 @@ from itertools import count
 import pytest
 
 from controller_app.control.operator.operations import Operations
+from controller_app.pipeline.tracer import Frame
 from controller_app.routing.settings import Settings
 from tests.simulation.maps import LADDER, broadcast_from, layout, mac
 from tests.simulation.scripted import Simulation
@@ -96,3 +97,47 @@ def test_a_drain_whose_new_paths_are_refused_is_not_clear_until_others_are_insta
     sim.run(30)
     assert part in sim.view().clear
     assert middle not in links_in_use(sim)
+
+
+def with_e_gone_after_its_cut_over():
+    """A drain moves the only path, and e's connection ends before it can confirm that."""
+    sim = Simulation(LADDER, settings=Settings(paths=1, backup="none", safety_net=0)).announce()
+    old_way = way_from(sim, 2)
+
+    def drop_e_once_it_has_moved(switch):
+        if switch.name == "e" and switch.connections and way_from(sim, 2) != old_way:
+            next(iter(switch.connections)).drop()
+
+    sim.rules_changed = drop_e_once_it_has_moved
+    middle = sim.pair("w", "e")["paths"][0]["links"][1]
+    Operations(sim.controller, lambda: sim.now).drain(middle, force=False)
+    sim.run(1)
+    sim.rules_changed = lambda switch: None
+    assert sim.dpid("e") not in sim.connected
+    return sim
+
+
+def way_from(sim, host):
+    """The ports that a frame to the other host passes, or None if it is lost."""
+    exits, way, _ = sim.trace(Frame(mac(host), mac(3 - host)), sim.host_ports[f"h{host}"])
+    return way if exits else None
+
+
+def test_paths_stay_for_as_long_as_a_switch_that_is_away_may_send_on_them():
+    sim = with_e_gone_after_its_cut_over()
+    for back in (False, True):
+        sim.connect(*["e"] * back)
+        for _ in range(40):
+            sim.run(0.1 if back else 1)
+            assert way_from(sim, 1)
+            assert way_from(sim, 2)
+    assert sim.get("status")["stale_rules"] == 0
+
+
+def test_they_go_once_its_links_are_down():
+    sim = with_e_gone_after_its_cut_over()
+    sim.run(3)
+    assert sim.get("status")["stale_rules"]
+    sim.set_links("a2-e", "b2-e", "c2-e", up=False)
+    sim.run(3)
+    assert sim.get("status")["stale_rules"] == 0

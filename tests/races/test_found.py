@@ -140,6 +140,11 @@ FOUND = {
             (6.14, "slow_planner", 5, 1.98, 14.0),
         ],
     ),
+    "a reservation is released while its ingress switch is away": Timeline(
+        21082,
+        Setup(7, 1, 2, 0),
+        [(1.14, "reserve", 5, 4), (6.99, "disconnect", 5, 3.76), (7.53, "undo", 10)],
+    ),
 }
 
 

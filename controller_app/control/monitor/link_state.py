@@ -78,7 +78,7 @@ class Monitor:
         self._losses: dict[Hop, LossCheck] = {}
         self._discovery, self.naming, self._announce = discovery, naming, announce
         #: Why each link is down. A drained link's timeline does not show that it is.
-        self._down: dict[Cable, Cause | None] = {}
+        self.down: dict[Cable, Cause | None] = {}
         self._watched: set[Hop] = set()
         self._news: list[tuple[Cable, State]] = []
 
@@ -106,9 +106,9 @@ class Monitor:
             spans = self.history.timelines.get(cable, ())
             if drained := timeline.state(spans) is State.DRAINED:
                 states.drained.add(link)
-            if timeline.state(spans) is State.DOWN or cable in self._down:
+            if timeline.state(spans) is State.DOWN or cable in self.down:
                 states.down.add(link)
-                if self._down.get(cable) is Cause.LOSS:
+                if self.down.get(cable) is Cause.LOSS:
                     states.lossy.add(link)
             elif self._is_usable(cable):
                 shaky = drained or timeline.recovering(spans, now, stable_after_s)
@@ -162,11 +162,11 @@ class Monitor:
             history.move(old, new)
             self._move_drain(old, new)
         watched: set[Hop] = set()
-        self._down = {}
+        self.down = {}
         for cable in cables:
             verdict = self._judge(cable, watched, now)
             if verdict.state is State.DOWN:
-                self._down[cable] = verdict.cause
+                self.down[cable] = verdict.cause
             if self.drains and not self.drains.isdisjoint((cable, *cable.dpids)):
                 verdict = Verdict(State.DRAINED, None, now)
             if history.record(cable, verdict, self.pauses.latest, now):

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Set
 from typing import NamedTuple
 
-from controller_app.pipeline.fabric import Fabric, Withdrawal
+from controller_app.network.wiring import Cable
+from controller_app.pipeline.fabric import Departure, Fabric, Withdrawal
 from controller_app.pipeline.rules import Group, Tables
 from controller_app.pipeline.safety_net import NetIntent
 
@@ -18,6 +19,7 @@ class Wanted(NamedTuple):
     may_install: bool
     #: The switches whose refusals may be forgotten: their retry is past, and no paths are pending.
     recovered: Set[int]
+    down: Set[Cable]
 
 
 class RuleCount(NamedTuple):
@@ -58,6 +60,8 @@ class InstallReport(NamedTuple):
     troubles: Mapping[int, str] = {}
     #: Those of them that get no new paths until they answer, or their next try is due.
     set_aside: Set[int] = frozenset()
+    #: Old paths that a switch which is not in service may still send on.
+    kept: Set[Departure] = frozenset()
     counts: Mapping[int, RuleCount] = {}
     rules: Mapping[int, SwitchRules] = {}
 

@@ -12,7 +12,7 @@ from controller_app.pipeline.fabric import Egress, Fabric
 from controller_app.pipeline.tags import ENTRY_TAGS, TaggedPath, Tags, net_ids
 
 #: How long a tag stays unused after it was given back. That is well past the sweep of its rules,
-#: which a switch that is away, or another domain, does not confirm to us.
+#: which another domain does not confirm to us.
 TAG_REST_S = 30.0
 
 Hops = tuple[Hop, ...]
@@ -29,9 +29,14 @@ class TagAllocator:
         self._pair_tags: Tags | None = None
         self._pairs_resting: deque[tuple[float, TaggedPath]] = deque()
         self._others_resting: deque[tuple[float, TaggedPath]] = deque()
+        self._kept: Collection[TaggedPath] = ()
         #: Each egress's entry tag, once no path has it, so that it may be put in the switches.
         self.net_tags = remembered.net_tags
         self._bar(self.net_tags)
+
+    def keep(self, paths: Collection[TaggedPath]) -> None:
+        """These were given back and may still carry frames, so their rests begin again."""
+        self._kept = paths
 
     # Pairs
 
@@ -117,8 +122,11 @@ class TagAllocator:
         self._others.bar(net_ids(tags.values()))
 
     def _end_rests(self, now: float) -> None:
-        while self._others_resting and now - self._others_resting[0][0] > TAG_REST_S:
-            self._others.release(self._others_resting.popleft()[1])
-        while self._pairs_resting and now - self._pairs_resting[0][0] > TAG_REST_S:
-            self._pairs_resting.popleft()
-            self._pair_tags = None  # a withdrawal may have put the path back in use
+        for resting in (self._others_resting, self._pairs_resting):
+            while resting and now - resting[0][0] > TAG_REST_S:
+                if (path := resting.popleft()[1]) in self._kept:
+                    resting.append((now, path))
+                elif resting is self._others_resting:
+                    self._others.release(path)
+                else:
+                    self._pair_tags = None  # a withdrawal may have put the path back in use
