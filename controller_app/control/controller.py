@@ -13,18 +13,18 @@ from functools import partial
 from math import inf
 from typing import ParamSpec
 
+from controller_app.availability.timeline import State
 from controller_app.control.discovery.frames import is_probe
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
 from controller_app.control.discovery.segments import Needs
 from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
-from controller_app.control.domains.domain import Domain
-from controller_app.control.domains.inter_domain import InterDomain
+from controller_app.control.domains.domain import Domain, DomainInput
 from controller_app.control.domains.signalling import tags_in_use
 from controller_app.control.hosts.handovers import Handovers
 from controller_app.control.hosts.locations import Hosts
-from controller_app.control.monitor.link_state import Monitor
+from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.reservations.queues import Queues
@@ -41,6 +41,7 @@ from controller_app.control.te.replanner import Replanner
 from controller_app.control.te.splits import Splitter
 from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.wiring import Hop, Port
+from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.safety_net import own_tags
 
@@ -120,9 +121,6 @@ class Controller:
         self.reservations.configure(options, now)
         self.queues = Queues(fabric.queued_ports)
         self.domain = Domain(domain, fabric.inter_domain, allocator, now) if domain else None
-        self.inter_domain = InterDomain(
-            self.domain, discovery, hosts, warm_start, monitor, path_sets
-        )
         stages = discovery, warm_start, monitor, path_sets, self.net, self.reservations, self.domain
         self.rollout = Rollout(*stages, announce, replace(fabric, revision=1))
         self._review_at, self._reviewed_at = -inf, now
@@ -177,7 +175,7 @@ class Controller:
         frames = self.hosts.tick(now, self.rollout.serves)
         self.warm_start.tick(ran_s)
         states = self.monitor.tick(now)
-        routing = self.inter_domain.tick(self.options, states, self.rollout.confirmed, ran_s, now)
+        routing = self._tick_domain(states, ran_s, now)
         states = states.inside()
         self.splitter.tick(self.path_sets.by_pair, states, now)
         confirmed, warm = self.rollout.confirmed, not self.warm_start.under_way
@@ -201,6 +199,28 @@ class Controller:
             broadcasts=self.hosts.addresses.questions(now),
             work=work + routing + net_work,
         )
+
+    def _tick_domain(self, states: LinkStates, ran_s: float, now: float) -> list[Work]:
+        if not (self.domain and self.path_sets.answered):  # by then discovery has had its time
+            return []
+        discovery, warm_start = self.discovery, self.warm_start
+        down = (states.named.cable_of[link] for link in states.down)
+        unseen = (cable for cable in down if discovery.state(cable)[0] is State.UP)
+        given = DomainInput(
+            self.options,
+            states,
+            self.path_sets.plan,
+            partial(self.monitor.history.evidence, now),
+            dict(self.hosts.ports),
+            frozenset(port.dpid for port in discovery.host_ports),
+            frozenset(port for cable in unseen for port in cable),
+            self.rollout.confirmed,
+            warm_start.under_way or self.monitor.discovering,
+            ran_s if discovery.connected and not warm_start.under_way else 0.0,
+        )
+        work = self.domain.tick(given, now)
+        self.hosts.forget(self.domain.departed())
+        return work
 
     def take_report(self, report: InstallReport, now: float) -> None:
         """Give each stage its part of the installer's report."""
@@ -306,6 +326,7 @@ class Controller:
         self.reservations.follow_records(now)
 
     def _fabric(self) -> Fabric:
+        inter_domain = self.domain.inter_domain if self.domain else InterDomainIntent()
         return Fabric(
             self.discovery.cables,
             self.discovery.host_ports,
@@ -313,7 +334,7 @@ class Controller:
             self.path_sets.by_pair,
             self.splitter.slots,
             self.reservations.reserved,
-            self.inter_domain.intent,
+            replace(inter_domain, neighbours=self.discovery.neighbours),
             self.discovery.roles.bridged,
             self.options.flood_limit,
             self._allocator.net_tags,

@@ -13,21 +13,22 @@ The installer waits for switches, so it runs in a green thread of its own. It ch
 controller: each tick takes its `report`, and gives it what is `Wanted`.
 """
 
+import logging
 from collections import defaultdict
-from collections.abc import Generator, Iterator, Mapping, Set
+from collections.abc import Callable, Generator, Iterator, Mapping, Set
 from typing import Any
 
 from controller_app.control.state.installation import (
     InstallReport,
     Owed,
-    RuleCount,
-    SwitchRules,
     Wanted,
 )
-from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switch_checks import SwitchChecks
+from controller_app.errors import FatewiseError
 from controller_app.network.wiring import Cable
+from controller_app.openflow import clock
 from controller_app.openflow.channel import Answer
+from controller_app.openflow.framework import hub
 from controller_app.openflow.installed import InstalledRules
 from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update, difference
@@ -40,16 +41,23 @@ from controller_app.pipeline.switch_intent import switch_intents
 #: The longest that one step works on the net, and how many of its changes are sent at once.
 NET_STEP_S, NET_SLICE = 0.25, 300
 _NO_ROOM = "TABLE_FULL", "OUT_OF_GROUPS", "OUT_OF_BUCKETS"
+#: A step waits for a silent switch until that is disconnected, and never for so long.
+STALL_S = 20.0
+
+log = logging.getLogger(__name__)
 
 
 class Installer:
     """Sends each switch the difference between the rules that it has and the wanted ones."""
 
     def __init__(
-        self, remembered: Fabric, switches: Mapping[int, ConnectedSwitch], runtime: Runtime
+        self,
+        remembered: Fabric,
+        switches: Mapping[int, ConnectedSwitch],
+        hurry: Callable[[], object],
     ) -> None:
         """The switches are taken to have `remembered` until they confirm something."""
-        self._runtime, self._checks = runtime, SwitchChecks(switches)
+        self._hurry, self._checks = hurry, SwitchChecks(switches)
         #: The fabric in force, and those that were withdrawn after their cut-over had been sent.
         self._in_switches = [remembered]
         self._next: Wanted | None = None
@@ -61,14 +69,27 @@ class Installer:
         self._net_slices: Iterator[bool] = iter(())
         #: The switches that are to be rid of their net, to make room.
         self._full: set[int] = set()
+        self._running = self._failed = False
+        #: For how long the controller has run while a step made no progress.
+        self._still_s = 0.0
+
+    @property
+    def stalled(self) -> bool:
+        return self._still_s > STALL_S
 
     def want(self, wanted: Wanted | None) -> None:
         """For the next step. It replaces one that has not been begun."""
         self._next = wanted
+        if wanted and not self._running:
+            self._running = True
+            hub.spawn(self._run)
 
-    def report(self) -> InstallReport:
+    def report(self, ran_s: float) -> InstallReport:
         """What has happened is in one report only, and only of connections that are still open."""
-        report, checks, now = self._report, self._checks, self._runtime.now()
+        if self._failed:
+            raise FatewiseError("a part of the controller has failed; see above.")
+        self._still_s += ran_s * self._running
+        report, checks, now = self._report, self._checks, clock.now()
         self._report = report._replace(
             found={}, mended=set(), confirmed_by=None, withdrawal=None, full=set()
         )
@@ -84,17 +105,29 @@ class Installer:
             confirmed_by=report.confirmed_by and connected.keys() & report.confirmed_by,
         )
 
-    def step(self) -> bool:
-        """Do what is due, if a tick has asked for anything. Returns whether one had."""
-        wanted, self._next = self._next, None
-        if not wanted:
-            return False
+    def _run(self) -> None:
+        """The green thread. It ends when no tick has asked for more."""
+        try:
+            while wanted := self._next:
+                self._next = None
+                self._step(wanted)
+                self._still_s = 0.0
+        except Exception:
+            log.exception("the installer has failed")
+            self._failed = True
+        self._running = False
+
+    def _give_way(self) -> None:
+        self._still_s = 0.0
+        hub.sleep(0)
+
+    def _step(self, wanted: Wanted) -> None:
         self._checks.end_refusals(wanted.recovered)
         found_some, rules_of = self._read(), self._checks.rules
         fabric, confirmed = wanted.fabric, self._report.confirmed
         # With no paths of its own, a tick may take over those that were found.
         if not wanted.may_install or (found_some and not fabric.path_sets):
-            return True
+            return
         if wanted.net and wanted.net is not self._net:
             self._net, self._net_slices = wanted.net, self._install_net(wanted.net)
         for dpid in [d for d in self._full if d in rules_of and rules_of[d].in_service]:
@@ -104,43 +137,31 @@ class Installer:
         if behind or not confirmed or confirmed.revision != fabric.revision:
             self._roll_out(fabric)
         self._sweep(wanted.down)
-        self._checks.audit(self._runtime.now())
+        self._checks.audit(clock.now())
         self._work_on_net(fabric)
         self._note_rules()
-        return True
 
     def _note_rules(self) -> None:
         """The report has the switches' rules as they are between two updates."""
-        known = {
-            d: (rules, rules.tables) for d, rules in self._checks.rules.items() if rules.tables
-        }
-        self._report = self._report._replace(
-            counts={
-                dpid: RuleCount(rules.flow_count, rules.group_count, len(rules.stale))
-                for dpid, (rules, _) in known.items()
-            },
-            rules={
-                dpid: SwitchRules(tables, rules.net, rules.switch.group_ids)
-                for dpid, (rules, tables) in known.items()
-            },
-        )
+        known = {dpid: rules for dpid, rules in self._checks.rules.items() if rules.tables}
+        self._report = self._report._replace(rules={d: k.frozen() for d, k in known.items()})
 
     def _tell(self, **news: Any) -> None:
         """Report news. The next step waits for a tick that has read it."""
         self._report, self._next = self._report._replace(**news), None
-        self._runtime.hurry()
+        self._hurry()
 
     def _read(self) -> bool:
         """Returns whether the tables of a switch have come in of which nothing was known."""
         found_some = False
-        for rules, mended in self._checks.read(self._runtime.now()):
+        for rules, mended in self._checks.read(clock.now()):
             dpid, report = rules.switch.dpid, self._report
             if mended:
                 self._report = report._replace(mended={*report.mended, dpid})
-            elif rules.tables:
-                found_some, found = True, SwitchRules(rules.tables, rules.net, {})
-                self._tell(found={**report.found, dpid: found})
-            self._runtime.give_way()
+            else:
+                found_some = True
+                self._tell(found={**report.found, dpid: rules.frozen()})
+            self._give_way()
         return found_some
 
     # Paths
@@ -168,7 +189,7 @@ class Installer:
                 self._tell(withdrawal=withdrawn)
                 return
         for rules in updates:
-            rules.confirm(intents[rules.switch.dpid], self._runtime.now() + SWEEP_AFTER_S)
+            rules.confirm(intents[rules.switch.dpid], clock.now() + SWEEP_AFTER_S)
         self._note_rules()
         self._tell(confirmed=fabric, confirmed_by=sound, kept=self._to_keep(fabric, sound))
         self._in_switches = [fabric]
@@ -187,13 +208,13 @@ class Installer:
     ) -> set[InstalledRules]:
         """Returns the switches that have stalled or gone without an answer."""
         self._answers = answers
-        self._report = self._report._replace(owed=Owed(revision, self._runtime.now(), set()))
+        self._report = self._report._replace(owed=Owed(revision, clock.now(), set()))
         late = {rules for rules, answer in answers.items() if not rules.switch.wait(answer)}
         self._answers = {}
         return late
 
     def _sweep(self, down: Set[Cable]) -> None:
-        now, tags = self._runtime.now(), defaultdict[int, set[tuple[int, int]]](set)
+        now, tags = clock.now(), defaultdict[int, set[tuple[int, int]]](set)
         for tag, hops in (each.path for each in self._report.kept if each.first_link not in down):
             for port in (port for hop in hops for port in hop):
                 tags[port.dpid].add((port.number, tag))
@@ -211,7 +232,7 @@ class Installer:
         for rules, changes in changes_of.items():
             if changes and (answer := rules.apply(changes, atomic)):
                 answers[rules] = answer
-            self._runtime.give_way()
+            self._give_way()
         return answers
 
     def _note_refusals(self) -> None:
@@ -220,16 +241,16 @@ class Installer:
                 if rules.net.flows and any(cause in errors[0] for cause in _NO_ROOM):
                     self._shrink_net_at(rules)
                 else:
-                    self._checks.note_refusal(rules, self._runtime.now())
+                    self._checks.note_refusal(rules, clock.now())
 
     # The safety net
 
     def _work_on_net(self, fabric: Fabric) -> None:
-        until = self._runtime.now() + NET_STEP_S
-        while next(self._net_slices, False) and self._runtime.now() < until:
+        until = clock.now() + NET_STEP_S
+        while next(self._net_slices, False) and clock.now() < until:
             if self._next and self._next.fabric.revision != fabric.revision:
                 return
-            self._runtime.give_way()
+            self._give_way()
 
     def _install_net(self, net: NetIntent) -> Iterator[bool]:
         generations = Generations(net)
@@ -246,8 +267,8 @@ class Installer:
         self._report = self._report._replace(net_in_force=net)
 
         has_old = any(stages.has_old_layers(rules.net) for rules in self._checks.rules.values())
-        safe_at = self._runtime.now() + SWEEP_AFTER_S * has_old
-        while self._runtime.now() < safe_at:
+        safe_at = clock.now() + SWEEP_AFTER_S * has_old
+        while clock.now() < safe_at:
             yield False
         while True:  # a switch that reconnects, or whose rules were changed, is checked again
             for dpid, rules in self._checks.rules.items():

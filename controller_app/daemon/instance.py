@@ -5,27 +5,17 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from controller_app.control.controller import TICK_S, Controller
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
-from controller_app.control.state.events import Announce
-from controller_app.control.state.options import Options
 from controller_app.daemon.leadership import Leadership
-from controller_app.daemon.planner_process import PlannerProcess
-from controller_app.daemon.problems import Problems
-from controller_app.daemon.runtime import Runtime
-from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError, NotLeading
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
-from controller_app.store.sqlite import Store
 from controller_app.web.backend import Backend, Run
 from controller_app.web.recent_log import RecentLog
-
-if TYPE_CHECKING:  # its libraries are loaded only with --etcd
-    from controller_app.store.cluster.election import Cluster
 
 #: How long a request waits for a tick and for etcd, so that what it shows is stored.
 STORING_S = 1.0
@@ -54,32 +44,10 @@ class Instance:
     The service runs one on real sockets, and the tests' simulation on imaginary ones.
     """
 
-    def __init__(
-        self,
-        options: Options,
-        domain: str | None,
-        store: Store,
-        cluster: "Cluster | None",
-        planner: PlannerProcess,
-        announce: Announce,
-    ) -> None:
-        self.problems, self._domain = Problems(), domain
-        self.switches, self._planner = Switches(self.problems, self._objection), planner
-        #: Set when the next tick is wanted at once.
-        self._due = hub.Event()
+    def __init__(self, leadership: Leadership) -> None:
+        self.leadership, self._due = leadership, leadership.due
         self._last, self._next = _Tick(), _Tick()
-        runtime = Runtime(
-            clock.now,
-            hub.spawn,
-            partial(hub.sleep, 0),
-            planner.call,
-            planner.call_apart,
-            self._due.set,
-            announce,
-        )
-        self.leadership = Leadership(
-            options, domain, store, cluster, self.switches, runtime, self.problems
-        )
+        self._view: View | None = None
         self._ticked_at = clock.now()
 
     def backend(self, log: RecentLog, token: Callable[[], str | None]) -> Backend:
@@ -117,20 +85,10 @@ class Instance:
 
     def stalls(self) -> dict[str, str]:
         """The parts that do not get their work done, each with a sentence for the status."""
-        leader = self.leadership.leader
-        found = leader.stalls() if leader else {}
-        if leader and (trouble := self._planner.trouble):
-            found["planner"] = f"{trouble} The paths in force stay until it has planned again."
+        found = self.leadership.leader.stalls() if self.leadership.leader else {}
         if (still_s := clock.now() - self._ticked_at) > LOOP_STALL_S:
             found["loop"] = f"the main loop has stalled for {still_s:.0f} s."
         return found
-
-    def _objection(self, dpid: int) -> str | None:
-        file = self.leadership.controller.options.topology
-        declared = (s.domain for s in (file.switches.values() if file else ()) if s.dpid == dpid)
-        if self._domain and (other := next(declared, None)) not in (None, self._domain):
-            return f"--topology has it in domain {other}"
-        return None
 
     def _wait(self, condition: Callable[[View], bool], seconds: float) -> View:
         view, deadline = self._last_view(), clock.now() + seconds
@@ -163,10 +121,11 @@ class Instance:
     def _take_view(self) -> View:
         leadership = self.leadership
         now, leading = clock.now(), bool(leadership.leader)
-        switches = self.switches.serving if leading else self.switches.accepted
+        switches = leadership.switches.serving if leading else leadership.switches.accepted
         facts = {dpid: switch.facts for dpid, switch in switches.items()}
-        problems = [*self.stalls().values(), *self.problems.listed(now)]
-        return View(leadership.controller, now, leading, facts, problems)
+        problems = [*self.stalls().values(), *leadership.problems.listed(now)]
+        self._view = View(leadership.controller, now, leading, facts, problems, self._view)
+        return self._view
 
     def _leader(self) -> Run:
         self._await_verdict()
@@ -214,7 +173,7 @@ class Instance:
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
         """Call it in a new process, one at a time. The planner's must stay free for a failure."""
         with turn:
-            result = self._planner.call_apart(work)
+            result = self.leadership.planner.call_apart(work)
         if result is None:
             raise FatewiseError("the process that was to read it has failed. See the log.")
         return result

@@ -12,15 +12,14 @@ from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.background_job import Work
 from controller_app.control.te.net_keeper import NET_SUBJECT
 from controller_app.daemon.installer import Installer
-from controller_app.daemon.runtime import Runtime
-from controller_app.errors import FatewiseError
+from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.network.wiring import Port
+from controller_app.openflow import clock
+from controller_app.openflow.framework import hub
 from controller_app.openflow.switch import ConnectedSwitch
 
 #: After a failure, its new splits wait this long for its new paths. One update is quicker than two.
 PLAN_FIRST_S = 0.3
-#: The installer waits for a silent switch until that is disconnected, and never for so long.
-INSTALLER_STALL_S = 20.0
 
 T = TypeVar("T")
 
@@ -34,21 +33,16 @@ class Leader:
         self,
         controller: Controller,
         switches: Mapping[int, ConnectedSwitch],
-        runtime: Runtime,
+        planner: PlannerProcess,
         save: Callable[[], object],
+        hurry: Callable[[], object],
     ) -> None:
-        """`switches` is by dpid, and changes as they come and go."""
-        self._controller, self._switches, self._runtime = controller, switches, runtime
-        self._save = save
-        self._installer = Installer(
-            controller.rollout.wanted,
-            switches,
-            runtime._replace(give_way=self._installer_gives_way),
-        )
-        self._ticked_at, self._installer_still_s = runtime.now(), 0.0
+        """`switches` is by dpid, and changes as they come and go. `hurry` asks for a tick."""
+        self._controller, self._switches, self._planner = controller, switches, planner
+        self._save, self._hurry = save, hurry
+        self._installer = Installer(controller.rollout.wanted, switches, hurry)
+        self._ticked_at, self._held_until = clock.now(), 0.0
         self._failed_subjects: set[str] = set()
-        self._held_until = 0.0
-        self._installing = self._failed = False
 
     def stalls(self) -> dict[str, str]:
         """The parts that do not get their work done, each with a sentence for the status."""
@@ -56,21 +50,19 @@ class Leader:
         if subjects := " and ".join(sorted(self._failed_subjects)):
             stay = "stays" if subjects == NET_SUBJECT else "stay"
             found["planner"] = f"the planner failed; the {subjects} in force {stay}."
-        if self._installer_still_s > INSTALLER_STALL_S:
+        if trouble := self._planner.trouble:
+            found["planner"] = f"{trouble} The paths in force stay until it has planned again."
+        if self._installer.stalled:
             found["installer"] = "the installer has stalled; the switches keep their rules."
         return found
 
     def tick(self) -> None:
-        if self._failed:
-            raise FatewiseError("a part of the controller has failed; see above.")
-        now, rollout = self._runtime.now(), self._controller.rollout
-        self._controller.post(self._controller.take_report, self._installer.report(), now)
+        now, rollout = clock.now(), self._controller.rollout
+        ran_s, self._ticked_at = min(now - self._ticked_at, PAUSE_S), now
+        self._controller.post(self._controller.take_report, self._installer.report(ran_s), now)
         actions = self._controller.tick(now)
         if self._failed_subjects and rollout.converged(now):
             self._failed_subjects.clear()  # what the planner failed at is no longer needed
-        if self._installing:  # a pause of the whole process is not the installer's
-            self._installer_still_s += min(now - self._ticked_at, PAUSE_S)
-        self._ticked_at = now
         if any(work.urgent for work in actions.work):
             self._held_until = now + PLAN_FIRST_S
         if actions.reviewed:
@@ -80,50 +72,33 @@ class Leader:
         resting = rollout.confirmed is rollout.wanted and self._controller.net.ready
         if now >= self._held_until and (actions.reviewed or not resting):
             self._installer.want(rollout.for_installer(now))
-            if not self._installing:
-                self._installing = True
-                self._runtime.spawn(self._install)
         self._measure(actions, now)
         self._probe(actions)
         self._send_frames(actions)
         for work in actions.work:
-            self._runtime.spawn(partial(self._plan, work))
+            hub.spawn(self._plan, work)
 
     def end(self) -> None:
         self._installer.want(None)
         self._controller.take_inputs()  # so that the last snapshot has them
 
-    def _install(self) -> None:
-        """The installer's green thread. It ends when no tick has asked for more."""
-        try:
-            while self._installer.step():
-                self._installer_still_s = 0.0
-        except Exception:
-            log.exception("the installer has failed")
-            self._failed = True
-        self._installing = False
-
-    def _installer_gives_way(self) -> None:
-        self._installer_still_s = 0.0
-        self._runtime.give_way()
-
     def _plan(self, work: Work) -> None:
         """A job's green thread, which waits for the planner's process."""
         try:
-            result = (self._runtime.plan_apart if work.apart else self._runtime.plan)(work.do)
+            result = (self._planner.call_apart if work.apart else self._planner.call)(work.do)
         except Exception:
             log.exception("the new %s could not be planned", work.subject)
             result = None
         self._controller.post(self._take_result, work, result)
-        self._runtime.hurry()
+        self._hurry()
 
     def _take_result(self, work: Work, result: object) -> None:
         self._controller.wake()
         try:
-            work.done(result, self._runtime.now())
+            work.done(result, clock.now())
         except Exception:
             log.exception("the new %s could not be adopted", work.subject)
-            work.done(result := None, self._runtime.now())
+            work.done(result := None, clock.now())
         if result is None:
             log.error("the planner failed, and will be asked for the %s again", work.subject)
             self._failed_subjects.add(work.subject)
@@ -137,38 +112,34 @@ class Leader:
         measurements = controller.monitor.measurements
         for dpid in filter(self._answers, actions.senders):
             note = partial(measurements.note_sent, dpid, now)
-            switches[dpid].count_sent(actions.senders[dpid], self._stamped(note))
+            switches[dpid].count_sent(actions.senders[dpid], self._posted(note))
         for dpid in filter(self._answers, actions.receivers):
             note = partial(measurements.note_received, dpid, now, switches[dpid].counter_lag_s)
-            switches[dpid].count_received(self._stamped(note))
+            switches[dpid].count_received(self._posted(note))
         for dpid in filter(self._answers, actions.surveys):
-            switches[dpid].survey(self._stamped(partial(controller.replanner.surveyed, dpid)))
+            switches[dpid].survey(self._posted(partial(controller.replanner.surveyed, dpid)))
         for dpid in filter(self._answers, actions.host_polls):
             note = partial(controller.hosts.ageing.counted, dpid, now, switches[dpid].counter_lag_s)
-            switches[dpid].count_hosts(self._stamped(note))
+            switches[dpid].count_hosts(self._posted(note))
         for dpid in filter(self._answers, actions.queue_polls):
             switches[dpid].list_queued_ports(self._posted(partial(controller.queues.note, dpid)))
         # A probe or question is waited for, so a stalled switch gets those too.
         for hop in actions.questions:
-            note = partial(
-                controller.monitor.liveness.counted,
-                hop,
-                now,
-                switches[hop.enters.dpid].counter_lag_s,
-            )
-            switches[hop.enters.dpid].count_received(self._stamped(note), hop.enters.number)
+            receiver = switches[hop.enters.dpid]
+            note = partial(controller.monitor.liveness.counted, hop, now, receiver.counter_lag_s)
+            receiver.count_received(self._posted(note), hop.enters.number)
 
     def _probe(self, actions: TickActions) -> None:
         """Send probes, each switch's followed by an echo that shows how long they were queued."""
-        controller, switches, clock = self._controller, self._switches, self._runtime.now
+        controller, switches = self._controller, self._switches
         ports = defaultdict[int, list[Port]](list)
         for port in actions.probes:
             ports[port.dpid].append(port)
         for dpid in actions.echoes:
             for port in ports[dpid]:
-                for frame in controller.probes(port, clock()):
+                for frame in controller.probes(port, clock.now()):
                     switches[dpid].send_frame(port.number, frame)
-            switches[dpid].echo(partial(self._echoed, dpid, clock()))
+            switches[dpid].echo(partial(self._echoed, dpid, clock.now()))
 
     def _send_frames(self, actions: TickActions) -> None:
         for port, frame in actions.frames:
@@ -182,12 +153,9 @@ class Leader:
     def _answers(self, dpid: int) -> bool:
         return dpid in self._switches and not self._switches[dpid].stalled
 
-    def _posted(self, note: Callable[[T], object]) -> Callable[[T], object]:
-        return lambda answer: self._controller.post(note, answer)
-
-    def _stamped(self, note: Callable[[T, float], object]) -> Callable[[T], object]:
+    def _posted(self, note: Callable[[T, float], object]) -> Callable[[T], object]:
         """Posts an answer for the next tick, with the time at which it came."""
-        return lambda answer: self._controller.post(note, answer, self._runtime.now())
+        return lambda answer: self._controller.post(note, answer, clock.now())
 
     def _echoed(self, dpid: int, sent_at: float) -> None:
-        self._controller.post(self._controller.echo_answered, dpid, sent_at, self._runtime.now())
+        self._controller.post(self._controller.echo_answered, dpid, sent_at, clock.now())

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING
 
 from controller_app.control.controller import Controller
 from controller_app.control.discovery.warm_start import WARM_START_S
+from controller_app.control.state.events import Announce
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon.clock_check import carry_on_from, clock_problem
 from controller_app.daemon.leader import Leader
+from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.daemon.problems import Problems
-from controller_app.daemon.runtime import Runtime
 from controller_app.daemon.switches import Switches
 from controller_app.errors import FatewiseError
+from controller_app.openflow import clock
+from controller_app.openflow.framework import hub
 from controller_app.store.sqlite import Store, Unavailable
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
@@ -41,16 +44,18 @@ class Leadership:
         domain: str | None,
         store: Store,
         cluster: "Cluster | None",
-        switches: Switches,
-        runtime: Runtime,
-        problems: Problems,
+        planner: PlannerProcess,
+        announce: Announce,
     ) -> None:
         self.leader: Leader | None = None
         self._options, self._domain, self._store, self._cluster = options, domain, store, cluster
-        self._switches, self._runtime, self._problems = switches, runtime, problems
+        self.planner, self._announce, self.problems = planner, announce, Problems()
+        self.switches = Switches(self.problems, self._objection)
+        #: Set when the next tick is wanted at once.
+        self.due = hub.Event()
         #: What this controller last knew. None until the store is read.
         self._own: Snapshot | None = None
-        self._started_at = runtime.now()
+        self._started_at = clock.now()
         self.controller = self._controller_with(Snapshot())
         self._start()
 
@@ -58,7 +63,7 @@ class Leadership:
     def refusal(self) -> str | None:
         """Why this process takes no changes. None if it does."""
         if not self._own:
-            return self._problems.text_of("store")
+            return self.problems.text_of("store")
         if self.is_in_doubt:  # first, since etcd's thread steps down before it ends the doubt
             return "this controller does not know whether it still leads. Try again in a moment."
         if not self.leader or (self._cluster and self._is_deposed(self._cluster.election())):
@@ -72,29 +77,29 @@ class Leadership:
 
     def follow(self) -> None:
         """Before each tick: take in what the store and etcd have said, and lead or stand by."""
-        self._problems.set("clock", clock_problem())
+        self.problems.set("clock", clock_problem())
         if not self._own:
             self._start()
         elif self._cluster:
             self._follow_election(self._cluster, self._own)
             self._read_adverts(self._cluster)
             for records in self._cluster.take_handed_in() if self.leader else ():
-                self.controller.take_in(records, self._runtime.now())
+                self.controller.take_in(records, clock.now())
 
     def tick(self) -> None:
         if self.leader:
-            self._switches.look_for_stalls()
+            self.switches.look_for_stalls()
             self.leader.tick()
             if self._cluster and (domain := self.controller.domain):
                 self._cluster.advertise(domain.advert)
 
     def reconfigure(self, options: Options) -> None:
         self._options = options
-        self.controller.reconfigure(options, self._runtime.now())
+        self.controller.reconfigure(options, clock.now())
 
     def save(self, at_once: bool = False) -> None:
         if self.leader:
-            snapshot = self.controller.snapshot(self._runtime.now())
+            snapshot = self.controller.snapshot(clock.now())
             self._keep(snapshot, at_once)
             if self._cluster:
                 self._cluster.publish(snapshot, at_once)
@@ -117,15 +122,22 @@ class Leadership:
             self.leader.end()
             self.save(at_once=True)
 
+    def _objection(self, dpid: int) -> str | None:
+        file = self._options.topology
+        declared = (s.domain for s in (file.switches.values() if file else ()) if s.dpid == dpid)
+        if self._domain and (other := next(declared, None)) not in (None, self._domain):
+            return f"--topology has it in domain {other}"
+        return None
+
     def _start(self) -> None:
         """Read the store, or report why not. To lead without it would undo drains."""
         try:
-            self._own = carry_on_from(self._store.remembered, self._problems)
+            self._own = carry_on_from(self._store.remembered, self.problems)
         except Unavailable as error:
-            self._problems.set("store", str(error))
+            self.problems.set("store", str(error))
             return
-        self._problems.set("store", None)
-        self._started_at = self._runtime.now()  # the stored history may have moved the clock
+        self.problems.set("store", None)
+        self._started_at = clock.now()  # the stored history may have moved the clock
         if self._cluster:
             self._election = self._cluster.UNKNOWN
             self.controller = self._controller_with(self._own)
@@ -135,14 +147,14 @@ class Leadership:
     def _follow_election(self, cluster: "Cluster", own: Snapshot) -> None:
         """Lead or stand by, as etcd says. Stand by too if a switch knows a later leader."""
         election = cluster.election()
-        self._problems.set("etcd", cluster.problem)
-        self._problems.set("replica", cluster.lag)
+        self.problems.set("etcd", cluster.problem)
+        self.problems.set("replica", cluster.lag)
         if self.leader and self._is_deposed(election):
             log.warning("another controller may lead now: standing by")
             self.leader.end()
-            self._own, self.leader = self.controller.snapshot(self._runtime.now()).closed(), None
+            self._own, self.leader = self.controller.snapshot(clock.now()).closed(), None
             self.controller = self._controller_with(self._own)
-            self._switches.hand_to(None, generation=None)
+            self.switches.hand_to(None, generation=None)
             cluster.resign(self._election.generation)
         elif election is not self._election and not self.leader:
             followed = self._election.snapshot
@@ -158,39 +170,39 @@ class Leadership:
                 self.controller = self._controller_with(snapshot)
                 self._keep(snapshot, at_once=False)
                 if election.generation != self._election.generation:
-                    self._switches.hand_to(None, election.generation)
+                    self.switches.hand_to(None, election.generation)
             self._election = election
 
     def _is_deposed(self, election: "ElectionState") -> bool:
-        return self._switches.deposed or election.term != self._election.term
+        return self.switches.deposed or election.term != self._election.term
 
     def _read_adverts(self, cluster: "Cluster") -> None:
         if cluster.exchange and (domain := self.controller.domain):
             # Without our own presence, etcd has lost its data. What is left there says nothing.
             if domain.name in (directory := cluster.exchange.directory).led:
                 domain.hear(directory)
-            self._problems.set("adverts", cluster.exchange.problem)
+            self.problems.set("adverts", cluster.exchange.problem)
 
     def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
         self.controller = self._controller_with(snapshot, generation)
-        self._switches.hand_to(self.controller, generation)
-        serving = self._switches.serving
-        self.leader = Leader(self.controller, serving, self._runtime, self.save)
+        self.switches.hand_to(self.controller, generation)
+        serving = self.switches.serving
+        self.leader = Leader(self.controller, serving, self.planner, self.save, self.due.set)
 
     def _controller_with(self, snapshot: Snapshot, generation: int | None = None) -> Controller:
-        now, exchange = self._runtime.now(), self._cluster and self._cluster.exchange
+        now, exchange = clock.now(), self._cluster and self._cluster.exchange
         wait_s = max(self._started_at + WARM_START_S - now, TAKEOVER_WAIT_S)
         key = (exchange and exchange.secret) or os.urandom(32)
-        options, domain, announce = self._options, self._domain, self._runtime.announce
+        options, domain, announce = self._options, self._domain, self._announce
         return Controller(options, snapshot, now, key, wait_s, domain, announce, generation)
 
     def _keep(self, snapshot: Snapshot, at_once: bool) -> None:
         try:
             self._store.save(snapshot, at_once)
         except FatewiseError as error:
-            self._problems.set("store", str(error))
+            self.problems.set("store", str(error))
         else:
-            self._problems.set("store", None)
+            self.problems.set("store", None)
             if notice := self._store.take_notice():
-                self._problems.set("rewritten", None)
-                self._problems.set("rewritten", notice, until=self._runtime.now() + NOTICE_S)
+                self.problems.set("rewritten", None)
+                self.problems.set("rewritten", notice, until=clock.now() + NOTICE_S)

@@ -19,6 +19,7 @@ from controller_app.control.te import replan
 from controller_app.daemon.config import Config, OptionNames
 from controller_app.daemon.http_server import serve_http
 from controller_app.daemon.instance import Instance
+from controller_app.daemon.leadership import Leadership
 from controller_app.daemon.listener import Listener, Slot
 from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.errors import FatewiseError, InputError
@@ -75,17 +76,19 @@ class Service:
             cluster = cluster and stack.enter_context(cluster)
             planner = PlannerProcess(replan.__name__, "scipy.sparse")
             stack.callback(planner.close)
-            instance = Instance(config.options, startup.domain, store, cluster, planner, announce)
-            stack.callback(instance.leadership.close)
+            self._leadership = Leadership(
+                config.options, startup.domain, store, cluster, planner, announce
+            )
+            stack.callback(self._leadership.close)
             self._resources = stack.pop_all()
-        self._instance, self.switches, self._freeze_at_spans = instance, instance.switches, 0
+        self.switches, self._freeze_at_spans = self._leadership.switches, 0
         signal.signal(signal.SIGHUP, self._hang_up)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
 
     def run(self) -> None:
         """Loop until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
-        instance = self._instance
+        instance = Instance(self._leadership)
         backend = instance.backend(self._log, lambda: self._config.token)
         api, watchdog = partial(serve_http, create_api(backend), self._http.socket), _Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
@@ -114,11 +117,11 @@ class Service:
 
     def _freeze_history(self) -> None:
         """Hide the code and the history from full garbage collections, which stop the loop."""
-        history = self._instance.leadership.controller.monitor.history
+        history = self._leadership.controller.monitor.history
         spans = sum(map(len, history.timelines.values()))
         if spans >= self._freeze_at_spans:
             self._freeze_at_spans = spans + UNFROZEN_SPANS
-            gc.collect(1 if self._instance.leadership.leader else 2)  # a leader has all the rules
+            gc.collect(1 if self._leadership.leader else 2)  # a leader has all the rules
             gc.freeze()
             gc.collect()  # the next one is put off in proportion to what this one finds alive
 
@@ -129,7 +132,7 @@ class Service:
         self._hung_up = True
 
     def _reload(self) -> None:
-        self._hung_up, problems = False, self._instance.problems
+        self._hung_up, problems = False, self._leadership.problems
         try:
             new, startup = self._load_config(), self._config.startup
             if not (new.token or startup.http.is_loopback):
@@ -138,7 +141,7 @@ class Service:
             problems.set("config", f"not reloaded, and running as before: {error}")
             return
         self._config = replace(new, startup=startup)
-        self._instance.leadership.reconfigure(new.options)
+        self._leadership.reconfigure(new.options)
         log.info("reloaded the configuration")
         changed = " or ".join(k for k, v in vars(startup).items() if vars(new.startup)[k] != v)
         problems.set("config", changed and f"a change to {changed} needs a restart.")

@@ -49,6 +49,9 @@ class SwitchChecks:
     def read(self, now: float) -> Iterator[tuple[InstalledRules, bool]]:
         """Yields each switch whose tables have come in, with True if they are not as believed."""
         by_switch = {rules.switch: rules for rules in self.rules.values()}
+        for dpid, refusal in self._refusals.items():  # one that has reconnected may have rebooted
+            if dpid in self._switches and self._switches[dpid] not in by_switch:
+                self._refusals[dpid] = refusal._replace(retry_at=now)
         self.rules = {d: by_switch.get(s) or InstalledRules(s) for d, s in self._switches.items()}
         self._read_again_at = {k: at for k, at in self._read_again_at.items() if k.switch.open}
         for rules in self.rules.values():

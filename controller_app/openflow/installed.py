@@ -3,6 +3,7 @@
 from collections.abc import Set
 from math import inf
 
+from controller_app.control.state.installation import SwitchRules
 from controller_app.errors import FatewiseError
 from controller_app.openflow.channel import Answer
 from controller_app.openflow.switch import ConnectedSwitch
@@ -42,6 +43,7 @@ class InstalledRules:
         self._shared = 0
         self._compiler = Compiler()
         self._applied: Answer | None = None
+        self._frozen: SwitchRules | None = None
         self._reading: tuple[Tables | None, Tables, list[Answer]] | None = None
 
     @property
@@ -55,6 +57,15 @@ class InstalledRules:
     @property
     def group_count(self) -> int:
         return len(self.tables.groups) + len(self.net.groups) - self._shared if self.tables else 0
+
+    def frozen(self) -> SwitchRules:
+        """As they are now. The groups' ids are copied only if the tables have changed."""
+        assert self.tables
+        old, counts = self._frozen, (self.flow_count, self.group_count, len(self.stale))
+        same = old and old.paths is self.tables and old.net is self.net
+        ids = old.group_ids if old and same else dict(self.switch.encoder.ids)
+        self._frozen = SwitchRules(self.tables, self.net, ids, *counts)
+        return self._frozen
 
     def update_to(self, intent: SwitchIntent) -> Update:
         """The changes to make. Unless `confirm` follows, the next update compares all rules."""

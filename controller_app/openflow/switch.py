@@ -8,13 +8,13 @@ from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.control.monitor.measurements import Counts
-from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.control.state.installation import SwitchFacts
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.counters import group_count, received_by_port
 from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source, read_match
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.pipeline.crankback import outlet
-from controller_app.pipeline.rules import RESERVED_QUEUE, Group, Table, Tables
+from controller_app.pipeline.rules import RESERVED_QUEUE, Table, Tables
 
 #: A switch with an ASIC fetches its counters from it now and then. Open vSwitch is current.
 HARDWARE_LAG_S = 2.0
@@ -32,10 +32,6 @@ class ConnectedSwitch(Channel):
         able = self.spreads_udp, self.has_bundles, self.has_meters
         ovs_host = self.datapath.address[0] if self.is_open_vswitch else None
         return SwitchFacts(self.dialect.name, *able, self.error_count, ovs_host)
-
-    @property
-    def group_ids(self) -> Mapping[Group, int]:
-        return self.encoder.ids
 
     @property
     def counter_lag_s(self) -> float:

@@ -52,6 +52,12 @@ class Tunnel(NamedTuple):
     def dpids(self) -> set[int]:
         return {port.dpid for path in self.paths for hop in path.hops for port in hop}
 
+    @property
+    def sending_ports(self) -> list[Port]:
+        """Along each path, and on the way back to the backup."""
+        back = [hop.enters for hop in self.primary.hops[:-1] if self.backup]
+        return [hop.leaves for path in self.paths for hop in path.hops] + back
+
 
 class Reserved(NamedTuple):
     """The packets of one reservation, their rate and their tunnel."""

@@ -8,7 +8,7 @@ from itertools import permutations
 from controller_app.availability import timeline
 from controller_app.availability.packed import summary
 from controller_app.control.operator.view import View
-from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.control.state.installation import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.wiring import Hop
 from controller_app.routing.bandwidth.accounts import Way

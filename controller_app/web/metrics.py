@@ -93,7 +93,7 @@ def _of_switches(view: View) -> Iterator[Metric]:
     yield _gauge("switch_connected", "1 while it is connected.", ["switch"], connected)
     rules = [
         ([names[dpid], kind], count)
-        for dpid, counts in view.rule_counts.items()
+        for dpid, counts in view.rules.items()
         for kind, count in (("flow", counts.flows), ("group", counts.groups))
         if dpid in names
     ]

@@ -5,7 +5,6 @@ from flask import Response, jsonify
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.control.reservations.placement import paths_of
-from controller_app.control.reservations.queues import ports_of
 from controller_app.control.state.reservation import Reservation, find
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
@@ -52,7 +51,7 @@ def _is_installed(id_: str, view: View) -> bool:
 
 def _shown(found: Reservation, view: View) -> Json:
     paths = zip(("primary", "backup"), paths_of(found, view.named), strict=True)
-    ports = ports_of(found.tunnel) if found.tunnel else ()
+    ports = found.tunnel.sending_ports if found.tunnel else ()
     unqueued = [port for port in ports if port not in view.fabric.queued_ports]
     return {
         "id": found.id,

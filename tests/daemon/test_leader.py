@@ -52,6 +52,19 @@ def test_paths_through_a_switch_that_refuses_them_are_withdrawn_before_traffic_t
     assert (taken(sim), problems(sim)) == ("w-a", "")
 
 
+def test_a_switch_that_has_refused_rules_is_tried_again_as_soon_as_it_has_rebooted(detoured):
+    sim = detoured
+    sim.refusing.add(sim.dpid("a"))
+    sim.run(4 * RETRY_S)
+    sim.disconnect("a")
+    sim.switch("a").clear()
+    sim.refusing.clear()
+    sim.run(0.5)
+    sim.connect("a")
+    sim.run(2)
+    assert (taken(sim), problems(sim)) == ("w-a", "")
+
+
 def test_a_reservation_whose_tunnel_is_refused_goes_round_that_switch():
     sim = Simulation(UNEQUAL, **ONE_PATH).announce()
     sim.refusing.add(sim.dpid("a"))
@@ -108,7 +121,7 @@ def test_a_late_switch_is_set_aside_only_if_the_others_are_prompt(turn_s, set_as
 
 
 def test_a_fault_in_the_installer_ends_the_process(detoured):
-    detoured.machine.instance.switches.serving[detoured.dpid("w")].apply = None
+    detoured.machine.instance.leadership.switches.serving[detoured.dpid("w")].apply = None
     with pytest.raises(FatewiseError, match="a part of the controller has failed"):
         detoured.run(1)
 

@@ -225,9 +225,12 @@ def test_a_failure_in_mid_build_is_mended_before_the_net_goes_on(sim, monkeypatc
     assert link not in sim.pair("a", "c")["paths"][0]["links"]
     assert sim.get("status")["safety_net"] == {"layers": 8, "ready": False}
     sim.converge()
-    counted = sim.controller.rollout.report.counts
     for dpid, tables in sim.tables.items():
-        assert counted[dpid][:2] == (len(tables.flows), len(tables.groups))
+        counted = sim.controller.rollout.report.rules[dpid]
+        assert (counted.flows, counted.groups) == (
+            len(tables.flows),
+            len(tables.groups),
+        )
 
 
 def test_it_can_be_turned_off_and_on(sim):
@@ -258,7 +261,9 @@ def test_a_path_s_refusal_that_comes_in_mid_build_takes_no_layers(sim, monkeypat
 
     def work_after_the_refusal(self, fabric):
         if late and self._net is not self._report.net_in_force:
-            sim.machine.instance.switches.serving[sim.dpid("e")].errors.append(late.pop())
+            sim.machine.instance.leadership.switches.serving[sim.dpid("e")].errors.append(
+                late.pop()
+            )
         work(self, fabric)
 
     monkeypatch.setattr(installer.Installer, "_work_on_net", work_after_the_refusal)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from controller_app.control.operator.patch_links import PatchLinks
-from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.control.state.installation import SwitchFacts
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.pipeline.patch_ports import find_overruns
 from tests.networks import network

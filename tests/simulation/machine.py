@@ -4,7 +4,7 @@ from functools import partial
 from random import Random
 from types import SimpleNamespace
 
-from controller_app.daemon import instance, leadership, switches
+from controller_app.daemon import installer, instance, leader, leadership, switches
 from controller_app.openflow import channel, clock
 from controller_app.store.cluster import advert_exchange, election
 from controller_app.web.api import create_api
@@ -32,6 +32,7 @@ class Imaginary:
         secrets = SimpleNamespace(urandom=Random(f"{seed} secrets").randbytes)
         self._others = {
             **{(module, "hub"): scheduler for module in (channel, switches, instance)},
+            **{(module, "hub"): scheduler for module in (installer, leader, leadership)},
             **{(module, "os"): secrets for module in (leadership, advert_exchange)},
             (election, "time"): time,
             (election, "threading"): SimpleNamespace(Event=scheduler.Event, Thread=thread),
@@ -62,9 +63,8 @@ class Machine:
 
     def boot(self, options, store, cluster=None, token=lambda: None):
         """In the new process."""
-        running = instance.Instance(
-            options, self.domain, store, cluster, self.planner, self._announce
-        )
+        given = options, self.domain, store, cluster, self.planner, self._announce
+        running = instance.Instance(leadership.Leadership(*given))
         self.api = create_api(running.backend(self.log, token)).test_client()
         self.instance = running
 
@@ -96,7 +96,7 @@ class Connection:
         self.up = Pipe(scheduler, partial(delay_s, True), self._answers.put)
         self.answer = self.up.send
         machine.connections.append(self)
-        machine.process.spawn(self._read, machine.instance.switches)
+        machine.process.spawn(self._read, machine.instance.leadership.switches)
 
     def send(self, data):
         at = 0

@@ -38,6 +38,7 @@ class Discovery:
     def __init__(self, snapshot: Snapshot, now: float) -> None:
         stored = snapshot.fabric
         self.switches = KnownSwitches(snapshot.bridges)
+        self.bridges, self.connected = self.switches.names, self.switches.connected
         self.evidence = Evidence(self.switches, stored, now)
         self.is_up, self.state = self.evidence.is_up, self.evidence.state
         self.rounds = Rounds(self.evidence)
@@ -66,14 +67,6 @@ class Discovery:
     def neighbours(self) -> Mapping[Port, Neighbour]:
         """By our port, the other domains' ports. Their cables are among the others."""
         return self.evidence.neighbours
-
-    @property
-    def bridges(self) -> Mapping[int, str]:
-        return self.switches.names
-
-    @property
-    def connected(self) -> set[int]:
-        return self.switches.connected
 
     @property
     def set_aside(self) -> Set[int]:

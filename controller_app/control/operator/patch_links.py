@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.control.state.installation import SwitchFacts
 from controller_app.errors import some
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import DpidPair, Fabric
 from controller_app.pipeline.patch_ports import MAX_PATCH_HOPS, Overruns, find_overruns
 
 _REMEDY = "Make some of those links veth pairs"
-#: Looking at all paths of a large network takes too long to do it for each request.
-_latest: list[tuple[object, Overruns]] = []
 
 
 class PatchLinks:
@@ -25,16 +23,19 @@ class PatchLinks:
         switches: Mapping[int, SwitchFacts],
         speeds_mbps: Mapping[Port, float],
         names: Mapping[int, str],
+        earlier: "PatchLinks | None" = None,
     ) -> None:
+        """Looking at all paths of a large network is slow, so `earlier` findings are reused."""
+
         def is_patch(cable: Cable) -> bool:
             one, other = (dpid in switches and switches[dpid].ovs_host for dpid in cable.dpids)
             return bool(one) and one == other and not any(map(speeds_mbps.get, cable))
 
         ports = {port for cable in filter(is_patch, fabric.cables) for port in cable}
-        inputs = fabric.path_sets, fabric.reserved, fabric.net_tags, ports
-        if not _latest or _latest[0][0] != inputs:
-            _latest[:] = [(inputs, find_overruns(fabric, ports))]
-        self._overruns, self._names = _latest[0][1], names
+        self._inputs: object = fabric.path_sets, fabric.reserved, fabric.net_tags, ports
+        same = earlier if earlier and earlier._inputs == self._inputs else None
+        self._overruns: Overruns = same._overruns if same else find_overruns(fabric, ports)
+        self._names = names
 
     def problems(self) -> Iterator[str]:
         if pairs := self._overruns.paths:

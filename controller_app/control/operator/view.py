@@ -14,7 +14,7 @@ from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.operator.gone import find_gone
 from controller_app.control.operator.patch_links import PatchLinks
 from controller_app.control.operator.reports import find_notes, find_problems
-from controller_app.control.state.switch_facts import SwitchFacts
+from controller_app.control.state.installation import SwitchFacts
 from controller_app.network.topology import Link, Topology
 from controller_app.network.wiring import Cable, Hop
 
@@ -44,7 +44,8 @@ class View:
         now: float,
         leading: bool,
         switches: Mapping[int, SwitchFacts],
-        process_problems: Sequence[str] = (),
+        process_problems: Sequence[str],
+        earlier: "View | None",
     ) -> None:
         self.now, self.leading, self.switches = now, leading, switches
         discovery, monitor, domain = controller.discovery, controller.monitor, controller.domain
@@ -83,8 +84,8 @@ class View:
 
         #: As the switches have confirmed it, or after a restart, as it is remembered.
         self.fabric = rollout.confirmed or rollout.wanted
-        self.rule_counts, self.rules = rollout.report.counts, rollout.report.rules
-        self.stale_rules = sum(count.stale for count in self.rule_counts.values())
+        self.rules = rollout.report.rules
+        self.stale_rules = sum(rules.stale for rules in self.rules.values())
         self.stale_rules += domain.border_routes.lingering if domain else 0
         self.revision = rollout.wanted.revision if leading else 0
         self.installed_revision = rollout.installed_revision
@@ -96,10 +97,11 @@ class View:
         self.clear = frozenset(filter(rollout.is_clear, self.drains))
 
         serving = switches if leading else {}  # a standby knows no port's speed
-        patches = PatchLinks(self.fabric, serving, discovery.speeds_mbps, self.named.name_of)
+        found = self.fabric, serving, discovery.speeds_mbps, self.named.name_of
+        self._patches: PatchLinks = PatchLinks(*found, earlier._patches if earlier else None)
         self.problems = [*rollout.troubles.values(), *process_problems]
-        self.problems += find_problems(controller, patches)
-        self.notes = [*patches.notes(), *find_notes(controller, self.fabric)]
+        self.problems += find_problems(controller, self._patches)
+        self.notes = [*self._patches.notes(), *find_notes(controller, self.fabric)]
 
     @cached_property
     def topology(self) -> Topology:

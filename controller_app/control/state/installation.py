@@ -1,4 +1,4 @@
-"""What a tick and the installer tell each other. Neither reads or changes the other's state."""
+"""What a tick and the installer tell each other, and what is known of each connected switch."""
 
 from collections.abc import Mapping, Set
 from typing import NamedTuple
@@ -22,13 +22,18 @@ class Wanted(NamedTuple):
     down: Set[Cable]
 
 
-class RuleCount(NamedTuple):
-    """How many of our rules one switch has."""
+class SwitchFacts(NamedTuple):
+    """What a connected switch can do, and how it has behaved."""
 
-    flows: int
-    groups: int
-    #: Those of old paths, which are still to be removed.
-    stale: int
+    openflow: str
+    #: Whether its select groups are sure to hash UDP ports too.
+    spreads_udp: bool
+    bundles: bool
+    meters: bool
+    #: The OpenFlow errors that it has sent on this connection.
+    errors: int = 0
+    #: For a bridge of Open vSwitch, the address that it connects from.
+    ovs_host: str | None = None
 
 
 class SwitchRules(NamedTuple):
@@ -37,6 +42,10 @@ class SwitchRules(NamedTuple):
     paths: Tables
     net: Tables
     group_ids: Mapping[Group, int]
+    #: How many there are in all, and how many are of old paths and still to be removed.
+    flows: int
+    groups: int
+    stale: int
 
 
 class Owed(NamedTuple):
@@ -62,7 +71,6 @@ class InstallReport(NamedTuple):
     set_aside: Set[int] = frozenset()
     #: Old paths that a switch which is not in service may still send on.
     kept: Set[Departure] = frozenset()
-    counts: Mapping[int, RuleCount] = {}
     rules: Mapping[int, SwitchRules] = {}
 
     # The rest has happened since the last report.
