@@ -15,21 +15,25 @@ from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
 
 ROOT = Path(__file__).parents[2]
-FIRST_RELEASE = "04e1cf412df1881edf0bbcfd2900f883c40f8745"
+RELEASES = {
+    "0.1.0": "04e1cf412df1881edf0bbcfd2900f883c40f8745",
+    "0.2.0": "b51538dbf2404d09bf75c2c2f2d965f7678db6f0",
+}
+_CHECKOUTS = []
 
 
 @cache
-def commands():
-    """How to start 0.1.0, from git's history, and this version. Both are compiled, as by pip."""
-    commands.folder = folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "controller_app"], cwd=ROOT)
-    subprocess.run(["tar", "-xC", folder.name], input=archive, check=True)
-    found = {}
-    for name, root in (("0.1.0", Path(folder.name)), ("now", ROOT)):
-        compile_dir(root / "controller_app", quiet=1)
-        start = f"import sys; sys.path[0] = {str(root)!r}; import controller_app.__main__"
-        found[name] = [sys.executable, "-c", start]
-    return found
+def command_of(version):
+    """How to start a release, from git's history, or "now". It is compiled, as by pip."""
+    root = ROOT
+    if version != "now":
+        _CHECKOUTS.append(folder := tempfile.TemporaryDirectory())
+        git = ["git", "archive", RELEASES[version], "controller_app"]
+        archive, root = subprocess.check_output(git, cwd=ROOT), Path(folder.name)
+        subprocess.run(["tar", "-xC", root], input=archive, check=True)
+    compile_dir(root / "controller_app", quiet=1)
+    start = f"import sys; sys.path[0] = {str(root)!r}; import controller_app.__main__"
+    return [sys.executable, "-c", start]
 
 
 def report(rows):

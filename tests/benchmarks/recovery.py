@@ -9,7 +9,7 @@ from mininet_topos.emulation.etcd import EtcdProcess
 from mininet_topos.emulation.lab import RunningLab
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.sources import load_spec
-from tests.benchmarks.measuring import commands, report
+from tests.benchmarks.measuring import command_of, report
 from tests.lab.pair import role, start_pair, wait_until_following
 from tests.lab.wire import at_rest, until_all_is_stable
 
@@ -43,7 +43,7 @@ def takeover_rows():
 def protection_s(version):
     """For each cut: until the pairs that it left exposed have new paths, and until all have."""
     with RunningLab(load_spec("topozoo/Geant2012"), ["--stable-after=0.2", "--splits=even"]) as lab:
-        lab.controller.command = commands()[version]
+        lab.controller.command = command_of(version)
         lab.start_controller()
 
         def is_protected():
@@ -64,7 +64,7 @@ def protection_s(version):
 
 
 def protection_rows():
-    before, now = ([*zip(*protection_s(version), strict=True)] for version in commands())
+    before, now = ([*zip(*protection_s(version), strict=True)] for version in ("0.1.0", "now"))
     for at, what in enumerate(("protected again", "all replanned")):
         for name, of in (("median", median), ("worst", max)):
             old_s, new_s = of(before[at]), of(now[at])

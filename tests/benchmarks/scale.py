@@ -23,7 +23,7 @@ from mininet_topos.emulation.controller import ControllerProcess
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.sources import load_spec
 from mininet_topos.topologies.spec import LabSpec
-from tests.benchmarks.measuring import commands, cpu_s, peak_mb, report
+from tests.benchmarks.measuring import command_of, cpu_s, peak_mb, report
 from tests.emulation import Network
 from tests.simulation.maps import as_layout
 
@@ -126,7 +126,7 @@ async def measure(size, folder, version=None, arguments=(), at_length=True, idle
     layout = as_layout(spec)._replace(hosts=[*spec.bridges] * HOSTS_PER_SWITCH)
     network = Network(LabSpec.of(layout))
     controller = ControllerProcess(Path(folder), ["--listen=0", "--http=0", *arguments])
-    controller.command = commands()[version] if version else controller.command
+    controller.command = command_of(version) if version else controller.command
     whole = {"switches": len(layout.switches), "links": len(layout.links)}
     sizes_mb = [0]
 

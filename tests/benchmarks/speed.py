@@ -16,7 +16,7 @@ from scipy.sparse import save_npz
 from controller_app.availability.scenarios import YEAR_S
 from controller_app.formats.topology.detect import load_topology
 from controller_app.planning.inputs import pairs_of
-from tests.benchmarks.measuring import commands, report
+from tests.benchmarks.measuring import command_of, report
 from tests.networks import as_graph
 from tests.outages import as_csv, hidden_groups, lone_causes, strikes
 
@@ -61,7 +61,7 @@ def programs(source, folder):
 
     def plan(version, years, *more):
         log = f"--history={folder / f'{years}.csv'}"
-        return [*commands()[version], "plan", source, log, "--json", *more]
+        return [*command_of(version), "plan", source, log, "--json", *more]
 
     return {
         "scipy": [sys.executable, "-c", YEN, str(folder / "map.npz")],

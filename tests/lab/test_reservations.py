@@ -5,10 +5,12 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from controller_app.errors import Conflict
+from controller_app.pipeline.reservations import TCP_BURST_S
 from mininet_topos.custom import conduit, ring
 from mininet_topos.emulation.isolation import network_of
 from mininet_topos.emulation.waiting import wait_for
@@ -24,6 +26,15 @@ from tests.lab.wire import (
     weights,
 )
 from tests.simulation.maps import layout
+
+
+def has_its_rate(stream, mark):
+    """It loses nothing now, and little since the mark, so that one lucky second is not enough.
+
+    What piles up while Open vSwitch is held up for over 0.1 s exceeds the meter's burst.
+    """
+    now, since = loss_within(stream, 1), stream.loss(mark)
+    return now == 0 and since.lost < 0.05 * since.sent
 
 
 @pytest.mark.parametrize("openflow", ["1.3", "1.5"])
@@ -42,15 +53,15 @@ def test_reserved_flows_keep_their_rate_through_cuts_and_one_that_exceeds_it_is_
     for part in (primary["links"][-1], "conduit"):
         lab.failures.cut(part)
         settle(lab)
-        wait_for(lambda: loss_within(fair, 1) == 0, "the full rate")
+        wait_for(partial(has_its_rate, fair, fair.mark()), "the full rate")
         assert 8 * (1 - loss_within(greedy, 2)) == pytest.approx(2, rel=0.25)
         lab.failures.restore(part)
     lab.start_controller()
     assert lab.controller.get("reservations")["reservations"] == made
 
 
-def tcp_mbps(lab, port, seconds):
-    """What a sender gets that does not pace itself, once the meter's first burst is spent."""
+def tcp_progress(lab, port):
+    """Yields the seconds and the Mbit so far, of a connection that does not pace itself."""
     source, target = lab.host("h1"), lab.host("h2")
     with network_of(target.pid):
         server = socket.create_server((target.IP(), port))
@@ -59,20 +70,26 @@ def tcp_mbps(lab, port, seconds):
     sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
     sender.connect(server.getsockname())
     with server, sender, server.accept()[0] as receiver:
-        received, start = 0, time.monotonic() + 1
-        while time.monotonic() < start + seconds:
+        received, start = 0, time.monotonic()
+        while True:
             readable, writable, _ = select.select([receiver], [sender], [], 0.05)
             if writable:
                 sender.send(bytes(1 << 16), socket.MSG_DONTWAIT)
             if readable:
-                received += len(receiver.recv(1 << 20)) * (time.monotonic() > start)
-    return received * 8e-6 / seconds
+                received += len(receiver.recv(1 << 20))
+            yield time.monotonic() - start, received * 8e-6
 
 
 def test_tcp_that_does_not_pace_itself_gets_the_reserved_rate_and_no_more(start):
     lab = start("ring,2")
     reserve(lab, "h1", "h2", 5, protocol="tcp", port=5001)
-    wait_for(lambda: 0.8 < tcp_mbps(lab, 5001, seconds=2) / 5 < 1.1, "the reserved rate")
+    burst_mbit = 5 * TCP_BURST_S
+    # A second or two are too few to judge by: one timeout of TCP's can take half of them.
+    for seconds, mbit in tcp_progress(lab, 5001):
+        assert mbit < 5 * seconds + 1.1 * burst_mbit
+        if seconds > 4 and mbit - burst_mbit > 0.8 * 5 * seconds:
+            break
+        assert seconds < 60, f"it has had {mbit / seconds:.1f} Mbit/s"
 
 
 def test_concurrent_requests_never_overbook_and_other_traffic_moves_aside(start, tmp_path):
