@@ -9,7 +9,11 @@ import networkx
 
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
+from controller_app.routing.paths import Path, PathSet
 from controller_app.routing.reports import Json
+from controller_app.routing.safety_net.delivery import Delivery
+from controller_app.routing.safety_net.net import SafetyNet
+from controller_app.routing.settings import MAX_LAYERS
 from mininet_topos.emulation.traffic import Stream
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.page.presenter import Presenter
@@ -42,6 +46,7 @@ class Demo:
         self._presenter, self._lab, self._tell = presenter, presenter.lab, tell
         self._stepped = stepped
         self._cuts: list[Json] = []
+        self._local = self._lab.controller.get("status")["reroute"] == "local"
 
     def run(self) -> Json:
         lab, tell, step = self._lab, self._tell, self._step
@@ -59,7 +64,11 @@ class Demo:
 
         step("1. The controller is killed and the conduit is cut. Disjoint paths are no help.")
         lab.controller.kill()
-        saved = "All paths were hit. The safety net carries the traffic, by a long detour."
+        local_hops = hops_by_local_repair(lab.spec.declared(None), subject, before)
+        saved = "All paths were hit. The safety net carries the traffic, "
+        saved += "from the switch beside the cut." if self._local else "by a long detour."
+        if local_hops and not self._local:
+            saved += f" With --reroute local it would have been {local_hops} hops."
         self._cut(subject, stream, saved)
 
         step(f"2. The controller is back, and sees the conduit cut {CUTS_SEEN} times.")
@@ -86,6 +95,7 @@ class Demo:
             "learned": learned,
             "cuts": self._cuts,
             "survived": survived,
+            "hops_by_local_repair": local_hops,
         }
 
     def _step(self, caption: str) -> None:
@@ -133,7 +143,8 @@ class Demo:
         return sum(round((after[end] - before[end]) / packets) for end in ends)
 
     def _carrier(self, subject: Subject, paths: list[Json]) -> str:
-        planned = any(set(path["links"]).isdisjoint(subject.conduit) for path in paths)
+        clear = [set(path["links"]).isdisjoint(subject.conduit) for path in paths]
+        planned = clear[0] if self._local else any(clear)
         return ", now on a planned path." if planned else ", in the safety net."
 
     def _show_paths(self, subject: Subject) -> list[Json]:
@@ -172,6 +183,18 @@ def find_subject(topology: Topology, pairs: list[Json]) -> Subject:
         f"{topology.name}: there is no place for a conduit that stops a pair's paths and still "
         "leaves another way. Try a denser map, such as topozoo/AttMpls."
     )
+
+
+def hops_by_local_repair(topology: Topology, subject: Subject, paths: list[Json]) -> int | None:
+    """Of the first path's packets, with the conduit cut and no controller. None if any is lost."""
+    net = SafetyNet(topology, MAX_LAYERS, reroute="local")
+    working, backups = (
+        tuple(Path(tuple(p["switches"]), tuple(p["links"]), 0) for p in paths if p["role"] == role)
+        for role in ("working", "backup")
+    )
+    delivery = Delivery(net, [net.mesh.numbers(subject.conduit)])
+    ways = delivery.ways((subject.source, subject.target), PathSet(working, backups))
+    return len(ways[0].links) if ways else None
 
 
 def _has_disjoint_working_paths(pair: Json) -> bool:

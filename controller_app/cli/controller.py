@@ -72,7 +72,8 @@ def _print_status(client: Client, answer: Json) -> None:
     print(f"{role}, {converged}" if answer["role"] == "leader" else role)
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
     if answer["role"] == "leader" and (net := answer.get("safety_net")):
-        print(f"safety net: {_net_in_words(net['layers'], net['ready'])}")
+        how = ", and local repair" * (answer.get("reroute") == "local")
+        print(f"safety net: {_net_in_words(net['layers'], net['ready'])}{how}")
     if not answer["switches"]:
         print("No switch is connected. They must be pointed at the address in --listen.")
     for wait in answer.get("waiting_for", ()) if answer["role"] == "leader" else ():

@@ -16,11 +16,11 @@ from controller_app.cli import options as opt
 from controller_app.cli.lab_options import HttpPort, LabOptions, LabTopology
 from controller_app.cli.output import check_output, print_json, print_table, tell, write_output
 from controller_app.control.state.options import Options
-from controller_app.errors import InputError
+from controller_app.errors import InputError, check_choice
 from controller_app.formats.topology.native import to_data
 from controller_app.network.topology import Topology
 from controller_app.planning.wording import Json, Table, figure
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import REROUTE_NAMES, Settings
 
 DEMO_TOPOLOGY = "topozoo/Geant2012"
 
@@ -115,6 +115,7 @@ def demo(
     step: Annotated[
         bool, Option("--step", help="Wait for Enter, or for Next on the page, between the steps.")
     ] = False,
+    reroute: opt.Reroute = "crankback",
     http_port: HttpPort = None,
     as_json: opt.AsJson = False,
 ) -> None:
@@ -126,11 +127,12 @@ def demo(
     from mininet_topos.page.web_server import WebServer
     from mininet_topos.topologies.sources import load_spec
 
+    check_choice("reroute", reroute, REROUTE_NAMES)
     spec = load_spec(topology).flat().hiding_risks()
     narrate = tell if as_json else lambda text: print(text, flush=True)
     server = WebServer(http_port)
     isolation.enter()
-    with RunningLab(spec, CONTROLLER_ARGUMENTS) as running:
+    with RunningLab(spec, [*CONTROLLER_ARGUMENTS, f"--reroute={reroute}"]) as running:
         narrate(f"{topology}: {running.description}.")
         running.start_controller()
         server.start(presenter := Presenter(running))

@@ -63,6 +63,11 @@ def _of_log(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="Reading a log or a table of links")
 
 
+Reroute = Annotated[
+    str, _of_paths("HOW", "At a dead link: crankback to the next path, or local, into the net.")
+]
+
+
 def _settings(
     strategy: Annotated[
         str, _of_paths("NAME", f"Working paths: {_one_of((*STRATEGY_NAMES, 'FILE.py:FUNCTION'))}.")
@@ -86,6 +91,7 @@ def _settings(
     safety_net: Annotated[
         int, _of_paths("N", "Layers of last-resort forwarding, at most; 0 for none.")
     ] = _DEFAULT.safety_net,
+    reroute: Reroute = _DEFAULT.reroute,
 ) -> Settings:
     if is_custom(strategy):
         load_strategy(strategy)  # so that a mistake in it is found before any work is done
@@ -98,6 +104,7 @@ def _settings(
         time_limit_s=time_limit,
         hysteresis=hysteresis,
         safety_net=safety_net,
+        reroute=reroute,
     )
 
 

@@ -29,7 +29,14 @@ from controller_app.planning import wording
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
 from controller_app.planning.bookings import read_bookings
 from controller_app.planning.evaluation import Backtest
-from controller_app.planning.impact import OUTCOMES, Impact, failed_links, impacts, summary_json
+from controller_app.planning.impact import (
+    LOCAL_OUTCOMES,
+    OUTCOMES,
+    Impact,
+    failed_links,
+    impacts,
+    summary_json,
+)
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.overloads import overloads
 from controller_app.planning.survival import failures_of_size, is_sampled, survival_of
@@ -223,9 +230,11 @@ def whatif(
         )
         print()
     print(f"With {', '.join(sorted(failed)) or 'no link'} down, of {counted(len(plans), 'pair')}:")
-    for outcome, meaning in OUTCOMES.items():
-        print(f"{summary['counts'][outcome]:7,} {meaning}")
-        if outcome == "stranded" and summary["counts"][outcome]:
+    local = settings.reroute == "local"
+    for outcome, meaning in (OUTCOMES | LOCAL_OUTCOMES if local else OUTCOMES).items():
+        if local or outcome != "detoured":
+            print(f"{summary['counts'].get(outcome, 0):7,} {meaning}")
+        if outcome == "stranded" and summary["counts"][outcome] and not local:
             print(f"{summary['delivered_by_net']:11,} of those are delivered by the safety net")
     if overloaded:
         print()
@@ -255,7 +264,9 @@ def survival(
     if as_json:
         print_json({"layers": net.layer_count, "failures": rows, **_skipped(outages)})
         return
-    print(f"With no controller, and a safety net of up to {counted(net.layer_count, 'layer')}:\n")
+    how = ", with local repair" * (settings.reroute == "local")
+    layers = counted(net.layer_count, "layer")
+    print(f"With no controller, and a safety net of up to {layers}{how}:\n")
     print_table(wording.survival_table(rows))
     print("\nA failure is survived if it strands no pair that the map still connects.")
 

@@ -340,4 +340,5 @@ class Controller:
             self._allocator.net_tags,
             self.monitor.drains,
             self.queues.ports,
+            self.options.settings.reroute == "local",
         )

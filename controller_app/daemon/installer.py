@@ -16,6 +16,7 @@ controller: each tick takes its `report`, and gives it what is `Wanted`.
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Mapping, Set
+from dataclasses import replace
 from typing import Any
 
 from controller_app.control.state.installation import (
@@ -98,7 +99,10 @@ class Installer:
         troubles = checks.troubles
         return report._replace(
             owed=report.owed._replace(dpids=late) if report.owed and late else None,
-            net_is_whole=all(k.whole_net is report.net_in_force for k in connected.values()),
+            net_is_whole=all(
+                rules.whole_net is report.net_in_force and not self._lacks_detours(rules)
+                for rules in connected.values()
+            ),
             troubles=troubles,
             set_aside={dpid for dpid in troubles if checks.is_set_aside(dpid, now)},
             found={dpid: rules for dpid, rules in report.found.items() if dpid in connected},
@@ -133,7 +137,9 @@ class Installer:
         for dpid in [d for d in self._full if d in rules_of and rules_of[d].in_service]:
             self._full.remove(dpid)
             rules_of[dpid].apply_to_net(difference(rules_of[dpid].net, Tables()).in_order)
-        behind = any(k.in_service and k.intent is None for k in rules_of.values())
+            rules_of[dpid].settle_net()
+        serving = [rules for rules in rules_of.values() if rules.in_service]
+        behind = any(rules.intent is None or self._lacks_detours(rules) for rules in serving)
         if behind or not confirmed or confirmed.revision != fabric.revision:
             self._roll_out(fabric)
         self._sweep(wanted.down)
@@ -172,6 +178,8 @@ class Installer:
         updates: dict[InstalledRules, Update] = {}
         answers: dict[InstalledRules, Answer] = {}
         for dpid, rules in rules_of.items():
+            if fabric.local_repair:
+                intents[dpid] = replace(intents[dpid], detours=rules.detours)
             if not rules.in_service:
                 rules.miss_update()
             elif rules.intent != intents[dpid]:
@@ -264,6 +272,7 @@ class Installer:
             for dpid in net.steps:
                 while not (yield from self._send_net_stage(dpid, stage)):
                     yield False
+        yield from self._renew_detours(net)
         self._report = self._report._replace(net_in_force=net)
 
         has_old = any(stages.has_old_layers(rules.net) for rules in self._checks.rules.values())
@@ -277,6 +286,17 @@ class Installer:
                 ):
                     rules.confirm_net(net)
             yield False
+
+    def _renew_detours(self, net: NetIntent) -> Iterator[bool]:
+        """Wait until no local repair leads into the old net. The next step's update sees to it."""
+        for rules in self._checks.rules.values():
+            rules.settle_net()
+        for dpid in net.steps if self._intents.fabric.local_repair else ():
+            while dpid not in self._checks.rules or self._lacks_detours(self._checks.rules[dpid]):
+                yield False
+
+    def _lacks_detours(self, rules: InstalledRules) -> bool:
+        return self._intents.fabric.local_repair and rules.lacks_detours
 
     def _send_net_stage(self, dpid: int, stage: Stage) -> Generator[bool, None, bool]:
         """Returns whether the switch has come to this stage of the net."""

@@ -17,6 +17,7 @@ from controller_app.pipeline.difference import (
     after,
     difference,
 )
+from controller_app.pipeline.local_repair import Detours, detours_in
 from controller_app.pipeline.rules import Rules, Table, Tables, groups_of
 from controller_app.pipeline.safety_net import NetIntent, split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
@@ -44,6 +45,10 @@ class InstalledRules:
         self._compiler = Compiler()
         self._applied: Answer | None = None
         self._frozen: SwitchRules | None = None
+        #: The net as it was when last whole, the detours in that, and those that the paths have.
+        self._settled_net = Tables()
+        self._detours: Detours | None = None
+        self._confirmed_detours: Detours = {}
         self._reading: tuple[Tables | None, Tables, list[Answer]] | None = None
 
     @property
@@ -57,6 +62,21 @@ class InstalledRules:
     @property
     def group_count(self) -> int:
         return len(self.tables.groups) + len(self.net.groups) - self._shared if self.tables else 0
+
+    @property
+    def detours(self) -> Detours:
+        if self._detours is None:
+            self._detours = detours_in(self._settled_net)
+        return self._detours
+
+    @property
+    def lacks_detours(self) -> bool:
+        """Whether its paths have yet to follow its net. That matters only for local repair."""
+        return self._confirmed_detours != self.detours
+
+    def settle_net(self) -> None:
+        """Frames may now be led into the net that it has."""
+        self._settled_net, self._detours = self.net, None
 
     def frozen(self) -> SwitchRules:
         """As they are now. The groups' ids are copied only if the tables have changed."""
@@ -90,7 +110,7 @@ class InstalledRules:
 
     def confirm(self, intent: SwitchIntent, sweep_at: float) -> None:
         """All switches have cut over, so the old rules may go at `sweep_at`."""
-        self.intent = intent
+        self.intent, self._confirmed_detours = intent, intent.detours
         self.stale = {change: min(at, sweep_at) for change, at in self.stale.items()}
 
     def keep(self, tags: Set[tuple[int, int]], until: float) -> None:
@@ -141,6 +161,7 @@ class InstalledRules:
 
     def confirm_net(self, net: NetIntent) -> None:
         self.whole_net = net
+        self.settle_net()
 
     def forget(self) -> None:
         """The tables are to be read again."""
@@ -177,6 +198,7 @@ class InstalledRules:
             return None
         self.forget()
         self.tables, self.net = split_off_net(found)
+        self.settle_net()
         self._shared = len(self.tables.groups) + len(self.net.groups) - len(found.groups)
         return self.tables
 

@@ -7,7 +7,8 @@ those whose part of the intent differs are spelt out again. The few others alway
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from controller_app.pipeline.crankback import onward
+from controller_app.pipeline.crankback import on_path, onward
+from controller_app.pipeline.local_repair import passing_on
 from controller_app.pipeline.rules import (
     Bucket,
     Effect,
@@ -18,7 +19,7 @@ from controller_app.pipeline.rules import (
     Tables,
     groups_of,
 )
-from controller_app.pipeline.switch_intent import Crossing, SwitchIntent
+from controller_app.pipeline.switch_intent import SwitchIntent
 from controller_app.pipeline.tables import common_tables, destination_flow, peer_rules
 
 
@@ -30,20 +31,22 @@ class Compiler:
         #: By peer's dpid, and under None the common ones.
         self._parts: dict[int | None, Rules] = {}
         self._copies: dict[int, Bucket] = {}
-        #: How many parts need each group.
+        #: How many parts and passing flows need each group.
         self._users = Counter[Group]()
 
     def revise(self, intent: SwitchIntent) -> tuple[Tables, Rules]:
         """The rules that may be new, with all meters; and those that are not needed unless new."""
         old, self._intent = self._intent, intent
         flows = dict(_destination_flows(intent, old))
-        flows.update(_passing_flows(intent.crossings, old.crossings))
-        former = [key for key, _ in _destination_flows(old, intent)]
-        former += [key for key, _ in _passing_flows(old.crossings, intent.crossings)]
+        passing, passed = _passing_flows(intent, old), _passing_flows(old, intent)
+        flows.update(passing)
+        former = [key for key, _ in (*_destination_flows(old, intent), *passed)]
 
-        groups: dict[Group, None] = {}
+        groups = dict.fromkeys(used := _uses_of_groups(passing))
+        self._users.update(used)
         outdated = [dpid for dpid, peer in old.peers.items() if intent.peers.get(dpid) != peer]
         dropped = [self._parts.pop(part, Rules()) for part in (*outdated, None)]
+        dropped.append(Rules((), _uses_of_groups(passed)))
         for dpid in outdated:
             del self._copies[dpid]
         for dpid in sorted(intent.peers.keys() - self._copies.keys()):
@@ -87,12 +90,31 @@ def _destination_flows(intent: SwitchIntent, unless: SwitchIntent) -> list[Flow]
     ]
 
 
-def _passing_flows(crossings: Mapping[Crossing, int], unless: Mapping[Crossing, int]) -> list[Flow]:
+def _passing_flows(intent: SwitchIntent, unless: SwitchIntent) -> list[Flow]:
+    """The flows of the paths that pass through, but for those that `unless` has too."""
     flows: list[Flow] = []
-    for crossing, tags in crossings.items():
-        (one, other, _), tags = crossing, tags & ~unless.get(crossing, 0)
-        while tags:
-            tag = tags.bit_length() - 1
-            tags ^= 1 << tag
-            flows += onward(one, tag, other), onward(other, tag, one)
+    if not intent.passages:
+        known = {} if unless.passages else unless.crossings
+        for crossing, tags in intent.crossings.items():
+            one, other, _ = crossing
+            for tag in _bits(tags & ~known.get(crossing, 0)):
+                flows += onward(one, tag, other), onward(other, tag, one)
+    same_net = intent.detours == unless.detours
+    for passage, tags in intent.passages.items():
+        old_tags = unless.passages.get(passage, 0)
+        if tags != old_tags or not same_net:
+            effect = passing_on(*passage, intent.detours)
+            kept = old_tags if effect == passing_on(*passage, unless.detours) else 0
+            flows += ((on_path(passage[0], tag), effect) for tag in _bits(tags & ~kept))
     return flows
+
+
+def _uses_of_groups(flows: list[Flow]) -> list[Group]:
+    """Each group once for each flow that leads to it. With crankback there are none."""
+    return [group for _, effect in flows if effect.actions for group in groups_of([effect])]
+
+
+def _bits(tags: int) -> Iterator[int]:
+    while tags:
+        yield (tag := tags.bit_length() - 1)
+        tags ^= 1 << tag

@@ -97,6 +97,8 @@ class Fabric:
     drains: frozenset[Part] = frozenset()
     #: The ports that have the queue for reserved traffic.
     queued_ports: frozenset[Port] = frozenset()
+    #: Whether a frame enters the safety net where its path is broken, and does not crank back.
+    local_repair: bool = False
     #: A leader numbers the fabrics that it wants, from 1.
     revision: int = field(default=0, compare=False)
 

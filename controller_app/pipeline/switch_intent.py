@@ -10,6 +10,7 @@ from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.domains.transit import Mark, Ways, junctions
 from controller_app.pipeline.fabric import DpidPair, Egress, Fabric, Reserved, TaggedPathSet, Tunnel
 from controller_app.pipeline.fields import BACKWARD, OUTWARD
+from controller_app.pipeline.local_repair import Detours
 from controller_app.pipeline.safety_net import NetEntry
 from controller_app.pipeline.slots import Slots, even_slots
 
@@ -37,6 +38,8 @@ class Peer(NamedTuple):
 
 #: The two ports by which paths pass through, and how many working paths their pairs have.
 Crossing = tuple[int, int, int]
+#: One direction of paths that pass through: the in-port, the out-port and the egress's entry tag.
+Passage = tuple[int, int, int]
 
 
 @dataclass
@@ -53,6 +56,9 @@ class SwitchIntent:
     destinations: Mapping[str, int] = field(default_factory=dict)
     peers: dict[int, Peer] = field(default_factory=dict)  # by dpid
     crossings: dict[Crossing, int] = field(default_factory=dict)  # a bit for each path's tag
+    #: For local repair: the same paths again, and the ways into the net that the switch has.
+    passages: dict[Passage, int] = field(default_factory=dict)
+    detours: Detours = field(default_factory=dict)
     tunnels: list[tuple[Tunnel, int]] = field(default_factory=list)  # each with this switch's dpid
     reserved: dict[int, Reserved] = field(default_factory=dict)  # by meter, of what starts here
     #: Those with the queue for reserved traffic, if any passes.
@@ -131,17 +137,20 @@ def _add_pairs(fabric: Fabric, intents: Intents, earlier: Intents | None) -> Non
         due |= {(min(way), max(way)) for way in _differing(old.splits, fabric.splits)}
         for dpid, intent in earlier.items():
             intents[dpid].peers, intents[dpid].crossings = {**intent.peers}, {**intent.crossings}
+            intents[dpid].passages = {**intent.passages}
     else:
         old, due = Fabric(), {*fabric.path_sets, *combinations(in_net, 2)}
     borders, riders = _borders(fabric), set(in_net)
     for pair in due:
         before, paths = (each.path_sets.get(pair, _NO_PATHS) for each in (old, fabric))
-        if before is not paths:
-            _toggle_crossings(before, intents)
-            _toggle_crossings(paths, intents)
+        tries, fellow = len(paths.working), borders.issuperset(pair)
+        for changed in (before, paths) if before is not paths else ():
+            _toggle_crossings(changed, intents)
+            if fabric.local_repair:
+                tags = [fabric.net_tags.get(Egress(dpid, fellow), 0) for dpid in pair]
+                _toggle_passages(changed, intents, *tags)
         from_low = tuple([Exit(hops[0].leaves.number, tag) for tag, hops in paths.paths])
         from_high = tuple([Exit(hops[-1].enters.number, tag) for tag, hops in paths.paths])
-        tries, fellow = len(paths.working), borders.issuperset(pair)
         for (dpid, there), exits in ((pair, from_low), (pair[::-1], from_high)):
             intent, evenly = intents[dpid], even_slots(tries or 1)
             net = intent.net_entry(there, fellow)
@@ -154,7 +163,8 @@ def _add_pairs(fabric: Fabric, intents: Intents, earlier: Intents | None) -> Non
 
 def _wiring(fabric: Fabric) -> object:
     """What all pairs' rules depend on."""
-    return fabric.cables, fabric.net_tags, fabric.drains, fabric.inter_domain.neighbours
+    of_net = fabric.net_tags, fabric.drains, fabric.local_repair
+    return fabric.cables, of_net, fabric.inter_domain.neighbours
 
 
 def _differing(old: Mapping[DpidPair, Any], new: Mapping[DpidPair, Any]) -> set[DpidPair]:
@@ -172,6 +182,15 @@ def _toggle_crossings(paths: TaggedPathSet, intents: Intents) -> None:
             crossings, crossing = intents[dpid].crossings, (one, other, len(paths.working))
             if tags := crossings.pop(crossing, 0) ^ 1 << tag:
                 crossings[crossing] = tags
+
+
+def _toggle_passages(paths: TaggedPathSet, intents: Intents, to_low: int, to_high: int) -> None:
+    for tag, hops in paths.paths:
+        for (_, (dpid, one)), ((_, other), _) in pairwise(hops):
+            passages = intents[dpid].passages
+            for passage in ((one, other, to_high), (other, one, to_low)):
+                if tags := passages.pop(passage, 0) ^ 1 << tag:
+                    passages[passage] = tags
 
 
 def _add_reserved(fabric: Fabric, intents: Intents) -> None:

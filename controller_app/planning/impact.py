@@ -8,7 +8,7 @@ from controller_app.availability.risks import RiskGroup
 from controller_app.errors import Ambiguous, InputError
 from controller_app.network.names import LinkNames
 from controller_app.network.topology import Topology
-from controller_app.routing.paths import Path, PathSet
+from controller_app.routing.paths import Pair, Path, PathSet
 from controller_app.routing.reports import Json, PairPlan
 from controller_app.routing.safety_net.delivery import Delivery
 from controller_app.routing.safety_net.net import SafetyNet
@@ -18,9 +18,11 @@ from controller_app.routing.search import Graph
 OUTCOMES = {
     "cut-off": "cut off: the map has no way left",
     "stranded": "stranded: all paths are hit, but the map has a way",
+    "detoured": "detoured: local repair takes it round the failure, by the safety net",
     "moved": "moved by the switches to a path that is whole",
     "weakened": "not moved, but left without a backup",
 }
+LOCAL_OUTCOMES = {"stranded": "stranded: the safety net drops it, but the map has a way"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +31,7 @@ class Impact:
 
     source: str
     target: str
-    #: "cut-off", "stranded", "moved" or "weakened".
+    #: "cut-off", "stranded", "moved" or "weakened", and with local repair "detoured".
     outcome: str
     #: The paths that carry the traffic afterwards.
     carrying: tuple[Path, ...]
@@ -37,7 +39,7 @@ class Impact:
     latency_before_ms: float
     #: Whether its packets arrive both ways with no controller. None where the net is not known.
     delivered: bool | None = None
-    #: For a stranded pair that the safety net delivers: a way there, and a way back.
+    #: For a pair that the safety net delivers: a way there, and a way back.
     net_ways: tuple[Path, ...] = ()
 
 
@@ -74,8 +76,9 @@ def impacts(
 
 
 def summary_json(found: list[Impact], failed: frozenset[str]) -> Json:
-    counts = dict.fromkeys(OUTCOMES, 0) | Counter(impact.outcome for impact in found)
-    by_net = sum(bool(impact.net_ways) for impact in found)
+    counts = {outcome: 0 for outcome in OUTCOMES if outcome != "detoured"}
+    counts |= Counter(impact.outcome for impact in found)
+    by_net = sum(impact.outcome == "stranded" and bool(impact.net_ways) for impact in found)
     return {"failed_links": sorted(failed), "counts": counts, "delivered_by_net": by_net}
 
 
@@ -103,12 +106,23 @@ def _impacts(
         if (working, backups) == (plan.working, plan.backups):
             continue
         carrying, before_ms = working or backups[:1], plan.working[0].latency_ms
-        if carrying:
+        paths = PathSet(plan.working, plan.backups)
+        if delivery and delivery.local and _is_detoured(delivery, pair, paths):
+            give_way()
+            ways = delivery.ways(pair, paths)
+            yield Impact(*pair, "detoured" if ways else "stranded", (), before_ms, bool(ways), ways)
+        elif carrying:
             outcome = "weakened" if working == plan.working else "moved"
             yield Impact(*pair, outcome, carrying, before_ms, True)
         elif left.connects(pair):
             give_way()
-            ways = delivery.ways(pair, PathSet(plan.working, plan.backups)) if delivery else ()
+            ways = delivery.ways(pair, paths) if delivery else ()
             yield Impact(*pair, "stranded", (), before_ms, bool(ways) if net else None, ways)
         else:
             yield Impact(*pair, "cut-off", (), before_ms, False)
+
+
+def _is_detoured(delivery: Delivery, pair: Pair, paths: PathSet) -> bool:
+    """Whether local repair takes a flow into the net. A switch that it leaves out cranks back."""
+    in_net = all(delivery.mesh.link_number.keys() >= {*path.links} for path in paths.paths)
+    return in_net and bool(delivery.joined(pair)) and delivery.is_entered(pair, paths)

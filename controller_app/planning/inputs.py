@@ -45,7 +45,8 @@ class PlanningInput:
 
     def net(self, settings: Settings) -> SafetyNet:
         """The one that a controller installs where every switch has hosts."""
-        return SafetyNet(self.topology, settings.safety_net, (g.links for g in self.groups))
+        learned = (group.links for group in self.groups)
+        return SafetyNet(self.topology, settings.safety_net, learned, reroute=settings.reroute)
 
     def with_net(self, plans: Sequence[PairPlan], settings: Settings) -> list[PairPlan]:
         """The plans, with the downtime that is left with the safety net."""

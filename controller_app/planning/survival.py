@@ -51,7 +51,7 @@ def survival_of(
     for pair, paths in path_sets.items():
         joined = delivery.joined(pair)
         broken = delivery.broken(paths) & joined
-        lost = delivery.lost(pair, paths, broken)
+        lost = delivery.lost(pair, paths, broken) & joined
         connected += joined.bit_count()
         by_paths, any_by_paths = by_paths + broken.bit_count(), any_by_paths | broken
         with_net, any_with_net = with_net + lost.bit_count(), any_with_net | lost
@@ -102,10 +102,11 @@ def expected_with_net_min(
     with_net = {pair: without_min[pair] for pair in path_sets}
     for pair, paths in path_sets.items():
         broken = delivery.broken(paths)
-        if paths.working and (before := minutes(pair, broken)):
+        if paths.working and ((before := minutes(pair, broken)) or delivery.local):
             after = minutes(pair, delivery.lost(pair, paths, broken))
-            if after < before:
-                with_net[pair] = min(with_net[pair], after + max(0.0, with_net[pair] - before))
+            if after != before:  # local repair may lose what a whole path would have carried
+                bound = min if after < before else max
+                with_net[pair] = bound(with_net[pair], after + max(0.0, with_net[pair] - before))
     return with_net
 
 

@@ -11,6 +11,7 @@ STRATEGY_NAMES = ("ahw", "ahw-greedy", "ahw-ilp", "opr", "suurballe", "widest", 
 DEFAULT_STRATEGY = "ahw"
 BACKUP_NAMES = ("fpr", "ssr", "none")
 REPAIR_NAMES = ("neighbour", "border", "domain")
+REROUTE_NAMES = ("crankback", "local")
 MAX_PATHS = 6  # the exact failure probability of k paths takes 4^k steps
 MAX_CANDIDATES = 1000
 MAX_LAYERS = 8  # a tag has three priority bits
@@ -58,6 +59,8 @@ class Settings:
     #: The most layers of the safety net. It is left out of the text by which a controller knows
     #: what its stored paths were chosen with.
     safety_net: int = field(default=MAX_LAYERS, repr=False)
+    #: What the switch beside a dead link does with a path's packets. No path depends on it either.
+    reroute: str = field(default="crankback", repr=False)
 
     def __post_init__(self) -> None:
         check_strategy(self.strategy)
@@ -76,5 +79,8 @@ class Settings:
             raise InputError(
                 f"--safety-net must be from 0 to {MAX_LAYERS} layers, not {self.safety_net}."
             )
+        check_choice("reroute", self.reroute, REROUTE_NAMES)
+        if self.reroute == "local" and not self.safety_net:
+            raise InputError("--reroute local uses the safety net, so --safety-net cannot be 0.")
         if not self.time_limit_s > 0:
             raise InputError(f"--time-limit must be more than 0, not {self.time_limit_s}.")

@@ -31,6 +31,7 @@ def status(view: View) -> Json:
         "links_drained": len(states.drained),
         "hosts": len(view.hosts),
         "safety_net": {"layers": view.net and view.net.layer_count, "ready": view.net_ready},
+        "reroute": view.reroute,
         "stale_rules": view.stale_rules,
         "problems": view.problems,
         "notes": [*_notes(view), *view.notes],

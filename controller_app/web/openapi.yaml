@@ -438,6 +438,7 @@ components:
         safety_net:
           type: object
           properties: {layers: {type: [integer, "null"]}, ready: *flag}
+        reroute: {enum: [crankback, local]}
         stale_rules: *count
         problems: *names
         notes: *names
@@ -574,7 +575,7 @@ components:
             properties:
               source: *text
               target: *text
-              outcome: {enum: [cut-off, stranded, moved, weakened]}
+              outcome: {enum: [cut-off, stranded, detoured, moved, weakened]}
               carrying: *paths
               latency_before_ms: *number
               delivered: {type: [boolean, "null"]}

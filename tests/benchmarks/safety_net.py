@@ -1,22 +1,25 @@
 """What the safety net saves on five real maps, and what it costs a network of 100 switches.
 
-Usage: python -m tests.benchmarks.safety_net [maps] [cost]
+Usage: python -m tests.benchmarks.safety_net [maps] [local] [cost]
 """
 
 import asyncio
 import sys
 import tempfile
 import time
-from itertools import product
+from dataclasses import replace
+from itertools import islice, product
 from math import dist
 from pathlib import Path
 from random import Random
-from statistics import median
+from statistics import fmean, median
 
+import networkx as nx
 import numpy as np
 
 from controller_app.cli.output import print_table
 from controller_app.formats.topology.detect import load_topology
+from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.survival import failures_of_size, survival_of
 from controller_app.planning.wording import Table, percent
@@ -26,11 +29,12 @@ from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
+from tests.pipeline.fabrics import routed, unrouted, with_net
 
 MAPS = "topozoo/Abilene sndlib/geant topozoo/Geant2012 sndlib/germany50 sndlib/india35"
 MOST_STRANDED = {2: 0, 3: 1e-4, 5: 1e-3}
 DISCS, RADII = 5000, (0.02, 0.15)  # as shares of the map's diagonal
-RUNS = 3
+RUNS, CASES = 3, 1500
 
 
 def discs(net, random):
@@ -77,6 +81,43 @@ def on_maps():
             )
             rows.append((what, survived))
     print_table(Table(("", ">failures survived, without and with the net"), rows))
+
+
+def local_repair():
+    """Through the rules themselves. Each failure has a link of the pair's first path."""
+    for name in MAPS.split():
+        topology = load_topology(name)
+        fabric = routed(unrouted(topology, list(topology.switches)), topology=topology)
+        tracers = [
+            Tracer(with_net(replace(fabric, local_repair=local))[2], fabric.cables)
+            for local in (False, True)
+        ]
+        for size in (1, 2, 5):
+            cases = [*islice(failures_of_first_paths(fabric, size), CASES)]
+            ratios, lost = [], []
+            for tracer in tracers:
+                traces = [(tracer.trace(*packet), least) for *packet, least in cases]
+                ratios.append(fmean(len(t.crossed) / least for t, least in traces if t.delivered))
+                lost.append(sum(not trace.delivered for trace, _ in traces))
+            what, measured = f"{name}, {size} down", "{:.2f} to {:.2f}".format(*ratios)
+            judged = size < 3 or None
+            yield f"{what}: hops", measured, (judged and 1.35) or "", judged and ratios[1] <= 1.35
+            yield "lost", "{} to {}".format(*lost), "0" * bool(judged), judged and not lost[1]
+
+
+def failures_of_first_paths(fabric, size):
+    """A frame, its port, the failed links, and the fewest hops that are left."""
+    random, cables = Random(size), sorted(fabric.cables)
+    while True:
+        source, target = random.sample(sorted(fabric.hosts), 2)
+        ends = fabric.hosts[source].dpid, fabric.hosts[target].dpid
+        failed = {random.choice(fabric.path_sets[min(ends), max(ends)].working[0].hops).cable}
+        while len(failed) < size:
+            failed.add(random.choice(cables))
+        left = nx.Graph(cable.dpids for cable in cables if cable not in failed)
+        if {*ends} <= {*left} and nx.has_path(left, *ends):
+            least = nx.shortest_path_length(left, *ends)
+            yield Frame(source, target), fabric.hosts[source], failed, least
 
 
 async def one_run(layers, folder):
@@ -135,5 +176,5 @@ def cost():
 
 
 if __name__ == "__main__":
-    parts = {"maps": on_maps, "cost": cost}
+    parts = {"maps": on_maps, "local": local_repair, "cost": cost}
     report([row for part in sys.argv[1:] or parts for row in parts[part]()])

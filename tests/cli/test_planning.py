@@ -93,6 +93,17 @@ def test_whatif(fatewise):
     )
 
 
+def test_whatif_follows_local_repair_which_needs_the_net(fatewise):
+    links = "w,a a,b b,e b,x x,e w,c c,d d,f f,g g,e"
+    Path("net.yaml").write_text(f"links: [{', '.join(f'{{ends: [{k}]}}' for k in links.split())}]")
+    asked = "whatif", "net.yaml", "--between", "w", "e", "--paths=1", "--fail=b-e"
+    assert "w > c > d > f > g > e" in fatewise(*asked).out
+    local = fatewise(*asked, "--reroute=local").out
+    assert "w > a > b > x > e" in local and "1 detoured" in local
+    refused = fatewise(*asked, "--reroute=local", "--safety-net=0")
+    assert (refused.code, "--safety-net cannot be 0" in refused.err) == (2, True)
+
+
 def test_evaluate_compares_every_strategy(fatewise):
     scores = fatewise("evaluate", "net.gml", "--history=log.csv", "--json").json["scores"]
     assert {score["strategy"] for score in scores} == set(STRATEGY_NAMES)

@@ -42,6 +42,7 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(installed, tmp_path):
     assert not (first["controller"] or last["controller"])
     assert all(cut["survived"] for cut in result["cuts"])
     assert first["hops"] > last["hops"] > 0
+    assert first["hops"] > result["hops_by_local_repair"] > 0
     assert [group["links"] for group in result["learned"]] == [result["conduit"]]
     assert any(set(path["links"]).isdisjoint(result["conduit"]) for path in result["paths_after"])
     assert not list(tmp_path.iterdir())

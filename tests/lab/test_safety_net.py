@@ -1,5 +1,6 @@
 """The safety net on Open vSwitch."""
 
+import signal
 from contextlib import closing
 from itertools import combinations
 from random import Random
@@ -144,3 +145,25 @@ def test_reserved_traffic_and_the_way_to_a_border_fall_into_it(start):
         flowing(stream)
         assert stream.loss().duplicated == 0
         stream.stop()
+
+
+def test_local_repair_takes_the_short_way_and_a_reload_changes_it_with_no_loss(start, tmp_path):
+    config = tmp_path / "run.yaml"
+    config.write_text("reroute: crankback")
+    links = "w-a a-b b-e b-x x-e w-c c-d d-f f-g g-e"
+    lab = start(layout(links, "w e"), "--paths=1", f"--config={config}")
+    with without_loss(lab, ("w", "e"), ("e", "w")):
+        for reroute in ("local", "crankback", "local"):
+            config.write_text(f"reroute: {reroute}")
+            lab.controller.process.send_signal(signal.SIGHUP)
+            at_rest(lab, reroute=reroute)
+    assert_no_complaints(lab)
+    lab.controller.kill()
+    stream, west, east = lab.stream("w", "e"), lab.host("w"), lab.host("e")
+    for cut, way in (("b-e", "w-a a-b b-x x-e"), ("x-e", None), ("a-b", None)):
+        lab.failures.cut(cut)
+        settle(lab)
+        taken = {*busy_links(lab, stream)}
+        assert taken == {*way.split()} if way else "g-e" in taken
+        west.pexec("ip neigh flush all")
+        assert pings(west, east.IP(), "-s1472", "-Mdo")

@@ -8,6 +8,7 @@ from controller_app.control.te.net_job import NetJob, work_out
 from controller_app.control.te.replan import Job, replan
 from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.fabric import Egress, Fabric
+from controller_app.pipeline.local_repair import detours_in
 from controller_app.pipeline.rules import Tables
 from controller_app.pipeline.safety_net import NetIntent, entry_flows, layer_flows
 from controller_app.pipeline.switch_intent import switch_intents
@@ -28,14 +29,16 @@ def unrouted(topology, hosts):
     return Fabric(frozenset(cables_of(spec).values()), frozenset(ports), addresses)
 
 
-def named_of(fabric):
+def named_of(fabric, topology=None):
+    """With the `topology` that it was made from, its links have their latencies."""
     dpids = {port.dpid: "" for cable in fabric.cables for port in cable}
-    return NamedTopology(dpids, fabric.cables, None)
+    dpids |= enumerate(topology.switches if topology else (), start=1)
+    return NamedTopology(dpids, fabric.cables, topology)
 
 
-def routed(fabric, avoiding=(), **settings):
+def routed(fabric, avoiding=(), topology=None, **settings):
     """The fabric replanned. Paths that stay keep their tags."""
-    named = named_of(fabric)
+    named = named_of(fabric, topology)
     job = Job(
         named,
         history={},
@@ -63,16 +66,17 @@ def with_net(fabric, layers=8, drained=()):
     fabric = replace(fabric, net_tags=tags, drains=frozenset(drained))
     names = [named.link_of[cable] for cable in drained], [named.name_of[dpid] for dpid in edges]
     trained = work_out(NetJob(named.topology, layers, (), *names))
+    trained.net.reroute = "local" if fabric.local_repair else "crankback"
     return fabric, trained.net, tables_with_net(fabric, NetIntent(trained.steps, tags))
 
 
 def tables_with_net(fabric, net):
-    return {
-        dpid: Tables.of(
-            own.flows | layer_flows(net, dpid, 1) | entry_flows(net, dpid, 1), own.meters
-        )
-        for dpid, own in tables_of(fabric).items()
-    }
+    tables = {}
+    for dpid, intent in switch_intents(fabric).items():
+        of_net = Tables.of(layer_flows(net, dpid, 1) | entry_flows(net, dpid, 1), {})
+        own = compile_tables(replace(intent, detours=detours_in(of_net)))
+        tables[dpid] = Tables.of(own.flows | of_net.flows, own.meters)
+    return tables
 
 
 def connected(fabric, one, other, failed):

@@ -33,12 +33,13 @@ from tests.simulation.maps import mac
 
 
 @st.composite
-def nets(draw):
+def nets(draw, local=False):
     """Some links are drained, and some pairs have no paths."""
     fabric = draw(fabrics())
     kept = {pair: paths for pair, paths in fabric.path_sets.items() if draw(st.integers(0, 4))}
     drained = draw(st.sets(st.sampled_from(sorted(fabric.cables)), max_size=2))
-    return with_net(replace(fabric, path_sets=kept), draw(st.integers(1, 8)), drained)
+    fabric = replace(fabric, path_sets=kept, local_repair=local)
+    return with_net(fabric, draw(st.integers(1, 8)), drained)
 
 
 def failure_sets(fabric):

@@ -26,6 +26,7 @@ class Setup(NamedTuple):
     layers: int
     standby: bool = False
     domains: int = 1
+    reroute: str = "crankback"
 
 
 class Timeline(NamedTuple):
@@ -76,9 +77,17 @@ def timeline_of(seed):
     events = []
     for _ in range(random.randint(2, 5) if few else random.randint(6, 18)):
         name = random.choice(names)
-        at_s, arguments = _time(random, events), [draw() for draw in kinds[name]]
+        at_s, arguments = _time(random, events), _draw(kinds[name])
         events.append((round(at_s, 2), name, *arguments))
+    if setup.layers and random.random() < 0.25:
+        setup = setup._replace(reroute="local")
+    if not setup.standby and random.random() < 0.15:
+        events.append((round(_time(random, events), 2), "lose_state", *_draw(kinds["lock_store"])))
     return Timeline(seed, setup, sorted(events))
+
+
+def _draw(kind):
+    return [draw() for draw in kind]
 
 
 def _transit_timeline(seed, random):
@@ -86,7 +95,7 @@ def _transit_timeline(seed, random):
     setup = Setup(8, chords=1, hosts=4, layers=random.choice([0, 2]), domains=4)
     kinds, at_s = _kinds(random, setup), round(random.uniform(0, 4), 2)
     name = random.choice(["reboot", random.choice([*kinds])])
-    failure = round(at_s + random.expovariate(1), 2), name, *(draw() for draw in kinds[name])
+    failure = round(at_s + random.expovariate(1), 2), name, *_draw(kinds[name])
     return Timeline(seed, setup, [(at_s, "restart_etcd", random.random() < 0.8, 8.0), failure])
 
 

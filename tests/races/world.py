@@ -35,7 +35,8 @@ class World:
         self.scheduler = scheduler = Scheduler()
         self.process, self.sleep, self._seed = scheduler.process, scheduler.sleep, seed
         self.network = Ring(scheduler, seed, setup.switches, setup.chords, setup.hosts)
-        self.options = Options(stable_after_s=1, settings=Settings(safety_net=setup.layers))
+        settings = Settings(safety_net=setup.layers, reroute=setup.reroute)
+        self.options = Options(stable_after_s=1, settings=settings)
         self.etcd = Etcd(scheduler) if setup.standby or setup.domains > 1 else None
         self.clock_ahead_s = 0.0
         #: Each has an arc of the ring.

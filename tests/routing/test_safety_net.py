@@ -50,6 +50,9 @@ def test_on_real_maps_two_links_strand_no_pair_and_three_or_five_hardly_any(name
     for size, most in ((2, 0), (3, 1e-4), (5, 1e-3)):
         found = survival_of(net, path_sets, failures_of_size(net, size))
         assert found.stranded <= most < found.stranded_by_paths
+    net.reroute = "local"
+    for size in (1, 2):
+        assert survival_of(net, path_sets, failures_of_size(net, size)).stranded == 0
 
 
 def test_a_learned_risk_is_survived_with_few_layers():

@@ -67,6 +67,7 @@ class Ways:
         visits = trace.visits[: None if silent is None else silent + 1]
         switches = [self._named.name_of[visit.at.dpid] for visit in visits]
         reason = self._why_dropped(trace) if silent is None else f"link {links[silent]} is silent"
+        steps = switches, visits, trace.crossed, trace.visits[1:]
         way = {
             "switches": switches,
             "links": links[: len(visits) - 1],
@@ -75,8 +76,8 @@ class Ways:
             "by": self._carrier(visits),
             "crankbacks": [
                 {"switch": switch, "link": self._link_at[visit.dead[0]]}
-                for switch, visit, hop in zip(switches, visits, trace.crossed, strict=False)
-                if hop.leaves == visit.at and visit.dead and not _in_net(visit)
+                for switch, visit, hop, then in zip(*steps, strict=False)
+                if hop.leaves == visit.at and visit.dead and not _in_net(then)
             ],
             "dropped": reason and {"switch": switches[-1], "reason": reason},
         }

@@ -76,6 +76,7 @@ class View:
         self.on_demand = path_sets.pairs is not None
         #: None while it is being worked out, and on a standby.
         self.net, self.net_ready = controller.net.net, controller.net.ready
+        self.reroute = controller.options.settings.reroute
         self.reservations = controller.reservations.all
         self.bookings = [*controller.reservations.placement.bookings.values()]
         self.booked_kbps = controller.reservations.placement.booked_kbps()

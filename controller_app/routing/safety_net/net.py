@@ -33,9 +33,12 @@ class SafetyNet:
         learned: Iterable[Collection[str]] = (),
         drained: Iterable[str] = (),
         destinations: Iterable[str] | None = None,
+        reroute: str = "crankback",
     ) -> None:
         """`learned` has the links of each learned group. Any switch is a destination by default."""
         self.topology, self._most_layers = topology, most_layers
+        #: How packets enter it. The layers do not depend on that.
+        self.reroute = reroute
         self.mesh = mesh = Mesh(topology)
         names = mesh.switches if destinations is None else sorted(destinations)
         self.destinations = [mesh.switch_number[name] for name in names]

@@ -11,6 +11,7 @@ const OUTCOMES = {
   "cut-off": "cut off: the map has no way left",
   stranded: "cut off until the controller replans",
   net: "carried by the safety net",
+  detoured: "taken round by local repair",
   moved: "moved by the switches",
   weakened: "left without a backup",
 };
