@@ -272,7 +272,10 @@ class Installer:
             for dpid in net.steps:
                 while not (yield from self._send_net_stage(dpid, stage)):
                     yield False
-        yield from self._renew_detours(net)
+        for rules in self._checks.rules.values():
+            rules.settle_net()
+        while any(map(self._lacks_detours, self._checks.rules.values())):
+            yield False  # the next step's update takes local repairs off the old net
         self._report = self._report._replace(net_in_force=net)
 
         has_old = any(stages.has_old_layers(rules.net) for rules in self._checks.rules.values())
@@ -287,16 +290,8 @@ class Installer:
                     rules.confirm_net(net)
             yield False
 
-    def _renew_detours(self, net: NetIntent) -> Iterator[bool]:
-        """Wait until no local repair leads into the old net. The next step's update sees to it."""
-        for rules in self._checks.rules.values():
-            rules.settle_net()
-        for dpid in net.steps if self._intents.fabric.local_repair else ():
-            while dpid not in self._checks.rules or self._lacks_detours(self._checks.rules[dpid]):
-                yield False
-
     def _lacks_detours(self, rules: InstalledRules) -> bool:
-        return self._intents.fabric.local_repair and rules.lacks_detours
+        return self._intents.fabric.local_repair and rules.in_service and rules.lacks_detours
 
     def _send_net_stage(self, dpid: int, stage: Stage) -> Generator[bool, None, bool]:
         """Returns whether the switch has come to this stage of the net."""

@@ -57,12 +57,12 @@ def test_every_link_stays_protected_while_the_net_is_replaced(sim, monkeypatch):
     assert hops_without_the_last_link(sim) == 4
 
 
-@pytest.mark.parametrize("after_s", [0.05, 0.1, 0.15, 0.2, 0.3])
-def test_a_switch_that_leaves_during_a_new_net_still_repairs(sim, after_s):
-    sim.api.post("/api/v1/drains", json={"name": "w-c", "force": True})
-    sim.run(after_s)
+def test_a_switch_that_is_away_still_repairs_by_the_old_net_after_a_change(sim):
     sim.disconnect("b")
+    sim.run(1)
+    drain(sim, "c-d")
     sim.run(5)
+    assert sim.get("status")["safety_net"]["ready"]
     assert hops_without_the_last_link(sim) == 4
 
 
