@@ -277,7 +277,9 @@ class Installer:
         while any(map(self._lacks_detours, self._checks.rules.values())):
             yield False  # the next step's update takes local repairs off the old net
         self._report = self._report._replace(net_in_force=net)
+        yield from self._sweep_net(net, stages)
 
+    def _sweep_net(self, net: NetIntent, stages: NetStages) -> Iterator[bool]:
         has_old = any(stages.has_old_layers(rules.net) for rules in self._checks.rules.values())
         safe_at = clock.now() + SWEEP_AFTER_S * has_old
         while clock.now() < safe_at:
