@@ -58,10 +58,14 @@ def test_every_link_stays_protected_while_the_net_is_replaced(sim, monkeypatch):
 
 
 def test_a_switch_that_is_away_still_repairs_by_the_old_net_after_a_change(sim):
+    drain(sim, "c-d")  # so the path stays on b
+    sim.run(3)
     sim.disconnect("b")
     sim.run(1)
-    drain(sim, "c-d")
+    before = sim.tables[sim.dpid("a")]
+    assert sim.api.post("/api/v1/drains", json={"name": "f-g", "force": True}).status_code < 300
     sim.run(5)
+    assert sim.tables[sim.dpid("a")] != before
     assert sim.get("status")["safety_net"]["ready"]
     assert hops_without_the_last_link(sim) == 4
 

@@ -98,9 +98,10 @@ class NetKeeper:
         self._current = has_paths and self._job.up_to_date
         self._wanted_for = inputs if self._current else None
         if self._current and (trained := self._job.result):
+            topology = trained.net.topology
             if self._named is not states.named:  # its ways are shown with their latencies
-                trained.net.topology = _job(states.named, inputs).topology
-            trained.net.reroute = self._path_sets.settings.reroute
+                topology = _job(states.named, inputs).topology
+            trained.net.use(topology, self._path_sets.settings.reroute)
             self._named, old = states.named, self.wanted or NO_NET
             wanted = NetIntent(trained.steps, tags, _away(states, inputs.switches))
             if old.steps is not wanted.steps or old.tags is not wanted.tags:

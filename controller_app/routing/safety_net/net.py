@@ -37,7 +37,6 @@ class SafetyNet:
     ) -> None:
         """`learned` has the links of each learned group. Any switch is a destination by default."""
         self.topology, self._most_layers = topology, most_layers
-        #: How packets enter it. The layers do not depend on that.
         self.reroute = reroute
         self.mesh = mesh = Mesh(topology)
         names = mesh.switches if destinations is None else sorted(destinations)
@@ -45,6 +44,10 @@ class SafetyNet:
         self._risks = sorted(map(mesh.numbers, (*topology.risk_groups.values(), *learned)))
         self.drained = frozenset(mesh.numbers(drained))
         self._layers: dict[int, list[Layer]] = {}
+
+    def use(self, topology: Topology, reroute: str) -> None:
+        """Change what the layers do not depend on: the links' latencies, and how packets enter."""
+        self.topology, self.reroute = topology, reroute
 
     @cached_property
     def layer_count(self) -> int:
