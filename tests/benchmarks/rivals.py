@@ -12,6 +12,7 @@ import yaml
 
 from mininet_topos.emulation.controller import OtherController
 from mininet_topos.emulation.waiting import wait_for
+from tests.benchmarks.protocols import WithoutController
 from tests.lab.wire import ofctl
 
 FAUCET, FAUCET_ENVIRONMENT = "faucet==1.10.12", Path(__file__).parents[2] / ".venv-faucet"
@@ -78,26 +79,17 @@ class Faucet(OtherController):
         return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
 
 
-class Floor(OtherController):
+class Floor(WithoutController):
     """Static rules, with a fast-failover group on each side of the first way's two end links."""
 
-    running = True
-
     def __init__(self, lab, first, second):
-        super().__init__(lab.folder, ())
-        self._lab, self._ways, self.rest_s = lab, (first, second), 0.5
+        super().__init__(lab)
+        self._ways, self.rest_s = (first, second), 0.5
 
-    def start(self):
+    def _set_up(self):
         self._lab.connect()  # which empties the tables, and so must come first
         for first, second in (self._ways, [way[::-1] for way in self._ways]):
             self._lay(first, second)
-        self.start = lambda: None
-
-    def wait_until_started(self):
-        pass
-
-    def wait_until_converged(self, *_, **__):
-        pass
 
     def _lay(self, first, second):
         spec = self._lab.spec

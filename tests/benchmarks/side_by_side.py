@@ -1,6 +1,8 @@
-"""Fatewise beside Faucet, disjoint paths and static rules, on the same network by the drill.
+"""Fatewise beside Faucet, OSPF, spanning tree and static rules, on the same network by the drill.
 
-Usage: python -m tests.benchmarks.side_by_side [RIVAL...]
+Usage: python -m tests.benchmarks.side_by_side [Geant2012] [RIVAL...]
+
+OSPF needs Debian's `frr`.
 """
 
 import sys
@@ -11,18 +13,22 @@ from itertools import cycle, pairwise
 from math import inf
 from statistics import fmean
 
+import networkx as nx
+
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
 from mininet_topos.drill.cases import Rules
-from mininet_topos.drill.runner import Drill
+from mininet_topos.drill.runner import Drill, graph_without
 from mininet_topos.emulation import isolation
 from mininet_topos.emulation.lab import RunningLab
 from mininet_topos.emulation.waiting import wait_for
+from mininet_topos.topologies.sources import load_spec
 from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import peak_mb, proportional_mb, report
+from tests.benchmarks.protocols import BFD_MS, Ospf, SpanningTree
 from tests.benchmarks.rivals import Faucet, Floor, install_faucet
 from tests.lab.wire import rules
-from tests.simulation.maps import layout
+from tests.simulation.maps import as_layout, layout
 
 #: Four ways from w to e. The three short ones leave w in one conduit.
 WAYS = [["w", *inner.split(), "e"] for inner in ("a1 a2", "b1 b2", "c1 c2", "d1 d2 d3")]
@@ -31,41 +37,65 @@ NETWORK = layout(LINKS, hosts="w e")._replace(conduit=(0, 3, 6))
 #: How long traffic may take to return: with a controller, and with none.
 PATIENCE_S, PATIENCE_ALONE_S = 40, 5
 QUICK_EVENTS, SLOW_EVENTS = 15, 3
+
+
+def two_ways(spec):
+    """The shortest between the first two hosts, and the shortest that shares no switch with it."""
+    graph, ends = graph_without(spec, frozenset()), (spec.hosts["h1"], spec.hosts["h2"])
+    first = nx.shortest_path(graph, *ends)
+    return first, nx.shortest_path(nx.restricted_view(graph, first[1:-1], ()), *ends)
+
+
 #: Each rival's options of Fatewise, or what takes its place.
 RIVALS = {
-    "floor": partial(Floor, first=WAYS[0], second=WAYS[1]),
+    "floor": lambda lab: Floor(lab, *two_ways(lab.spec)),
     "Fatewise": [],
+    "BFD": [],
     "no net": ["--safety-net=0"],
     "disjoint": ["--safety-net=0", "--strategy=suurballe", "--backup=ssr"],
+    "OSPF": Ospf,
+    "RSTP": SpanningTree,
     "Faucet": partial(Faucet, tuned=False),
     "tuned": partial(Faucet, tuned=True),
 }
+LABS = {"BFD": {"bfd_ms": BFD_MS}, "OSPF": {"separate": True}}
 
 
-def figures(rival):
-    options = [] if callable(rival) else rival
-    with RunningLab(LabSpec.of(NETWORK), ["--stable-after=0.2", *options]) as lab:
+def figures(spec, name):
+    rival = RIVALS[name]
+    options = ["--stable-after=0.2", *([] if callable(rival) else rival)]
+    with RunningLab(spec, options, **LABS.get(name, {})) as lab:
         if callable(rival):
             lab.controllers[None] = rival(lab)
         found = {"first ping s": f"{first_ping_s(lab):.1f}"}
         lab.start_controller()
-        controller, at_w = lab.controller, sorted(lab.spec.topology.links_at["w"])
-        controller.wait_until_at_rest(len(NETWORK.links))
+        controller = lab.controller
+        controller.wait_until_at_rest(len(spec.topology.links))
         found["rules"] = len(rules(lab))
+        pids = [controller.process.pid] if controller.process else controller.pids
         for what, weigh in (("memory MB", peak_mb), ("proportional MB", proportional_mb)):
-            found[what] = controller.process and weigh(controller.process.pid)
-        cuts = SLOW_EVENTS if isinstance(controller, Faucet) else QUICK_EVENTS
-        alive = {"patience_s": PATIENCE_S if controller.process else PATIENCE_ALONE_S}
-        if not callable(rival):  # the others learn nothing from it
-            lost_ms(lab, ["conduit"], 3, **alive)
-        found["conduit cut"] = lost_ms(lab, ["conduit"], SLOW_EVENTS, **alive)["near"]
-        found |= {f"{end} cut": ms for end, ms in lost_ms(lab, at_w, cuts, **alive).items()}
-        found["silent"] = lost_ms(lab, at_w, SLOW_EVENTS, by="silence", **alive)["far"]
-        found["restart"] = controller.process and fmean(restart_ms(lab) for _ in range(3))
-        dead = {"controller_dead": True, "patience_s": PATIENCE_ALONE_S}
-        found["conduit cut, dead"] = lost_ms(lab, ["conduit"], SLOW_EVENTS, **dead)["near"]
-        found["far cut, dead"] = lost_ms(lab, at_w, cuts, **dead)["far"]
-        return found
+            found[what] = sum(map(weigh, pids))
+        return found | losses_ms(lab, learns=not callable(rival))
+
+
+def losses_ms(lab, learns):
+    controller, spec, found = lab.controller, lab.spec, {}
+    at_first, conduit = sorted(spec.topology.links_at[spec.hosts["h1"]]), [*spec.topology.risks]
+    cuts = SLOW_EVENTS if isinstance(controller, Faucet) else QUICK_EVENTS
+    alive = {"patience_s": PATIENCE_ALONE_S if isinstance(controller, Floor) else PATIENCE_S}
+    dead = {"controller_dead": True, "patience_s": PATIENCE_ALONE_S}
+    if conduit:
+        if learns:
+            lost_ms(lab, conduit, 3, **alive)
+        found["conduit cut"] = lost_ms(lab, conduit, SLOW_EVENTS, **alive)["near"]
+    found |= {f"{end} cut": ms for end, ms in lost_ms(lab, at_first, cuts, **alive).items()}
+    found["silent"] = lost_ms(lab, at_first, SLOW_EVENTS, by="silence", **alive)["far"]
+    if controller.process:
+        found["restart"] = fmean(restart_ms(lab) for _ in range(3))
+        if conduit:
+            found["conduit cut, dead"] = lost_ms(lab, conduit, SLOW_EVENTS, **dead)["near"]
+        found["far cut, dead"] = lost_ms(lab, at_first, cuts, **dead)["far"]
+    return found
 
 
 def first_ping_s(lab):
@@ -82,7 +112,7 @@ def first_ping_s(lab):
 def lost_ms(lab, parts, times, **rules):
     """The mean loss, since a cut costs either about 1 ms or about 10.
 
-    The parts are at w, so they are near for traffic from there, and far for traffic from e.
+    The parts are at h1's switch, so they are near for its traffic, and far for that of h2.
     """
     drill, losses, turns = Drill(lab, Rules(**rules)), defaultdict(list), cycle(parts)
     while min(len(losses["near"]), len(losses["far"])) < times:
@@ -95,11 +125,11 @@ def lost_ms(lab, parts, times, **rules):
 
 
 def restart_ms(lab):
-    stream, back = lab.stream("w", "e"), lab.stream("e", "w", rate_pps=20)
+    stream, back = lab.stream("h1", "h2"), lab.stream("h2", "h1", rate_pps=20)
     mark = stream.mark()
     lab.kill_controller()
     lab.start_controller()
-    lab.controller.wait_until_at_rest(len(NETWORK.links))
+    lab.controller.wait_until_at_rest(len(lab.spec.topology.links))
     back_at = stream.mark()
     wait_for(lambda: stream.flows_since(back_at, 0.5), "the traffic", PATIENCE_S)
     loss = stream.loss(mark)
@@ -112,17 +142,22 @@ def _shown(figure):
     return f"{figure:,.1f}" if isinstance(figure, float) else figure or ""
 
 
-def main(*wanted):
-    install_faucet()
+def main(*words):
+    wanted = [word for word in words if word != "Geant2012"] or RIVALS
+    if {"Faucet", "tuned"}.intersection(wanted):
+        install_faucet()
+    network = NETWORK
+    if "Geant2012" in words:
+        network = as_layout(load_spec("topozoo/Geant2012"))._replace(hosts=["PT", "EE"])
     isolation.enter()
     found = {}
-    for name in wanted or RIVALS:
-        found[name] = figures(RIVALS[name])
+    for name in wanted:
+        found[name] = figures(LabSpec.of(network), name)
         print(name, found[name], file=sys.stderr, flush=True)
     print("Milliseconds lost, as means; inf is no recovery.")
     rows = [
-        (what, *(_shown(each[what]) for each in found.values()))
-        for what in next(iter(found.values()))
+        (what, *(_shown(each.get(what)) for each in found.values()))
+        for what in max(found.values(), key=len)
     ]
     print_table(Table(("", *(f">{name}" for name in found)), rows))
     targets = []
