@@ -177,6 +177,7 @@ class Controller:
         states = self.monitor.tick(now)
         routing = self._tick_domain(states, ran_s, now)
         states = states.inside()
+        self.path_sets.avoid(self.monitor.faulty_hops(now), states, now)
         self.splitter.tick(self.path_sets.by_pair, states, now)
         confirmed, warm = self.rollout.confirmed, not self.warm_start.under_way
         net_work = self.net.tick(states, confirmed, now) if warm else []

@@ -5,7 +5,16 @@ import signal
 import time
 
 from mininet_topos.emulation.waiting import wait_for
-from tests.lab.wire import at_rest, busy_links, direction, flowing, links, outages
+from tests.lab.wire import (
+    at_rest,
+    busy_links,
+    direction,
+    flowing,
+    links,
+    loss_within,
+    outages,
+    pair,
+)
 from tests.simulation.maps import LADDER
 
 
@@ -31,6 +40,19 @@ def test_a_one_way_silence_and_a_lasting_loss_are_outages_with_their_causes(star
     at_rest(lab)
     assert "b1-b2" not in busy_links(lab, stream)
     assert {row["link"] for row in outages(lab)} == {link, "b1-b2"}
+
+
+def test_traffic_leaves_working_paths_that_all_lose_before_they_count_as_down(start):
+    lab = start(LADDER, "--loss-for=3600")
+    stream = lab.stream("w", "e", flows=16)
+    working = [
+        path["links"][1] for path in pair(lab, "w", "e")["paths"] if path["role"] == "working"
+    ]
+    for link in working:
+        lab.failures.lose(link, 0.5)
+    assert loss_within(stream, 1) > 0.3
+    wait_for(lambda: loss_within(stream, 1) == 0, "the traffic to take the backup")
+    assert outages(lab) == []
 
 
 def test_with_bfd_the_switches_survive_a_silence_alone_and_the_controller_records_it(start):

@@ -12,7 +12,7 @@ from controller_app.control.discovery.naming import Naming
 from controller_app.control.monitor.history import LinkHistory, Verdict
 from controller_app.control.monitor.latency import Latencies
 from controller_app.control.monitor.liveness import LivenessCheck
-from controller_app.control.monitor.loss import LossCheck
+from controller_app.control.monitor.loss import RELIEF_S, LossCheck
 from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.monitor.pauses import PAUSE_S, Pauses
 from controller_app.control.state.events import Announce, EventLinkState
@@ -140,9 +140,15 @@ class Monitor:
         """The ports to poll now, by switch. Each poll also judges the links' loss."""
         if due := self.measurements.senders_due(now):
             for hop, measured in self.measurements.of.items():
-                probes = self.measurements.probes[hop.leaves].packets, measured.probes_heard
-                self._losses[hop].judge(measured.loss(now), probes, self.history.options, now)
+                probes_sent = self.measurements.probes[hop.leaves].packets
+                self._losses[hop].judge(measured, probes_sent, self.history.options, now)
         return due
+
+    def faulty_hops(self, now: float) -> frozenset[Hop]:
+        """Both ways of each link that has lately lost too much, and not to a full queue."""
+        since = now - RELIEF_S - self.history.options.stable_after_s
+        faulty = (hop for hop, check in self._losses.items() if check.faulty_at > since)
+        return frozenset(each for one, other in faulty for each in Cable.between(one, other).hops)
 
     def notice_pause(self, now: float) -> None:
         if (paused_s := self.pauses.notice(now)) > LONG_PAUSE_S:

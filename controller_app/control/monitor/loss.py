@@ -6,7 +6,8 @@ Counters alone never fail a link, since a switch may count wrongly. Its probes m
 from dataclasses import dataclass
 from math import inf
 
-from controller_app.control.monitor.loss_estimate import POLL_S, Loss
+from controller_app.control.monitor.link_measurement import LinkMeasurement
+from controller_app.control.monitor.loss_estimate import POLL_S
 from controller_app.control.state.options import Options
 
 #: A spell of loss is over once the link has read well for a few polls.
@@ -16,12 +17,16 @@ CLEARLY = 0.5
 #: It takes up to so many polls to see that a link which has just come into view is losing much.
 FIRST_READING_S = 15 * POLL_S
 
+#: How many have been sent and heard so far.
+Probes = tuple[int, int]
+
 
 @dataclass
 class _Spell:
     since: float
-    probes: tuple[int, int]  # sent and heard, when it began
+    probes: Probes  # when it began
     bad_at: float
+    probes_when_bad: Probes
 
 
 class LossCheck:
@@ -30,23 +35,37 @@ class LossCheck:
     def __init__(self, now: float) -> None:
         #: None unless it has failed. Minus infinity if it was lossy when it came into view.
         self.failed_since: float | None = None
+        #: When it last lost too much with no queue, for however short a time.
+        self.faulty_at = -inf
         self._watched_since = now
         self._spell: _Spell | None = None
 
-    def judge(
-        self, loss: Loss | None, probes: tuple[int, int], options: Options, now: float
-    ) -> None:
-        """Call this at each poll, with how many `probes` have been sent and heard so far."""
+    def judge(self, measured: LinkMeasurement, sent: int, options: Options, now: float) -> None:
+        """Call this at each poll, with how many probes have been `sent` so far."""
+        loss, probes, spell = measured.loss(now), (sent, measured.probes_heard), self._spell
+        clearly = CLEARLY * options.loss_threshold
         # A failed link must do clearly better to be well again, or it would come and go.
-        limit = options.loss_threshold * (1 if self.failed_since is None else CLEARLY)
-        if loss and loss.share > limit:
-            spell = self._spell = self._spell or _Spell(now, probes, now)
-            spell.bad_at = now
-            sent, heard = (new - old for new, old in zip(probes, spell.probes, strict=True))
-            lost = sent - heard - 1  # one may be on its way
-            lasting = loss.at - spell.since >= options.loss_for_s
-            if lasting and lost > CLEARLY * options.loss_threshold * sent:
+        limit = options.loss_threshold if self.failed_since is None else clearly
+        read = loss if loss and loss.share > limit else None
+        if read and not spell:
+            spell = self._spell = _Spell(now, probes, read.at, probes)
+        if not spell:
+            return
+        # After the traffic has left a link, its reading is wrong for a while. Its probes are not.
+        if read if measured.carries_traffic(now) else _lose(spell.probes_when_bad, probes, clearly):
+            spell.bad_at, spell.probes_when_bad = now, probes
+        elif read:
+            spell.bad_at = max(spell.bad_at, read.at)
+        if now - spell.bad_at > (RELIEF_S if loss else FIRST_READING_S):
+            self._spell = self.failed_since = None
+        elif _lose(spell.probes, probes, clearly):
+            if measured.queueing.seconds <= measured.queueing.doubt_s:
+                self.faulty_at = spell.bad_at
+            if read and read.at - spell.since >= options.loss_for_s:
                 from_the_start = spell.since - self._watched_since < FIRST_READING_S
                 self.failed_since = -inf if from_the_start else spell.since
-        elif self._spell and now - self._spell.bad_at > (RELIEF_S if loss else FIRST_READING_S):
-            self._spell = self.failed_since = None
+
+
+def _lose(before: Probes, after: Probes, share: float) -> bool:
+    sent, heard = (new - old for new, old in zip(after, before, strict=True))
+    return sent - heard - 1 > share * sent  # one may be on its way

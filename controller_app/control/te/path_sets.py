@@ -20,7 +20,7 @@ from controller_app.control.te.dirty_pairs import (
 )
 from controller_app.control.te.replan import Job, Plan
 from controller_app.control.te.tag_allocator import TagAllocator
-from controller_app.network.wiring import Part
+from controller_app.network.wiring import Hop, Part
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.routing.settings import Settings
 
@@ -63,6 +63,8 @@ class PathSets:
         self._asked: _Asked | None = None
         #: The pairs that were exposed, and whose new paths are not yet in the switches.
         self._repaired: Set[DpidPair] = frozenset()
+        #: The hops that made a pair change to its backup.
+        self._avoided: frozenset[Hop] = frozenset()
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
@@ -80,6 +82,25 @@ class PathSets:
             self._dirty |= (
                 ALL_PAIRS if old is None or pairs is None else DirtyPairs(hit=old ^ pairs)
             )
+
+    def avoid(self, faulty: frozenset[Hop], states: LinkStates, now: float) -> None:
+        """Where all working paths lose too much and a backup does not, the two change places."""
+        if self._avoided - faulty:
+            self._avoided &= faulty
+            self.refresh()
+        if not faulty:
+            return
+        clean, changes = stable_hops(states) - faulty, {}
+        for pair, (working, backups) in self.by_pair.items():
+            if not any(faulty.isdisjoint(path.hops) for path in working) and (
+                backup := next((path for path in backups if clean.issuperset(path.hops)), None)
+            ):
+                others = (path for path in backups + working if path != backup)
+                changes[pair] = TaggedPathSet((backup,), tuple(others))
+                self._avoided |= faulty.intersection(hop for path in working for hop in path.hops)
+        if changes:
+            log.warning("%d pairs take their backups, as their working paths lose", len(changes))
+            self._change(changes, now)
 
     def up_to_date(self, states: LinkStates) -> bool:
         """Whether no pair is dirty, and no plan is under way."""
