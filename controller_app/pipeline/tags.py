@@ -67,6 +67,9 @@ class Tags:
     def is_free(self, path: TaggedPath) -> bool:
         return not self._taken_on(path.hops) >> path.tag & 1
 
+    def fullest(self, hops: tuple[Hop, ...]) -> Hop:
+        return max(hops, key=lambda hop: self._taken[hop.leaves].bit_count())
+
     def anywhere(self) -> int:
         """A bit for each id that a path has on any link."""
         return reduce(or_, self._taken.values(), 0)

@@ -4,7 +4,7 @@ from controller_app.formats.outages.reader import OutageLog
 from controller_app.pipeline import tags
 from controller_app.routing.settings import STRATEGY_NAMES, Settings
 from mininet_topos.custom import conduit, ring
-from tests.simulation.maps import LADDER, START
+from tests.simulation.maps import LADDER, START, layout
 from tests.simulation.scripted import Simulation
 
 DUCT = ("west-a", "west-b", "west-c")
@@ -114,6 +114,19 @@ def test_running_out_of_tags_is_said_and_first_paths_come_first(monkeypatch):
     sim = Simulation(ring(5))
     assert "paths were not installed" in sim.get("status")["problems"][0]
     assert all(pair["reachable"] for pair in sim.get("paths")["pairs"])
+
+
+def test_paths_go_round_a_link_that_has_no_tag_left_and_stay_there(monkeypatch):
+    monkeypatch.setattr(tags, "LAST_TAG", tags.FIRST_TAG + 11)
+    ends = "a-m b-m c-m d-m w-n x-n y-n z-n"  # 16 pairs cross, and a link has 12 tags
+    settings = Settings(paths=1, backup="none", safety_net=0)
+    sim = Simulation(layout(f"{ends} m-n m-o o-n", hosts="a b c d w x y z"), settings=settings)
+    assert sim.get("status")["problems"] == []
+    before = sim.controller.path_sets.by_pair
+    assert all(len(pair["paths"]) == 1 for pair in sim.get("paths")["pairs"])
+    sim.controller.reconfigure(sim.controller.options, sim.now)
+    sim.converge()
+    assert sim.controller.path_sets.by_pair == before
 
 
 @pytest.mark.parametrize("strategy", STRATEGY_NAMES)

@@ -11,10 +11,11 @@ from controller_app.availability.risks import RiskGroup, learn_groups
 from controller_app.availability.scenarios import RiskModel, Scenario
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.monitor.evidence import RecordedHistory
+from controller_app.control.te.tagging import Tagging
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
-from controller_app.pipeline.tags import TAGS_PER_LINK, TaggedPath, Tags
+from controller_app.pipeline.tags import Tags
 from controller_app.routing.downtime import expected_downtime_min
 from controller_app.routing.path_sets import OnFault, choose_paths
 from controller_app.routing.paths import Pair, PathSet
@@ -94,11 +95,13 @@ def replan(job: Job) -> Plan:
     new = _on_stable_links(job, model, old, faults.append)
     new = new | _rescued(job, model, new, faults.append)
 
-    path_sets, problems = _tagged(job, {pairs[pair]: paths for pair, paths in new.items()})
+    tagging = _tagged(job, model, new, old, faults.append)
+    path_sets = {pairs[pair]: found for pair, found in tagging.tagged.items() if found.paths}
+    problems = tagging.problems()
     if texts := [*dict.fromkeys(map(str, faults))]:
         others = f" It failed for {len(texts) - 1:,} more." * (len(texts) > 1)
         problems.append(f"{texts[0]}{others} Any paths in force stay.")
-    downtime = expected_downtime_min(named.topology, model.forecast, new)
+    downtime = expected_downtime_min(named.topology, model.forecast, tagging.chosen)
     return Plan(
         {
             pair: path_sets.get(pair)
@@ -181,31 +184,19 @@ def _rescued(
 
 
 def _tagged(
-    job: Job, sets: Mapping[DpidPair, PathSet]
-) -> tuple[dict[DpidPair, TaggedPathSet], list[str]]:
-    """Tag the paths. One in place keeps its tag, and if tags run out, first paths come first."""
-    in_place = {path.hops: path for path_set in job.path_sets.values() for path in path_set.paths}
-    tags = job.tags
-    tagged: dict[DpidPair, list[TaggedPath]] = {pair: [] for pair in sets}
-    wanted = [(rank, pair, p) for pair, s in sets.items() for rank, p in enumerate(s.paths)]
-    refused = 0
-    for _, pair, path in sorted(wanted, key=lambda entry: entry[0]):
-        hops = job.named.hops(path)
-        kept = in_place.get(hops)
-        if found := kept if kept and not tags.barred >> kept.tag & 1 else tags.assign(hops):
-            tagged[pair].append(found)
-        else:
-            refused += 1
-    path_sets = {
-        pair: TaggedPathSet(tuple(paths[:count]), tuple(paths[count:]))
-        for pair, paths in tagged.items()
-        if paths
-        for count in [len(sets[pair].working)]
-    }
-    problem = (
-        f"{refused} paths were not installed, since a link carries at most {TAGS_PER_LINK} "
-        "(one VLAN id each). Use fewer --paths, --backup none, or a lower --max-pairs."
-    )
-    if tags.barred and (without := sum(bool(sets[pair].paths) for pair in sets.keys() - path_sets)):
-        problem += f" {without} pairs have no path at all, and use the safety net."
-    return path_sets, [problem] if refused else []
+    job: Job,
+    model: RiskModel,
+    new: Mapping[Pair, PathSet],
+    old: Mapping[Pair, PathSet],
+    on_fault: OnFault,
+) -> Tagging:
+    def choose(pairs: Sequence[Pair], without: Set[str]) -> dict[Pair, PathSet]:
+        usable = job.topology.keeping(job.stable - without)
+        return choose_paths(usable, model, pairs, job.settings, usage=job.usage, on_fault=on_fault)
+
+    unstable = job.topology.links.keys() - job.stable
+    may_stay = old.items() if job.same_settings else ()
+    whole = {pair: s for pair, s in may_stay if all(path.survives(unstable) for path in s.paths)}
+    tagging = Tagging(job.named, job.tags, job.path_sets)
+    tagging.fit(new, whole, choose)
+    return tagging
