@@ -5,8 +5,9 @@ Counters alone never fail a link, since a switch may count wrongly. Its probes m
 
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
-from controller_app.control.monitor.link_measurement import LinkMeasurement
+from controller_app.control.monitor.link_measurement import PROBE_SAMPLES, LinkMeasurement
 from controller_app.control.monitor.loss_estimate import POLL_S
 from controller_app.control.state.options import Options
 
@@ -17,8 +18,12 @@ CLEARLY = 0.5
 #: It takes up to so many polls to see that a link which has just come into view is losing much.
 FIRST_READING_S = 15 * POLL_S
 
-#: How many have been sent and heard so far.
-Probes = tuple[int, int]
+
+class Probes(NamedTuple):
+    """How many there have been so far."""
+
+    sent: int
+    heard: int
 
 
 @dataclass
@@ -27,6 +32,8 @@ class _Spell:
     probes: Probes  # when it began
     bad_at: float
     probes_when_bad: Probes
+    #: When its queue was first seen empty. The delay lags by a few probes.
+    probes_unqueued: Probes | None = None
 
 
 class LossCheck:
@@ -42,7 +49,7 @@ class LossCheck:
 
     def judge(self, measured: LinkMeasurement, sent: int, options: Options, now: float) -> None:
         """Call this at each poll, with how many probes have been `sent` so far."""
-        loss, probes, spell = measured.loss(now), (sent, measured.probes_heard), self._spell
+        loss, probes, spell = measured.loss(now), Probes(sent, measured.probes_heard), self._spell
         clearly = CLEARLY * options.loss_threshold
         # A failed link must do clearly better to be well again, or it would come and go.
         limit = options.loss_threshold if self.failed_since is None else clearly
@@ -58,12 +65,15 @@ class LossCheck:
             spell.bad_at = max(spell.bad_at, read.at)
         if now - spell.bad_at > (RELIEF_S if loss else FIRST_READING_S):
             self._spell = self.failed_since = None
-        elif _lose(spell.probes, probes, clearly):
-            if measured.queueing.seconds <= measured.queueing.doubt_s:
-                self.faulty_at = spell.bad_at
-            if read and read.at - spell.since >= options.loss_for_s:
-                from_the_start = spell.since - self._watched_since < FIRST_READING_S
-                self.failed_since = -inf if from_the_start else spell.since
+            return
+        queues = measured.queueing.seconds > measured.queueing.doubt_s
+        spell.probes_unqueued = since = None if queues else spell.probes_unqueued or probes
+        if since and probes.heard - since.heard >= PROBE_SAMPLES and _lose(since, probes, clearly):
+            self.faulty_at = spell.bad_at
+        lasting = read and read.at - spell.since >= options.loss_for_s
+        if lasting and _lose(spell.probes, probes, clearly):
+            from_the_start = spell.since - self._watched_since < FIRST_READING_S
+            self.failed_since = -inf if from_the_start else spell.since
 
 
 def _lose(before: Probes, after: Probes, share: float) -> bool:
