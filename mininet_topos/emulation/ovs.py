@@ -16,6 +16,10 @@ from controller_app.errors import FatewiseError
 from mininet_topos.emulation.isolation import require_inside, run
 from mininet_topos.emulation.waiting import wait_for
 
+#: How long the datapath keeps an unused flow, in place of 10 s. A failover waits until all cached
+#: flows are checked, and one broadcast leaves a flow for each hop to each other switch.
+MAX_IDLE_MS = 1000
+
 _GET_FD = 438  # pidfd_getfd, from Linux 5.6 on
 _BUFFERS = (32, 64 << 20), (33, 2 << 20)  # SO_SNDBUFFORCE and SO_RCVBUFFORCE
 
@@ -63,7 +67,9 @@ def open_vswitch(folder: Path) -> Iterator[int]:
             _daemon(folder, "ovsdb-server", f"{folder}/conf.db", f"--remote=punix:{door}")
         )
         wait_for(door.exists, "ovsdb-server to start", every_s=0.01)
-        run("ovs-vsctl", f"--db=unix:{door}", "--retry", "--timeout=30", "--no-wait", "init")
+        cache = "set", "Open_vSwitch", ".", f"other_config:max-idle={MAX_IDLE_MS}"
+        waiting = "--retry", "--timeout=30", "--no-wait"
+        run("ovs-vsctl", f"--db=unix:{door}", *waiting, "init", "--", *cache)
         yield daemons.enter_context(_daemon(folder, "ovs-vswitchd", f"unix:{door}"))
 
 

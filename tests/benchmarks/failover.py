@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from statistics import median
+from statistics import fmean, median
 
 from mininet_topos.emulation import isolation
 from mininet_topos.emulation.lab import RunningLab
@@ -11,19 +11,20 @@ from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.sources import load_spec
 from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import report
+from tests.benchmarks.rivals import Floor, two_ways
 from tests.lab.test_discovery import move_and_time_s
 from tests.lab.wire import at_rest, busy_links, flowing, settle, until_all_is_stable
-from tests.simulation.maps import LADDER
+from tests.simulation.maps import LADDER, as_layout
 
 CUTS = 15
 #: With even splits, a stream is back on its path as soon as that is stable.
 ARGUMENTS = ["--stable-after=0.2", "--splits=even"]
 
 
-def lost_ms(lab, stream, switch, alive):
-    """The median loss to a cut of the link that the stream takes at this switch."""
+def lost_ms(lab, stream, switch, alive, cuts=CUTS, of=median):
+    """The loss to a cut of the link that the stream takes at this switch."""
     losses = []
-    for _ in range(CUTS):
+    for _ in range(cuts):
         (link,) = lab.spec.topology.links_at[switch].intersection(busy_links(lab, stream))
         mark = stream.mark()
         lab.failures.cut(link)
@@ -35,7 +36,7 @@ def lost_ms(lab, stream, switch, alive):
         settle(lab)
         if alive:
             until_all_is_stable(lab)
-    return median(losses)
+    return of(losses)
 
 
 def failover_rows(lab, name, source, target, limit_ms):
@@ -54,6 +55,28 @@ def failover_rows(lab, name, source, target, limit_ms):
             target_text,
             limit_ms and ms <= limit_ms,
         )
+
+
+def beside_the_floor():
+    """Near cuts on Geant2012 with the controller dead. Its 37 hosts send IPv6's multicasts."""
+    spec = load_spec("topozoo/Geant2012")
+    hosts = [*dict.fromkeys(["PT", "EE", *spec.bridges])]
+    spec, found = LabSpec.of(as_layout(spec)._replace(hosts=hosts)), {}
+    for name in ("static group", "Fatewise", "Fatewise, max-idle unset"):
+        with RunningLab(spec, ARGUMENTS) as lab:
+            if name == "static group":
+                lab.controllers[None] = Floor(lab, *two_ways(spec))
+            elif name != "Fatewise":
+                isolation.run(
+                    "ovs-vsctl", "remove", "Open_vSwitch", ".", "other_config", "max-idle"
+                )
+            lab.start_controller()
+            stream = lab.stream("PT", "EE")
+            lab.controller.kill()
+            found[name] = lost_ms(lab, stream, "PT", alive=False, cuts=40, of=fmean)
+        ratio = found[name] / found["static group"]
+        target = ("1.2 x", ratio <= 1.2) if name == "Fatewise" else ("", None)
+        yield f"Geant2012, mean of 40: {name}", f"{found[name]:.0f} ms, {ratio:.2f} x", *target
 
 
 def time_to_connect_s(lab):
@@ -112,7 +135,7 @@ def main():
             ("Geant2012: all pairs connected", measured, "15 s", connected_s <= 15),
             *failover_rows(lab, "Geant2012", "PT", "EE", limit_ms=None),
         ]
-    report(rows)
+    report([*rows, *beside_the_floor()])
 
 
 if __name__ == "__main__":

@@ -7,9 +7,11 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import networkx as nx
 import requests
 import yaml
 
+from mininet_topos.drill.runner import graph_without
 from mininet_topos.emulation.controller import OtherController
 from mininet_topos.emulation.waiting import wait_for
 from tests.benchmarks.protocols import WithoutController
@@ -77,6 +79,13 @@ class Faucet(OtherController):
             dp["lldp_beacon"] = {"send_interval": 1, "max_per_interval": 100}
         dps[spec.hosts["h1"]]["stack"] = {"priority": 1}
         return {"vlans": {"hosts": {"vid": 100}}, "dps": dps}
+
+
+def two_ways(spec):
+    """The shortest between the first two hosts, and the shortest that shares no switch with it."""
+    graph, ends = graph_without(spec, frozenset()), (spec.hosts["h1"], spec.hosts["h2"])
+    first = nx.shortest_path(graph, *ends)
+    return first, nx.shortest_path(nx.restricted_view(graph, first[1:-1], ()), *ends)
 
 
 class Floor(WithoutController):

@@ -13,12 +13,10 @@ from itertools import cycle, pairwise
 from math import inf
 from statistics import fmean
 
-import networkx as nx
-
 from controller_app.cli.output import print_table
 from controller_app.planning.wording import Table
 from mininet_topos.drill.cases import Rules
-from mininet_topos.drill.runner import Drill, graph_without
+from mininet_topos.drill.runner import Drill
 from mininet_topos.emulation import isolation
 from mininet_topos.emulation.lab import RunningLab
 from mininet_topos.emulation.waiting import wait_for
@@ -26,7 +24,7 @@ from mininet_topos.topologies.sources import load_spec
 from mininet_topos.topologies.spec import LabSpec
 from tests.benchmarks.measuring import peak_mb, proportional_mb, report
 from tests.benchmarks.protocols import BFD_MS, Ospf, SpanningTree
-from tests.benchmarks.rivals import Faucet, Floor, install_faucet
+from tests.benchmarks.rivals import Faucet, Floor, install_faucet, two_ways
 from tests.lab.wire import rules
 from tests.simulation.maps import as_layout, layout
 
@@ -37,13 +35,6 @@ NETWORK = layout(LINKS, hosts="w e")._replace(conduit=(0, 3, 6))
 #: How long traffic may take to return: with a controller, and with none.
 PATIENCE_S, PATIENCE_ALONE_S = 40, 5
 QUICK_EVENTS, SLOW_EVENTS = 15, 3
-
-
-def two_ways(spec):
-    """The shortest between the first two hosts, and the shortest that shares no switch with it."""
-    graph, ends = graph_without(spec, frozenset()), (spec.hosts["h1"], spec.hosts["h2"])
-    first = nx.shortest_path(graph, *ends)
-    return first, nx.shortest_path(nx.restricted_view(graph, first[1:-1], ()), *ends)
 
 
 #: Each rival's options of Fatewise, or what takes its place.
