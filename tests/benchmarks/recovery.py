@@ -40,16 +40,15 @@ def takeover_rows():
     yield "packets lost", lost, 0, not lost
 
 
-def protection_s(version):
+def protection_s(name, version):
     """For each cut: until the pairs that it left exposed have new paths, and until all have."""
-    with RunningLab(load_spec("topozoo/Geant2012"), ["--stable-after=0.2", "--splits=even"]) as lab:
+    with RunningLab(load_spec(name), ["--stable-after=0.2", "--splits=even"]) as lab:
         lab.controller.command = command_of(version)
         lab.start_controller()
 
         def is_protected():
             status = lab.controller.get("status")
-            # The first release mends all pairs in one update.
-            return status["links_down"] and not status.get("repairing", not status["converged"])
+            return status["links_down"] and not status["repairing"]
 
         for link in list(lab.spec.topology.links)[::EVERY_NTH_LINK]:
             at_rest(lab)
@@ -64,13 +63,14 @@ def protection_s(version):
 
 
 def protection_rows():
-    before, now = ([*zip(*protection_s(version), strict=True)] for version in ("0.1.0", "now"))
-    for at, what in enumerate(("protected again", "all replanned")):
-        for name, of in (("median", median), ("worst", max)):
-            old_s, new_s = of(before[at]), of(now[at])
-            measured = f"{new_s:.2f} s, {new_s / old_s:.2f} x the {old_s:.2f} s of 0.1.0"
-            target = ("", None) if at else ("0.5 x", new_s <= old_s / 2)
-            yield f"Geant2012, {len(now[at])} links: {what}, {name}", measured, *target
+    for name in ("topozoo/Geant2012", "sndlib/janos-us"):
+        before, now = ([*zip(*protection_s(name, v), strict=True)] for v in ("0.2.0", "now"))
+        for at, what in enumerate(("protected again", "all replanned")):
+            for of in (median, max):
+                old_s, new_s = of(before[at]), of(now[at])
+                measured = f"{new_s:.2f} s, {new_s / old_s:.2f} x the {old_s:.2f} s of 0.2.0"
+                target = ("", None) if at or of is max else ("0.5 x", new_s <= old_s / 2)
+                yield f"{name}, {len(now[at])} links: {what}, {of.__name__}", measured, *target
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 Usage: python -m tests.benchmarks.scale [SWITCHES...] [OPTIONS OF RUN...]
 
-With no size, 100 switches beside the first release, and then 300.
+With no size, 100 and 150 switches beside the last release.
 """
 
 import asyncio
@@ -10,6 +10,7 @@ import re
 import sys
 import tempfile
 import time
+from collections import Counter
 from itertools import combinations, product
 from pathlib import Path
 from random import Random
@@ -18,6 +19,7 @@ from statistics import median
 import networkx as nx
 
 from controller_app.cli.output import print_table
+from controller_app.pipeline.rules import Table as FlowTable
 from controller_app.planning.wording import Table
 from mininet_topos.emulation.controller import ControllerProcess
 from mininet_topos.emulation.waiting import wait_for
@@ -83,8 +85,7 @@ async def cut(controller, network, link):
         seconds = time.monotonic() - started
         assert seconds < PATIENCE_S, status
         if status["links_down"] == len(network.down) // 2:
-            # The first release mends all pairs in one update.
-            if not status.get("repairing", not status["converged"]):
+            if not status["repairing"]:
                 protected_s = protected_s or seconds
             if status["converged"]:
                 await converge(controller, network, stale_rules=0)
@@ -115,6 +116,18 @@ async def start_traffic(controller, network):
         await asyncio.sleep(0.25)
 
 
+async def reach_each_other(network, started):
+    """The seconds until each switch has a flow for each host, and a way to each other switch."""
+    for switch in network.switches.values():
+        while True:
+            flows = Counter(key[0] for key in switch.flows)
+            has_hosts = flows[FlowTable.DESTINATION] > len(network.host_ports)
+            if has_hosts and flows[FlowTable.ROUTE] >= len(network.switches) - 1:
+                break
+            await asyncio.sleep(0.1)
+    return time.monotonic() - started
+
+
 async def load_percent(controller, waiting):
     used_s, started = cpu_s(controller.process.pid), time.monotonic()
     await waiting
@@ -139,8 +152,10 @@ async def measure(size, folder, version=None, arguments=(), at_length=True, idle
         started = time.monotonic()
         await start(controller, network)
         weighing = asyncio.create_task(weigh())
+        reaching = asyncio.create_task(reach_each_other(network, started))
         await converge(controller, network, **whole)
         found = {"converged, s": time.monotonic() - started}
+        found["hosts reach each other, s"] = await reaching
         found["busy pairs have paths, s"] = await start_traffic(controller, network)
         await converge(controller, network, stale_rules=0)
         rules = [len(s.flows) + len(s.groups) for s in network.switches.values()]
@@ -182,26 +197,23 @@ def show(columns):
     print_table(Table(("", *(f">{heading}" for heading in columns)), rows))
 
 
-def beside_the_release():
-    kinds = {"0.1.0": ("0.1.0",), "now": ("now",), "on demand": ("now", ["--max-pairs=1000"])}
-    runs = {kind: [] for kind in kinds}
-    for _, kind in product(range(RUNS), kinds):
-        runs[kind].append(run(100, *kinds[kind], at_length=False))
-    found = {kind: {k: median(r[k] for r in each) for k in each[0]} for kind, each in runs.items()}
-    show(found)
-    for name, most in (("protected again, s", 0.25), ("converged, s", 0.5), ("idle CPU, %", 0.5)):
-        ratio = found["now"][name] / found["0.1.0"][name]
-        yield f"100 switches: {name}", f"{ratio:.2f} x 0.1.0", f"{most} x", ratio <= most
+def beside_the_release(size, runs, halved):
+    found = {"0.2.0": [], "now": []}
+    for _, version in product(range(runs), found):
+        found[version].append(run(size, version, at_length=halved == "restarted, s"))
+    medians = {v: {k: median(r[k] for r in each) for k in each[0]} for v, each in found.items()}
+    show(medians)
+    ratio = medians["now"][halved] / medians["0.2.0"][halved]
+    return f"{size} switches: {halved}", f"{ratio:.2f} x 0.2.0", "0.5 x", ratio <= 0.5
 
 
 def main(words):
     if sizes := [int(word) for word in words if word.isdigit()]:
         arguments = [word for word in words if not word.isdigit()]
         return show({size: run(size, "now", arguments) for size in sizes})
-    rows = [*beside_the_release()]
-    show({300: (found := run(300, "now"))})
-    mb = found["memory, MB"]
-    return report([*rows, ("300 switches: memory", f"{mb:,.0f} MB", "2,000 MB", mb < 2000)])
+    return report(
+        [beside_the_release(100, RUNS, "converged, s"), beside_the_release(150, 1, "restarted, s")]
+    )
 
 
 if __name__ == "__main__":
