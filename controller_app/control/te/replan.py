@@ -96,12 +96,13 @@ def replan(job: Job) -> Plan:
     new = new | _rescued(job, model, new, faults.append)
 
     tagging = _tagged(job, model, new, old, faults.append)
-    path_sets = {pairs[pair]: found for pair, found in tagging.tagged.items() if found.paths}
+    path_sets = {dpids: tagging.tagged_set(pair) for pair, dpids in pairs.items()}
     problems = tagging.problems()
     if texts := [*dict.fromkeys(map(str, faults))]:
         others = f" It failed for {len(texts) - 1:,} more." * (len(texts) > 1)
         problems.append(f"{texts[0]}{others} Any paths in force stay.")
-    downtime = expected_downtime_min(named.topology, model.forecast, tagging.chosen)
+    installed = {pair: tagging.path_set(pair) for pair in pairs}
+    downtime = expected_downtime_min(named.topology, model.forecast, installed)
     return Plan(
         {
             pair: path_sets.get(pair)
@@ -197,6 +198,6 @@ def _tagged(
     unstable = job.topology.links.keys() - job.stable
     may_stay = old.items() if job.same_settings else ()
     whole = {pair: s for pair, s in may_stay if all(path.survives(unstable) for path in s.paths)}
-    tagging = Tagging(job.named, job.tags, job.path_sets)
-    tagging.fit(new, whole, choose)
+    tagging = Tagging(new, job.named, job.tags, job.path_sets)
+    tagging.fill_up(whole, choose)
     return tagging
