@@ -204,7 +204,8 @@ class Installer:
 
     def _to_keep(self, fabric: Fabric, sound: Set[int]) -> set[Departure]:
         """What the switches that have missed this update may still send on, and it has not."""
-        away = {dpid for cable in fabric.cables for dpid in cable.dpids} - sound
+        foreign = {far.port.dpid for far in fabric.inter_domain.neighbours.values()}
+        away = {dpid for cable in fabric.cables for dpid in cable.dpids} - sound - foreign
         kept = {each for each in self._report.kept if each.dpid in away}
         for old in self._in_switches:
             if old.path_sets is not fabric.path_sets or old.reserved is not fabric.reserved:

@@ -167,7 +167,12 @@ class RunningLab:
             views = view()
             return all(done for done, _ in views) and len({*views}) <= 1 and view() == views
 
-        wait_for(agreed, "the domains to agree", timeout_s=120, every_s=0.1)
+        def why_not() -> str:
+            statuses = ((d, c.get("status")) for d, c in self.controllers.items() if c.process)
+            found = ((d, {k: s[k] for k in (*counts, "waiting_for")}) for d, s in statuses)
+            return " ".join(f"Domain {domain} has {status}." for domain, status in found)
+
+        wait_for(agreed, "the domains to agree", timeout_s=120, every_s=0.1, why_not=why_not)
 
     def restart_controller(self) -> None:
         """Like `start_controller`, on a network of which parts may be cut."""
