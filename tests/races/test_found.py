@@ -88,9 +88,7 @@ FOUND = {
         ],
     ),
     "a leader is paused past its lease, and gets a command": Timeline(
-        323,
-        Setup(4, 2, 4, 2, standby=True),
-        [(1.36, "drain", 1), (1.47, "pause", 4, 5.74), (1.54, "forget", 2)],
+        1, Setup(4, 2, 2, 2, standby=True), [(4.0, "pause", 4, 6.0), (9.0, "drain", 1)]
     ),
     "a border reboots while etcd is away": Timeline(
         1357,
