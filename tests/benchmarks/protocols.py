@@ -79,6 +79,8 @@ class Ospf(WithoutController):
     """Each switch of a `separate` lab becomes a Linux router, with equal-cost paths."""
 
     LINKS = IPv4Address("198.18.0.0")
+    #: With the kernel's next-hop objects, zebra 8.4 fails to restore routes after some cuts.
+    ZEBRA = "no zebra nexthop kernel enable\n"
     SYSCTLS = (
         "ip_forward=1",
         "conf.all.rp_filter=0",
@@ -111,7 +113,7 @@ class Ospf(WithoutController):
         bfd = f"bfd\n profile quick\n  receive-interval {BFD_MS}\n  transmit-interval {BFD_MS}\n"
         with network_of(self._lab.daemon_of(bridge)):
             run("sysctl", *(f"net.ipv4.{each}" for each in self.SYSCTLS))
-            for daemon, text in (("zebra", ""), ("bfdd", bfd), ("ospfd", configuration)):
+            for daemon, text in (("zebra", self.ZEBRA), ("bfdd", bfd), ("ospfd", configuration)):
                 (file := folder / f"{daemon}.conf").write_text(text)
                 command = [FRR / daemon, "-N", bridge, "-f", file, "-P", "0", "--log-level=error"]
                 quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)

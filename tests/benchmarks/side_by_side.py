@@ -108,7 +108,7 @@ def lost_ms(lab, parts, times, **rules):
     drill, losses, turns = Drill(lab, Rules(**rules)), defaultdict(list), cycle(parts)
     while min(len(losses["near"]), len(losses["far"])) < times:
         result = drill.run((next(turns),))
-        if result.stranded:
+        if result.stranded or drill.unreachable:
             return {"near": inf, "far": inf}
         for stream in result.streams:
             losses["near" if stream.source == "h1" else "far"].append(stream.lost_ms)
