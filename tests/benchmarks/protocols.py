@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import time
+from abc import ABC, abstractmethod
 from ipaddress import IPv4Address
 from pathlib import Path
 
@@ -17,7 +18,7 @@ FRR = Path("/usr/lib/frr")
 BFD_MS = 50
 
 
-class WithoutController(OtherController):
+class WithoutController(OtherController, ABC):
     """It is set up once, and there is no process to kill."""
 
     running = True
@@ -39,8 +40,9 @@ class WithoutController(OtherController):
     def wait_until_converged(self, *_, **__):
         pass
 
+    @abstractmethod
     def _set_up(self):
-        raise NotImplementedError
+        """Configure the lab's switches."""
 
     def _link_interfaces(self):
         spec = self._lab.spec
