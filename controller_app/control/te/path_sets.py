@@ -99,7 +99,8 @@ class PathSets:
                 changes[pair] = TaggedPathSet((backup,), tuple(others))
                 self._avoided |= faulty.intersection(hop for path in working for hop in path.hops)
         if changes:
-            log.warning("%d pairs take their backups, as their working paths lose", len(changes))
+            counts = len(changes), len(self.by_pair)
+            log.warning("packet loss has moved %d of %d pairs to their backups", *counts)
             self._change(changes, now)
 
     def up_to_date(self, states: LinkStates) -> bool:
