@@ -227,7 +227,7 @@ class Controller:
         """Give each stage its part of the installer's report."""
         before = self.rollout.report
         for dpid, rules in report.found.items():
-            self.warm_start.note_rules(dpid, rules.paths)
+            self.warm_start.note_rules(dpid, rules.paths, now)
             if not self.path_sets.by_pair:  # with its state lost, it takes over what is there
                 found = self.warm_start.inherit(dpid, rules.paths, now)
                 self.hosts.inherit(found.hosts)

@@ -5,7 +5,7 @@ What is not recognised becomes Foreign. So it differs from what is wanted, and i
 
 import struct
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE, GROUP_IDS, TAGGED, OpenFlow13
 from controller_app.openflow.framework import OPENFLOW_1_3
@@ -34,16 +34,8 @@ from controller_app.pipeline.rules import (
 )
 
 _UNREADABLE = (AttributeError, AssertionError, KeyError, ValueError, struct.error)
-
-
-class _Flow(NamedTuple):
-    table: int
-    priority: int
-    timeouts: int
-    cookie: int
-    match: bytes
-    counters: bytes
-    instructions: bytes
+#: A flow's table, priority, timeouts and cookie, and the length of its match.
+_HEAD_1_3, _HEAD_1_5 = struct.Struct("!2xB9xHI6xQ18xH"), struct.Struct("!4xBxHI4xQ2xH")
 
 
 class Decoder:
@@ -54,6 +46,9 @@ class Decoder:
         self._dialect, self._selection = dialect, selection
         self._unread: dict[int, bytes] = {}
         self._groups: dict[int, Group] = {}
+        #: By their bytes, with this switch's groups in place of the ids. Most occur many times.
+        self._effects: dict[bytes, Effect] = {}
+        self._buckets: dict[bytes, Bucket] = {}
 
     def tables(self, flows: list[bytes], groups: list[bytes], meters: list[Any]) -> Tables:
         by_id = ((int.from_bytes(entry[4:8], "big"), entry) for entry in groups)
@@ -64,24 +59,27 @@ class Decoder:
         return Tables(dict(map(self._flow, flows)), dict.fromkeys(self.ids), ours)
 
     def _flow(self, entry: bytes) -> Flow:
-        flow = _split_flow(self._dialect, entry)
-        effect = self._linked(_effect(self._dialect, flow.instructions))
-        if flow.cookie != COOKIE or flow.timeouts:
-            effect = Effect((Foreign("cookie or timeout"),))
-        return FlowKey(flow.table, flow.priority, read_match(self._dialect, flow.match)), effect
+        key, as_we_write, _, instructions = _split_flow(self._dialect, entry)
+        if not as_we_write:
+            return key, Effect((Foreign("cookie or timeout"),))
+        if instructions not in self._effects:
+            actions, metadata, goto, meter = _effect(self._dialect, instructions)
+            self._effects[instructions] = Effect(self._linked(actions), metadata, goto, meter)
+        return key, self._effects[instructions]
 
-    def _linked(self, effect: Effect) -> Effect:
-        if not any(isinstance(action, _GroupId) for action in effect.actions):
-            return effect
-        return effect._replace(actions=self._actions(effect.actions))
+    def _bucket(self, data: bytes) -> Bucket:
+        if data not in self._buckets:
+            actions, weight, watch_port = _bucket(self._dialect, data)
+            self._buckets[data] = Bucket(self._linked(actions), weight, watch_port)
+        return self._buckets[data]
 
-    def _actions(self, actions: Iterable[Action]) -> tuple[Action, ...]:
-        return tuple(self._group(int(a.what)) if isinstance(a, _GroupId) else a for a in actions)
+    def _linked(self, actions: Iterable[Action]) -> tuple[Action, ...]:
+        return tuple([self._group(int(a.what)) if type(a) is _GroupId else a for a in actions])
 
     def _group(self, id_: int) -> Action:
         if entry := self._unread.pop(id_, None):
             kind, found, selection = _split_group(self._dialect, entry)
-            buckets = [bucket._replace(actions=self._actions(bucket.actions)) for bucket in found]
+            buckets = [*map(self._bucket, found)]
             group = Group(kind, tuple(buckets))
             odd = selection != (self._selection if kind is GroupType.SELECT else b"")
             if odd or group in self.ids:  # a second copy must not pass for the first
@@ -97,8 +95,8 @@ class Decoder:
 def split_listing(body: bytes) -> list[bytes]:
     """Its entries, each of which starts with its length."""
     entries, start = [], 0
-    while start < len(body):
-        end = start + max(8, _number(body[start : start + 2]))
+    while start + 1 < len(body):
+        end = start + max(8, body[start] << 8 | body[start + 1])
         entries.append(body[start:end])
         start = end
     return entries
@@ -116,34 +114,39 @@ def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[str, in
 
 
 def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int]]:
-    for flow in (_split_flow(dialect, entry) for entry in flows):
+    for key, _, counters, _ in (_split_flow(dialect, entry) for entry in flows):
         if dialect.version == OPENFLOW_1_3:
-            octets = _number(flow.counters[8:])
+            octets = _number(counters[8:])
         else:
-            octets = dialect.parser.OFPStats.parser(flow.counters, 0).get("byte_count", ALL_BITS)
-        yield read_match(dialect, flow.match), octets
+            octets = dialect.parser.OFPStats.parser(counters, 0).get("byte_count", ALL_BITS)
+        yield key.match, octets
 
 
 class _GroupId(Foreign):
     """A group that is known by its id so far."""
 
 
-def _split_flow(dialect: OpenFlow13, entry: bytes) -> _Flow:
-    if dialect.version == OPENFLOW_1_3:
-        table, priority, timeouts, cookie, counts = struct.unpack_from("!2xB9xHI6xQ16s", entry)
-        match, rest = _first(entry[48:])
-        return _Flow(table, priority, timeouts, cookie, match, counts, rest)
-    table, priority, timeouts, cookie = struct.unpack_from("!4xBxHI4xQ", entry)
-    match, rest = _first(entry[24:])
-    return _Flow(table, priority, timeouts, cookie, match, *_first(rest))
+def _split_flow(dialect: OpenFlow13, entry: bytes) -> tuple[FlowKey, bool, bytes, bytes]:
+    """Its key, whether it has our cookie and no timeout, its counters and its instructions."""
+    head = _HEAD_1_3 if dialect.version == OPENFLOW_1_3 else _HEAD_1_5
+    table, priority, timeouts, cookie, length = head.unpack_from(entry)
+    start = head.size - 4
+    end = start + (length + 7) // 8 * 8
+    counters, rest = (entry[32:48], entry[end:]) if head is _HEAD_1_3 else _first(entry[end:])
+    key = _key(dialect, table, priority, entry[start:end])
+    return key, cookie == COOKIE and not timeouts, counters, rest
 
 
-def _split_group(dialect: OpenFlow13, entry: bytes) -> tuple[GroupType, list[Bucket], bytes]:
+@cached
+def _key(dialect: OpenFlow13, table: int, priority: int, match: bytes) -> FlowKey:
+    return FlowKey(table, priority, read_match(dialect, match))
+
+
+def _split_group(dialect: OpenFlow13, entry: bytes) -> tuple[GroupType, list[bytes], bytes]:
     start, end = 8, len(entry)
     if dialect.version != OPENFLOW_1_3:
         start, end = 16, 16 + int.from_bytes(entry[8:10], "big")
-    buckets = [_bucket(dialect, data) for data in _each(entry[start:end], length_at=0)]
-    return GroupType(entry[2] % 4), buckets, entry[end:]
+    return GroupType(entry[2] % 4), split_listing(entry[start:end]), entry[end:]
 
 
 @cached
@@ -220,15 +223,15 @@ def read_match(dialect: OpenFlow13, data: bytes) -> Match:
     return Match(**known, other=tuple(sorted(fields.items())))
 
 
-def _first(data: bytes, length_at: int = 2) -> tuple[bytes, bytes]:
+def _first(data: bytes) -> tuple[bytes, bytes]:
     """The first of some structures, which state their length and are padded, and the rest."""
-    length = max(8, (_number(data[length_at : length_at + 2]) + 7) // 8 * 8)
+    length = max(8, (_number(data[2:4]) + 7) // 8 * 8)
     return data[:length], data[length:]
 
 
-def _each(data: bytes, length_at: int = 2) -> Iterator[bytes]:
+def _each(data: bytes) -> Iterator[bytes]:
     while data:
-        one, data = _first(data, length_at)
+        one, data = _first(data)
         yield one
 
 

@@ -131,8 +131,12 @@ class Bucket(NamedTuple):
     watch_port: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Group(metaclass=_Unique):
+class _Slotted(metaclass=_Unique):
+    __slots__ = ("__weakref__",)  # which `dataclass` adds only from Python 3.11 on
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Group(_Slotted):
     """As an action: send the packet through this group."""
 
     type: GroupType

@@ -166,8 +166,20 @@ def read_back(dpid: int, tables: Tables) -> tuple[set[Port], FoundRules]:
     return link_ports, found
 
 
+def reports_probes(tables: Tables) -> bool:
+    """Whether a switch with these rules sends us the probes that come in at any port."""
+    flows = _probes_at_any_port(_SHARED_PROBE_METER in tables.meters)
+    return all(tables.flows.get(key) == effect for key, effect in flows)
+
+
 def _meter_at(port: int, ids: range) -> int:
     return ids[port % len(ids)]
+
+
+def _probes_at_any_port(metered: bool) -> Iterator[Flow]:
+    effect = Effect((Output(CONTROLLER),), meter=_SHARED_PROBE_METER if metered else None)
+    for address in (LLDP_ADDRESS, BRIDGED_ADDRESS):
+        yield FlowKey(Table.PORT, URGENT, Match(eth_dst=address)), effect
 
 
 def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
@@ -187,9 +199,7 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         yield probes(port, LLDP_ADDRESS)
         unknown = FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port))
         yield unknown, to_controller(_meter_at(port, _HOST_METERS))
-    for address in (LLDP_ADDRESS, BRIDGED_ADDRESS):
-        at_any_port = FlowKey(Table.PORT, URGENT, Match(eth_dst=address))
-        yield at_any_port, to_controller(_SHARED_PROBE_METER)
+    yield from _probes_at_any_port(metered)
     # By this its neighbours tell that a switch which has lost its controller still forwards.
     asked = Match(eth_src=CONTROLLER_ADDRESS, eth_dst=LLDP_ADDRESS, vlan_vid=ANY_TAG)
     mirror = Effect((PopVlan(), Output(IN_PORT)))

@@ -32,7 +32,7 @@ Arcs = NDArray[np.intp]
 NO_ARC = -1
 
 #: Pairs times links in one batch: enough to hide Python's overhead, and small for the cache.
-BATCH_CELLS = 2_000_000
+BATCH_CELLS = 600_000
 #: What all links cost together, when costs are made whole numbers.
 COST_UNITS = 2.0**44
 

@@ -1,6 +1,8 @@
 """How paths and routes are written, in the stored format and in the published one."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import starmap
 
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.domains.intent import BorderRoute
@@ -29,5 +31,9 @@ def _ports(hops: Iterable[Hop]) -> Iterator[str]:
 
 
 def _hops(ports: list[str]) -> tuple[Hop, ...]:
-    ends = [Port.parse(port) for port in ports]
-    return tuple(Hop(*both) for both in zip(ends[::2], ends[1::2], strict=True))
+    return tuple(starmap(_hop, zip(ports[::2], ports[1::2], strict=True)))
+
+
+@lru_cache(1 << 12)  # thousands of paths share each, which saves memory and time in pickling
+def _hop(leaves: str, enters: str) -> Hop:
+    return Hop(Port.parse(leaves), Port.parse(enters))

@@ -30,8 +30,14 @@ class Tables:
     def __init__(self):
         self.flows, self.groups, self.meters = {}, {}, {}
         self.by_table_and_port, self._lists = {}, {}
-        self._decoder = decoder.Decoder(DIALECT, b"")
-        self._decoder._groups, self._frozen = self.groups, None
+        self._frozen = None
+
+    @property
+    def _decoder(self):
+        """A new one for each message, since an id may stand for another group by then."""
+        made = decoder.Decoder(DIALECT, b"")
+        made._groups = self.groups
+        return made
 
     def frozen(self):
         self._frozen = self._frozen or rules.Tables(
@@ -77,7 +83,7 @@ class Tables:
         if id_ in self.groups:
             raise RefusedError(OFP.OFPET_GROUP_MOD_FAILED, OFP.OFPGMFC_GROUP_EXISTS)
         kind, found, _ = decoder._split_group(DIALECT, body)
-        buckets = tuple(b._replace(actions=self._decoder._actions(b.actions)) for b in found)
+        buckets = tuple(map(self._decoder._bucket, found))
         if any(isinstance(action, Foreign) for bucket in buckets for action in bucket.actions):
             raise RefusedError(OFP.OFPET_BAD_ACTION, OFP.OFPBAC_BAD_OUT_GROUP)
         self.groups[id_] = Group(kind, buckets)

@@ -221,10 +221,14 @@ class Discovery:
             self.rounds.hurry(port)
         return not due
 
-    def rules_confirmed(self, dpids: Set[int], cables: Iterable[Cable], now: float) -> None:
-        """These switches now report probes, and have the rules for these links."""
+    def note_listening(self, dpids: Set[int], now: float) -> None:
+        """These switches have the rules that report probes."""
         for dpid in dpids & self.connected:
             self.switches.listening_since.setdefault(dpid, now)
+
+    def rules_confirmed(self, dpids: Set[int], cables: Iterable[Cable], now: float) -> None:
+        """These switches now report probes, and have the rules for these links."""
+        self.note_listening(dpids, now)
         others = {port for port in self.evidence.link_ports if port.dpid not in dpids}
         confirmed = (port for cable in cables for port in cable if port.dpid in dpids)
         self.evidence.link_ports = others.union(confirmed)

@@ -9,7 +9,7 @@ decided while the rules of a connected switch are still unread.
 from controller_app.control.discovery.links import Discovery
 from controller_app.network.wiring import Port
 from controller_app.pipeline.rules import Tables
-from controller_app.pipeline.tables import FoundRules, read_back
+from controller_app.pipeline.tables import FoundRules, read_back, reports_probes
 
 #: Open vSwitch tries to reconnect at least every eight seconds.
 WARM_START_S = 10.0
@@ -39,10 +39,13 @@ class WarmStart:
         only_blank = bool(connected) and connected <= self._blank
         return bool(self._switches or self._link_ports) and not only_blank
 
-    def note_rules(self, dpid: int, tables: Tables) -> None:
+    def note_rules(self, dpid: int, tables: Tables, now: float) -> None:
+        """Where they report probes, discovery and planning need not wait for the first update."""
         self._read.add(dpid)
         if not tables.flows:
             self._blank.add(dpid)
+        elif not self._installed and reports_probes(tables):
+            self._discovery.note_listening({dpid}, now)
 
     def note_installed(self) -> None:
         """Switches have confirmed our own rules, in place of any that were found."""

@@ -127,12 +127,18 @@ class PathSets:
         self._repaired = {p for p in self._repaired if confirmed.get(p) != self.by_pair.get(p)}
 
     def ask(self, states: LinkStates, history: History, now: float) -> Job:
-        """A job for the most urgent of the dirty pairs. For a new network, it is for all."""
+        """A job for the most urgent of the dirty pairs. For a new network, it is for all.
+
+        After a restart the stored paths that are whole can wait. So what has broken meanwhile is
+        repaired first, and the safety net is worked out beside the plan of all pairs.
+        """
         every = combinations(sorted(states.edges), 2) if self.pairs is None else self.pairs
         wanted = {pair for pair in every if states.edges.issuperset(pair)}
         dirty = self._dirty | self._dirtied_by(states, wanted)
         if self.answered and states.has_network_of(self.answered):
             taken, self._dirty = dirty.most_urgent()
+        elif not self.answered and len((broken := self._broken(states, wanted)).hit) < len(wanted):
+            taken, self._dirty = broken, ALL_PAIRS
         else:
             taken, self._dirty = dirty | ALL_PAIRS, DirtyPairs()
         self._asked, in_place = _Asked(states, self.settings, taken, self.refreshes), self.by_pair
@@ -192,12 +198,13 @@ class PathSets:
             return ALL_PAIRS
         gained = bool(states.stable - before.stable)
         dirty = DirtyPairs(hit=self._to_rescue(states), improvable=gained)
-        if before.stable - states.stable:
-            hit = (wanted | self.by_pair.keys()) - (whole_pairs(self.by_pair, states) & wanted)
-            broken = {pair: self.by_pair[pair] for pair in self.by_pair.keys() & hit}
-            learned = (group.links for group in self.plan.groups)
-            dirty |= DirtyPairs(exposed_pairs(broken, states, learned), frozenset(hit))
-        return dirty
+        return dirty | self._broken(states, wanted) if before.stable - states.stable else dirty
+
+    def _broken(self, states: LinkStates, wanted: set[DpidPair]) -> DirtyPairs:
+        hit = (wanted | self.by_pair.keys()) - (whole_pairs(self.by_pair, states) & wanted)
+        broken = {pair: self.by_pair[pair] for pair in self.by_pair.keys() & hit}
+        learned = (group.links for group in self.plan.groups)
+        return DirtyPairs(exposed_pairs(broken, states, learned), frozenset(hit))
 
     def _to_rescue(self, states: LinkStates) -> frozenset[DpidPair]:
         """The pairs with no path that works, if a link has come back that is not yet stable."""
