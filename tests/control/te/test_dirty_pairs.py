@@ -95,3 +95,14 @@ def test_an_exposed_pair_whose_new_paths_are_withdrawn_is_still_being_repaired(s
     path_sets.withdraw(changed, sim.now)
     sim.run(0.2)
     assert changed and sim.get("status")["repairing"]
+
+
+def test_after_a_restart_what_has_broken_meanwhile_is_planned_first(sim):
+    sim.restart(1, connect=False, **ONE_PATH)
+    sim.set_links("a-e", up=False)
+    jobs, may_answer = hold_planner(sim)
+    may_answer.set()
+    sim.connect(*THREE_WAYS.switches)
+    sim.converge()
+    assert [(job.partial, len(job.pairs)) for job in jobs] == [(True, 2), (False, 3)]
+    assert "a-e" not in links_in_use(sim, sim.controller.rollout.confirmed)
