@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from controller_app.api import evaluate, plan, risks, whatif
     from controller_app.availability.risks import RiskGroup
     from controller_app.control.state.events import (
+        EventHostChanged,
         EventLinkState,
         EventPathsChanged,
         EventRiskLearned,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Evaluation",
+    "EventHostChanged",
     "EventLinkState",
     "EventPathsChanged",
     "EventRiskLearned",
@@ -54,7 +56,12 @@ _HOMES = {
     "api": ("evaluate", "plan", "risks", "whatif"),
     "formats.options": ("LogFormat",),
     "availability.risks": ("RiskGroup",),
-    "control.state.events": ("EventLinkState", "EventPathsChanged", "EventRiskLearned"),
+    "control.state.events": (
+        "EventHostChanged",
+        "EventLinkState",
+        "EventPathsChanged",
+        "EventRiskLearned",
+    ),
     "openflow.framework": ("RyuApp", "set_ev_cls"),
     "errors": ("InputError",),
     "planning.evaluation": ("Evaluation", "Score"),

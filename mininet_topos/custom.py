@@ -119,9 +119,11 @@ class LayoutTopo(Topo):
 
 
 def layout_of(topology: "Topology") -> Layout:
-    """With a host on each switch."""
-    switches = list(topology.switches)
-    return Layout(switches, [link.ends for link in topology.links.values()], hosts=switches)
+    """With a host on each switch, or where ports have VLANs, on each host port that is named."""
+    hosts = switches = list(topology.switches)
+    if topology.has_vlans:
+        hosts = [name for name, s in topology.switches.items() for _ in (*s.ports, *s.host_ports)]
+    return Layout(switches, [link.ends for link in topology.links.values()], hosts)
 
 
 def _from_file(source: str) -> LayoutTopo:

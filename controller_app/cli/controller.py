@@ -8,7 +8,7 @@ from typer import Option
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_pairs, print_risks, print_table
-from controller_app.errors import FatewiseError, InputError, Unreachable
+from controller_app.errors import FatewiseError, InputError, Unreachable, some
 from controller_app.planning.wording import Table, counted
 from controller_app.routing.reports import Json
 from controller_app.web.client import TIMEOUT_S, Client
@@ -71,6 +71,8 @@ def _print_status(client: Client, answer: Json) -> None:
     role = answer["role"] + (f" of domain {answer['domain']}" if answer["domain"] else "")
     print(f"{role}, {converged}" if answer["role"] == "leader" else role)
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
+    if vlans := answer.get("vlans"):
+        print(f"VLANs: {some([*map(str, vlans)], most=20)}")
     if answer["role"] == "leader" and (net := answer.get("safety_net")):
         how = ", and local repair" * (answer.get("reroute") == "local")
         print(f"safety net: {_net_in_words(net['layers'], net['ready'])}{how}")

@@ -54,7 +54,13 @@ class LabOptions:
         bool, _option("--flat", help="One controller, though the topology has domains.")
     ] = False
     mtu: Annotated[
-        int, _option(min=1500, max=9000, metavar="N", help="Of the links between switches.")
+        int,
+        _option(
+            min=1500,
+            max=9000,
+            metavar="N",
+            help="Of the links between switches. With VLANs, at least 1504.",
+        ),
     ] = 1500
     bfd: Annotated[
         int | None, _option(min=10, max=10_000, metavar="MS", help="Run BFD on every link.")

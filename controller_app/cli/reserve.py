@@ -19,6 +19,7 @@ def reserve(
     mbps: Annotated[float | None, Argument(help="The rate, one way.")] = None,
     protocol: Annotated[str | None, Option(metavar="NAME", help="Only tcp, udp or sctp.")] = None,
     port: Annotated[int | None, Option(metavar="N", help="Only this port of the target.")] = None,
+    vlan: Annotated[int | None, Option(metavar="N", help="Only this VLAN.")] = None,
     protection: Annotated[
         str,
         Option(metavar="NAME", help="What is held on the backup: full, double, single or none."),
@@ -35,14 +36,20 @@ def reserve(
         return
     if mbps is not None and release is None:
         asked = {"source": source, "target": target, "protocol": protocol, "port": port}
+        asked |= {} if vlan is None else {"vlan": vlan}  # an earlier release would refuse the key
         answer = client.request(
             "POST", "reservations", asked | {"mbps": mbps, "protection": protection}
         )
-    elif (source, protocol, port) == (None, None, None):
+    elif (source, protocol, port, vlan) == (None, None, None, None):
         answer = client.get("reservations")
     else:
         raise InputError("give SOURCE TARGET MBPS to reserve, --release ID to end one, or nothing.")
     print_json(answer) if as_json else _print(answer.get("reservations", [answer]))
+
+
+def _traffic(found: Json) -> str:
+    kind = " ".join(str(found[key]) for key in ("protocol", "port") if found[key]) or "all"
+    return f"{kind} in VLAN {found['vlan']}" if found.get("vlan") else kind
 
 
 def _print(reservations: list[Json]) -> None:
@@ -52,7 +59,7 @@ def _print(reservations: list[Json]) -> None:
     rows = [
         (
             *(found[key] for key in ("id", "source", "target")),
-            " ".join(str(found[key]) for key in ("protocol", "port") if found[key]) or "all",
+            _traffic(found),
             f"{found['mbps']:g}",
             *(found[key] for key in ("protection", "state")),
             ", else ".join(map(path_text, found["paths"])),

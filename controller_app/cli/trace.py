@@ -21,6 +21,9 @@ def trace(
         list[str] | None,
         Option(metavar="NAME", help="As if this link, switch or risk were cut. Can be repeated."),
     ] = None,
+    vlan: Annotated[
+        int | None, Option(metavar="N", help="The VLAN, where the two have several in common.")
+    ] = None,
     rules: Annotated[
         bool, Option("--rules", help="Add each switch's tag, flows and groups.")
     ] = False,
@@ -28,12 +31,15 @@ def trace(
     as_json: opt.AsJson = False,
 ) -> None:
     """Show the ways that packets take now, or where and why they are dropped."""
+    which = {"source": source, "target": target} | ({} if vlan is None else {"vlan": str(vlan)})
     answer = Client(Address.parse(http, "--http")).get(
-        "trace", source=source, target=target, fail=fail or [], rules=str(rules).lower()
+        "trace", **which, fail=fail or [], rules=str(rules).lower()
     )
     if as_json:
         print_json(answer)
         return
+    if answer.get("vlan") is not None:
+        print(f"in VLAN {answer['vlan']}")
     for way in answer["ways"]:
         _print_way(way)
 

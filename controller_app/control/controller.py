@@ -14,7 +14,7 @@ from math import inf
 from typing import ParamSpec
 
 from controller_app.availability.timeline import State
-from controller_app.control.discovery.frames import is_probe
+from controller_app.control.discovery.frames import is_probe, split_tag, with_two_tags
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
@@ -24,6 +24,7 @@ from controller_app.control.domains.domain import Domain, DomainInput
 from controller_app.control.domains.signalling import tags_in_use
 from controller_app.control.hosts.handovers import Handovers
 from controller_app.control.hosts.locations import Hosts
+from controller_app.control.hosts.questions import look_ups, mtu_trials, questions_for
 from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.reservations.admission import Reservations
@@ -40,9 +41,11 @@ from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replanner import Replanner
 from controller_app.control.te.splits import Splitter
 from controller_app.control.te.tag_allocator import TagAllocator
+from controller_app.network.vlans import UNTAGGED
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
+from controller_app.pipeline.rules import CONTROLLER
 from controller_app.pipeline.safety_net import own_tags
 
 TICK_S = 0.05
@@ -77,9 +80,8 @@ class TickActions:
     echoes: Collection[int] = ()
     #: Frames to put back into the tables, as if they had just come in at their port.
     frames: Sequence[tuple[Port, bytes]] = ()
-    #: Frames to send out of one host port, and out of every one.
-    to_hosts: Sequence[tuple[Port, bytes]] = ()
-    broadcasts: Sequence[bytes] = ()
+    #: Frames to send out of a port.
+    to_ports: list[tuple[Port, bytes]] = field(default_factory=list)
     work: Sequence[Work] = ()
 
 
@@ -126,6 +128,7 @@ class Controller:
         self._review_at, self._reviewed_at = -inf, now
         self._inputs = deque[Callable[[], object]]()
         self._follow_records(now)
+        self._follow_vlans(now)
 
     def post(self, handler: Callable[P, object], /, *given: P.args, **named: P.kwargs) -> None:
         """Have the next tick make this call."""
@@ -150,6 +153,8 @@ class Controller:
         checks, actions.questions = monitor.liveness.tick(now)
         actions.surveys = self.replanner.surveys(set(actions.senders), now)
         actions.probes = [*actions.probes, *checks]
+        for (port, _), size in monitor.frame_sizes_due(now):
+            actions.to_ports.append((port, self.prober.frame_of_size(port, size, now)))
         senders = (port.dpid for port in actions.probes)
         actions.echoes = monitor.pauses.echoes_due().union(senders, actions.echoes)
         return actions
@@ -167,14 +172,24 @@ class Controller:
         self._review_at = now
         # What is waited for may be in a socket already, so a pause does not count as waiting.
         ran_s, self._reviewed_at = min(max(now - self._reviewed_at, 0.0), PAUSE_S), now
-        needs = Needs(self.hosts.ports.values(), self.naming.named.declares)
+        self._follow_vlans(now)
+        hosts = self.hosts
+        needs = Needs(hosts.ports.values(), self.naming.named.declares)
         installing = not (self.warm_start.under_way or self.warm_start.inherited)
         probes, echoes = self.discovery.tick(needs, installing, ran_s, now)
-        notices = self._handovers.tick(now)
-        host_polls, asked = self.hosts.age(now)
-        frames = self.hosts.tick(now, self.rollout.serves)
+        to_ports = self._handovers.tick(now)
+        host_polls, asked = hosts.age(now)
+        frames = hosts.tick(now, self.rollout.serves) + self._tag_trials(now)
+        to_ports += (
+            *questions_for(hosts, asked),
+            *look_ups(hosts, self.discovery, now),
+            *mtu_trials(hosts, now),
+        )
+        echoes |= self.discovery.connected & {port.dpid for _, port in asked}
         self.warm_start.tick(ran_s)
-        states = self.monitor.tick(now)
+        states = self.monitor.tick(
+            hosts.mtus.largest_frame(hosts.ports, hosts.membership.given), now
+        )
         routing = self._tick_domain(states, ran_s, now)
         states = states.inside()
         self.path_sets.avoid(self.monitor.faulty_hops(now), states, now)
@@ -187,7 +202,7 @@ class Controller:
         work = self.replanner.tick(self.options, states, self.rollout.wanted, bookings, now)
 
         rest_s = min(len(self.discovery.addresses) / PORTS_REVIEWED_PER_S, LONGEST_REST_S)
-        if rest_s > 2 * TICK_S and not (self.hosts.holding or self.monitor.discovering):
+        if rest_s > 2 * TICK_S and not (hosts.busy or self.monitor.discovering):
             self._review_at = now + rest_s
         return TickActions(
             reviewed=True,
@@ -196,10 +211,26 @@ class Controller:
             probes=probes,
             echoes=echoes,
             frames=frames,
-            to_hosts=notices + asked,
-            broadcasts=self.hosts.addresses.questions(now),
+            to_ports=to_ports,
             work=work + routing + net_work,
         )
+
+    def _follow_vlans(self, now: float, declare: bool = False) -> None:
+        """Give the ports their VLANs. Those that have any count as declared host ports."""
+        membership, before = self.hosts.membership, self.hosts.membership.given
+        if changed := membership.follow(self.options.topology, self.naming.named):
+            self.hosts.follow_vlans(before)
+        if changed or declare:
+            declared = self.naming.named.host_ports.union(membership.given or ())
+            self.discovery.declare_host_ports(declared, now)
+
+    def _tag_trials(self, now: float) -> list[tuple[Port, bytes]]:
+        """For the edge switches that have the rules for VLANs, and so must see two tags."""
+        fabric, edges = self.rollout.confirmed, set[int]()
+        if fabric and fabric.vlans:
+            edges = {port.dpid for port in (*fabric.host_ports, *fabric.inter_domain.neighbours)}
+        due = self.monitor.vlan_limits.tick(edges & self.discovery.switches.in_service, now)
+        return [(Port(dpid, CONTROLLER), with_two_tags()) for dpid in due]
 
     def _tick_domain(self, states: LinkStates, ran_s: float, now: float) -> list[Work]:
         if not (self.domain and self.path_sets.answered):  # by then discovery has had its time
@@ -243,7 +274,7 @@ class Controller:
             self.path_sets.withdraw(report.withdrawal.pairs, now)
             self.reservations.withdraw(report.withdrawal.meters, now)
         self.net.take_report(report)
-        self.rollout.take_report(report)
+        self.rollout.take_report(report, now)
         if report.has_news or report.set_aside != before.set_aside:
             self.wake()
 
@@ -251,7 +282,7 @@ class Controller:
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
         self.discovery.connect(dpid, name, ports, now)
-        self.discovery.declare_host_ports(self.naming.named.host_ports, now)
+        self._follow_vlans(now, declare=True)
         log.info("switch %s connected", self.naming.named.name_of[dpid])
         self.monitor.record(now)
 
@@ -263,15 +294,23 @@ class Controller:
     def port_changed(self, port: Port, status: PortStatus | None, now: float) -> None:
         on_link = port in self.discovery.cable_at
         self.discovery.set_port(port, status, now)
+        self._follow_vlans(now)
         if on_link:
             self.monitor.record(now)
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
-        if not is_probe(frame):
+        if port.number == CONTROLLER:
+            if frame in (trial := with_two_tags(), split_tag(trial)[1]):
+                self.monitor.vlan_limits.note(port.dpid, sees_two=frame == trial)
+        elif not is_probe(frame):
             self.wake()
             self.hosts.receive(port, frame, now)
         elif probe := self.prober.receive(port, frame, now):
-            self.monitor.note_probe(Hop(probe.origin, port), now - probe.sent_at, now)
+            hop = Hop(probe.origin, port)
+            if split_tag(frame)[0] == UNTAGGED:
+                self.monitor.note_probe(hop, now - probe.sent_at, now)
+            elif self.monitor.note_frame_of_size(hop, len(frame)):
+                self.wake()
         elif port in self.discovery.host_ports:  # it may be in a loop
             self.wake()
 
@@ -281,7 +320,9 @@ class Controller:
 
     def probes(self, port: Port, now: float) -> list[bytes]:
         """The frames for a probe that is sent at once. Only the last is expected to arrive."""
-        frames = self.prober.frames_for(port, now)
+        membership = self.hosts.membership
+        tags = [UNTAGGED] if membership.given is None else membership.tags_at(port)
+        frames = self.prober.frames_for(port, tags, now)
         self.monitor.measurements.note_probe_sent(port, len(frames[-1]))
         return frames
 
@@ -290,7 +331,7 @@ class Controller:
         self.wake()
         old, self.options = self.options, options
         self.naming.reconfigure(options.topology)
-        self.discovery.declare_host_ports(self.naming.named.host_ports, now)
+        self._follow_vlans(now, declare=True)
         self.hosts.reconfigure(options)
         self.monitor.reconfigure(options, now)
         self.path_sets.reconfigure(options.settings)
@@ -319,6 +360,7 @@ class Controller:
             dict(self.hosts.addresses.latest),
             self.monitor.latencies.ms,
             self.recorder.records,
+            self.hosts.mtus.unusual,
             now,
         )
 
@@ -342,4 +384,6 @@ class Controller:
             self.monitor.drains,
             self.queues.ports,
             self.options.settings.reroute == "local",
+            self.hosts.membership.given,
+            self.options.hosts_per_port,
         )

@@ -8,18 +8,21 @@ from math import inf
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.domains.domain import Domain
+from controller_app.control.hosts.move_log import MoveLog
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.reservations.admission import Reservations
-from controller_app.control.state.events import Announce, EventPathsChanged
+from controller_app.control.state.events import Announce, EventHostChanged, EventPathsChanged
 from controller_app.control.state.installation import InstallReport, Wanted
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
 from controller_app.errors import some
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Part, Port
 from controller_app.pipeline.fabric import Fabric
 
 #: So many late switches are named.
 NAMED = 3
+_NOTHING = Fabric()
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +43,7 @@ class Rollout:
     report: InstallReport = field(default_factory=InstallReport)
     #: For each drain, the first revision whose paths were planned round it.
     _drained_in: dict[Part, int] = field(default_factory=dict)
+    _moves: MoveLog = field(default_factory=MoveLog)
 
     @property
     def confirmed(self) -> Fabric | None:
@@ -68,14 +72,17 @@ class Rollout:
     def name_of(self, dpid: int) -> str:
         return self.monitor.naming.named.name_of_part(dpid)
 
-    def take_report(self, report: InstallReport) -> None:
+    def take_report(self, report: InstallReport, now: float) -> None:
         before, self.report = self.report, report
         for dpid, _ in report.troubles.items() - before.troubles.items():
             log.error("%s", self.troubles[dpid])
         for dpid in report.mended:
             log.warning("mending the rules of switch %s", self.name_of(dpid))
-        if report.confirmed and report.confirmed_by is not None:
-            self.announce(self._path_events(before.confirmed or Fabric(), report.confirmed))
+        old, new = before.confirmed or _NOTHING, report.confirmed or _NOTHING
+        if report.confirmed_by is not None:
+            self.announce(self._path_events(old, new))
+            self.announce(self._host_events(old, new))
+        self._moves.note(old.hosts, new.hosts, self.monitor.naming.named.name_of_port, now)
         if report.withdrawal:
             installed = self.installed_revision
             self._drained_in = {part: r for part, r in self._drained_in.items() if r <= installed}
@@ -117,7 +124,7 @@ class Rollout:
                 return False
         return True
 
-    def serves(self, host: str, port: Port) -> bool:
+    def serves(self, host: Host, port: Port) -> bool:
         """Whether the switches can carry this host's frames, and the answers to them."""
         confirmed, answered = self.confirmed, self.path_sets.answered
         if not confirmed or not answered or confirmed.hosts.get(host) != port:
@@ -134,6 +141,12 @@ class Rollout:
                 yield EventPathsChanged(
                     source=source, target=target, working=paths.working, backups=paths.backups
                 )
+
+    def _host_events(self, old: Fabric, new: Fabric) -> Iterator[EventHostChanged]:
+        for host in sorted({host for host, _ in old.hosts.items() ^ new.hosts.items()}):
+            ports = (each.hosts.get(host) for each in (old, new))
+            before, at = ((self.name_of(p.dpid), p.number) if p else None for p in ports)
+            yield EventHostChanged(mac=host.mac, vlan=host.vlan_id, at=at, before=before)
 
     def _installing_paths(self, now: float) -> Iterator[str]:
         """All waits for paths. Changed splits do not count, since under load they always change."""
@@ -166,6 +179,8 @@ class Rollout:
             yield f"ports of {self._names(probed)} are being probed"
         if self.monitor.liveness.busy:
             yield "a link that has come up is being probed"
+        if self.monitor.frame_sizes.busy:
+            yield "links are being tried with the hosts' largest frames"
         if self.domain and not self.domain.up_to_date:
             yield "routes to other domains are being planned"
         if not self.path_sets.up_to_date(self.monitor.states(now).inside()):

@@ -4,7 +4,6 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import product
 from typing import TypeVar
 
 from controller_app.control.controller import Controller, TickActions
@@ -119,7 +118,7 @@ class Leader:
         for dpid in filter(self._answers, actions.surveys):
             switches[dpid].survey(self._posted(partial(controller.replanner.surveyed, dpid)))
         for dpid in filter(self._answers, actions.host_polls):
-            note = partial(controller.hosts.ageing.counted, dpid, now, switches[dpid].counter_lag_s)
+            note = partial(controller.hosts.counted, dpid, now, switches[dpid].counter_lag_s)
             switches[dpid].count_hosts(self._posted(note))
         for dpid in filter(self._answers, actions.queue_polls):
             switches[dpid].list_queued_ports(self._posted(partial(controller.queues.note, dpid)))
@@ -145,8 +144,7 @@ class Leader:
         for port, frame in actions.frames:
             if self._answers(port.dpid):
                 self._switches[port.dpid].resubmit(port.number, frame)
-        everywhere = product(self._controller.discovery.host_ports, actions.broadcasts)
-        for port, frame in (*actions.to_hosts, *everywhere):
+        for port, frame in actions.to_ports:
             if self._answers(port.dpid):
                 self._switches[port.dpid].send_frame(port.number, frame)
 

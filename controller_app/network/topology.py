@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from controller_app.errors import InputError, did_you_mean
+from controller_app.network.vlans import PortVlans
 
 DEFAULT_LATENCY_MS = 1.0
 
@@ -20,6 +21,8 @@ class Switch:
     domain: str | None = None
     #: Ports that lead to hosts, and so never become links.
     host_ports: tuple[int, ...] = ()
+    #: Further host ports, each by its number or its name, with their VLANs.
+    ports: tuple[tuple[int | str, PortVlans], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,11 @@ class Topology:
     @cached_property
     def domains(self) -> list[str]:
         return sorted({switch.domain for switch in self.switches.values() if switch.domain})
+
+    @cached_property
+    def has_vlans(self) -> bool:
+        """If not, the network is flat: tags are carried, and isolate nothing."""
+        return any(switch.ports for switch in self.switches.values())
 
     def domains_of(self, link: Link) -> set[str | None]:
         return {self.switches[end].domain for end in link.ends}

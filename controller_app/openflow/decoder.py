@@ -7,9 +7,11 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from controller_app.network.vlans import UNTAGGED, Host
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE, GROUP_IDS, TAGGED, OpenFlow13
 from controller_app.openflow.framework import OPENFLOW_1_3
 from controller_app.pipeline.caches import cached
+from controller_app.pipeline.edge import admitted_by
 from controller_app.pipeline.fields import egress_of
 from controller_app.pipeline.rules import (
     ANY_TAG,
@@ -108,9 +110,10 @@ def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, in
     return {egress: n for egress, n in counts if egress is not None and n != ALL_BITS}
 
 
-def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[str, int]:
-    """Of the flows that admit hosts. A count that is not available never changes."""
-    return {match.eth_src: n for match, n in _byte_counts(dialect, flows) if match.eth_src}
+def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[tuple[int, Host], int]:
+    """By the port and the host that a flow admits. A count that is not available never changes."""
+    counts = _byte_counts(dialect, flows)
+    return {(m.in_port or 0, host): n for m, n in counts if (host := admitted_by(m))}
 
 
 def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int]]:
@@ -218,6 +221,8 @@ def read_match(dialect: OpenFlow13, data: bytes) -> Match:
         known["vlan_vid"] = ANY_TAG
     elif isinstance(vid, int) and vid & TAGGED:
         known["vlan_vid"] = vid & ~TAGGED
+    elif vid == 0:
+        known["vlan_vid"] = UNTAGGED
     elif vid is not None:
         fields["vlan_vid"] = vid
     return Match(**known, other=tuple(sorted(fields.items())))

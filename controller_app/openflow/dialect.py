@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from itertools import starmap
 from typing import Any
 
+from controller_app.network.vlans import UNTAGGED
 from controller_app.openflow.framework import OPENFLOW_1_3, OPENFLOW_1_5, PROTOCOLS, versions
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.rules import (
@@ -117,7 +118,7 @@ class OpenFlow13:
         named = zip(match._fields, match, strict=True)
         fields: dict[str, Any] = {name: value for name, value in named if value is not None}
         if (vid := match.vlan_vid) is not None:
-            fields["vlan_vid"] = (TAGGED, TAGGED) if vid == ANY_TAG else TAGGED | vid
+            fields["vlan_vid"] = {ANY_TAG: (TAGGED, TAGGED), UNTAGGED: 0}.get(vid, TAGGED | vid)
         if other := fields.pop("other"):
             return _serialised(self.parser.OFPMatch(**fields, **dict(other)))
         data = b"".join(starmap(self._field, fields.items()))

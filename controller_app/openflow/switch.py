@@ -9,6 +9,7 @@ from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.control.monitor.measurements import Counts
 from controller_app.control.state.installation import SwitchFacts
+from controller_app.network.vlans import Host
 from controller_app.openflow.channel import Answer, Channel
 from controller_app.openflow.counters import group_count, received_by_port
 from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source, read_match
@@ -120,7 +121,7 @@ class ConnectedSwitch(Channel):
         request = self.dialect.flows_request(Table.ROUTE)
         self.ask(request, lambda answer: then(bytes_by_egress(self.dialect, answer.body)))
 
-    def count_hosts(self, then: Callable[[Mapping[str, int]], object]) -> None:
+    def count_hosts(self, then: Callable[[Mapping[tuple[int, Host], int]], object]) -> None:
         """The bytes that each of its hosts has sent."""
         request = self.dialect.flows_request(Table.SOURCE)
         self.ask(request, lambda answer: then(bytes_by_source(self.dialect, answer.body)))

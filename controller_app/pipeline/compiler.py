@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from controller_app.pipeline.crankback import on_path, onward
+from controller_app.pipeline.edge import destination_flow
 from controller_app.pipeline.local_repair import passing_on
 from controller_app.pipeline.rules import (
     Bucket,
@@ -20,7 +21,7 @@ from controller_app.pipeline.rules import (
     groups_of,
 )
 from controller_app.pipeline.switch_intent import SwitchIntent
-from controller_app.pipeline.tables import common_tables, destination_flow, peer_rules
+from controller_app.pipeline.tables import common_tables, peer_rules
 
 
 class Compiler:
@@ -53,7 +54,7 @@ class Compiler:
             its_flows, self._copies[dpid] = peer_rules(intent.peers[dpid])
             flows |= its_flows
             groups |= self._add(dpid, its_flows)
-        copies = tuple([self._copies[dpid] for dpid in sorted(self._copies)])
+        copies = dict(sorted(self._copies.items()))
         common = common_tables(intent, copies, self._metered)
         flows |= common.flows
         groups |= self._add(None, common.flows)
@@ -84,9 +85,9 @@ def _destination_flows(intent: SwitchIntent, unless: SwitchIntent) -> list[Flow]
     if intent.destinations == unless.destinations:
         return []
     return [
-        destination_flow(mac, None if egress == intent.dpid else egress)
-        for mac, egress in intent.destinations.items()
-        if unless.destinations.get(mac) != egress
+        destination_flow(host, None if egress == intent.dpid else egress)
+        for host, egress in intent.destinations.items()
+        if unless.destinations.get(host) != egress
     ]
 
 

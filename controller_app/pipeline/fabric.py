@@ -4,6 +4,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from controller_app.network.vlans import Host, PortVlans
 from controller_app.network.wiring import Cable, Part, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.slots import Slots
@@ -12,6 +13,7 @@ from controller_app.pipeline.tags import TaggedPath
 #: A tag counts the working paths tried in two bits.
 MAX_WORKING_PATHS = 4
 DEFAULT_FLOOD_LIMIT = 500
+DEFAULT_HOSTS_PER_PORT = 256
 
 DpidPair = tuple[int, int]
 
@@ -70,6 +72,8 @@ class Reserved(NamedTuple):
     kbps: int
     ingress: int
     tunnel: Tunnel
+    #: None is any.
+    vlan: int | None = None
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,7 @@ class Fabric:
 
     cables: frozenset[Cable] = frozenset()
     host_ports: frozenset[Port] = frozenset()
-    #: The port of each host, by MAC address.
-    hosts: Mapping[str, Port] = field(default_factory=dict)
+    hosts: Mapping[Host, Port] = field(default_factory=dict)
     #: By (lower dpid, higher dpid).
     path_sets: Mapping[DpidPair, TaggedPathSet] = field(default_factory=dict)
     #: By (ingress, egress). A direction that is absent splits evenly.
@@ -99,6 +102,9 @@ class Fabric:
     queued_ports: frozenset[Port] = frozenset()
     #: Whether a frame enters the safety net where its path is broken, and does not crank back.
     local_repair: bool = False
+    #: The VLANs of the host ports that are given any. None in a flat network.
+    vlans: Mapping[Port, PortVlans] | None = None
+    hosts_per_port: int = DEFAULT_HOSTS_PER_PORT
     #: A leader numbers the fabrics that it wants, from 1.
     revision: int = field(default=0, compare=False)
 

@@ -27,7 +27,6 @@ from controller_app.pipeline.rules import (
     Match,
     Meter,
     Output,
-    PopVlan,
     PushVlan,
     SetPcp,
     SetQueue,
@@ -79,7 +78,7 @@ def entrance(
     if reserved.tunnel.primary.hops:
         starts = [_start(path, None, queued) for path in reserved.tunnel.paths]
         effect = Effect((PushVlan(), *_first_live(starts, None, net).actions), meter=meter)
-    hosts = Match(eth_src=reserved.source, eth_dst=reserved.target)
+    hosts = Match(eth_src=reserved.source, eth_dst=reserved.target, vlan_vid=reserved.vlan)
     if reserved.protocol is None:
         return {FlowKey(Table.DESTINATION, URGENT, hosts): effect}
     port = [(_PORT_FIELDS[reserved.protocol], reserved.port)] if reserved.port else []
@@ -90,9 +89,17 @@ def entrance(
 
 @cached
 def tunnel_flows(
-    tunnel: Tunnel, dpid: int, net: NetEntry | None, queued: Queued
+    tunnel: Tunnel,
+    dpid: int,
+    net: NetEntry | None,
+    queued: Queued,
+    leaving_path: tuple[Action, ...],
 ) -> Mapping[FlowKey, Effect]:
-    return dict(flow for path in tunnel.paths for flow in _along(tunnel, path, dpid, net, queued))
+    flows = dict(flow for path in tunnel.paths for flow in _along(tunnel, path, dpid, net, queued))
+    for tag, hops in tunnel.paths:
+        if (end := hops[-1].enters).dpid == dpid:
+            flows[on_path(end.number, tag)] = queued.delivery(*leaving_path)
+    return flows
 
 
 def _along(
@@ -107,10 +114,7 @@ def _along(
             yield on_path(exit_, tag), Effect(queued.out(entry, exit_).actions)
         elif at == dpid:
             yield on_path(entry, tag), _first_live([queued.out(exit_, entry)], entry, net)
-    start, end = hops[0].leaves, hops[-1].enters
-    if end.dpid == dpid:
-        yield on_path(end.number, tag), queued.delivery(PopVlan())
-    if start.dpid == dpid and backup:
+    if (start := hops[0].leaves).dpid == dpid and backup:
         second = _start(backup, start.number, queued)
         yield on_path(start.number, tag), _first_live([second], start.number, net)
 

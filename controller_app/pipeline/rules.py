@@ -15,6 +15,8 @@ from weakref import WeakValueDictionary
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 ANY_TAG = -1
+#: The types of an 802.1Q and of an 802.1ad tag.
+VLAN_TYPES = 0x8100, 0x88A8
 LLDP_ADDRESS = "01:80:c2:00:00:0e"
 #: Of the probes that ordinary bridges pass on: a locally administered group.
 BRIDGED_ADDRESS = "03:fa:7e:00:00:01"
@@ -43,7 +45,7 @@ class Match(NamedTuple):
     metadata: int | None = None
     eth_src: str | None = None
     eth_dst: str | tuple[str, str] | None = None  # an address, or an address and a mask
-    vlan_vid: int | None = None  # a tag, or ANY_TAG
+    vlan_vid: int | None = None  # a tag, ANY_TAG or UNTAGGED
     vlan_pcp: int | None = None
     other: tuple[tuple[str, object], ...] = ()  # any further fields, sorted by name
 

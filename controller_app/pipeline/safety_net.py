@@ -22,6 +22,7 @@ from controller_app.pipeline.fields import (
     stays_inside,
     to_turn,
 )
+from controller_app.pipeline.inner_tags import leaving_path
 from controller_app.pipeline.rules import (
     IN_PORT,
     Action,
@@ -33,7 +34,6 @@ from controller_app.pipeline.rules import (
     GroupType,
     Match,
     Output,
-    PopVlan,
     SetPcp,
     SetVid,
     Table,
@@ -66,6 +66,7 @@ class NetIntent(NamedTuple):
     tags: Mapping[Egress, int]
     #: The switches that it leaves out, and that may still be forwarding by an earlier net.
     away: frozenset[int] = frozenset()
+    has_vlans: bool = False
 
 
 def or_into_net(
@@ -90,7 +91,7 @@ def unknown_tags(ports: tuple[int, ...]) -> Iterator[Flow]:
 
 def entry_flows(net: NetIntent, dpid: int, generation: int) -> dict[FlowKey, Effect]:
     def effect(egress: Egress, tag: int) -> Effect:
-        return _arrived(egress) if egress.dpid == dpid else _entering(tag + generation)
+        return _arrived(egress, net) if egress.dpid == dpid else _entering(tag + generation)
 
     return {_key(Table.TURN, tag): effect(egress, tag) for egress, tag in _served(net, dpid)}
 
@@ -99,7 +100,7 @@ def layer_flows(net: NetIntent, dpid: int, generation: int) -> dict[FlowKey, Eff
     flows = {}
     for egress, tag in _served(net, dpid):
         if egress.dpid == dpid:
-            flows[_key(Table.RETRY, tag + generation)] = _arrived(egress)
+            flows[_key(Table.RETRY, tag + generation)] = _arrived(egress, net)
         for step in net.steps[dpid][egress.dpid]:
             layer, in_port, _ = step
             flows[_key(Table.RETRY, tag + generation, layer, in_port)] = _onward(step)
@@ -158,8 +159,8 @@ def _entering(tag: int) -> Effect:
     return Effect((SetVid(tag),), goto=Table.RETRY)
 
 
-def _arrived(egress: Egress) -> Effect:
-    return Effect((PopVlan(),), metadata=origin(egress.between_borders), goto=Table.DELIVER)
+def _arrived(egress: Egress, net: NetIntent) -> Effect:
+    return Effect(leaving_path(net.has_vlans), origin(egress.between_borders), Table.DELIVER)
 
 
 @cached

@@ -3,18 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from controller_app.network.vlans import ANY_VLAN, Host, PortVlans, inner_tag, vlans_at
+from controller_app.pipeline.caches import cached
 from controller_app.pipeline.domains.borders import Border
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.domains.transit import Mark, Ways, junctions
 from controller_app.pipeline.fabric import DpidPair, Egress, Fabric, Reserved, TaggedPathSet, Tunnel
 from controller_app.pipeline.fields import BACKWARD, OUTWARD
+from controller_app.pipeline.inner_tags import leaving_path
 from controller_app.pipeline.local_repair import Detours
+from controller_app.pipeline.rules import Action
 from controller_app.pipeline.safety_net import NetEntry
 from controller_app.pipeline.slots import Slots, even_slots
 
 _NO_PATHS = TaggedPathSet(())
+
+T = TypeVar("T")
 
 
 class Exit(NamedTuple):
@@ -36,6 +42,21 @@ class Peer(NamedTuple):
     fellow: bool
 
 
+class Members(NamedTuple):
+    """Which switches get a VLAN's floods. A border gets all, and may have to export them."""
+
+    #: By dpid, the VLANs of its ports.
+    of_switch: Mapping[int, frozenset[int]] = {}
+    borders: frozenset[int] = frozenset()
+
+    @property
+    def vlans(self) -> frozenset[int]:
+        return frozenset[int]().union(*self.of_switch.values())
+
+    def takes(self, dpid: int, vlan: int) -> bool:
+        return vlan in self.of_switch.get(dpid, ()) or dpid in self.borders
+
+
 #: The two ports by which paths pass through, and how many working paths their pairs have.
 Crossing = tuple[int, int, int]
 #: One direction of paths that pass through: the in-port, the out-port and the egress's entry tag.
@@ -51,9 +72,13 @@ class SwitchIntent:
     host_ports: set[int] = field(default_factory=set)
     bridged_ports: set[int] = field(default_factory=set)
     flood_limit: int = 0
-    local_hosts: dict[str, int] = field(default_factory=dict)  # MAC address -> port
-    #: By MAC address, the switch that delivers or exports its frames. Switches share this.
-    destinations: Mapping[str, int] = field(default_factory=dict)
+    hosts_per_port: int = 0
+    #: By host port. None in a flat network.
+    vlans: dict[int, PortVlans] | None = None
+    members: Members = field(default_factory=Members)
+    local_hosts: dict[Host, int] = field(default_factory=dict)  # each one's port
+    #: By address and tag to match, the switch that delivers or exports. Switches share this.
+    destinations: Mapping[Host, int] = field(default_factory=dict)
     peers: dict[int, Peer] = field(default_factory=dict)  # by dpid
     crossings: dict[Crossing, int] = field(default_factory=dict)  # a bit for each path's tag
     #: For local repair: the same paths again, and the ways into the net that the switch has.
@@ -68,6 +93,10 @@ class SwitchIntent:
     #: Its links inside the domain, the drained ones last, if there is a safety net.
     net_ports: tuple[int, ...] = ()
     net_tags: Mapping[Egress, int] = field(default_factory=dict)
+
+    @property
+    def leaving_path(self) -> tuple[Action, ...]:
+        return leaving_path(self.vlans is not None)
 
     def net_entry(self, dpid: int, between_borders: bool = False) -> NetEntry | None:
         tag = self.net_tags.get(Egress(dpid, between_borders))
@@ -93,27 +122,64 @@ def switch_intents(fabric: Fabric, earlier: Intents | None = None) -> Intents:
     for port in fabric.host_ports:
         intents[port.dpid].host_ports.add(port.number)
         intents[port.dpid].flood_limit = fabric.flood_limit
+        intents[port.dpid].hosts_per_port = fabric.hosts_per_port
     for pair in fabric.bridged:
         for port in pair:
             intents[port.dpid].bridged_ports.add(port.number)
+    _add_vlans(fabric, intents)
     _add_hosts(fabric, intents)
     _add_net(fabric, intents)
     _add_pairs(fabric, intents, earlier)
     _add_reserved(fabric, intents)
-    _add_segments(fabric.inter_domain, intents, _add_borders(fabric.inter_domain, intents))
+    _add_segments(fabric.inter_domain, intents, _add_borders(fabric, intents))
     return intents
 
 
+def _add_vlans(fabric: Fabric, intents: Intents) -> None:
+    if fabric.vlans is None:
+        return
+    ports: dict[int, dict[int, PortVlans]] = {dpid: {} for dpid in _borders(fabric)}
+    for port in fabric.host_ports:
+        ports.setdefault(port.dpid, {})[port.number] = vlans_at(port, fabric.vlans)
+    of_switch = {dpid: _vlans_of(frozenset(each.values())) for dpid, each in ports.items()}
+    for dpid, vlans in ports.items():
+        intents[dpid].vlans = vlans
+        intents[dpid].members = Members(of_switch, frozenset(_borders(fabric)))
+
+
+@cached
+def _vlans_of(ports: frozenset[PortVlans]) -> frozenset[int]:
+    return frozenset[int]().union(*(vlans.all for vlans in ports))
+
+
 def _add_hosts(fabric: Fabric, intents: Intents) -> None:
-    for mac, at in fabric.hosts.items():
-        intents[at.dpid].local_hosts[mac] = at.number
+    for host, at in fabric.hosts.items():
+        intents[at.dpid].local_hosts[host] = at.number
     foreign, gateways = fabric.inter_domain.hosts, fabric.inter_domain.gateways
-    own = {mac: at.dpid for mac, at in fabric.hosts.items()}
-    by_border: dict[int | None, Mapping[str, int]] = {
-        dpid: own | dict.fromkeys(foreign, dpid) for dpid in _borders(fabric)
+    places = {host: at.dpid for host, at in fabric.hosts.items()}
+    own = _to_match(places, fabric)
+    by_border: dict[int | None, Mapping[Host, int]] = {
+        dpid: _to_match(places | dict.fromkeys(foreign, dpid), fabric) for dpid in _borders(fabric)
     }
     for dpid in {port.dpid for port in fabric.host_ports} | _borders(fabric):
         intents[dpid].destinations = by_border.get(dpid) or by_border.get(gateways.get(dpid), own)
+
+
+def _to_match(places: Mapping[Host, T], fabric: Fabric) -> dict[Host, T]:
+    """The same, with the tag that flows are to match in place of each host's VLAN.
+
+    In a flat network an address that is in one place only is reached there with any tag.
+    """
+    if fabric.vlans is not None:
+        return {Host(mac, inner_tag(vlan)): at for (mac, vlan), at in places.items()}
+    some = {mac: at for (mac, _), at in places.items()}
+    spread = {mac for (mac, _), at in places.items() if at != some[mac]}
+    return {h if h.mac in spread else _in_any_vlan(h.mac): at for h, at in places.items()}
+
+
+@cached
+def _in_any_vlan(mac: str) -> Host:
+    return Host(mac, ANY_VLAN)
 
 
 def _borders(fabric: Fabric) -> set[int]:
@@ -195,6 +261,8 @@ def _toggle_passages(paths: TaggedPathSet, intents: Intents, to_low: int, to_hig
 
 def _add_reserved(fabric: Fabric, intents: Intents) -> None:
     for meter, reserved in fabric.reserved.items():
+        if reserved.vlan and fabric.vlans is not None:
+            reserved = reserved._replace(vlan=inner_tag(reserved.vlan))
         intents[reserved.ingress].reserved[meter] = reserved
     for tunnel in dict.fromkeys(reserved.tunnel for reserved in fabric.reserved.values()):
         for dpid in tunnel.dpids:
@@ -204,15 +272,18 @@ def _add_reserved(fabric: Fabric, intents: Intents) -> None:
             intents[dpid].queued_ports |= {number}
 
 
-def _add_borders(inter_domain: InterDomainIntent, intents: Intents) -> dict[int, Border]:
-    fellows = frozenset(port.dpid for port in inter_domain.neighbours)
-    borders = {dpid: Border(fellows, inter_domain.hosts) for dpid in fellows}
+def _add_borders(fabric: Fabric, intents: Intents) -> dict[int, Border]:
+    inter_domain, fellows = fabric.inter_domain, frozenset(_borders(fabric))
+    foreign = _to_match(inter_domain.hosts, fabric)
+    borders = {dpid: Border(fellows, foreign) for dpid in fellows}
     for port, neighbour in inter_domain.neighbours.items():
         intents[port.dpid].border = borders[port.dpid]
         borders[port.dpid].neighbours[port.number] = neighbour.address
     for dpid, gateway in inter_domain.gateways.items():
         if gateway in borders:
-            borders[gateway].clients += intents[dpid].local_hosts
+            borders[gateway].clients.update(
+                _to_match(dict.fromkeys(intents[dpid].local_hosts), fabric)
+            )
     return borders
 
 

@@ -10,16 +10,13 @@ many working paths were tried before this one, and whether the frame is *returni
 link (crankback). A returning frame is never turned round again, and the ingress only ever moves
 it on to a path not yet tried. So it arrives if any path is whole. If none is, it enters the safety
 net, and never leaves that for a path.
-
-A broadcast is copied at the ingress, once for each other switch with hosts, and each copy travels
-like a unicast. It needs no spanning tree, and is protected as well as any other frame. A source
-address is admitted on one port only, and a meter bounds what that port may have flooded.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import starmap
 from typing import NamedTuple
 
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
@@ -34,12 +31,21 @@ from controller_app.pipeline.crankback import (
     onward,
     turn,
 )
-from controller_app.pipeline.domains.borders import border_flows, junction_flow
-from controller_app.pipeline.fields import NONE_TRIED, for_egress, origin, returning, to_egress
+from controller_app.pipeline.domains.borders import junction_flow
+from controller_app.pipeline.edge import admitted_by, edge_flows
+from controller_app.pipeline.fields import NONE_TRIED, for_egress, origin, returning
+from controller_app.pipeline.inner_tags import HIDDEN_TAGS
+from controller_app.pipeline.meters import (
+    PACKET_INS,
+    PROBES,
+    SHARED_METER,
+    SHARED_PROBE_METER,
+    flood_meter,
+    host_meter,
+    new_hosts,
+    probe_meter,
+)
 from controller_app.pipeline.reservations import (
-    IPV4,
-    IPV6,
-    UDP,
     Queued,
     entrance,
     meter_of,
@@ -51,7 +57,7 @@ from controller_app.pipeline.rules import (
     CONTROLLER,
     IN_PORT,
     LLDP_ADDRESS,
-    METER_IDS,
+    Action,
     Bucket,
     Effect,
     Flow,
@@ -73,32 +79,12 @@ from controller_app.pipeline.tags import TaggedPath
 
 #: Hosts answer to this when the controller asks for their IP addresses.
 CONTROLLER_ADDRESS = "02:fa:7e:00:00:01"
+#: They may be asked to answer to any of these, to tell one question from another.
+CONTROLLER_ADDRESSES = "02:fa:7e:00:00:00", "ff:ff:ff:ff:00:00"
 #: IEEE 802.1Q reserves these sixteen addresses for one link, and no bridge forwards them.
 LINK_LOCAL = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")
-
-#: What a host port may send to the controller. Ports of no known kind share one such meter.
-PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
-#: A hundred ports that come up together get about so many probes.
-PROBES = Meter(rate=2000, burst=2000, of_packets=True)
-_SHARED_METER, RESERVED_METERS = METER_IDS[0], METER_IDS[4096:]
-#: A port has one of each. Probes have their own, since in a loop the others are exhausted.
-_HOST_METERS, _PROBE_METERS, _FLOOD_METERS = (METER_IDS[at : at + 1365] for at in (1, 1366, 2731))
-#: No port has the number 0. Its meter is for the probes at all ports that have no role yet.
-_SHARED_PROBE_METER = _PROBE_METERS[0]
+LACP_ADDRESS = "01:80:c2:00:00:02"
 _PUSH = PushVlan()
-_FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
-#: UDP to an IP multicast group, such as video, is flooded without a limit.
-_STREAMED = [
-    FlowKey(
-        Table.DESTINATION,
-        PORT_FALLBACK + 1,
-        Match(eth_dst=groups, other=(("eth_type", ip), ("ip_proto", UDP))),
-    )
-    for ip, groups in (
-        (IPV4, ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00")),
-        (IPV6, ("33:33:00:00:00:00", "ff:ff:00:00:00:00")),
-    )
-]
 
 
 class PeerRules(NamedTuple):
@@ -112,27 +98,27 @@ class PeerRules(NamedTuple):
 class FoundRules(NamedTuple):
     """What a switch's rules say of the network, to a controller that has lost its state."""
 
-    hosts: dict[str, Port]
+    #: Each with the tag that it sends, in place of its VLAN.
+    hosts: dict[Host, Port]
     #: Stubs that stand for the tags in use at each port.
     paths: list[TaggedPath]
 
 
-def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: bool) -> Tables:
+def common_tables(intent: SwitchIntent, copies: Mapping[int, Bucket], metered: bool) -> Tables:
     """The rules that are not of one peer, one destination or one passing path. They are few."""
     flows = dict(_ports(intent, metered))
     meters = {effect.meter: PACKET_INS for effect in flows.values() if effect.meter}
     if metered:
-        meters[_SHARED_PROBE_METER] = PROBES
+        meters[SHARED_PROBE_METER] = PROBES
+        meters |= dict.fromkeys(
+            map(host_meter, intent.host_ports), new_hosts(intent.hosts_per_port)
+        )
     if intent.host_ports or intent.border:
-        flows.update(_hosts(intent, copies))
+        flows.update(edge_flows(intent, copies, metered))
     for port in intent.host_ports if metered and intent.flood_limit else ():
-        meter = _meter_at(port, _FLOOD_METERS)
-        meters[meter] = Meter(intent.flood_limit, intent.flood_limit, of_packets=True)
-        flooded = FlowKey(Table.DESTINATION, PORT_FALLBACK, Match(in_port=port))
-        flows[flooded] = flows[_FLOODED]._replace(meter=meter)
-        flows |= dict.fromkeys(_STREAMED, flows[_FLOODED])
+        meters[flood_meter(port)] = Meter(intent.flood_limit, intent.flood_limit, of_packets=True)
     for fellow, tries in sorted({(p.fellow, len(p.working)) for p in intent.peers.values()}):
-        flows.update(_arrivals(origin(fellow), tries))
+        flows.update(_arrivals(origin(fellow), tries, intent.leaving_path))
     for one, other, tries in sorted(intent.crossings):
         for tried in range(tries):
             flows.update((*turn(one, other, tried), *turn(other, one, tried)))
@@ -140,7 +126,9 @@ def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: boo
     flows.update(unknown_tags(intent.net_ports))
     queues = Queued(intent.queued_ports, not intent.queued_ports.isdisjoint(intent.host_ports))
     for tunnel, dpid in intent.tunnels:
-        flows.update(tunnel_flows(tunnel, dpid, intent.net_entry(tunnel.egress), queues))
+        flows.update(
+            tunnel_flows(tunnel, dpid, intent.net_entry(tunnel.egress), queues, intent.leaving_path)
+        )
     for meter, reserved in intent.reserved.items():
         net = intent.net_entry(reserved.tunnel.egress) if reserved.tunnel.primary.hops else None
         flows.update(entrance(reserved, meter if metered else None, net, queues))
@@ -152,15 +140,15 @@ def common_tables(intent: SwitchIntent, copies: tuple[Bucket, ...], metered: boo
 def read_back(dpid: int, tables: Tables) -> tuple[set[Port], FoundRules]:
     """The link ports, hosts and path tags that a switch's rules were written for.
 
-    It reverses `_ports`, `_hosts` and the flows of PATH, also as earlier releases wrote them.
+    It reverses `_ports`, `edge_flows` and the flows of PATH, also as earlier releases wrote them.
     """
     link_ports, found = set(), FoundRules({}, [])
     for table, _, match in tables.flows:
         port = Port(dpid, match.in_port or 0)
         if table == Table.PORT and match.vlan_vid == ANY_TAG and not match.eth_dst:
             link_ports.add(port)
-        elif table == Table.SOURCE and match.eth_src:
-            found.hosts[match.eth_src] = port
+        elif table == Table.SOURCE and (host := admitted_by(match)):
+            found.hosts[host] = port
         elif table == Table.PATH and match.vlan_vid is not None and match.vlan_vid != ANY_TAG:
             found.paths.append(TaggedPath(match.vlan_vid, (Hop(port, port),)))
     return link_ports, found
@@ -168,16 +156,12 @@ def read_back(dpid: int, tables: Tables) -> tuple[set[Port], FoundRules]:
 
 def reports_probes(tables: Tables) -> bool:
     """Whether a switch with these rules sends us the probes that come in at any port."""
-    flows = _probes_at_any_port(_SHARED_PROBE_METER in tables.meters)
+    flows = _probes_at_any_port(SHARED_PROBE_METER in tables.meters)
     return all(tables.flows.get(key) == effect for key, effect in flows)
 
 
-def _meter_at(port: int, ids: range) -> int:
-    return ids[port % len(ids)]
-
-
 def _probes_at_any_port(metered: bool) -> Iterator[Flow]:
-    effect = Effect((Output(CONTROLLER),), meter=_SHARED_PROBE_METER if metered else None)
+    effect = Effect((Output(CONTROLLER),), meter=SHARED_PROBE_METER if metered else None)
     for address in (LLDP_ADDRESS, BRIDGED_ADDRESS):
         yield FlowKey(Table.PORT, URGENT, Match(eth_dst=address)), effect
 
@@ -188,7 +172,7 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
 
     def probes(port: int, address: str) -> Flow:
         key = FlowKey(Table.PORT, PORT_URGENT, Match(in_port=port, eth_dst=address))
-        return key, to_controller(_meter_at(port, _PROBE_METERS))
+        return key, to_controller(probe_meter(port))
 
     for port in intent.link_ports:
         tagged = Match(in_port=port, vlan_vid=ANY_TAG)
@@ -198,7 +182,7 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
     for port in intent.host_ports:
         yield probes(port, LLDP_ADDRESS)
         unknown = FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port))
-        yield unknown, to_controller(_meter_at(port, _HOST_METERS))
+        yield unknown, to_controller(host_meter(port))
     yield from _probes_at_any_port(metered)
     # By this its neighbours tell that a switch which has lost its controller still forwards.
     asked = Match(eth_src=CONTROLLER_ADDRESS, eth_dst=LLDP_ADDRESS, vlan_vid=ANY_TAG)
@@ -211,31 +195,21 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
             yield FlowKey(Table.PORT, PORT_URGENT + 1, across), mirror
         else:  # it is blocked
             yield FlowKey(Table.SOURCE, PORT_FALLBACK, Match(in_port=port)), Effect()
-    answer = Match(eth_dst=CONTROLLER_ADDRESS)
-    yield FlowKey(Table.DESTINATION, NORMAL, answer), to_controller(_SHARED_METER)
+    answer = Match(eth_dst=CONTROLLER_ADDRESSES)
+    yield FlowKey(Table.DESTINATION, NORMAL, answer), to_controller(SHARED_METER)
     yield FlowKey(Table.PORT, FALLBACK, Match()), Effect(goto=Table.SOURCE)
     yield FlowKey(Table.SOURCE, URGENT, Match(eth_dst=LINK_LOCAL)), Effect()
-    yield FlowKey(Table.SOURCE, FALLBACK, Match()), to_controller(_SHARED_METER)
-
-
-def _hosts(intent: SwitchIntent, copies: tuple[Bucket, ...]) -> Iterator[Flow]:
-    for mac, port in intent.local_hosts.items():
-        admitted = Match(in_port=port, eth_src=mac)
-        yield FlowKey(Table.SOURCE, NORMAL, admitted), Effect(goto=Table.DESTINATION)
-        yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), Effect((Output(port),))
-    flood = (Group(GroupType.ALL, copies),) if copies else ()
-    yield _FLOODED, Effect(flood, goto=Table.DELIVER)
-    to_all = tuple(Output(port) for port in sorted(intent.host_ports))
-    yield FlowKey(Table.DELIVER, FALLBACK, Match()), Effect(to_all)
-    if intent.border:
-        yield from border_flows(intent.border, to_all)
-
-
-@cached
-def destination_flow(mac: str, egress: int | None) -> Flow:
-    """The flow that sends a host's frames to its `egress`, which is None for this switch."""
-    effect = Effect(goto=Table.DELIVER) if egress is None else to_egress(egress)
-    return FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=mac)), effect
+    yield (
+        FlowKey(Table.SOURCE, PORT_URGENT, Match(eth_dst=LACP_ADDRESS)),
+        to_controller(SHARED_METER),
+    )
+    if intent.vlans is not None:
+        # The controller's frame with two tags comes back with one if the second is hidden.
+        trial = Match(
+            CONTROLLER, eth_dst=CONTROLLER_ADDRESS, vlan_vid=ANY_TAG, other=HIDDEN_TAGS[0]
+        )
+        yield FlowKey(Table.PORT, NORMAL, trial), Effect((PopVlan(), Output(CONTROLLER)))
+    yield FlowKey(Table.SOURCE, FALLBACK, Match()), to_controller(SHARED_METER)
 
 
 def peer_rules(peer: Peer) -> PeerRules:
@@ -273,8 +247,8 @@ def _routed(egress: int) -> FlowKey:
     return FlowKey(Table.ROUTE, NORMAL, for_egress(egress))
 
 
-def _arrivals(end: int, tries: int) -> Iterator[Flow]:
+def _arrivals(end: int, tries: int, leaving_path: tuple[Action, ...]) -> Iterator[Flow]:
     for tried in range(tries):
         arrived = Match(metadata=end, vlan_vid=ANY_TAG, vlan_pcp=tried)
-        yield FlowKey(Table.TURN, NORMAL, arrived), Effect((PopVlan(),), goto=Table.DELIVER)
+        yield FlowKey(Table.TURN, NORMAL, arrived), Effect(leaving_path, goto=Table.DELIVER)
     yield FlowKey(Table.TURN, FALLBACK, Match(metadata=end)), Effect(goto=Table.RETRY)

@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from controller_app.network.vlans import UNTAGGED
 from controller_app.network.wiring import Cable, Hop, Port
+from controller_app.pipeline.inner_tags import HIDDEN_TAGS, READ_ANEW
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
@@ -77,8 +79,13 @@ class Tracer:
         cables: Iterable[Cable],
         more: Mapping[int, Tables] | None = None,
         give_way: Callable[[], object] = lambda: None,
+        vlan_limit: Callable[[int], int] = lambda _: 1,
     ) -> None:
-        """Each switch has the rules in both `tables` and `more`. `give_way` is called at each."""
+        """Each switch has the rules in both `tables` and `more`. `give_way` is called at each.
+
+        `vlan_limit` says, by dpid, how many of a frame's tags a switch sees, as in Open vSwitch.
+        """
+        self._vlan_limit = vlan_limit
         self._far_end = {one: other for c in cables for one, other in (c, (c.high, c.low))}
         self._tables, self._give_way = (tables, more or {}), give_way
 
@@ -118,26 +125,67 @@ class Tracer:
     def _switch(self, at: Port, frame: Frame, dead: set[Port], start: Start) -> Visit:
         visit = Visit(at, frame, [], [], [], [])
         indexes = [each[at.dpid].by_table_and_port for each in self._tables if at.dpid in each]
+        reading = _Reading(frame, self._vlan_limit(at.dpid), dead, visit)
         table: int | None = start.table
         metadata = start.metadata
         while table is not None:
             keys = (table, at.number), (table, None)
             flows = (flow for index in indexes for key in keys for flow in index.get(key, ()))
-            matching = [flow for flow in flows if _matches(flow[0].match, frame, metadata)]
+            matching = [flow for flow in flows if _matches(flow[0].match, reading.seen, metadata)]
             if not matching:
                 break
             key, effect = max(matching, key=lambda flow: flow[0].priority)
             visit.flows.append(key)
-            frame = _apply(effect.actions, frame, dead, visit)
+            reading.seen = reading.apply(effect.actions, reading.seen)
             metadata = metadata if effect.metadata is None else effect.metadata
             table = effect.goto
         return visit
 
 
+class _Reading:
+    """A frame in one switch, which sees only its first tags."""
+
+    def __init__(self, frame: Frame, vlan_limit: int, dead: set[Port], visit: Visit) -> None:
+        self._limit, self._dead, self._visit = vlan_limit, dead, visit
+        self.seen = self._read(frame)
+
+    def apply(self, actions: Iterable[Action], frame: Frame) -> Frame:
+        for action in actions:
+            match action:
+                case Output(port):
+                    self._visit.sent.append((port, self._whole(frame)))
+                case PushVlan():  # Open vSwitch keeps two of the tags that it sees
+                    frame = frame._replace(tags=(frame.tags[:1] or ((0, 0),)) + frame.tags[:1])
+                case PopVlan():
+                    frame = frame._replace(tags=frame.tags[1:])
+                case SetVid(vid) if frame.tags:
+                    frame = frame._replace(tags=((vid, frame.tags[0][1]), *frame.tags[1:]))
+                case SetPcp(pcp):
+                    frame = frame._replace(tags=((frame.tags[0][0], pcp), *frame.tags[1:]))
+                case Group() if action is READ_ANEW:
+                    frame = self._read(self._whole(frame))
+                case Group():
+                    self._visit.groups.append(action)
+                    for bucket in _chosen(action, frame, self._dead, self._visit):
+                        self.apply(bucket.actions, frame)
+        return frame
+
+    def _read(self, frame: Frame) -> Frame:
+        self._hidden = frame.tags[self._limit :]
+        if not self._hidden:
+            return frame
+        return frame._replace(tags=frame.tags[: self._limit], fields=frozenset(HIDDEN_TAGS[0]))
+
+    def _whole(self, frame: Frame) -> Frame:
+        if not self._hidden:
+            return frame
+        return frame._replace(tags=frame.tags + self._hidden, fields=self._visit.frame.fields)
+
+
 def _matches(match: Match, frame: Frame, metadata: int) -> bool:
-    vid, pcp = frame.tags[0] if frame.tags else (None, None)
+    vid, pcp = frame.tags[0] if frame.tags else (UNTAGGED, None)
     return (
-        (match.vlan_vid in (None, vid) or (match.vlan_vid == ANY_TAG and vid is not None))
+        (match.vlan_vid in (None, vid) or (match.vlan_vid == ANY_TAG and vid != UNTAGGED))
         and match.vlan_pcp in (None, pcp)
         and frame.fields.issuperset(match.other)
         and match.metadata in (None, metadata)
@@ -151,26 +199,6 @@ def _in_range(frame: Frame, wanted: object) -> bool:
         return False
     address, value, mask = (int(mac.replace(":", ""), 16) for mac in (frame.destination, *wanted))
     return address & mask == value
-
-
-def _apply(actions: Iterable[Action], frame: Frame, dead: set[Port], visit: Visit) -> Frame:
-    for action in actions:
-        match action:
-            case Output(port):
-                visit.sent.append((port, frame))
-            case PushVlan():
-                frame = frame._replace(tags=(frame.tags[:1] or ((0, 0),)) + frame.tags)
-            case PopVlan():
-                frame = frame._replace(tags=frame.tags[1:])
-            case SetVid(vid):
-                frame = frame._replace(tags=((vid, frame.tags[0][1]), *frame.tags[1:]))
-            case SetPcp(pcp):
-                frame = frame._replace(tags=((frame.tags[0][0], pcp), *frame.tags[1:]))
-            case Group():
-                visit.groups.append(action)
-                for bucket in _chosen(action, frame, dead, visit):
-                    _apply(bucket.actions, frame, dead, visit)
-    return frame
 
 
 def _chosen(group: Group, frame: Frame, dead: set[Port], visit: Visit) -> Iterator[Bucket]:

@@ -9,6 +9,7 @@ from controller_app.availability.intervals import duration_s
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.formats.outages.writer import iso_time
 from controller_app.network.topology import Topology
+from controller_app.network.vlans import DEFAULT_VLAN, as_ranges
 from controller_app.planning.wording import counted, duration, naming
 from controller_app.routing.reports import Json
 
@@ -27,7 +28,19 @@ def topology_summary(topology: Topology) -> Json:
         "risks": len(topology.risks),
         "islands": networkx.number_connected_components(graph),
         "bridges": [k.id for k in topology.links.values() if frozenset(k.ends) in bridges],
+        "vlans": _vlans(topology),
     }
+
+
+def _vlans(topology: Topology) -> list[Json]:
+    """Each VLAN that a port is given, with how many ports carry it untagged and tagged."""
+    ports = [vlans for switch in topology.switches.values() for _, vlans in switch.ports]
+    native = Counter(vlans.native for vlans in ports if vlans.native)
+    tagged = Counter(vlan for vlans in ports for vlan in vlans.tagged)
+    return [
+        {"id": vlan, "native_ports": native[vlan], "tagged_ports": tagged[vlan]}
+        for vlan in sorted(native | tagged)
+    ]
 
 
 def log_summary(log: OutageLog) -> Json:
@@ -48,15 +61,19 @@ def log_summary(log: OutageLog) -> Json:
 def topology_lines(found: Json) -> list[str]:
     switches, links = counted(found["switches"], "switch"), counted(found["links"], "link")
     extras = {"parallel link": found["parallel_links"], "declared risk": found["risks"]}
+    ports = {vlan["id"]: vlan["native_ports"] + vlan["tagged_ports"] for vlan in found["vlans"]}
+    alone = (vlan for vlan, count in ports.items() if count == 1 and vlan != DEFAULT_VLAN)
     return [
         f"a topology of {switches} and {links}",
         *(counted(number, thing) for thing, number in extras.items() if number),
         *(
             [f"{found['islands']} islands, with no way between them"]
-            if found["islands"] > 1
+            if found["islands"] > 1 and found["links"]
             else []
         ),
         *naming("links whose failure splits the network", found["bridges"]),
+        *naming("VLANs", [*map(str, as_ranges(ports))]),
+        *naming("VLANs with only one port", [*map(str, as_ranges(alone))]),
     ]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import starmap
 from typing import Any
 
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import (
     BorderTag,
@@ -77,7 +78,7 @@ def from_rows(rows: Iterable[tuple[str, ...]]) -> InterDomainIntent:
         {Port.parse(own): Neighbour(Port.parse(far), *rest) for own, (far, *rest) in neighbours},
         segments,
         routes,
-        kinds["host"],
+        {Host.parse(host): domain for host, domain in kinds["host"].items()},
         {int(dpid, 16): int(border, 16) for dpid, border in kinds["gateway"].items()},
         frozenset(map(Port.parse, kinds["dead"])),
     )

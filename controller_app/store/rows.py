@@ -1,7 +1,9 @@
 """The stored format, version 3: a controller's snapshot as rows of tables, in SQLite or etcd.
 
 A port is stored as "dpid:number" with the dpid in hexadecimal, and a link as its two ports, the
-lower first. A live link's name is left out, so renaming loses nothing.
+lower first. A live link's name is left out, so renaming loses nothing. A host is stored as its MAC
+address, and then "/10" for its VLAN or "/untagged". Versions 1 and 2 had only the address. Such a
+host is read as being in any VLAN.
 """
 
 import json
@@ -17,9 +19,11 @@ from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.state.reservation import Reservation, reserved_by
 from controller_app.control.state.snapshot import Former, RetiredLink, Snapshot
 from controller_app.errors import FatewiseError
+from controller_app.network.vlans import Host, PortVlans, as_ranges, from_range, vlans_at
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.fabric import (
     DEFAULT_FLOOD_LIMIT,
+    DEFAULT_HOSTS_PER_PORT,
     DpidPair,
     Egress,
     Fabric,
@@ -83,6 +87,10 @@ CREATE TABLE queues (key TEXT PRIMARY KEY);
 CREATE TABLE records (key TEXT PRIMARY KEY, fields TEXT NOT NULL);
 -- A leader's generation, and the last of its records that has been taken in.
 CREATE TABLE seen (key TEXT PRIMARY KEY, serial INTEGER NOT NULL);
+-- A host port's VLANs: the untagged one, and a JSON list of the others, as in a topology file.
+CREATE TABLE port_vlans (key TEXT PRIMARY KEY, native INTEGER, tagged TEXT NOT NULL);
+-- The MTU behind a host port, where it is not 1500.
+CREATE TABLE host_mtus (key TEXT PRIMARY KEY, mtu INTEGER NOT NULL);
 """,
 )
 
@@ -143,6 +151,8 @@ def _facts(snapshot: Snapshot) -> dict[str, object]:
         "planned_with": snapshot.planned_with,
         "alive_at": snapshot.alive_at,
         "flood_limit": snapshot.fabric.flood_limit,
+        "hosts_per_port": snapshot.fabric.hosts_per_port,
+        "has_vlans": int(snapshot.fabric.vlans is not None),
     }
 
 
@@ -180,6 +190,12 @@ PARTS = {
     "net_tags": Part(lambda m: m.fabric.net_tags, _egress_key, lambda tag: [(tag,)]),
     "latencies": Part(lambda m: m.latencies_ms, str, lambda ms: [(ms,)]),
     "queues": Part(lambda m: dict.fromkeys(m.fabric.queued_ports, ()), str, lambda _: [()]),
+    "port_vlans": Part(
+        lambda m: m.fabric.vlans or {},
+        str,
+        lambda vlans: [(vlans.native, json.dumps(as_ranges(vlans.tagged)))],
+    ),
+    "host_mtus": Part(lambda m: m.host_mtus, str, lambda mtu: [(mtu,)]),
     HISTORY: Part(lambda m: m.timelines, str, _interval_rows),
     "facts": Part(_facts, str, lambda value: [(value,)]),
 }
@@ -218,10 +234,13 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
     path_sets = {_pair(pair): _path_set(paths) for pair, paths in tables["routes"]}
     splits = {_pair(pair): bytes(map(int, slots)) for pair, slots in tables["splits"]}
     reservations = {id_: _reservation(id_, fields) for id_, fields in tables["reservations"]}
+    vlans = {Port.parse(port): _port_vlans(*row) for port, *row in tables["port_vlans"]}
+    vlans_given = vlans if facts.get("has_vlans") else None
+    hosts = {Host.parse(host): Port.parse(port) for host, port in tables["hosts"]}
     fabric = Fabric(
         frozenset(Cable.parse(link) for (link,) in tables["links"]),
         frozenset(Port.parse(port) for (port,) in tables["host_ports"]),
-        {mac: Port.parse(port) for mac, port in tables["hosts"]},
+        {host: port for host, port in hosts.items() if _is_carried(host, port, vlans_given)},
         path_sets,
         {d: slots for d, slots in splits.items() if _fits(slots, path_sets.get((min(d), max(d))))},
         reserved_by(reservations),
@@ -231,6 +250,8 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         {Egress(int(k.rstrip("+"), 16), "+" in k): int(tag) for k, tag in tables["net_tags"]},
         frozenset(record_rows.read_part(key) for (key,) in tables["drains"]),
         frozenset(Port.parse(port) for (port,) in tables["queues"]),
+        vlans=vlans_given,
+        hosts_per_port=int(facts.get("hosts_per_port", DEFAULT_HOSTS_PER_PORT)),
     )
     return Snapshot(
         fabric,
@@ -244,9 +265,10 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
             {Cable.parse(key): RetiredLink(*names) for key, *names in tables["retired"]},
             {Cable.parse(key): Cable.parse(first) for key, first in tables["first_ports"]},
         ),
-        {mac: str(ip_address(address)) for mac, address in tables["host_addresses"]},
+        {Host.parse(host): str(ip_address(address)) for host, address in tables["host_addresses"]},
         {Cable.parse(link): float(ms) for link, ms in tables["latencies"]},
         record_rows.read_records(tables["records"], tables["seen"]),
+        {Port.parse(port): int(mtu) for port, mtu in tables["host_mtus"]},
         float(facts.get("alive_at", 0)),
     )
 
@@ -254,6 +276,17 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
 def _fits(slots: Slots, path_set: TaggedPathSet | None) -> bool:
     """A save that was cut short in etcd may have a new route and its old split."""
     return path_set is not None and len(slots) == SLOTS and max(slots) < len(path_set.working)
+
+
+def _is_carried(host: Host, port: Port, given: Mapping[Port, PortVlans] | None) -> bool:
+    """A save that was cut short in etcd may have a host's new VLAN and its port's old ones."""
+    return given is None or host.vlan in vlans_at(port, given).all
+
+
+@lru_cache(256)
+def _port_vlans(native: int | None, tagged: str) -> PortVlans:
+    ranges = map(from_range, json.loads(tagged))
+    return PortVlans(native and int(native), frozenset[int]().union(*ranges))
 
 
 def _pair(key: str) -> DpidPair:

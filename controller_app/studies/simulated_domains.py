@@ -18,6 +18,7 @@ from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import replan
 from controller_app.control.te.tag_allocator import TagAllocator
 from controller_app.network.topology import Topology
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.domains.intent import InterDomainIntent, Neighbour
@@ -127,7 +128,7 @@ class _Domain:
         seen = frozenset(cable for cable in cables if any(port.dpid in own for port in cable))
         self.options = options
         self.named = NamedTopology(own, seen, whole, name, neighbours)
-        self.hosts = {mac: port for mac, port in hosts.items() if port.dpid in own}
+        self.hosts = {Host(mac): port for mac, port in hosts.items() if port.dpid in own}
         allocator = TagAllocator(Fabric())
         self.path_sets = PathSets(options.settings, Snapshot(), allocator)
         self.member = Domain(name, InterDomainIntent(name), allocator, now=0)
@@ -148,6 +149,7 @@ class _Domain:
             links & drained,
             links & down,
             links & drained,
+            set(),
             set(),
         )
         known = {link: ahw for link, ahw in history.items() if link in links}

@@ -10,6 +10,7 @@ from controller_app.availability.packed import summary
 from controller_app.control.operator.view import View
 from controller_app.control.state.installation import SwitchFacts
 from controller_app.errors import some
+from controller_app.network.vlans import as_ranges, vlans_at
 from controller_app.network.wiring import Hop
 from controller_app.routing.bandwidth.accounts import Way
 from controller_app.routing.reports import Json
@@ -30,12 +31,21 @@ def status(view: View) -> Json:
         "links_down": len(states.down - states.drained),
         "links_drained": len(states.drained),
         "hosts": len(view.hosts),
+        "vlans": _vlans(view),
         "safety_net": {"layers": view.net and view.net.layer_count, "ready": view.net_ready},
         "reroute": view.reroute,
         "stale_rules": view.stale_rules,
         "problems": view.problems,
         "notes": [*_notes(view), *view.notes],
     }
+
+
+def _vlans(view: View) -> list[int | str] | None:
+    """Those of the host ports, as ids and ranges. None in a flat network."""
+    if view.vlans is None:
+        return None
+    kinds = {vlans_at(port, view.vlans) for port in view.host_ports}
+    return as_ranges({vlan for vlans in kinds for vlan in vlans.all})
 
 
 def _notes(view: View) -> Iterator[str]:
@@ -81,7 +91,9 @@ def links(view: View) -> Iterator[Json]:
             "interfaces": link.interfaces,
             "state": timeline.state(spans),
             "cause": view.cause_of(id_),
-            "stable": id_ in states.stable,
+            "stable": id_ in states.stable
+            or id_ in states.narrow & states.recovering - states.drained,
+            "largest_frame": view.narrow.get(cable),
             "risks": link.risks,
             "latency_ms": link.latency_ms,
             "latency_source": view.latency_source(link),
@@ -115,12 +127,12 @@ def _direction(view: View, link: str, hop: Hop, ends: tuple[str, ...]) -> Json:
 def hosts(view: View) -> Iterator[Json]:
     names = view.named.name_of
     addresses = defaultdict(list)
-    for mac, address in view.addresses:
-        addresses[mac].append(address)
-    for mac, port in sorted(view.hosts.items()):
+    for host, address in view.addresses:
+        addresses[host].append(address)
+    for host, port in sorted(view.hosts.items()):
         if port.dpid in names:
             place = {"switch": names[port.dpid], "port": port.number}
-            yield {"mac": mac, **place, "addresses": addresses[mac]}
+            yield {"mac": host.mac, "vlan": host.vlan_id, **place, "addresses": addresses[host]}
 
 
 #: The routes that give a list under their own name.

@@ -97,9 +97,9 @@ def once_installed(backend: Backend, answer: Json) -> Json:
     return answer
 
 
-def find_hosts(backend: Backend, run: Run, addresses: list[str]) -> View:
+def find_hosts(backend: Backend, run: Run, addresses: list[str], vlan: int | None) -> View:
     """Wait until the hosts with these addresses are known, or have had time to answer."""
-    backend.wait(lambda _: run(Operations.find_hosts, addresses), ANSWER_S)
+    backend.wait(lambda _: run(Operations.find_hosts, addresses, vlan), ANSWER_S)
     return backend.view()
 
 

@@ -30,7 +30,7 @@ def one(backend: Backend, id_: str) -> Json:
 
 def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
     wanted, run = form(Request), backend.leader()
-    find_hosts(backend, run, [wanted.source, wanted.target])
+    find_hosts(backend, run, [wanted.source, wanted.target], wanted.vlan)
     made = run(Operations.reserve, wanted)
     view = backend.wait(lambda view: _is_installed(made.id, view), INSTALL_S)
     shown = _shown(view.reservations.get(made.id, made), view)

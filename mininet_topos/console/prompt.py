@@ -82,7 +82,9 @@ class Prompt(CLI):
         """List the switches with their bridges and hosts, then the links and the risk groups."""
         spec = self._lab.spec
         for switch in spec.topology.switches:
-            hosts = " ".join(host for host, at in spec.hosts.items() if at == switch)
+            hosts = " ".join(
+                spec.described(host) for host, at in spec.hosts.items() if at == switch
+            )
             print(f"switch {switch}: {spec.bridge(switch)} {hosts}")
         for link in spec.topology.links:
             print(f"link {link}: {' '.join(spec.interfaces(link).values())}")

@@ -66,7 +66,8 @@ class Prober:
         commands = defaultdict(list)
         for source, target in pairs - self._resolved:
             one, other = self._lab.host(source), self._lab.host(target)
-            entry = f"{other.IP()} lladdr {other.MAC()} dev {one.defaultIntf()} nud permanent"
+            interface, address = self._lab.way_to(source, target)
+            entry = f"{address} lladdr {other.MAC()} dev {interface} nud permanent"
             commands[one].append(f"neighbour replace {entry}")
         for host, lines in commands.items():
             with network_of(host.pid):
@@ -87,8 +88,8 @@ class Prober:
 
         with ExitStack() as sockets, selectors.DefaultSelector() as inboxes:
             for interface in watched:
-                tap = sockets.enter_context(self._tap(interface))
-                inboxes.register(tap, selectors.EVENT_READ, interface)
+                watching = sockets.enter_context(tap(self._lab, interface))
+                inboxes.register(watching, selectors.EVENT_READ, interface)
             for target in {flow.target for flow in flows}:
                 inbox = sockets.enter_context(for_receiving(udp_socket(host(target), PORT)))
                 inboxes.register(inbox, selectors.EVENT_READ)
@@ -108,11 +109,13 @@ class Prober:
             read(0)
         found.crossed.update({f: by for f, by in crossed.items() if f not in found.missing})
 
-    def _tap(self, interface: str) -> socket.socket:
-        with network_of(self._lab.daemon_of(interface.rpartition("-eth")[0])):
-            tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-            tap.bind((interface, _ALL_PROTOCOLS))
-        return for_receiving(tap)
+
+def tap(lab: RunningLab, interface: str) -> socket.socket:
+    """Gets the frames that pass a switch's interface."""
+    with network_of(lab.daemon_of(interface.rpartition("-eth")[0])):
+        made = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        made.bind((interface, _ALL_PROTOCOLS))
+    return for_receiving(made)
 
 
 def _marked(inbox: socket.socket, mark: bytes) -> list[int]:

@@ -45,6 +45,8 @@ class Result:
     #: Pairs that the failure leaves no way, and pairs that had a way and were lost all the same.
     disconnected: list[Pair] = field(default_factory=list)
     stranded: list[Pair] = field(default_factory=list)
+    #: The frames that left their VLAN during the failure, in words.
+    leaks: list[str] = field(default_factory=list)
     repaired_at_ms: float = 0.0
     took_s: float = 0.0
     #: Runs this case alone.

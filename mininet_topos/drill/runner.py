@@ -2,7 +2,7 @@
 
 Probes find the flows that cross the parts. A few of those become streams, which time the loss, and
 the ports' counters confirm that they cross. All other pairs are probed during the failure and after
-the repair, so that none is left cut off unseen.
+the repair, so that none is left cut off unseen. Hosts in VLANs also try to leave them.
 """
 
 import logging
@@ -16,10 +16,11 @@ from random import Random
 
 import networkx
 
-from controller_app.errors import FatewiseError
+from controller_app.errors import FatewiseError, some
 from controller_app.planning.wording import figure
 from controller_app.routing.paths import Pair
 from mininet_topos.drill.cases import Parts, Rules
+from mininet_topos.drill.leaks import find_leaks
 from mininet_topos.drill.probes import PORT, Flow, Prober, Survey
 from mininet_topos.drill.results import Result, StreamResult, listed
 from mininet_topos.emulation import ovs
@@ -92,7 +93,7 @@ class Drill:
         result.took_s = round(time.monotonic() - started, 3)
         return result
 
-    def _flows(self, parts: Parts) -> list[Flow]:
+    def _nearest_hosts(self, parts: Parts) -> list[str]:
         """Each switch's first host comes before any's second, and the nearest first."""
         spec = self._spec
         ends = {end for link in spec.links_of(*parts) for end in spec.topology.links[link].ends}
@@ -102,11 +103,14 @@ class Drill:
         for host, switch in spec.hosts.items():
             seen[switch] += 1
             order[host] = seen[switch], hops.get(switch, inf)
-        island = islands(spec, frozenset())
+        return sorted(order, key=order.__getitem__)[:MOST_HOSTS]
+
+    def _flows(self, parts: Parts) -> list[Flow]:
+        spec, island = self._spec, islands(self._spec, frozenset())
         pairs = [
             (one, other)
-            for one, other in permutations(sorted(order, key=order.__getitem__)[:MOST_HOSTS], 2)
-            if island[spec.hosts[one]] == island[spec.hosts[other]]
+            for one, other in permutations(self._nearest_hosts(parts), 2)
+            if island[spec.hosts[one]] == island[spec.hosts[other]] and spec.shared_vlan(one, other)
         ]
         each = min(max(FLOWS[0], PROBES // max(1, len(pairs))), FLOWS[1])
         return [Flow(*pair, PORT + 1 + number) for pair in pairs for number in range(each)]
@@ -235,6 +239,10 @@ class Drill:
         left_s = max(1.0, started + patience_s - time.monotonic())
         stranded |= {flow.pair for flow in self._prober.survey(others, left_s).missing}
         result.stranded = _unordered(stranded)
+        if self._spec.topology.has_vlans:
+            result.leaks = find_leaks(self._lab, self._nearest_hosts(result.parts))
+            if result.leaks:
+                return f"frames left their VLAN: {some(result.leaks, most=3)}"
         if not self._rules.controller_dead:
             try:  # so that the cost of its new paths counts for the failure
                 for controller in self._lab.controllers.values():

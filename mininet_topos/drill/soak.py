@@ -190,12 +190,15 @@ def _with_risks(topology: Topology, groups: Mapping[str, frozenset[str]]) -> Top
 
 
 def _pairs(spec: LabSpec) -> list[Pair]:
-    """A sample of those that are on different switches, with a way between them."""
+    """A sample of those that are on different switches, in one VLAN and with a way between."""
     island, at = islands(spec, frozenset()), spec.hosts
+    one_each = {(switch, *spec.vlans[host]): host for host, switch in at.items()}
     pairs = [
         (one, other)
-        for one, other in combinations({switch: host for host, switch in at.items()}.values(), 2)
+        for one, other in combinations(one_each.values(), 2)
         if island[at[one]] == island[at[other]]
+        and at[one] != at[other]
+        and spec.shared_vlan(one, other)
     ]
     if not pairs:
         raise InputError(f"{spec.topology.name}: no link carries traffic between two hosts.")

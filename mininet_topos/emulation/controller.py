@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -95,9 +96,9 @@ class ControllerProcess:
         )
 
     def unknown_hosts(self, macs: Iterable[str]) -> set[str]:
-        """Those of these addresses that it has not learned."""
+        """Those of these addresses that it has not learned, in as many VLANs as each is given."""
         self.check_running()
-        return {*macs} - {host["mac"] for host in self.get("hosts")["hosts"]}
+        return {*Counter(macs) - Counter(host["mac"] for host in self.get("hosts")["hosts"])}
 
     def wait_until_at_rest(self, links: int) -> None:
         """After a repair: until so many links are stable, and the traffic is back on them."""

@@ -19,7 +19,7 @@ from mininet.topo import Topo
 from controller_app.errors import FatewiseError
 from controller_app.formats.topology.native import to_data
 from controller_app.planning.wording import counted
-from mininet_topos.emulation import etcd, ovs
+from mininet_topos.emulation import etcd, ovs, vlans
 from mininet_topos.emulation.controller import ControllerProcess, OtherController
 from mininet_topos.emulation.failures import Failures
 from mininet_topos.emulation.isolation import require_inside, run
@@ -35,7 +35,8 @@ from mininet_topos.emulation.traffic import (
 from mininet_topos.emulation.waiting import RESEND_S, send_until, wait_for
 from mininet_topos.topologies.spec import LabSpec
 
-DEFAULT_MTU = 1500
+#: Of a link. A full-size frame in a VLAN needs the second.
+DEFAULT_MTU, VLAN_MTU = 1500, 1504
 REACH_WITHIN_S = 3
 _SENT = 9  # where an interface's count of frames sent is, in /proc/net/dev
 
@@ -62,7 +63,8 @@ class RunningLab:
         require_inside()
         self.spec = spec
         self.streams: list[Stream] = []
-        self._link_mtu, self._bfd_ms, self._openflow = link_mtu, bfd_ms, openflow
+        self._link_mtu = max(link_mtu, VLAN_MTU) if spec.topology.has_vlans else link_mtu
+        self._bfd_ms, self._openflow = bfd_ms, openflow
         self._connected, self._separate = False, separate
         if separate:
             run("ip", "address", "replace", f"{CONTROLLERS}/32", "dev", "lo")
@@ -84,7 +86,7 @@ class RunningLab:
             self.kernel_datapath, self.netem = ovs.has_kernel_datapath(), ovs.has_netem()
             self.net = self._mininet(resources.enter_context(ExitStack()))
             resources.callback(self._stop)
-            self._configure()
+            self._configure(resources)
             # The userspace datapath sends all through a port's first queue.
             queues = Queues(self.spec, self.netem, prioritised=self.kernel_datapath and self.netem)
             for host in self.net.hosts:
@@ -216,6 +218,13 @@ class RunningLab:
     def host(self, name: str) -> Any:
         return self.net[self.spec.host(name)]
 
+    def way_to(self, source: str, target: str) -> tuple[str, str]:
+        """The source's interface in a VLAN that both hosts have, and the target's address there."""
+        if not self.spec.topology.has_vlans:
+            return self.host(source).defaultIntf().name, self.host(target).IP()
+        vlan = self.spec.shared_vlan(source, target) or 0
+        return vlans.interface_of(self.spec, source, vlan), self.spec.address(target, vlan)
+
     def load(self, source: str, target: str, mbps: float, flows: int = LOAD_FLOWS) -> Stream:
         """Start numbered traffic of large packets, in many flows."""
         rate_pps = max(1, round(mbps * 125_000 / LOAD_FRAME_BYTES))
@@ -273,13 +282,15 @@ class RunningLab:
             autoSetMacs=True,
         )
 
-    def _configure(self) -> None:
+    def _configure(self, resources: ExitStack) -> None:
         links = self.spec.topology.links
         interfaces = [name for link in links for name in self.spec.interfaces(link).values()]
+        self.net.start()
+        if self.spec.topology.has_vlans:
+            vlans.set_up(self.spec, self.net, self.kernel_datapath, resources)
         if not self.kernel_datapath:  # which would forward frames with their checksums unfilled
             for host in self.net.hosts:
-                host.cmd("ethtool -K", host.defaultIntf(), "tx off")
-        self.net.start()
+                host.cmd(*(f"ethtool -K {name} tx off;" for name in host.intfNames()))
         if self._link_mtu != DEFAULT_MTU:
             ovs.batch("ip", ((at, f"link set {at} mtu {self._link_mtu}") for at in interfaces))
         if self._bfd_ms and interfaces:
@@ -304,10 +315,11 @@ def _topo_of(spec: LabSpec) -> Any:
 
 
 def announce(host: Any) -> None:
-    """Send one gratuitous ARP, as a booting machine does. It may be lost."""
-    mac, ip = bytes.fromhex(host.MAC().replace(":", "")), socket.inet_aton(host.IP())
-    arp = bytes.fromhex("0806 0001 0800 06 04 0001") + mac + ip + bytes(6) + ip
-    send_frames(host, [b"\xff" * 6 + mac + arp])
+    """Send a gratuitous ARP in each of its VLANs, as a booting machine does. It may be lost."""
+    for interface in host.intfList():
+        mac, ip = bytes.fromhex(host.MAC().replace(":", "")), socket.inet_aton(interface.IP())
+        arp = bytes.fromhex("0806 0001 0800 06 04 0001") + mac + ip + bytes(6) + ip
+        send_frames(host, [b"\xff" * 6 + mac + arp], interface.name)
 
 
 def announce_until_known(controller: ControllerProcess, hosts: Iterable[Any]) -> None:
@@ -320,7 +332,8 @@ def announce_until_known(controller: ControllerProcess, hosts: Iterable[Any]) ->
 
     def learned() -> bool:
         nonlocal unknown
-        unknown = {mac: unknown[mac] for mac in controller.unknown_hosts(unknown)}
+        macs = (mac for mac, host in unknown.items() for _ in host.intfList())
+        unknown = {mac: unknown[mac] for mac in controller.unknown_hosts(macs)}
         return not unknown
 
     send_until(send, learned, f"the controller to learn {counted(len(unknown), 'host')}", 120)

@@ -61,12 +61,12 @@ def udp_socket(host: Any, port: int | None = None) -> socket.socket:
     return made
 
 
-def send_frames(host: Any, frames: Iterable[bytes]) -> None:
+def send_frames(host: Any, frames: Iterable[bytes], interface: str = "") -> None:
     """Send Ethernet frames from a host. One that its own link drops is lost like any other."""
     with network_of(host.pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
         for frame in frames:
             try:
-                raw.sendto(frame, (host.defaultIntf().name, 0))
+                raw.sendto(frame, (interface or host.defaultIntf().name, 0))
             except OSError as error:
                 if error.errno != errno.ENOBUFS:
                     raise

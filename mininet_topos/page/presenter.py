@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter, deque
-from itertools import pairwise
+from itertools import pairwise, product
 from math import inf
 from statistics import median
 from typing import NamedTuple
@@ -73,7 +73,7 @@ class Presenter:
             "links": [
                 {"id": k.id, "ends": k.ends, "risks": k.risks} for k in topology.links.values()
             ],
-            "hosts": [{"name": host, "switch": switch} for host, switch in spec.hosts.items()],
+            "hosts": [{"name": spec.described(h), "switch": at} for h, at in spec.hosts.items()],
         }
 
     def state(self, api: Address) -> Json:
@@ -97,6 +97,10 @@ class Presenter:
     def _replace_traffic(self, ends: list[str]) -> None:
         """With no ends, it only stops."""
         hosts = [*map(self.lab.spec.host, ends)]
+        spec = self.lab.spec
+        if ends and not spec.shared_vlan(*hosts):  # a switch stands for any of its hosts
+            at_ends = ([h for h, at in spec.hosts.items() if end in (h, at)] for end in ends)
+            hosts = next(([*p] for p in product(*at_ends) if spec.shared_vlan(*p)), hosts)
         if len({*hosts}) == 1:
             raise InputError("traffic from a host to itself never reaches a switch.")
         with self.journal.lock:

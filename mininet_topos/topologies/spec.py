@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 from controller_app.errors import InputError, did_you_mean
 from controller_app.network.topology import Link, Switch, Topology, numbered
+from controller_app.network.vlans import FLAT, UNTAGGED, PortVlans
 from mininet_topos.custom import Layout
 
 MAX_SWITCHES = 500
+#: Where there are VLANs: the most hosts, and how many of a trunk's VLANs its host has anyway.
+MOST_VLAN_HOSTS, TRUNK_VLANS = 254, 4
 
 
 class Conditions(NamedTuple):
@@ -49,6 +52,9 @@ class LabSpec:
         if len(self.bridges) > MAX_SWITCHES:
             name = self.topology.name
             raise InputError(f"{name}: the lab holds at most {MAX_SWITCHES} switches.")
+        if self.topology.has_vlans and len(self.attachments) > MOST_VLAN_HOSTS:
+            name = self.topology.name
+            raise InputError(f"{name}: with VLANs, the lab holds at most {MOST_VLAN_HOSTS} hosts.")
 
     @classmethod
     def of(cls, layout: Layout, name: str = "the lab") -> "LabSpec":
@@ -77,8 +83,10 @@ class LabSpec:
         switches = {}
         for number, name in enumerate(layout.switches, start=1):
             switch = topology.switches[name]
-            own = switch.host_ports and tuple(port for at, port in places if at == name)
-            switches[name] = replace(switch, dpid=number, host_ports=own)
+            own = [port for at, port in places if at == name]
+            with_vlans = tuple(zip(own, (vlans for _, vlans in switch.ports), strict=False))
+            others = switch.host_ports and tuple(own[len(with_vlans) :])
+            switches[name] = replace(switch, dpid=number, host_ports=others, ports=with_vlans)
         wiring = zip(topology.links.values(), link_ports, strict=True)
         links = {link.id: replace(link, ports=ports) for link, ports in wiring}
         bridges = {name: f"s{switch.dpid}" for name, switch in switches.items()}
@@ -110,7 +118,10 @@ class LabSpec:
         return [name for name, s in self.topology.switches.items() if domain in (None, s.domain)]
 
     def declared(self, domain: str | None = None) -> Topology:
-        """The topology as a controller is given it. A domain's ends at its neighbours' borders."""
+        """The topology as a controller is given it. A domain's ends at its neighbours' borders.
+
+        All domains are told of all ports' VLANs, so that none takes the network for flat.
+        """
         topology, own = self.topology, set(self.switches_of(domain))
         links = {
             id_: replace(link, risks=tuple(r for r in link.risks if r not in self.hidden))
@@ -118,6 +129,7 @@ class LabSpec:
             if not own.isdisjoint(link.ends)
         }
         seen = own.union(*(link.ends for link in links.values()))
+        seen.update(name for name, switch in topology.switches.items() if switch.ports)
         return Topology(
             {name: switch for name, switch in topology.switches.items() if name in seen},
             links,
@@ -134,6 +146,38 @@ class LabSpec:
     def hosts(self) -> Mapping[str, str]:
         """The switch of each host."""
         return {host: at.switch for host, at in self.attachments.items()}
+
+    def port_vlans(self, host: str) -> PortVlans:
+        at = self.attachments[host]
+        given = dict(self.topology.switches[at.switch].ports)
+        return given.get(at.port, PortVlans()) if self.topology.has_vlans else FLAT
+
+    @cached_property
+    def vlans(self) -> Mapping[str, list[int]]:
+        """The VLANs in which each host has an interface, any native one first.
+
+        A host on a trunk has those that are some port's native VLAN, and its lowest few.
+        """
+        if not self.topology.has_vlans:
+            return {host: [UNTAGGED] for host in self.hosts}
+        ports = {host: self.port_vlans(host) for host in self.hosts}
+        natives, found = {vlans.native for vlans in ports.values()}, {}
+        for host, (native, tagged) in ports.items():
+            used = {*sorted(tagged)[:TRUNK_VLANS], *tagged.intersection(natives)}
+            found[host] = [*filter(None, [native]), *sorted(used)]
+        return found
+
+    def described(self, host: str) -> str:
+        """Its name, with any VLANs."""
+        vlans = ", ".join(str(vlan) for vlan in self.vlans[host] if vlan != UNTAGGED)
+        return f"{host} (VLAN {vlans})" if vlans else host
+
+    def address(self, host: str, vlan: int) -> str:
+        """Where there are VLANs, each is a /24: h3 in VLAN 20 is 10.0.20.3."""
+        return f"10.{vlan // 256}.{vlan % 256}.{[*self.hosts].index(host) + 1}"
+
+    def shared_vlan(self, one: str, other: str) -> int | None:
+        return min({*self.vlans[one]} & {*self.vlans[other]}, default=None)
 
     def bridge(self, switch: str) -> str:
         return self.bridges[switch]

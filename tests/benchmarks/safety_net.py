@@ -29,7 +29,7 @@ from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import report
 from tests.benchmarks.scale import converge, start
 from tests.emulation import Network
-from tests.pipeline.fabrics import routed, unrouted, with_net
+from tests.pipeline.fabrics import by_mac, routed, unrouted, with_net
 
 MAPS = "topozoo/Abilene sndlib/geant topozoo/Geant2012 sndlib/germany50 sndlib/india35"
 MOST_STRANDED = {2: 0, 3: 1e-4, 5: 1e-3}
@@ -109,15 +109,15 @@ def failures_of_first_paths(fabric, size):
     """A frame, its port, the failed links, and the fewest hops that are left."""
     random, cables = Random(size), sorted(fabric.cables)
     while True:
-        source, target = random.sample(sorted(fabric.hosts), 2)
-        ends = fabric.hosts[source].dpid, fabric.hosts[target].dpid
+        source, target = random.sample(sorted(by_mac(fabric)), 2)
+        ends = by_mac(fabric)[source].dpid, by_mac(fabric)[target].dpid
         failed = {random.choice(fabric.path_sets[min(ends), max(ends)].working[0].hops).cable}
         while len(failed) < size:
             failed.add(random.choice(cables))
         left = nx.Graph(cable.dpids for cable in cables if cable not in failed)
         if {*ends} <= {*left} and nx.has_path(left, *ends):
             least = nx.shortest_path_length(left, *ends)
-            yield Frame(source, target), fabric.hosts[source], failed, least
+            yield Frame(source, target), by_mac(fabric)[source], failed, least
 
 
 async def one_run(layers, folder):

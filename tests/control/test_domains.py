@@ -12,6 +12,7 @@ from controller_app.control.domains.border_routes import tabulate
 from controller_app.control.domains.domain import Domain
 from controller_app.control.state.background_job import RETRY_S
 from controller_app.control.state.options import Options
+from controller_app.network.vlans import Host
 from controller_app.pipeline.rules import Table
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.settings import REPAIR_NAMES
@@ -205,7 +206,7 @@ def test_a_domain_that_comes_to_refuse_transit_is_avoided_even_by_a_source_with_
 def test_a_host_that_a_dead_domain_still_claims_causes_no_storm():
     net = five()
     mac, _ = net.hosts["a1"]
-    net.domains["e"].hosts = {mac: net.hosts["e3"][1]}
+    net.domains["e"].hosts = {Host(mac): net.hosts["e3"][1]}
     net.hosts["e3"] = mac, net.hosts["e3"][1]
     net.settle(dead=["a"])
     assert arrives(net, "c3", "e3")

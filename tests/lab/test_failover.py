@@ -27,7 +27,7 @@ from tests.lab.wire import (
     settle,
 )
 from tests.outages import as_csv
-from tests.pipeline.fabrics import BROADCAST, hashes
+from tests.pipeline.fabrics import BROADCAST, by_mac, hashes
 from tests.simulation.maps import LADDER, cables_of
 
 
@@ -51,7 +51,7 @@ def test_the_tracer_and_open_vswitch_agree_on_every_link_that_a_frame_crosses(st
     chance, outcomes = random.Random(1), Counter()
 
     def expected(frame, failed):
-        trace = tracer.trace(frame, fabric.hosts[frame.source], [cables[link] for link in failed])
+        trace = tracer.trace(frame, by_mac(fabric)[frame.source], [cables[link] for link in failed])
         ports = [hop.leaves for hop in trace.crossed] + [port for port, _ in trace.delivered]
         outcomes["delivered" if trace.delivered else "dropped"] += 1
         outcomes["cranked back"] += any(hop[::-1] in trace.crossed for hop in trace.crossed)

@@ -26,7 +26,7 @@ from tests.lab.wire import (
     settle,
     without_loss,
 )
-from tests.pipeline.fabrics import connected, hashes, tables_with_net
+from tests.pipeline.fabrics import by_mac, connected, hashes, tables_with_net
 from tests.simulation.maps import cables_of, layout
 
 ONE_PATH = "--strategy=shortest", "--paths=1", "--backup=none"
@@ -53,7 +53,7 @@ def ping_stranded_pairs(lab, failure_sets, layers=8):
         """None where it depends on the hash."""
         ends = (one.MAC(), other.MAC()), (other.MAC(), one.MAC())
         frames = (Frame(*macs, (), flow_hash) for macs in ends for flow_hash in hashes(2))
-        found = [bool(tracer.trace(f, fabric.hosts[f.source], dead).delivered) for f in frames]
+        found = [bool(tracer.trace(f, by_mac(fabric)[f.source], dead).delivered) for f in frames]
         return all(found) or (False if not any(found[:2]) or not any(found[2:]) else None)
 
     while failure_sets:
@@ -62,7 +62,7 @@ def ping_stranded_pairs(lab, failure_sets, layers=8):
         stranded = {
             (one, other): verdict(one, other, dead)
             for one, other in combinations(lab.net.hosts, 2)
-            if not connected(fabric, fabric.hosts[one.MAC()], fabric.hosts[other.MAC()], dead)
+            if not connected(fabric, by_mac(fabric)[one.MAC()], by_mac(fabric)[other.MAC()], dead)
         }
         saved, lost = (
             [pair for pair, v in stranded.items() if v is kind] for kind in (True, False)

@@ -6,6 +6,7 @@ from itertools import combinations
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.te.net_job import NetJob, work_out
 from controller_app.control.te.replan import Job, replan
+from controller_app.network.vlans import Host
 from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.fabric import Egress, Fabric
 from controller_app.pipeline.local_repair import detours_in
@@ -25,7 +26,7 @@ def unrouted(topology, hosts):
     ends = [link.ends for link in topology.links.values()]
     spec = LabSpec.of(Layout(list(topology.switches), ends, hosts))
     ports = list(host_ports_of(spec).values())
-    addresses = {mac(number): port for number, port in enumerate(ports, start=1)}
+    addresses = {Host(mac(number)): port for number, port in enumerate(ports, start=1)}
     return Fabric(frozenset(cables_of(spec).values()), frozenset(ports), addresses)
 
 
@@ -34,6 +35,11 @@ def named_of(fabric, topology=None):
     dpids = {port.dpid: "" for cable in fabric.cables for port in cable}
     dpids |= enumerate(topology.switches if topology else (), start=1)
     return NamedTopology(dpids, fabric.cables, topology)
+
+
+def by_mac(fabric):
+    """Each host's port, where no address is in several VLANs."""
+    return {host.mac: port for host, port in fabric.hosts.items()}
 
 
 def routed(fabric, avoiding=(), topology=None, **settings):
@@ -67,7 +73,11 @@ def with_net(fabric, layers=8, drained=()):
     names = [named.link_of[cable] for cable in drained], [named.name_of[dpid] for dpid in edges]
     trained = work_out(NetJob(named.topology, layers, (), *names))
     trained.net.reroute = "local" if fabric.local_repair else "crankback"
-    return fabric, trained.net, tables_with_net(fabric, NetIntent(trained.steps, tags))
+    return (
+        fabric,
+        trained.net,
+        tables_with_net(fabric, NetIntent(trained.steps, tags, has_vlans=fabric.vlans is not None)),
+    )
 
 
 def tables_with_net(fabric, net):

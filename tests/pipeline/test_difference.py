@@ -10,7 +10,7 @@ from controller_app.pipeline.rules import Table, Tables
 from controller_app.pipeline.slots import even_slots, reassigned
 from controller_app.pipeline.tracer import Frame, Tracer
 from tests.networks import network, networks
-from tests.pipeline.fabrics import BROADCAST, hashes, routed, tables_of, unrouted
+from tests.pipeline.fabrics import BROADCAST, by_mac, hashes, routed, tables_of, unrouted
 
 STEPS = ("build", "cut_over", "sweep")
 
@@ -42,11 +42,11 @@ def test_every_packet_arrives_at_every_moment_of_an_update(fabrics, random):
             tables[dpid] = after(tables[dpid], [next(queues[dpid])])
             assert Tables.of(tables[dpid].flows, {}).groups.keys() <= tables[dpid].groups.keys()
             tracer = Tracer(tables, old.cables)
-            for (source, here), (target, there) in permutations(old.hosts.items(), 2):
+            for (source, here), (target, there) in permutations(by_mac(old).items(), 2):
                 for frame in (Frame(source, target, (), h) for h in hashes(3)):
                     assert tracer.trace(frame, here).delivered == [(there, frame)]
                 flooded = tracer.trace(Frame(source, BROADCAST), here)
-                assert len(flooded.delivered) == len(old.hosts) - 1
+                assert len(flooded.delivered) == len(by_mac(old)) - 1
     assert tables == wanted
 
 

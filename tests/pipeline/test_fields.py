@@ -24,7 +24,7 @@ def test_the_metadata_has_the_values_that_released_rules_have():
 
 def test_the_priority_bits_mark_a_returning_frame_and_count_the_paths_tried():
     fabric = ring()
-    (source, here), (target, _) = fabric.hosts.items()
+    ((source, _), here), ((target, _), _) = fabric.hosts.items()
     (paths,) = fabric.path_sets.values()
     failed = [paths.working[0].hops[1].cable]
     trace = Tracer(tables_of(fabric), fabric.cables).trace(Frame(source, target), here, failed)

@@ -12,7 +12,7 @@ from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.safety_net.delivery import Delivery
-from tests.pipeline.fabrics import BROADCAST, hashes, named_of, routed, tables_of, with_net
+from tests.pipeline.fabrics import BROADCAST, by_mac, hashes, named_of, routed, tables_of, with_net
 from tests.pipeline.test_safety_net import failure_sets, nets
 from tests.pipeline.test_tables import fabrics
 
@@ -23,18 +23,18 @@ def test_nothing_loops_whatever_fails_and_the_rules_do_what_whatif_says(built, d
     tracer, named = Tracer(tables, fabric.cables), named_of(fabric)
     for failed in data.draw(failure_sets(fabric)):
         delivery = Delivery(net, [net.mesh.numbers(named.link_of[cable] for cable in failed)])
-        for one, other in combinations(sorted(fabric.hosts, key=fabric.hosts.get), 2):
-            dpids = fabric.hosts[one].dpid, fabric.hosts[other].dpid
+        for one, other in combinations(sorted(by_mac(fabric), key=by_mac(fabric).get), 2):
+            dpids = by_mac(fabric)[one].dpid, by_mac(fabric)[other].dpid
             if dpids[0] == dpids[1]:
                 continue
             pair = tuple(named.name_of[dpid] for dpid in dpids)
             paths, arrived, taken = named.path_set(fabric.path_sets.get(dpids)), [], []
             for source, target in ((one, other), (other, one)):
                 for flow_hash in hashes(len(paths.working) or 1):
-                    frame = Frame(source, target, ((2, 5),), flow_hash)
-                    trace = tracer.trace(frame, fabric.hosts[source], failed)
+                    frame = Frame(source, target, (), flow_hash)
+                    trace = tracer.trace(frame, by_mac(fabric)[source], failed)
                     assert not (trace.looped or trace.to_controller)
-                    assert trace.delivered in ([], [(fabric.hosts[target], frame)])
+                    assert trace.delivered in ([], [(by_mac(fabric)[target], frame)])
                     arrived.append(trace.delivered)
                     taken.append(tuple(named.link_of[hop.cable] for hop in trace.crossed))
             ways = delivery.ways(pair, paths)
@@ -48,7 +48,7 @@ def test_a_broadcast_reaches_no_host_twice(built, data):
     fabric, _, tables = built
     tracer = Tracer(tables, fabric.cables)
     for failed in data.draw(failure_sets(fabric)):
-        for source, here in fabric.hosts.items():
+        for source, here in by_mac(fabric).items():
             trace = tracer.trace(Frame(source, BROADCAST), here, failed)
             ports = [port for port, _ in trace.delivered]
             assert len({here, *ports}) == len(ports) + 1

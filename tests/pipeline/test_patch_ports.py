@@ -10,7 +10,7 @@ from controller_app.control.state.installation import SwitchFacts
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.pipeline.patch_ports import find_overruns
 from tests.networks import network
-from tests.pipeline.fabrics import routed, unrouted
+from tests.pipeline.fabrics import by_mac, routed, unrouted
 from tests.simulation.maps import mac
 
 
@@ -64,7 +64,7 @@ def test_a_broadcast_s_copies_share_one_limit(leaves, lost):
     links = " ".join([row(*range(20)), *(row(19, leaf) for leaf in ends)])
     fabric = fabric_of(links, [0, *ends], strategy="shortest", paths=1, backup="none")
     found = find_overruns(fabric, ports_of(fabric.cables))
-    assert found.broadcasts == ({fabric.hosts[mac(1)].dpid} if lost else set())
+    assert found.broadcasts == ({by_mac(fabric)[mac(1)].dpid} if lost else set())
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from controller_app.routing.safety_net.delivery import Delivery
 from tests.networks import network
 from tests.pipeline.fabrics import (
     BROADCAST,
+    by_mac,
     hashes,
     named_of,
     tables_of,
@@ -52,17 +53,17 @@ def test_nothing_loops_whatever_fails_and_the_rules_do_what_whatif_says(built, d
     tracer, named = Tracer(tables, fabric.cables), named_of(fabric)
     for failed in data.draw(failure_sets(fabric)):
         delivery = Delivery(net, [net.mesh.numbers(named.link_of[cable] for cable in failed)])
-        for one, other in combinations(sorted(fabric.hosts, key=fabric.hosts.get), 2):
-            dpids = fabric.hosts[one].dpid, fabric.hosts[other].dpid
+        for one, other in combinations(sorted(by_mac(fabric), key=by_mac(fabric).get), 2):
+            dpids = by_mac(fabric)[one].dpid, by_mac(fabric)[other].dpid
             pair = tuple(named.name_of[dpid] for dpid in dpids)
             paths = named.path_set(fabric.path_sets.get(dpids))
             arrived = []
             for source, target in ((one, other), (other, one)):
                 for flow_hash in hashes(len(paths.working) or 1):
-                    frame = Frame(source, target, ((2, 5),), flow_hash)
-                    trace = tracer.trace(frame, fabric.hosts[source], failed)
+                    frame = Frame(source, target, (), flow_hash)
+                    trace = tracer.trace(frame, by_mac(fabric)[source], failed)
                     assert not (trace.looped or trace.to_controller)
-                    assert trace.delivered in ([], [(fabric.hosts[target], frame)])
+                    assert trace.delivered in ([], [(by_mac(fabric)[target], frame)])
                     arrived.append(
                         (trace.delivered, [named.link_of[h.cable] for h in trace.crossed])
                     )
@@ -80,9 +81,11 @@ def test_a_broadcast_reaches_no_host_twice_and_each_that_a_unicast_would(built, 
     fabric, _, tables = built
     tracer = Tracer(tables, fabric.cables)
     for failed in data.draw(failure_sets(fabric)):
-        for source, here in fabric.hosts.items():
+        for source, here in by_mac(fabric).items():
             trace = tracer.trace(Frame(source, BROADCAST), here, failed)
-            singly = (tracer.trace(Frame(source, target), here, failed) for target in fabric.hosts)
+            singly = (
+                tracer.trace(Frame(source, target), here, failed) for target in by_mac(fabric)
+            )
             assert sorted(port for port, _ in trace.delivered) == sorted(
                 port for each in singly for port, _ in each.delivered
             )
@@ -95,8 +98,8 @@ def test_the_net_carries_nothing_while_a_path_is_whole(built, data):
     with_it = Tracer(tables, fabric.cables)
     without = Tracer(tables_of(replace(fabric, net_tags={})), fabric.cables)
     for failed in data.draw(failure_sets(fabric)):
-        for source, target in permutations(fabric.hosts, 2):
-            packet = Frame(source, target), fabric.hosts[source], failed
+        for source, target in permutations(by_mac(fabric), 2):
+            packet = Frame(source, target), by_mac(fabric)[source], failed
             if (trace := without.trace(*packet)).delivered:
                 assert with_it.trace(*packet) == trace
 
@@ -126,6 +129,6 @@ def test_a_border_exports_what_the_net_brings_from_a_host_s_switch_but_not_from_
     def is_exported(frame, port):
         return exit_a in [hop.leaves for hop in tracer.trace(frame, port).crossed]
 
-    assert is_exported(Frame(mac(1), BROADCAST), fabric.hosts[mac(1)])
+    assert is_exported(Frame(mac(1), BROADCAST), by_mac(fabric)[mac(1)])
     assert not is_exported(Frame(mac(1), BROADCAST, ((9, 0),)), exit_b)
     assert tracer.trace(Frame(mac(1), BROADCAST, ((9, 0),)), exit_b).delivered

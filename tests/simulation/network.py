@@ -6,7 +6,7 @@ from functools import partial
 from controller_app.control.discovery.frames import is_lldp, is_probe
 from controller_app.network.wiring import Port
 from controller_app.pipeline.rules import CONTROLLER
-from tests.simulation.switch import OFP, Switch
+from tests.simulation.switch import OFP, Switch, parse
 from tests.simulation.traffic import Wires
 
 #: Crankback on four paths and eight layers of the net take fewer, on the tests' networks.
@@ -33,6 +33,12 @@ class Network:
         self.quiet_hosts = set()
         #: By the port that sends, how many causes there are to lose all, and to lose LLDP.
         self.silent, self.losing_lldp = Counter(), Counter()
+        #: The MTU of each port that has one.
+        self.mtus = {}
+        #: The `vlan-limit` that new switches have.
+        self.vlan_limit = 2
+        #: Called with each frame that leaves by a port with no cable, and that port.
+        self.left = lambda port, data: None
         #: Each ordinary bridge, as the ports that it joins.
         self.bridges = []
         #: The latest frames that a controller had sent out, and put back into the tables.
@@ -87,6 +93,10 @@ class Network:
             self.fault(f"a frame from {data[6:12].hex(':')} loops, through port {port}")
         if hops > MOST_HOPS or not self.works(port) or self.silent[port]:
             return
+        if port in self.mtus and len(data) > self.mtus[port] + 14 + 4 * bool(parse(data)[0].tags):
+            return
+        if port not in self.far_end:
+            self.left(port, data)
         bridged = [far for ports in self.bridges if port in ports for far in ports if far != port]
         if (far := self.far_end.get(port)) and not self.wires.loses_frame(port):
             delay_s = self.delay_s.get(self._link_at[port], 0) + self.wires.queues_s[port]

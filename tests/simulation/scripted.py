@@ -13,6 +13,7 @@ from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Port
 from controller_app.web.api import create_api
 from mininet_topos.topologies.spec import LabSpec
+from tests.simulation.hosts import Stack
 from tests.simulation.machine import Connection, Imaginary, Machine
 from tests.simulation.maps import START, broadcast_from, cables_of, host_ports_of, mac
 from tests.simulation.network import FaultError, Network
@@ -66,6 +67,9 @@ class Simulation(Network):
             call_apart=lambda work: self.planner_apart(work),
         )
         self.machine = Machine(scheduler, planner, self.announced.extend)
+        #: The hosts that answer.
+        self.stacks = []
+        self.left = lambda port, data: [stack.take(port, data) for stack in self.stacks]
         OPEN.append(self)
         self.wire(layout)
         self.start(Snapshot(), connect, **options)
@@ -186,12 +190,27 @@ class Simulation(Network):
         """The switch reports that the frame has come in there, whatever its rules say."""
         self.switches[port.dpid].packet_in(port, frame)
 
+    @_step
+    def arrive_now(self, port, frame):
+        """The frame comes in there, and meets the switch's rules."""
+        self.arrive(port, frame)
+
     def announce(self):
         """Host hN has the MAC address N."""
         for number, port in enumerate(self.host_ports.values(), start=1):
             self.send(port, broadcast_from(mac(number)))
         self.run(1)
         return self
+
+    def add_host(self, port, address, ip, tag=None, mtu=1500):
+        """One that answers ARP at this port, until it is taken out of `self.stacks`."""
+        self.stacks.append(stack := Stack(self, port, address, ip, tag, mtu))
+        self.speak(stack)
+        return stack
+
+    @_step
+    def speak(self, stack):
+        stack.announce()
 
     def offer(self, source, target, pps):
         self.wires.demands[self.dpid(source), self.dpid(target)] = pps

@@ -107,6 +107,7 @@ class Switch(emulation.Switch):
         self.name, self.tables, self.connections, self.running = name, Tables(), [], True
         #: `rule_s` is the time that it takes over one rule.
         self.has_bundles, self.rule_s = True, 0
+        self.vlan_limit = network.vlan_limit
         #: Whether it has ever been made to refuse a rule, after which others fail by themselves.
         self.has_refused = False
         self._random, self._scheduler, self._generation = random, network.scheduler, 0
@@ -132,6 +133,9 @@ class Switch(emulation.Switch):
         self.tables, self.flows, self.groups, self.meters = Tables(), {}, {}, {}
         self._passes, self._generation = {}, 0
 
+    def set_vlan_limit(self, limit):
+        self.vlan_limit, self._passes = limit, {}
+
     def port_changed(self, port, reason):
         self._passes = {}
         self._tell(OFP.OFPT_PORT_STATUS, bytes([reason]) + bytes(7) + self.describe(port))
@@ -140,9 +144,15 @@ class Switch(emulation.Switch):
         """Where the frame goes by the rules of this moment, and the meters that it passes."""
         if (found := self._passes.get((number, frame))) is None:
             dead = self.network.down, self.network.deleted
-            trace = Tracer({self.dpid: self.tables}, ()).trace(frame, Port(self.dpid, number), dead)
+            trace = Tracer(
+                {self.dpid: self.tables}, (), vlan_limit=lambda _: self.vlan_limit
+            ).trace(frame, Port(self.dpid, number), dead)
             (visit,) = trace.visits
-            sent = [(number if n == IN_PORT else n, copy) for n, copy in visit.sent if n != number]
+            sent = [
+                (number if n == IN_PORT else n, copy)
+                for n, copy in visit.sent
+                if n != number or n == CONTROLLER
+            ]
             meters = [*filter(None, (self.tables.flows[key].meter for key in visit.flows))]
             found = self._passes[number, frame] = sent, meters, visit.dead
         return found

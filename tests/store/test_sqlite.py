@@ -12,6 +12,7 @@ from controller_app.availability.timeline import Cause, Span, State
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
+from controller_app.network.vlans import ANY_VLAN, Host
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
 from controller_app.studies.simulated_domains import SimulatedDomains
@@ -45,7 +46,7 @@ def eventful():
     inter_domain = replace(net.domains["b"].fabric.inter_domain, dead_ports=frozenset([Port(2, 2)]))
     edge = {"bridged": frozenset([Cable(Port(1, 8), Port(2, 8))]), "flood_limit": 7}
     fabric = replace(snapshot.fabric, inter_domain=inter_domain, **edge)
-    yield replace(snapshot, fabric=fabric, host_addresses={"00:00:00:00:00:01": "10.0.0.1"})
+    yield replace(snapshot, fabric=fabric, host_addresses={Host(mac(1), 7): "10.0.0.1"})
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +73,7 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
         assert len(store.remembered.bridges) == 8
         assert len(store.remembered.port_addresses) == 20
     assert (len(fabric.cables), fabric.host_ports) == (9, {Port(1, 4), Port(4, 4)})
-    assert fabric.hosts == {mac(1): Port(1, 4), mac(2): Port(4, 4)}
+    assert fabric.hosts == {Host(mac(1), ANY_VLAN): Port(1, 4), Host(mac(2), ANY_VLAN): Port(4, 4)}
     assert [len(path.hops) for path in fabric.path_sets[1, 4].paths] == [3, 3, 3]
     assert fabric.splits[1, 4].count(1) > 32
     (reservation,) = store.remembered.reservations.values()
@@ -87,7 +88,7 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
     inter_domain = fabric.inter_domain
     assert (inter_domain.domain, inter_domain.hosts, inter_domain.gateways) == (
         "b",
-        {mac(1): "a"},
+        {Host(mac(1), ANY_VLAN): "a"},
         {2: 2, 3: 3},
     )
     assert {far.switch for far in inter_domain.neighbours.values()} == {"a1", "c1"}

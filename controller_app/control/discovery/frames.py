@@ -1,4 +1,4 @@
-"""The two things that the controller reads in a frame: its source, and its own probes.
+"""What the controller reads in a frame: its source, its tag, and the controller's own probes.
 
 A probe is an LLDP frame that a switch sends out of one port. Where it comes in is the link's other
 end, and how long it took is the link's delay. It is signed, so no host can make up a link.
@@ -10,11 +10,12 @@ import hmac
 import struct
 from typing import NamedTuple
 
+from controller_app.network.vlans import UNTAGGED
 from controller_app.network.wiring import Port
-from controller_app.pipeline.rules import BRIDGED_ADDRESS, LLDP_ADDRESS
-from controller_app.pipeline.tables import CONTROLLER_ADDRESS
+from controller_app.pipeline.rules import BRIDGED_ADDRESS, LLDP_ADDRESS, VLAN_TYPES
+from controller_app.pipeline.tables import CONTROLLER_ADDRESS, LACP_ADDRESS
 
-HEADER_BYTES = 14
+HEADER_BYTES, TAG_BYTES = 14, 4
 
 _LLDP_DESTINATION = bytes.fromhex(LLDP_ADDRESS.replace(":", ""))
 _BRIDGED_DESTINATION = bytes.fromhex(BRIDGED_ADDRESS.replace(":", ""))
@@ -24,7 +25,12 @@ _LOCAL_ORGANISATION = b"\x02\xfa\x7e\x01"  # a locally administered identifier, 
 _PAYLOAD = struct.Struct("!QIdH")
 _SIGNATURE_BYTES = 16
 _MOST_NAME_BYTES = 400
-_ANY_TAG = b"\x81\x00\x00\x02"
+_TAG = struct.Struct("!HH")
+#: The id of a probe's tag, where any would do.
+_SOME_TAG = 2
+_OURS = bytes.fromhex(CONTROLLER_ADDRESS.replace(":", ""))
+_SLOW_PROTOCOLS = bytes.fromhex(LACP_ADDRESS.replace(":", ""))
+_LACP = b"\x88\x09\x01"  # a type and a subtype
 _END = b"\0\0"
 
 
@@ -45,6 +51,25 @@ def source_address(frame: bytes) -> str | None:
         if len(frame) >= HEADER_BYTES and any(source) and not source[0] & 1
         else None
     )
+
+
+def split_tag(frame: bytes) -> tuple[int, bytes]:
+    """The id of the frame's outer tag, or UNTAGGED, and the frame without that tag."""
+    kind, control = _TAG.unpack(frame[12:16].ljust(TAG_BYTES))
+    return (control & 0xFFF, frame[:12] + frame[16:]) if kind in VLAN_TYPES else (UNTAGGED, frame)
+
+
+def tagged(frame: bytes, tag: int) -> bytes:
+    return frame if tag == UNTAGGED else frame[:12] + _TAG.pack(VLAN_TYPES[0], tag) + frame[12:]
+
+
+def is_slow_protocol(frame: bytes) -> bool:
+    """Whether it is for the address of LACP and its kin, which no switch forwards."""
+    return frame.startswith(_SLOW_PROTOCOLS)
+
+
+def is_lacp(frame: bytes) -> bool:
+    return is_slow_protocol(frame) and frame[12:15] == _LACP
 
 
 def is_lldp(frame: bytes) -> bool:
@@ -84,7 +109,18 @@ def notice_of(mac: str) -> bytes:
 
 def to_be_mirrored(frame: bytes) -> bytes:
     """The probe with a tag, for which our rules send it back even with no controller."""
-    return frame[:6] + bytes.fromhex(CONTROLLER_ADDRESS.replace(":", "")) + _ANY_TAG + frame[12:]
+    return tagged(frame[:6] + _OURS + frame[12:], _SOME_TAG)
+
+
+def of_size(probe: bytes, size: int) -> bytes:
+    """The probe with a tag, as traffic has, and padded. It is read from its end."""
+    padding = bytes(size - TAG_BYTES - len(probe))
+    return tagged(probe[:HEADER_BYTES] + padding + probe[HEADER_BYTES:], _SOME_TAG)
+
+
+def with_two_tags() -> bytes:
+    """A frame that a switch gives back as it is, if it sees both."""
+    return tagged(tagged((2 * _OURS + _EXPERIMENTAL_TYPE).ljust(60, b"\0"), _SOME_TAG), _SOME_TAG)
 
 
 def read_probe(frame: bytes, key: bytes) -> Probe | None:

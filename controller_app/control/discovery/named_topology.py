@@ -7,7 +7,7 @@ from dataclasses import replace
 from controller_app.control.discovery.matching import Matching
 from controller_app.control.state.snapshot import NO_FORMER, Former
 from controller_app.network.topology import Switch, Topology, numbered
-from controller_app.network.wiring import Cable, Hop, Part, Port
+from controller_app.network.wiring import LOCAL, Cable, Hop, Part, Port
 from controller_app.pipeline.domains.intent import Neighbour
 from controller_app.pipeline.fabric import TaggedPathSet
 from controller_app.routing.paths import Path, PathSet
@@ -28,6 +28,7 @@ class NamedTopology:
     ) -> None:
         """With `neighbours` it also has the far switch of each link to another domain."""
         file, self.neighbours = file or Topology({}, {}), neighbours or {}
+        self.domain = domain
         self._declared_links = [*file.links.values()]
         self.foreign = {far.port.dpid: far for far in self.neighbours.values()}
         far_names = {dpid: far.switch for dpid, far in self.foreign.items()}
@@ -69,6 +70,10 @@ class NamedTopology:
         if isinstance(part, int):
             return self.name_of.get(part, f"{part:016x}")
         return self.link_of.get(part) or self._retired.get(part) or str(part)
+
+    def name_of_port(self, port: Port) -> str:
+        number = "LOCAL" if port.number == LOCAL else port.number
+        return f"port {number} of {self.name_of_part(port.dpid)}"
 
     def declares(self, cable: Cable) -> bool:
         """Whether the file has this link: by its ports, or as its switches' only one."""

@@ -1,12 +1,15 @@
 """Writing the probes that leave a port, and entering each one that comes in as evidence."""
 
+from collections.abc import Iterable
 from math import inf
 
 from controller_app.control.discovery.frames import (
     Probe,
     is_lldp,
+    of_size,
     read_probe,
     source_address,
+    tagged,
     to_be_mirrored,
     write_probe,
 )
@@ -26,11 +29,13 @@ class Prober:
         self._discovery, self._evidence, self._naming = discovery, discovery.evidence, naming
         self._key, self._domain = key, domain or ""
 
-    def frames_for(self, port: Port, now: float) -> list[bytes]:
-        """The probes for a port: LLDP, and where that is not heard, one that a bridge passes on."""
+    def frames_for(self, port: Port, tags: Iterable[int], now: float) -> list[bytes]:
+        """The probes for a port: LLDP, and where that is not heard, one that a bridge passes on.
+
+        A bridge may pass only some VLANs, so that one is sent with each of the `tags`.
+        """
         discovery, frames = self._discovery, []
-        switch = self._domain and self._naming.named.name_of[port.dpid]
-        probe, source = Probe(port, now, self._domain, switch), discovery.addresses[port]
+        probe, source = self._probe(port, now), discovery.addresses[port]
         to_lost_switch = self._faces_lost_switch(port)
         if port not in self._evidence.declared:
             frame = write_probe(probe, source, self._key)
@@ -41,8 +46,14 @@ class Prober:
             frame = write_probe(probe, source, self._key, lldp=False)
             bridged = port in discovery.roles.on_bridges
             mirrored = (bridged and to_lost_switch) or self._unreachable_server(port)
-            frames.append(to_be_mirrored(frame) if mirrored else frame)
+            frames += [to_be_mirrored(frame)] if mirrored else [tagged(frame, tag) for tag in tags]
         return frames
+
+    def frame_of_size(self, port: Port, size: int, now: float) -> bytes:
+        """A probe that crosses the port's link only if a tagged frame of this size does."""
+        discovery, probe = self._discovery, self._probe(port, now)
+        lldp = port not in discovery.roles.on_bridges
+        return of_size(write_probe(probe, discovery.addresses[port], self._key, lldp), size)
 
     def receive(self, port: Port, frame: bytes, now: float) -> Probe | None:
         """The probe in the frame, if it is our own and has crossed a link."""
@@ -57,6 +68,11 @@ class Prober:
             return None
         crossed = (self._hear_lldp if is_lldp(frame) else self._hear_bridge_probe)(probe, port, now)
         return probe if crossed in self._discovery.cables else None
+
+    def _probe(self, port: Port, now: float) -> Probe:
+        return Probe(
+            port, now, self._domain, self._domain and self._naming.named.name_of[port.dpid]
+        )
 
     def _hear_lldp(self, probe: Probe, at: Port, now: float) -> Cable | None:
         cable = Cable.between(probe.origin, at)

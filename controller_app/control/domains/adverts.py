@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller_app.network.topology import Topology
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable, Hop
 from controller_app.pipeline.domains.intent import BorderRoute
 from controller_app.routing.domains.aggregate import Aggregate, virtual_id
@@ -27,8 +28,8 @@ class Advert:
     """What one domain publishes. Each field is written by itself, when it changes."""
 
     summary: Summary = field(default_factory=Summary)
-    #: Since when each host has been in the domain, by MAC address.
-    hosts: Mapping[str, float] = field(default_factory=dict)
+    #: Since when each host has been in the domain.
+    hosts: Mapping[Host, float] = field(default_factory=dict)
     #: The routes that it wants carried.
     routes: frozenset[BorderRoute] = frozenset()
     #: By leg: the tag that frames are to have as they come in. It says that the way on is ready.

@@ -23,6 +23,7 @@ from controller_app.control.state.background_job import BackgroundJob, Work
 from controller_app.control.state.options import Options
 from controller_app.control.te.replan import Plan
 from controller_app.control.te.tag_allocator import TagAllocator
+from controller_app.network.vlans import ANY_VLAN, Host, inner_tag
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import InterDomainIntent, TransitSegment
 from controller_app.pipeline.fabric import Fabric
@@ -40,7 +41,7 @@ class DomainInput(NamedTuple):
     #: The latest plan of paths. A new one shows that the history may have changed.
     plan: Plan
     history: Callable[[], History]
-    hosts: Mapping[str, Port]
+    hosts: Mapping[Host, Port]
     #: The switches with host ports.
     host_switches: frozenset[int]
     dead_ports: frozenset[Port]
@@ -87,6 +88,7 @@ class Domain:
         #: What it last acted on: `_news`, and the state of its own switches, options and routes.
         self._heard: object = None
         self._seen: object = None
+        self._departed: set[Host] = set()
 
     @property
     def up_to_date(self) -> bool:
@@ -131,9 +133,9 @@ class Domain:
         known = self.adverts, self.directory.led, routes.world
         return DomainView(*known, routes.table or {}, routes.in_use, routes.computations)
 
-    def departed(self) -> set[str]:
+    def departed(self) -> set[Host]:
         """Our hosts that have since been seen in another domain."""
-        return self.advert.hosts.keys() & self.inter_domain.hosts.keys() if self.advert else set()
+        return self._departed
 
     def problems(self) -> Iterator[str]:
         adverts, own = self.adverts, self.border_routes.world.topology.domains
@@ -178,7 +180,7 @@ class Domain:
             since = self.adverts[self.name].hosts
             self.advert = Advert(
                 inside.summary,
-                {mac: since.get(mac, now) for mac in given.hosts},
+                {host: since.get(host, now) for host in given.hosts},
                 self.border_routes.requests(has_hosts=False, now=now),
                 _tags_of(self.inter_domain.segments, self.inter_domain.segments),
             )
@@ -193,7 +195,7 @@ class Domain:
         if border_routes.table is None:
             return work
 
-        since = {mac: own.hosts.get(mac, now) for mac in given.hosts}
+        since = {host: own.hosts.get(host, now) for host in given.hosts}
         requests = border_routes.requests(bool(given.host_switches), now)
         own = adverts[self.name] = replace(own, hosts=since, routes=requests)
         transit = not inside.summary.aggregate.topology.no_transit
@@ -206,7 +208,9 @@ class Domain:
         own = replace(own, tags=_tags_of(segments, ready))
         self._report()
         self.advert = own if own != self.advert else self.advert
-        foreign = {mac: name for mac, name in _whereabouts(adverts).items() if name != self.name}
+        domains = _whereabouts(adverts)
+        foreign = {host: name for host, name in domains.items() if name != self.name}
+        self._departed = {host for host in since if domains.get(host) != self.name}
         self.inter_domain = InterDomainIntent(
             self.name,
             neighbours,
@@ -251,7 +255,17 @@ def _tags_of(segments: Mapping[str, TransitSegment], ready: Container[str]) -> d
     return {leg: p.entry.tag for leg, p in segments.items() if p.entry and leg in ready}
 
 
-def _whereabouts(adverts: Mapping[str, Advert]) -> dict[str, str]:
+def _whereabouts(adverts: Mapping[str, Advert]) -> dict[Host, str]:
     """Each host's domain. One that two domains claim has moved, and is where it came last."""
-    claims = ((since, name, mac) for name, a in adverts.items() for mac, since in a.hosts.items())
-    return {mac: name for _, name, mac in sorted(claims)}
+    claims = ((since, name, host) for name, a in adverts.items() for host, since in a.hosts.items())
+    by_mac: dict[str, dict[Host, str]] = {}
+    for _, name, host in sorted(claims):
+        earlier = by_mac.get(host.mac, {}).items()
+        kept = {other: at for other, at in earlier if at == name or not _may_be(other, host)}
+        by_mac[host.mac] = kept | {host: name}
+    return {host: name for hosts in by_mac.values() for host, name in hosts.items()}
+
+
+def _may_be(one: Host, other: Host) -> bool:
+    """Whether two with one address are the same. A flat domain's untagged hosts are in VLAN 1."""
+    return len({inner_tag(one.vlan), inner_tag(other.vlan)} - {ANY_VLAN}) < 2

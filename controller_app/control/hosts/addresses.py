@@ -8,10 +8,10 @@ has fallen silent is asked for in the same way, at its own port.
 import struct
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from math import inf
 
+from controller_app.control.discovery.frames import HEADER_BYTES
+from controller_app.network.vlans import Host
 from controller_app.pipeline.tables import CONTROLLER_ADDRESS
-from controller_app.routing.bandwidth.requests import is_mac
 
 #: A host does not say when it gives an address up, so an answer is believed for only so long.
 FRESH_S = 60.0
@@ -27,50 +27,62 @@ _ICMPV6, _ECHO, _SOLICITATION, _ADVERTISEMENT = 58, 128, 135, 136
 
 
 class Addresses:
-    """The IP addresses that hosts have claimed, and those that are still to be asked for."""
+    """The IP addresses that hosts have claimed, and those that are still to be asked for.
 
-    def __init__(self, remembered: Mapping[str, str]) -> None:
-        #: By MAC address: the IP address by which to ask whether that host is still there.
+    Its frames have no tags, whether it reads or writes them.
+    """
+
+    def __init__(self, remembered: Mapping[Host, str]) -> None:
+        #: The IP address by which to ask whether each host is still there.
         self.latest = dict(remembered)
-        self._hosts: dict[str, tuple[str, float]] = {}
+        #: By IP address: its host in each VLAN, and when that last claimed it.
+        self._claims: dict[str, dict[Host, float]] = {}
         self._asked_at: dict[str, float] = {}
         self._wanted: set[str] = set()
 
-    def by_host(self) -> Iterator[tuple[str, str]]:
-        return ((mac, address) for address, (mac, _) in self._hosts.items())
+    def by_host(self) -> Iterator[tuple[Host, str]]:
+        return ((host, address) for address, hosts in self._claims.items() for host in hosts)
 
-    def note(self, mac: str, frame: bytes, now: float) -> None:
+    def note(self, host: Host, frame: bytes, now: float) -> None:
         if address := claimed_address(frame):
-            self._hosts.pop(address, None)
-            self._hosts[address] = mac, now
-            if len(self._hosts) > MOST_ADDRESSES:
-                del self._hosts[next(iter(self._hosts))]
+            others = self._claims.pop(address, {}).items()
+            self._claims[address] = {h: at for h, at in others if h.vlan != host.vlan} | {host: now}
+            if len(self._claims) > MOST_ADDRESSES:
+                del self._claims[next(iter(self._claims))]
 
-    def note_served(self, mac: str, frame: bytes) -> None:
+    def note_served(self, host: Host, frame: bytes) -> None:
         """Note the address by which to ask for a host. An IPv4 source may be a routed packet's."""
         if address := claimed_address(frame):
-            self.latest[mac] = address
+            self.latest[host] = address
         elif frame[12:14] == _IPV4 and len(frame) >= 34 and any(frame[26:30]):
-            self.latest.setdefault(mac, str(IPv4Address(frame[26:30])))
+            self.latest.setdefault(host, str(IPv4Address(frame[26:30])))
 
-    def forget(self, macs: set[str]) -> None:
-        self.latest = {mac: address for mac, address in self.latest.items() if mac not in macs}
-        self._hosts = {address: at for address, at in self._hosts.items() if at[0] not in macs}
+    def follow(self, hosts: Mapping[Host, Host]) -> None:
+        """Keep only what is of these hosts, which are from now on known as their values."""
+        self.latest = {hosts[h]: address for h, address in self.latest.items() if h in hosts}
+        self._claims = {
+            address: kept
+            for address, claims in self._claims.items()
+            if (kept := {hosts[h]: at for h, at in claims.items() if h in hosts})
+        }
 
-    def questions_for(self, mac: str, flooded: bool = False) -> list[bytes]:
+    def forget(self, gone: set[Host]) -> None:
+        known = {*self.latest, *(host for host, _ in self.by_host())}
+        self.follow({host: host for host in known - gone})
+
+    def questions_for(self, host: Host, flooded: bool = False) -> list[bytes]:
         """Frames that make a host answer: an IPv6 ping, and a question for its last address."""
         frames = [_icmpv6(_ALL_NODES, _ECHO, bytes(4))]
-        frames += [question(self.latest[mac])] if mac in self.latest else []
-        destination = bytes.fromhex(mac.replace(":", ""))
-        return frames if flooded else [destination + frame[6:] for frame in frames]
+        frames += [question(self.latest[host])] if host in self.latest else []
+        return frames if flooded else [_octets(host.mac) + frame[6:] for frame in frames]
 
-    def host_of(self, address: str, now: float) -> str | None:
-        """The MAC address that has an IP address. If none is known, it will be asked for."""
-        mac, heard_at = self._hosts.get(address, (None, -inf))
-        if is_mac(address) or now - heard_at < FRESH_S:
-            return mac or address
-        self._wanted.add(address)
-        return None
+    def hosts_of(self, address: str, vlan: int | None, now: float) -> list[Host]:
+        """Those that have an IP address, in this VLAN or in any. If none has, it is asked for."""
+        claims = self._claims.get(address, {}).items()
+        found = [host for host, at in claims if now - at < FRESH_S and vlan in (None, host.vlan)]
+        if not found:
+            self._wanted.add(address)
+        return found
 
     def questions(self, now: float) -> list[bytes]:
         self._asked_at = {address: at for address, at in self._asked_at.items() if now - at < ASK_S}
@@ -80,7 +92,19 @@ class Addresses:
 
 
 def is_for_the_controller(frame: bytes) -> bool:
-    return frame.startswith(_OURS)
+    return frame.startswith(_OURS[:4])
+
+
+def padded_question(host: Host, address: str, size: int) -> bytes:
+    """An ARP request with so large a payload. Its answer is for an address that ends in that."""
+    frame = _octets(host.mac) + question(address)[6:]
+    return (frame[:26] + size.to_bytes(2, "big") + frame[28:]).ljust(HEADER_BYTES + size, b"\0")
+
+
+def answered_size(frame: bytes) -> int | None:
+    """That of the padded request, if the frame answers one."""
+    padded = is_for_the_controller(frame) and not frame.startswith(_OURS)
+    return int.from_bytes(frame[4:6], "big") if padded else None
 
 
 def shows_an_address(frame: bytes) -> bool:
@@ -110,6 +134,10 @@ def question(address: str) -> bytes:
         return (b"\xff" * 6 + _OURS + _ARP + arp).ljust(60, b"\0")
     group = IPv6Address("ff02::1:ff00:0").packed[:13] + wanted[13:]
     return _icmpv6(group, _SOLICITATION, bytes(4) + wanted + b"\x01\x01" + _OURS)
+
+
+def _octets(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace(":", ""))
 
 
 def _icmpv6(group: bytes, kind: int, body: bytes) -> bytes:

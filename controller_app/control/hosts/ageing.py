@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Port
 
 #: A switch is asked for its counts this often, and more often when one of its hosts is overdue.
@@ -35,66 +36,71 @@ class Verdicts(NamedTuple):
 
     #: Switches to ask for their counts.
     polls: set[int]
-    #: MAC addresses.
-    silent: list[str]
-    gone: list[str]
+    silent: list[Host]
+    gone: list[Host]
 
 
 class Ageing:
     """When each host last sent a frame, and how often it has been asked for since."""
 
-    def __init__(self, timeout_of: Callable[[str, Port], float]) -> None:
+    def __init__(self, timeout_of: Callable[[Host, Port], float]) -> None:
         self._timeout_of = timeout_of
-        self._hosts: dict[str, _Activity] = {}
-        self._silent: list[str] = []
-        self._gone: set[str] = set()
+        self._hosts: dict[Host, _Activity] = {}
+        self._silent: list[Host] = []
+        self._gone: set[Host] = set()
         self._polled_at: dict[int, float] = defaultdict(lambda: -inf)
         self._due_at = -inf
 
-    def heard(self, mac: str, port: Port, now: float) -> None:
-        if (host := self._hosts.get(mac)) and host.port == port:
-            host.heard_at, host.questions = now, 0
-            self._gone.discard(mac)
+    def heard(self, host: Host, port: Port, now: float) -> None:
+        if (seen := self._hosts.get(host)) and seen.port == port:
+            seen.heard_at, seen.questions = now, 0
+            self._gone.discard(host)
 
     def counted(
-        self, dpid: int, asked_at: float, lag_s: float, counts: Mapping[str, int], now: float
+        self, dpid: int, asked_at: float, lag_s: float, counts: Mapping[Host, int], now: float
     ) -> None:
         """Judge a switch's hosts by their `counts`. One with no rule has none, and does not age."""
-        for mac, count in counts.items():
-            if not (host := self._hosts.get(mac)) or host.port.dpid != dpid:
+        for host, count in counts.items():
+            if not (seen := self._hosts.get(host)) or seen.port.dpid != dpid:
                 continue
-            if count != host.count:
-                host.count = count
-                self.heard(mac, host.port, now)
-            elif not self._is_overdue(mac, host, asked_at) or asked_at < host.asked_at:
+            if count != seen.count:
+                seen.count = count
+                self.heard(host, seen.port, now)
+            elif not self._is_overdue(host, seen, asked_at) or asked_at < seen.asked_at:
                 continue
-            elif host.questions < QUESTIONS:
-                host.questions, host.asked_at = host.questions + 1, now
-                self._silent.append(mac)
-            elif asked_at - host.asked_at >= ANSWER_S + lag_s:
-                self._gone.add(mac)
+            elif seen.questions < QUESTIONS:
+                seen.questions, seen.asked_at = seen.questions + 1, now
+                self._silent.append(host)
+            elif asked_at - seen.asked_at >= ANSWER_S + lag_s:
+                self._gone.add(host)
 
-    def tick(self, ports: Mapping[str, Port], now: float) -> Verdicts:
+    def tick(self, ports: Mapping[Host, Port], now: float) -> Verdicts:
         """Return the verdicts since the last tick. `ports` has the port of each known host."""
         silent, gone = (
-            [mac for mac in macs if mac in self._hosts and ports.get(mac) == self._hosts[mac].port]
-            for macs in (self._silent, self._gone)
+            [
+                host
+                for host in hosts
+                if host in self._hosts and ports.get(host) == self._hosts[host].port
+            ]
+            for hosts in (self._silent, self._gone)
         )
         self._silent, self._gone = [], set()
-        for mac in gone:
-            del self._hosts[mac]
+        for host in gone:
+            del self._hosts[host]
         return Verdicts(self._polls(ports, now) if now >= self._due_at else set(), silent, gone)
 
-    def _polls(self, ports: Mapping[str, Port], now: float) -> set[int]:
+    def _polls(self, ports: Mapping[Host, Port], now: float) -> set[int]:
         self._due_at, polls = now + QUICK_POLL_S, set()
         known, self._hosts = self._hosts, {}
-        for mac, port in ports.items():
-            host = known[mac] if mac in known and known[mac].port == port else _Activity(port, now)
-            self._hosts[mac] = host
-            if now - self._polled_at[port.dpid] >= SLOW_POLL_S or self._is_overdue(mac, host, now):
+        for host, port in ports.items():
+            seen = (
+                known[host] if host in known and known[host].port == port else _Activity(port, now)
+            )
+            self._hosts[host] = seen
+            if now - self._polled_at[port.dpid] >= SLOW_POLL_S or self._is_overdue(host, seen, now):
                 polls.add(port.dpid)
         self._polled_at.update(dict.fromkeys(polls, now))
         return polls
 
-    def _is_overdue(self, mac: str, host: _Activity, now: float) -> bool:
-        return now - host.heard_at >= self._timeout_of(mac, host.port)
+    def _is_overdue(self, host: Host, seen: _Activity, now: float) -> bool:
+        return now - seen.heard_at >= self._timeout_of(host, seen.port)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller_app.control.discovery.frames import notice_of
+from controller_app.control.discovery.frames import notice_of, tagged
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.roles import Roles
 from controller_app.control.hosts.locations import Hosts
@@ -44,11 +44,15 @@ class Handovers:
 
     def _frames(self, handover: Handover) -> Iterator[bytes]:
         """Questions that make the bridge's hosts speak, and a notice from each host elsewhere."""
-        for mac, port in self._hosts.ports.items():
+        vlans = self._hosts.membership.at(handover.new)
+        for host, port in self._hosts.ports.items():
+            if (tag := vlans.tag_of(host.vlan)) is None:
+                continue
             if port in handover:
-                yield from self._hosts.addresses.questions_for(mac, flooded=True)
+                frames = self._hosts.addresses.questions_for(host, flooded=True)
+                yield from (tagged(frame, tag) for frame in frames)
             else:
-                yield notice_of(mac)
+                yield tagged(notice_of(host.mac), tag)
 
 
 def _handovers(before: Roles, after: Roles) -> Iterator[Handover]:

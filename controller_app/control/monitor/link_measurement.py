@@ -48,6 +48,8 @@ class _Received(NamedTuple):
     answered_at: float
     total: Count
     probes_heard: int
+    #: Less those of large probes, which come in bursts and would pass for load.
+    load_octets: int
 
 
 class _Counting:
@@ -99,6 +101,7 @@ class LinkMeasurement:
         self.idle_polls = self._slow_polls = 0
         self.probes_s: deque[float] = deque(maxlen=PROBE_SAMPLES)
         self.probes_heard, self.heard_at = 0, -inf
+        self.trial_octets = 0
         self._counting = _Counting()
 
     def note_probe(self, took_s: float, now: float) -> None:
@@ -142,7 +145,10 @@ class LinkMeasurement:
                 self._counting = _Counting()
             elif 0 in total.minus(last.total) and self.probes_heard > last.probes_heard + 1:
                 return False
-        self._counting.note_received(_Received(asked_at, now, total, self.probes_heard), lag_s)
+        received = _Received(
+            asked_at, now, total, self.probes_heard, total.octets - self.trial_octets
+        )
+        self._counting.note_received(received, lag_s)
         return True
 
     def age_s(self, now: float) -> float:
@@ -155,7 +161,7 @@ class LinkMeasurement:
     def loads_mbps(self, now: float) -> list[float]:
         """The load between each of the last few polls and the next. Empty once they expire."""
         return [
-            8e-6 * (new.total.octets - old.total.octets) / (new.asked_at - old.asked_at)
+            8e-6 * max(0, new.load_octets - old.load_octets) / (new.asked_at - old.asked_at)
             for old, new in pairwise(self._counting.received if self.age_s(now) < EXPIRY_S else ())
         ]
 

@@ -9,6 +9,7 @@ from controller_app.availability.timeline import Cause, State
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.naming import Naming
+from controller_app.control.monitor.frame_sizes import FrameSizes, VlanLimits
 from controller_app.control.monitor.history import LinkHistory, Verdict
 from controller_app.control.monitor.latency import Latencies
 from controller_app.control.monitor.liveness import LivenessCheck
@@ -39,6 +40,8 @@ class LinkStates(NamedTuple):
     drained: set[str]
     #: Those that are down only since they lose too much, perhaps because they are full.
     lossy: set[str]
+    #: Those that pass too small frames, and that wider ones can do without. None is `stable`.
+    narrow: set[str]
 
     def inside(self) -> "LinkStates":
         """The states without the links to other domains, which no inner path may take."""
@@ -75,6 +78,7 @@ class Monitor:
         self.latencies = Latencies(snapshot.latencies_ms, self.measurements)
         naming.use_latencies(self.latencies.ms)
         self.liveness = LivenessCheck()
+        self.frame_sizes, self.vlan_limits = FrameSizes(self.liveness.is_heard), VlanLimits()
         self._losses: dict[Hop, LossCheck] = {}
         self._discovery, self.naming, self._announce = discovery, naming, announce
         #: Why each link is down. A drained link's timeline does not show that it is.
@@ -88,20 +92,26 @@ class Monitor:
     @property
     def discovering(self) -> bool:
         """Whether more switches, links or host ports may be about to come into use."""
-        return bool(self._discovery.newcomers or self._discovery.probing) or self.liveness.busy
+        probing = self._discovery.newcomers or self._discovery.probing
+        return bool(probing) or self.liveness.busy or self.frame_sizes.busy
 
-    def tick(self, now: float) -> LinkStates:
+    def tick(self, largest_frame: int, now: float) -> LinkStates:
         if self.latencies.review(self._discovery.cables, now):
             self.naming.use_latencies(self.latencies.ms)
         self.record(now)
+        discovery = self._discovery
+        self.frame_sizes.follow(discovery.cables, discovery.probed, largest_frame)
         self._report()
-        self.measurements.keep(self._discovery.addresses.keys(), self._discovery.bridges.keys())
+        self.measurements.keep(discovery.addresses.keys(), discovery.bridges.keys())
         return self.states(now)
 
     def states(self, now: float) -> LinkStates:
         discovery, stable_after_s = self._discovery, self.history.options.stable_after_s
         edges = frozenset(port.dpid for port in (*discovery.host_ports, *discovery.neighbours))
-        states = LinkStates(self.naming.named, edges, set(), set(), set(), set(), set())
+        named = self.naming.named
+        inner = (cable for cable, link in named.link_of.items() if link not in named.border_links)
+        narrow = {named.link_of[cable] for cable in self.frame_sizes.avoidable(inner)}
+        states = LinkStates(named, edges, set(), set(), set(), set(), set(), narrow)
         for cable, link in states.named.link_of.items():
             spans = self.history.timelines.get(cable, ())
             if drained := timeline.state(spans) is State.DRAINED:
@@ -111,7 +121,7 @@ class Monitor:
                 if self.down.get(cable) is Cause.LOSS:
                     states.lossy.add(link)
             elif self._is_usable(cable):
-                shaky = drained or timeline.recovering(spans, now, stable_after_s)
+                shaky = drained or link in narrow or timeline.recovering(spans, now, stable_after_s)
                 (states.recovering if shaky else states.stable).add(link)
         return states
 
@@ -132,6 +142,14 @@ class Monitor:
         if measured := self.measurements.of.get(hop):
             measured.note_probe(took_s, now)
 
+    def note_frame_of_size(self, hop: Hop, size: int) -> bool:
+        """Returns whether that has told something new."""
+        self.measurements.note_arrived(hop, size)
+        return self.frame_sizes.heard(hop, size)
+
+    def frame_sizes_due(self, now: float) -> list[tuple[Hop, int]]:
+        return self.frame_sizes.tick(self.measurements.has_queue, now)
+
     def note_echo(self, dpid: int, sent_at: float, now: float) -> None:
         self.liveness.echoed(dpid, sent_at, now)
         self.measurements.note_echo(dpid, now - sent_at)
@@ -140,7 +158,7 @@ class Monitor:
         """The ports to poll now, by switch. Each poll also judges the links' loss."""
         if due := self.measurements.senders_due(now):
             for hop, measured in self.measurements.of.items():
-                probes_sent = self.measurements.probes[hop.leaves].packets
+                probes_sent = self.measurements.probes[hop.leaves]
                 self._losses[hop].judge(measured, probes_sent, self.history.options, now)
         return due
 

@@ -86,7 +86,9 @@ class Measurements:
         self.of: dict[Hop, LinkMeasurement] = {}
         #: Whether any link is slow or loses packets. If none does, no split needs a look.
         self.troubled = False
-        self.probes: dict[Port, Count] = defaultdict(Count)
+        #: By port: how many probes it has sent, and all the controller's frames that it has.
+        self.probes = Counter[Port]()
+        self._own: dict[Port, Count] = defaultdict(Count)
         self._channels: dict[int, _Channel] = defaultdict(_Channel)
         self._polls, self._poll_at = 0, 0.0
         #: The probes that had been sent at each of the last polls.
@@ -108,8 +110,8 @@ class Measurements:
 
     def keep(self, ports: Set[Port], dpids: Set[int]) -> None:
         """Forget what was counted for other ports and switches, which are gone."""
-        for port in self.probes.keys() - ports:
-            del self.probes[port]
+        for port in self._own.keys() - ports:
+            del self.probes[port], self._own[port]
         for dpid in self._channels.keys() - dpids:
             del self._channels[dpid]
 
@@ -117,7 +119,18 @@ class Measurements:
         self._channels[dpid].echoes_s.append(round_trip_s)
 
     def note_probe_sent(self, port: Port, octets: int) -> None:
-        self.probes[port] = self.probes[port].plus(Count(1, octets))
+        self.probes[port] += 1
+        self._own[port] = self._own[port].plus(Count(1, octets))
+
+    def note_arrived(self, hop: Hop, octets: int) -> None:
+        """Of a probe that may have been too large, and so counts as sent only now."""
+        self._own[hop.leaves] = self._own[hop.leaves].plus(Count(1, octets))
+        if measured := self.of.get(hop):
+            measured.trial_octets += octets
+
+    def has_queue(self, hop: Hop) -> bool:
+        measured = self.of.get(hop)
+        return measured is not None and measured.queueing.seconds > measured.queueing.doubt_s
 
     def senders_due(self, now: float) -> dict[int, list[int]]:
         """The ports whose sent traffic is to be asked for, ahead of this moment's probes."""
@@ -125,7 +138,7 @@ class Measurements:
             return {}
         self._polls += 1
         self._poll_at = now + POLL_S * (0.75 + self._polls * _GOLDEN % 1 / 2)
-        self._probes_at = dict([*self._probes_at.items(), (now, {**self.probes})][-MISSED_POLLS:])
+        self._probes_at = dict([*self._probes_at.items(), (now, {**self._own})][-MISSED_POLLS:])
         self._missed["group"].update(hop.leaves for hop in self.of)
         self._judge_delays(now)
         return {d: [hop.leaves.number for hop in hops] for d, hops in self._leaving.items()}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller_app.control.controller import Controller
 from controller_app.errors import Conflict, NotFound, did_you_mean
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable
 
 log = logging.getLogger(__name__)
@@ -17,8 +18,7 @@ class Gone(NamedTuple):
     #: "switch", "link" or "host".
     kind: str
     name: str
-    #: A dpid, a link's ports or a MAC address.
-    key: int | Cable | str
+    key: int | Cable | Host
 
 
 def find_gone(controller: Controller) -> Iterator[Gone]:
@@ -36,22 +36,23 @@ def find_gone(controller: Controller) -> Iterator[Gone]:
     cut_off = (cable for cable in discovery.cables if not present.issuperset(cable.dpids))
     for cable in sorted({*retired, *cut_off}):
         yield Gone("link", named.name_of_part(cable), cable)
-    for mac, port in sorted(controller.hosts.ports.items()):
+    for host, port in sorted(controller.hosts.ports.items()):
         if port.dpid not in forwarding - discovery.connected and not discovery.is_up(port):
-            yield Gone("host", mac, mac)
+            yield Gone("host", host.mac, host)
 
 
 def select(controller: Controller, name: str, down: Iterable[str]) -> list[Gone]:
     """What has this name, with a switch's links and hosts. A link that is `down` may be named."""
     named, gone = controller.naming.named, [*find_gone(controller)]
     gone += (Gone("link", link, named.cable_of[link]) for link in down)
-    macs = {address: mac for mac, address in controller.hosts.addresses.by_host()}
-    name = macs.get(name) or (name.lower() if name.lower() in controller.hosts.ports else name)
+    macs = {address: host.mac for host, address in controller.hosts.addresses.by_host()}
+    known = {host.mac for host in controller.hosts.ports}
+    name = macs.get(name) or (name.lower() if name.lower() in known else name)
     meant = [each for each in gone if each.name == name]
     for kind, there in (("link", named.cable_of), ("switch", named.dpid_of)):
         if name in there and there[name] not in (each.key for each in meant):
             raise Conflict(f"{kind} {name} is still in use. Nothing was forgotten.")
-    if not meant and name in controller.hosts.ports:
+    if not meant and name in known:
         raise Conflict(f"host {name} is on a port that is up. Nothing was forgotten.")
     if not meant:
         hint = did_you_mean(name, [*(each.name for each in gone), *named.cable_of, *named.dpid_of])
@@ -69,12 +70,12 @@ def forget(controller: Controller, gone: list[Gone], now: float) -> None:
     discovery.forget({dpid for dpid in discovery.bridges if dpid in keys})
     controller.monitor.record(now)
     for kind, name, key in gone:
-        controller.hosts.forget([key]) if isinstance(key, str) else controller.monitor.forget(key)
+        controller.hosts.forget([key]) if isinstance(key, Host) else controller.monitor.forget(key)
         log.info("%s %s is forgotten", kind, name)
     controller.path_sets.refresh()
 
 
 def _dpids_of(gone: Gone, controller: Controller) -> tuple[int, ...]:
-    if isinstance(gone.key, str):
+    if isinstance(gone.key, Host):
         return (controller.hosts.ports[gone.key].dpid,)
     return () if isinstance(gone.key, int) else gone.key.dpids

@@ -138,10 +138,10 @@ class Operations:
         self._path_sets.refresh()
         return added
 
-    def find_hosts(self, addresses: Iterable[str]) -> bool:
+    def find_hosts(self, addresses: Iterable[str], vlan: int | None) -> bool:
         """Whether each address is a connected host's. The hosts are asked for any unknown one."""
-        macs = [self._hosts.addresses.host_of(address, self._clock()) for address in addresses]
-        return all(mac and mac in self._rollout.wanted.hosts for mac in macs)
+        found = [self._hosts.find(address, vlan, self._clock()) for address in addresses]
+        return all(hosts and self._rollout.wanted.hosts.keys() >= {*hosts} for hosts in found)
 
     def reserve(self, request: Request) -> Reservation:
         return self._reservations.admit(request, self._states().inside(), self._clock())

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
 from controller_app.control.operator.view import View
+from controller_app.network.vlans import UNTAGGED, inner_tag, vlans_at
 from controller_app.network.wiring import Port
 from controller_app.pipeline.fields import is_in_net
+from controller_app.pipeline.inner_tags import HIDDEN_TAGS
 from controller_app.pipeline.rules import ANY_TAG, FlowKey, GroupType, Table
 from controller_app.pipeline.tracer import Frame, Start, Trace, Tracer, Visit
 from controller_app.routing.reports import Json
@@ -21,6 +23,7 @@ class End(NamedTuple):
 
     port: Port
     mac: str | None = None
+    vlan: int = UNTAGGED
 
 
 class Ways:
@@ -39,14 +42,21 @@ class Ways:
             self._named.link_of,
             {dpid: rules.net for dpid, rules in self._rules.items()},
             give_way,
+            lambda dpid: 1 if view.vlans is None or dpid in view.see_one_tag else 2,
         )
 
     def between(self, source: End, target: End, with_rules: bool = False) -> list[Json]:
         """The ways for the different buckets of the ingress's select group, the most used first."""
-        frame, start = Frame(source.mac or _NOBODY, target.mac or _NOBODY), Start()
+        given = self._view.vlans
+        if given is not None and source.vlan != target.vlan:
+            return [self._not_in_one_vlan(source, target, with_rules)]
+        start, tag = Start(), vlans_at(source.port, given).tag_of(source.vlan)
         if not (source.mac and target.mac):
             local = source.port.dpid == target.port.dpid
             start = Start(Table.DELIVER if local else Table.ROUTE, target.port.dpid)
+            tag = tag if given is None else inner_tag(source.vlan)
+        tags = () if tag is None or tag == UNTAGGED else ((tag, 0),)
+        frame = Frame(source.mac or _NOBODY, target.mac or _NOBODY, tags)
         at = source.port if start == Start() else source.port._replace(number=0)
 
         def trace(flow_hash: int) -> Trace:
@@ -60,6 +70,13 @@ class Ways:
             same = ways.setdefault((way["by"], *way["links"]), way)
             same["share"] += count / len(slots)
         return sorted(ways.values(), key=lambda way: -way["share"])
+
+    def _not_in_one_vlan(self, source: End, target: End, with_rules: bool) -> Json:
+        switch = self._named.name_of[source.port.dpid]
+        reason = f"only a router leads from VLAN {source.vlan} to VLAN {target.vlan}"
+        way = {"switches": [switch], "links": [], "share": 1.0, "delivered": False, "by": "working"}
+        way |= {"crankbacks": [], "dropped": {"switch": switch, "reason": reason}}
+        return way | ({"rules": []} if with_rules else {})
 
     def _way(self, trace: Trace, with_rules: bool) -> Json:
         links = [self._link_at[hop.leaves] for hop in trace.crossed]
@@ -89,6 +106,8 @@ class Ways:
             return None
         if last.at.dpid not in self._rules:
             return "it is not connected, so its rules are not known"
+        if last.flows and last.flows[-1].match.other in HIDDEN_TAGS:
+            return "its vlan-limit is 1, which is too low for a host's tagged frames"
         if trace.looped or trace.to_controller:
             return "it loops" if trace.looped else "it goes to the controller, as a new host's does"
         if last.dead:
@@ -132,8 +151,12 @@ def _as_for_ofctl(key: FlowKey) -> Iterator[str]:
         "table": int(table),
         "metadata": None if match.metadata is None else hex(match.metadata),
         "in_port": match.in_port,
-        "vlan_tci": "0x1000/0x1000" if tagged else None,
-        "dl_vlan": None if match.vlan_vid == ANY_TAG else match.vlan_vid,
+        "vlan_tci": "0x1000/0x1000"
+        if tagged
+        else "0/0x1fff"
+        if match.vlan_vid == UNTAGGED
+        else None,
+        "dl_vlan": None if match.vlan_vid in (ANY_TAG, UNTAGGED) else match.vlan_vid,
         "dl_vlan_pcp": match.vlan_pcp,
         "dl_src": match.eth_src,
         "dl_dst": "/".join(match.eth_dst) if isinstance(match.eth_dst, tuple) else match.eth_dst,

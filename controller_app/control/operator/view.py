@@ -55,8 +55,13 @@ class View:
         self.named = self.states.named
         self.capacities_mbps = controller.naming.capacities_mbps
         self._port_names = dict(discovery.port_names)
-        self.hosts, self.host_ports = dict(controller.hosts.ports), discovery.host_ports
-        #: Each known IP address, after its host's MAC address.
+        self.hosts, self.host_ports = controller.hosts.listed, discovery.host_ports
+        #: Of the host ports that are given any. None in a flat network.
+        self.vlans = controller.hosts.membership.given
+        self.see_one_tag = monitor.vlan_limits.too_low
+        #: The largest frame of each link that does not pass the hosts' largest.
+        self.narrow = monitor.frame_sizes.narrow
+        #: Each known IP address, after its host.
         self.addresses = [*controller.hosts.addresses.by_host()]
         self.gone = [*find_gone(controller)]
 

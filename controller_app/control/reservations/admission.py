@@ -22,7 +22,7 @@ from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.tag_allocator import Hops, TagAllocator
 from controller_app.errors import Conflict, InputError
 from controller_app.pipeline.fabric import Tunnel
-from controller_app.pipeline.tables import RESERVED_METERS
+from controller_app.pipeline.meters import RESERVED_METERS
 from controller_app.routing.bandwidth.accounts import Booking
 from controller_app.routing.bandwidth.placement import Shortage
 from controller_app.routing.bandwidth.requests import Request
@@ -143,7 +143,8 @@ class Reservations:
                     break
 
     def _follow(self, states: LinkStates) -> None:
-        given = PlacementInput(states, self._naming.capacities_mbps, dict(self._hosts.ports))
+        hosts = self._hosts.listed, self._hosts.membership.given is not None
+        given = PlacementInput(states, self._naming.capacities_mbps, *hosts)
         if self.placement.follow(given, self.all.values()):
             # The newest first: where a link is overbooked, it is they that should move.
             self._due |= {id_: None for id_, found in reversed(self.all.items()) if found.hosts}
@@ -156,14 +157,22 @@ class Reservations:
 
     def _admit(self, found: Reservation, now: float) -> Reservation:
         request, placement = found.request, self.placement
-        addresses = request.source, request.target
-        macs = [self._hosts.addresses.host_of(address, now) or "" for address in addresses]
-        for address, mac in zip(addresses, macs, strict=True):
-            if mac not in placement.given.hosts:
+        addresses, both = (request.source, request.target), f"{request.source} and {request.target}"
+        sources, targets = (self._hosts.find(address, request.vlan, now) for address in addresses)
+        for address, hosts in zip(addresses, (sources, targets), strict=True):
+            if not hosts:
                 raise InputError(f"no host with the address {address} is connected.")
-        found = replace(found, hosts=(macs[0], macs[1]), trouble=None)
-        if macs[0] == macs[1] or not (pair := placement.pair_of(found)):
-            raise InputError(f"{request.source} and {request.target} are the same host.")
+        macs = {(a.mac, b.mac) for a, b in placement.that_can_talk(sources, targets, request.vlan)}
+        if not macs:
+            where = f"VLAN {request.vlan}" if request.vlan else "one VLAN"
+            raise InputError(
+                f"{both} are not both in {where}. Reserve to their router, and from it."
+            )
+        found = replace(found, hosts=min(macs), trouble=None)
+        if len(macs) > 1 or not (pair := placement.pair_of(found)):
+            raise InputError(f"{both} are in several VLANs. Say which is meant.")
+        if len({*min(macs)}) == 1:
+            raise InputError(f"{both} are the same host.")
         if other := self._by_traffic.get(found.traffic):
             raise Conflict(f"that traffic already has reservation {other}. Release it first.")
         if not (booking := placement.place(found, pair, is_new=True)):

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from controller_app.control.discovery.named_topology import NamedTopology
@@ -10,6 +11,7 @@ from controller_app.control.state.options import Options
 from controller_app.control.state.reservation import Reservation
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replan import Plan
+from controller_app.network.vlans import Host, in_one_vlan
 from controller_app.network.wiring import Port
 from controller_app.routing.bandwidth.accounts import Booking, Way, claims
 from controller_app.routing.bandwidth.ebp import Proportions
@@ -24,7 +26,8 @@ class PlacementInput(NamedTuple):
 
     states: LinkStates
     capacities_mbps: Mapping[str, float | None]
-    hosts: Mapping[str, Port]
+    hosts: Mapping[Host, Port]
+    has_vlans: bool
 
 
 class Placement:
@@ -52,6 +55,9 @@ class Placement:
         if plan is self._plan and given == self.given:
             return False
         self.given, self._plan = given, plan
+        self._by_mac = defaultdict[str, list[Host]](list)
+        for host in given.hosts:
+            self._by_mac[host.mac].append(host)
         groups = {group.links for group in plan.groups}
         if (inputs := (named, given.capacities_mbps, groups)) != self._accounted:
             self._accounted = inputs
@@ -84,16 +90,32 @@ class Placement:
         return {way: (accounts.primary_kbps(way), accounts.backup_kbps(way)) for way in ways}
 
     def pair_of(self, found: Reservation) -> Pair | None:
-        """The switches of a reservation's two hosts, or None unless both are connected."""
-        ports = [self.given.hosts.get(mac) for mac in found.hosts or ()]
-        names = [self.given.states.named.name_of[port.dpid] for port in ports if port]
-        return (names[0], names[1]) if len(names) == 2 else None
+        """The switches of a reservation's two hosts. None unless both are in one place."""
+        sources, targets = (self._by_mac.get(mac, []) for mac in found.hosts or ("", ""))
+        ports, name_of = self.given.hosts, self.given.states.named.name_of
+        pairs = {
+            (name_of[ports[source].dpid], name_of[ports[target].dpid])
+            for source, target in self.that_can_talk(sources, targets, found.request.vlan)
+        }
+        return pairs.pop() if len(pairs) == 1 else None
+
+    def that_can_talk(
+        self, sources: list[Host], targets: list[Host], vlan: int | None
+    ) -> list[tuple[Host, Host]]:
+        """The pairs that share a VLAN. In a flat network, a host also gets the tags of others."""
+        pairs = [*in_one_vlan(sources, targets, vlan)]
+        return pairs if pairs or self.given.has_vlans else [*product(sources, targets)]
 
     def fault(self, found: Reservation) -> str | None:
         """Why a reservation has less than it asked for, or None if it has all."""
         states, accounts = self.given.states, self.placer.accounts
         if (pair := self.pair_of(found)) is None:
-            return "one of its hosts is not connected"
+            there = all(mac in self._by_mac for mac in found.hosts or ())
+            return (
+                "its hosts are not in just one VLAN together"
+                if there
+                else "one of its hosts is not connected"
+            )
         if not (booking := self.bookings.get(found.id)):
             return "it has no path"
         _, protection, primary, backup = booking

@@ -39,7 +39,19 @@ class EventPathsChanged:
     backups: tuple[Path, ...]
 
 
-Event = EventLinkState | EventRiskLearned | EventPathsChanged
+@dataclass(frozen=True, kw_only=True)
+class EventHostChanged:
+    """The switches have confirmed the rules for a host that has come, moved or gone."""
+
+    mac: str
+    #: None for an untagged host in a flat network.
+    vlan: int | None
+    #: A switch and a port's number. None for a host that has gone, and for one that is new.
+    at: tuple[str, int] | None
+    before: tuple[str, int] | None
+
+
+Event = EventLinkState | EventRiskLearned | EventPathsChanged | EventHostChanged
 #: Sends events to the apps that observe them. With no observer, it need not iterate over them.
 Announce = Callable[[Iterable[Event]], object]
 

@@ -6,7 +6,11 @@ from math import inf
 from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S, History, check_threshold
 from controller_app.errors import InputError, check_choice
 from controller_app.network.topology import Topology
-from controller_app.pipeline.fabric import DEFAULT_FLOOD_LIMIT, MAX_WORKING_PATHS
+from controller_app.pipeline.fabric import (
+    DEFAULT_FLOOD_LIMIT,
+    DEFAULT_HOSTS_PER_PORT,
+    MAX_WORKING_PATHS,
+)
 from controller_app.routing.bandwidth.ebp import PLACEMENT_NAMES
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.mrc import DEFAULT_STEP_SIZE, SPLIT_NAMES
@@ -15,7 +19,6 @@ from controller_app.routing.settings import REPAIR_NAMES, Settings
 DEFAULT_WINDOW_DAYS = 365.0
 DEFAULT_LOSS_THRESHOLD = 0.3
 DEFAULT_LOSS_FOR_S = 60.0
-DEFAULT_HOSTS_PER_PORT = 256
 DEFAULT_HOST_TIMEOUT_S = 300.0
 MAX_FLOOD_LIMIT = 1_000_000
 #: Those of 150 switches.

@@ -31,7 +31,7 @@ class Reservation:
     @property
     def traffic(self) -> Hashable:
         """The packets that it is for. No two reservations may be for the same packets."""
-        return self.hosts, self.request.protocol, self.request.port
+        return self.hosts, self.request.protocol, self.request.port, self.request.vlan
 
     @property
     def reserved(self) -> Reserved | None:
@@ -39,7 +39,9 @@ class Reservation:
             return None
         protocol = PROTOCOLS[self.request.protocol] if self.request.protocol else None
         port, kbps = self.request.port, self.request.kbps
-        return Reserved(*self.hosts, protocol, port, kbps, self.ingress, self.tunnel)
+        return Reserved(
+            *self.hosts, protocol, port, kbps, self.ingress, self.tunnel, self.request.vlan
+        )
 
 
 def find(reservations: Mapping[str, Reservation], id_: str) -> Reservation:

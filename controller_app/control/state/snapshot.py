@@ -8,6 +8,7 @@ from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
 from controller_app.control.state.records import Records
 from controller_app.control.state.reservation import Reservation
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
@@ -49,12 +50,14 @@ class Snapshot:
     #: Risks that were repaired: links whose failing together before a time is no evidence.
     forgotten_risks: Mapping[frozenset[Cable], float] = field(default_factory=dict)
     former: Former = NO_FORMER
-    #: By MAC address: the IP address by which a silent host is asked for.
-    host_addresses: Mapping[str, str] = field(default_factory=dict)
+    #: The IP address by which each host is asked for.
+    host_addresses: Mapping[Host, str] = field(default_factory=dict)
     #: The measured base latencies.
     latencies_ms: Mapping[Cable, float] = field(default_factory=dict)
     #: Which drains and reservations there are to be. Read it through `all_records`.
     records: Records = field(default_factory=Records)
+    #: The MTU behind each host port where it is not 1500.
+    host_mtus: Mapping[Port, int] = field(default_factory=dict)
     #: When it was taken. The spans that are open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 

@@ -103,11 +103,12 @@ class NetKeeper:
                 topology = _job(states.named, inputs).topology
             trained.net.use(topology, self._path_sets.settings.reroute)
             self._named, old = states.named, self.wanted or NO_NET
-            wanted = NetIntent(trained.steps, tags, _away(states, inputs.switches))
+            has_vlans = confirmed is not None and confirmed.vlans is not None
+            wanted = NetIntent(trained.steps, tags, _away(states, inputs.switches), has_vlans)
             if old.steps is not wanted.steps or old.tags is not wanted.tags:
                 self.wanted = wanted
                 log.info("a new safety net, of up to %d layers", trained.net.layer_count)
-            elif old.away != wanted.away:
+            elif (old.away, old.has_vlans) != (wanted.away, has_vlans):
                 self.wanted = wanted
         return work
 
@@ -145,7 +146,8 @@ class NetKeeper:
         learned = sorted(group.links for group in self._path_sets.plan.groups)
         edges = states.edges & switches
         names = states.named.name_of, states.named.link_of, states.named.topology.risk_groups
-        return _Inputs(names, switches, edges, self._most_layers, learned, states.drained)
+        last_resort = states.drained | states.narrow
+        return _Inputs(names, switches, edges, self._most_layers, learned, last_resort)
 
 
 def _away(states: LinkStates, in_net: frozenset[int]) -> frozenset[int]:

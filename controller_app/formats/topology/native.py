@@ -1,8 +1,11 @@
 """Fatewise's own topology format. Graph files are translated into it, and checked here too."""
 
+import json
 import logging
+import re
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict
+from contextlib import suppress
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import (
@@ -10,9 +13,11 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    model_validator,
 )
 
 from controller_app.errors import did_you_mean
@@ -20,11 +25,14 @@ from controller_app.formats.documents import Document, Location
 from controller_app.formats.names import Name
 from controller_app.network.distance import latency_between_ms
 from controller_app.network.topology import DEFAULT_LATENCY_MS, Link, Switch, Topology, numbered
+from controller_app.network.vlans import VLAN_IDS, PortVlans, as_ranges, from_range
 from controller_app.network.wiring import LOCAL
 
 FORMAT_VERSION = 1
 MAX_SWITCHES = 20_000
 MAX_LINKS = 100_000
+#: OpenFlow's limits.
+_LAST_PORT, _NAME_BYTES = 0xFFFFFF00, 15
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +53,24 @@ def _host_port(value: object, as_number: ValidatorFunctionWrapHandler) -> object
     return as_number(value)
 
 
+def _one_vlan(value: object) -> int:
+    with suppress(ValueError):
+        (vlan,) = from_range(value)
+        return vlan
+    raise ValueError(f"expected one VLAN id, from 1 to {VLAN_IDS[-1]}")
+
+
+@lru_cache(256)  # trunks are alike, and may have thousands each
+def _port_vlans(native: int | None, tagged: frozenset[range]) -> PortVlans:
+    return PortVlans(native, frozenset[int]().union(*tagged) - {native})
+
+
+def _listed(value: object) -> object:
+    return [] if value is None else value if isinstance(value, list) else [value]
+
+
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_hexadecimal)]
-PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
+PortNumber = Annotated[int, Field(ge=1, le=_LAST_PORT)]
 HostPort = Annotated[PortNumber, WrapValidator(_host_port)]
 
 
@@ -62,11 +86,29 @@ class _Domain(_Entry):
     transit: bool = True
 
 
+class _Port(_Entry):
+    native_vlan: Annotated[int, PlainValidator(_one_vlan)] | None = None
+    tagged_vlans: Annotated[
+        list[Annotated[range, PlainValidator(from_range)]], BeforeValidator(_listed)
+    ] = []
+
+    @model_validator(mode="after")
+    def _has_a_vlan(self) -> "_Port":
+        if not (self.native_vlan or self.tagged_vlans):
+            raise ValueError("a port needs native_vlan, tagged_vlans or both")
+        return self
+
+    @property
+    def vlans(self) -> PortVlans:
+        return _port_vlans(self.native_vlan, frozenset(self.tagged_vlans))
+
+
 class _Switch(_Entry):
     dpid: Dpid | None = None
     domain: Name | None = None
     position: tuple[float, float] | None = None
     host_ports: tuple[HostPort, ...] = ()
+    ports: dict[str, _Port] | None = None
 
 
 class _Link(_Entry):
@@ -87,11 +129,20 @@ class _File(_Entry):
     switches: dict[Name, _Switch | None] | None = None
     links: list[_Link]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _only_vlans(cls, data: object) -> object:
+        """A file that gives ports their VLANs may leave the links to be discovered."""
+        if isinstance(data, dict) and isinstance(switches := data.get("switches"), dict):
+            has_ports = any(isinstance(s, dict) and s.get("ports") for s in switches.values())
+            return {**data, "links": data.get("links") or []} if has_ports else data
+        return data
+
 
 def from_document(document: Document) -> Topology:
     file = _validate(document)
     switches = {
-        name: Switch(name, **dict(entry or _Switch()))
+        name: _switch(document, name, entry or _Switch())
         for name, entry in (file.switches or {}).items()
     }
     switches |= {
@@ -101,7 +152,7 @@ def from_document(document: Document) -> Topology:
         raise document.error((), f"more than the limit of {MAX_SWITCHES:,} switches.")
     if not switches:
         raise document.error((), "there are no switches.")
-    _check_unique(document, file)
+    _check_unique(document, file, switches)
     _warn_of_slips(document, file)
     risks = _risks(document, file)
     links, no_transit = _links(document, file, switches), _no_transit(document, file, switches)
@@ -112,7 +163,9 @@ def to_data(topology: Topology) -> dict[str, Any]:
     """The topology in the file's form, ready for JSON."""
 
     def entry(value: Switch | Link) -> dict[str, Any]:
-        fields = asdict(value)
+        fields = dict(vars(value))
+        if isinstance(value, Switch) and value.ports:
+            fields["ports"] = {str(port): _port_data(vlans) for port, vlans in value.ports}
         if not fields.pop("latency_given", True) and fields["latency_ms"] == DEFAULT_LATENCY_MS:
             del fields["latency_ms"]
         return {k: v for k, v in fields.items() if v not in (None, ()) and k != "name"}
@@ -124,6 +177,41 @@ def to_data(topology: Topology) -> dict[str, Any]:
         "switches": {name: entry(switch) for name, switch in topology.switches.items()},
         "links": [entry(link) for link in topology.links.values()],
     }
+
+
+def _port_data(vlans: PortVlans) -> dict[str, object]:
+    fields = {"native_vlan": vlans.native, "tagged_vlans": as_ranges(vlans.tagged)}
+    return {key: value for key, value in fields.items() if value}
+
+
+def _switch(document: Document, name: str, entry: _Switch) -> Switch:
+    ports: list[tuple[int | str, PortVlans]] = []
+    for key, port in (entry.ports or {}).items():
+        try:
+            ports.append((_number_or_name(key), port.vlans))
+        except ValueError as error:
+            raise document.error(("switches", name, "ports", key), f"{error}.") from None
+    return Switch(name, entry.dpid, entry.position, entry.domain, entry.host_ports, tuple(ports))
+
+
+def _number_or_name(key: str) -> int | str:
+    if key.strip().upper() in ("LOCAL", str(LOCAL)):
+        return LOCAL
+    if re.fullmatch(r"\s*[+-]?[0-9]+\s*", key):
+        if len(key) > _NAME_BYTES or not 1 <= int(key) <= _LAST_PORT:
+            raise ValueError(f"a port's number is from 1 to {_LAST_PORT}")
+        return int(key)
+    if (
+        not re.fullmatch(r"[^\s,]+", key)
+        or not key.isprintable()
+        or len(key.encode()) > _NAME_BYTES
+    ):
+        raise ValueError(
+            f"expected one port's number, or its name of up to {_NAME_BYTES} letters, or LOCAL"
+        )
+    if re.fullmatch(r"[0-9]+-[0-9]+", key):
+        raise ValueError("ports have no ranges. Give each its own line")
+    return key
 
 
 def _validate(document: Document) -> _File:
@@ -140,7 +228,7 @@ def _validate(document: Document) -> _File:
         raise document.invalid(error) from None
 
 
-def _check_unique(document: Document, file: _File) -> None:
+def _check_unique(document: Document, file: _File, read: dict[str, Switch]) -> None:
     def check(what: str, places: Iterable[tuple[Location, Hashable]]) -> None:
         seen = set()
         for location, value in places:
@@ -157,18 +245,24 @@ def _check_unique(document: Document, file: _File) -> None:
         for name, switch in switches
         for port in (switch.host_ports if switch else ())
     )
-    link_ports = (
+    link_ports = [
         (("links", at, "ports"), f'{port} of "{end}"')
         for at, link in links
         for end, port in zip(link.ends, link.ports or (), strict=False)
-    )
+    ]
     check("port", (*host_ports, *link_ports))
-    interfaces = (
+    interfaces = [
         (("links", at, "interfaces"), name and f'"{name}" of "{end}"')
         for at, link in links
         for end, name in zip(link.ends, link.interfaces or (), strict=False)
-    )
+    ]
     check("the interface", interfaces)
+    with_vlans = (
+        (("switches", name, "ports", str(port)), f'{json.dumps(port)} of "{name}"')
+        for name, switch in read.items()
+        for port, _ in switch.ports
+    )
+    check("port", (*link_ports, *interfaces, *with_vlans))
 
 
 def _warn_of_slips(document: Document, file: _File) -> None:

@@ -12,6 +12,7 @@ no storm, whatever two domains believe about where a host is.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from controller_app.network.vlans import Host
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import (
     FALLBACK,
@@ -32,11 +33,13 @@ from controller_app.pipeline.fields import (
     STAYS_INSIDE,
     domain_number,
 )
+from controller_app.pipeline.inner_tags import with_tag
 from controller_app.pipeline.rules import (
     ANY_TAG,
     CONTROLLER,
     IN_PORT,
     LLDP_ADDRESS,
+    Action,
     Bucket,
     Effect,
     Flow,
@@ -45,7 +48,6 @@ from controller_app.pipeline.rules import (
     GroupType,
     Match,
     Output,
-    PopVlan,
     PushVlan,
     SetPcp,
     Table,
@@ -60,8 +62,8 @@ class Border:
 
     #: The dpids of the domain's borders.
     fellows: frozenset[int]
-    #: The domain of each foreign host.
-    hosts: Mapping[str, str]
+    #: The domain of each foreign host. Here and in `clients`, a host's VLAN is the tag to match.
+    hosts: Mapping[Host, str]
     #: The far port's MAC address, by our port.
     neighbours: dict[int, str] = field(default_factory=dict)
     #: Where routes end.
@@ -69,7 +71,7 @@ class Border:
     #: By domain.
     departures: dict[str, Ways] = field(default_factory=dict)
     #: The hosts whose broadcasts it takes to other domains.
-    clients: list[str] = field(default_factory=list)
+    clients: set[Host] = field(default_factory=set)
 
 
 @cached
@@ -79,18 +81,21 @@ def junction_flow(arrival: Mark, ways: Ways) -> Flow:
     return key, first_of(_attempts(ways), port.number)
 
 
-def border_flows(border: Border, flood: tuple[Output, ...]) -> Iterator[Flow]:
-    """`flood` reaches the border's own hosts."""
+def border_flows(
+    border: Border, to_all: Mapping[int, tuple[Action, ...]], leaving_path: tuple[Action, ...]
+) -> Iterator[Flow]:
+    """`to_all` has, by tag, the actions that reach the border's own hosts."""
     yield from _to_neighbours(border.neighbours)
     for port, tag in border.arrivals:
         arrived = Match(in_port=port.number, vlan_vid=tag, vlan_pcp=OUTWARD)
-        entering = Effect((PopVlan(),), metadata=STAYS_INSIDE, goto=Table.DESTINATION)
+        entering = Effect(leaving_path, metadata=STAYS_INSIDE, goto=Table.DESTINATION)
         yield FlowKey(Table.PORT, URGENT - 1, arrived), entering
-    for mac, domain in border.hosts.items():
-        yield _foreign_host(mac, domain)
-    for mac in border.clients:
+    for host, domain in border.hosts.items():
+        yield _foreign_host(host, domain)
+    for mac, tag in sorted(border.clients):
         unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=FROM_OWN_HOST, eth_src=mac))
-        yield unknown, Effect(flood, metadata=EVERY_DOMAIN, goto=Table.EXPORT)
+        flood = Effect(to_all.get(tag, ()), metadata=EVERY_DOMAIN, goto=Table.EXPORT)
+        yield with_tag(tag, unknown, flood)
     yield from _departures(border)
 
 
@@ -106,9 +111,9 @@ def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
 
 
 @cached
-def _foreign_host(mac: str, domain: str) -> Flow:
-    leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=mac))
-    return leaving, Effect(metadata=domain_number(domain), goto=Table.EXPORT)
+def _foreign_host(host: Host, domain: str) -> Flow:
+    leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=host.mac))
+    return with_tag(host.vlan, leaving, Effect(metadata=domain_number(domain), goto=Table.EXPORT))
 
 
 def _departures(border: Border) -> Iterator[Flow]:

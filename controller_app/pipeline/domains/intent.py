@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import NamedTuple
 
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.tags import TaggedPath
@@ -69,8 +70,8 @@ class InterDomainIntent:
     segments: Mapping[str, TransitSegment] = field(default_factory=dict)
     #: By border and destination domain: our routes, in the order in which they are tried.
     routes: Mapping[tuple[int, str], tuple[BorderRoute, ...]] = field(default_factory=dict)
-    #: The domain of each host that is not ours, by MAC address.
-    hosts: Mapping[str, str] = field(default_factory=dict)
+    #: The domain of each host that is not ours.
+    hosts: Mapping[Host, str] = field(default_factory=dict)
     #: For each switch with hosts, the border by which their traffic leaves.
     gateways: Mapping[int, int] = field(default_factory=dict)
     #: Ports that are up, though their links are down. Fast failover would not pass them over.

@@ -57,6 +57,10 @@ class Request(BaseModel):
     )
     mbps: Mbps
     protection: Protection = "single"
+    #: Only this VLAN's frames. It must be given where the addresses are in several.
+    vlan: Annotated[Annotated[int, Field(ge=1, le=4094)] | None, BeforeValidator(_not_a_flag)] = (
+        None
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> "Request":

@@ -84,7 +84,7 @@ class AdvertExchange:
         head = {"version": VERSION, "number": [generation, next(self._count)]}
         return {
             f"{self.domain}/{name}": json.dumps(
-                {**head, name: part.write(getattr(new, name), self.domain)}, separators=(",", ":")
+                {**head, **part.write(getattr(new, name), self.domain)}, separators=(",", ":")
             )
             for name, part in PARTS.items()
             if old is None or getattr(old, name) != getattr(new, name)
@@ -99,6 +99,6 @@ class AdvertExchange:
         if (generation, serial) <= self._numbers.get(key, (-1, -1)):
             return None
         part = key.partition("/")[2]
-        data = {part: PARTS[part].read(document[part], domain)}
+        data = {part: PARTS[part].read(document, domain)}
         self._numbers[key] = generation, serial
         return data

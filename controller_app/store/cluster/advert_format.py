@@ -4,8 +4,9 @@ An AHW is run-length encoded: its start in milliseconds since 1970, and then the
 run, after "u" for up, "d" for down or "?" for unknown. `1800000000000 u86400000 d1500 ?20 u300`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
@@ -14,6 +15,7 @@ from controller_app.availability.intervals import Interval, merge
 from controller_app.control.domains.adverts import Summary, border_id
 from controller_app.formats.names import Name
 from controller_app.network.topology import Link, Switch, Topology
+from controller_app.network.vlans import ANY_VLAN, Host
 from controller_app.network.wiring import Cable
 from controller_app.pipeline.tags import FIRST_TAG, LAST_TAG
 from controller_app.routing.domains.aggregate import Aggregate, virtual_id
@@ -116,23 +118,50 @@ def _read_summary(data: object, domain: str) -> Summary:
 
 
 class Part(NamedTuple):
-    """Each function also takes the domain's name. Reading raises one of `rows.DAMAGED`."""
+    """To and from a document's fields, with the domain's name. Reading raises `rows.DAMAGED`."""
 
-    write: Callable[[Any, str], object]
-    read: Callable[[object, str], Any]
+    write: Callable[[Any, str], Mapping[str, object]]
+    read: Callable[[Mapping[str, object], str], Any]
 
 
 _Mac = Annotated[str, Field(pattern="^[0-9a-f][02468ace](:[0-9a-f]{2}){5}$")]
 _HOSTS = TypeAdapter(dict[_Mac, float], config=ConfigDict(allow_inf_nan=False))
 _TAGS = TypeAdapter(dict[str, Annotated[int, Field(ge=FIRST_TAG, le=LAST_TAG)]])
 _TEXTS = TypeAdapter(list[str])
+_Vlan = Literal["untagged"] | Annotated[int, Field(ge=0, le=4095)]
+_VLANS = TypeAdapter(dict[_Mac, dict[_Vlan, float]], config=ConfigDict(allow_inf_nan=False))
+
+
+def _write_hosts(hosts: Mapping[Host, float], _: str) -> Mapping[str, object]:
+    """The first releases read only "hosts", and take each address to be in any VLAN."""
+    by_mac, by_vlan = dict[str, float](), defaultdict[str, dict[str, float]](dict)
+    for host, since in hosts.items():
+        by_mac[host.mac] = max(since, by_mac.get(host.mac, since))
+        if host.vlan != ANY_VLAN:
+            by_vlan[host.mac][str(host).partition("/")[2]] = since
+    return {"hosts": by_mac, "vlans": by_vlan}
+
+
+def _read_hosts(fields: Mapping[str, object], _: str) -> dict[Host, float]:
+    by_vlan = _VLANS.validate_python(fields.get("vlans", {}))
+    by_mac = _HOSTS.validate_python(fields["hosts"])
+    hosts = {Host(mac, ANY_VLAN): since for mac, since in by_mac.items() if mac not in by_vlan}
+    for mac, vlans in by_vlan.items():
+        hosts |= {Host.parse(f"{mac}/{vlan}"): since for vlan, since in vlans.items()}
+    return hosts
+
 
 PARTS: Mapping[str, Part] = {
-    "summary": Part(_write_summary, _read_summary),
-    "hosts": Part(lambda hosts, _: hosts, lambda data, _: _HOSTS.validate_python(data)),
-    "routes": Part(
-        lambda routes, _: sorted(map(write_route, routes)),
-        lambda data, _: frozenset(map(read_route, _TEXTS.validate_python(data))),
+    "summary": Part(
+        lambda summary, domain: {"summary": _write_summary(summary, domain)},
+        lambda fields, domain: _read_summary(fields["summary"], domain),
     ),
-    "tags": Part(lambda tags, _: tags, lambda data, _: _TAGS.validate_python(data)),
+    "hosts": Part(_write_hosts, _read_hosts),
+    "routes": Part(
+        lambda routes, _: {"routes": sorted(map(write_route, routes))},
+        lambda fields, _: frozenset(map(read_route, _TEXTS.validate_python(fields["routes"]))),
+    ),
+    "tags": Part(
+        lambda tags, _: {"tags": tags}, lambda fields, _: _TAGS.validate_python(fields["tags"])
+    ),
 }

@@ -74,9 +74,9 @@ export function drawMap(scene, choice, actions) {
     const [[x, y], label] = [place(name), labels.get(name)];
     const away = domain && domain !== scene.status?.domain ? `in domain ${domain}` : "not connected";
     const host = ([hostX, hostY], at) => {
-      const { name: own, mac, addresses } = hosts.get(name)[at];
+      const { name: own, mac, vlan, addresses } = hosts.get(name)[at];
       return svg("path", { class: "host", d: `M${x},${y} L${hostX},${hostY} m-5,-5 h10 v10 h-10 z` },
-        svg("title", {}, own ?? [mac, ...addresses].join(" ")));
+        svg("title", {}, own ?? [mac, ...addresses, ...(vlan ? [`in VLAN ${vlan}`] : [])].join(" ")));
     };
     return svg(
       "g",

@@ -38,6 +38,7 @@ function drawStatus({ status, switches, unprotected }) {
     "summary",
     `${role}: ${counted(status.switches, "switch", "switches")}, `,
     `${counted(status.links, "link")}, ${counted(status.hosts, "host")}`,
+    status.vlans?.length > 0 && ` in VLAN ${status.vlans.slice(0, 5).join(", ")}${status.vlans.length > 5 ? " and more" : ""}`,
     trouble(status.links_down, `${counted(status.links_down, "link")} down`),
     status.links_drained > 0 && `, ${status.links_drained} drained`,
     trouble(unprotected.total, `${counted(unprotected.total / 2, "pair")} unprotected`),

@@ -1,4 +1,5 @@
 from controller_app.control.discovery.frames import Probe, write_probe
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable, Port
 from mininet_topos.custom import fattree, ring
 from tests.simulation.maps import broadcast_from, layout, mac
@@ -81,7 +82,7 @@ def test_a_host_can_take_a_former_link_port():
     sim.plug(port := sim.cables.pop("s1-s2").low)
     sim.send(port, broadcast_from(mac(9)))
     sim.run(1)
-    assert sim.controller.hosts.ports == {mac(9): port}
+    assert sim.controller.hosts.ports == {Host(mac(9)): port}
     assert sim.get("status")["links"] == 2
 
 

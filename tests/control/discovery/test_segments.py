@@ -4,6 +4,7 @@ import pytest
 
 from controller_app.control.discovery.frames import notice_of
 from controller_app.network.topology import Link, Switch, Topology
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.tracer import Frame, Tracer
 from mininet_topos.custom import ring
@@ -50,7 +51,7 @@ def test_of_three_uplinks_one_serves_and_each_takes_over_in_turn():
         assert flooded_to(sim, {A, B, C}) == {failing}
         sim.set_ports(failing, up=False)
         sim.run(0.3)
-        assert sim.controller.hosts.ports[HOST] == serving
+        assert sim.controller.hosts.ports[Host(HOST)] == serving
     assert (flooded_to(sim, {A, B, C}), problems(sim)) == ({B}, [])
 
 
@@ -80,7 +81,7 @@ def test_two_bridges_that_are_no_longer_joined_are_both_served():
     sim = with_bridge(A, B)
     sim.bridges.clear()
     sim.run(2)
-    assert (flooded_to(sim, {A, B}), sim.controller.hosts.ports[HOST]) == ({A, B}, A)
+    assert (flooded_to(sim, {A, B}), sim.controller.hosts.ports[Host(HOST)]) == ({A, B}, A)
 
 
 @pytest.mark.parametrize("still_forwards", [True, False])
@@ -90,7 +91,7 @@ def test_a_switch_without_its_controller_serves_for_as_long_as_it_forwards(still
     if not still_forwards:
         sim.switch("s3").clear()
     sim.run(4)
-    assert sim.controller.hosts.ports[HOST] == (C if still_forwards else B)
+    assert sim.controller.hosts.ports[Host(HOST)] == (C if still_forwards else B)
     assert (B in sim.controller.rollout.wanted.host_ports) != still_forwards
 
 

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import pytest
 
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Port
 from controller_app.openflow.switch import ConnectedSwitch
 from mininet_topos.custom import ring
@@ -95,7 +96,7 @@ def test_a_frame_that_a_late_switch_floods_by_its_old_rules_retires_no_link():
         sim.send(sim.end("a-b", "b"), broadcast_from(mac(1)))
         sim.run(0.1)
         assert sim.get("status")["links"] == 1
-    assert sim.controller.hosts.ports == {mac(1): sim.host_ports["h1"]}
+    assert sim.controller.hosts.ports == {Host(mac(1)): sim.host_ports["h1"]}
 
 
 def test_a_new_host_on_a_known_host_port_waits_for_no_probe(monkeypatch):

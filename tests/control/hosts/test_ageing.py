@@ -5,6 +5,7 @@ import pytest
 
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError
+from controller_app.network.vlans import Host
 from mininet_topos.custom import ring
 from tests.simulation.maps import broadcast_from, mac
 from tests.simulation.scripted import Simulation
@@ -22,7 +23,8 @@ def with_a_silent_host(**options):
 
 
 def questions(sim):
-    return [port for port, frame in sim.sent if frame[:6].hex(":") == HOST and ADDRESS in frame]
+    asked = ((port, f) for port, f in sim.sent if f[:6].hex(":") == HOST and ADDRESS in f)
+    return [port for port, frame in asked if len(frame) == 60]  # longer ones try its MTU
 
 
 def test_a_silent_host_is_asked_for_at_its_port_and_then_forgotten():
@@ -31,7 +33,7 @@ def test_a_silent_host_is_asked_for_at_its_port_and_then_forgotten():
     assert not questions(sim)
     sim.run(15)
     assert questions(sim) == [sim.host_ports["h1"]] * 3
-    assert sim.controller.hosts.ports.keys() == {mac(1), mac(2)}
+    assert sim.controller.hosts.ports.keys() == {Host(mac(1)), Host(mac(2))}
     assert sim.controller.snapshot(sim.now).host_addresses == {}
 
 
@@ -41,10 +43,10 @@ def test_nothing_ages_while_the_controller_or_the_switch_is_away():
     sim.run(3)
     sim.answering = False
     sim.run(30, tick_s=0.5)
-    assert (HOST in sim.controller.hosts.ports, questions(sim)) == (True, [])
+    assert (Host(HOST) in sim.controller.hosts.ports, questions(sim)) == (True, [])
     sim.answering = True
     sim.run(1)
-    assert HOST in sim.controller.hosts.ports
+    assert Host(HOST) in sim.controller.hosts.ports
     assert questions(sim)  # by the address that it had before the restart
 
 
@@ -53,7 +55,7 @@ def test_a_full_port_does_not_wait_for_the_timeout(timeout_s, room):
     sim = with_a_silent_host(hosts_per_port=1, host_timeout_s=timeout_s)
     sim.send(sim.host_ports["h1"], broadcast_from(mac(10)))
     sim.run(50, tick_s=0.25)
-    assert (HOST not in sim.controller.hosts.ports) == room
+    assert (Host(HOST) not in sim.controller.hosts.ports) == room
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from controller_app.control.discovery.segments import Needs
 from controller_app.control.hosts.locations import Hosts
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.network.vlans import Host
 from controller_app.network.wiring import Port
 from controller_app.pipeline.domains.intent import Neighbour
 from mininet_topos.custom import ring
@@ -19,7 +20,13 @@ def test_a_first_frame_is_put_back_once_when_its_host_is_installed():
     sim.run(2)
     assert sim.released == [(port, frame)]
     (host,) = sim.get("hosts")["hosts"]
-    assert host == {"mac": mac(1), "switch": "s1", "port": port.number, "addresses": []}
+    assert host == {
+        "mac": mac(1),
+        "vlan": None,
+        "switch": "s1",
+        "port": port.number,
+        "addresses": [],
+    }
 
 
 def test_a_host_is_where_it_last_spoke():
@@ -28,7 +35,7 @@ def test_a_host_is_where_it_last_spoke():
         sim.send(sim.host_ports[host], broadcast_from(mac(1)))
         sim.run(0.05)
     sim.run(1)
-    assert sim.controller.rollout.wanted.hosts == {mac(1): sim.host_ports["h2"]}
+    assert sim.controller.rollout.wanted.hosts == {Host(mac(1)): sim.host_ports["h2"]}
 
 
 def test_what_no_host_would_send_teaches_nothing():
