@@ -35,7 +35,7 @@ from controller_app.control.state.events import Announce, to_nobody
 from controller_app.control.state.installation import InstallReport
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder, Records
-from controller_app.control.state.snapshot import Snapshot
+from controller_app.control.state.snapshot import Snapshot, without_ipv4
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replanner import Replanner
@@ -386,4 +386,5 @@ class Controller:
             self.options.settings.reroute == "local",
             self.hosts.membership.given,
             self.options.hosts_per_port,
+            without_ipv4(self.hosts.ports, self.hosts.addresses.latest),
         )

@@ -4,6 +4,7 @@ What is not recognised becomes Foreign. So it differs from what is wanted, and i
 """
 
 import struct
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -112,8 +113,11 @@ def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, in
 
 def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[tuple[int, Host], int]:
     """By the port and the host that a flow admits. A count that is not available never changes."""
-    counts = _byte_counts(dialect, flows)
-    return {(m.in_port or 0, host): n for m, n in counts if (host := admitted_by(m))}
+    counts = Counter[tuple[int, Host]]()
+    for match, octets in _byte_counts(dialect, flows):
+        if host := admitted_by(match):
+            counts[match.in_port or 0, host] += octets
+    return counts
 
 
 def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int]]:

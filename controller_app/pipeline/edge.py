@@ -26,7 +26,7 @@ from controller_app.pipeline.crankback import FALLBACK, NORMAL, PORT_FALLBACK, U
 from controller_app.pipeline.domains.borders import border_flows
 from controller_app.pipeline.fields import to_egress
 from controller_app.pipeline.inner_tags import HIDDEN_TAGS, HIDE_SECOND_TAG, with_tag
-from controller_app.pipeline.meters import flood_meter
+from controller_app.pipeline.meters import flood_meter, host_meter
 from controller_app.pipeline.reservations import IPV4, IPV6, UDP
 from controller_app.pipeline.rules import (
     CONTROLLER,
@@ -47,6 +47,7 @@ from controller_app.pipeline.rules import (
 from controller_app.pipeline.switch_intent import SwitchIntent
 
 _BEFORE_ALL = URGENT + 3  # also before reservations
+_ARP = (("eth_type", 0x0806),)
 _FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
 _TO_ALL = FlowKey(Table.DELIVER, FALLBACK, Match())
 #: UDP to an IP multicast group, such as video, is flooded without a limit.
@@ -68,12 +69,13 @@ Actions = tuple[Action, ...]
 def edge_flows(intent: SwitchIntent, copies: Mapping[int, Bucket], metered: bool) -> Iterator[Flow]:
     """`copies` has, by each peer's dpid, the bucket that takes a broadcast there."""
     limited = metered and bool(intent.flood_limit)
+    yield from _admissions(intent, metered)
     if intent.vlans is None:
-        yield from _flat_hosts(intent)
+        yield from _flat_deliveries(intent)
         yield from _floods(ANY_VLAN, [*copies.values()], intent.host_ports if limited else set())
         to_all: Mapping[int, Actions] = {ANY_VLAN: tuple(map(Output, sorted(intent.host_ports)))}
     else:
-        yield from _hosts_in_vlans(intent, intent.vlans)
+        yield from _deliveries_in_vlans(intent, intent.vlans)
         yield from _floods_in_vlans(intent, copies, limited)
         to_all = _to_all_in_vlans(tuple(sorted(intent.vlans.items())))
     yield from (with_tag(tag, _TO_ALL, Effect(actions)) for tag, actions in to_all.items())
@@ -94,34 +96,49 @@ def admitted_by(match: Match) -> Host | None:
     return Host(match.eth_src, tag) if match.eth_src else None
 
 
-def _admission(mac: str, port: int, tag: int, actions: Actions = ()) -> Flow:
-    match = Match(in_port=port, eth_src=mac, vlan_vid=None if tag == ANY_VLAN else tag)
-    key = FlowKey(Table.SOURCE, NORMAL + (tag != ANY_VLAN), match)
-    return key, Effect(actions, goto=Table.DESTINATION)
+def _admissions(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
+    """What the controller does not know of a host, it learns from copies. So no frame waits."""
+    copy = Output(CONTROLLER)
+    for host, port in intent.local_hosts.items():
+        key = FlowKey(Table.SOURCE, NORMAL, Match(in_port=port, eth_src=host.mac))
+        if host.vlan == ANY_VLAN:
+            yield key, Effect((copy,), goto=Table.DESTINATION)
+            continue
+        for tag, actions in _ways_in(host.vlan, intent.vlans[port] if intent.vlans else None):
+            yield (flow := with_tag(tag, key, Effect(actions, goto=Table.DESTINATION)))
+            if host in intent.unaddressed and tag != PRIORITY_TAG:
+                arp = FlowKey(
+                    Table.SOURCE, flow[0].priority + 1, flow[0].match._replace(other=_ARP)
+                )
+                meter = host_meter(port) if metered else None
+                yield arp, Effect((copy, *actions), goto=Table.DESTINATION, meter=meter)
 
 
-def _flat_hosts(intent: SwitchIntent) -> Iterator[Flow]:
+def _ways_in(vlan: int, port: PortVlans | None) -> Iterator[tuple[int, Actions]]:
+    """Each tag with which a VLAN's frames come in at a port, and what gives them the inner tag."""
+    if not port:
+        yield vlan, ()
+        return
+    for tag in (UNTAGGED, PRIORITY_TAG) if vlan == port.native else (vlan,):
+        yield tag, HIDE_SECOND_TAG * (tag != UNTAGGED) + _retagging(tag, inner_tag(vlan))
+
+
+def _flat_deliveries(intent: SwitchIntent) -> Iterator[Flow]:
     ports = defaultdict[str, set[int]](set)
-    for (mac, vlan), port in intent.local_hosts.items():
-        # The controller learns such a host's VLANs from copies, and so no frame waits for it.
-        yield _admission(mac, port, vlan, (Output(CONTROLLER),) * (vlan == ANY_VLAN))
-        ports[mac].add(port)
+    for host, port in intent.local_hosts.items():
+        ports[host.mac].add(port)
     for mac, numbers in ports.items():
         delivery = Effect(tuple(map(Output, sorted(numbers))))
         yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), delivery
 
 
-def _hosts_in_vlans(intent: SwitchIntent, vlans: Mapping[int, PortVlans]) -> Iterator[Flow]:
+def _deliveries_in_vlans(intent: SwitchIntent, vlans: Mapping[int, PortVlans]) -> Iterator[Flow]:
     for fields in HIDDEN_TAGS:
         for table in (Table.DESTINATION, Table.DELIVER):
             yield FlowKey(table, _BEFORE_ALL, Match(other=fields)), Effect()
     for (mac, vlan), port in intent.local_hosts.items():
-        inner, is_native = inner_tag(vlan), vlan == vlans[port].native
-        for tag in (UNTAGGED, PRIORITY_TAG) if is_native else (vlan,):
-            actions = HIDE_SECOND_TAG * (tag != UNTAGGED) + _retagging(tag, inner)
-            yield _admission(mac, port, tag, actions)
-        delivery = Effect(_leaving(port, vlan, is_native))
-        yield with_tag(inner, FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), delivery)
+        key = FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac))
+        yield with_tag(inner_tag(vlan), key, Effect(_leaving(port, vlan, vlans[port])))
 
 
 def _floods_in_vlans(
@@ -152,12 +169,12 @@ def _to_all_in_vlans(ports: tuple[tuple[int, PortVlans], ...]) -> dict[int, Acti
     buckets = defaultdict[int, list[Bucket]](list)
     for port, vlans in ports:
         for vlan in vlans.all:
-            buckets[inner_tag(vlan)].append(Bucket(_leaving(port, vlan, vlan == vlans.native)))
+            buckets[inner_tag(vlan)].append(Bucket(_leaving(port, vlan, vlans)))
     return {tag: (Group(GroupType.ALL, tuple(each)),) for tag, each in sorted(buckets.items())}
 
 
-def _leaving(port: int, vlan: int, is_native: bool) -> Actions:
-    return *_retagging(inner_tag(vlan), UNTAGGED if is_native else vlan), Output(port)
+def _leaving(port: int, vlan: int, vlans: PortVlans) -> Actions:
+    return *_retagging(inner_tag(vlan), UNTAGGED if vlan == vlans.native else vlan), Output(port)
 
 
 def _retagging(old: int, new: int) -> Actions:

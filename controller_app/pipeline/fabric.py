@@ -105,6 +105,8 @@ class Fabric:
     #: The VLANs of the host ports that are given any. None in a flat network.
     vlans: Mapping[Port, PortVlans] | None = None
     hosts_per_port: int = DEFAULT_HOSTS_PER_PORT
+    #: The hosts whose IPv4 addresses are not known. The controller gets copies of their ARP.
+    unaddressed: frozenset[Host] = frozenset()
     #: A leader numbers the fabrics that it wants, from 1.
     revision: int = field(default=0, compare=False)
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
 from controller_app.control.state.reservation import Reservation, reserved_by
-from controller_app.control.state.snapshot import Former, RetiredLink, Snapshot
+from controller_app.control.state.snapshot import Former, RetiredLink, Snapshot, without_ipv4
 from controller_app.errors import FatewiseError
 from controller_app.network.vlans import Host, PortVlans, as_ranges, from_range, vlans_at
 from controller_app.network.wiring import Cable, Port
@@ -237,10 +237,12 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
     vlans = {Port.parse(port): _port_vlans(*row) for port, *row in tables["port_vlans"]}
     vlans_given = vlans if facts.get("has_vlans") else None
     hosts = {Host.parse(host): Port.parse(port) for host, port in tables["hosts"]}
+    hosts = {host: port for host, port in hosts.items() if _is_carried(host, port, vlans_given)}
+    addresses = {Host.parse(host): str(ip_address(ip)) for host, ip in tables["host_addresses"]}
     fabric = Fabric(
         frozenset(Cable.parse(link) for (link,) in tables["links"]),
         frozenset(Port.parse(port) for (port,) in tables["host_ports"]),
-        {host: port for host, port in hosts.items() if _is_carried(host, port, vlans_given)},
+        hosts,
         path_sets,
         {d: slots for d, slots in splits.items() if _fits(slots, path_sets.get((min(d), max(d))))},
         reserved_by(reservations),
@@ -251,6 +253,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         frozenset(record_rows.read_part(key) for (key,) in tables["drains"]),
         frozenset(Port.parse(port) for (port,) in tables["queues"]),
         vlans=vlans_given,
+        unaddressed=without_ipv4(hosts, addresses),
         hosts_per_port=int(facts.get("hosts_per_port", DEFAULT_HOSTS_PER_PORT)),
     )
     return Snapshot(
@@ -265,7 +268,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
             {Cable.parse(key): RetiredLink(*names) for key, *names in tables["retired"]},
             {Cable.parse(key): Cable.parse(first) for key, first in tables["first_ports"]},
         ),
-        {Host.parse(host): str(ip_address(address)) for host, address in tables["host_addresses"]},
+        addresses,
         {Cable.parse(link): float(ms) for link, ms in tables["latencies"]},
         record_rows.read_records(tables["records"], tables["seen"]),
         {Port.parse(port): int(mtu) for port, mtu in tables["host_mtus"]},

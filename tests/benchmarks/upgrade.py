@@ -1,12 +1,19 @@
-"""An upgrade from each release under traffic, on Open vSwitch, with a drain and a reservation."""
+"""An upgrade from each release under traffic, on Open vSwitch, with a drain and a reservation.
+
+The network is flat. Its hosts send untagged or tagged frames, and one routes between two tags.
+"""
 
 from itertools import pairwise
 
+from controller_app.network.vlans import PortVlans
 from mininet_topos.emulation import isolation
 from mininet_topos.emulation.lab import RunningLab
 from mininet_topos.topologies.sources import load_spec
 from tests.benchmarks.measuring import RELEASES, command_of, report
+from tests.lab.vlans import hide_vlans, tagging, with_ports
 from tests.lab.wire import at_rest, flowing, reserve, until_all_is_stable
+
+MAP = "topozoo/Abilene"
 
 
 def held(lab):
@@ -21,7 +28,13 @@ def held(lab):
 
 
 def rows(release):
-    with RunningLab(load_spec("topozoo/Abilene"), ["--stable-after=0.2"]) as lab:
+    switches = load_spec(MAP).topology.switches
+    kinds = [PortVlans(1, frozenset({10, 20})), *[PortVlans(), tagging(10), tagging(20)] * 4]
+    spec = with_ports(MAP, **{name: [kind] for name, kind in zip(switches, kinds, strict=False)})
+    with RunningLab(spec, ["--stable-after=0.2"]) as lab:
+        hide_vlans(lab)
+        unknown = lab.controller.unknown_hosts  # a release lists an address once
+        lab.controller.unknown_hosts = lambda macs: unknown({*macs})
         lab.controller.command = command_of(release)
         lab.start_controller()
         until_all_is_stable(lab)
@@ -39,9 +52,12 @@ def rows(release):
         at_rest(lab)
         losses = [stream.loss(mark, late_s=5) for stream, mark in zip(streams, marks, strict=True)]
         paths, changes = held(lab)
-    lost, sent = sum(loss.lost for loss in losses), sum(loss.sent for loss in losses)
+    lost, sent = (
+        sum(loss.lost + loss.duplicated for loss in losses),
+        sum(loss.sent for loss in losses),
+    )
     moved = sum(paths[pair] != old_paths[pair] for pair in old_paths)
-    yield f"From {release}: packets lost", f"{lost} of {sent:,}", 0, not lost
+    yield f"From {release}: packets lost or doubled", f"{lost} of {sent:,}", 0, not lost
     target = ("", None) if release == "0.1.0" else (0, not moved)  # it planned otherwise
     yield "pairs whose paths changed", f"{moved // 2} of {len(old_paths) // 2}", *target
     yield "drain and reservation kept", changes == old_changes, True, changes == old_changes

@@ -1,39 +1,39 @@
 """VLANs with packets. The example's h1 and h3 are in VLAN 10, h2 and h4 in 20, and h5 routes."""
 
-import json
-import signal
-import socket
-from contextlib import contextmanager
-from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import pytest
 
-from controller_app.control.discovery.frames import split_tag, tagged
 from controller_app.network.vlans import PortVlans
-from mininet_topos.custom import layout_of
+from controller_app.pipeline.tables import CONTROLLER_ADDRESS
 from mininet_topos.drill.cases import Rules
 from mininet_topos.drill.leaks import find_leaks
 from mininet_topos.drill.runner import Drill
 from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.lab import RunningLab
-from mininet_topos.emulation.vlans import trunk_of
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.sources import load_spec
-from mininet_topos.topologies.spec import LabSpec
 from tests.lab.tables import tables_match_the_plan
+from tests.lab.vlans import (
+    assert_flood_reaches,
+    flood,
+    hide_vlans,
+    reload,
+    set_vlan_limit,
+    tagging,
+    with_ports,
+)
 from tests.lab.wire import (
     Tap,
     assert_no_complaints,
     at_rest,
     busy_links,
-    marked_frame,
+    octets,
     ofctl,
     pings,
     problems,
     reserve,
-    send,
     settle,
     without_loss,
 )
@@ -41,67 +41,6 @@ from tests.pipeline.fabrics import BROADCAST
 
 EXAMPLE = str(Path(__file__).parents[2] / "examples" / "vlans.yaml")
 FULL_SIZE = "-s1472", "-Mdo"
-
-
-def with_ports(source, **ports):
-    """The lab's topology with a host on each of these ports, by switch."""
-    topology = load_spec(source).topology
-    switches = {
-        name: replace(switch, ports=tuple(enumerate(ports.get(name, ()))))
-        for name, switch in topology.switches.items()
-    }
-    topology = replace(topology, switches=switches)
-    return LabSpec.wired(layout_of(topology), topology)
-
-
-def exits(lab, mark, expected):
-    """The hosts at whose ports the mark has left, each with the tags that it had."""
-    hosts = {lab.spec.edge_interface(host): host for host in lab.spec.hosts}
-
-    def tags(frame):
-        tag, rest = split_tag(frame)
-        return [] if rest is frame else [tag, *tags(rest)]
-
-    @contextmanager
-    def watching():
-        with Tap() as tap:
-            yield (found := {})
-            tap.sent(mark, lambda seen: {hosts.get(at) for at in seen} >= {*expected})
-        found |= {hosts[at]: tags(f) for at, f in tap.frames if mark in f and at in hosts}
-
-    return watching()
-
-
-def flood(lab, source, expected, *tags):
-    frame, mark = marked_frame(lab.host(source).MAC(), BROADCAST)
-    for tag in reversed(tags):
-        frame = tagged(frame, tag)
-    with exits(lab, mark, expected) as found:
-        if lab.spec.topology.has_vlans and lab.spec.port_vlans(source).tagged:
-            with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
-                raw.sendto(frame, (trunk_of(source), 0))
-        else:
-            send(lab.host(source), frame)
-    return found
-
-
-def assert_flood_reaches(lab, source, expected, *tags):
-    assert flood(lab, source, expected, *tags) == expected
-
-
-def reload(lab, change):
-    file, before = lab.folder / "topology.json", lab.controller.get("status")["revision"]
-    topology = json.loads(file.read_text())
-    change(topology["switches"])
-    file.write_text(json.dumps(topology))
-    lab.controller.process.send_signal(signal.SIGHUP)
-    wait_for(lambda: lab.controller.get("status")["revision"] > before, "the new file")
-    at_rest(lab)
-    settle(lab)
-
-
-def set_vlan_limit(limit):
-    run("ovs-vsctl", "set", "Open_vSwitch", ".", f"other_config:vlan-limit={limit}")
 
 
 class TestTheExample:
@@ -168,8 +107,10 @@ class TestTheExample:
 
 def test_a_second_tag_never_leads_out_of_a_native_vlan_though_the_first_frames_are_cached(start):
     """The classic hop: VLAN 10 leaves a trunk untagged, and the tag under it would then count."""
-    tagging, native = PortVlans(None, frozenset({1, 10})), PortVlans(10, frozenset({20}))
-    lab = start(with_ports("ring,2", s1=[tagging, native, PortVlans()], s2=[native, PortVlans()]))
+    native = PortVlans(10, frozenset({20}))
+    lab = start(
+        with_ports("ring,2", s1=[tagging(1, 10), native, PortVlans()], s2=[native, PortVlans()])
+    )
     for _ in range(2):
         for source, tag, expected in (
             ("h1", 1, {"h3": [], "h5": []}),
@@ -227,3 +168,52 @@ def test_vlans_reach_across_domains_and_stay_apart(start):
     settle(lab)
     assert find_leaks(lab, lab.spec.hosts) == []
     assert lab.reaches("h2", "h6")
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_router_has_one_address_on_a_port_for_each_vlan_and_quiet_hosts_stay(start, flat):
+    spec = with_ports(
+        "ring,4", s1=[tagging(10)], s2=[tagging(20)], s3=[tagging(10, 20)], s4=[tagging(20)]
+    )
+    lab = start(spec, "--host-timeout=1", controller=False)
+    # The router's leg in VLAN 20 takes the place of h4, on that host's cable.
+    run("ovs-vsctl", "del-port", "h3-to20", "--", "del-port", "h4-to20")
+    run("ovs-vsctl", "add-port", "h4-tags", "h3-to20", "tag=20")
+    if flat:
+        hide_vlans(lab)
+    lab.controller.start()
+    lab.controller.wait_until_converged(switches=4, links=4)
+    for host in lab.net.hosts:
+        host.cmd("sysctl -qw net.ipv6.conf.all.disable_ipv6=1")
+    assert lab.reaches("h1", "h2", within_s=10)
+    assert " 0% packet loss" in lab.host("h1").cmd("ping -q -c200 -i0.005", lab.host("h2").IP())
+
+    def hosts():
+        return {(h["mac"], h["vlan"], h["switch"]) for h in lab.controller.get("hosts")["hosts"]}
+
+    router = lab.host("h3").MAC()
+    assert (known := hosts()) >= {(router, 10, "s3"), (router, 20, "s4")}
+    for host in lab.net.hosts:
+        host.cmd("ip neigh flush all")
+    with Tap() as tap:  # a host that is not heard is forgotten after its third question
+        question = (
+            octets(lab.host("h2").MAC()) + octets(CONTROLLER_ADDRESS) + b"\x81\0\0\x14\x08\x06"
+        )
+        tap.sent(
+            question + bytes.fromhex("0001 0800 0604 0001") + octets(CONTROLLER_ADDRESS),
+            lambda seen: seen["s2-eth3"] > 4,
+            quiet_s=0,
+        )
+    assert hosts() >= {each for each in known if each[0] != lab.host("h4").MAC()}
+    found = lab.controller.get("trace", source=lab.host("h2").IP(), target=spec.address("h3", 20))
+    assert (found["vlan"], {way["switches"][-1] for way in found["ways"]}) == (20, {"s4"})
+    assert problems(lab) == ""
+
+
+def test_a_bridge_that_joins_two_trunks_in_one_vlan_alone_is_blocked(start):
+    lab = start(with_ports("ring,3", s1=[tagging(10, 20)], s2=[tagging(20)], s3=[PortVlans(20)]))
+    run("ovs-vsctl", "del-port", "h2-trunk", "--", "add-port", "h1-tags", "h2-trunk", "trunks=20")
+    wait_for(lambda: "is blocked" in problems(lab), "the loop to be found")
+    at_rest(lab)
+    settle(lab)
+    assert len(flood(lab, "h3", {})) == 1 and lab.reaches("h3", "h1")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from controller_app.availability.ahw import Ahw
 from controller_app.availability.intervals import merge
 from controller_app.control.state.options import Options
+from controller_app.network.vlans import ANY_VLAN, Host
 from controller_app.store.cluster.advert_exchange import AdvertExchange
 from controller_app.store.cluster.advert_format import decode_ahw, encode_ahw
 from controller_app.studies.simulated_domains import SimulatedDomains
@@ -47,6 +48,14 @@ def test_an_ahw_comes_back_from_its_runs(runs):
 def test_a_long_ahw_keeps_its_latest_runs():
     assert encode_ahw(CUTS) == "0 u100000 d60500 u239500 d1000 u599000"
     assert encode_ahw(CUTS, most_runs=2) == "400000 d1000 u599000"
+
+
+def test_hosts_keep_their_vlans_and_the_first_releases_still_find_their_addresses(advert):
+    one, other = "00:00:00:00:00:01", "00:00:00:00:00:02"
+    hosts = {Host(one): 1.0, Host(one, 10): 3.0, Host(other, ANY_VLAN): 2.0}
+    values = written(replace(advert, hosts=hosts))
+    assert heard(values).directory.adverts["b"].hosts == hosts
+    assert json.loads(values["b/hosts"])["hosts"] == {one: 3.0, other: 2.0}
 
 
 def test_the_sample_of_format_1_is_read_whole():

@@ -12,7 +12,7 @@ from controller_app.availability.timeline import Cause, Span, State
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
-from controller_app.network.vlans import ANY_VLAN, Host
+from controller_app.network.vlans import ANY_VLAN, Host, PortVlans
 from controller_app.network.wiring import Cable, Port
 from controller_app.store.sqlite import FILE_NAME, Store
 from controller_app.studies.simulated_domains import SimulatedDomains
@@ -45,8 +45,16 @@ def eventful():
     net = SimulatedDomains(network("a1-b1 b1-b2 b2-c1"), ["a1", "b1"], Options())
     inter_domain = replace(net.domains["b"].fabric.inter_domain, dead_ports=frozenset([Port(2, 2)]))
     edge = {"bridged": frozenset([Cable(Port(1, 8), Port(2, 8))]), "flood_limit": 7}
+    trunk = PortVlans(None, frozenset([7, *range(20, 30)]))
+    edge |= {"vlans": {Port(1, 4): trunk}, "hosts": {Host(mac(1), 7): Port(1, 4)}}
+    edge |= {"hosts_per_port": 9, "unaddressed": frozenset()}
     fabric = replace(snapshot.fabric, inter_domain=inter_domain, **edge)
-    yield replace(snapshot, fabric=fabric, host_addresses={Host(mac(1), 7): "10.0.0.1"})
+    yield replace(
+        snapshot,
+        fabric=fabric,
+        host_addresses={Host(mac(1), 7): "10.0.0.1"},
+        host_mtus={Port(1, 4): 9000},
+    )
 
 
 @pytest.fixture(scope="module")

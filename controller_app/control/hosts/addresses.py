@@ -1,8 +1,8 @@
 """Which host has which IP address.
 
-Only a new host's first frame comes to the controller, and it may name no address. So when one is
-wanted the controller asks for it at every host port, by ARP or neighbour solicitation. A host that
-has fallen silent is asked for in the same way, at its own port.
+The controller sees only a new host's first frames, and its ARP until that has named an address. So
+when one is wanted the controller asks for it at every host port, by ARP or neighbour solicitation.
+A host that has fallen silent is asked for in the same way, at its own port.
 """
 
 import struct
@@ -105,6 +105,10 @@ def answered_size(frame: bytes) -> int | None:
     """That of the padded request, if the frame answers one."""
     padded = is_for_the_controller(frame) and not frame.startswith(_OURS)
     return int.from_bytes(frame[4:6], "big") if padded else None
+
+
+def is_arp(frame: bytes) -> bool:
+    return frame[12:14] == _ARP
 
 
 def shows_an_address(frame: bytes) -> bool:

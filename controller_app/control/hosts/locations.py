@@ -22,6 +22,7 @@ from controller_app.control.hosts.addresses import (
     ASK_S,
     Addresses,
     answered_size,
+    is_arp,
     is_for_the_controller,
     shows_an_address,
 )
@@ -198,8 +199,6 @@ class Hosts:
                     continue
                 known = self.ports.get(host) == port
                 if known and installed(host, port):
-                    for held in frames:
-                        self.addresses.note_served(host, split_tag(held.frame)[1])
                     released += [(port, held.frame) for held in frames if held.is_due]
                 elif not (known or room.takes(host.mac, port)):
                     self.refusals.full.add(port)
@@ -235,7 +234,10 @@ class Hosts:
                 return
             self._shows_a_move(frame, at, now)  # so that any probes for that leave in this tick
         self.addresses.note(host, bare, now)
-        is_due = not is_answer and self.ports.get(Host(host.mac, ANY_VLAN)) != port
+        is_copy = self.ports.get(Host(host.mac, ANY_VLAN)) == port or (
+            at == port and is_arp(bare) and host not in self._held.get(port, ())
+        )
+        is_due = not (is_answer or is_copy)
         # A known host's frame comes here only if its rule is missing. Put back, it would return.
         if at != port or (is_due and now - self._learned_at.get(host, 0.0) < HOLD_S):
             self._hold(port, host, _Held(now, frame, is_due))
@@ -269,7 +271,7 @@ class Hosts:
         at = self.ports.get(host)
         return at is not None and self._discovery.is_up(at) and self.duplicates.refuses(host, now)
 
-    def _learn(self, host: Host, port: Port, frames: Iterable[_Held]) -> bool:
+    def _learn(self, host: Host, port: Port, frames: deque[_Held]) -> bool:
         in_any = Host(host.mac, ANY_VLAN)
         old = self.ports.get(host) or self.ports.get(in_any, port)
         for arrived_at, frame, _ in frames:
@@ -280,6 +282,8 @@ class Hosts:
                     self.duplicates.moved(host, arrived_at)
                     self.ports.pop(in_any, None)
                 self.ports[host], self._learned_at[host] = port, arrived_at
+                for held in frames:
+                    self.addresses.note_served(host, split_tag(held.frame)[1])
                 return True
         return False
 

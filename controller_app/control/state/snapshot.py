@@ -1,6 +1,6 @@
 """What a controller must remember in order to carry on where it stopped."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -31,6 +31,10 @@ class Former(NamedTuple):
 
 
 NO_FORMER = Former()
+
+
+def without_ipv4(hosts: Iterable[Host], addresses: Mapping[Host, str]) -> frozenset[Host]:
+    return frozenset([host for host in hosts if "." not in addresses.get(host, "")])
 
 
 @dataclass(frozen=True)
