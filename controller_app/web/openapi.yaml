@@ -138,6 +138,7 @@ paths:
           in: query
           description: Links, switches, declared risks or learned groups, as if they were cut
           schema: {type: array, items: {type: string}}
+        - {name: vlan, in: query, description: Where the two share several, schema: {type: integer, minimum: 1, maximum: 4094}}
         - {name: rules, in: query, description: Add what each switch does, schema: {type: boolean}}
       responses:
         "200":
@@ -147,7 +148,9 @@ paths:
               schema:
                 type: object
                 required: [ways]
-                properties: {ways: {type: array, items: {$ref: "#/components/schemas/Way"}}}
+                properties:
+                  vlan: {type: [integer, "null"]}
+                  ways: {type: array, items: {$ref: "#/components/schemas/Way"}}
         4XX: *refused
         "503": {$ref: "#/components/responses/Unavailable"}
   /api/v1/events:
@@ -435,6 +438,7 @@ components:
         links_down: *count
         links_drained: *count
         hosts: *count
+        vlans: {type: [array, "null"], items: {type: [integer, string]}, description: Ids and ranges. Null in a flat network}
         safety_net:
           type: object
           properties: {layers: {type: [integer, "null"]}, ready: *flag}
@@ -468,6 +472,7 @@ components:
         state: {enum: [up, down, drained, unknown]}
         cause: &cause {enum: [port, liveness, silent, loss, null]}
         stable: *flag
+        largest_frame: {type: [integer, "null"], description: In bytes if it is too small for the hosts}
         risks: *names
         latency_ms: {type: number}
         latency_source: {enum: [file, measured, default]}
@@ -493,7 +498,7 @@ components:
     Host:
       type: object
       required: [mac, switch, port]
-      properties: {mac: *text, switch: *text, port: *count, addresses: *names}
+      properties: {mac: *text, vlan: {type: [integer, "null"]}, switch: *text, port: *count, addresses: *names}
     Path:
       type: object
       required: [switches, links, latency_ms]
@@ -653,6 +658,7 @@ components:
         target: *text
         protocol: &protocol {enum: [tcp, udp, sctp, null]}
         port: &port {type: [integer, "null"], minimum: 1, maximum: 65535}
+        vlan: &vlan {type: [integer, "null"], minimum: 1, maximum: 4094}
         mbps: {type: number, minimum: 0.001, maximum: 400000}
         protection: &protection {enum: [full, double, single, none], default: single}
     Reservation:
@@ -664,6 +670,7 @@ components:
         target: *text
         protocol: *protocol
         port: *port
+        vlan: *vlan
         mbps: *number
         protection: *protection
         state: {enum: [active, degraded, waiting]}

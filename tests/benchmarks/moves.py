@@ -29,14 +29,13 @@ def gateway(lab, late_frame):
     for _ in range(MOVES):
         old, new = new, old
         moved_at = hand_over(old, new)
-        wait_until_served_at(sender, [GATEWAY], new)
+        took_s = wait_until_served_at(sender, [GATEWAY], new) - moved_at
         if late_frame:  # the longest that frames then stay away
             speak_as_gateway(old)
             gaps_s, until = [], time.monotonic() + 1
             while (began := time.monotonic()) < until:
-                wait_until_served_at(sender, [GATEWAY], new)
-                gaps_s.append(time.monotonic() - began)
-        yield max(gaps_s) if late_frame else time.monotonic() - moved_at
+                gaps_s.append(wait_until_served_at(sender, [GATEWAY], new) - began)
+        yield max(gaps_s) if late_frame else took_s
         time.sleep(max(0, moved_at + EVERY_S - time.monotonic()))
 
 
@@ -45,9 +44,9 @@ def machines(lab, count, moves):
     for turn in range(moves + 1):
         host, moved_at = lab.host(("h1", "h3")[turn % 2]), time.monotonic()
         send_frames(host, map(rarp, macs))
-        wait_until_served_at(lab.host("h5"), macs, host)
+        served_at = wait_until_served_at(lab.host("h5"), macs, host)
         if turn:
-            yield time.monotonic() - moved_at
+            yield served_at - moved_at
         at_rest(lab)
         time.sleep(1)
 

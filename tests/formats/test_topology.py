@@ -6,6 +6,9 @@ import pytest
 from controller_app.errors import InputError
 from controller_app.formats.topology.detect import load_topology
 from controller_app.formats.topology.native import to_data
+from controller_app.network.vlans import PortVlans
+from controller_app.network.wiring import LOCAL
+from controller_app.planning.summary import topology_lines, topology_summary
 
 NATIVE = """\
 version: 1
@@ -140,3 +143,51 @@ BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for 
 def test_bad_input_names_the_place_and_the_cause(read, name, content, message):
     with pytest.raises(InputError, match=message):
         read(content, name)
+
+
+def with_ports(ports, more=""):
+    return f"switches:\n  s1:\n    ports: {{{ports}}}\n{more}"
+
+
+def test_ports_have_vlans_by_number_or_name_and_need_no_links(read):
+    ports = "1: {native_vlan: 10}, local: {tagged_vlans: 7}, "
+    topology = read(with_ports(ports + 'eth3: {native_vlan: 21, tagged_vlans: [5, "20-22"]}'))
+    assert topology.switches["s1"].ports == (
+        (1, PortVlans(10)),
+        (LOCAL, PortVlans(None, frozenset({7}))),
+        ("eth3", PortVlans(21, frozenset({5, 20, 22}))),
+    )
+    assert read(json.dumps(to_data(topology)), "net.json").switches == topology.switches
+    assert topology_lines(topology_summary(topology))[1:] == [
+        "VLANs: 5, 7, 10, 20-22",
+        "VLANs with only one port: 5, 7, 10, 20-22",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("ports", "more", "message"),
+    [
+        (
+            "1: {native_vlan: 4095}",
+            "",
+            "line 3, switches.s1.ports.1.native_vlan: expected one VLAN",
+        ),
+        ("1: {native_vlan: 0}", "", "from 1 to 4094; found '0'"),
+        ("1: {native_vlan: 10-20}", "", "expected one VLAN id"),
+        ("1: {native_vlan: office}", "", "expected one VLAN id"),
+        ("1: {tagged_vlans: [29-20]}", "", "or a range such as"),
+        ("1: {tagged_vlans: [[10]]}", "", "or a range such as"),
+        ("1: {tagged_vlans: []}", "", "a port needs native_vlan, tagged_vlans or both"),
+        ("1: {vlan: 10}", "", "ports.1.vlan: there is no such key"),
+        ("1: 10", "", "expected keys and values"),
+        ("0: {native_vlan: 10}", "", "a port's number is from 1"),
+        ("1-4: {native_vlan: 10}", "", "ports have no ranges"),
+        ("a-name-of-16-byt: {native_vlan: 10}", "", "up to 15 letters"),
+        ("1: {native_vlan: 10}, 01: {native_vlan: 20}", "", 'port 1 of "s1" is used twice'),
+        ("1: {native_vlan: 10}", "links: [{ends: [s1, s2], ports: [1, 1]}]", "used twice"),
+        ("e0: {native_vlan: 10}", "links: [{ends: [s1, s2], interfaces: [e0, e0]}]", "used twice"),
+    ],
+)
+def test_a_bad_port_or_vlan_is_refused_with_its_place(read, ports, more, message):
+    with pytest.raises(InputError, match=message):
+        read(with_ports(ports, more))

@@ -13,13 +13,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
+from controller_app.network.vlans import PortVlans
+from mininet_topos.drill.leaks import find_leaks
 from mininet_topos.emulation import ovs
 from mininet_topos.emulation.isolation import network_of, run
+from mininet_topos.emulation.lab import announce_until_known
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.sources import load_spec
 from tests.lab.test_commands import TAME
 from tests.lab.test_hashing import OWN_TAG, busiest_share
 from tests.lab.test_measuring import loss, losses
+from tests.lab.vlans import tagging, with_ports
 from tests.lab.wire import (
     Tap,
     flowing,
@@ -28,6 +32,7 @@ from tests.lab.wire import (
     ofctl,
     outages,
     pings,
+    problems,
     reserve,
     settle,
     weights,
@@ -217,3 +222,20 @@ def receive_offload_is_no_loss(lab):
     lab.failures.restore("s1-s3")
     wait_for(lambda: weights(lab, "s1", "s2").get("s1-s3"), "the other path's return", every_s=1)
     lab.controller.wait_until_converged()
+
+
+def test_vlans_isolate_and_links_are_tried_with_their_frames(controller, start):
+    native = PortVlans(10, frozenset({20}))
+    spec = with_ports("ring,2", s1=[tagging(1, 10), native, PortVlans()], s2=[native, PortVlans()])
+    lab = start(spec, controller=False)
+    lab.controllers[None] = controller
+    reconfigure(controller, f"topology: {lab.folder}/topology.json")
+    controller.wait_until_converged(240, switches=2)
+    announce_until_known(controller, lab.net.hosts)
+    controller.wait_until_converged()
+    settle(lab)
+    assert pings(lab.host("h2"), lab.host("h4").IP(), "-s1472", "-Mdo")
+    assert find_leaks(lab, spec.hosts) == []
+    assert "MTU" not in problems(lab) and "vlan-limit" not in problems(lab)
+    run("ip", "link", "set", "s1-eth1", "mtu", "1500")
+    wait_for(lambda: "up to 1518 bytes" in problems(lab), "the status", timeout_s=120, every_s=1)

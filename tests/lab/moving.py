@@ -2,9 +2,10 @@
 
 import socket
 import time
+from contextlib import ExitStack
 
+from mininet_topos.emulation.isolation import network_of
 from mininet_topos.emulation.traffic import send_frames
-from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import Tap, edge_interface, marked_frame, octets
 
 GATEWAY, GATEWAY_IP = "00:00:5e:00:01:01", "10.0.0.254"
@@ -45,16 +46,17 @@ def speak_as_gateway(host):
 
 
 def wait_until_served_at(sender, macs, host):
-    """Until a frame to each of these addresses has left by that host's port."""
-    left, port = {*macs}, edge_interface(host)
-
-    def served():
-        with Tap() as tap:
-            frames = {mac: marked_frame(sender.MAC(), mac) for mac in left}
-            send_frames(sender, [frame for frame, _ in frames.values()])
-            tap.sent(b"\x88\xb5", quiet_s=0.005)
-        at_port = b"".join(frame for at, frame in tap.frames if at == port)
-        left.difference_update([mac for mac, (_, mark) in frames.items() if mark in at_port])
-        return not left
-
-    wait_for(served, f"frames to reach {host}", timeout_s=20, every_s=0)
+    """Sends to these addresses until a frame to each has left by that host's port. Returns when."""
+    frames = {mac: marked_frame(sender.MAC(), mac)[0] for mac in macs}
+    left, port, deadline = {*frames.values()}, edge_interface(host), time.monotonic() + 20
+    with Tap() as tap, ExitStack() as sockets:
+        with network_of(sender.pid):
+            raw = sockets.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
+        while left:
+            assert time.monotonic() < deadline, f"{len(left)} addresses are not served at {host}"
+            for frame in left:
+                raw.sendto(frame, (sender.defaultIntf().name, 0))
+            tap.frames.clear()
+            tap.sent(b"\x88\xb5", quiet_s=0.002)
+            left -= {frame for at, frame in tap.frames if at == port}
+        return time.monotonic()

@@ -31,6 +31,8 @@ class Checks:
         self._converged_at = dict.fromkeys(world.domains, 0.0)
         #: The switches that were borders when their leader had converged.
         self._borders = set()
+        if world.options.topology:
+            world.network.left = self._stays_in_its_vlan
         world.returning = self._return_loses_nothing
         world.network.rules_changed, world.announced = self._after_rules, self._after_news
 
@@ -115,6 +117,13 @@ class Checks:
     def _arrives(self, frame):
         hosts = self._network.hosts
         return (hosts[frame.destination], ()) in self._network.trace(frame, hosts[frame.source])[0]
+
+    def _stays_in_its_vlan(self, port, frame):
+        """Hosts are all in one, and the controller's notices in their names stay there too."""
+        network, source = self._network, frame[6:12].hex(":")
+        was_a_link = any(port in cable for cable in network.ever_joined)
+        if source in network.hosts and not (network.is_for_hosts(port) or was_a_link):
+            network.fault(f"a frame from {source} has left its VLAN, by port {port}")
 
     def _after_rules(self, switch):
         """No frame loops. One that arrived still does, unless it meets a failure."""

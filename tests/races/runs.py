@@ -27,6 +27,7 @@ class Setup(NamedTuple):
     standby: bool = False
     domains: int = 1
     reroute: str = "crankback"
+    vlans: bool = False
 
 
 class Timeline(NamedTuple):
@@ -83,6 +84,9 @@ def timeline_of(seed):
         setup = setup._replace(reroute="local")
     if not setup.standby and random.random() < 0.15:
         events.append((round(_time(random, events), 2), "lose_state", *_draw(kinds["lock_store"])))
+    if random.random() < 0.25:
+        setup = setup._replace(vlans=True)
+        events.append((round(_time(random, events), 2), "change_vlans", random.choice([1, 30])))
     return Timeline(seed, setup, sorted(events))
 
 

@@ -28,15 +28,18 @@ RETRY_S, SPEAK_S = 0.5, 2.0
 #: As long as only these have happened, the controller sees each failure.
 _IN_SIGHT = {"cut", "flap", "silence", "line_card", "spare_port", "move", "crowd", "reload"}
 _IN_SIGHT |= {"reserve", "undo", "slow_planner", "kill_planner", "refuse", "fill", "set_clock"}
+_IN_SIGHT |= {"change_vlans"}
 
 
 class World:
     def __init__(self, seed, setup, folder):
         self.scheduler = scheduler = Scheduler()
         self.process, self.sleep, self._seed = scheduler.process, scheduler.sleep, seed
-        self.network = Ring(scheduler, seed, setup.switches, setup.chords, setup.hosts)
+        self.network = Ring(scheduler, seed, setup.switches, setup.chords, setup.hosts, setup.vlans)
         settings = Settings(safety_net=setup.layers, reroute=setup.reroute)
         self.options = Options(stable_after_s=1, settings=settings)
+        if setup.vlans:
+            self.options = replace(self.options, topology=self.network.topology(20))
         self.etcd = Etcd(scheduler) if setup.standby or setup.domains > 1 else None
         self.clock_ahead_s = 0.0
         #: Each has an arc of the ring.
@@ -216,10 +219,10 @@ class World:
     def bridge(self, one, other):
         """An ordinary bridge with a host is plugged into one switch, and soon into another."""
         network = self.network
-        network.bridges.append(ports := [network.new_port(self._switch(one).dpid)])
+        network.bridges.append(ports := [network.host_port(self._switch(one).dpid)])
         self._add_host(ports)
         self.sleep(1)
-        ports.append(network.new_port(self._switch(other).dpid))
+        ports.append(network.host_port(self._switch(other).dpid))
 
     # Hosts
 
@@ -228,14 +231,14 @@ class World:
         host = [*network.hosts][host % len(network.hosts)]
         if not isinstance(old := network.hosts[host], list):
             self.disturbed.add(host)
-            network.hosts[host] = network.new_port(self._switch(switch).dpid)
+            network.hosts[host] = network.host_port(self._switch(switch).dpid)
             if old not in network.hosts.values():
                 network.set_deleted([old], 1)
             network.speak(host)
 
     def crowd(self, switch, hosts):
         """So many hosts appear on a new port, and all speak at once."""
-        port = self.network.new_port(self._switch(switch).dpid)
+        port = self.network.host_port(self._switch(switch).dpid)
         for _ in range(hosts):
             self._add_host(port)
 
@@ -344,7 +347,14 @@ class World:
             self.acknowledged |= {name: None for name in self.acknowledged if name[0] == "s"}
 
     def reload(self, paths):
-        self.options = replace(self.options, settings=replace(self.options.settings, paths=paths))
+        self._reconfigure(settings=replace(self.options.settings, paths=paths))
+
+    def change_vlans(self, vlan):
+        """Of the ports that have no hosts."""
+        self._reconfigure(topology=self.network.topology(vlan))
+
+    def _reconfigure(self, **options):
+        self.options = replace(self.options, **options)
         for machine in self.machines:
             if machine.instance:
                 machine.process.run(partial(machine.instance.leadership.reconfigure, self.options))

@@ -9,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit, fattree, ring
 from mininet_topos.topologies.sources import load_spec
+from tests.control.hosts.test_vlans import with_hosts
 from tests.served import serving
 from tests.simulation.maps import as_layout, layout
 from tests.simulation.scripted import Simulation
@@ -94,6 +95,13 @@ def test_it_explains_an_empty_network(page):
         page.goto(f"http://127.0.0.1:{port}/")
         expect(page.locator("#empty")).to_contain_text("ovs-vsctl set-controller")
         expect(page.locator("#empty")).to_be_visible()
+
+
+def test_it_shows_the_vlans(page):
+    with serving(with_hosts()) as port:
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.locator("#summary")).to_contain_text("6 hosts in VLAN 10, 20")
+        expect(page.locator("#map .host title").first).to_contain_text("10.0.0.1 in VLAN 10")
 
 
 def test_names_stay_text(page):

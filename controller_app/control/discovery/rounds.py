@@ -92,7 +92,10 @@ class Rounds:
                 if round_.left_by < inf and (round_.urgent or full or unheard):
                     needed_until = max(needed_until, round_.left_by)
             sent_at = probing.sent_at
-            if full or echoed_at[port.dpid] < sent_at or now - sent_at < QUICK_PROBE_S:
+            # A host that moves waits for one round at each port that is known to be silent.
+            at_once = probing.hurried and probing.seen.silent and port not in roles.on_bridges
+            too_soon = now - sent_at < QUICK_PROBE_S and not at_once
+            if full or too_soon or echoed_at[port.dpid] < sent_at:
                 continue
             hurried = probing.hurried or port in in_doubt
             every_s = min(host_probe_s, SLOW_PROBE_S) if at_edge else SLOW_PROBE_S
