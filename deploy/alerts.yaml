@@ -48,6 +48,11 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "Switch {{ $labels.switch }} is not connected."}
+      - alert: FatewiseSwitchFault
+        expr: fatewise_switch_fault == 1
+        for: 10s
+        labels: {severity: critical}
+        annotations: {summary: "Switch {{ $labels.switch }} has a fault: {{ $labels.kind }}."}
       - alert: FatewiseHasProblems
         expr: fatewise_problems > 0
         for: 2m

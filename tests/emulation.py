@@ -16,10 +16,10 @@ from tests.simulation.maps import broadcast_from, cables_of, host_ports_of, mac
 LOCAL, LIVE, LINK_DOWN, ROUTE = 0xFFFFFFFE, 4, 1, 3
 
 
-def flow_entry(flow_mod, octets=0):
+def flow_entry(flow_mod, packets=0, octets=0):
     """The flow as it is listed."""
-    fields = len(flow_mod) + 8, flow_mod[16], flow_mod[22:24], flow_mod[:8], octets
-    return struct.pack("!HB9x2s10x8s8xQ", *fields) + flow_mod[40:]
+    fields = len(flow_mod) + 8, flow_mod[16], flow_mod[22:24], flow_mod[:8], packets, octets
+    return struct.pack("!HB9x2s10x8sQQ", *fields) + flow_mod[40:]
 
 
 class Network:
@@ -158,15 +158,18 @@ class Switch(asyncio.Protocol):
             and flow[16] == ROUTE
             and (self.dpid, int.from_bytes(flow[48:56], "big")) in self.network.traffic
         )
-        return int(1000 * time.monotonic()) if busy else 0
+        return 0, int(1000 * time.monotonic()) if busy else 0
 
-    def _received(self, port):
-        return self.network.received[port], self.network.received_bytes[port]
+    def _counted(self, port):
+        """The frames that have come in and gone out, and the bytes that have come in."""
+        return self.network.received[port], 0, self.network.received_bytes[port]
 
     def _entries(self, kind, request):
         if kind == 1:
             wanted = (f for f in self.flows.values() if request[0] in (255, f[16]))
-            return [flow_entry(flow, self._sent(flow)) for flow in wanted]
+            if request[0] and len(match := request[32:]) > 8:  # those of table 0 are all given
+                wanted = (flow for flow in wanted if flow.startswith(match, 40))
+            return [flow_entry(flow, *self._sent(flow)) for flow in wanted]
         if kind in (7, 10):
             rules = self.groups if kind == 7 else self.meters
             return [len(body).to_bytes(2, "big") + body[2:] for body in rules.values()]
@@ -175,7 +178,7 @@ class Switch(asyncio.Protocol):
             0: lambda: [b"Nicira".ljust(1056, b"\0")],
             2: lambda: [struct.pack("!16xI4x", len(self.flows))],
             4: lambda: [
-                struct.pack("!I4xQ8xQ80x", port.number, *self._received(port))
+                struct.pack("!I4xQQQ80x", port.number, *self._counted(port))
                 for port in self.own_ports()
                 if asked in (ANY, port.number)
             ],
@@ -183,5 +186,6 @@ class Switch(asyncio.Protocol):
             6: lambda: [struct.pack("!H2x4s32x", 40, request[:4])],
             8: lambda: [struct.pack("!II32x", 0b1111, 0b1111)],
             11: lambda: [struct.pack("!III4x", 1 << 16, 0b10, 0b1111)],
+            12: list,
             13: lambda: map(self.describe, [*self.own_ports(), Port(self.dpid, LOCAL)]),
         }[kind]()

@@ -21,6 +21,7 @@ MODULES = {
     ),
     "domains": ("Planning, with no switch and no root", "domains"),
     "run": ("The controller", "run"),
+    "connect": ("The controller", "connect"),
     "controller": ("The controller", "status paths"),
     "trace": ("The controller", "trace"),
     "history": ("The controller", "history"),

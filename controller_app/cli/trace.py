@@ -49,6 +49,8 @@ def _print_way(way: Json) -> None:
     print(f"{way['share']:4.0%}  {fate}: {path_text(way)}")
     for turn in way["crankbacks"]:
         print(f"      turned back at {turn['switch']}, since {turn['link']} is down")
+    for foreign in way.get("foreign_flows", ()):
+        print("      a foreign flow in {switch} may take the packet: {flow}".format(**foreign))
     if way["dropped"]:
         print("      dropped at {switch}: {reason}".format(**way["dropped"]))
     for met in way.get("rules", ()):

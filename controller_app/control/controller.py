@@ -14,10 +14,13 @@ from math import inf
 from typing import ParamSpec
 
 from controller_app.availability.timeline import State
+from controller_app.control.audit.findings import Audit
+from controller_app.control.audit.samples import Flows
 from controller_app.control.discovery.frames import is_probe, split_tag, with_two_tags
 from controller_app.control.discovery.links import Discovery, PortStatus
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.discovery.prober import Prober
+from controller_app.control.discovery.rivals import Rivals
 from controller_app.control.discovery.segments import Needs
 from controller_app.control.discovery.warm_start import WARM_START_S, WarmStart
 from controller_app.control.domains.domain import Domain, DomainInput
@@ -47,6 +50,7 @@ from controller_app.pipeline.domains.intent import InterDomainIntent
 from controller_app.pipeline.fabric import Fabric
 from controller_app.pipeline.rules import CONTROLLER
 from controller_app.pipeline.safety_net import own_tags
+from controller_app.pipeline.tables import link_ports_in
 
 TICK_S = 0.05
 #: While nothing happens, a network is looked over no faster than this. Ticks between only measure.
@@ -73,6 +77,8 @@ class TickActions:
     host_polls: Collection[int] = ()
     #: Switches to ask which queues their ports have.
     queue_polls: Collection[int] = ()
+    #: Switches to ask for the counts of all their ports, and of these flows.
+    samples: Mapping[int, list[Flows]] = field(default_factory=dict)
     #: Directions whose receiving ports are to be asked how many frames they have had.
     questions: Sequence[Hop] = ()
     probes: Sequence[Port] = ()
@@ -105,7 +111,8 @@ class Controller:
         self.options, self._seed, fabric = options, seed, snapshot.fabric
         self.discovery = discovery = Discovery(snapshot, now)
         self.naming = naming = Naming(discovery, options.topology, domain, snapshot.former)
-        self.prober = Prober(discovery, naming, key, domain)
+        self.rivals = rivals = Rivals(key, elected=generation is not None)
+        self.prober = Prober(discovery, naming, rivals, key, domain)
         self.hosts = hosts = Hosts(discovery, snapshot, options)
         self._handovers = Handovers(discovery, hosts)
         self.warm_start = warm_start = WarmStart(discovery, warm_start_s)
@@ -123,8 +130,9 @@ class Controller:
         self.reservations.configure(options, now)
         self.queues = Queues(fabric.queued_ports)
         self.domain = Domain(domain, fabric.inter_domain, allocator, now) if domain else None
-        stages = discovery, warm_start, monitor, path_sets, self.net, self.reservations, self.domain
-        self.rollout = Rollout(*stages, announce, replace(fabric, revision=1))
+        stages = discovery, warm_start, rivals, monitor, path_sets, self.net, self.reservations
+        self.rollout = Rollout(*stages, self.domain, announce, replace(fabric, revision=1))
+        self.audit = Audit(self.rollout, snapshot)
         self._review_at, self._reviewed_at = -inf, now
         self._inputs = deque[Callable[[], object]]()
         self._follow_records(now)
@@ -187,6 +195,7 @@ class Controller:
         )
         echoes |= self.discovery.connected & {port.dpid for _, port in asked}
         self.warm_start.tick(ran_s)
+        self.rivals.tick(ran_s)
         states = self.monitor.tick(
             hosts.mtus.largest_frame(hosts.ports, hosts.membership.given), now
         )
@@ -208,6 +217,7 @@ class Controller:
             reviewed=True,
             host_polls=host_polls,
             queue_polls=self.queues.polls_due(self.discovery.connected, now),
+            samples=self.audit.tick(now),
             probes=probes,
             echoes=echoes,
             frames=frames,
@@ -259,6 +269,7 @@ class Controller:
         before = self.rollout.report
         for dpid, rules in report.found.items():
             self.warm_start.note_rules(dpid, rules.paths, now)
+            self.rivals.note_rules(link_ports_in(dpid, rules.paths))
             if not self.path_sets.by_pair:  # with its state lost, it takes over what is there
                 found = self.warm_start.inherit(dpid, rules.paths, now)
                 self.hosts.inherit(found.hosts)
@@ -270,11 +281,13 @@ class Controller:
             self.path_sets.note_installed(fabric.path_sets)
         if report.confirmed_by:
             self.warm_start.note_installed()
+            self.rivals.note_installed(now)
         if report.withdrawal:
             self.path_sets.withdraw(report.withdrawal.pairs, now)
             self.reservations.withdraw(report.withdrawal.meters, now)
         self.net.take_report(report)
         self.rollout.take_report(report, now)
+        self.audit.changes.take_report(report, now)
         if report.has_news or report.set_aside != before.set_aside:
             self.wake()
 
@@ -311,6 +324,8 @@ class Controller:
                 self.monitor.note_probe(hop, now - probe.sent_at, now)
             elif self.monitor.note_frame_of_size(hop, len(frame)):
                 self.wake()
+        elif not self.prober.has_signed(frame):
+            self.rivals.hear(port, frame, self.monitor.hears_at(port))
         elif port in self.discovery.host_ports:  # it may be in a loop
             self.wake()
 

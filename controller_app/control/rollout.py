@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from controller_app.control.discovery.links import Discovery
+from controller_app.control.discovery.rivals import Rivals
 from controller_app.control.discovery.warm_start import WarmStart
 from controller_app.control.domains.domain import Domain
 from controller_app.control.hosts.move_log import MoveLog
@@ -29,10 +30,11 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Rollout:
-    """The last stage. It numbers the fabrics, and only reads the stages before it."""
+    """It numbers the fabrics, and only reads the stages before it."""
 
     discovery: Discovery
     warm_start: WarmStart
+    rivals: Rivals
     monitor: Monitor
     path_sets: PathSets
     net: NetKeeper
@@ -90,7 +92,7 @@ class Rollout:
     def for_installer(self, now: float) -> Wanted:
         """Nothing is installed in a warm start, or until inherited paths have their successors."""
         inherited = self.warm_start.inherited and any(self._planning(now))
-        may_install = not (self.warm_start.under_way or inherited)
+        may_install = not (self.warm_start.under_way or inherited or self.rivals.listening)
         recovered = self.report.troubles.keys() - self.report.set_aside
         if recovered and any(self._installing_paths(now)):
             recovered = set()
@@ -153,6 +155,8 @@ class Rollout:
         if self.warm_start.under_way:
             yield "the switches that carried traffic before this start have not all connected"
             return
+        if self.rivals.listening:
+            yield "it is listening for another controller, whose rules these may be"
         if newcomers := self.discovery.newcomers:
             yield f"the first rules of {self._names(newcomers)} are not confirmed"
         yield from self._planning(now)

@@ -35,13 +35,14 @@ from controller_app.openflow.switch import ConnectedSwitch
 from controller_app.pipeline.difference import SWEEP_AFTER_S, Change, Update, difference
 from controller_app.pipeline.fabric import Departure, Fabric, departures, withdrawal
 from controller_app.pipeline.net_update import Generations, NetStages, Stage
-from controller_app.pipeline.rules import Tables
+from controller_app.pipeline.rules import Table, Tables
 from controller_app.pipeline.safety_net import NetIntent
 from controller_app.pipeline.switch_intent import switch_intents
 
 #: The longest that one step works on the net, and how many of its changes are sent at once.
 NET_STEP_S, NET_SLICE = 0.25, 300
 _NO_ROOM = "TABLE_FULL", "OUT_OF_GROUPS", "OUT_OF_BUCKETS"
+_NET_TABLES = {Table.TURN, Table.RETRY}
 #: A step waits for a silent switch until that is disconnected, and never for so long.
 STALL_S = 20.0
 
@@ -246,11 +247,18 @@ class Installer:
 
     def _note_refusals(self) -> None:
         for rules in self._checks.rules.values():
-            if (errors := rules.switch.errors) and rules.tables:
-                if rules.net.flows and any(cause in errors[0] for cause in _NO_ROOM):
-                    self._shrink_net_at(rules)
-                else:
-                    self._checks.note_refusal(rules, clock.now())
+            if not ((errors := rules.switch.errors) and rules.tables):
+                continue
+            full, is_mended = set[int](), False
+            if "TABLE_FULL" in errors[0]:
+                full, is_mended = rules.room.ask_which_are_full(rules.tables, rules.net)
+            net_is_in_the_way = rules.net.flows and (not full or full & _NET_TABLES)
+            if is_mended:
+                rules.forget()
+            elif net_is_in_the_way and any(cause in errors[0] for cause in _NO_ROOM):
+                self._shrink_net_at(rules)
+            else:
+                self._checks.note_refusal(rules, clock.now())
 
     # The safety net
 

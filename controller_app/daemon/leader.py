@@ -122,7 +122,10 @@ class Leader:
             switches[dpid].count_hosts(self._posted(note))
         for dpid in filter(self._answers, actions.queue_polls):
             switches[dpid].list_queued_ports(self._posted(partial(controller.queues.note, dpid)))
-        # A probe or question is waited for, so a stalled switch gets those too.
+        # A sample, probe or question is waited for, so a stalled switch gets those too.
+        for dpid, flows in actions.samples.items():
+            note = partial(controller.audit.sampler.note, dpid, now)
+            switches[dpid].sample(flows, self._posted(note))
         for hop in actions.questions:
             receiver = switches[hop.enters.dpid]
             note = partial(controller.monitor.liveness.counted, hop, now, receiver.counter_lag_s)

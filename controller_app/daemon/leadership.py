@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from controller_app.control.controller import Controller
+from controller_app.control.discovery.rivals import Rivals
 from controller_app.control.discovery.warm_start import WARM_START_S
+from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.events import Announce
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
@@ -34,8 +36,8 @@ log = logging.getLogger(__name__)
 class Leadership:
     """Makes a new `Controller` at each change of role, and a `Leader` for it if it leads.
 
-    Without etcd it leads as soon as its store is read. A standby's controller never ticks, and only
-    holds the leader's snapshot for the API.
+    Without etcd it leads as soon as its store is read, and stands by while it hears a rival. A
+    standby's controller never ticks, and only holds a snapshot for the API.
     """
 
     def __init__(
@@ -55,7 +57,9 @@ class Leadership:
         self.due = hub.Event()
         #: What this controller last knew. None until the store is read.
         self._own: Snapshot | None = None
-        self._started_at = clock.now()
+        self._started_at = self._followed_at = clock.now()
+        #: The last leader's, while it hears a rival.
+        self._rivals: Rivals | None = None
         self.controller = self._controller_with(Snapshot())
         self._start()
 
@@ -85,6 +89,8 @@ class Leadership:
             self._read_adverts(self._cluster)
             for records in self._cluster.take_handed_in() if self.leader else ():
                 self.controller.take_in(records, clock.now())
+        else:
+            self._follow_rival(self._own)
 
     def tick(self) -> None:
         if self.leader:
@@ -151,10 +157,7 @@ class Leadership:
         self.problems.set("replica", cluster.lag)
         if self.leader and self._is_deposed(election):
             log.warning("another controller may lead now: standing by")
-            self.leader.end()
-            self._own, self.leader = self.controller.snapshot(clock.now()).closed(), None
-            self.controller = self._controller_with(self._own)
-            self.switches.hand_to(None, generation=None)
+            self._stand_by(self.leader)
             cluster.resign(self._election.generation)
         elif election is not self._election and not self.leader:
             followed = self._election.snapshot
@@ -172,6 +175,34 @@ class Leadership:
                 if election.generation != self._election.generation:
                     self.switches.hand_to(None, election.generation)
             self._election = election
+
+    def _follow_rival(self, own: Snapshot) -> None:
+        now = clock.now()
+        ran_s, self._followed_at = min(now - self._followed_at, PAUSE_S), now
+        if self._rivals:
+            self._rivals.tick(ran_s if self.switches.accepted else 0.0)
+            if self._rivals.has_ended:
+                log.info("the other controller's probes have stopped: taking over")
+                self._rivals = None
+                self.problems.set("rival", None)
+                self._lead(own.without_paths(), generation=None)
+        elif self.leader and (port := self.controller.rivals.found):
+            self._rivals, at = (
+                self.controller.rivals,
+                self.controller.naming.named.name_of_port(port),
+            )
+            self.problems.set(
+                "rival",
+                f"another controller runs these switches: its probes come in at {at}. This one "
+                "stays passive, and takes over when they stop. For a standby, give both --etcd.",
+            )
+            self._stand_by(self.leader)
+
+    def _stand_by(self, leader: Leader) -> None:
+        leader.end()
+        self._own, self.leader = self.controller.snapshot(clock.now()).closed(), None
+        self.controller = self._controller_with(self._own)
+        self.switches.hand_to(None, None, self._rivals.hear if self._rivals else None)
 
     def _is_deposed(self, election: "ElectionState") -> bool:
         return self.switches.deposed or election.term != self._election.term

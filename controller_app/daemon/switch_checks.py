@@ -13,6 +13,8 @@ RETRY_S, LONGEST_RETRY_S = 5.0, 60.0
 COUNT_S = 2.0
 #: All rules are read back too, one switch at a time, at this pace and no more often than this.
 AUDITED_RULES_PER_S, AUDIT_S = 2000, 5.0
+#: A switch with a full table is asked this often whether that has been made larger.
+LIMITS_S = 5.0
 
 
 class _Refusal(NamedTuple):
@@ -31,7 +33,7 @@ class SwitchChecks:
         self._switches = switches
         self._refusals: dict[int, _Refusal] = {}
         self._read_again_at: dict[InstalledRules, float] = {}
-        self._count_at = self._audit_at = 0.0
+        self._count_at = self._audit_at = self._limits_at = 0.0
 
     @property
     def troubles(self) -> dict[int, str]:
@@ -68,7 +70,13 @@ class SwitchChecks:
             self._count_at = now + COUNT_S
             for rules in serving:
                 rules.count()
+                if rules.tables and rules.room.takes_more(rules.tables):
+                    rules.miss_update()
             trim_caches(sum(rules.flow_count for rules in serving))
+        if now >= self._limits_at:
+            self._limits_at = now + LIMITS_S
+            for rules in serving:
+                rules.room.ask_again()
         oldest = min(serving, key=lambda rules: rules.read_at, default=None)
         if oldest and now >= max(self._audit_at, oldest.read_at + AUDIT_S):
             self._audit_at = now + (oldest.flow_count + oldest.group_count) / AUDITED_RULES_PER_S

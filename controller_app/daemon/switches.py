@@ -27,6 +27,8 @@ class Switches:
         #: By dpid: the switches that were accepted, and those of them that the controller has.
         self.accepted: dict[int, ConnectedSwitch] = {}
         self.serving: dict[int, ConnectedSwitch] = {}
+        #: While there is no controller, it gets the frames that the switches send.
+        self._overhear: Callable[[Port, bytes], object] | None = None
         self._outdated = False
         self._problems, self._objection = problems, objection
         self._switches: dict[Any, ConnectedSwitch] = {}
@@ -61,13 +63,19 @@ class Switches:
     def refuse(self, who: str, reason: str) -> None:
         self._problems.set(who, f"{who} is refused: {reason}.", until=clock.now() + REFUSAL_S)
 
-    def hand_to(self, controller: Controller | None, generation: int | None) -> None:
+    def hand_to(
+        self,
+        controller: Controller | None,
+        generation: int | None,
+        overhear: Callable[[Port, bytes], object] | None = None,
+    ) -> None:
         """Give the switches to a new controller, or to none. With a generation, claim that role."""
         # What a former leader still had to send must never arrive. The switches will be back.
         leaving, self.serving = self.serving.values(), {}
         for switch in leaving:
             self.leave(switch.datapath)
         self.controller, self._generation, self._outdated = controller, generation, False
+        self._overhear = overhear
         for switch in list(self.accepted.values()):
             self._claim(switch)
 
@@ -91,6 +99,8 @@ class Switches:
             controller.post(
                 controller.frame_received, Port(datapath.id, in_port), frame, clock.now()
             )
+        elif self._overhear:
+            self._overhear(Port(datapath.id, in_port), frame)
 
     def _examine(self, switch: ConnectedSwitch, tables: int) -> None:
         reason = self._objection(switch.dpid) or capabilities.examine(switch, tables)

@@ -167,7 +167,8 @@ class Channel:
         ofp, body = self.dialect.ofp, message[_HEADER.size + _LISTING.size :]
         if listing == ofp.OFPMP_PORT_STATS and self.dialect.version == OPENFLOW_1_3:
             return [body[at : at + PORT_BYTES_1_3] for at in range(0, len(body), PORT_BYTES_1_3)]
-        if listing in (_FLOWS, _GROUP_COUNTERS, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_PORT_STATS):
+        long = ofp.OFPMP_GROUP_DESC, ofp.OFPMP_PORT_STATS, ofp.OFPMP_TABLE_FEATURES
+        if listing in (_FLOWS, _GROUP_COUNTERS, *long):
             return split_listing(body)
         if listing == ofp.OFPMP_METER_FEATURES:  # Open vSwitch has 1.3's form under 1.5 too
             return [body]

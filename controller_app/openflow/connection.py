@@ -13,6 +13,7 @@ from eventlet.green.ssl import GreenSSLContext
 from controller_app.address import Tls
 from controller_app.errors import FatewiseError, InputError
 from controller_app.openflow import framework
+from controller_app.openflow.dialect import COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.openflow.framework import PROTOCOLS, connections, hub
 
 #: How long a switch has to say hello first, where our hello depends on what it offers.
@@ -20,9 +21,12 @@ HELLO_WAIT_S = 2.0
 
 _HEADER = struct.Struct("!BBHI")
 _BITMAP = struct.Struct("!HHI")
+#: Its cookie, table, command and priority.
+_FLOW_MOD = struct.Struct("!8xQ8xBB4xH")
 #: After a smaller read than this the socket is empty, and the next read gives way by itself.
 _TRICKLE_BYTES = 1024
 _HELLO, _ERROR, _FEATURES_REPLY, _VERSION_BITMAP = 0, 1, 6, 1
+_IS_FLOW_MOD, _ADD = 14, 0
 #: Mininet tries our port with telnet, and hangs if that prints the byte 1, which a hello's list of
 #: versions has. This id is telnet's IAC SB (RFC 854), after which it prints nothing that we send.
 _HELLO_XID = 0xFFFA_0000
@@ -82,6 +86,8 @@ class Connection:
         self._inner, self._identified = inner, identified
         #: Is shown each message first, and says whether it has taken it.
         self.divert: Callable[[bytes], bool] = lambda _: False
+        #: The tables and priorities at which other apps have added flows.
+        self.apps_flows: set[tuple[int, int]] = set()
         self._unread, self._message = bytearray(), b""
         self._greeted = self._busy = False
         self.setsockopt, self.settimeout, self.close = (
@@ -127,6 +133,10 @@ class Connection:
         return data
 
     def sendall(self, data: bytes) -> None:
+        if len(data) >= _FLOW_MOD.size and data[1] == _IS_FLOW_MOD:  # an app's come one by one
+            cookie, table, command, priority = _FLOW_MOD.unpack_from(data)
+            if command == _ADD and cookie & COOKIE_OWNER_MASK != COOKIE_OWNER:
+                self.apps_flows.add((table, priority))
         if self._greeted:
             self._inner.sendall(data)
         self._greeted = True

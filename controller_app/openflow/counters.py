@@ -7,20 +7,35 @@ length is no multiple of eight, as those of AF_XDP and DPDK ports do.
 import struct
 from collections.abc import Iterable
 
+from controller_app.control.audit.samples import PortCounts
 from controller_app.control.monitor.loss_estimate import Count
-from controller_app.openflow.dialect import ALL_BITS, OpenFlow13
+from controller_app.openflow.dialect import ALL_BITS, ANY, OpenFlow13
 from controller_app.openflow.framework import OPENFLOW_1_3
 
 _GROUP = struct.Struct("!16xQQ")
 #: Under 1.3 a port's entry has no length of its own.
 PORT_BYTES_1_3 = 112
 _PORT_1_3, _PORT_1_5 = struct.Struct("!I4xQ8xQ"), struct.Struct("!4xI8xQ8xQ")
+#: A port's number, eight counts and its age, and the same with its age first.
+_WHOLE_1_3, _WHOLE_1_5 = struct.Struct("!I4x8Q32xII"), struct.Struct("!4xIII8Q")
 
 
 def received_by_port(dialect: OpenFlow13, entries: Iterable[bytes]) -> dict[int, Count]:
     layout = _PORT_1_3 if dialect.version == OPENFLOW_1_3 else _PORT_1_5
     rows = (layout.unpack_from(entry) for entry in entries if len(entry) >= layout.size)
     return {port: count for port, *values in rows if (count := _available(*values))}
+
+
+def counts_by_port(dialect: OpenFlow13, entries: Iterable[bytes]) -> dict[int, PortCounts]:
+    layout, found = _WHOLE_1_3 if dialect.version == OPENFLOW_1_3 else _WHOLE_1_5, {}
+    for port, *row in (layout.unpack_from(entry) for entry in entries if len(entry) >= layout.size):
+        seconds, nanoseconds, *counts = row if layout is _WHOLE_1_5 else row[-2:] + row[:-2]
+        received, sent, _, _, _, dropped, _, errors = counts
+        if ALL_BITS not in (received, sent):
+            sent += sum(failed for failed in (dropped, errors) if failed != ALL_BITS)
+            age_s = 0.0 if seconds == ANY else seconds + nanoseconds / 1e9
+            found[port] = PortCounts(received, sent, age_s)
+    return found
 
 
 def group_count(entry: bytes) -> Count | None:

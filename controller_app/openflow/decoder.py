@@ -9,11 +9,20 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from controller_app.network.vlans import UNTAGGED, Host
-from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE, GROUP_IDS, TAGGED, OpenFlow13
+from controller_app.openflow.dialect import (
+    ALL_BITS,
+    ANY,
+    COOKIE,
+    COOKIE_OWNER,
+    GROUP_IDS,
+    TAGGED,
+    OpenFlow13,
+)
 from controller_app.openflow.framework import OPENFLOW_1_3
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.edge import admitted_by
 from controller_app.pipeline.fields import egress_of
+from controller_app.pipeline.foreign_flows import UNKNOWN_FIELD
 from controller_app.pipeline.rules import (
     ANY_TAG,
     METER_IDS,
@@ -105,28 +114,48 @@ def split_listing(body: bytes) -> list[bytes]:
     return entries
 
 
+def split_off_foreign(
+    dialect: OpenFlow13, flows: Iterable[bytes]
+) -> tuple[list[bytes], list[tuple[FlowKey, int]]]:
+    """Our flows' entries, and the key and cookie of each other one."""
+    at = 24 if dialect.version == OPENFLOW_1_3 else 16
+    owner, ours, others = COOKIE_OWNER.to_bytes(8, "big")[:4], [], []
+    for entry in flows:
+        if entry.startswith(owner, at):
+            ours.append(entry)
+        else:
+            others.append((_split_flow(dialect, entry)[0], _number(entry[at : at + 8])))
+    return ours, others
+
+
+def packets_by_flow(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[FlowKey, int]:
+    """A count that is not available is left out."""
+    return {key: n for key, n in _counts(dialect, flows, "packet_count") if n != ALL_BITS}
+
+
 def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
     """Of the flows of the routing table. A count that is not available is left out."""
-    counts = ((egress_of(match), octets) for match, octets in _byte_counts(dialect, flows))
+    counts = ((egress_of(key.match), n) for key, n in _counts(dialect, flows, "byte_count"))
     return {egress: n for egress, n in counts if egress is not None and n != ALL_BITS}
 
 
 def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[tuple[int, Host], int]:
     """By the port and the host that a flow admits. A count that is not available never changes."""
     counts = Counter[tuple[int, Host]]()
-    for match, octets in _byte_counts(dialect, flows):
+    for (_, _, match), octets in _counts(dialect, flows, "byte_count"):
         if host := admitted_by(match):
             counts[match.in_port or 0, host] += octets
     return counts
 
 
-def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[Match, int]]:
+def _counts(
+    dialect: OpenFlow13, flows: Iterable[bytes], name: str
+) -> Iterator[tuple[FlowKey, int]]:
     for key, _, counters, _ in (_split_flow(dialect, entry) for entry in flows):
         if dialect.version == OPENFLOW_1_3:
-            octets = _number(counters[8:])
+            yield key, _number(counters[8:] if name == "byte_count" else counters[:8])
         else:
-            octets = dialect.parser.OFPStats.parser(counters, 0).get("byte_count", ALL_BITS)
-        yield key.match, octets
+            yield key, dialect.parser.OFPStats.parser(counters, 0).get(name, ALL_BITS)
 
 
 class _GroupId(Foreign):
@@ -218,7 +247,10 @@ def _action(dialect: OpenFlow13, data: bytes) -> Action:
 
 @cached
 def read_match(dialect: OpenFlow13, data: bytes) -> Match:
-    fields = dict(dialect.parser.OFPMatch.parser(data, 0).items())
+    try:
+        fields = dict(dialect.parser.OFPMatch.parser(data, 0).items())
+    except _UNREADABLE:
+        return Match(other=((UNKNOWN_FIELD, data.hex()),))
     known = {name: fields.pop(name) for name in Match._fields if name in fields}
     vid = known.pop("vlan_vid", None)
     if vid == (TAGGED, TAGGED):

@@ -51,10 +51,12 @@ class OpenFlow13:
     """Encodes what the controller sends, for OpenFlow 1.3."""
 
     version, name = OPENFLOW_1_3, "1.3"
+    _FLOW_LISTING = "FlowStats"
 
     def __init__(self) -> None:
         self.ofp, self.parser = PROTOCOLS[self.version]
         self._everything = self.parser.OFPMatch()
+        self._no_match = _serialised(self._everything)
         self.request = cached(self._request)
         self._field = cached(self._one_field)
         self.action = cached(self._action)
@@ -86,11 +88,16 @@ class OpenFlow13:
         )
         return self.ofp.OFPT_EXPERIMENTER, head + message
 
-    def flows_request(self, table: int = ALL_TABLES) -> Body:
-        return self._request_ours("FlowStats", table)
+    def flows_request(self, table: int, match: Match | None = None) -> Body:
+        """For our own flows in one table."""
+        kind, data = self._flows_request(self._FLOW_LISTING, table, only_ours=True)
+        return kind, data.removesuffix(self._no_match) + self.match(match) if match else data
 
-    def count_request(self) -> Body:
-        return self._request_ours("AggregateStats", ALL_TABLES)
+    def all_flows_request(self) -> Body:
+        return self._flows_request(self._FLOW_LISTING, ALL_TABLES, only_ours=False)
+
+    def count_request(self, only_ours: bool) -> Body:
+        return self._flows_request("AggregateStats", ALL_TABLES, only_ours)
 
     def flow_count(self, aggregate: Any) -> int:
         return int(aggregate.flow_count)
@@ -101,9 +108,9 @@ class OpenFlow13:
     def _output(self, port: int) -> bytes:
         return self.piece("OFPActionOutput", port, self.ofp.OFPCML_NO_BUFFER)
 
-    def _request_ours(self, kind: str, table: int) -> Body:
+    def _flows_request(self, kind: str, table: int, only_ours: bool) -> Body:
         anywhere = {"table_id": table, "out_port": ANY, "out_group": ANY, "flags": 0}
-        cookie = {"cookie": COOKIE_OWNER, "cookie_mask": COOKIE_OWNER_MASK}
+        cookie = {"cookie": COOKIE_OWNER * only_ours, "cookie_mask": COOKIE_OWNER_MASK * only_ours}
         return self.request(kind, **anywhere, **cookie, match=self._everything)
 
     def _request(self, kind: str, *values: int, **named: Any) -> Body:
@@ -153,6 +160,7 @@ class OpenFlow15(OpenFlow13):
     """The same for OpenFlow 1.5, where that differs."""
 
     version, name = OPENFLOW_1_5, "1.5"
+    _FLOW_LISTING = "FlowDescStats"
 
     def metering(self, meter: int) -> tuple[bytes, bytes]:
         return b"", self.piece("OFPActionMeter", meter)
@@ -182,9 +190,6 @@ class OpenFlow15(OpenFlow13):
     def bundled(self, message: bytes) -> Body:
         head = struct.pack("!I2xH", 1, _ATOMIC_AND_ORDERED)
         return self.ofp.OFPT_BUNDLE_ADD_MESSAGE, head + message
-
-    def flows_request(self, table: int = ALL_TABLES) -> Body:
-        return self._request_ours("FlowDescStats", table)
 
     def flow_count(self, aggregate: Any) -> int:
         return int(aggregate.stats["flow_count"])

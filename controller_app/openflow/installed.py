@@ -1,12 +1,15 @@
 """What one switch has of our rules, as far as is known, and keeping that knowledge true."""
 
+from collections import Counter
 from collections.abc import Set
 from math import inf
 
 from controller_app.control.state.installation import SwitchRules
 from controller_app.errors import FatewiseError
 from controller_app.openflow.channel import Answer
+from controller_app.openflow.decoder import split_off_foreign
 from controller_app.openflow.switch import ConnectedSwitch
+from controller_app.openflow.table_room import TableRoom
 from controller_app.pipeline.compiler import Compiler
 from controller_app.pipeline.difference import (
     AddGroup,
@@ -17,8 +20,9 @@ from controller_app.pipeline.difference import (
     after,
     difference,
 )
+from controller_app.pipeline.foreign_flows import ForeignFlow
 from controller_app.pipeline.local_repair import Detours, detours_in
-from controller_app.pipeline.rules import Rules, Table, Tables, groups_of
+from controller_app.pipeline.rules import FlowKey, Rules, Table, Tables, groups_of
 from controller_app.pipeline.safety_net import NetIntent, split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
@@ -40,6 +44,8 @@ class InstalledRules:
         self.read_at = -inf
         #: Whether the switch's count of our flows has differed from ours.
         self.miscounted = False
+        self.room = TableRoom(switch)
+        self._foreign: tuple[ForeignFlow, ...] = ()
         #: How many groups are in both `tables` and `net`.
         self._shared = 0
         self._compiler = Compiler()
@@ -84,13 +90,15 @@ class InstalledRules:
         old, counts = self._frozen, (self.flow_count, self.group_count, len(self.stale))
         same = old and old.paths is self.tables and old.net is self.net
         ids = old.group_ids if old and same else dict(self.switch.encoder.ids)
-        self._frozen = SwitchRules(self.tables, self.net, ids, *counts)
+        self._frozen = SwitchRules(
+            self.tables, self.net, ids, *counts, self._foreign, self.room.left_out
+        )
         return self._frozen
 
     def update_to(self, intent: SwitchIntent) -> Update:
         """The changes to make. Unless `confirm` follows, the next update compares all rules."""
         assert self.tables
-        if self.intent:
+        if self.intent and not self.room.limits:
             wanted, (flows, groups) = self._compiler.revise(intent)
             spare = Rules(
                 [*(each.key for each in self.stale if isinstance(each, DeleteFlow)), *flows],
@@ -99,6 +107,7 @@ class InstalledRules:
         else:
             self._compiler = Compiler(self.switch.has_meters)
             wanted, spare = self._compiler.revise(intent)[0], None
+            wanted = self.room.fitted(self.tables, wanted) if self.room.limits else wanted
         update = difference(self.tables, wanted, spare)
         self.intent = None
         if self.stale:  # a group stays for as long as a flow that uses it
@@ -173,8 +182,10 @@ class InstalledRules:
         """The cheap check. It finds flows that were added or removed, and not changed ones."""
         expected = self.flow_count
 
-        def compare(count: int) -> None:
-            self.miscounted = count != expected
+        def compare(ours: int, others: int) -> None:
+            self.miscounted = ours != expected
+            if others != self.room.foreign.total() and not self.switch.datapath.socket.apps_flows:
+                self.read_at = -inf  # it is the next to be read back
 
         self.switch.count_flows(compare)
 
@@ -188,19 +199,35 @@ class InstalledRules:
         if self._reading is None or not all(a.done.is_set() for a in self._reading[2]):
             return None
         (tables, net, listings), self._reading = self._reading, None
+        flows, others = split_off_foreign(self.switch.dialect, listings[0].body)
+        self._note_foreign(others)
         if tables is not self.tables or net is not self.net:  # they were changed meanwhile
             return None
         self.read_at, self.miscounted = now, False
         believed = tables and Tables(
             {**tables.flows, **net.flows}, {**tables.groups, **net.groups}, tables.meters
         )
-        if not (found := self.switch.rules_unless(believed, listings)):
+        if not (
+            found := self.switch.rules_unless(believed, flows, *(a.body for a in listings[1:]))
+        ):
             return None
         self.forget()
         self.tables, self.net = split_off_net(found)
         self.settle_net()
         self._shared = len(self.tables.groups) + len(self.net.groups) - len(found.groups)
         return self.tables
+
+    def _note_foreign(self, flows: list[tuple[FlowKey, int]]) -> None:
+        """Ours take every packet from priority 1 on, and lead to no later table than their own."""
+        apps = self.switch.datapath.socket.apps_flows
+        self.room.foreign = Counter(key.table for key, _ in flows)
+        shadowing = (flow for flow in flows if flow[0].priority and flow[0].table < len(Table))
+        self._foreign = tuple(
+            ForeignFlow(key, cookie, key[:2] in apps)
+            for key, cookie in sorted(
+                shadowing, key=lambda flow: (flow[0].table, -flow[0].priority)
+            )
+        )
 
     def _beside(self, other: Tables, changes: list[Change]) -> list[Change]:
         """A group that the switch's other rules have is there already, and must stay."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller_app.availability.timeline import Cause
+from controller_app.control.audit.samples import Counters, Flows
 from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
@@ -11,8 +12,14 @@ from controller_app.control.monitor.measurements import Counts
 from controller_app.control.state.installation import SwitchFacts
 from controller_app.network.vlans import Host
 from controller_app.openflow.channel import Answer, Channel
-from controller_app.openflow.counters import group_count, received_by_port
-from controller_app.openflow.decoder import Decoder, bytes_by_egress, bytes_by_source, read_match
+from controller_app.openflow.counters import counts_by_port, group_count, received_by_port
+from controller_app.openflow.decoder import (
+    Decoder,
+    bytes_by_egress,
+    bytes_by_source,
+    packets_by_flow,
+    read_match,
+)
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
 from controller_app.pipeline.crankback import outlet
 from controller_app.pipeline.rules import RESERVED_QUEUE, Table, Tables
@@ -20,6 +27,9 @@ from controller_app.pipeline.rules import RESERVED_QUEUE, Table, Tables
 #: A switch with an ASIC fetches its counters from it now and then. Open vSwitch is current.
 HARDWARE_LAG_S = 2.0
 _MATCH_AT = 24  # in a packet-in
+_LIMIT = slice(60, 64)  # in a table's features
+#: What a port can be set not to do, in the words of `ovs-ofctl mod-port`.
+_BARRED = "receive", "forward", "packet-in"
 
 
 class ConnectedSwitch(Channel):
@@ -83,7 +93,10 @@ class ConnectedSwitch(Channel):
         speed_kbps = max(getattr(place, "curr_speed", 0) for place in places)
         # So it describes an internal port that has been moved to another network namespace.
         hidden = self.is_open_vswitch and port.hw_addr == "00:00:00:00:00:00"
-        return PortStatus(port.hw_addr, fault, speed_kbps / 1000, hidden, _printable(port.name))
+        bits = ofp.OFPPC_NO_RECV, ofp.OFPPC_NO_FWD, ofp.OFPPC_NO_PACKET_IN
+        barred = next((w for w, bit in zip(_BARRED, bits, strict=True) if port.config & bit), "")
+        name = _printable(port.name)
+        return PortStatus(port.hw_addr, fault, speed_kbps / 1000, hidden, name, barred)
 
     def count_sent(self, ports: list[int], then: Callable[[Counts], object]) -> None:
         """The traffic that was handed to these links. One that no path takes has no group."""
@@ -126,19 +139,45 @@ class ConnectedSwitch(Channel):
         request = self.dialect.flows_request(Table.SOURCE)
         self.ask(request, lambda answer: then(bytes_by_source(self.dialect, answer.body)))
 
-    def count_flows(self, then: Callable[[int], object]) -> None:
-        request, count = self.dialect.count_request(), self.dialect.flow_count
-        self.ask(request, lambda answer: answer.body and then(count(answer.body[0])))
+    def sample(self, flows: list[Flows], then: Callable[[Counters], object]) -> None:
+        """The counts of all its ports, and of these flows."""
+        dialect, ports = self.dialect, self.ask(self.request("PortStats", 0, ANY))
+        listings = [self.ask(dialect.flows_request(*some)) for some in flows]
+
+        def answered(_: object) -> None:
+            entries = (entry for listing in listings for entry in listing.body)
+            then(Counters(counts_by_port(dialect, ports.body), packets_by_flow(dialect, entries)))
+
+        self.ask(self.request("Barrier"), answered)
+
+    def count_flows(self, then: Callable[[int, int], object]) -> None:
+        """`then` gets how many are ours, and how many are not."""
+        count, ours = self.dialect.flow_count, self.ask(self.dialect.count_request(only_ours=True))
+
+        def answered(every: Answer) -> None:
+            if ours.body and every.body:
+                then(own := count(ours.body[0]), count(every.body[0]) - own)
+
+        self.ask(self.dialect.count_request(only_ours=False), answered)
+
+    def list_table_limits(self, then: Callable[[dict[int, int]], object]) -> Answer:
+        """The most flows that each table takes, where the switch says."""
+
+        def listed(answer: Answer) -> None:
+            limits = ((entry[2], int.from_bytes(entry[_LIMIT], "big")) for entry in answer.body)
+            then({table: limit for table, limit in limits if limit})
+
+        return self.ask(self.request("TableFeaturesStats", 0), listed)
 
     def list_rules(self) -> list[Answer]:
-        """For `rules_unless`, once all are done."""
-        requests = [self.dialect.flows_request(), self.request("GroupDescStats")]
+        """Of the flows, the groups and any meters."""
+        requests = [self.dialect.all_flows_request(), self.request("GroupDescStats")]
         requests += [self.dialect.meters_request()] * self.has_meters
         return [*map(self.ask, requests)]
 
-    def rules_unless(self, believed: Tables | None, listings: list[Answer]) -> Tables | None:
+    def rules_unless(self, believed: Tables | None, *listings: list[Any]) -> Tables | None:
         """Our rules in the listings, unless they are as believed. Their groups keep their ids."""
-        flows, groups, meters = [*(answer.body for answer in listings), []][:3]
+        flows, groups, meters = [*listings, []][:3]
         decoder = Decoder(self.dialect, self.encoder.selection)
         found = decoder.tables(flows, groups, meters)
         if found == believed and decoder.ids == self.encoder.ids:

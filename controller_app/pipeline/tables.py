@@ -142,16 +142,19 @@ def read_back(dpid: int, tables: Tables) -> tuple[set[Port], FoundRules]:
 
     It reverses `_ports`, `edge_flows` and the flows of PATH, also as earlier releases wrote them.
     """
-    link_ports, found = set(), FoundRules({}, [])
+    found = FoundRules({}, [])
     for table, _, match in tables.flows:
         port = Port(dpid, match.in_port or 0)
-        if table == Table.PORT and match.vlan_vid == ANY_TAG and not match.eth_dst:
-            link_ports.add(port)
-        elif table == Table.SOURCE and (host := admitted_by(match)):
+        if table == Table.SOURCE and (host := admitted_by(match)):
             found.hosts[host] = port
         elif table == Table.PATH and match.vlan_vid is not None and match.vlan_vid != ANY_TAG:
             found.paths.append(TaggedPath(match.vlan_vid, (Hop(port, port),)))
-    return link_ports, found
+    return link_ports_in(dpid, tables), found
+
+
+def link_ports_in(dpid: int, tables: Tables) -> set[Port]:
+    matches = (match for table, _, match in tables.flows if not table and not match.eth_dst)
+    return {Port(dpid, match.in_port or 0) for match in matches if match.vlan_vid == ANY_TAG}
 
 
 def reports_probes(tables: Tables) -> bool:
@@ -175,8 +178,7 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         return key, to_controller(probe_meter(port))
 
     for port in intent.link_ports:
-        tagged = Match(in_port=port, vlan_vid=ANY_TAG)
-        yield FlowKey(Table.PORT, NORMAL, tagged), Effect(goto=Table.PATH)
+        yield from_link(port), Effect(goto=Table.PATH)
         probe = Match(in_port=port, eth_dst=LLDP_ADDRESS)
         yield FlowKey(Table.PORT, PORT_URGENT, probe), to_controller(None)
     for port in intent.host_ports:
@@ -225,7 +227,7 @@ def peer_rules(peer: Peer) -> PeerRules:
                 flows[returned] = first_of(or_into_net(attempts[done:], peer.net, port), port)
     buckets = [Bucket(start, weight=1) for start in starts]
     split = Group(GroupType.SELECT, tuple([buckets[path] for path in shortened(peer.slots)]))
-    flows[_routed(peer.dpid)] = Effect((split,))
+    flows[routed_to(peer.dpid)] = Effect((split,))
     return PeerRules(flows, Bucket(starts[0]))
 
 
@@ -242,8 +244,12 @@ def _returned(port: int, tag: int, tried: int) -> FlowKey:
     return FlowKey(Table.RETRY, NORMAL, match)
 
 
+def from_link(port: int) -> FlowKey:
+    return FlowKey(Table.PORT, NORMAL, Match(in_port=port, vlan_vid=ANY_TAG))
+
+
 @cached
-def _routed(egress: int) -> FlowKey:
+def routed_to(egress: int) -> FlowKey:
     return FlowKey(Table.ROUTE, NORMAL, for_egress(egress))
 
 

@@ -98,6 +98,10 @@ def _of_switches(view: View) -> Iterator[Metric]:
         if dpid in names
     ]
     yield _gauge("switch_rules", "Our rules in it.", ["switch", "kind"], rules)
+    found = (finding for finding in view.findings if finding.is_problem)
+    faults = {(names[dpid], each.kind) for each in found for dpid in each.dpids if dpid in names}
+    meaning = "1 while the status names a fault of that kind at it."
+    yield _gauge("switch_fault", meaning, ["switch", "kind"], [(at, 1) for at in sorted(faults)])
     errors = CounterMetricFamily("fatewise_openflow_errors", "Errors from it.", labels=["switch"])
     for dpid in view.switches.keys() & names.keys():
         errors.add_metric([names[dpid]], view.switches[dpid].errors)

@@ -600,6 +600,7 @@ components:
         delivered: {type: boolean}
         by: {enum: [working, backup, safety-net]}
         crankbacks: {type: array, items: {type: object, properties: {switch: *text, link: *text}}}
+        foreign_flows: {type: array, items: {type: object, properties: {switch: *text, flow: *text}}}
         dropped: {type: [object, "null"], properties: {switch: *text, reason: *text}}
         rules:
           type: array

@@ -87,7 +87,7 @@ def test_a_host_s_own_vlan_tag_arrives_as_it_was(lab, vid):
 
 
 def test_a_host_s_own_lldp_and_a_short_frame_change_nothing(lab):
-    host = lab.host("h5")
+    host, hosts = lab.host("h5"), lab.controller.get("status")["hosts"]
     with Tap() as tap:  # what a host can do at best: replay the probe that it is sent
         ours = edge_interface(host)
         tap.sent(b"dpid:", until=lambda seen: ours in seen)
@@ -98,7 +98,7 @@ def test_a_host_s_own_lldp_and_a_short_frame_change_nothing(lab):
     send(host, octets(BROADCAST) + bytes(6) + b"\x08\x00")
     assert pings(host, lab.host("h6").IP())
     status = lab.controller.wait_until_converged()
-    assert (status["links"], status["hosts"]) == (32, 16)
+    assert (status["links"], status["hosts"]) == (32, hosts)
     assert "Traceback" not in lab.controller.log.read_text()
 
 

@@ -26,7 +26,7 @@ OWN_TAG = struct.pack("!HH", 0x8100, 100)
 RELEASED = """
 from controller_app.pipeline import tables
 def tag_first(peer, rules_of=tables.peer_rules):
-    rules, key = rules_of(peer), tables._routed(peer.dpid)
+    rules, key = rules_of(peer), tables.routed_to(peer.dpid)
     (select,) = rules.flows[key].actions
     buckets = tuple(bucket._replace(actions=bucket.actions[1:]) for bucket in select.buckets)
     rules.flows[key] = tables.Effect((tables.PushVlan(), tables.Group(select.type, buckets)))
@@ -62,6 +62,7 @@ def test_tcp_with_a_host_s_own_tag_spreads_once_an_upgrade_has_replaced_the_rele
     lab = start("ring,2", "--splits=even", openflow="1.3", controller=False)
     upgraded, lab.controller.command = lab.controller.command, [sys.executable, "-c", RELEASED]
     lab.start_controller()
+    assert_tagged_frame_arrives(lab.host("h1"), lab.host("h2"), 100, size=60)  # so it is learned
     assert lab.kernel_datapath or busiest_share(lab, socket.IPPROTO_TCP, OWN_TAG) == 1
     with without_loss(lab, ("h1", "h2"), ("h2", "h1")):
         lab.controller.kill()

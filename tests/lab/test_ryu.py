@@ -140,6 +140,8 @@ def test_another_app_s_requests_replies_and_rules_are_left_alone(start, framewor
     assert lab.net.ping(timeout="5") == 0
     assert "priority=999" in ofctl("dump-flows", "s1")
     assert "Traceback" not in lab.controller.log.read_text()
+    note = "s1 has flows of an app that take packets before ours: table=0,priority=999,"
+    wait_for(lambda: note in str(lab.controller.get("status")["notes"]), "the note")
     assert problems(lab) == ""
     lab.controller.process.terminate()
     assert lab.controller.process.wait(timeout=60) == 0

@@ -84,6 +84,7 @@ class Connection:
     """Between a switch and a machine. To the daemon it is the framework's datapath."""
 
     ofproto, ofproto_parser, address = OFP, DIALECT.parser, ("127.0.0.1", 0)
+    apps_flows = frozenset()
 
     def __init__(self, switch, machine, delay_s=lambda _: 0):
         """`delay_s` is told whether a message goes towards the controller."""

@@ -61,6 +61,8 @@ class Simulation(Network):
         #: Each fabric that was wanted, and the events for other apps.
         self.fabrics, self.announced = [], []
         self.token, self._answering = None, True
+        #: Unless a test sets this, all that the audit finds is a false alarm.
+        self.is_set_up_wrong = False
         planner = SimpleNamespace(
             trouble=None,
             call=lambda work: self.planner(work),
@@ -309,6 +311,8 @@ class Simulation(Network):
         if carried_s:
             self.wires.carry_traffic(rollout.confirmed or rollout.wanted, carried_s)
         self.scheduler.run(0)
+        for finding in () if self.is_set_up_wrong else self.controller.audit.findings:
+            self.fault(f"a false alarm: {finding.text}")
         if rollout.wanted not in self.fabrics[-1:]:
             self.fabrics.append(rollout.wanted)
 

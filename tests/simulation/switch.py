@@ -287,15 +287,20 @@ class Switch(emulation.Switch):
         return tokens >= 1 or not meter.of_packets
 
     def _sent(self, flow):
-        if flow[16] not in (Table.SOURCE, Table.ROUTE):
-            return 0
+        if flow[16] not in (Table.PORT, Table.SOURCE, Table.ROUTE, Table.PATH):
+            return 0, 0
         network, match = self.network, decoder.read_match(DIALECT, decoder._first(flow[40:])[0])
         if flow[16] == Table.ROUTE:
-            return network.wires.routed(self.dpid, match.metadata).octets
-        return 0 if match.eth_src in network.quiet_hosts else int(self._scheduler.now * 10)
+            return network.wires.routed(self.dpid, match.metadata)
+        if flow[16] == Table.PORT:
+            return network.wires.received(Port(self.dpid, match.in_port))
+        if flow[16] == Table.PATH:
+            return network.wires.sent((self.dpid, match.in_port, "tag", match.vlan_vid))
+        return 0, 0 if match.eth_src in network.quiet_hosts else int(self._scheduler.now * 10)
 
-    def _received(self, port):
-        return self.network.wires.received(port)
+    def _counted(self, port):
+        frames, octets = self.network.wires.received(port)
+        return frames, int(self.network.wires.left[port]), octets
 
     def _entries(self, kind, request):
         if kind == OFP.OFPMP_QUEUE:

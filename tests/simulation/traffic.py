@@ -21,6 +21,8 @@ class Wires:
         self.buffer_s, self.queues_s = 0.0, Counter()
         #: The share of all traffic that was lost in the last tick.
         self.lost = 0.0
+        #: The frames that have left each port, and the switches in which all traffic ends.
+        self.left, self.sinks = Counter(), set()
         self._offered, self._arrived, self._loads = Counter(), Counter(), Counter()
         self._frames, self._octets = Counter(), Counter()
         self._now, self._counted, self._counted_at = 0, {}, {}
@@ -59,19 +61,24 @@ class Wires:
         if not self.demands:
             return
         loads, delivered = Counter(), 0
+        host_port = {port.dpid: port for port in sorted(fabric.host_ports)}
         for (ingress, egress), demand in self.demands.items():
             working, _ = fabric.path_sets.get(
                 (min(ingress, egress), max(ingress, egress)), ((), ())
             )
             slots = fabric.splits.get((ingress, egress), even_slots(len(working) or 1))
             self._offered[ingress, "to", egress] += demand * seconds
-            for at, (_, hops) in enumerate(working):
+            self._arrived[host_port.get(ingress)] += demand * seconds
+            for at, (tag, hops) in enumerate(working):
                 rate = demand * slots.count(at) / len(slots)
                 for near, far in hops if ingress < egress else [h[::-1] for h in hops[::-1]]:
                     loads[near] += rate
                     self._offered[near] += rate * seconds
                     rate *= self._passes(near)
                     self._arrived[far] += rate * seconds
+                    rate *= far.dpid not in self.sinks
+                    self._offered[(*far, "tag", tag)] += rate * seconds
+                self.left[host_port.get(egress)] += rate * seconds
                 delivered += rate
         self._loads = loads
         for port, capacity in self.capacities.items():

@@ -108,6 +108,7 @@ tests:
       - {series: 'fatewise_link_loss_ratio{link="a-b", source="a"}', values: 0.02x9 0x10}
       - {series: 'fatewise_switch_connected{switch="a"}', values: 0x9 1x10}
       - {series: fatewise_problems, values: 1x9 0x10}
+      - {series: 'fatewise_switch_fault{switch="a", kind="traffic_lost"}', values: 1x9 stale}
     alert_rule_test:
       - alertname: FatewiseLinkLosesPackets
         eval_time: 9m
@@ -124,6 +125,12 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: See `fatewise status`.}
+      - alertname: FatewiseSwitchFault
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {switch: a, kind: traffic_lost, severity: critical}
+            exp_annotations: {summary: "Switch a has a fault: traffic_lost."}
+      - {alertname: FatewiseSwitchFault, eval_time: 11m}
       - {alertname: FatewiseLinkLosesPackets, eval_time: 15m}
       - {alertname: FatewiseSwitchAway, eval_time: 10m}
       - {alertname: FatewiseHasProblems, eval_time: 10m}

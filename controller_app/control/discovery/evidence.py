@@ -33,6 +33,8 @@ class PortEvidence:
     since: float
     #: When LLDP last crossed it, in either direction.
     heard_at: float = -inf
+    #: When a probe last came back in at the port that it had left by.
+    looped_at: float = -inf
     #: Another domain was heard through a bridge, and its floods may come in here until then.
     shared_until: float = -inf
     #: For a link's port: when a host's frame first came in after a probe last crossed.
@@ -46,6 +48,10 @@ class PortEvidence:
     def silent(self) -> bool:
         """Whether its LLDP arrives nowhere, and none comes in."""
         return self.probed_after(self.heard_at)
+
+    @property
+    def looped(self) -> bool:
+        return self.looped_at > -inf and not self.probed_after(self.looped_at)
 
     def probed_after(self, time: float, rounds: int = ROUNDS) -> bool:
         return len(self.rounds) >= rounds and self.rounds[-rounds] > time
@@ -105,6 +111,9 @@ class Evidence:
 
     def see_bridge_probe(self, pair: Cable, now: float) -> None:
         self.bridge_probes[pair] = _once_more(self.bridge_probes.get(pair), now)
+
+    def see_loop(self, port: Port, now: float) -> None:
+        self.ports[port].looped_at = now
 
     def see_other_domain(self, port: Port, now: float) -> None:
         if self.ports[port].shared_until == -inf:

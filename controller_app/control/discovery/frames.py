@@ -16,12 +16,15 @@ from controller_app.pipeline.rules import BRIDGED_ADDRESS, LLDP_ADDRESS, VLAN_TY
 from controller_app.pipeline.tables import CONTROLLER_ADDRESS, LACP_ADDRESS
 
 HEADER_BYTES, TAG_BYTES = 14, 4
+#: The rank of a controller that has written no rule yet.
+UNRANKED = b"\xff" * 8
 
 _LLDP_DESTINATION = bytes.fromhex(LLDP_ADDRESS.replace(":", ""))
 _BRIDGED_DESTINATION = bytes.fromhex(BRIDGED_ADDRESS.replace(":", ""))
 _LLDP_TYPE, _EXPERIMENTAL_TYPE = b"\x88\xcc", b"\x88\xb6"
 _LOCALLY_ASSIGNED = b"\x07"
 _LOCAL_ORGANISATION = b"\x02\xfa\x7e\x01"  # a locally administered identifier, and a subtype
+_RANK = b"\x02\xfa\x7e\x02"
 _PAYLOAD = struct.Struct("!QIdH")
 _SIGNATURE_BYTES = 16
 _MOST_NAME_BYTES = 400
@@ -88,17 +91,34 @@ def holds_probe(data: bytes) -> bool:
     )
 
 
-def write_probe(probe: Probe, source: str, key: bytes, lldp: bool = True) -> bytes:
+def rank_at(now: float, key: bytes) -> bytes:
+    """Of a controller that has written its first rules now. The key breaks a tie."""
+    return int(1000 * now).to_bytes(6, "big") + _sign(_RANK, key)[:2]
+
+
+def rank_in(frame: bytes) -> bytes | None:
+    """Its sender's, if it looks like a probe. One of a release that has no ranks has the lowest."""
+    if not (is_probe(frame) and _LOCAL_ORGANISATION in frame):
+        return None
+    return frame.partition(_LOCAL_ORGANISATION)[0].partition(_RANK)[2][: len(UNRANKED)]
+
+
+def write_probe(
+    probe: Probe, source: str, key: bytes, lldp: bool = True, rank: bytes = UNRANKED
+) -> bytes:
     sender = f"{probe.domain}/{probe.switch}".encode()[:_MOST_NAME_BYTES] if probe.domain else b""
     payload = sender + _PAYLOAD.pack(*probe.origin, probe.sent_at, len(sender))
     fields = (
         _field(1, _LOCALLY_ASSIGNED + b"dpid:%016x" % probe.origin.dpid),
         _field(2, _LOCALLY_ASSIGNED + b"%d" % probe.origin.number),
         _field(3, struct.pack("!H", 15)),  # seconds to live
+        _field(127, _RANK + rank),
         _field(127, _LOCAL_ORGANISATION + payload + _sign(payload, key)),
     )
     if not lldp:
-        return _header(_BRIDGED_DESTINATION, source, _EXPERIMENTAL_TYPE) + fields[-1] + _END
+        return (
+            _header(_BRIDGED_DESTINATION, source, _EXPERIMENTAL_TYPE) + b"".join(fields[-2:]) + _END
+        )
     return _header(_LLDP_DESTINATION, source, _LLDP_TYPE) + b"".join(fields) + _END
 
 

@@ -30,6 +30,8 @@ class PortStatus(NamedTuple):
     #: Its switch cannot see its interface, and says that it is down whether it is or not.
     hidden: bool = False
     name: str = ""
+    #: What it has been set not to do, such as "forward".
+    barred: str = ""
 
 
 class Discovery:
@@ -45,6 +47,7 @@ class Discovery:
         self.addresses = dict(snapshot.port_addresses)
         self.speeds_mbps: dict[Port, float] = {}
         self.port_names: dict[Port, str] = {}
+        self.barred: dict[Port, str] = {}
         #: Each switch's own port. It counts as a port only while it is declared.
         self._local: dict[Port, PortStatus | None] = {}
         self._needs = Needs()
@@ -154,6 +157,9 @@ class Discovery:
                 self._conclude()
             return
         self.addresses[port], self.port_names[port] = status.address, status.name
+        self.barred.pop(port, None)
+        if status.barred:
+            self.barred[port] = status.barred
         if status.speed_mbps:  # a port that is down may not say
             self.speeds_mbps[port] = status.speed_mbps
         fault = None if status.hidden and port not in self.cable_at else status.fault
@@ -260,6 +266,7 @@ class Discovery:
         """Forget these ports. One that is added again under the same number is a new port."""
         self.evidence.erase(ports.__contains__)
         self.roles = replace(self.roles, host_ports=self.host_ports - ports)
+        details = self.addresses, self.port_names, self.speeds_mbps, self.barred
         for port in ports:
-            for known in (self.evidence.ports, self.addresses, self.port_names, self.speeds_mbps):
+            for known in (self.evidence.ports, *details):
                 known.pop(port, None)

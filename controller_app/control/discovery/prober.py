@@ -15,6 +15,7 @@ from controller_app.control.discovery.frames import (
 )
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.naming import Naming
+from controller_app.control.discovery.rivals import Rivals
 from controller_app.control.discovery.rounds import SLOW_PROBE_S
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.domains.intent import Neighbour
@@ -24,10 +25,10 @@ class Prober:
     """Signs probes with a key that all domains share, and believes no others."""
 
     def __init__(
-        self, discovery: Discovery, naming: Naming, key: bytes, domain: str | None
+        self, discovery: Discovery, naming: Naming, rivals: Rivals, key: bytes, domain: str | None
     ) -> None:
         self._discovery, self._evidence, self._naming = discovery, discovery.evidence, naming
-        self._key, self._domain = key, domain or ""
+        self._rivals, self._key, self._domain = rivals, key, domain or ""
 
     def frames_for(self, port: Port, tags: Iterable[int], now: float) -> list[bytes]:
         """The probes for a port: LLDP, and where that is not heard, one that a bridge passes on.
@@ -35,15 +36,14 @@ class Prober:
         A bridge may pass only some VLANs, so that one is sent with each of the `tags`.
         """
         discovery, frames = self._discovery, []
-        probe, source = self._probe(port, now), discovery.addresses[port]
         to_lost_switch = self._faces_lost_switch(port)
         if port not in self._evidence.declared:
-            frame = write_probe(probe, source, self._key)
+            frame = self._write(port, True, now)
             if self._may_face_unheard_switch(port):
                 frames.append(to_be_mirrored(frame))
             frames.append(to_be_mirrored(frame) if to_lost_switch else frame)
         if not (frames and self._expects_lldp(port)):
-            frame = write_probe(probe, source, self._key, lldp=False)
+            frame = self._write(port, False, now)
             bridged = port in discovery.roles.on_bridges
             mirrored = (bridged and to_lost_switch) or self._unreachable_server(port)
             frames += [to_be_mirrored(frame)] if mirrored else [tagged(frame, tag) for tag in tags]
@@ -51,9 +51,10 @@ class Prober:
 
     def frame_of_size(self, port: Port, size: int, now: float) -> bytes:
         """A probe that crosses the port's link only if a tagged frame of this size does."""
-        discovery, probe = self._discovery, self._probe(port, now)
-        lldp = port not in discovery.roles.on_bridges
-        return of_size(write_probe(probe, discovery.addresses[port], self._key, lldp), size)
+        return of_size(self._write(port, port not in self._discovery.roles.on_bridges, now), size)
+
+    def has_signed(self, frame: bytes) -> bool:
+        return read_probe(frame, self._key) is not None
 
     def receive(self, port: Port, frame: bytes, now: float) -> Probe | None:
         """The probe in the frame, if it is our own and has crossed a link."""
@@ -66,13 +67,18 @@ class Prober:
             return None
         if not all(self._evidence.is_up(end, probe.sent_at) for end in (probe.origin, port)):
             return None
+        # Another domain mirrors only LLDP, and our own switches only what has another source.
+        as_it_left = source_address(frame) == self._discovery.addresses[port]
+        if probe.origin == port and as_it_left and not is_lldp(frame):
+            self._evidence.see_loop(port, now)
+            return None
         crossed = (self._hear_lldp if is_lldp(frame) else self._hear_bridge_probe)(probe, port, now)
         return probe if crossed in self._discovery.cables else None
 
-    def _probe(self, port: Port, now: float) -> Probe:
-        return Probe(
-            port, now, self._domain, self._domain and self._naming.named.name_of[port.dpid]
-        )
+    def _write(self, port: Port, lldp: bool, now: float) -> bytes:
+        switch = self._domain and self._naming.named.name_of[port.dpid]
+        probe, source = Probe(port, now, self._domain, switch), self._discovery.addresses[port]
+        return write_probe(probe, source, self._key, lldp, self._rivals.rank)
 
     def _hear_lldp(self, probe: Probe, at: Port, now: float) -> Cable | None:
         cable = Cable.between(probe.origin, at)
@@ -124,7 +130,8 @@ class Prober:
     def _expects_lldp(self, port: Port) -> bool:
         """Whether the port is a cable's end, and its latest round was heard."""
         roles, seen = self._discovery.roles, self._evidence.ports[port]
-        cabled = port in roles.cable_at or seen.heard_at >= seen.since
+        by_another = seen.heard_at >= seen.since and Cable(port, port) not in self._evidence.lldp
+        cabled = port in roles.cable_at or by_another
         missed = seen.probed_after(seen.heard_at, rounds=1)
         return cabled and not missed and port not in roles.on_bridges
 

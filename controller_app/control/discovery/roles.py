@@ -39,6 +39,8 @@ class Roles:
     unusable: Set[Cable] = frozenset()
     #: The ports that are up, and whose role is still to be found or confirmed.
     unknown: Set[Port] = frozenset()
+    #: Those that get back what they send.
+    looped: Set[Port] = frozenset()
 
     @cached_property
     def cable_at(self) -> dict[Port, Cable]:
@@ -71,11 +73,12 @@ def find_roles(evidence: Evidence, in_force: Roles, needs: Needs) -> Roles:
         over_bridges = frozenset(bridges_as_links(evidence, bridged, links, over_bridges, needs))
     linked = cabled.union(*over_bridges)
     closed = closed_ports(evidence, pairs, linked, in_force.host_ports, needs)
-    host_ports = _host_ports(evidence, in_force, linked | closed.keys())
+    looped = {port for port, seen in evidence.ports.items() if seen.looped}
+    host_ports = _host_ports(evidence, in_force, linked.union(closed, looped))
     cables = over_bridges | links
     # Later stages compare these often, and the same object compares at once.
     cables = in_force.cables if cables == in_force.cables else cables
-    return Roles(cables, host_ports, joined, bridged, closed, unusable, unknown)
+    return Roles(cables, host_ports, joined, bridged, closed, unusable, unknown, looped)
 
 
 def probing(unknown: Set[Port], evidence: Evidence) -> set[int]:

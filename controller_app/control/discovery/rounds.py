@@ -85,7 +85,8 @@ class Rounds:
         host_probe_s = max(HOST_PROBE_S, len(roles.host_ports) / HOST_PROBES_PER_S)
         in_doubt, echoed_at = self._in_doubt(roles) | roles.unknown, self._switches.echoed_at
         for port, probing in self._ports.items():
-            under_way, at_edge = probing.under_way, port in roles.host_ports or port in roles.closed
+            under_way = probing.under_way
+            at_edge = port in roles.host_ports or port in roles.closed or port in roles.looped
             full = len(under_way) >= ROUNDS
             for round_ in under_way:
                 unheard = not at_edge and probing.seen.heard_at < round_.sent_at

@@ -5,7 +5,7 @@ there for as long as it answers. So one late frame moves nothing, and a real mov
 earlier one. Hosts that answer nowhere show themselves only by moving back and forth very quickly.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from math import inf
 
@@ -74,6 +74,12 @@ class Duplicates:
         found.rivals[port] = now
         if found.asking_since is None:
             found.begin_asking(now)
+
+    def forget(self, ports: Iterable[Port]) -> None:
+        """What was heard at these ports was no host's."""
+        for port in ports:
+            for found in self._disputes.values():
+                found.rivals.pop(port, None)
 
     def answered(self, host: Host) -> None:
         """It has answered at its present port."""

@@ -116,6 +116,8 @@ class Hosts:
             self.refusals.lacp[port] = now
         if mac is None or mac == CONTROLLER_ADDRESS or is_slow_protocol(frame):
             return
+        if port in discovery.roles.looped:
+            return
         # A software switch's interfaces send IPv6 of their own. One that has an address is a host.
         if mac == discovery.addresses.get(port) and not shows_an_address(bare):
             return
@@ -169,6 +171,7 @@ class Hosts:
         if unknown := {*gone, *self.addresses.latest.keys() - self.ports.keys()}:
             self.addresses.forget(unknown)
         echoed_at = self._discovery.switches.echoed_at
+        self.duplicates.forget(self._discovery.roles.looped)
         disputed = self.duplicates.tick(
             self.ports, lambda p, at: echoed_at.get(p.dpid, -inf) >= at, now
         )
@@ -256,7 +259,8 @@ class Hosts:
     def _is_stale(self, host: Host, port: Port, arrived_at: float, now: float) -> bool:
         """Whether a frame went round a loop or has waited too long, or its host has since left."""
         discovery = self._discovery
-        if port in discovery.roles.closed or not discovery.is_up(port, arrived_at):
+        in_a_loop = port in discovery.roles.closed or port in discovery.roles.looped
+        if in_a_loop or not discovery.is_up(port, arrived_at):
             return True
         if now - arrived_at > HOLD_S:
             if port in discovery.cable_at and host not in self.ports:

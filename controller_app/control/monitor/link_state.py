@@ -20,7 +20,7 @@ from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder
 from controller_app.control.state.snapshot import Snapshot
-from controller_app.network.wiring import Cable, Hop, Part
+from controller_app.network.wiring import Cable, Hop, Part, Port
 
 #: After a shorter pause, a link whose ports have not changed is taken to have stayed as it was.
 LONG_PAUSE_S = 5 * PAUSE_S
@@ -214,6 +214,13 @@ class Monitor:
         """Whether the switch at its far end, which is not connected, mirrors our probes."""
         port = self._discovery.facing_lost_switch(cable)
         return bool(port and self.liveness.is_heard(Hop(port, port)))
+
+    def hears_at(self, port: Port) -> bool:
+        """Whether our probes come in at this port, from another of our switches."""
+        cable = self._discovery.cable_at.get(port)
+        return bool(
+            cable and any(self.liveness.is_heard(h) for h in cable.hops if h.enters == port)
+        )
 
     def _move_drain(self, old: Cable, new: Cable) -> None:
         if old in self.drains:

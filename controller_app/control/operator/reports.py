@@ -12,6 +12,9 @@ from controller_app.pipeline.fabric import Fabric
 
 def find_problems(controller: Controller, patch_links: PatchLinks) -> Iterator[str]:
     named, imported = controller.naming.named, controller.options.history
+    if away := _not_connected(controller, drained=False):
+        yield f"{away} not connected. `fatewise forget` removes a switch that is gone for good"
+    yield from (finding.text for finding in controller.audit.findings if finding.is_problem)
     yield from (*controller.path_sets.plan.problems, *named.matching.problems)
     yield from (*patch_links.problems(), *port_problems(controller), *size_problems(controller))
     for dpid, kind, ports in controller.monitor.measurements.unmeasured():
@@ -32,6 +35,9 @@ def find_notes(controller: Controller, installed: Fabric) -> Iterator[str]:
     named, options = controller.naming.named, controller.options
     yield from (*named.matching.notes, *controller.monitor.latencies.notes(named))
     yield from port_notes(controller)
+    yield from (finding.text for finding in controller.audit.findings if not finding.is_problem)
+    if away := _not_connected(controller, drained=True):
+        yield f"{away} drained, and not connected"
     net, room, asked = controller.net.net, controller.net.room, options.settings.safety_net
     if net and (net.destinations or room) and net.layer_count < asked:
         cause = "more would add too many rules on a network of this size"
@@ -45,3 +51,13 @@ def find_notes(controller: Controller, installed: Fabric) -> Iterator[str]:
             f"{len(installed.path_sets):,} pairs with traffic have paths, of at most "
             f"{options.max_pairs:,} (--max-pairs). The others use the safety net{more}"
         )
+
+
+def _not_connected(controller: Controller, drained: bool) -> str:
+    """The start of a sentence. After a start, the switches have their time to come back."""
+    discovery, named = controller.discovery, controller.naming.named
+    away = discovery.bridges.keys() - discovery.connected
+    names = sorted(named.name_of[d] for d in away if (d in controller.monitor.drains) == drained)
+    if not names or controller.warm_start.under_way:
+        return ""
+    return f"switches {some(names, 10)} are" if len(names) > 1 else f"switch {names[0]} is"

@@ -1,7 +1,9 @@
 """The ways that packets take now: the switches' confirmed rules, run through the tracer."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import islice
+from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.timeline import Cause
@@ -9,8 +11,9 @@ from controller_app.control.operator.view import View
 from controller_app.network.vlans import UNTAGGED, inner_tag, vlans_at
 from controller_app.network.wiring import Port
 from controller_app.pipeline.fields import is_in_net
+from controller_app.pipeline.foreign_flows import as_for_ofctl
 from controller_app.pipeline.inner_tags import HIDDEN_TAGS
-from controller_app.pipeline.rules import ANY_TAG, FlowKey, GroupType, Table
+from controller_app.pipeline.rules import GroupType, Table
 from controller_app.pipeline.tracer import Frame, Start, Trace, Tracer, Visit
 from controller_app.routing.reports import Json
 
@@ -64,9 +67,10 @@ class Ways:
 
         selects = [g for g in trace(0).visits[0].groups if g.type is GroupType.SELECT]
         slots = [bucket.actions for group in selects[:1] for bucket in group.buckets] or [()]
+        known = self._fields(source, "src", "spa") | self._fields(target, "dst", "tpa")
         ways: dict[tuple[object, ...], Json] = {}
         for actions, count in Counter(slots).most_common():
-            way = self._way(trace(slots.index(actions)), with_rules)
+            way = self._way(trace(slots.index(actions)), known, with_rules)
             same = ways.setdefault((way["by"], *way["links"]), way)
             same["share"] += count / len(slots)
         return sorted(ways.values(), key=lambda way: -way["share"])
@@ -75,10 +79,33 @@ class Ways:
         switch = self._named.name_of[source.port.dpid]
         reason = f"only a router leads from VLAN {source.vlan} to VLAN {target.vlan}"
         way = {"switches": [switch], "links": [], "share": 1.0, "delivered": False, "by": "working"}
-        way |= {"crankbacks": [], "dropped": {"switch": switch, "reason": reason}}
+        way |= {
+            "crankbacks": [],
+            "foreign_flows": [],
+            "dropped": {"switch": switch, "reason": reason},
+        }
         return way | ({"rules": []} if with_rules else {})
 
-    def _way(self, trace: Trace, with_rules: bool) -> Json:
+    def _fields(self, end: End, of_ip: str, of_arp: str) -> dict[str, list[object]]:
+        """The values that an end gives to the fields of its packets, as far as they are known."""
+        own = [address for host, address in self._view.addresses if host.mac == end.mac]
+        ipv4: list[object] = [address for address in own if "." in address]
+        return {
+            f"eth_{of_ip}": [end.mac] * bool(end.mac),
+            f"ipv4_{of_ip}": ipv4,
+            f"arp_{of_arp}": ipv4,
+        }
+
+    def _foreign_flows(self, visit: Visit, known: Mapping[str, list[object]]) -> Iterator[Json]:
+        """Those that come before the flows which the frame meets. It may start past some tables."""
+        rules, first = self._rules.get(visit.at.dpid), visit.flows[0].table if visit.flows else 0
+        met = dict.fromkeys(range(first), 0) | {key.table: key.priority for key in visit.flows}
+        known = {**known, "in_port": [visit.at.number] * bool(visit.at.number)}
+        for flow in rules.foreign if rules else ():
+            if flow.key.priority >= met.get(flow.key.table, inf) and flow.may_take(known):
+                yield {"switch": self._named.name_of[visit.at.dpid], "flow": str(flow)}
+
+    def _way(self, trace: Trace, known: Mapping[str, list[object]], with_rules: bool) -> Json:
         links = [self._link_at[hop.leaves] for hop in trace.crossed]
         silent = next((at for at, link in enumerate(links) if link in self._silent), None)
         visits = trace.visits[: None if silent is None else silent + 1]
@@ -95,6 +122,9 @@ class Ways:
                 {"switch": switch, "link": self._link_at[visit.dead[0]]}
                 for switch, visit, hop, then in zip(*steps, strict=False)
                 if hop.leaves == visit.at and visit.dead and not _in_net(then)
+            ],
+            "foreign_flows": [
+                flow for visit in visits for flow in islice(self._foreign_flows(visit, known), 3)
             ],
             "dropped": reason and {"switch": switches[-1], "reason": reason},
         }
@@ -134,31 +164,10 @@ class Ways:
             "switch": self._named.name_of[visit.at.dpid],
             "in_port": visit.at.number or None,
             "tag": visit.frame.tags[0][0] if visit.frame.tags else None,
-            "flows": [",".join(_as_for_ofctl(key)) for key in visit.flows],
+            "flows": [",".join(as_for_ofctl(key)) for key in visit.flows],
             "groups": [rules.group_ids[g] for g in visit.groups if rules and g in rules.group_ids],
         }
 
 
 def _in_net(visit: Visit) -> bool:
     return any(is_in_net(key.match) for key in visit.flows)
-
-
-def _as_for_ofctl(key: FlowKey) -> Iterator[str]:
-    """What `ovs-ofctl dump-flows BRIDGE` takes to list that flow."""
-    table, _, match = key
-    tagged = match.vlan_vid == ANY_TAG and match.vlan_pcp is None
-    fields = {
-        "table": int(table),
-        "metadata": None if match.metadata is None else hex(match.metadata),
-        "in_port": match.in_port,
-        "vlan_tci": "0x1000/0x1000"
-        if tagged
-        else "0/0x1fff"
-        if match.vlan_vid == UNTAGGED
-        else None,
-        "dl_vlan": None if match.vlan_vid in (ANY_TAG, UNTAGGED) else match.vlan_vid,
-        "dl_vlan_pcp": match.vlan_pcp,
-        "dl_src": match.eth_src,
-        "dl_dst": "/".join(match.eth_dst) if isinstance(match.eth_dst, tuple) else match.eth_dst,
-    }
-    return (f"{name}={value}" for name, value in fields.items() if value is not None)

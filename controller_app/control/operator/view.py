@@ -107,6 +107,7 @@ class View:
         self._patches: PatchLinks = PatchLinks(*found, earlier._patches if earlier else None)
         self.problems = [*rollout.troubles.values(), *process_problems]
         self.problems += find_problems(controller, self._patches)
+        self.findings = controller.audit.findings
         self.notes = [*self._patches.notes(), *find_notes(controller, self.fabric)]
 
     @cached_property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller_app.network.wiring import Cable
 from controller_app.pipeline.fabric import Departure, Fabric, Withdrawal
+from controller_app.pipeline.foreign_flows import ForeignFlow
 from controller_app.pipeline.rules import Group, Tables
 from controller_app.pipeline.safety_net import NetIntent
 
@@ -46,6 +47,9 @@ class SwitchRules(NamedTuple):
     flows: int
     groups: int
     stale: int
+    foreign: tuple[ForeignFlow, ...] = ()
+    #: By table, how many flows of hosts it has no room for.
+    left_out: Mapping[int, int] = {}
 
 
 class Owed(NamedTuple):

@@ -82,6 +82,10 @@ class Snapshot:
         }
         return replace(self, timelines=timelines)
 
+    def without_paths(self) -> "Snapshot":
+        """For a controller that is to take over another's paths, as it finds them."""
+        return replace(self, fabric=replace(self.fabric, path_sets={}, splits={}, net_tags={}))
+
     def within(self, domain: str | None) -> "Snapshot":
         """Without the borders and routes that it has under another domain name than this."""
         fabric = self.fabric

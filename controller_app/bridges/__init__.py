@@ -1,0 +1,1 @@
+"""The settings of Open vSwitch's bridges that OpenFlow cannot see, for `fatewise connect`."""

@@ -1,0 +1,1 @@
+"""What is wrong in the switches although they have our rules. It only reports."""
