@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller_app.control.audit.samples import Rise, rise_of
+from controller_app.control.audit.samples import Increase, increase_of
 from controller_app.network.wiring import Port
 from controller_app.pipeline.foreign_flows import ForeignFlow
 from controller_app.pipeline.rules import FlowKey, Match
@@ -95,10 +95,14 @@ def test_switches_that_are_not_connected_are_named_unless_drained(network):
     assert problems(network)[0].startswith("switches s1, s3 are not connected")
 
 
-def test_a_rise_is_unknown_if_a_count_is_missing_or_was_reset():
-    assert rise_of([0, 1, 3, 7, 15]) == Rise(6, 15, steady=True)
-    assert rise_of([0, 1, 1, 7, 15]) == Rise(6, 15, steady=False)
-    assert rise_of([None, 1, 3, 7, 15]) is rise_of([0, 1, None, 7, 9]) is rise_of([5, 6, 0, 1, 7])
+def test_an_increase_is_unknown_if_a_count_is_missing_or_was_reset():
+    assert increase_of([0, 1, 3, 7, 15]) == Increase(6, 15, steady=True)
+    assert increase_of([0, 1, 1, 7, 15]) == Increase(6, 15, steady=False)
+    assert (
+        increase_of([None, 1, 3, 7, 15])
+        is increase_of([0, 1, None, 7, 9])
+        is increase_of([5, 6, 0, 1, 7])
+    )
 
 
 def test_a_foreign_flow_may_take_what_is_not_known_to_differ():

@@ -82,7 +82,10 @@ def test_lacp_is_named_and_an_active_backup_bond_works_across_two_switches(lab):
         wait_for(lambda: "LACP is offered" in problems(lab), "the status")
         assert "active-backup bond works" in problems(lab)
 
-        run("ovs-vsctl", "set", "Port", "bond", "lacp=off", "bond_mode=active-backup")
+        # Were it changed in place, members that LACP has disabled could stay so.
+        run("ovs-vsctl", "del-port", "bond")
+        members = first_far, second_far
+        run("ovs-vsctl", "add-bond", "server", "bond", *members, "bond_mode=active-backup")
 
         def has_both_members():
             return run("ovs-appctl", "bond/show", "bond").count(": enabled") == 2

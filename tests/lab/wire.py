@@ -137,7 +137,7 @@ def loss_within(stream, seconds):
 
 
 def reserve(lab, source, target, mbps, **more):
-    asked = {"source": lab.host(source).IP(), "target": lab.host(target).IP(), "mbps": mbps}
+    asked = {"source": lab.host(source).IP(), "target": lab.way_to(source, target)[1], "mbps": mbps}
     return lab.controller.client.request("POST", "reservations", asked | more)
 
 

@@ -14,7 +14,7 @@ BROADCAST = "ff:ff:ff:ff:ff:ff"
 #: The events that leave a controller free to prepare for a switch's return.
 _HARMLESS = {"pause_etcd", "fill_etcd", "restart_etcd", "set_clock", "reserve", "undo", "reload"}
 #: What the status says of switches that are set up wrong. None here is.
-_OF_SET_UP = re.compile(
+OF_SET_UP = re.compile(
     "not ours|gets back|sends nothing|keep changing|wiped|storm|not come out|another controller"
 )
 
@@ -51,7 +51,7 @@ class Checks:
             if not any(switch.has_refused for switch in network.switches.values()):
                 for text in (text for text in status["problems"] if "refused a rule" in text):
                     network.fault(f"no rule was refused, and the status says: {text}")
-            for text in filter(_OF_SET_UP.search, status["problems"]):
+            for text in filter(OF_SET_UP.search, status["problems"]):
                 network.fault(f"a false alarm: {text}")
             if status["converged"]:
                 self._converged_at[domain] = asked_at

@@ -11,7 +11,14 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from controller_app.control.audit.samples import KEPT_SAMPLES, Flows, Rise, Sample, rise_at, rise_of
+from controller_app.control.audit.samples import (
+    KEPT_SAMPLES,
+    Flows,
+    Increase,
+    Sample,
+    increase_at,
+    increase_of,
+)
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.monitor.measurements import Measurements
 from controller_app.network.wiring import Hop
@@ -111,7 +118,7 @@ class Deliveries:
         for pair, watch in [*self._watches.items()]:
             watch.rounds += 1
             if watch.rounds >= KEPT_SAMPLES:
-                entered = _rise([watch.entrance], samples)
+                entered = _increase([watch.entrance], samples)
                 watch.ending = entered and self._ending(watch, entered, samples)
                 if not watch.ending and (crowded or not (entered and entered.outer)):
                     del self._watches[pair]
@@ -126,14 +133,17 @@ class Deliveries:
             else:
                 self._waiting.pop((ingress, egress), None)
 
-    def _ending(self, watch: _Watch, entered: Rise, samples: Sequence[Sample]) -> Ending | None:
+    def _ending(self, watch: _Watch, entered: Increase, samples: Sequence[Sample]) -> Ending | None:
         paths = [*watch.paths]
         if not all(self._is_sound(hop, samples) for path in paths for hop, _ in path):
             return None
         steps = [(watch.entrance, [path[0] for path in paths])]
         steps += ((before, [step]) for path in paths for (_, before), step in pairwise(path))
         for counter, onward in steps:
-            sent, seen = _rise([counter], samples), _rise((each for _, each in onward), samples)
+            sent, seen = (
+                _increase([counter], samples),
+                _increase((each for _, each in onward), samples),
+            )
             if sent and seen and _has_ended(sent, seen.outer):
                 ends = (hop.enters.dpid for hop, _ in onward if _has_crossed(sent, hop, samples))
                 return Ending(counter[0], tuple(dict.fromkeys(ends)))
@@ -143,7 +153,7 @@ class Deliveries:
 
     def _is_sound(self, hop: Hop, samples: Sequence[Sample]) -> bool:
         first, last = samples[0], samples[-1]
-        heard = rise_of(sample.heard.get(hop) for sample in samples)
+        heard = increase_of(sample.heard.get(hop) for sample in samples)
         probes = last.probes[hop.leaves] - first.probes[hop.leaves]
         return (
             all(self._discovery.is_up(port, first.asked_at) for port in hop)
@@ -159,7 +169,7 @@ class Deliveries:
         if not ports or any(port.dpid == egress for port in discovery.neighbours):
             return None
         for port in ports:
-            sent = rise_at(port, "sent", samples)
+            sent = increase_at(port, "sent", samples)
             if not (sent and sent.outer and discovery.is_up(port, first.asked_at)):
                 return None
             total += sent.outer - (last.probes[port] - first.probes[port])
@@ -170,20 +180,22 @@ def _path_set(fabric: Fabric, pair: DpidPair) -> TaggedPathSet | None:
     return fabric.path_sets.get((min(pair), max(pair)))
 
 
-def _rise(counters: Iterable[_Counter], samples: Sequence[Sample]) -> Rise | None:
+def _increase(counters: Iterable[_Counter], samples: Sequence[Sample]) -> Increase | None:
     """Of their sum."""
-    rises = [rise_of(each.packets.get(d, {}).get(key) for each in samples) for d, key in counters]
-    if not (known := [*filter(None, rises)]) or len(known) < len(rises):
+    increases = [
+        increase_of(each.packets.get(d, {}).get(key) for each in samples) for d, key in counters
+    ]
+    if not (known := [*filter(None, increases)]) or len(known) < len(increases):
         return None
     inner, outer, steady = zip(*known, strict=True)
-    return Rise(sum(inner), sum(outer), any(steady))
+    return Increase(sum(inner), sum(outer), any(steady))
 
 
-def _has_ended(sent: Rise, seen: int) -> bool:
+def _has_ended(sent: Increase, seen: int) -> bool:
     return sent.steady and sent.inner >= LEAST_PACKETS and seen < SEEN_SHARE * sent.inner
 
 
-def _has_crossed(sent: Rise, hop: Hop, samples: Sequence[Sample]) -> bool:
-    received = rise_at(hop.enters, "received", samples)
+def _has_crossed(sent: Increase, hop: Hop, samples: Sequence[Sample]) -> bool:
+    received = increase_at(hop.enters, "received", samples)
     probes = samples[-1].heard[hop] - samples[0].heard[hop]
     return received is not None and received.outer - probes >= sent.inner

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from controller_app.control.audit.samples import Flows, Sample, rise_at, rise_of
+from controller_app.control.audit.samples import Flows, Sample, increase_at, increase_of
 from controller_app.control.discovery.links import Discovery
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.rules import ANY_TAG, Match, Table
@@ -53,10 +53,10 @@ def storms(discovery: Discovery, samples: Sequence[Sample]) -> dict[Cable, float
     inner_s, found = samples[-2].asked_at - samples[1].asked_at, dict[Cable, float]()
     for port, cable in discovery.cable_at.items():
         if (
-            received := rise_at(port, "received", samples)
+            received := increase_at(port, "received", samples)
         ) and received.inner > STORM_PPS * inner_s:
             key = from_link(port.number)
-            ours = rise_of(sample.packets.get(port.dpid, {}).get(key) for sample in samples)
+            ours = increase_of(sample.packets.get(port.dpid, {}).get(key) for sample in samples)
             if ours and ours.outer < OUR_SHARE * received.inner:
                 found[cable] = max(found.get(cable, 0.0), received.inner / inner_s)
     return found

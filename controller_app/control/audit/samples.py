@@ -58,7 +58,7 @@ class Sample:
     packets: dict[int, Mapping[FlowKey, int]] = field(default_factory=dict)
 
 
-class Rise(NamedTuple):
+class Increase(NamedTuple):
     """How far a counter has risen between the inner samples, and between the outer ones."""
 
     inner: int
@@ -67,17 +67,19 @@ class Rise(NamedTuple):
     steady: bool
 
 
-def rise_of(counts: Iterable[int | None]) -> Rise | None:
+def increase_of(counts: Iterable[int | None]) -> Increase | None:
     """From its count in each sample. None if one is missing, or if it was reset."""
     known = [-1 if count is None else count for count in counts]
     if known[0] < 0 or known != sorted(known):
         return None
-    return Rise(known[-2] - known[1], known[-1] - known[0], len({*known[1:-1]}) == len(known) - 2)
+    return Increase(
+        known[-2] - known[1], known[-1] - known[0], len({*known[1:-1]}) == len(known) - 2
+    )
 
 
-def rise_at(port: Port, counter: str, samples: Sequence[Sample]) -> Rise | None:
+def increase_at(port: Port, counter: str, samples: Sequence[Sample]) -> Increase | None:
     """`counter` is a field of `PortCounts`."""
-    return rise_of(getattr(sample.ports.get(port), counter, None) for sample in samples)
+    return increase_of(getattr(sample.ports.get(port), counter, None) for sample in samples)
 
 
 class Sampler:
