@@ -99,13 +99,14 @@ def controller():
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda p: p.name)
 def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_path):
-    """`run` and the lab go as far as reading all their input. The lab tests have the rest."""
+    """`run`, `connect` and the lab only read their input. The lab tests have the rest."""
 
     def stop(*_, **__):
         raise Exit
 
     monkeypatch.setitem(sys.modules, "controller_app.daemon.launcher", SimpleNamespace(launch=stop))
     monkeypatch.setattr(isolation, "enter", stop)
+    monkeypatch.setattr("controller_app.cli.connect.read_machine", stop)
     monkeypatch.setattr("mininet_topos.page.web_server.WebServer", lambda *_: None)
     # The manual's command needs Ryu.
     monkeypatch.setattr("mininet_topos.emulation.controller.parse_command", shlex.split)

@@ -295,7 +295,7 @@ class Switch(emulation.Switch):
         if flow[16] == Table.PORT:
             return network.wires.received(Port(self.dpid, match.in_port))
         if flow[16] == Table.PATH:
-            return network.wires.sent((self.dpid, match.in_port, "tag", match.vlan_vid))
+            return int(network.wires.on_paths[Port(self.dpid, match.in_port), match.vlan_vid]), 0
         return 0, 0 if match.eth_src in network.quiet_hosts else int(self._scheduler.now * 10)
 
     def _counted(self, port):

@@ -23,6 +23,8 @@ class Wires:
         self.lost = 0.0
         #: The frames that have left each port, and the switches in which all traffic ends.
         self.left, self.sinks = Counter(), set()
+        #: By the port that they have come in at and their tag, the frames that have met a path.
+        self.on_paths = Counter()
         self._offered, self._arrived, self._loads = Counter(), Counter(), Counter()
         self._frames, self._octets = Counter(), Counter()
         self._now, self._counted, self._counted_at = 0, {}, {}
@@ -77,7 +79,7 @@ class Wires:
                     rate *= self._passes(near)
                     self._arrived[far] += rate * seconds
                     rate *= far.dpid not in self.sinks
-                    self._offered[(*far, "tag", tag)] += rate * seconds
+                    self.on_paths[far, tag] += rate * seconds
                 self.left[host_port.get(egress)] += rate * seconds
                 delivered += rate
         self._loads = loads

@@ -45,7 +45,8 @@ def test_each_alert_fires_and_ends_as_its_cases_say():
 
 def test_the_alerts_use_real_metrics_and_domains_say_who_is_led():
     found = of_domain_a()
-    assert set(re.findall(r"fatewise_\w+", ALERTS.read_text())) <= {s.name for s in found}
+    used = set(re.findall(r"fatewise_\w+", ALERTS.read_text()))
+    assert used - {s.name for s in found} == {"fatewise_switch_fault"}  # only a fault has one
     assert {(s.name, s.labels["domain"]): s.value for s in found if "domain" in s.labels} == {
         ("fatewise_domain_info", "a"): 1,
         ("fatewise_domain_led", "b"): 1,

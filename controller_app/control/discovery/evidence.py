@@ -33,8 +33,9 @@ class PortEvidence:
     since: float
     #: When LLDP last crossed it, in either direction.
     heard_at: float = -inf
-    #: When a probe last came back in at the port that it had left by.
+    #: When a probe last came back in at the port that it had left by, and how many have in a row.
     looped_at: float = -inf
+    loops: int = 0
     #: Another domain was heard through a bridge, and its floods may come in here until then.
     shared_until: float = -inf
     #: For a link's port: when a host's frame first came in after a probe last crossed.
@@ -51,7 +52,7 @@ class PortEvidence:
 
     @property
     def looped(self) -> bool:
-        return self.looped_at > -inf and not self.probed_after(self.looped_at)
+        return self.loops >= ROUNDS and not self.probed_after(self.looped_at)
 
     def probed_after(self, time: float, rounds: int = ROUNDS) -> bool:
         return len(self.rounds) >= rounds and self.rounds[-rounds] > time
@@ -112,8 +113,12 @@ class Evidence:
     def see_bridge_probe(self, pair: Cable, now: float) -> None:
         self.bridge_probes[pair] = _once_more(self.bridge_probes.get(pair), now)
 
-    def see_loop(self, port: Port, now: float) -> None:
-        self.ports[port].looped_at = now
+    def see_loop(self, port: Port, sent_at: float, now: float) -> None:
+        """Record a probe that has come back. Copies of one count once."""
+        seen = self.ports[port]
+        if sent_at > seen.looped_at:
+            seen.loops = 1 if seen.probed_after(seen.looped_at) else seen.loops + 1
+            seen.looped_at = now
 
     def see_other_domain(self, port: Port, now: float) -> None:
         if self.ports[port].shared_until == -inf:

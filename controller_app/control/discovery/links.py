@@ -207,7 +207,7 @@ class Discovery:
     def leads_to_hosts(self, port: Port, since: float) -> bool:
         """Whether a frame that came in at `since` can be a host's. It also asks for a new round."""
         seen = self.evidence.ports.get(port)
-        if seen is None or seen.fault or max(seen.heard_at, seen.shared_until) >= since:
+        if not seen or seen.fault or max(seen.heard_at, seen.looped_at, seen.shared_until) >= since:
             return False
         if not (seen.silent and seen.probed_after(since, rounds=1)):
             self.rounds.hurry(port)

@@ -70,7 +70,9 @@ class Prober:
         # Another domain mirrors only LLDP, and our own switches only what has another source.
         as_it_left = source_address(frame) == self._discovery.addresses[port]
         if probe.origin == port and as_it_left and not is_lldp(frame):
-            self._evidence.see_loop(port, now)
+            self._evidence.see_loop(port, probe.sent_at, now)
+            if not self._evidence.ports[port].looped:
+                self._discovery.rounds.hurry(port)
             return None
         crossed = (self._hear_lldp if is_lldp(frame) else self._hear_bridge_probe)(probe, port, now)
         return probe if crossed in self._discovery.cables else None
