@@ -171,7 +171,6 @@ def test_the_port_that_spanning_tree_blocks_is_named_and_connect_frees_it(start,
 def test_rules_that_the_standalone_mode_has_wiped_are_explained(start):
     lab = start("linear,2")
     run("ovs-vsctl", "set-fail-mode", "s1", "standalone")
-    run("ovs-vsctl", "set", "Controller", "s1", "inactivity_probe=1000")
     lab.controller.wait_until_converged(switches=2)
     lab.kill_controller()
     wait_for(lambda: "cookie=0x4641" not in ofctl("dump-flows", "s1"), "the wipe")

@@ -3,7 +3,7 @@
 import logging
 import shlex
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Set
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ from controller_app.pipeline.rules import Table
 
 #: Of one switch's foreign flows, so many are named.
 NAMED_FLOWS = 3
+#: By default, the fail mode standalone begins after so long with no controller.
+STANDALONE_S = 15.0
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +31,7 @@ class Finding(NamedTuple):
     kind: str
     dpids: tuple[int, ...]
     text: str
-    #: False if a user's own app may be meant to do it.
+    #: False if it may well be meant, as by a user's own app.
     is_problem: bool = True
 
 
@@ -57,6 +59,7 @@ class Audit:
             self._blocked.take(samples[-1])
             self.changes.take(samples[-1], self._discovery.bridges)
             self._storms = storms(self._discovery, samples) if len(samples) == KEPT_SAMPLES else {}
+        self.changes.note_off(self._switched_off())
         known = {finding[:2] for finding in self.findings if finding.is_problem}
         self.findings = [*self._of_tables(), *self._of_ports(), *self._of_rules(now)]
         self.findings += self._of_traffic()
@@ -67,6 +70,12 @@ class Audit:
             return {}
         from_links = ((dpid, FROM_LINKS) for dpid in self._discovery.connected)
         return sampler.start([*from_links, *self._deliveries.next_round(confirmed)], now)
+
+    def _switched_off(self) -> Set[int]:
+        discovery, down = self._discovery, self._rollout.monitor.down
+        if not (away := discovery.bridges.keys() - discovery.connected) or not down:
+            return set()
+        return away.difference(*(cable.dpids for cable in discovery.cables if cable not in down))
 
     def _of_tables(self) -> Iterator[Finding]:
         for dpid, rules in self._rollout.report.rules.items():
@@ -113,13 +122,16 @@ class Audit:
                 "Look for another controller or a script that writes to it"
             )
             yield Finding("rules_changing", (dpid,), text)
-        if wiped := [dpid for dpid in self.changes.wiped(now) if dpid in self._discovery.bridges]:
+        wipes = self.changes.wipes(now)
+        if wiped := sorted(wipes.keys() & self._discovery.bridges):
             text = (
                 f"the rules of {some([*map(self._name, wiped)])} were wiped while no controller "
-                "was connected, with no restart. The likely cause is the fail mode standalone, in "
-                f"which frames circle for as long as the controller is away. {self._connect()}"
+                "was connected, with no restart. Unless the controller's setting was removed, the "
+                "likely cause is the fail mode standalone, in which frames circle for as long as "
+                f"the controller is away. {self._connect()}"
             )
-            yield Finding("rules_wiped", tuple(wiped), text)
+            was_long = any(wipes[dpid].away_s >= STANDALONE_S for dpid in wiped)
+            yield Finding("rules_wiped", tuple(wiped), text, was_long)
 
     def _of_traffic(self) -> Iterator[Finding]:
         if cables := sorted(self._storms.keys() & self._discovery.cables):

@@ -1,7 +1,7 @@
 """Switches whose rules are changed behind the controller's back, or wiped while it is away."""
 
 from collections.abc import Iterable
-from math import inf
+from typing import NamedTuple
 
 from controller_app.control.audit.samples import Sample
 from controller_app.control.state.installation import InstallReport
@@ -13,6 +13,13 @@ MENDS, MENDS_S = 3, 60.0
 WIPE_S = 600.0
 
 
+class Wipe(NamedTuple):
+    """When it was found, and for how long the switch had been out of sight."""
+
+    found_at: float
+    away_s: float
+
+
 class RuleChanges:
     """All is by dpid."""
 
@@ -21,9 +28,9 @@ class RuleChanges:
         ports = *fabric.host_ports, *(port for cable in fabric.cables for port in cable)
         #: When each switch was last known to have our rules.
         self._had_rules_at = dict.fromkeys((port.dpid for port in ports), snapshot.alive_at)
-        #: The same for those that have come back without them.
-        self._blank: dict[int, float] = {}
-        self._wiped_at: dict[int, float] = {}
+        #: Those that have come back without them.
+        self._blank: dict[int, Wipe] = {}
+        self._wipes: dict[int, Wipe] = {}
         self._mended_at: dict[int, list[float]] = {}
 
     def take_report(self, report: InstallReport, now: float) -> None:
@@ -31,14 +38,20 @@ class RuleChanges:
             self._mended_at[dpid] = [*self._mended_at.get(dpid, ()), now][-MENDS:]
         for dpid, rules in report.found.items():
             if not rules.flows and dpid in self._had_rules_at:
-                self._blank[dpid] = self._had_rules_at.pop(dpid)
+                self._blank[dpid] = Wipe(now, now - self._had_rules_at.pop(dpid))
+
+    def note_off(self, dpids: Iterable[int]) -> None:
+        """These have gone with all their links, as in a power cut, and may well come back empty."""
+        for dpid in dpids:
+            self._had_rules_at.pop(dpid, None)
 
     def take(self, sample: Sample, known: Iterable[int]) -> None:
         """A switch that has a port from before the wipe has not restarted."""
         for port, counts in sample.ports.items() if self._blank else ():
-            if sample.asked_at - counts.age_s < self._blank.get(port.dpid, -inf):
-                self._wiped_at[port.dpid] = sample.asked_at
-        self._blank = {dpid: at for dpid, at in self._blank.items() if dpid not in sample.packets}
+            wipe = self._blank.get(port.dpid)
+            if wipe and sample.asked_at - counts.age_s < wipe.found_at - wipe.away_s:
+                self._wipes[port.dpid] = wipe
+        self._blank = {d: wipe for d, wipe in self._blank.items() if d not in sample.packets}
         self._had_rules_at = {d: self._had_rules_at[d] for d in known if d in self._had_rules_at}
         self._had_rules_at |= dict.fromkeys(sample.packets, sample.asked_at)
 
@@ -47,6 +60,6 @@ class RuleChanges:
         mends = self._mended_at.items()
         return sorted(dpid for dpid, at in mends if len(at) == MENDS and now - at[0] < MENDS_S)
 
-    def wiped(self, now: float) -> list[int]:
-        self._wiped_at = {dpid: at for dpid, at in self._wiped_at.items() if now - at < WIPE_S}
-        return sorted(self._wiped_at)
+    def wipes(self, now: float) -> dict[int, Wipe]:
+        self._wipes = {d: wipe for d, wipe in self._wipes.items() if now - wipe.found_at < WIPE_S}
+        return self._wipes
