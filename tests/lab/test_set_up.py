@@ -196,9 +196,12 @@ def test_a_storm_of_in_band_control_is_named_and_connect_ends_it(start):
     until_healthy(lab)
 
 
-def test_a_full_table_of_hosts_harms_only_further_hosts_and_only_until_there_is_room(start):
+@pytest.mark.parametrize("fillers", [0, 3], ids=["until it is made larger", "until others go"])
+def test_a_full_table_of_hosts_harms_only_further_hosts(start, fillers):
     lab = start(TRIANGLE)
     layers = lab.controller.get("status")["safety_net"]["layers"]
+    for port in range(50, 50 + fillers):
+        ofctl("add-flow", "s1", f"table=1,priority=0,in_port={port},actions=drop")
     limit = ofctl("dump-flows", "s1", "table=1").count("actions=")
     table = "--id=@t", "create", "Flow_Table", f"flow_limit={limit}", "overflow_policy=refuse"
     table_id = run("ovs-vsctl", "--", *table, "--", "set", "Bridge", "s1", "flow_tables:1=@t")
@@ -212,7 +215,10 @@ def test_a_full_table_of_hosts_harms_only_further_hosts_and_only_until_there_is_
         problem = problem_with(lab, "table 1 of s1 is full")
         status = lab.controller.wait_until_converged()
         assert (status["problems"], status["safety_net"]["layers"]) == ([problem], layers)
-        run("ovs-vsctl", "set", "Flow_Table", table_id.strip(), f"flow_limit={limit + 10}")
+        if fillers:
+            ofctl("del-flows", "s1", "table=1,cookie=0/-1")
+        else:
+            run("ovs-vsctl", "set", "Flow_Table", table_id.strip(), f"flow_limit={limit + 10}")
         until_healthy(lab)
     assert pings(h1, h2.IP(), "-I", "vm")
 
