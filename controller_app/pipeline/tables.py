@@ -178,7 +178,8 @@ def _ports(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
         return key, to_controller(probe_meter(port))
 
     for port in intent.link_ports:
-        yield from_link(port), Effect(goto=Table.PATH)
+        tagged = Match(in_port=port, vlan_vid=ANY_TAG)
+        yield FlowKey(Table.PORT, NORMAL, tagged), Effect(goto=Table.PATH)
         probe = Match(in_port=port, eth_dst=LLDP_ADDRESS)
         yield FlowKey(Table.PORT, PORT_URGENT, probe), to_controller(None)
     for port in intent.host_ports:
@@ -242,10 +243,6 @@ def _attempts(peer: Peer, first: int) -> list[Attempt]:
 def _returned(port: int, tag: int, tried: int) -> FlowKey:
     match = Match(in_port=port, vlan_vid=tag, vlan_pcp=returning(tried))
     return FlowKey(Table.RETRY, NORMAL, match)
-
-
-def from_link(port: int) -> FlowKey:
-    return FlowKey(Table.PORT, NORMAL, Match(in_port=port, vlan_vid=ANY_TAG))
 
 
 @cached

@@ -293,7 +293,8 @@ class Switch(emulation.Switch):
         if flow[16] == Table.ROUTE:
             return network.wires.routed(self.dpid, match.metadata)
         if flow[16] == Table.PORT:
-            return network.wires.received(Port(self.dpid, match.in_port))
+            is_link = match == rules.Match(match.in_port, vlan_vid=rules.ANY_TAG)
+            return network.wires.received(Port(self.dpid, match.in_port)) if is_link else (0, 0)
         if flow[16] == Table.PATH:
             return int(network.wires.on_paths[Port(self.dpid, match.in_port), match.vlan_vid]), 0
         return 0, 0 if match.eth_src in network.quiet_hosts else int(self._scheduler.now * 10)

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from controller_app.control.audit.samples import Flows, Sample, increase_at, increase_of
+from controller_app.control.audit.samples import Flows, Increase, Sample, increase_at, increase_of
 from controller_app.control.discovery.links import Discovery
 from controller_app.network.wiring import Cable, Port
 from controller_app.pipeline.rules import ANY_TAG, Match, Table
-from controller_app.pipeline.tables import from_link
 
 #: A port is judged once it has been given so many probes, and is blocked if it has sent under a
 #: part of that. Its own interface may send a little.
@@ -55,8 +54,22 @@ def storms(discovery: Discovery, samples: Sequence[Sample]) -> dict[Cable, float
         if (
             received := increase_at(port, "received", samples)
         ) and received.inner > STORM_PPS * inner_s:
-            key = from_link(port.number)
-            ours = increase_of(sample.packets.get(port.dpid, {}).get(key) for sample in samples)
+            ours = _taken_by_our_flows(port, samples)
             if ours and ours.outer < OUR_SHARE * received.inner:
                 found[cable] = max(found.get(cable, 0.0), received.inner / inner_s)
     return found
+
+
+def _taken_by_our_flows(port: Port, samples: Sequence[Sample]) -> Increase | None:
+    """A border has one for each route that ends there. None if they have changed meanwhile."""
+    counts = [
+        {
+            key: packets
+            for key, packets in sample.packets.get(port.dpid, {}).items()
+            if key.table == Table.PORT and key.match.in_port == port.number
+        }
+        for sample in samples
+    ]
+    if not all(each and each.keys() == counts[0].keys() for each in counts):
+        return None
+    return increase_of(sum(each.values()) for each in counts)
