@@ -10,10 +10,10 @@ import time
 from collections import Counter
 
 from controller_app.network.wiring import Port
-from controller_app.openflow.dialect import ANY, COOKIE
+from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE
 from tests.simulation.maps import broadcast_from, cables_of, host_ports_of, mac
 
-LOCAL, LIVE, LINK_DOWN, ROUTE = 0xFFFFFFFE, 4, 1, 3
+LOCAL, LIVE, LINK_DOWN, ROUTE, PATH = 0xFFFFFFFE, 4, 1, 3, 4
 
 
 def flow_entry(flow_mod, packets=0, octets=0):
@@ -153,6 +153,8 @@ class Switch(asyncio.Protocol):
         self.send(19, struct.pack("!HH4x", kind, 0) + part, xid)
 
     def _sent(self, flow):
+        if flow[16] == PATH:  # no traffic really crosses
+            return ALL_BITS, ALL_BITS
         busy = (
             self.network
             and flow[16] == ROUTE
@@ -161,8 +163,8 @@ class Switch(asyncio.Protocol):
         return 0, int(1000 * time.monotonic()) if busy else 0
 
     def _counted(self, port):
-        """The frames that have come in and gone out, and the bytes that have come in."""
-        return self.network.received[port], 0, self.network.received_bytes[port]
+        """The frames that have come in and gone out, and their bytes."""
+        return self.network.received[port], 0, self.network.received_bytes[port], 0
 
     def _entries(self, kind, request):
         if kind == 1:
@@ -178,7 +180,7 @@ class Switch(asyncio.Protocol):
             0: lambda: [b"Nicira".ljust(1056, b"\0")],
             2: lambda: [struct.pack("!16xI4x", len(self.flows))],
             4: lambda: [
-                struct.pack("!I4xQQQ80x", port.number, *self._counted(port))
+                struct.pack("!I4xQQQQ72x", port.number, *self._counted(port))
                 for port in self.own_ports()
                 if asked in (ANY, port.number)
             ],

@@ -30,11 +30,11 @@ def counts_by_port(dialect: OpenFlow13, entries: Iterable[bytes]) -> dict[int, P
     layout, found = _WHOLE_1_3 if dialect.version == OPENFLOW_1_3 else _WHOLE_1_5, {}
     for port, *row in (layout.unpack_from(entry) for entry in entries if len(entry) >= layout.size):
         seconds, nanoseconds, *counts = row if layout is _WHOLE_1_5 else row[-2:] + row[:-2]
-        received, sent, _, _, _, dropped, _, errors = counts
-        if ALL_BITS not in (received, sent):
+        received, sent, octets_in, octets_out, _, dropped, _, errors = counts
+        if ALL_BITS not in counts[:4]:
             sent += sum(failed for failed in (dropped, errors) if failed != ALL_BITS)
             age_s = 0.0 if seconds == ANY else seconds + nanoseconds / 1e9
-            found[port] = PortCounts(received, sent, age_s)
+            found[port] = PortCounts(received, sent, octets_in, octets_out, age_s)
     return found
 
 

@@ -128,34 +128,32 @@ def split_off_foreign(
     return ours, others
 
 
-def packets_by_flow(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[FlowKey, int]:
+def bytes_by_flow(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[FlowKey, int]:
     """A count that is not available is left out."""
-    return {key: n for key, n in _counts(dialect, flows, "packet_count") if n != ALL_BITS}
+    return {key: n for key, n in _byte_counts(dialect, flows) if n != ALL_BITS}
 
 
 def bytes_by_egress(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[int, int]:
-    """Of the flows of the routing table. A count that is not available is left out."""
-    counts = ((egress_of(key.match), n) for key, n in _counts(dialect, flows, "byte_count"))
-    return {egress: n for egress, n in counts if egress is not None and n != ALL_BITS}
+    """Of the flows of the routing table."""
+    counts = ((egress_of(key.match), n) for key, n in bytes_by_flow(dialect, flows).items())
+    return {egress: n for egress, n in counts if egress is not None}
 
 
 def bytes_by_source(dialect: OpenFlow13, flows: Iterable[bytes]) -> dict[tuple[int, Host], int]:
     """By the port and the host that a flow admits. A count that is not available never changes."""
     counts = Counter[tuple[int, Host]]()
-    for (_, _, match), octets in _counts(dialect, flows, "byte_count"):
+    for (_, _, match), octets in _byte_counts(dialect, flows):
         if host := admitted_by(match):
             counts[match.in_port or 0, host] += octets
     return counts
 
 
-def _counts(
-    dialect: OpenFlow13, flows: Iterable[bytes], name: str
-) -> Iterator[tuple[FlowKey, int]]:
+def _byte_counts(dialect: OpenFlow13, flows: Iterable[bytes]) -> Iterator[tuple[FlowKey, int]]:
     for key, _, counters, _ in (_split_flow(dialect, entry) for entry in flows):
         if dialect.version == OPENFLOW_1_3:
-            yield key, _number(counters[8:] if name == "byte_count" else counters[:8])
+            yield key, _number(counters[8:])
         else:
-            yield key, dialect.parser.OFPStats.parser(counters, 0).get(name, ALL_BITS)
+            yield key, dialect.parser.OFPStats.parser(counters, 0).get("byte_count", ALL_BITS)
 
 
 class _GroupId(Foreign):

@@ -16,8 +16,8 @@ from controller_app.openflow.counters import counts_by_port, group_count, receiv
 from controller_app.openflow.decoder import (
     Decoder,
     bytes_by_egress,
+    bytes_by_flow,
     bytes_by_source,
-    packets_by_flow,
     read_match,
 )
 from controller_app.openflow.dialect import ALL_BITS, ANY, COOKIE_OWNER, COOKIE_OWNER_MASK
@@ -146,7 +146,7 @@ class ConnectedSwitch(Channel):
 
         def answered(_: object) -> None:
             entries = (entry for listing in listings for entry in listing.body)
-            then(Counters(counts_by_port(dialect, ports.body), packets_by_flow(dialect, entries)))
+            then(Counters(counts_by_port(dialect, ports.body), bytes_by_flow(dialect, entries)))
 
         self.ask(self.request("Barrier"), answered)
 

@@ -27,6 +27,7 @@ def problems(network):
 @pytest.mark.parametrize("source, target", [("s1", "s3"), ("s3", "s1")])
 def test_traffic_that_ends_in_a_switch_is_named_until_it_comes_out(network, source, target, pps):
     network.offer(source, target, pps)
+    network.wires.merged = 40  # as receive offload does
     network.run(20)
     assert problems(network) == []
     network.wires.sinks.add(network.dpid("s2"))

@@ -9,7 +9,7 @@ from tests.lab.conftest import start  # noqa: F401
 
 @pytest.fixture(scope="session")
 def controller(tmp_path_factory):
-    """One for all tests, since it takes a minute to start in an emulated machine."""
+    """One for several tests, since it takes a minute to start in an emulated machine."""
     assert ovs.has_kernel_datapath(), "this kernel has no Open vSwitch: use scripts/run-in-vm"
     assert ovs.has_netem(), "this kernel has no netem: use scripts/run-in-vm"
     folder = tmp_path_factory.mktemp("controller")

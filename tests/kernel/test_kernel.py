@@ -17,7 +17,6 @@ from controller_app.network.vlans import PortVlans
 from mininet_topos.drill.leaks import find_leaks
 from mininet_topos.emulation import ovs
 from mininet_topos.emulation.isolation import network_of, run
-from mininet_topos.emulation.lab import announce_until_known
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.sources import load_spec
 from tests.lab.test_commands import TAME
@@ -37,6 +36,7 @@ from tests.lab.wire import (
     settle,
     weights,
 )
+from tests.races.checks import OF_SET_UP
 
 DELAYS_MS = {"s1-s2": 5, "s1-s3": 12, "s2-s3": 13}
 ONE_PATH = "strategy: shortest, paths: 1, backup: none"
@@ -219,20 +219,16 @@ def receive_offload_is_no_loss(lab):
     merged, on_the_wire = (new - old for new, old in zip(counts(), before, strict=True))
     assert merged < 0.7 * on_the_wire
     assert [row["link"] for row in outages(lab)] == ["s1-s3"]
+    assert not OF_SET_UP.search(lab.controller.log.read_text())
     lab.failures.restore("s1-s3")
     wait_for(lambda: weights(lab, "s1", "s2").get("s1-s3"), "the other path's return", every_s=1)
     lab.controller.wait_until_converged()
 
 
-def test_vlans_isolate_and_links_are_tried_with_their_frames(controller, start):
+def test_vlans_isolate_and_links_are_tried_with_their_frames(start):
     native = PortVlans(10, frozenset({20}))
     spec = with_ports("ring,2", s1=[tagging(1, 10), native, PortVlans()], s2=[native, PortVlans()])
-    lab = start(spec, controller=False)
-    lab.controllers[None] = controller
-    reconfigure(controller, f"topology: {lab.folder}/topology.json")
-    controller.wait_until_converged(240, switches=2)
-    announce_until_known(controller, lab.net.hosts)
-    controller.wait_until_converged()
+    lab = start(spec)
     settle(lab)
     assert pings(lab.host("h2"), lab.host("h4").IP(), "-s1472", "-Mdo")
     assert find_leaks(lab, spec.hosts) == []

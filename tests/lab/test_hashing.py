@@ -39,6 +39,9 @@ import controller_app.__main__
 def busiest_share(lab, protocol, tag=b""):
     """Of many flows from h1 to h2, the share on the link of s1 that has the most."""
     source, target = lab.host("h1"), lab.host("h2")
+    if tag:  # in a new VLAN it is a new host, of which only the first frames would be held
+        assert_tagged_frame_arrives(source, target, 100, size=60)
+        lab.controller.wait_until_converged()
     # With no checksum, so that the host drops them without an answer.
     ip = struct.pack("!BxH4xBB2x", 0x45, 48, 64, protocol)
     ip += socket.inet_aton(source.IP()) + socket.inet_aton(target.IP())
@@ -62,7 +65,6 @@ def test_tcp_with_a_host_s_own_tag_spreads_once_an_upgrade_has_replaced_the_rele
     lab = start("ring,2", "--splits=even", openflow="1.3", controller=False)
     upgraded, lab.controller.command = lab.controller.command, [sys.executable, "-c", RELEASED]
     lab.start_controller()
-    assert_tagged_frame_arrives(lab.host("h1"), lab.host("h2"), 100, size=60)  # so it is learned
     assert lab.kernel_datapath or busiest_share(lab, socket.IPPROTO_TCP, OWN_TAG) == 1
     with without_loss(lab, ("h1", "h2"), ("h2", "h1")):
         lab.controller.kill()

@@ -226,7 +226,7 @@ def test_a_full_table_of_hosts_harms_only_further_hosts(start, fillers):
 def test_traffic_that_ends_in_a_switch_and_rules_that_keep_changing_are_named(start):
     lab = start("linear,3")
     for source, target in (("h1", "h3"), ("h2", "h1")):
-        lab.stream(source, target, rate_pps=20)
+        lab.stream(source, target, rate_pps=50)
     ofctl("add-flow", "s2", f"dl_dst={lab.host('h3').MAC()},actions=drop")
     ofctl("add-flow", "s1", "table=7,udp,actions=drop")
     problem_with(lab, "traffic from s1 to s3 enters", "it reaches s2, and goes no further")

@@ -93,7 +93,7 @@ class Network:
             self.fault(f"a frame from {data[6:12].hex(':')} loops, through port {port}")
         if hops > MOST_HOPS or not self.works(port) or self.silent[port]:
             return
-        self.wires.left[port] += 1
+        self.wires.count_leaving(port, data)
         if port in self.mtus and len(data) > self.mtus[port] + 14 + 4 * bool(parse(data)[0].tags):
             return
         if port not in self.far_end:

@@ -296,12 +296,12 @@ class Switch(emulation.Switch):
             is_link = match == rules.Match(match.in_port, vlan_vid=rules.ANY_TAG)
             return network.wires.received(Port(self.dpid, match.in_port)) if is_link else (0, 0)
         if flow[16] == Table.PATH:
-            return int(network.wires.on_paths[Port(self.dpid, match.in_port), match.vlan_vid]), 0
+            return network.wires.on_path(Port(self.dpid, match.in_port), match.vlan_vid)
         return 0, 0 if match.eth_src in network.quiet_hosts else int(self._scheduler.now * 10)
 
     def _counted(self, port):
-        frames, octets = self.network.wires.received(port)
-        return frames, int(self.network.wires.left[port]), octets
+        received, left = self.network.wires.received(port), self.network.wires.left(port)
+        return received.packets, left.packets, received.octets, left.octets
 
     def _entries(self, kind, request):
         if kind == OFP.OFPMP_QUEUE:

@@ -1,6 +1,6 @@
 """The traffic on a simulated network's links, and what the switches count of it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from math import inf
 from random import Random
 
@@ -21,10 +21,9 @@ class Wires:
         self.buffer_s, self.queues_s = 0.0, Counter()
         #: The share of all traffic that was lost in the last tick.
         self.lost = 0.0
-        #: The frames that have left each port, and the switches in which all traffic ends.
-        self.left, self.sinks = Counter(), set()
-        #: By the port that they have come in at and their tag, the frames that have met a path.
-        self.on_paths = Counter()
+        #: The switches in which all traffic ends, and how many packets a path's flow sees as one.
+        self.sinks, self.merged = set(), 1
+        self._on_paths, self._delivered, self._left = Counter(), Counter(), defaultdict(Count)
         self._offered, self._arrived, self._loads = Counter(), Counter(), Counter()
         self._frames, self._octets = Counter(), Counter()
         self._now, self._counted, self._counted_at = 0, {}, {}
@@ -38,6 +37,16 @@ class Wires:
 
     def routed(self, ingress, egress):
         return self.sent((ingress, "to", egress))
+
+    def on_path(self, port, tag):
+        packets, octets = self._count(self._on_paths[port, tag])
+        return Count(packets // self.merged, octets)
+
+    def left(self, port):
+        return self._count(self._delivered[port]).plus(self._left[port])
+
+    def count_leaving(self, port, frame):
+        self._left[port] = self._left[port].plus(Count(1, len(frame)))
 
     def loses_frame(self, port):
         return bool(self.losses or self.capacities) and self._random.random() >= self._passes(port)
@@ -79,8 +88,8 @@ class Wires:
                     rate *= self._passes(near)
                     self._arrived[far] += rate * seconds
                     rate *= far.dpid not in self.sinks
-                    self.on_paths[far, tag] += rate * seconds
-                self.left[host_port.get(egress)] += rate * seconds
+                    self._on_paths[far, tag] += rate * seconds
+                self._delivered[host_port.get(egress)] += rate * seconds
                 delivered += rate
         self._loads = loads
         for port, capacity in self.capacities.items():

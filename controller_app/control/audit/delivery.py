@@ -30,8 +30,8 @@ from controller_app.pipeline.tables import routed_to
 
 #: So many pairs are followed at once, and in each round so many counts are read to find busy ones.
 MOST_WATCHED, SURVEYED_FLOWS = 16, 1000
-#: Traffic has ended where less than this share of at least so many packets is seen again.
-SEEN_SHARE, LEAST_PACKETS = 0.25, 3
+#: Traffic has ended where less than this share of a steady flow of bytes is seen again.
+SEEN_SHARE = 0.25
 #: So many of a sound link's probes may be on their way when a sample is taken.
 UNHEARD_PROBES = 2
 
@@ -74,7 +74,7 @@ class Deliveries:
     def __init__(self, discovery: Discovery, measurements: Measurements) -> None:
         self._discovery, self._measurements = discovery, measurements
         self._watches: dict[DpidPair, _Watch] = {}
-        #: By ingress and egress, the packets as of the last survey.
+        #: By ingress and egress, the bytes as of the last survey.
         self._routed: dict[int, dict[int, int]] = {}
         #: The busy pairs that wait for their turn, and the ingresses that wait for a survey.
         self._waiting: dict[DpidPair, None] = {}
@@ -113,7 +113,7 @@ class Deliveries:
     def take(self, samples: Sequence[Sample]) -> None:
         """Judge with a new sample. A pair that is well makes way for one that waits."""
         for ingress in self._surveyed:
-            self._survey(ingress, samples[-1].packets.get(ingress, {}))
+            self._survey(ingress, samples[-1].octets.get(ingress, {}))
         crowded = len(self._watches) + len(self._waiting) > MOST_WATCHED
         for pair, watch in [*self._watches.items()]:
             watch.rounds += 1
@@ -123,8 +123,8 @@ class Deliveries:
                 if not watch.ending and (crowded or not (entered and entered.outer)):
                     del self._watches[pair]
 
-    def _survey(self, ingress: int, packets: Mapping[FlowKey, int]) -> None:
-        routed = (flow for flow in packets.items() if flow[0].table == Table.ROUTE)
+    def _survey(self, ingress: int, octets: Mapping[FlowKey, int]) -> None:
+        routed = (flow for flow in octets.items() if flow[0].table == Table.ROUTE)
         before = self._routed.get(ingress, {})
         self._routed[ingress] = {egress_of(key.match) or 0: count for key, count in routed}
         for egress, count in self._routed[ingress].items():
@@ -169,10 +169,10 @@ class Deliveries:
         if not ports or any(port.dpid == egress for port in discovery.neighbours):
             return None
         for port in ports:
-            sent = increase_at(port, "sent", samples)
+            sent = increase_at(port, "sent_octets", samples)
             if not (sent and sent.outer and discovery.is_up(port, first.asked_at)):
                 return None
-            total += sent.outer - (last.probes[port] - first.probes[port])
+            total += sent.outer - (last.probe_octets[port] - first.probe_octets[port])
         return total
 
 
@@ -183,7 +183,7 @@ def _path_set(fabric: Fabric, pair: DpidPair) -> TaggedPathSet | None:
 def _increase(counters: Iterable[_Counter], samples: Sequence[Sample]) -> Increase | None:
     """Of their sum."""
     increases = [
-        increase_of(each.packets.get(d, {}).get(key) for each in samples) for d, key in counters
+        increase_of(each.octets.get(d, {}).get(key) for each in samples) for d, key in counters
     ]
     if not (known := [*filter(None, increases)]) or len(known) < len(increases):
         return None
@@ -192,10 +192,10 @@ def _increase(counters: Iterable[_Counter], samples: Sequence[Sample]) -> Increa
 
 
 def _has_ended(sent: Increase, seen: int) -> bool:
-    return sent.steady and sent.inner >= LEAST_PACKETS and seen < SEEN_SHARE * sent.inner
+    return sent.steady and seen < SEEN_SHARE * sent.inner
 
 
 def _has_crossed(sent: Increase, hop: Hop, samples: Sequence[Sample]) -> bool:
-    received = increase_at(hop.enters, "received", samples)
-    probes = samples[-1].heard[hop] - samples[0].heard[hop]
+    received = increase_at(hop.enters, "received_octets", samples)
+    probes = samples[-1].probe_octets[hop.leaves] - samples[0].probe_octets[hop.leaves]
     return received is not None and received.outer - probes >= sent.inner

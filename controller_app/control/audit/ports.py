@@ -55,7 +55,8 @@ def storms(discovery: Discovery, samples: Sequence[Sample]) -> dict[Cable, float
             received := increase_at(port, "received", samples)
         ) and received.inner > STORM_PPS * inner_s:
             ours = _taken_by_our_flows(port, samples)
-            if ours and ours.outer < OUR_SHARE * received.inner:
+            every = increase_at(port, "received_octets", samples)
+            if ours and every and ours.outer < OUR_SHARE * every.inner:
                 found[cable] = max(found.get(cable, 0.0), received.inner / inner_s)
     return found
 
@@ -64,8 +65,8 @@ def _taken_by_our_flows(port: Port, samples: Sequence[Sample]) -> Increase | Non
     """A border has one for each route that ends there. None if they have changed meanwhile."""
     counts = [
         {
-            key: packets
-            for key, packets in sample.packets.get(port.dpid, {}).items()
+            key: octets
+            for key, octets in sample.octets.get(port.dpid, {}).items()
             if key.table == Table.PORT and key.match.in_port == port.number
         }
         for sample in samples

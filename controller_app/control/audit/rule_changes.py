@@ -51,9 +51,9 @@ class RuleChanges:
             wipe = self._blank.get(port.dpid)
             if wipe and sample.asked_at - counts.age_s < wipe.found_at - wipe.away_s:
                 self._wipes[port.dpid] = wipe
-        self._blank = {d: wipe for d, wipe in self._blank.items() if d not in sample.packets}
+        self._blank = {d: wipe for d, wipe in self._blank.items() if d not in sample.octets}
         self._had_rules_at = {d: self._had_rules_at[d] for d in known if d in self._had_rules_at}
-        self._had_rules_at |= dict.fromkeys(sample.packets, sample.asked_at)
+        self._had_rules_at |= dict.fromkeys(sample.octets, sample.asked_at)
 
     def changing(self, now: float) -> list[int]:
         self._mended_at = {d: at for d, at in self._mended_at.items() if now - at[-1] < MENDS_S}

@@ -3,6 +3,8 @@
 No two counters are read at one moment, and some lag. But a round begins well after the last has
 ended. So whatever one counter has seen between the second and the last but one of some samples,
 another that sees the same frames has seen between the first and the last.
+
+Traffic is compared in bytes, since offloads merge and split packets on their way.
 """
 
 from collections import defaultdict, deque
@@ -27,6 +29,8 @@ class PortCounts(NamedTuple):
     received: int
     #: With those that it has failed to send.
     sent: int
+    received_octets: int
+    sent_octets: int
     #: For how long the switch has had the port. 0 if it does not say.
     age_s: float
 
@@ -42,7 +46,7 @@ class Counters(NamedTuple):
     """One switch's answer. What it cannot count is left out."""
 
     ports: Mapping[int, PortCounts]
-    packets: Mapping[FlowKey, int]
+    octets: Mapping[FlowKey, int]
 
 
 @dataclass
@@ -53,9 +57,10 @@ class Sample:
     #: How many probes had been sent by then, and how many heard.
     probes: Mapping[Port, int]
     heard: Mapping[Hop, int]
+    probe_octets: Mapping[Port, int]
     ports: dict[Port, PortCounts] = field(default_factory=dict)
-    #: By dpid.
-    packets: dict[int, Mapping[FlowKey, int]] = field(default_factory=dict)
+    #: Of the flows, by dpid.
+    octets: dict[int, Mapping[FlowKey, int]] = field(default_factory=dict)
 
 
 class Increase(NamedTuple):
@@ -101,7 +106,7 @@ class Sampler:
         switches, measured = self._discovery.switches, self._measurements
         self._owing = {dpid: switches.listening_since[dpid] for dpid in switches.in_service}
         heard = {hop: each.probes_heard for hop, each in measured.of.items()}
-        self._under_way = Sample(now, measured.probes.copy(), heard)
+        self._under_way = Sample(now, measured.probes.copy(), heard, measured.own_octets())
         flows = defaultdict[int, list[Flows]](list)
         for dpid, some in dict.fromkeys(wanted):
             flows[dpid].append(some)
@@ -111,7 +116,7 @@ class Sampler:
         if (sample := self._under_way) and sample.asked_at == asked_at and dpid in self._owing:
             del self._owing[dpid]
             sample.ports |= {Port(dpid, number): each for number, each in counters.ports.items()}
-            sample.packets[dpid] = counters.packets
+            sample.octets[dpid] = counters.octets
 
     def finish(self, now: float) -> bool:
         """Whether a round has just ended. A switch that has left the service is not waited for."""

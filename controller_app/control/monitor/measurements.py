@@ -128,6 +128,9 @@ class Measurements:
         if measured := self.of.get(hop):
             measured.trial_octets += octets
 
+    def own_octets(self) -> Counter[Port]:
+        return Counter({port: count.octets for port, count in self._own.items()})
+
     def has_queue(self, hop: Hop) -> bool:
         measured = self.of.get(hop)
         return measured is not None and measured.queueing.seconds > measured.queueing.doubt_s
