@@ -89,6 +89,9 @@ def move_and_time_s(lab, host, bridge):
     """From the moved host's first packet until h1's traffic reaches it again."""
     stream, interface = lab.stream("h1", host.name), edge_interface(host)
     run("ovs-vsctl", "del-port", interface, "--", "add-port", bridge, interface)
+    # The interface keeps its number in the datapath, so the old bridge's cached flows take its
+    # frames until they are revalidated.
+    run("ovs-appctl", "revalidator/purge")
     started = time.monotonic()
     announce(host)
     mark = stream.mark()
