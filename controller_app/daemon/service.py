@@ -65,7 +65,8 @@ class Service:
                 stack.enter_context(closing(Listener(address, names.listen)))
                 for address in (startup.listen, *startup.also_listen)
             ]
-            store = stack.enter_context(closing(Store(startup.state)))
+            real_thread = eventlet.patcher.original("threading").Thread
+            store = stack.enter_context(closing(Store(startup.state, real_thread)))
             log.info(
                 "listening for switches on %s (%s), API on http://%s, state in %s",
                 " and ".join(str(listener.address) for listener in self._openflow),

@@ -8,30 +8,47 @@ written again.
 
 import errno
 import fcntl
+import logging
 import os
 import sqlite3
-from collections import defaultdict
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import cached_property
 from pathlib import Path
+from threading import Thread
 
 from controller_app.availability.timeline import Timeline, common
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.store import rows
-from controller_app.store.rows import HISTORY, PARTS, SCHEMAS, VERSION
+from controller_app.store.rows import HISTORY, PARTS
+from controller_app.store.state_file import (
+    CHECKSUM,
+    FILE_NAME,
+    LOG,
+    LOG_INDEX,
+    Foreign,
+    OutOfReach,
+    beside,
+    copy_pages,
+    insert,
+    is_empty,
+    load,
+    migrate,
+)
+from controller_app.store.write_ahead_log import WriteAheadLog, has_log_of_another
 
-FILE_NAME = "fatewise.sqlite"
-APPLICATION_ID = 0x46415445  # "FATE"
 #: How often "still watching" is written. At most this much known time is lost in a crash.
 HEARTBEAT_S = 1.0
 
 #: A device and an inode.
 FileId = tuple[int, int]
 
+log = logging.getLogger(__name__)
+
 
 class Unavailable(FatewiseError):
-    """The file cannot be read for now, which says nothing of what it holds."""
+    """The file is out of reach, so the controller must not start without it."""
 
     def __init__(self, path: Path, cause: object) -> None:
         super().__init__(
@@ -43,10 +60,12 @@ class Unavailable(FatewiseError):
 class Store:
     """The SQLite file, and a lock on its folder."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
+    def __init__(self, folder: Path, thread: Callable[..., Thread] = Thread) -> None:
+        """`thread` makes a real thread, also where the standard ones are green."""
+        self.path, self._thread = folder / FILE_NAME, thread
         self._lock: int | None = None
         self._db: sqlite3.Connection | None = None
+        self._wal: WriteAheadLog | None = None
         self._saved = Snapshot()
         #: The files that hold what is saved, to tell whether they are still in the folder.
         self._files: dict[Path, FileId | None] = {}
@@ -71,38 +90,43 @@ class Store:
         """What the file held at the start. Raises `Unavailable` until that can be read."""
         try:
             if file_id := _file_id(self.path):
+                if has_log_of_another(self.path):
+                    self._set_aside_log()
                 with closing(sqlite3.connect(":memory:")) as copy:
-                    _copy(self.path, copy)
-                    self._saved, self._files = self._load(copy), {self.path: file_id}
-        except OSError as error:
-            raise Unavailable(self.path, error.strerror) from None
+                    copy_pages(self.path, copy)
+                    self._saved, self._files = load(copy, self.path), {self.path: file_id}
+        except (OSError, OutOfReach) as error:
+            raise Unavailable(self.path, getattr(error, "strerror", error)) from None
+        except Foreign as error:
+            raise FatewiseError(f"{error} Change --state.") from None
         except (sqlite3.Error, *rows.DAMAGED) as error:
             self._give_up(error)
         return self._saved.closed()
 
     def save(self, snapshot: Snapshot, at_once: bool = True) -> None:
-        """After an error nothing is lost: the next save writes these changes too."""
+        """After an error nothing is lost: the next save writes these changes too.
+
+        With `at_once`, they are in the file itself and on the disk when it returns.
+        """
         _ = self.remembered  # a file is never written before it has been read
         if self._given_up:
             raise FatewiseError(self._given_up)
-        if not at_once:
-            if self._failure and snapshot.alive_at - self._failure[0] < HEARTBEAT_S:
-                raise self._failure[1].with_traceback(None)
-            if (
-                snapshot == self._saved
-                and abs(snapshot.alive_at - self._saved.alive_at) < HEARTBEAT_S
-            ):
-                return
+        if not at_once and self._failure and snapshot.alive_at - self._failure[0] < HEARTBEAT_S:
+            raise self._failure[1].with_traceback(None)
+        is_recent = abs(snapshot.alive_at - self._saved.alive_at) < HEARTBEAT_S
         try:
-            self._follow_files()
-            self._write(snapshot)
+            if self._wal:
+                self._wal.tick()
+            if at_once or not is_recent or snapshot != self._saved:
+                self._follow_files()
+                self._write(snapshot, at_once)
         except (sqlite3.OperationalError, OSError) as error:
             cause = getattr(error, "strerror", None) or error
             self._failure = snapshot.alive_at, FatewiseError(f"{self.path}: cannot save: {cause}.")
             raise self._failure[1] from None
         except sqlite3.Error as error:
             raise FatewiseError(self._give_up(error)) from None
-        self._saved, self._failure = snapshot, None
+        self._failure = None
 
     def take_notice(self) -> str | None:
         """What the saves so far have had to mend, once."""
@@ -110,8 +134,7 @@ class Store:
         return notice
 
     def close(self) -> None:
-        if self._db:
-            self._db.close()
+        self._close_file()
         if self._lock is not None:
             os.close(self._lock)
 
@@ -120,12 +143,7 @@ class Store:
         folder.mkdir(parents=True, exist_ok=True)
         if self._lock is not None and os.path.samestat(os.fstat(self._lock), folder.stat()):
             return
-        lock = os.open(folder, os.O_RDONLY)
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            os.close(lock)
-            raise
+        lock = lock_folder(folder)
         if self._lock is not None:
             os.close(self._lock)
         self._lock = lock
@@ -142,11 +160,10 @@ class Store:
         except BlockingIOError:
             raise OSError(0, "another controller has taken the folder") from None
         if self._db or (self._files and not self.path.exists()):
-            if self._db:
-                self._db.close()
-            for suffix in ("", "-wal", "-shm"):  # any one of them is worthless without the others
-                Path(f"{self.path}{suffix}").unlink(missing_ok=True)
-            self._db, self._saved, self._files = None, Snapshot(), {}
+            self._close_file()
+            for suffix in ("", LOG, LOG_INDEX):  # what is left of them does not fit a new file
+                beside(self.path, suffix).unlink(missing_ok=True)
+            self._saved, self._files = Snapshot(), {}
             self._notice = f"{self.path}: it was deleted or moved, and has been written again."
 
     def _give_up(self, cause: object) -> str:
@@ -156,88 +173,63 @@ class Store:
         )
         return self._given_up
 
-    def _load(self, db: sqlite3.Connection) -> Snapshot:
-        db.execute("PRAGMA temp_store = MEMORY")  # or a long history is sorted on the disk
-        (owner,), (version,), (verdict,) = (
-            db.execute(f"PRAGMA {pragma}").fetchone()
-            for pragma in ("application_id", "user_version", "quick_check(1)")
-        )
-        if _is_empty(db):
-            return Snapshot()
-        if owner != APPLICATION_ID:
-            raise FatewiseError(f"{self.path}: it is another program's. Change --state.")
-        rows.check_version(version, str(self.path))
-        if verdict != "ok":
-            raise sqlite3.DatabaseError("it is damaged")
-        tables = {
-            table: db.execute(f"SELECT * FROM {table} ORDER BY {_order(table)}").fetchall()
-            for table in PARTS
-            if f"TABLE {table} " in "".join(SCHEMAS[:version])
-        }
-        return rows.to_snapshot(defaultdict(list, tables))
+    def _set_aside_log(self) -> None:
+        beside(self.path, LOG).replace(kept := beside(self.path, f"{LOG}.left"))
+        beside(self.path, LOG_INDEX).unlink(missing_ok=True)
+        log.warning("%s is another copy's log, and is not applied to %s", kept, self.path.name)
 
-    def _write(self, snapshot: Snapshot) -> None:
-        db = self._db = self._db or self._open()
-        with db:
+    def _write(self, snapshot: Snapshot, at_once: bool) -> None:
+        if not (self._db and self._wal):
+            self._db, self._wal = self._open()
+        with self._db as db:
+            self._wal.sign(db)
             for table, key, new_rows in rows.changes(
                 self._saved, snapshot, PARTS.keys() - {HISTORY}
             ):
                 db.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
-                for row in new_rows:
-                    db.execute(f"INSERT INTO {table} VALUES (?{', ?' * len(row)})", (key, *row))
+                insert(db, table, key, new_rows)
             before, after = self._saved.timelines, snapshot.timelines
             for cable in {**before, **after}:
                 if (old := before.get(cable, ())) is not (new := after.get(cable, ())):
                     _write_timeline(db, str(cable), old, new)
+        self._saved = snapshot
+        self._wal.note_commit()
+        self._wal.empty() if at_once else self._wal.tick()
 
-    def _open(self) -> sqlite3.Connection:
+    def _open(self) -> tuple[sqlite3.Connection, WriteAheadLog]:
         db = sqlite3.connect(self.path, timeout=0)  # a wait would stall the switches' connections
         self._files = {self.path: _file_id(self.path)}
         try:
-            (version,) = (0,) if _is_empty(db) else db.execute("PRAGMA user_version").fetchone()
-            if version < VERSION:
-                marks = (
-                    f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
-                )
-                db.executescript(f"BEGIN; {marks} {''.join(SCHEMAS[version:])} COMMIT;")
-            # A commit then survives the process's death without waiting for the disk.
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-            _is_empty(db)  # the first read makes the write-ahead log
+            migrate(db)
+            # A backup that was copied here is about to change.
+            db.executescript(f"DELETE FROM facts WHERE key = '{CHECKSUM}';")
+            db.executescript("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0;")
+            db.executescript("PRAGMA synchronous = OFF;")  # the checkpoints wait for the disk
+            is_empty(db)  # the first read makes the write-ahead log
+            wal = WriteAheadLog(self.path, self._thread)
         except sqlite3.Error:
             db.close()
             raise
-        log = Path(f"{self.path}-wal")
-        self._files[log] = _file_id(log)
-        return db
+        self._files[beside(self.path, LOG)] = _file_id(beside(self.path, LOG))
+        return db, wal
+
+    def _close_file(self) -> None:
+        """The log's connection is the last, so that SQLite's own checkpoint waits for the disk."""
+        for opened in (self._db, self._wal):
+            if opened:
+                opened.close()
+        self._db = self._wal = None
 
 
-def _copy(path: Path, copy: sqlite3.Connection) -> None:
-    """Copies the database's pages, so that trouble in reaching them is never taken for damage.
-
-    SQLite's usual way to read makes a log and an index of it, which takes room. Where that fails,
-    and not for a lock, no other program has the file open. So it can be read without locks: with
-    the log's index in memory, or if there is no log, as a file that does not change.
-    """
-
-    def read(parameters: str, locking: str = "NORMAL") -> None:
-        uri = f"{path.absolute().as_uri()}?{parameters}"
-        with closing(sqlite3.connect(uri, uri=True, timeout=0)) as db:
-            # `backup` would wait for a lock without end, so the lock is taken first.
-            db.executescript(f"PRAGMA locking_mode = {locking}; BEGIN; PRAGMA schema_version;")
-            db.backup(copy)
-
+def lock_folder(folder: Path) -> int:
+    """A descriptor that holds the lock. Raises `BlockingIOError` while a controller has it."""
+    lock = os.open(folder, os.O_RDONLY)
     try:
-        if Path(f"{path}-journal").exists():  # a transaction that was cut short is rolled back
-            return read("mode=rw")
-        try:
-            read("mode=ro")
-        except sqlite3.OperationalError as error:
-            if "lock" in str(error):  # Python 3.10 gives no error codes
-                raise
-            has_log = Path(f"{path}-wal").exists()
-            read("mode=ro&vfs=unix-none" if has_log else "immutable=1", "EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        raise Unavailable(path, error) from None
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(lock)
+        raise
+    return lock
 
 
 def _write_timeline(db: sqlite3.Connection, link: str, old: Timeline, new: Timeline) -> None:
@@ -257,17 +249,9 @@ def _write_timeline(db: sqlite3.Connection, link: str, old: Timeline, new: Timel
     db.executemany(f"INSERT INTO {HISTORY} VALUES (?, ?, ?, ?, ?)", added)
 
 
-def _order(table: str) -> str:
-    return 'start, "end" IS NULL, "end", rowid' if table == HISTORY else "rowid"
-
-
 def _file_id(path: Path) -> FileId | None:
     try:
         found = path.stat()
     except (FileNotFoundError, NotADirectoryError):
         return None
     return found.st_dev, found.st_ino
-
-
-def _is_empty(db: sqlite3.Connection) -> bool:
-    return not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]

@@ -17,7 +17,7 @@ from controller_app.pipeline.compiler import compile_tables
 from controller_app.pipeline.safety_net import split_off_net
 from controller_app.pipeline.switch_intent import switch_intents
 from controller_app.store import rows
-from controller_app.store.sqlite import FILE_NAME
+from controller_app.store.state_file import FILE_NAME
 from tests.lab.proxy import MULTIPART_REPLY, messages
 
 DIALECT = DIALECTS[OPENFLOW_1_5]

@@ -8,7 +8,8 @@ from itertools import count
 import pytest
 
 from controller_app.errors import FatewiseError
-from controller_app.store.sqlite import FILE_NAME, Store
+from controller_app.store.sqlite import Store
+from controller_app.store.state_file import FILE_NAME
 from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.proxy import BUNDLE_ADD, FLOW_MOD, GROUP_MOD, Proxy
@@ -16,6 +17,7 @@ from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import at_rest, busy_links, outages, pair, problems, reserve, without_loss
 from tests.simulation.maps import LADDER
 from tests.store.test_election import drained, flapping
+from tests.store.test_sqlite import no_thread
 
 ONE_PATH = ["--paths=1", "--strategy=shortest", "--backup=none"]
 
@@ -138,8 +140,8 @@ def test_the_store_is_read_on_a_full_disk_and_written_once_there_is_room(
     latest = drained(first := flapping(10))
     with closing(Store(tmp_path / "state")) as store:
         store.save(first)
-    with closing(Store(tmp_path / "state")) as store:
-        store.save(latest)
+    with closing(Store(tmp_path / "state", no_thread)) as store:
+        store.save(latest, at_once=False)
         for suffix in left and ("", *left):  # the drain is only in the log
             shutil.copy(f"{store.path}{suffix}", disk)
     if not left:

@@ -11,7 +11,8 @@ from flask import has_request_context, request
 
 from controller_app.store.cluster import election
 from controller_app.store.cluster.etcd import Etcd
-from controller_app.store.sqlite import FILE_NAME, Store
+from controller_app.store.sqlite import Store
+from controller_app.store.state_file import FILE_NAME
 from tests.simulation.machine import Machine
 from tests.simulation.switch import OFP
 
@@ -112,9 +113,9 @@ class Server(Machine):
                 other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
             scheduler.after(self.locked_until - scheduler.now, other.close)
 
-    def _write(self, write, snapshot):
+    def _write(self, write, *arguments):
         if has_request_context() and request.method == "GET":
             self._world.network.fault(f"GET {request.path} writes to the store")
-        write(snapshot)
+        write(*arguments)
         if not self.take_step():
             self.die()

@@ -4,7 +4,8 @@ import shutil
 import sqlite3
 from contextlib import closing
 
-from controller_app.store.sqlite import FILE_NAME, Store
+from controller_app.store.sqlite import Store
+from controller_app.store.state_file import FILE_NAME
 from mininet_topos.custom import conduit
 from tests.release.offered import FIRST_RELEASE
 from tests.simulation.scripted import Simulation

@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -14,8 +15,11 @@ from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import FatewiseError
 from controller_app.network.vlans import ANY_VLAN, Host, PortVlans
 from controller_app.network.wiring import Cable, Port
-from controller_app.store.sqlite import FILE_NAME, Store
+from controller_app.store.sqlite import Store
+from controller_app.store.state_file import FILE_NAME
+from controller_app.store.write_ahead_log import MOST_COMMITS
 from controller_app.studies.simulated_domains import SimulatedDomains
+from mininet_topos.emulation.waiting import wait_for
 from tests.routing.domains.test_border_tables import network
 from tests.simulation.maps import LADDER, mac
 from tests.simulation.scripted import Simulation
@@ -207,7 +211,7 @@ def test_one_more_outage_does_not_write_a_long_history_again(tmp_path):
         store.save(Snapshot(timelines={LINK: spans[:-2]}))
         before = store._db.total_changes
         store.save(Snapshot(timelines={LINK: spans[2:]}))
-        assert store._db.total_changes - before == 4
+        assert store._db.total_changes - before == 4 + 1  # and the log's number
 
 
 @pytest.mark.parametrize("deleted", ["", FILE_NAME, f"{FILE_NAME}-wal"])
@@ -238,3 +242,69 @@ def test_a_file_that_takes_the_place_of_ours_is_left_alone(tmp_path, snapshot):
         store.save(snapshot)
     with closing(Store(tmp_path)) as store:
         assert store.remembered == snapshot.closed()
+
+
+def no_thread(target):
+    """One whose checkpoint never ends, as on a slow disk."""
+    return SimpleNamespace(start=lambda: None, join=lambda: None, is_alive=lambda: True)
+
+
+def in_a_copy(store, folder):
+    folder.mkdir(exist_ok=True)
+    shutil.copy(store.path, folder)
+    with closing(Store(folder)) as copy:
+        return copy.remembered
+
+
+def test_a_copy_of_the_one_file_is_whole_after_each_save(tmp_path):
+    with closing(Store(tmp_path / "state")) as store:
+        for snapshot in eventful():
+            store.save(snapshot)
+            assert in_a_copy(store, tmp_path / "copy") == snapshot.closed()
+
+
+def test_a_tick_s_save_reaches_the_file_with_no_further_call(tmp_path, snapshot):
+    with closing(Store(tmp_path / "state")) as store:
+        store.save(snapshot, at_once=False)
+        wait_for(lambda: in_a_copy(store, tmp_path / "copy") == snapshot.closed(), "the checkpoint")
+
+
+def test_the_log_is_bounded_on_a_disk_that_cannot_keep_up(tmp_path):
+    with closing(Store(tmp_path / "state", no_thread)) as store:
+        for count in range(1, MOST_COMMITS + 1):
+            store.save(flapping(count), at_once=False)
+            assert bool(Path(f"{store.path}-wal").stat().st_size) == (count < MOST_COMMITS)
+        assert in_a_copy(store, tmp_path / "copy") == flapping(count)
+
+
+def test_the_file_catches_up_once_a_reader_has_left(tmp_path):
+    with closing(Store(tmp_path / "state")) as store:
+        store.save(flapping(1))
+        with closing(sqlite3.connect(store.path)) as reader:
+            reader.executescript("BEGIN; SELECT * FROM facts;")
+            for count in (2, 3, 4):
+                store.save(flapping(count))
+            shutil.copytree(tmp_path / "state", tmp_path / "after a crash")
+        store.save(flapping(5))
+        assert in_a_copy(store, tmp_path / "copy") == flapping(5)
+    with closing(Store(tmp_path / "after a crash")) as store:
+        assert store.remembered == flapping(4)
+
+
+@pytest.mark.parametrize("outages", [1, 3000], ids=["a smaller backup", "a larger one"])
+def test_a_log_that_a_crash_left_is_not_applied_to_a_backup(tmp_path, caplog, outages):
+    crashed = tmp_path / "after a crash"
+    with closing(Store(tmp_path / "state", no_thread)) as store:
+        store.save(flapping(outages))
+        shutil.copy(store.path, tmp_path / "backup")
+        store.save(flapping(500))
+        store.save(flapping(501), at_once=False)
+        shutil.copytree(tmp_path / "state", crashed)
+    with closing(Store(crashed)) as store:
+        assert store.remembered == flapping(501) and not caplog.text
+    shutil.copy(tmp_path / "backup", store.path)
+    with closing(Store(crashed)) as store:
+        assert store.remembered == flapping(outages)
+        store.save(flapping(2))
+    assert "-wal.left is another copy's log" in caplog.text
+    assert in_a_copy(store, tmp_path / "copy") == flapping(2)
