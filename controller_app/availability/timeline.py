@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from enum import Enum
-from itertools import compress, count
+from itertools import compress, count, takewhile
 from math import inf
 from operator import attrgetter, ne
 from typing import NamedTuple
@@ -49,6 +49,12 @@ _START, _END, _BOTH = attrgetter("start"), attrgetter("end"), attrgetter("start"
 
 def state(timeline: Timeline) -> State:
     return timeline[-1].state if timeline and timeline[-1].end == inf else State.UNKNOWN
+
+
+def state_since(timeline: Timeline) -> float | None:
+    """When the link was first seen in its present state, after any other. None if it is unknown."""
+    same = takewhile(lambda span: span.state is state(timeline), reversed(timeline))
+    return min(map(_START, same), default=None)
 
 
 def record(

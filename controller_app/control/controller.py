@@ -27,9 +27,11 @@ from controller_app.control.domains.domain import Domain, DomainInput
 from controller_app.control.domains.signalling import tags_in_use
 from controller_app.control.hosts.handovers import Handovers
 from controller_app.control.hosts.locations import Hosts
+from controller_app.control.hosts.port_log import PortLog
 from controller_app.control.hosts.questions import look_ups, mtu_trials, questions_for
 from controller_app.control.monitor.link_state import LinkStates, Monitor
 from controller_app.control.monitor.pauses import PAUSE_S
+from controller_app.control.replacement import Replacements
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.reservations.queues import Queues
 from controller_app.control.rollout import Rollout
@@ -38,7 +40,7 @@ from controller_app.control.state.events import Announce, to_nobody
 from controller_app.control.state.installation import InstallReport
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder, Records
-from controller_app.control.state.snapshot import Snapshot, without_ipv4
+from controller_app.control.state.snapshot import Snapshot, without_ipv4, without_ipv6
 from controller_app.control.te.net_keeper import NetKeeper
 from controller_app.control.te.path_sets import PathSets
 from controller_app.control.te.replanner import Replanner
@@ -110,15 +112,17 @@ class Controller:
         snapshot, seed = snapshot.within(domain), key + repr((domain, now)).encode()
         self.options, self._seed, fabric = options, seed, snapshot.fabric
         self.discovery = discovery = Discovery(snapshot, now)
-        self.naming = naming = Naming(discovery, options.topology, domain, snapshot.former)
+        self.naming = naming = Naming(discovery, options.topology, domain, snapshot)
         self.rivals = rivals = Rivals(key, elected=generation is not None)
         self.prober = Prober(discovery, naming, rivals, key, domain)
         self.hosts = hosts = Hosts(discovery, snapshot, options)
         self._handovers = Handovers(discovery, hosts)
+        self._port_log = PortLog(discovery, lambda port: naming.named.name_of_port(port))
         self.warm_start = warm_start = WarmStart(discovery, warm_start_s)
         self.monitor = monitor = Monitor(
             options, discovery, naming, snapshot, recorder, announce, now
         )
+        self._replacements = Replacements(discovery, naming, warm_start, monitor, hosts)
         self._allocator = allocator = TagAllocator(fabric, tags_in_use(fabric.inter_domain))
         self.path_sets = path_sets = PathSets(options.settings, snapshot, allocator, announce)
         self.replanner = Replanner(discovery, naming, warm_start, monitor, path_sets)
@@ -185,6 +189,7 @@ class Controller:
         needs = Needs(hosts.ports.values(), self.naming.named.declares)
         installing = not (self.warm_start.under_way or self.warm_start.inherited)
         probes, echoes = self.discovery.tick(needs, installing, ran_s, now)
+        self._port_log.tick(hosts.ports)
         to_ports = self._handovers.tick(now)
         host_polls, asked = hosts.age(now)
         frames = hosts.tick(now, self.rollout.serves) + self._tag_trials(now)
@@ -192,9 +197,11 @@ class Controller:
             *questions_for(hosts, asked),
             *look_ups(hosts, self.discovery, now),
             *mtu_trials(hosts, now),
+            *self._replacements.questions(),
         )
         echoes |= self.discovery.connected & {port.dpid for _, port in asked}
         self.warm_start.tick(ran_s)
+        self._replacements.follow(now)
         self.rivals.tick(ran_s)
         states = self.monitor.tick(
             hosts.mtus.largest_frame(hosts.ports, hosts.membership.given), now
@@ -295,6 +302,7 @@ class Controller:
         self, dpid: int, name: str, ports: Mapping[int, PortStatus], now: float
     ) -> None:
         self.discovery.connect(dpid, name, ports, now)
+        self._replacements.follow(now)
         self._follow_vlans(now, declare=True)
         log.info("switch %s connected", self.naming.named.name_of[dpid])
         self.monitor.record(now)
@@ -346,6 +354,7 @@ class Controller:
         self.wake()
         old, self.options = self.options, options
         self.naming.reconfigure(options.topology)
+        self._replacements.follow(now)
         self._follow_vlans(now, declare=True)
         self.hosts.reconfigure(options)
         self.monitor.reconfigure(options, now)
@@ -376,7 +385,9 @@ class Controller:
             self.monitor.latencies.ms,
             self.recorder.records,
             self.hosts.mtus.unusual,
-            now,
+            self.hosts.sightings.stored,
+            self.naming.known_as,
+            alive_at=now,
         )
 
     def _follow_records(self, now: float) -> None:
@@ -402,4 +413,5 @@ class Controller:
             self.hosts.membership.given,
             self.options.hosts_per_port,
             without_ipv4(self.hosts.ports, self.hosts.addresses.latest),
+            without_ipv6(self.hosts.ports, self.hosts.sightings.stored),
         )

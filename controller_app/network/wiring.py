@@ -38,6 +38,9 @@ class Cable(NamedTuple):
     def hops(self) -> tuple["Hop", "Hop"]:
         return Hop(self.low, self.high), Hop(self.high, self.low)
 
+    def with_dpid(self, old: int, new: int) -> "Cable":
+        return Cable.between(*(Port(new, p.number) if p.dpid == old else p for p in self))
+
     @classmethod
     def between(cls, one: Port, other: Port) -> "Cable":
         return cls(one, other) if one < other else cls(other, one)

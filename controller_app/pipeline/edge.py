@@ -47,7 +47,9 @@ from controller_app.pipeline.rules import (
 from controller_app.pipeline.switch_intent import SwitchIntent
 
 _BEFORE_ALL = URGENT + 3  # also before reservations
-_ARP = (("eth_type", 0x0806),)
+_ARP, _IPV6 = (("eth_type", 0x0806),), (("eth_type", IPV6),)
+#: Neighbour solicitations go there. Not every switch can match the type of an ICMPv6 message.
+_SOLICITED_NODES = "33:33:ff:00:00:00", "ff:ff:ff:00:00:00"
 _FLOODED = FlowKey(Table.DESTINATION, FALLBACK, Match())
 _TO_ALL = FlowKey(Table.DELIVER, FALLBACK, Match())
 #: UDP to an IP multicast group, such as video, is flooded without a limit.
@@ -106,12 +108,15 @@ def _admissions(intent: SwitchIntent, metered: bool) -> Iterator[Flow]:
             continue
         for tag, actions in _ways_in(host.vlan, intent.vlans[port] if intent.vlans else None):
             yield (flow := with_tag(tag, key, Effect(actions, goto=Table.DESTINATION)))
-            if host in intent.unaddressed and tag != PRIORITY_TAG:
-                arp = FlowKey(
-                    Table.SOURCE, flow[0].priority + 1, flow[0].match._replace(other=_ARP)
-                )
-                meter = host_meter(port) if metered else None
-                yield arp, Effect((copy, *actions), goto=Table.DESTINATION, meter=meter)
+            if tag == PRIORITY_TAG:
+                continue
+            (_, priority, match), meter = flow[0], host_meter(port) if metered else None
+            copying = Effect((copy, *actions), goto=Table.DESTINATION, meter=meter)
+            if host in intent.without_ipv4:
+                yield FlowKey(Table.SOURCE, priority + 1, match._replace(other=_ARP)), copying
+            if host in intent.without_ipv6:
+                soliciting = match._replace(eth_dst=_SOLICITED_NODES, other=_IPV6)
+                yield FlowKey(Table.SOURCE, priority + 1, soliciting), copying
 
 
 def _ways_in(vlan: int, port: PortVlans | None) -> Iterator[tuple[int, Actions]]:

@@ -106,7 +106,9 @@ class Fabric:
     vlans: Mapping[Port, PortVlans] | None = None
     hosts_per_port: int = DEFAULT_HOSTS_PER_PORT
     #: The hosts whose IPv4 addresses are not known. The controller gets copies of their ARP.
-    unaddressed: frozenset[Host] = frozenset()
+    without_ipv4: frozenset[Host] = frozenset()
+    #: Those with no known IPv6 address beyond the link. It gets their neighbour solicitations.
+    without_ipv6: frozenset[Host] = frozenset()
     #: A leader numbers the fabrics that it wants, from 1.
     revision: int = field(default=0, compare=False)
 

@@ -77,7 +77,8 @@ class SwitchIntent:
     vlans: dict[int, PortVlans] | None = None
     members: Members = field(default_factory=Members)
     local_hosts: dict[Host, int] = field(default_factory=dict)  # each one's port
-    unaddressed: set[Host] = field(default_factory=set)
+    without_ipv4: set[Host] = field(default_factory=set)
+    without_ipv6: set[Host] = field(default_factory=set)
     #: By address and tag to match, the switch that delivers or exports. Switches share this.
     destinations: Mapping[Host, int] = field(default_factory=dict)
     peers: dict[int, Peer] = field(default_factory=dict)  # by dpid
@@ -156,8 +157,10 @@ def _vlans_of(ports: frozenset[PortVlans]) -> frozenset[int]:
 def _add_hosts(fabric: Fabric, intents: Intents) -> None:
     for host, at in fabric.hosts.items():
         intents[at.dpid].local_hosts[host] = at.number
-        if host in fabric.unaddressed:
-            intents[at.dpid].unaddressed.add(host)
+        if host in fabric.without_ipv4:
+            intents[at.dpid].without_ipv4.add(host)
+        if host in fabric.without_ipv6:
+            intents[at.dpid].without_ipv6.add(host)
     foreign, gateways = fabric.inter_domain.hosts, fabric.inter_domain.gateways
     places = {host: at.dpid for host, at in fabric.hosts.items()}
     own = _to_match(places, fabric)

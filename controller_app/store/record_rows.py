@@ -3,7 +3,7 @@
 import json
 from functools import lru_cache
 
-from controller_app.control.state.records import Record, Records, Stamp, Subject
+from controller_app.control.state.records import Author, Record, Records, Remark, Stamp, Subject
 from controller_app.network.wiring import Cable, Part
 from controller_app.routing.bandwidth.requests import Request
 
@@ -57,4 +57,9 @@ def _record(text: str) -> Record:
         fields["in_force"],
         fields["request"] and Request(**fields["request"]),
         fields["hosts"] and tuple(fields["hosts"]),
+        _remark(*remark) if (remark := fields.get("remark")) else None,
     )
+
+
+def _remark(at: float, author: list[str | None], reason: str | None) -> Remark:
+    return Remark(float(at), Author(*author), reason)

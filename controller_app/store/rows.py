@@ -16,8 +16,17 @@ from math import inf
 from typing import Any, NamedTuple
 
 from controller_app.availability.timeline import Cause, Span, State, Timeline
+from controller_app.control.state.event_log import Entry, EventLog
 from controller_app.control.state.reservation import Reservation, reserved_by
-from controller_app.control.state.snapshot import Former, RetiredLink, Snapshot, without_ipv4
+from controller_app.control.state.snapshot import (
+    Former,
+    KnownAs,
+    RetiredLink,
+    Sighting,
+    Snapshot,
+    without_ipv4,
+    without_ipv6,
+)
 from controller_app.errors import FatewiseError
 from controller_app.network.vlans import Host, PortVlans, as_ranges, from_range, vlans_at
 from controller_app.network.wiring import Cable, Port
@@ -91,6 +100,12 @@ CREATE TABLE seen (key TEXT PRIMARY KEY, serial INTEGER NOT NULL);
 CREATE TABLE port_vlans (key TEXT PRIMARY KEY, native INTEGER, tagged TEXT NOT NULL);
 -- The MTU behind a host port, where it is not 1500.
 CREATE TABLE host_mtus (key TEXT PRIMARY KEY, mtu INTEGER NOT NULL);
+-- Where and when a host was last seen, and its IP addresses with spaces between.
+CREATE TABLE sightings (key TEXT PRIMARY KEY, port TEXT NOT NULL, at REAL, addresses TEXT NOT NULL);
+-- What a switch was last called, and the dpid of the first switch with that name.
+CREATE TABLE names (key TEXT PRIMARY KEY, name TEXT NOT NULL, first TEXT NOT NULL);
+-- A numbered page of the log: a JSON list with each entry's time, level and text.
+CREATE TABLE events (key TEXT PRIMARY KEY, entries TEXT NOT NULL);
 """,
 )
 
@@ -139,16 +154,17 @@ def _reservation_rows(found: Reservation) -> list[Row]:
     return [(json.dumps(fields),)]
 
 
-def _interval_rows(spans: Timeline) -> list[Row]:
-    return [
+def _interval_rows(spans: Timeline) -> Iterator[Row]:
+    return (
         (state.value, start, None if end == inf else end, cause and cause.value)
         for state, start, end, cause in spans
-    ]
+    )
 
 
 def _facts(snapshot: Snapshot) -> dict[str, object]:
     return {
         "planned_with": snapshot.planned_with,
+        "restored_at": snapshot.restored_at,
         "alive_at": snapshot.alive_at,
         "flood_limit": snapshot.fabric.flood_limit,
         "hosts_per_port": snapshot.fabric.hosts_per_port,
@@ -196,6 +212,13 @@ PARTS = {
         lambda vlans: [(vlans.native, json.dumps(as_ranges(vlans.tagged)))],
     ),
     "host_mtus": Part(lambda m: m.host_mtus, str, lambda mtu: [(mtu,)]),
+    "sightings": Part(
+        lambda m: m.sightings, str, lambda s: [(str(s.port), s.at, " ".join(s.addresses))]
+    ),
+    "names": Part(
+        lambda m: m.known_as, "{:x}".format, lambda last: [(last.name, f"{last.first_dpid:x}")]
+    ),
+    "events": Part(lambda m: m.events.pages, str, lambda page: [(json.dumps(page),)]),
     HISTORY: Part(lambda m: m.timelines, str, _interval_rows),
     "facts": Part(_facts, str, lambda value: [(value,)]),
 }
@@ -239,6 +262,7 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
     hosts = {Host.parse(host): Port.parse(port) for host, port in tables["hosts"]}
     hosts = {host: port for host, port in hosts.items() if _is_carried(host, port, vlans_given)}
     addresses = {Host.parse(host): str(ip_address(ip)) for host, ip in tables["host_addresses"]}
+    sightings = {Host.parse(host): _sighting(*row) for host, *row in tables["sightings"]}
     fabric = Fabric(
         frozenset(Cable.parse(link) for (link,) in tables["links"]),
         frozenset(Port.parse(port) for (port,) in tables["host_ports"]),
@@ -253,7 +277,8 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         frozenset(record_rows.read_part(key) for (key,) in tables["drains"]),
         frozenset(Port.parse(port) for (port,) in tables["queues"]),
         vlans=vlans_given,
-        unaddressed=without_ipv4(hosts, addresses),
+        without_ipv4=without_ipv4(hosts, addresses),
+        without_ipv6=without_ipv6(hosts, sightings),
         hosts_per_port=int(facts.get("hosts_per_port", DEFAULT_HOSTS_PER_PORT)),
     )
     return Snapshot(
@@ -272,6 +297,10 @@ def to_snapshot(tables: Mapping[str, list[Row]]) -> Snapshot:
         {Cable.parse(link): float(ms) for link, ms in tables["latencies"]},
         record_rows.read_records(tables["records"], tables["seen"]),
         {Port.parse(port): int(mtu) for port, mtu in tables["host_mtus"]},
+        sightings,
+        {int(dpid, 16): KnownAs(name, int(first, 16)) for dpid, name, first in tables["names"]},
+        EventLog({int(number): _page(entries) for number, entries in tables["events"]}),
+        float(facts.get("restored_at", 0)),
         float(facts.get("alive_at", 0)),
     )
 
@@ -290,6 +319,17 @@ def _is_carried(host: Host, port: Port, given: Mapping[Port, PortVlans] | None) 
 def _port_vlans(native: int | None, tagged: str) -> PortVlans:
     ranges = map(from_range, json.loads(tagged))
     return PortVlans(native and int(native), frozenset[int]().union(*ranges))
+
+
+@lru_cache(1 << 14)
+def _sighting(port: str, at: float | None, addresses: str) -> Sighting:
+    own = (str(ip_address(address)) for address in addresses.split())
+    return Sighting(Port.parse(port), at and float(at), tuple(own))
+
+
+@lru_cache(1 << 9)
+def _page(text: str) -> tuple[Entry, ...]:
+    return tuple(Entry(float(at), str(level), str(said)) for at, level, said in json.loads(text))
 
 
 def _pair(key: str) -> DpidPair:

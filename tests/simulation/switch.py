@@ -346,7 +346,8 @@ def parse(data):
         field = int.from_bytes(data[at + 2 : at + 4], "big")
         tags.append((field & 0xFFF, field >> 13))
         at += 4
-    return Frame(data[6:12].hex(":"), data[:6].hex(":"), tuple(tags)), data[at:]
+    fields = frozenset([("eth_type", 0x86DD)] * (data[at : at + 2] == b"\x86\xdd"))
+    return Frame(data[6:12].hex(":"), data[:6].hex(":"), tuple(tags), fields=fields), data[at:]
 
 
 def _tags(frame):

@@ -51,7 +51,11 @@ def eventful():
     edge = {"bridged": frozenset([Cable(Port(1, 8), Port(2, 8))]), "flood_limit": 7}
     trunk = PortVlans(None, frozenset([7, *range(20, 30)]))
     edge |= {"vlans": {Port(1, 4): trunk}, "hosts": {Host(mac(1), 7): Port(1, 4)}}
-    edge |= {"hosts_per_port": 9, "unaddressed": frozenset()}
+    edge |= {
+        "hosts_per_port": 9,
+        "without_ipv4": frozenset(),
+        "without_ipv6": frozenset([Host(mac(1), 7)]),
+    }
     fabric = replace(snapshot.fabric, inter_domain=inter_domain, **edge)
     yield replace(
         snapshot,

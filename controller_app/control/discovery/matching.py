@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from controller_app.network.topology import Link, Topology, numbered
-from controller_app.network.wiring import Cable
+from controller_app.network.wiring import Cable, Port
 
 
 class Matching:
@@ -17,6 +17,7 @@ class Matching:
         first_ports: Mapping[Cable, Cable],
         names: Mapping[int, str],
         file: Topology,
+        first_dpids: Mapping[int, int],
     ) -> None:
         self.links: dict[Cable, Link] = {}
         #: The cables that may be any of several of the file's links.
@@ -24,9 +25,11 @@ class Matching:
         #: For the status: where the file is in doubt, and where it is only out of date.
         self.problems: list[str] = []
         self.notes: list[str] = []
-        self._first_ports, self._names = first_ports, names
+        self._first_ports, self._names, self._first_dpids = first_ports, names, first_dpids
         found, declared = defaultdict(list), defaultdict(list)
-        for cable in sorted(cables, key=lambda cable: first_ports.get(cable, cable)):
+        for cable in sorted(
+            cables, key=lambda cable: self._as_at_first(first_ports.get(cable, cable))
+        ):
             found[cable.dpids].append(cable)
         for link in file.links.values():
             declared[frozenset(link.ends)].append(link)
@@ -38,8 +41,15 @@ class Matching:
                 link = matched.get(cable, Link("", ends))
                 self.links[cable] = replace(link, ends=ends, ports=ports)
         nameless = [cable for cable, link in self.links.items() if not link.id]
-        ids = numbered(("-".join(self.links[cable].ends) for cable in nameless), file.links)
+        ids = numbered(map(self._default_name, nameless), file.links)
         self.links |= {c: replace(self.links[c], id=k) for c, k in zip(nameless, ids, strict=True)}
+
+    def _as_at_first(self, ports: Iterable[Port]) -> list[tuple[int, int, int]]:
+        """In the order that they had before any switch was replaced, so that no name changes."""
+        return sorted((self._first_dpids.get(dpid, dpid), dpid, number) for dpid, number in ports)
+
+    def _default_name(self, cable: Cable) -> str:
+        return "-".join(self._names[dpid] for _, dpid, _ in self._as_at_first(cable))
 
     def _match(self, cables: list[Cable], declared: list[Link]) -> dict[Cable, Link]:
         by_ports = {frozenset(zip(k.ends, k.ports, strict=True)): k for k in declared if k.ports}

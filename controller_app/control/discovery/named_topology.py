@@ -1,11 +1,11 @@
 """The discovered network under the names that people use, with what a topology file adds."""
 
-from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from controller_app.control.discovery.matching import Matching
-from controller_app.control.state.snapshot import NO_FORMER, Former
+from controller_app.control.discovery.switch_names import name_switches
+from controller_app.control.state.snapshot import NO_FORMER, Former, KnownAs
 from controller_app.network.topology import Switch, Topology, numbered
 from controller_app.network.wiring import LOCAL, Cable, Hop, Part, Port
 from controller_app.pipeline.domains.intent import Neighbour
@@ -25,16 +25,19 @@ class NamedTopology:
         neighbours: Mapping[Port, Neighbour] | None = None,
         former: Former = NO_FORMER,
         latencies_ms: Mapping[Cable, float] | None = None,
+        known_as: Mapping[int, KnownAs] | None = None,
     ) -> None:
         """With `neighbours` it also has the far switch of each link to another domain."""
         file, self.neighbours = file or Topology({}, {}), neighbours or {}
-        self.domain = domain
+        self.domain, known_as = domain, known_as or {}
         self._declared_links = [*file.links.values()]
         self.foreign = {far.port.dpid: far for far in self.neighbours.values()}
         far_names = {dpid: far.switch for dpid, far in self.foreign.items()}
-        self.name_of = _name_switches({**far_names, **bridges}, file)
+        self.name_of = name_switches({**far_names, **bridges}, file, known_as)
         self.dpid_of = {name: dpid for dpid, name in self.name_of.items()}
-        self.matching = Matching(cables, former.first_ports, self.name_of, file)
+        self._gone = {d: last.name for d, last in known_as.items() if last.name not in self.dpid_of}
+        first_dpids = {dpid: last.first_dpid for dpid, last in known_as.items()}
+        self.matching = Matching(cables, former.first_ports, self.name_of, file, first_dpids)
         links = dict(sorted(self.matching.links.items()))
         for cable, latency_ms in (latencies_ms or {}).items():
             if cable in links and not links[cable].latency_given:
@@ -68,7 +71,7 @@ class NamedTopology:
     def name_of_part(self, part: Part) -> str:
         """A link's or switch's name. One that is gone has its last name, or its ports or dpid."""
         if isinstance(part, int):
-            return self.name_of.get(part, f"{part:016x}")
+            return self.name_of.get(part) or self._gone.get(part) or f"{part:016x}"
         return self.link_of.get(part) or self._retired.get(part) or str(part)
 
     def name_of_port(self, port: Port) -> str:
@@ -109,14 +112,3 @@ class NamedTopology:
             for part in path_set or ((), ())
         )
         return PathSet(working, backups) if working else PathSet(backups[:1], backups[1:])
-
-
-def _name_switches(bridges: Mapping[int, str], file: Topology) -> dict[int, str]:
-    """Each switch's name: the file's, else its own if no other has that, else its dpid."""
-    declared = {s.dpid: s.name for s in file.switches.values() if s.dpid is not None}
-    uses = Counter([*declared.values(), *(n for d, n in bridges.items() if d not in declared)])
-    names = (
-        declared.get(dpid) or (bridge if bridge and uses[bridge] == 1 else f"{dpid:016x}")
-        for dpid, bridge in sorted(bridges.items())
-    )
-    return dict(zip(sorted(bridges), numbered(names), strict=True))

@@ -39,6 +39,9 @@ class WarmStart:
         only_blank = bool(connected) and connected <= self._blank
         return bool(self._switches or self._link_ports) and not only_blank
 
+    def awaits(self, dpid: int) -> bool:
+        return dpid in self._switches
+
     def note_rules(self, dpid: int, tables: Tables, now: float) -> None:
         """Where they report probes, discovery and planning need not wait for the first update."""
         self._read.add(dpid)

@@ -58,12 +58,17 @@ class Ageing:
 
     def counted(
         self, dpid: int, asked_at: float, lag_s: float, counts: Mapping[Host, int], now: float
-    ) -> None:
-        """Judge a switch's hosts by their `counts`. One with no rule has none, and does not age."""
+    ) -> list[Host]:
+        """Judge a switch's hosts by their `counts`, and return those whose counts have grown.
+
+        One with no rule has none, and does not age.
+        """
+        grown = []
         for host, count in counts.items():
             if not (seen := self._hosts.get(host)) or seen.port.dpid != dpid:
                 continue
             if count != seen.count:
+                grown += [host] * (seen.count is not None and count > seen.count)
                 seen.count = count
                 self.heard(host, seen.port, now)
             elif not self._is_overdue(host, seen, asked_at) or asked_at < seen.asked_at:
@@ -73,6 +78,7 @@ class Ageing:
                 self._silent.append(host)
             elif asked_at - seen.asked_at >= ANSWER_S + lag_s:
                 self._gone.add(host)
+        return grown
 
     def tick(self, ports: Mapping[Host, Port], now: float) -> Verdicts:
         """Return the verdicts since the last tick. `ports` has the port of each known host."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller_app.control.discovery.frames import notice_of, tagged
 from controller_app.control.discovery.links import Discovery
 from controller_app.control.discovery.roles import Roles
+from controller_app.control.hosts.addresses import questions_to
 from controller_app.control.hosts.locations import Hosts
 from controller_app.network.wiring import Port
 from controller_app.pipeline.difference import SWEEP_AFTER_S
@@ -49,7 +50,7 @@ class Handovers:
             if (tag := vlans.tag_of(host.vlan)) is None:
                 continue
             if port in handover:
-                frames = self._hosts.addresses.questions_for(host, flooded=True)
+                frames = questions_to(host, self._hosts.addresses.latest.get(host), flooded=True)
                 yield from (tagged(frame, tag) for frame in frames)
             else:
                 yield tagged(notice_of(host.mac), tag)

@@ -22,8 +22,8 @@ from controller_app.control.hosts.addresses import (
     ASK_S,
     Addresses,
     answered_size,
-    is_arp,
     is_for_the_controller,
+    may_be_copied,
     shows_an_address,
 )
 from controller_app.control.hosts.ageing import Ageing
@@ -31,6 +31,7 @@ from controller_app.control.hosts.duplicates import Duplicates
 from controller_app.control.hosts.membership import Membership, in_new_vlans
 from controller_app.control.hosts.mtu import HostMtus
 from controller_app.control.hosts.refusals import Refusals, Room
+from controller_app.control.hosts.sightings import Sightings
 from controller_app.control.state.options import DEFAULT_HOST_TIMEOUT_S, Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.vlans import (
@@ -68,7 +69,10 @@ class Hosts:
         self.ports = dict(snapshot.fabric.hosts)
         self.options = options
         self.membership = Membership(discovery, snapshot.fabric.vlans)
-        self.addresses, self.mtus = Addresses(snapshot.host_addresses), HostMtus(snapshot.host_mtus)
+        claimed = {host: seen.addresses for host, seen in snapshot.sightings.items()}
+        self.addresses = Addresses(snapshot.host_addresses, claimed)
+        self.addresses.keep(self.ports.keys())
+        self.sightings, self.mtus = Sightings(snapshot.sightings), HostMtus(snapshot.host_mtus)
         self.ageing, self.duplicates = Ageing(self._timeout_s), Duplicates()
         self.refusals = Refusals(discovery, self.membership)
         self._discovery = discovery
@@ -96,6 +100,7 @@ class Hosts:
         hosts = in_new_vlans(self.ports, old, self.membership.given)
         self.ports = {new: self.ports[host] for host, new in hosts.items()}
         self.addresses.follow(hosts)
+        self.sightings.forget(host for host, new in hosts.items() if new != host)
         for port in [p for p in self._held if vlans_at(p, old) != self.membership.at(p)]:
             del self._held[port]
 
@@ -129,7 +134,7 @@ class Hosts:
             discovery.hear_host(port, mac, any(known.mac == mac for known in self.ports), now)
         host = self._sender(port, mac, tag, is_for_the_controller(frame))
         if size := answered_size(frame):  # old rules may have tagged it, so it shows no new host
-            self.mtus.answered(port, size)
+            self._note_size(host, port, size, bare, now)
         elif host:
             self._hear(host, port, frame, now)
         else:
@@ -149,11 +154,23 @@ class Hosts:
             vlan = tag if tag == ANY_VLAN else self.membership.at(Port(dpid, number)).vlan_of(tag)
             if vlan is not None:
                 counts[Host(mac, vlan)] += count
-        self.ageing.counted(dpid, asked_at, lag_s, counts, now)
+        self.sightings.saw(self.ageing.counted(dpid, asked_at, lag_s, counts, now), now)
 
     def forget(self, hosts: Iterable[Host]) -> None:
         for host in hosts:
             self.ports.pop(host, None)
+
+    def replace_switch(self, old: int, new: int) -> dict[Host, str | None]:
+        """Forget the old one's hosts. Returns all that were last there, each with an IP address."""
+        self.sightings.follow(self.ports, self.addresses.of)
+        there = self.sightings.replace_switch(old, new)
+        self.forget(there)
+        latest = self.addresses.latest
+        return {
+            host: latest.get(host)
+            or min(seen.addresses[::-1], key=lambda a: ":" in a, default=None)
+            for host, seen in there.items()
+        }
 
     def hand_over(self, old: Port, new: Port, settled_at: float) -> None:
         """Move a bridge's hosts to the port that now serves it, if that has their VLANs."""
@@ -168,8 +185,7 @@ class Hosts:
         """Forget those that are gone. Returns the switches to poll, and the hosts to ask for."""
         polls, silent, gone = self.ageing.tick(self.ports, now)
         self.forget(gone)
-        if unknown := {*gone, *self.addresses.latest.keys() - self.ports.keys()}:
-            self.addresses.forget(unknown)
+        self.addresses.keep(set(self.ports).union(*self._held.values()))
         echoed_at = self._discovery.switches.echoed_at
         self.duplicates.forget(self._discovery.roles.looped)
         disputed = self.duplicates.tick(
@@ -209,6 +225,7 @@ class Hosts:
                     self._held[port][host] = frames
                     if not known and self._learn(host, port, frames):
                         room.add(host, port)
+        self.sightings.follow(self.ports, self.addresses.of)
         return released
 
     def _sender(self, port: Port, mac: str, tag: int, is_answer: bool) -> Host | None:
@@ -229,6 +246,7 @@ class Hosts:
         if at == port:
             self.addresses.note_served(host, bare)
             self.ageing.heard(host, port, now)
+            self.sightings.saw([host], now)
             if is_answer:
                 self.duplicates.answered(host)
         elif at and self._discovery.is_up(at):
@@ -238,12 +256,19 @@ class Hosts:
             self._shows_a_move(frame, at, now)  # so that any probes for that leave in this tick
         self.addresses.note(host, bare, now)
         is_copy = self.ports.get(Host(host.mac, ANY_VLAN)) == port or (
-            at == port and is_arp(bare) and host not in self._held.get(port, ())
+            at == port and may_be_copied(bare) and host not in self._held.get(port, ())
         )
         is_due = not (is_answer or is_copy)
         # A known host's frame comes here only if its rule is missing. Put back, it would return.
         if at != port or (is_due and now - self._learned_at.get(host, 0.0) < HOLD_S):
             self._hold(port, host, _Held(now, frame, is_due))
+
+    def _note_size(
+        self, host: Host | None, port: Port, size: int, answer: bytes, now: float
+    ) -> None:
+        self.mtus.answered(port, size)
+        if host and self.ports.get(host) == port:
+            self.addresses.note(host, answer, now)
 
     def _hold(self, port: Port, host: Host, held: _Held) -> None:
         hosts = self._held[port]
@@ -286,6 +311,7 @@ class Hosts:
                     self.duplicates.moved(host, arrived_at)
                     self.ports.pop(in_any, None)
                 self.ports[host], self._learned_at[host] = port, arrived_at
+                self.sightings.saw([host], frames[-1].arrived_at)
                 for held in frames:
                     self.addresses.note_served(host, split_tag(held.frame)[1])
                 return True

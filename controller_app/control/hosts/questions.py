@@ -4,19 +4,26 @@ from collections.abc import Iterable, Iterator
 
 from controller_app.control.discovery.frames import tagged
 from controller_app.control.discovery.links import Discovery
+from controller_app.control.hosts.addresses import questions_to
 from controller_app.control.hosts.locations import Hosts
+from controller_app.control.hosts.membership import Membership
 from controller_app.network.vlans import ANY_VLAN, Host
 from controller_app.network.wiring import Port
 
 
 def questions_for(hosts: Hosts, asked: Iterable[tuple[Host, Port]]) -> Iterator[tuple[Port, bytes]]:
     """Those that make each host answer, if it is at that port."""
-    membership = hosts.membership
     for host, port in asked:
-        own = membership.at(port).tag_of(host.vlan)
-        for tag in membership.tags_at(port) if host.vlan == ANY_VLAN else [own]:
-            if tag is not None:
-                yield from ((port, tagged(f, tag)) for f in hosts.addresses.questions_for(host))
+        yield from question_at(port, host, hosts.addresses.latest.get(host), hosts.membership)
+
+
+def question_at(
+    port: Port, host: Host, address: str | None, membership: Membership
+) -> Iterator[tuple[Port, bytes]]:
+    own = membership.at(port).tag_of(host.vlan)
+    for tag in membership.tags_at(port) if host.vlan == ANY_VLAN else [own]:
+        if tag is not None:
+            yield from ((port, tagged(frame, tag)) for frame in questions_to(host, address))
 
 
 def look_ups(hosts: Hosts, discovery: Discovery, now: float) -> Iterator[tuple[Port, bytes]]:

@@ -141,7 +141,9 @@ class LinkHistory:
         _PACKED.pop(old, None)
         interrupted = self._interrupted.pop(old, None)
         if new:
-            self.timelines[new] = spans
+            own = self.timelines.get(new)
+            self.timelines[new] = timeline.filled(own, spans) if own else spans
+            interrupted = None if own else interrupted
             self._interrupted |= {new: interrupted} if interrupted else {}
         risks = self.forgotten_risks.items()
         moved = (

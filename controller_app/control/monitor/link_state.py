@@ -18,7 +18,7 @@ from controller_app.control.monitor.measurements import Measurements
 from controller_app.control.monitor.pauses import PAUSE_S, Pauses
 from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
-from controller_app.control.state.records import Recorder
+from controller_app.control.state.records import Recorder, Remark
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.network.wiring import Cable, Hop, Part, Port
 
@@ -125,17 +125,30 @@ class Monitor:
                 (states.recovering if shaky else states.stable).add(link)
         return states
 
-    def set_drained(self, part: Part, drained: bool) -> None:
+    def set_drained(self, part: Part, drained: bool, remark: Remark | None = None) -> None:
         """Drain or undrain a link or switch. It takes effect at the next `record`."""
-        self._recorder.note(part, drained)
+        self._recorder.note(part, drained, remark=remark)
         self.drains = self._recorder.records.drains
 
     def follow_records(self) -> None:
-        """Take the drains from merged records. One may name its link's first ports."""
+        """Take the drains from merged records. One may name first ports, or a replaced switch."""
         self.drains = self._recorder.records.drains
         for cable, first in self.naming.former.first_ports.items():
             if first not in self.history.timelines:
                 self._move_drain(first, cable)
+        for dpid, (_, first_dpid) in self.naming.known_as.items():
+            if first_dpid not in self.naming.known_as:
+                self._move_drain(first_dpid, dpid)
+
+    def replace_switch(self, old: int, new: int, now: float) -> None:
+        """Give the drains and the histories of a switch that is forgotten to its successor."""
+        self.record(now)
+        for before, cable in self.naming.replace_switch(
+            old, new, [*self.history.timelines]
+        ).items():
+            self.history.move(before, cable)
+            self._move_drain(before, cable)
+        self._move_drain(old, new)
 
     def note_probe(self, hop: Hop, took_s: float, now: float) -> None:
         self.liveness.heard(hop, took_s, now)
@@ -182,7 +195,7 @@ class Monitor:
             verdict = Verdict(State.UNKNOWN, Cause.PORT if deleted else None, now)
             if history.record(cable, verdict, self.pauses.latest, now):
                 self._news.append((cable, State.UNKNOWN))
-        for new, old in self.naming.follow(history.timelines.keys()).items():
+        for new, old in self.naming.follow(history.timelines.keys(), self.drains).items():
             history.move(old, new)
             self._move_drain(old, new)
         watched: set[Hop] = set()
@@ -222,9 +235,9 @@ class Monitor:
             cable and any(self.liveness.is_heard(h) for h in cable.hops if h.enters == port)
         )
 
-    def _move_drain(self, old: Cable, new: Cable) -> None:
+    def _move_drain(self, old: Part, new: Part) -> None:
         if old in self.drains:
-            self.set_drained(new, True)
+            self._recorder.repeat(new, self._recorder.records.by_subject[old])
             self.set_drained(old, False)
 
     def _judge(self, cable: Cable, watched: set[Hop], now: float) -> Verdict:

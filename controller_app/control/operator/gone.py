@@ -1,6 +1,5 @@
 """The links, switches and hosts that are gone, and forgetting them."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -8,8 +7,6 @@ from controller_app.control.controller import Controller
 from controller_app.errors import Conflict, NotFound, did_you_mean
 from controller_app.network.vlans import Host
 from controller_app.network.wiring import Cable
-
-log = logging.getLogger(__name__)
 
 
 class Gone(NamedTuple):
@@ -27,12 +24,9 @@ def find_gone(controller: Controller) -> Iterator[Gone]:
     forwarding = {dpid for c in discovery.cables if monitor.still_forwards(c) for dpid in c.dpids}
     present = discovery.connected | forwarding | named.foreign.keys()
     retired = monitor.history.timelines.keys() - discovery.cables
-    names = {dpid: named.name_of_part(dpid) for dpid in monitor.drains if isinstance(dpid, int)}
-    for cable, (_, *ends) in controller.naming.former.retired.items():
-        names |= zip(cable.dpids, ends, strict=True)
-    for dpid, name in sorted((names | named.name_of).items()):
-        if dpid not in present:
-            yield Gone("switch", name, dpid)
+    drained = (part for part in monitor.drains if isinstance(part, int))
+    for dpid in sorted({*drained, *controller.naming.known_as, *named.name_of} - present):
+        yield Gone("switch", named.name_of_part(dpid), dpid)
     cut_off = (cable for cable in discovery.cables if not present.issuperset(cable.dpids))
     for cable in sorted({*retired, *cut_off}):
         yield Gone("link", named.name_of_part(cable), cable)
@@ -69,9 +63,9 @@ def forget(controller: Controller, gone: list[Gone], now: float) -> None:
         discovery.retire(cable)
     discovery.forget({dpid for dpid in discovery.bridges if dpid in keys})
     controller.monitor.record(now)
-    for kind, name, key in gone:
+    for key in keys:
         controller.hosts.forget([key]) if isinstance(key, Host) else controller.monitor.forget(key)
-        log.info("%s %s is forgotten", kind, name)
+    controller.hosts.sightings.forget(key for key in keys if isinstance(key, Host))
     controller.path_sets.refresh()
 
 

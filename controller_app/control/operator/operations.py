@@ -1,6 +1,5 @@
 """What an operator does to a running controller: drains, reservations, and corrections."""
 
-import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import combinations
@@ -12,6 +11,7 @@ from controller_app.availability.timeline import Timeline, touching
 from controller_app.control.controller import Controller
 from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.operator import gone
+from controller_app.control.state.records import NOBODY, Author, Remark
 from controller_app.control.state.reservation import Reservation
 from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
 from controller_app.formats.outages.upload import Upload
@@ -27,8 +27,6 @@ SPANS_A_STEP = 1000
 Spans = TypeVar("Spans", Timeline, Packed)
 #: A long command. It yields where a tick is to run, and returns how many outages it changed.
 Steps = Generator[None, None, int]
-
-log = logging.getLogger(__name__)
 
 
 class WouldCutOff(Conflict):
@@ -49,17 +47,21 @@ class Operations:
         self._reservations, self._rollout = controller.reservations, controller.rollout
         self._controller, self._naming, self._clock = controller, controller.naming, clock
 
-    def drain(self, name: str, force: bool) -> Part:
+    def drain(
+        self, name: str, force: bool, author: Author = NOBODY, reason: str | None = None
+    ) -> Part:
         part = self._part(name)
         links, hosts = self._naming.named.links_of_part(part), self._hosts.ports.values()
         if not force and (pairs := _cut_off_without(links, self._states(), hosts)):
             raise WouldCutOff(name, pairs)
-        self._monitor.set_drained(part, True)
+        before = self._controller.recorder.records.by_subject.get(part)
+        if reason or not (before and before.remark):  # one that is repeated keeps its reason
+            self._monitor.set_drained(part, True, Remark(self._clock(), author, reason))
         self._monitor.record(self._clock())
         return part
 
-    def undrain(self, name: str) -> None:
-        """End a drain. The name is first looked up among the drains, as its link may be gone."""
+    def undrain(self, name: str) -> str:
+        """End a drain, and return its proper name. Its link or switch may be gone."""
         drains = self._monitor.drains
         listed = {self._naming.named.name_of_part(part): part for part in drains}
         part = listed[name] if name in listed else self._part(name)
@@ -67,6 +69,7 @@ class Operations:
             raise NotFound(f"{name} is not drained.")
         self._monitor.set_drained(part, False)
         self._monitor.record(self._clock())
+        return self._naming.named.name_of_part(part)
 
     def mark_maintenance(self, names: Iterable[str], during: Interval) -> Steps:
         """Mark the outages of these links or switches as maintenance, and return their number."""
@@ -82,7 +85,6 @@ class Operations:
                 part = max(spans[0].start, since), min(spans[-1].end, until)
                 count += history.excuse([cable], part)
         if count:
-            log.info("%d outages of %s are marked as maintenance", count, ", ".join(links))
             self._path_sets.refresh()
         return count
 
@@ -96,7 +98,6 @@ class Operations:
             raise Conflict("its links are being renamed. Try again in a moment.")
         self._history.forget_risk(frozenset(cable_of[k] for k in groups[name]), self._clock())
         self._path_sets.refresh()
-        log.info("the risk that %s shared is forgotten", ", ".join(groups[name]))
         return groups[name]
 
     def forget(self, name: str | None) -> list[gone.Gone]:
@@ -134,14 +135,14 @@ class Operations:
         for batch in _batches(links):
             yield
             added += sum(history.add(c, unpack(spans), self._clock()) for c, spans in batch)
-        log.info("imported %d outages", added)
         self._path_sets.refresh()
         return added
 
     def find_hosts(self, addresses: Iterable[str], vlan: int | None) -> bool:
-        """Whether each address is a connected host's. The hosts are asked for any unknown one."""
+        """Whether each address is of a host that has rules. Any that is unknown is asked for."""
         found = [self._hosts.find(address, vlan, self._clock()) for address in addresses]
-        return all(hosts and self._rollout.wanted.hosts.keys() >= {*hosts} for hosts in found)
+        installed = (self._rollout.confirmed or self._rollout.wanted).hosts
+        return all(hosts and installed.keys() >= {*hosts} for hosts in found)
 
     def reserve(self, request: Request) -> Reservation:
         return self._reservations.admit(request, self._states().inside(), self._clock())

@@ -54,7 +54,11 @@ class View:
         self.states = monitor.states(now)
         self.named = self.states.named
         self.capacities_mbps = controller.naming.capacities_mbps
-        self._port_names = dict(discovery.port_names)
+        self.port_names = dict(discovery.port_names)
+        #: Of the hosts' ports, where their switches are connected.
+        self.is_up = {
+            p: discovery.is_up(p) for p in discovery.host_ports if p.dpid in discovery.connected
+        }
         self.hosts, self.host_ports = controller.hosts.listed, discovery.host_ports
         #: Of the host ports that are given any. None in a flat network.
         self.vlans = controller.hosts.membership.given
@@ -63,12 +67,14 @@ class View:
         self.narrow = monitor.frame_sizes.narrow
         #: Each known IP address, after its host.
         self.addresses = [*controller.hosts.addresses.by_host()]
+        self.sightings = controller.hosts.sightings.exact
         self.gone = [*find_gone(controller)]
 
         self.timelines = dict(monitor.history.timelines)
         self.window = monitor.history.window(now)
         self.stable_after_s = controller.options.stable_after_s
         self.drains, self.forgotten_risks = monitor.drains, monitor.history.forgotten_risks
+        self.records = controller.recorder.records.by_subject
         hops = (hop for cable in self.named.link_of for hop in cable.hops)
         self.readings = {hop: _reading(monitor, hop, now) for hop in hops}
         self._latencies_ms = monitor.latencies.ms
@@ -115,7 +121,7 @@ class View:
         """The network, with the switches' port names where no file names a link's interfaces."""
         links = {}
         for id_, link in self.named.topology.links.items():
-            one, other = (self._port_names.get(port) or None for port in self.named.cable_of[id_])
+            one, other = (self.port_names.get(port) or None for port in self.named.cable_of[id_])
             links[id_] = replace(link, interfaces=link.interfaces or (one, other))
         return replace(self.named.topology, links=links)
 

@@ -95,7 +95,7 @@ class Reservations:
         for found in self.all.values():
             if not found.from_config and found.id not in made:
                 self._remove(found, now)
-        for id_, (_, _, request, hosts) in made.items():
+        for id_, (_, _, request, hosts, _) in made.items():
             if request and id_ not in self.all and len(self._meters) < len(RESERVED_METERS):
                 self._keep(replace(self._new(request), id=id_, hosts=hosts, trouble=_NOT_TRIED))
                 self._due[id_] = None

@@ -31,6 +31,24 @@ class Stamp(NamedTuple):
     serial: int
 
 
+class Author(NamedTuple):
+    """Who made a change: the name that the client gave, and its IP address."""
+
+    user: str | None
+    address: str | None
+
+
+NOBODY = Author(None, None)
+
+
+class Remark(NamedTuple):
+    """When a link or switch was drained, by whom, and why."""
+
+    at: float
+    author: Author
+    reason: str | None
+
+
 class Record(NamedTuple):
     """The latest change to a subject. One that is not in force is a tombstone."""
 
@@ -39,6 +57,8 @@ class Record(NamedTuple):
     #: For a reservation in force: what was asked for, and the MAC addresses of its hosts.
     request: Request | None = None
     hosts: tuple[str, str] | None = None
+    #: For a drain in force.
+    remark: Remark | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +96,16 @@ class Records:
         later = {g: serial for g, serial in other.seen.items() if serial > self.seen.get(g, -1)}
         return _bounded(kept, {**self.seen, **later})
 
+    def overriding(self, other: "Records", generation: int) -> "Records":
+        """What is in force in these, as changes that are later than any of the other's."""
+        recorder = Recorder(self.merged(other), generation)
+        for subject, record in {**other.by_subject, **self.by_subject}.items():
+            if record.in_force and subject in self.by_subject:
+                recorder.repeat(subject, record)
+            elif subject in other.by_subject and other.by_subject[subject].in_force:
+                recorder.note(subject, False)
+        return recorder.records
+
     def _has_seen(self, stamp: Stamp) -> bool:
         if stamp.generation in self.seen:
             return stamp.serial <= self.seen[stamp.generation]
@@ -93,12 +123,23 @@ class Recorder:
     def merge(self, others: Records) -> None:
         self.records = self.records.merged(others)
 
-    def note(self, subject: Subject, in_force: bool, made: Reservation | None = None) -> None:
+    def note(
+        self,
+        subject: Subject,
+        in_force: bool,
+        made: Reservation | None = None,
+        remark: Remark | None = None,
+    ) -> None:
+        request, hosts = (made.request, made.hosts) if made else (None, None)
+        self.repeat(subject, Record(Stamp(0, 0), in_force, request, hosts, remark))
+
+    def repeat(self, subject: Subject, record: Record) -> None:
+        """Make the same change anew, to this subject."""
         seen = self.records.seen
         if (latest := max(seen, default=0)) > self._generation:  # another's clock was ahead
             self._generation = latest + 1
         stamp = Stamp(self._generation, seen.get(self._generation, 0) + 1)
-        record = Record(stamp, True, made.request, made.hosts) if made else Record(stamp, in_force)
+        record = record._replace(stamp=stamp)
         self.records = _bounded(
             {**self.records.by_subject, subject: record}, {**seen, stamp.generation: stamp.serial}
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller_app.availability import timeline
 from controller_app.availability.timeline import Timeline
+from controller_app.control.state.event_log import NO_EVENTS, EventLog
 from controller_app.control.state.records import Records
 from controller_app.control.state.reservation import Reservation
 from controller_app.network.vlans import Host
@@ -33,8 +34,41 @@ class Former(NamedTuple):
 NO_FORMER = Former()
 
 
+class KnownAs(NamedTuple):
+    """What a switch is called, or was when it was last connected."""
+
+    name: str
+    #: Of the first switch with that name. Links are named in the order of these.
+    first_dpid: int
+
+
+class Sighting(NamedTuple):
+    """Where a host is or last was."""
+
+    port: Port
+    #: When it last sent a frame. None if that was before any release that keeps this.
+    at: float | None
+    #: The IP addresses that it has claimed, the latest last.
+    addresses: tuple[str, ...] = ()
+
+
 def without_ipv4(hosts: Iterable[Host], addresses: Mapping[Host, str]) -> frozenset[Host]:
     return frozenset([host for host in hosts if "." not in addresses.get(host, "")])
+
+
+def without_ipv6(hosts: Iterable[Host], sightings: Mapping[Host, Sighting]) -> frozenset[Host]:
+    """Those that have none but a link-local one."""
+    return frozenset(
+        [
+            h
+            for h in hosts
+            if h not in sightings or not any(map(is_wide_ipv6, sightings[h].addresses))
+        ]
+    )
+
+
+def is_wide_ipv6(address: str) -> bool:
+    return ":" in address and not address.startswith("fe80:")
 
 
 @dataclass(frozen=True)
@@ -62,6 +96,11 @@ class Snapshot:
     records: Records = field(default_factory=Records)
     #: The MTU behind each host port where it is not 1500.
     host_mtus: Mapping[Port, int] = field(default_factory=dict)
+    sightings: Mapping[Host, Sighting] = field(default_factory=dict)
+    known_as: Mapping[int, KnownAs] = field(default_factory=dict)
+    events: EventLog = NO_EVENTS
+    #: When a backup was last restored, or 0.
+    restored_at: float = 0.0
     #: When it was taken. The spans that are open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
 
@@ -75,6 +114,11 @@ class Snapshot:
         # A conversion that was cut short in etcd has left some.
         return replace(made, by_subject={**made.by_subject, **self.records.by_subject})
 
+    @property
+    def is_backup(self) -> bool:
+        """Whether it has been restored, and no controller has led with it yet."""
+        return self.alive_at < self.restored_at
+
     def closed(self) -> "Snapshot":
         """With its open spans ended, since the time until a controller carries on is unknown."""
         timelines = {
@@ -85,6 +129,15 @@ class Snapshot:
     def without_paths(self) -> "Snapshot":
         """For a controller that is to take over another's paths, as it finds them."""
         return replace(self, fabric=replace(self.fabric, path_sets={}, splits={}, net_tags={}))
+
+    def without_forwarding(self) -> "Snapshot":
+        """For a backup. Its tags may by now be other paths', so it takes over what it finds."""
+        fabric = replace(self.without_paths().fabric, reserved={}, inter_domain=InterDomainIntent())
+        unplaced = {
+            id_: replace(found, tunnel=None, trouble=found.trouble or "it is not placed yet")
+            for id_, found in self.reservations.items()
+        }
+        return replace(self, fabric=fabric, reservations=unplaced)
 
     def within(self, domain: str | None) -> "Snapshot":
         """Without the borders and routes that it has under another domain name than this."""
@@ -109,11 +162,16 @@ class Snapshot:
         return replace(self, fabric=replace(fabric, cables=cables, inter_domain=inter_domain))
 
     def joined(self, other: "Snapshot") -> "Snapshot":
-        """The later of the two, with any history and any records that only the earlier has."""
+        """The later of the two, with any history, records and events that only the earlier has.
+
+        History that a restore has replaced stays replaced.
+        """
         earlier, later = sorted((self, other), key=lambda snapshot: snapshot.alive_at)
         filled = {
             cable: timeline.filled(later.timelines.get(cable, ()), spans)
             for cable, spans in earlier.closed().timelines.items()
+            if earlier.restored_at >= later.restored_at
         }
         records = later.all_records.merged(earlier.all_records)
-        return replace(later, timelines={**later.timelines, **filled}, records=records)
+        timelines, events = {**later.timelines, **filled}, later.events.merged(earlier.events)
+        return replace(later, timelines=timelines, records=records, events=events)

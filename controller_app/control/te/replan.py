@@ -101,7 +101,8 @@ def replan(job: Job) -> Plan:
     if texts := [*dict.fromkeys(map(str, faults))]:
         others = f" It failed for {len(texts) - 1:,} more." * (len(texts) > 1)
         problems.append(f"{texts[0]}{others} Any paths in force stay.")
-    installed = {pair: tagging.path_set(pair) for pair in pairs}
+    unstable = named.topology.links.keys() - job.stable
+    installed = {pair: _to_count_on(tagging.path_set(pair), unstable, job.down) for pair in pairs}
     downtime = expected_downtime_min(named.topology, model.forecast, installed)
     return Plan(
         {
@@ -116,6 +117,14 @@ def replan(job: Job) -> Plan:
         forecast=model.forecast,
         blackouts=model.evidence.blackouts,
     )
+
+
+def _to_count_on(paths: PathSet, unstable: set[str], down: set[str]) -> PathSet:
+    """For the expected downtime. A spare over a link that is down or drained lowers none."""
+    for unusable in (unstable, down):
+        if whole := tuple(path for path in paths.paths if path.survives(unusable)):
+            return PathSet(whole)
+    return paths
 
 
 def _learned(job: Job) -> _Learned:
