@@ -27,20 +27,10 @@ from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, read_log
 from controller_app.planning import wording
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
-from controller_app.planning.bookings import read_bookings
 from controller_app.planning.evaluation import Backtest
-from controller_app.planning.impact import (
-    LOCAL_OUTCOMES,
-    OUTCOMES,
-    Impact,
-    failed_links,
-    impacts,
-    summary_json,
-)
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
-from controller_app.planning.overloads import overloads
 from controller_app.planning.survival import failures_of_size, is_sampled, survival_of
-from controller_app.planning.wording import Table, counted, figure
+from controller_app.planning.wording import counted
 from controller_app.routing.paths import Pair
 from controller_app.routing.reports import PairPlan, blackout_json, group_json, pair_json
 from controller_app.routing.settings import Settings
@@ -106,12 +96,12 @@ def plan(
     as_json: opt.AsJson = False,
 ) -> None:
     """Choose path sets, and say what each pair's paths still share."""
-    inputs, outages = _inputs(topology, history, stable_after, log_format)
-    plans = _plan(inputs, between, settings)
+    inputs, outages = load_inputs(topology, history, stable_after, log_format)
+    plans = plan_pairs(inputs, between, settings)
     shown = [pair for pair in plans if not (unprotected and pair.protected)]
     pairs = [*map(pair_json, inputs.with_net(shown, settings))]
     if as_json:
-        print_json({"pairs": pairs, **_skipped(outages)})
+        print_json({"pairs": pairs, **skipped_rows(outages)})
     else:
         print_pairs(pairs, left_out=len(plans) - len(pairs))
 
@@ -132,7 +122,7 @@ def risks(
     blackouts, chronic = [*map(blackout_json, evidence.blackouts)], sorted(evidence.chronic)
     if as_json:
         lists = {"risks": groups, "blackouts": blackouts, "mostly_down": chronic}
-        print_json({**lists, **_skipped(outages)})
+        print_json({**lists, **skipped_rows(outages)})
         return
     found = counted(len(evidence.all_outages), "outage"), counted(len(outages.outages), "link")
     print(
@@ -183,7 +173,7 @@ def evaluate(
         result = backtest.run(advance)
     if as_json:
         times = {key: getattr(result, key).isoformat() for key in ("start", "split", "end")}
-        print_json({**asdict(result), **times, **_skipped(outages)})
+        print_json({**asdict(result), **times, **skipped_rows(outages)})
     else:
         print(*wording.backtest_sentences(result), "", sep="\n")
         print_table(wording.score_table(result))
@@ -191,57 +181,6 @@ def evaluate(
         from controller_app.planning.report import render_report
 
         write_output(report, render_report(backtest, result, history.name))
-
-
-def whatif(
-    topology: TopologyArgument,
-    *,
-    fail: Annotated[
-        list[str],
-        Option(
-            metavar="X", help="A link, switch, declared risk or learned group. Can be repeated."
-        ),
-    ],
-    history: opt.History = None,
-    reservations: Annotated[
-        Path | None, Option(metavar="FILE", help="Also show the links that these would overload.")
-    ] = None,
-    between: opt.Between = None,
-    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
-    settings: Settings,
-    log_format: LogFormat,
-    as_json: opt.AsJson = False,
-) -> None:
-    """Show who is cut off or moved when links, switches or risk groups fail."""
-    inputs, outages = _inputs(topology, history, stable_after, log_format)
-    failed = failed_links(inputs.topology, inputs.groups, fail)
-    bookings = list(read_bookings(reservations, inputs, settings)) if reservations else []
-    overloaded = overloads(inputs.topology, bookings, failed)
-    plans = _plan(inputs, between, settings)
-    found = impacts(inputs.topology, plans, failed, inputs.net(settings))
-    summary = summary_json(found, failed)
-    if as_json:
-        lists = {"pairs": [*map(asdict, found)], "overloaded": [*map(asdict, overloaded)]}
-        print_json({**summary, **lists, **_skipped(outages)})
-        return
-    if rows := [_impact_row(impact) for impact in found if impact.outcome != "weakened"]:
-        print_table(
-            Table(("source", "target", "outcome", ">ms before", ">after", "now over"), rows)
-        )
-        print()
-    print(f"With {', '.join(sorted(failed)) or 'no link'} down, of {counted(len(plans), 'pair')}:")
-    local = settings.reroute == "local"
-    for outcome, meaning in (OUTCOMES | LOCAL_OUTCOMES if local else OUTCOMES).items():
-        if local or outcome != "detoured":
-            print(f"{summary['counts'].get(outcome, 0):7,} {meaning}")
-        if outcome == "stranded" and summary["counts"][outcome] and not local:
-            print(f"{summary['delivered_by_net']:11,} of those are delivered by the safety net")
-    if overloaded:
-        print()
-        loads = [(o.link, o.source, f"{o.load_mbps:g}", f"{o.capacity_mbps:g}") for o in overloaded]
-        print_table(Table(("overloaded link", "from", ">reserved Mbit/s", ">capacity"), loads))
-    elif reservations:
-        print("Reserved traffic overloads no link.")
 
 
 def survival(
@@ -254,15 +193,15 @@ def survival(
     as_json: opt.AsJson = False,
 ) -> None:
     """Give the share of failures of one, two and three links that the switches survive alone."""
-    inputs, outages = _inputs(topology, history, stable_after, log_format)
-    net, path_sets = inputs.net(settings), path_sets_of(_plan(inputs, None, settings))
+    inputs, outages = load_inputs(topology, history, stable_after, log_format)
+    net, path_sets = inputs.net(settings), path_sets_of(plan_pairs(inputs, None, settings))
     rows = [
         {"links": size, "sampled": is_sampled(net, size)}
         | asdict(survival_of(net, path_sets, failures_of_size(net, size)))
         for size in (1, 2, 3)[: len(inputs.topology.links)]
     ]
     if as_json:
-        print_json({"layers": net.layer_count, "failures": rows, **_skipped(outages)})
+        print_json({"layers": net.layer_count, "failures": rows, **skipped_rows(outages)})
         return
     how = ", with local repair" * (settings.reroute == "local")
     layers = counted(net.layer_count, "layer")
@@ -271,7 +210,7 @@ def survival(
     print("\nA failure is survived if it strands no pair that the map still connects.")
 
 
-def _inputs(
+def load_inputs(
     source: str, history: Path | None, stable_after_s: float, form: LogFormat
 ) -> tuple[PlanningInput, OutageLog | None]:
     topology = load_network(source, form)
@@ -279,7 +218,7 @@ def _inputs(
     return PlanningInput.of(topology, outages, stable_after_s), outages
 
 
-def _plan(inputs: PlanningInput, between: Pair | None, settings: Settings) -> list[PairPlan]:
+def plan_pairs(inputs: PlanningInput, between: Pair | None, settings: Settings) -> list[PairPlan]:
     pairs = pairs_of(inputs.topology, between)
     with progress("Planning", len(pairs)) as advance:
         plans = inputs.plan(pairs, settings, advance)
@@ -289,13 +228,5 @@ def _plan(inputs: PlanningInput, between: Pair | None, settings: Settings) -> li
     return plans
 
 
-def _impact_row(impact: Impact) -> tuple[str, ...]:
-    after = ("-", "")
-    outcome = "safety net" if impact.net_ways else impact.outcome
-    for path in (impact.carrying or impact.net_ways)[:1]:
-        after = figure(path.latency_ms), " > ".join(path.switches)
-    return impact.source, impact.target, outcome, figure(impact.latency_before_ms), *after
-
-
-def _skipped(outages: OutageLog | None) -> dict[str, int]:
+def skipped_rows(outages: OutageLog | None) -> dict[str, int]:
     return {"skipped_rows": outages.skipped_rows} if outages and outages.skipped_rows else {}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from controller_app.availability.intervals import complement, merge
 from controller_app.availability.scenarios import DAY_S
+from controller_app.control.state.event_log import EventLog
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon.problems import Problems
 from controller_app.formats.outages.writer import iso_time
@@ -31,7 +32,7 @@ def carry_on_from(stored: Snapshot, problems: Problems) -> Snapshot:
         )
     if stored.alive_at - now > DAY_S:
         stored = _with_jump_undone(stored, now)
-    clock.start_after(stored.alive_at)
+    clock.start_after(max(stored.alive_at, stored.restored_at))
     return stored
 
 
@@ -67,5 +68,7 @@ def _with_jump_undone(stored: Snapshot, now: float) -> Snapshot:
             for cable, spans in stored.timelines.items()
         },
         forgotten_risks={cables: moved(at) for cables, at in stored.forgotten_risks.items()},
+        events=EventLog().extended(e._replace(at=moved(e.at)) for e in stored.events.in_order()),
+        restored_at=moved(stored.restored_at),
         alive_at=now,
     )

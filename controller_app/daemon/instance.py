@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from controller_app.control.controller import TICK_S, Controller
@@ -14,8 +15,8 @@ from controller_app.daemon.leadership import Leadership
 from controller_app.errors import FatewiseError, NotLeading
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
+from controller_app.store.backups import write_backup
 from controller_app.web.backend import Backend, Run
-from controller_app.web.recent_log import RecentLog
 
 #: How long a request waits for a tick and for etcd, so that what it shows is stored.
 STORING_S = 1.0
@@ -50,7 +51,7 @@ class Instance:
         self._view: View | None = None
         self._ticked_at = clock.now()
 
-    def backend(self, log: RecentLog, token: Callable[[], str | None]) -> Backend:
+    def backend(self, token: Callable[[], str | None]) -> Backend:
         return Backend(
             wait=self._wait,
             leader=self._leader,
@@ -58,7 +59,8 @@ class Instance:
             give_way=partial(hub.sleep, 0),
             offload=partial(self._in_another_process, hub.Semaphore()),
             stalled=self.stalls,
-            log=log,
+            events=lambda: self.leadership.log_handler.events,
+            write_backup=self._write_backup,
             token=token,
         )
 
@@ -169,6 +171,11 @@ class Instance:
                 "Ask the leader."
             )
         return self.leadership.warning()
+
+    def _write_backup(self, file: Path) -> None:
+        if not (snapshot := self.leadership.snapshot()).alive_at:
+            raise NotLeading("this standby has no copy of the state yet. Ask the leader.")
+        write_backup(snapshot, file, partial(hub.sleep, 0))
 
     def _in_another_process(self, turn: Any, work: Callable[[], T]) -> T:
         """Call it in a new process, one at a time. The planner's must stay free for a failure."""

@@ -13,13 +13,15 @@ from controller_app.control.state.events import Announce
 from controller_app.control.state.options import Options
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.daemon.clock_check import carry_on_from, clock_problem
+from controller_app.daemon.event_handler import EventHandler
 from controller_app.daemon.leader import Leader
 from controller_app.daemon.planner_process import PlannerProcess
 from controller_app.daemon.problems import Problems
 from controller_app.daemon.switches import Switches
-from controller_app.errors import FatewiseError
+from controller_app.errors import FatewiseError, NotLeading
 from controller_app.openflow import clock
 from controller_app.openflow.framework import hub
+from controller_app.planning.wording import duration
 from controller_app.store.sqlite import Store, Unavailable
 
 if TYPE_CHECKING:  # its libraries are loaded only with --etcd
@@ -48,10 +50,12 @@ class Leadership:
         cluster: "Cluster | None",
         planner: PlannerProcess,
         announce: Announce,
+        log_handler: EventHandler,
     ) -> None:
         self.leader: Leader | None = None
         self._options, self._domain, self._store, self._cluster = options, domain, store, cluster
         self.planner, self._announce, self.problems = planner, announce, Problems()
+        self.log_handler = log_handler
         self.switches = Switches(self.problems, self._objection)
         #: Set when the next tick is wanted at once.
         self.due = hub.Event()
@@ -103,10 +107,16 @@ class Leadership:
         self._options = options
         self.controller.reconfigure(options, clock.now())
 
+    def snapshot(self) -> Snapshot:
+        """All that is to be stored. A standby's is as old as its copy."""
+        if not self._own:
+            raise NotLeading(self.problems.text_of("store"))
+        taken = self.controller.snapshot(clock.now()) if self.leader else self._given
+        return replace(taken, events=self.log_handler.events, restored_at=self._given.restored_at)
+
     def save(self, at_once: bool = False) -> None:
         if self.leader:
-            snapshot = self.controller.snapshot(clock.now())
-            self._keep(snapshot, at_once)
+            self._keep(snapshot := self.snapshot(), at_once)
             if self._cluster:
                 self._cluster.publish(snapshot, at_once)
 
@@ -148,7 +158,7 @@ class Leadership:
             self._election = self._cluster.UNKNOWN
             self.controller = self._controller_with(self._own)
         else:
-            self._lead(self._own, generation=None)
+            self._take_charge(self._own, generation=None)
 
     def _follow_election(self, cluster: "Cluster", own: Snapshot) -> None:
         """Lead or stand by, as etcd says. Stand by too if a switch knows a later leader."""
@@ -160,21 +170,45 @@ class Leadership:
             self._stand_by(self.leader)
             cluster.resign(self._election.generation)
         elif election is not self._election and not self.leader:
-            followed = self._election.snapshot
-            if not self._election.leading and election.snapshot.alive_at < followed.alive_at:
-                own = own.joined(followed)  # etcd has lost its data
-            snapshot = own.joined(election.snapshot)
-            self._own = replace(own, records=snapshot.records)
-            cluster.hand_in(snapshot.records, election.snapshot.records)
+            if own.is_backup:
+                snapshot = self._backup_if_leading(own, election)
+            else:
+                snapshot = self._joined(cluster, own, election)
             if election.leading:
                 log.info("leading, with generation %d", election.generation)
-                self._lead(snapshot.closed(), election.generation)
+                self._take_charge(snapshot.closed(), election.generation)
             else:
                 self.controller = self._controller_with(snapshot)
-                self._keep(snapshot, at_once=False)
+                if not own.is_backup:
+                    self._keep(snapshot, at_once=False)
                 if election.generation != self._election.generation:
                     self.switches.hand_to(None, election.generation)
             self._election = election
+
+    def _joined(self, cluster: "Cluster", own: Snapshot, election: "ElectionState") -> Snapshot:
+        """What this controller and etcd know together. Records that etcd lacks are handed in."""
+        followed = self._election.snapshot
+        if not self._election.leading and election.snapshot.alive_at < followed.alive_at:
+            own = own.joined(followed)  # etcd has lost its data
+        snapshot = own.joined(election.snapshot)
+        self._own = replace(own, records=snapshot.records)
+        cluster.hand_in(snapshot.records, election.snapshot.records)
+        return snapshot
+
+    def _backup_if_leading(self, backup: Snapshot, election: "ElectionState") -> Snapshot:
+        """A backup replaces what etcd has, and so must wait until this controller leads."""
+        if not election.leading:
+            self.problems.set(
+                "backup",
+                "a restored backup is waiting, and takes effect when this controller leads. Stop "
+                f"the leader. Or to drop it, stop this one and delete {self._store.path}.",
+            )
+            return election.snapshot
+        self.problems.set("backup", None)
+        others = election.snapshot.all_records
+        return replace(
+            backup, records=backup.all_records.overriding(others, election.generation or 0)
+        )
 
     def _follow_rival(self, own: Snapshot) -> None:
         now = clock.now()
@@ -200,7 +234,7 @@ class Leadership:
 
     def _stand_by(self, leader: Leader) -> None:
         leader.end()
-        self._own, self.leader = self.controller.snapshot(clock.now()).closed(), None
+        self._own, self.leader = self.snapshot().closed(), None
         self.controller = self._controller_with(self._own)
         self.switches.hand_to(None, None, self._rivals.hear if self._rivals else None)
 
@@ -214,6 +248,15 @@ class Leadership:
                 domain.hear(directory)
             self.problems.set("adverts", cluster.exchange.problem)
 
+    def _take_charge(self, snapshot: Snapshot, generation: int | None) -> None:
+        age = duration(max(clock.now() - snapshot.alive_at, 0))
+        if snapshot.is_backup:
+            log.warning("the state is restored from a backup that is %s old", age)
+            snapshot = snapshot.without_forwarding()
+        elif snapshot.alive_at:
+            log.warning("no controller was in charge for the last %s", age)
+        self._lead(snapshot, generation)
+
     def _lead(self, snapshot: Snapshot, generation: int | None) -> None:
         self.controller = self._controller_with(snapshot, generation)
         self.switches.hand_to(self.controller, generation)
@@ -221,6 +264,8 @@ class Leadership:
         self.leader = Leader(self.controller, serving, self.planner, self.save, self.due.set)
 
     def _controller_with(self, snapshot: Snapshot, generation: int | None = None) -> Controller:
+        self._given = snapshot
+        self.log_handler.take_in(snapshot.events)
         now, exchange = clock.now(), self._cluster and self._cluster.exchange
         wait_s = max(self._started_at + WARM_START_S - now, TAKEOVER_WAIT_S)
         key = (exchange and exchange.secret) or os.urandom(32)

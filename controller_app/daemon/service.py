@@ -17,6 +17,7 @@ import eventlet
 from controller_app.control.state.events import Announce
 from controller_app.control.te import replan
 from controller_app.daemon.config import Config, OptionNames
+from controller_app.daemon.event_handler import EventHandler
 from controller_app.daemon.http_server import serve_http
 from controller_app.daemon.instance import Instance
 from controller_app.daemon.leadership import Leadership
@@ -27,7 +28,6 @@ from controller_app.openflow import clock, framework
 from controller_app.openflow.connection import Progress, serve_switch, tls_context
 from controller_app.store.sqlite import Store
 from controller_app.web.api import create_api
-from controller_app.web.recent_log import RecentLog
 
 #: The history is frozen again once it has grown by so many spans: a few milliseconds of collecting.
 UNFROZEN_SPANS = 10_000
@@ -47,10 +47,9 @@ class Service:
         self, config: Config, reload: Callable[[], Config], announce: Announce, names: OptionNames
     ) -> None:
         self._config, self._load_config, startup = config, reload, config.startup
-        self._log = RecentLog()
         self._running, self._hung_up = True, False
         ours = logging.getLogger("controller_app")
-        ours.addHandler(self._log)
+        ours.addHandler(log_handler := EventHandler())
         ours.setLevel(min(logging.INFO, ours.getEffectiveLevel()))
         self._tls, cluster = startup.tls and tls_context(startup.tls), None
         if startup.etcd:
@@ -78,7 +77,7 @@ class Service:
             planner = PlannerProcess(replan.__name__, "scipy.sparse")
             stack.callback(planner.close)
             self._leadership = Leadership(
-                config.options, startup.domain, store, cluster, planner, announce
+                config.options, startup.domain, store, cluster, planner, announce, log_handler
             )
             stack.callback(self._leadership.close)
             self._resources = stack.pop_all()
@@ -90,7 +89,7 @@ class Service:
     def run(self) -> None:
         """Loop until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
         instance = Instance(self._leadership)
-        backend = instance.backend(self._log, lambda: self._config.token)
+        backend = instance.backend(lambda: self._config.token)
         api, watchdog = partial(serve_http, create_api(backend), self._http.socket), _Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
         threads.append(eventlet.spawn(self._http.run, api))
@@ -108,7 +107,7 @@ class Service:
                 instance.wait_for_next_tick()
                 if any(thread.dead for thread in threads):
                     raise FatewiseError("a part of the controller has failed; see above.")
-        log.info("stopped")
+            log.info("stopped")  # before the last save, which keeps it
 
     def serve_switch(self, connection: Any, address: Any, slot: Slot | None = None) -> None:
         """Serve one connection until it ends. One that the framework has opened has no slot."""

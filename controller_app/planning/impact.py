@@ -75,11 +75,17 @@ def impacts(
     return sorted(found, key=lambda impact: (order.index(impact.outcome), bool(impact.delivered)))
 
 
-def summary_json(found: list[Impact], failed: frozenset[str]) -> Json:
+def summary_json(found: list[Impact], failed: frozenset[str], all_pairs: int, reroute: str) -> Json:
     counts = {outcome: 0 for outcome in OUTCOMES if outcome != "detoured"}
     counts |= Counter(impact.outcome for impact in found)
     by_net = sum(impact.outcome == "stranded" and bool(impact.net_ways) for impact in found)
-    return {"failed_links": sorted(failed), "counts": counts, "delivered_by_net": by_net}
+    return {
+        "failed_links": sorted(failed),
+        "counts": counts,
+        "delivered_by_net": by_net,
+        "all_pairs": all_pairs,
+        "reroute": reroute,
+    }
 
 
 def _impacts(

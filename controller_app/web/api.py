@@ -15,12 +15,14 @@ from controller_app.control.operator.operations import WouldCutOff
 from controller_app.control.reservations.admission import NoRoom
 from controller_app.errors import Conflict, FatewiseError, InputError, NotFound, NotLeading
 from controller_app.routing.reports import Json
-from controller_app.web import history, listings, operating, reading, reservations
+from controller_app.web import history, operating, reading, reservations
 from controller_app.web.access import check_access
 from controller_app.web.backend import Backend
 from controller_app.web.client import WARNING_HEADER
 from controller_app.web.domains import domains
+from controller_app.web.events import events
 from controller_app.web.forms import SLICE
+from controller_app.web.hosts import hosts
 from controller_app.web.metrics import metrics
 from controller_app.web.page import add_dashboard
 from controller_app.web.trace import trace
@@ -38,15 +40,18 @@ def _description() -> Any:
 ROUTES: dict[str, Callable[..., Any]] = {
     "GET /metrics": metrics,
     "GET /api/v1/status": reading.status,
-    **{f"GET /api/v1/{name}": partial(reading.listing, name=name) for name in listings.LISTS},
+    "GET /api/v1/switches": reading.switches,
+    "GET /api/v1/links": reading.links,
+    "GET /api/v1/hosts": hosts,
     "GET /api/v1/paths": reading.paths,
     "GET /api/v1/domains": domains,
     "GET /api/v1/whatif": reading.whatif,
     "GET /api/v1/trace": trace,
-    "GET /api/v1/events": reading.events,
+    "GET /api/v1/events": events,
     "GET /api/v1/risks": reading.risks,
     "DELETE /api/v1/risks/<name:name>": operating.forget_risk,
     "GET /api/v1/history": history.history,
+    "GET /api/v1/backup": history.backup,
     "GET /api/v1/timeline": history.timeline,
     "POST /api/v1/history": history.import_history,
     "POST /api/v1/maintenance": operating.mark_maintenance,

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
-from controller_app.web.recent_log import RecentLog
+from controller_app.control.state.event_log import EventLog
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -39,7 +40,9 @@ class Backend:
     offload: Callable[[Callable[[], Any]], Any]
     #: Those of "loop", "planner" and "installer" that do not get their work done.
     stalled: Callable[[], Iterable[str]]
-    log: RecentLog
+    events: Callable[[], EventLog]
+    #: Into an empty file, a slice at a time. Raises `OSError`.
+    write_backup: Callable[[Path], object]
     token: Callable[[], str | None]
 
     def view(self) -> View:

@@ -1,18 +1,21 @@
 """Asking a running controller."""
 
+import getpass
 import json
 import logging
 import os
+import socket
 from http.client import HTTPConnection, HTTPException, IncompleteRead
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from controller_app.address import Address
 from controller_app.errors import Conflict, FatewiseError, InputError, Unreachable
 
 TIMEOUT_S = 30.0
 TOKEN_VARIABLE = "FATEWISE_TOKEN"
-WARNING_HEADER = "Fatewise-Warning"
+WARNING_HEADER, USER_HEADER = "Fatewise-Warning", "Fatewise-User"
+BACKUP_TYPE = "application/vnd.sqlite3"
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +37,8 @@ class Client:
         is_text = isinstance(body, str)
         data = (str(body) if is_text else json.dumps(body)).encode() if body else None
         headers = {"Content-Type": "text/csv" if is_text else "application/json"}
+        if method != "GET":
+            headers[USER_HEADER] = quote(_user(), safe="@", errors="replace")
         if token := os.environ.get(TOKEN_VARIABLE, "").strip():
             headers["Authorization"] = f"Bearer {token}"
         try:
@@ -41,12 +46,13 @@ class Client:
             try:
                 connection.request(method, f"/api/v1/{route}", data, headers)
                 response = connection.getresponse()
-                text = response.read().decode()
+                content = response.read()
             finally:
                 connection.close()
-            if response.status == 200 and response.headers.get_content_type() == "text/csv":
-                return text
-            answer = json.loads(text) if response.status != 204 else None
+            given = response.headers.get_content_type()
+            if response.status == 200 and given in ("text/csv", BACKUP_TYPE):
+                return content if given == BACKUP_TYPE else content.decode()
+            answer = json.loads(content) if response.status != 204 else None
         except OSError as error:
             raise Unreachable(
                 f"no controller answers at {self.address} ({error.strerror or error}). "
@@ -65,3 +71,12 @@ class Client:
         if warning := response.headers[WARNING_HEADER]:
             log.warning("%s", warning)
         return answer
+
+
+def _user() -> str:
+    """Who is at this terminal, and on which machine."""
+    try:
+        name = os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):  # a user id with no name, as in a container
+        name = str(os.getuid())
+    return f"{name}@{socket.gethostname()}"

@@ -1,10 +1,13 @@
 """Reading a request's query and body, and giving long lists a page at a time."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from ipaddress import ip_address
+from math import inf
 from typing import Any, TypeVar
 
 from flask import abort, request
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AwareDatetime, BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from controller_app.errors import InputError
 from controller_app.formats.documents import Document, parse_document
@@ -12,6 +15,9 @@ from controller_app.routing.reports import Json
 
 #: How many entries are worked out before the switches get a turn.
 SLICE = 100
+PAGING = "offset", "limit"
+
+_TIME = TypeAdapter(AwareDatetime)
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
@@ -35,6 +41,27 @@ def choice(name: str, value: str | None, *choices: str) -> str | None:
     if value not in (None, *choices):
         raise InputError(f"{name} is one of {', '.join(choices)}.")
     return value
+
+
+def period() -> tuple[float, float]:
+    """From the parameter `since` to `until`. One that is not given is infinite."""
+    return _seconds("since", -inf), _seconds("until", inf)
+
+
+def _seconds(name: str, default: float) -> float:
+    text = request.args.get(name)
+    try:
+        return default if text is None else _TIME.validate_strings(text, strict=True).timestamp()
+    except ValidationError:
+        raise InputError(
+            f'{name} is a time like 2026-03-01T04:12:00Z, with any "+" as %2B.'
+        ) from None
+
+
+def as_ip(name: str) -> str | None:
+    with suppress(ValueError):
+        return str(ip_address(name))
+    return None
 
 
 def json_body() -> Any:

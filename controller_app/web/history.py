@@ -1,6 +1,6 @@
-"""The routes that give the history, and take one. It may be long, so they work in slices."""
+"""The routes that give the history or a backup, and take a history. They work in slices."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from heapq import merge
@@ -11,36 +11,38 @@ from tempfile import NamedTemporaryFile
 
 import numpy as np
 from flask import Response, abort, request
-from pydantic import AwareDatetime, TypeAdapter, ValidationError
 
 from controller_app.availability import packed
 from controller_app.availability.intervals import Interval
 from controller_app.availability.timeline import State, Timeline, touching
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
-from controller_app.errors import Ambiguous, FatewiseError, InputError, NotFound
+from controller_app.errors import FatewiseError
 from controller_app.formats.outages.history_json import write_archive
 from controller_app.formats.outages.upload import MAX_UPLOAD_MB, read_upload, with_retired
 from controller_app.formats.outages.writer import log_parts
 from controller_app.formats.text import MEGABYTE
-from controller_app.network.names import LinkNames
 from controller_app.network.wiring import Cable
+from controller_app.planning.wording import counted
 from controller_app.routing.reports import Json
+from controller_app.web import forms
 from controller_app.web.backend import Backend
+from controller_app.web.client import BACKUP_TYPE
+from controller_app.web.events import note_change
 from controller_app.web.forms import choice, count, query
+from controller_app.web.names import cables_named
 from controller_app.web.operating import in_steps, once_installed
 
 #: A longer body is read in another process.
 SHORT_BODY_BYTES = 100_000
 DEFAULT_COLUMNS, MOST_COLUMNS = 300, 2000
 
-_TIME = TypeAdapter(AwareDatetime)
-
 
 def history(backend: Backend) -> Response:
-    form, since, until = query("format", "since", "until", repeatable=("link",))
-    period, view = (_seconds("since", since, -inf), _seconds("until", until, inf)), backend.view()
-    cables = _cables(view, request.args.getlist("link"))
+    form, *_ = query("format", "since", "until", repeatable=("link",))
+    period, view, names = forms.period(), backend.view(), request.args.getlist("link")
+    wanted = cables_named(view, names) if names else view.timelines
+    cables = [cable for cable in view.timelines if cable in wanted]
     if choice("format", form, "csv", "json") == "json":
         timelines = {
             (view.named.name_of_part(cable), str(cable)): spans[touching(spans, period)]
@@ -72,6 +74,17 @@ def timeline(backend: Backend) -> Json:
     return {"since": since, "until": view.now, "links": links}
 
 
+def backup(backend: Backend) -> Response:
+    query()
+    try:
+        with NamedTemporaryFile(prefix="fatewise-backup-") as file:
+            backend.write_backup(Path(file.name))
+            parts = [*backend.in_turns(iter(partial(file.read, MEGABYTE), b""))]
+    except OSError as error:
+        raise FatewiseError(f"cannot make the backup in a file: {error.strerror}.") from None
+    return Response(parts, mimetype=BACKUP_TYPE)
+
+
 def import_history(backend: Backend) -> Json:
     request.max_content_length = MAX_UPLOAD_MB * MEGABYTE
     if not request.is_json and request.mimetype != "text/csv":
@@ -84,6 +97,7 @@ def import_history(backend: Backend) -> Json:
         upload = backend.offload(read) if isinstance(body, Path) else read()
     run = backend.leader()
     outages = in_steps(run, run(Operations.import_history, upload))
+    note_change(f"{counted(outages, 'outage')} imported")
     return once_installed(backend, {"outages": outages})
 
 
@@ -104,28 +118,6 @@ def _body(backend: Backend) -> Iterator[bytes | Path]:
             yield Path(file.name)
     except OSError as error:
         raise FatewiseError(f"cannot keep the import in a file: {error.strerror}.") from None
-
-
-def _seconds(name: str, text: str | None, default: float) -> float:
-    try:
-        return default if text is None else _TIME.validate_strings(text, strict=True).timestamp()
-    except ValidationError:
-        raise InputError(
-            f'{name} is a time like 2026-03-01T04:12:00Z, with any "+" as %2B.'
-        ) from None
-
-
-def _cables(view: View, names: Iterable[str]) -> list[Cable]:
-    """The links with these names, or with no name, all that have a history."""
-    name_of = {cable: view.named.name_of_part(cable) for cable in view.timelines}
-    known = LinkNames(with_retired(view.named.topology, name_of.values()))
-    try:
-        wanted = {*map(known.by_name, names)}
-    except Ambiguous:
-        raise
-    except InputError as error:
-        raise NotFound(str(error)) from None
-    return [cable for cable, name in name_of.items() if name in wanted or not wanted]
 
 
 def _outages(view: View, cable: Cable, period: Interval) -> Iterator[tuple[float, float, str]]:

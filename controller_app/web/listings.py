@@ -1,7 +1,6 @@
-"""The status, and the lists of switches, links and hosts."""
+"""The status, and the lists of switches and links."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import permutations
 
@@ -10,6 +9,7 @@ from controller_app.availability.packed import summary
 from controller_app.control.operator.view import View
 from controller_app.control.state.installation import SwitchFacts
 from controller_app.errors import some
+from controller_app.formats.outages.writer import iso_time
 from controller_app.network.vlans import as_ranges, vlans_at
 from controller_app.network.wiring import Hop
 from controller_app.routing.bandwidth.accounts import Way
@@ -90,6 +90,7 @@ def links(view: View) -> Iterator[Json]:
             "ports": link.ports,
             "interfaces": link.interfaces,
             "state": timeline.state(spans),
+            "since": (since := timeline.state_since(spans)) and iso_time(since),
             "cause": view.cause_of(id_),
             "stable": id_ in states.stable
             or id_ in states.narrow & states.recovering - states.drained,
@@ -122,20 +123,3 @@ def _direction(view: View, link: str, hop: Hop, ends: tuple[str, ...]) -> Json:
         "reserved_mbps": primary_kbps / 1000,
         "backup_mbps": backup_kbps / 1000,
     }
-
-
-def hosts(view: View) -> Iterator[Json]:
-    names = view.named.name_of
-    addresses = defaultdict(list)
-    for host, address in view.addresses:
-        addresses[host].append(address)
-    for host, port in sorted(view.hosts.items()):
-        if port.dpid in names:
-            place = {"switch": names[port.dpid], "port": port.number}
-            yield {"mac": host.mac, "vlan": host.vlan_id, **place, "addresses": addresses[host]}
-
-
-#: The routes that give a list under their own name.
-LISTS: dict[str, Callable[[View], Iterator[Json]]] = {
-    listing.__name__: listing for listing in (switches, links, hosts)
-}

@@ -131,11 +131,7 @@ def _of_links(view: View) -> Iterator[Metric]:
 
 def _of_pairs(pairs: Pairs, backend: Backend) -> Iterator[Metric]:
     plans = pairs.plans(backend.give_way)
-    states = Counter(
-        "protected" if plan.protected else "unprotected" if plan.reachable else "unreachable"
-        for plan in plans
-    )
-    counts = [([state], states[state]) for state in ("protected", "unprotected", "unreachable")]
+    counts = [([state], count) for state, count in pairs.counts(backend.give_way).items()]
     yield _gauge("pairs", "Unordered pairs of switches with hosts.", ["state"], counts)
     meaning = (
         "Pairs that one more failure can part, only because of links that are down or drained."

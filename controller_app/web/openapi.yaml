@@ -4,7 +4,8 @@ info:
   version: "1"
   description: >-
     A program on the controller's own machine needs no token. A list is given whole, unless `limit`
-    asks for a page. Later releases may add keys to any answer.
+    asks for a page. Later releases may add keys to any answer. With a change, the header
+    Fatewise-User gives a name for the events, percent-encoded.
 security: [{}, {token: []}]
 
 paths:
@@ -36,6 +37,7 @@ paths:
   /api/v1/status:
     get:
       summary: Counts, the role, and what is wrong
+      parameters: [{name: pairs, in: query, description: Also count the pairs, schema: {type: boolean}}]
       responses:
         "200":
           description: The status
@@ -60,7 +62,10 @@ paths:
   /api/v1/links:
     get:
       summary: The known links, with what is measured on them
-      parameters: *paging
+      parameters:
+        - &link {name: link, in: query, description: Only these links or switches, schema: {type: array, items: {type: string}}}
+        - *offset
+        - *limit
       responses:
         "200":
           description: A list
@@ -74,7 +79,14 @@ paths:
   /api/v1/hosts:
     get:
       summary: The learned hosts
-      parameters: *paging
+      parameters:
+        - name: search
+          in: query
+          description: An IP address, which is asked for, a part of any address, a switch or an interface
+          schema: {type: string}
+        - {name: gone, in: query, description: Also those that have gone, schema: {type: boolean}}
+        - *offset
+        - *limit
       responses:
         "200":
           description: A list
@@ -121,6 +133,8 @@ paths:
           required: true
           description: Links, switches, declared risks or learned groups
           schema: {type: array, minItems: 1, items: {type: string}}
+        - {name: source, in: query, description: Only this switch's pairs, schema: {type: string}}
+        - {name: target, in: query, schema: {type: string}}
         - *offset
         - *limit
       responses:
@@ -155,8 +169,15 @@ paths:
         "503": {$ref: "#/components/responses/Unavailable"}
   /api/v1/events:
     get:
-      summary: The last thousand lines of the log, the newest first
-      parameters: *paging
+      summary: The last 10,000 lines of the log, the newest first. They outlast a restart.
+      parameters:
+        - &since {name: since, in: query, schema: {type: string, format: date-time}}
+        - &until {name: until, in: query, schema: {type: string, format: date-time}}
+        - *link
+        - {name: search, in: query, description: Words that each must have, schema: {type: string}}
+        - {name: level, in: query, description: The least, schema: {enum: [info, warning, error]}}
+        - *offset
+        - *limit
       responses:
         "200":
           description: A list
@@ -233,9 +254,9 @@ paths:
       description: An outage or span that touches the period from `since` to `until` is given whole.
       parameters:
         - {name: format, in: query, schema: {enum: [csv, json], default: csv}}
-        - {name: since, in: query, schema: {type: string, format: date-time}}
-        - {name: until, in: query, schema: {type: string, format: date-time}}
-        - {name: link, in: query, schema: {type: array, items: {type: string}}}
+        - *since
+        - *until
+        - *link
       responses:
         "200":
           description: The history
@@ -252,6 +273,13 @@ paths:
           content:
             application/json:
               schema: {type: object, required: [outages], properties: {outages: {type: integer}}}
+        4XX: *refused
+        "503": *unavailable
+  /api/v1/backup:
+    get:
+      summary: All that is stored, as a file for `fatewise restore`
+      responses:
+        "200": {description: A state file with a checksum, content: {application/vnd.sqlite3: {}}}
         4XX: *refused
         "503": *unavailable
   /api/v1/timeline:
@@ -339,7 +367,10 @@ paths:
               type: object
               additionalProperties: false
               required: [name]
-              properties: {name: {type: string}, force: {type: boolean, default: false}}
+              properties:
+                name: {type: string}
+                force: {type: boolean, default: false}
+                reason: {type: [string, "null"], maxLength: 500}
       responses:
         "201":
           description: It is drained
@@ -438,6 +469,7 @@ components:
         links_down: *count
         links_drained: *count
         hosts: *count
+        pairs: {type: object, properties: {protected: *count, unprotected: *count, unreachable: *count}}
         vlans: {type: [array, "null"], items: {type: [integer, string]}, description: Ids and ranges. Null in a flat network}
         safety_net:
           type: object
@@ -470,6 +502,7 @@ components:
         ports: {type: array, items: *count}
         interfaces: {type: array, items: {type: [string, "null"]}}
         state: {enum: [up, down, drained, unknown]}
+        since: *optional-time
         cause: &cause {enum: [port, liveness, silent, loss, null]}
         stable: *flag
         largest_frame: {type: [integer, "null"], description: In bytes if it is too small for the hosts}
@@ -498,7 +531,15 @@ components:
     Host:
       type: object
       required: [mac, switch, port]
-      properties: {mac: *text, vlan: {type: [integer, "null"]}, switch: *text, port: *count, addresses: *names}
+      properties:
+        mac: *text
+        vlan: {type: [integer, "null"]}
+        switch: *text
+        port: *count
+        interface: *optional-text
+        state: {enum: [up, down, unknown, gone], description: That of its port}
+        last_seen: *optional-time
+        addresses: *names
     Path:
       type: object
       required: [switches, links, latency_ms]
@@ -573,6 +614,8 @@ components:
         failed_links: *names
         counts: {type: object, additionalProperties: *count}
         delivered_by_net: *count
+        all_pairs: *count
+        reroute: {enum: [crankback, local]}
         pairs:
           type: array
           items:
@@ -647,6 +690,10 @@ components:
         name: *text
         kind: {enum: [link, switch]}
         links: *names
+        since: *optional-time
+        by: {type: [string, "null"], description: The name that the client gave}
+        from: {type: [string, "null"], description: The client's IP address}
+        reason: *optional-text
         clear: {type: boolean, description: All traffic that can leave it has left}
         degraded: {type: array, items: *text, description: The reservations that are so now}
         warning: &warning {type: string, description: As in the header Fatewise-Warning}

@@ -8,10 +8,15 @@ from controller_app.control.hosts.addresses import ASK_S
 from controller_app.control.operator.gone import Gone
 from controller_app.control.operator.operations import Operations, Steps
 from controller_app.control.operator.view import View
+from controller_app.control.state.records import NOBODY
+from controller_app.errors import some
 from controller_app.formats.outages.history_json import Time
+from controller_app.formats.outages.writer import iso_time
 from controller_app.network.wiring import Part
+from controller_app.planning.wording import counted
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend, Run
+from controller_app.web.events import author, note_change
 from controller_app.web.forms import Form, form, page, query
 
 #: The longest that a command waits for its change to be planned and installed.
@@ -25,6 +30,7 @@ ANSWER_S = 1.5 * ASK_S
 class _Drain(Form):
     name: str
     force: StrictBool = False
+    reason: Annotated[str, Field(max_length=500)] | None = None
 
 
 class _Maintenance(Form):
@@ -47,13 +53,14 @@ def drains(backend: Backend) -> Json:
 
 def drain(backend: Backend) -> tuple[Json, int]:
     asked = form(_Drain)
-    part = backend.leader()(Operations.drain, asked.name, asked.force)
+    part = backend.leader()(Operations.drain, asked.name, asked.force, author(), asked.reason)
+    note_change(f"{_kind(part)} {backend.view().named.name_of_part(part)} is drained", asked.reason)
     backend.wait(lambda view: part in view.clear or part not in view.drains, COMMAND_S)
     return _shown(backend.wait(lambda _: False, UNDER_WAY_S), part), 201
 
 
 def undrain(backend: Backend, name: str) -> tuple[str, int]:
-    backend.leader()(Operations.undrain, name)
+    note_change(f"the drain of {backend.leader()(Operations.undrain, name)} is undone")
     return "", 204
 
 
@@ -61,11 +68,15 @@ def mark_maintenance(backend: Backend) -> Json:
     asked, run = form(_Maintenance), backend.leader()
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
     outages = in_steps(run, run(Operations.mark_maintenance, asked.names, during))
+    if outages:
+        note_change(f"{counted(outages, 'outage')} of {some(asked.names)} marked as maintenance")
     return once_installed(backend, {"outages": outages})
 
 
 def forget_risk(backend: Backend, name: str) -> Json:
-    return once_installed(backend, {"links": backend.leader()(Operations.forget_risk, name)})
+    links = backend.leader()(Operations.forget_risk, name)
+    note_change(f"the risk that {', '.join(links)} shared is forgotten")
+    return once_installed(backend, {"links": links})
 
 
 def gone(backend: Backend) -> Json:
@@ -76,6 +87,8 @@ def gone(backend: Backend) -> Json:
 def forget(backend: Backend, name: str | None = None) -> Json:
     query()
     forgotten = backend.leader()(Operations.forget, name)
+    for each in forgotten:
+        note_change(f"{each.kind} {each.name} is forgotten")
     return once_installed(backend, {"forgotten": [*map(_gone_json, forgotten)]})
 
 
@@ -107,10 +120,20 @@ def _gone_json(found: Gone) -> Json:
     return {"kind": found.kind, "name": found.name}
 
 
+def _kind(part: Part) -> str:
+    return "switch" if isinstance(part, int) else "link"
+
+
 def _shown(view: View, part: Part) -> Json:
+    remark = view.records[part].remark if part in view.records else None
+    at, (user, address), reason = remark or (None, NOBODY, None)
     return {
         "name": view.named.name_of_part(part),
-        "kind": "switch" if isinstance(part, int) else "link",
+        "kind": _kind(part),
+        "since": at and iso_time(at),
+        "by": user,
+        "from": address,
+        "reason": reason,
         "links": sorted(view.named.links_of_part(part)),
         "degraded": [r.id for r in view.reservations.values() if r.state == "degraded"],
         "clear": part in view.clear,

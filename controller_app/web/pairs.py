@@ -60,6 +60,13 @@ class Pairs:
             found.append(self.plan(pair))
         return found
 
+    def counts(self, give_way: Callable[[], object]) -> dict[str, int]:
+        """How many unordered pairs are protected, unprotected and unreachable."""
+        found = Counter((plan.reachable, plan.protected) for plan in self.plans(give_way))
+        protected, unprotected = found[True, True], found[True, False]
+        others = sum(found.values()) - protected - unprotected
+        return {"protected": protected, "unprotected": unprotected, "unreachable": others}
+
     def plan(self, direction: DpidPair) -> PairPlan:
         """A pair's plan, with its paths from the lower dpid to the higher."""
         pair = min(direction), max(direction)

@@ -10,20 +10,30 @@ from controller_app.planning.overloads import overloads
 from controller_app.routing.reports import Json, blackout_json, group_json
 from controller_app.web import listings
 from controller_app.web.backend import Backend
-from controller_app.web.forms import choice, page, query
+from controller_app.web.forms import PAGING, choice, page, query
+from controller_app.web.names import cables_named
 from controller_app.web.pairs import Pairs
-
-PAGING = ("offset", "limit")
 
 
 def status(backend: Backend) -> Json:
-    query()
-    return listings.status(backend.view())
+    """Pairs are counted only when asked for, since that takes a second on a large network."""
+    with_pairs = choice("pairs", query("pairs")[0], "true", "false") == "true"
+    answer = listings.status(view := backend.view())
+    return answer | {"pairs": Pairs(view).counts(backend.give_way)} if with_pairs else answer
 
 
-def listing(backend: Backend, name: str) -> Json:
+def switches(backend: Backend) -> Json:
     query(*PAGING)
-    return page(name, list(listings.LISTS[name](backend.view())))
+    return page("switches", [*listings.switches(backend.view())])
+
+
+def links(backend: Backend) -> Json:
+    query(*PAGING, repeatable=["link"])
+    found = [*listings.links(view := backend.view())]
+    if names := request.args.getlist("link"):
+        wanted = {*map(view.named.name_of_part, cables_named(view, names))}
+        found = [link for link in found if link["id"] in wanted]
+    return page("links", found)
 
 
 def risks(backend: Backend) -> Json:
@@ -32,11 +42,6 @@ def risks(backend: Backend) -> Json:
     return page("risks", plan.groups, group_json) | {
         "blackouts": [*map(blackout_json, plan.blackouts)]
     }
-
-
-def events(backend: Backend) -> Json:
-    query(*PAGING)
-    return page("events", list(backend.log.recent))
 
 
 def paths(backend: Backend) -> Json:
@@ -53,18 +58,22 @@ def paths(backend: Backend) -> Json:
 
 def whatif(backend: Backend) -> Json:
     """What the failure of some links would do, on top of those that are down already."""
-    if not (names := request.args.getlist("fail")) or request.args.keys() - {"fail", *PAGING}:
-        raise InputError("give fail, once or more, and at most offset and limit besides.")
+    source, target, *_ = query("source", "target", *PAGING, repeatable=["fail"])
+    if not (names := request.args.getlist("fail")):
+        raise InputError("give fail, once or more.")
     pairs = Pairs(view := backend.view())
+    plans = pairs.plans(backend.give_way)
+    if source or target:
+        plans = [*map(pairs.plan, {(min(d), max(d)) for d in pairs.directions(source, target)})]
     topology = pairs.named.topology.with_capacities(view.capacities_mbps)
     bookings = view.bookings
     try:
         failed = failed_links(topology, view.plan.groups, names) | pairs.down
     except InputError as error:
         raise NotFound(str(error)) from None
-    found = impacts(topology, pairs.plans(backend.give_way), failed, view.net, backend.give_way)
+    found = impacts(topology, plans, failed, view.net, backend.give_way)
     return {
-        **summary_json(found, failed),
+        **summary_json(found, failed, len(plans), view.reroute),
         **page("pairs", found, asdict, backend.give_way),
         "overloaded": [*map(asdict, overloads(topology, bookings, failed))],
     }

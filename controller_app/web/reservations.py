@@ -9,6 +9,7 @@ from controller_app.control.state.reservation import Reservation, find
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
 from controller_app.web.backend import Backend
+from controller_app.web.events import note_change
 from controller_app.web.forms import form, page, query
 from controller_app.web.operating import find_hosts
 
@@ -32,6 +33,7 @@ def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
     wanted, run = form(Request), backend.leader()
     find_hosts(backend, run, [wanted.source, wanted.target], wanted.vlan)
     made = run(Operations.reserve, wanted)
+    note_change(f"reservation {made.id}, from {wanted.source} to {wanted.target}, is made")
     view = backend.wait(lambda view: _is_installed(made.id, view), INSTALL_S)
     shown = _shown(view.reservations.get(made.id, made), view)
     return jsonify(shown), 201, {"Location": f"/api/v1/reservations/{made.id}"}
@@ -39,6 +41,7 @@ def make(backend: Backend) -> tuple[Response, int, dict[str, str]]:
 
 def release(backend: Backend, id_: str) -> tuple[str, int]:
     backend.leader()(Operations.release, id_)
+    note_change(f"reservation {id_} is ended")
     return "", 204
 
 

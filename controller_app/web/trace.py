@@ -1,18 +1,15 @@
 """`GET trace`."""
 
-from contextlib import suppress
-from ipaddress import ip_address
-
 from flask import request
 
 from controller_app.control.operator.trace import End, Ways
 from controller_app.control.operator.view import View
-from controller_app.errors import InputError, NotFound, did_you_mean, some
+from controller_app.errors import Conflict, InputError, NotFound, did_you_mean, some
 from controller_app.network.vlans import ANY_VLAN, VLAN_IDS, vlans_at
 from controller_app.planning.impact import failed_links
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend
-from controller_app.web.forms import choice, query
+from controller_app.web.forms import as_ip, choice, query
 from controller_app.web.operating import find_hosts
 
 
@@ -27,7 +24,7 @@ def trace(backend: Backend) -> Json:
         raise InputError(f'a VLAN id is from 1 to {VLAN_IDS[-1]}, not "{given[:60]}".')
     vlan = None if given is None else int(given)
     run, view = backend.leader(), backend.view()
-    addresses = {name: _as_ip(name) for name in (source, target) if name not in view.named.dpid_of}
+    addresses = {name: as_ip(name) for name in (source, target) if name not in view.named.dpid_of}
     if wanted := [*filter(None, addresses.values())]:
         view = find_hosts(backend, run, wanted, vlan)
     ends = _in_one_vlan(
@@ -35,18 +32,15 @@ def trace(backend: Backend) -> Json:
     )
     if ends[0] == ends[1] and ends[0].mac:
         raise InputError(f"{source} and {target} are the same host.")
+    for name, end in zip((source, target), ends, strict=True):
+        if end.mac and not any(host.mac == end.mac for host in view.fabric.hosts):
+            raise Conflict(f"the switches have not yet confirmed the rules for {name}. Try again.")
     try:
         failed = failed_links(view.named.topology, view.plan.groups, request.args.getlist("fail"))
     except InputError as error:
         raise NotFound(str(error)) from None
     ways = Ways(view, failed, backend.give_way).between(*ends, with_rules)
     return {"vlan": ends[0].vlan if ends[0].vlan >= 0 else None, "ways": ways}
-
-
-def _as_ip(name: str) -> str | None:
-    with suppress(ValueError):
-        return str(ip_address(name))
-    return None
 
 
 def _ends(view: View, name: str, vlan: int | None) -> list[End]:

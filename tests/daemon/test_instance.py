@@ -85,7 +85,11 @@ def test_a_view_is_taken_only_when_it_is_asked_for_and_once_a_tick(sim, monkeypa
 
 def test_a_view_stays_as_it_was_while_the_network_changes(sim):
     def shown(view):
-        lists = [[*listing(view)] for listing in listings.LISTS.values()]
+        lists = [
+            *listings.switches(view),
+            *listings.links(view),
+            repr((view.hosts, view.sightings)),
+        ]
         rest = view.gone, view.bookings, view.clear, [each[:2] for each in view.rules.values()]
         return json.dumps([listings.status(view), lists, repr(rest)])
 

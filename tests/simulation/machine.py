@@ -5,10 +5,10 @@ from random import Random
 from types import SimpleNamespace
 
 from controller_app.daemon import installer, instance, leader, leadership, switches
+from controller_app.daemon.event_handler import EventHandler
 from controller_app.openflow import channel, clock
 from controller_app.store.cluster import advert_exchange, election
 from controller_app.web.api import create_api
-from controller_app.web.recent_log import RecentLog
 from tests.simulation.scheduler import Pipe, Process
 from tests.simulation.switch import DIALECT, OFP, Inbox
 
@@ -55,7 +55,7 @@ class Machine:
     def __init__(self, scheduler, planner, announce, domain=None):
         self.scheduler, self.planner, self.domain = scheduler, planner, domain
         self.process = self.instance = self.api = None
-        self.connections, self.log, self._announce = [], RecentLog(), announce
+        self.connections, self.log, self._announce = [], None, announce
 
     def new_process(self, system_time):
         self.process = Process(self.scheduler)
@@ -64,8 +64,9 @@ class Machine:
     def boot(self, options, store, cluster=None, token=lambda: None):
         """In the new process."""
         given = options, self.domain, store, cluster, self.planner, self._announce
-        running = instance.Instance(leadership.Leadership(*given))
-        self.api = create_api(running.backend(self.log, token)).test_client()
+        self.log = EventHandler()
+        running = instance.Instance(leadership.Leadership(*given, self.log))
+        self.api = create_api(running.backend(token)).test_client()
         self.instance = running
 
     def take_step(self):

@@ -285,7 +285,7 @@ class Simulation(Network):
     @_step
     def beside(self, client):
         """Calls `client` with an API of its own, in a thread that goes on while the test steps."""
-        api = create_api(self.machine.instance.backend(self.machine.log, lambda: None))
+        api = create_api(self.machine.instance.backend(lambda: None))
         self.machine.process.spawn(client, api.test_client())
 
     def pair(self, source, target):

@@ -20,8 +20,10 @@ def test_a_first_frame_is_put_back_once_when_its_host_is_installed():
     sim.run(2)
     assert sim.released == [(port, frame)]
     (host,) = sim.get("hosts")["hosts"]
-    assert host == {
+    assert host.pop("last_seen") and host == {
         "mac": mac(1),
+        "interface": None,
+        "state": "up",
         "vlan": None,
         "switch": "s1",
         "port": port.number,
