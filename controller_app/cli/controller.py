@@ -1,6 +1,7 @@
 """`status` and `paths`."""
 
 import time
+from contextlib import suppress
 from typing import Annotated
 
 from typer import Option
@@ -38,6 +39,8 @@ def status(
         raise InputError(f"--wait is a number of seconds, from 0, not {wait:g}.")
     client, counts = Client(Address.parse(http, "--http")), {"switches": switches, "links": links}
     answer = client.get("status") if wait is None else _once_converged(client, counts, wait)
+    with suppress(InputError, Unreachable):  # an earlier release does not count them
+        answer["pairs"] = client.get("status", pairs="true")["pairs"]
     print_json(answer) if as_json else _print_status(client, answer)
     if wait is not None and (lacking := _lacking(answer, counts)):
         raise FatewiseError(f"after {wait:g} s, {'; '.join(lacking)}.")
@@ -71,6 +74,9 @@ def _print_status(client: Client, answer: Json) -> None:
     role = answer["role"] + (f" of domain {answer['domain']}" if answer["domain"] else "")
     print(f"{role}, {converged}" if answer["role"] == "leader" else role)
     print("{switches} switches, {links} links ({links_down} down), {hosts} hosts".format(**answer))
+    if any((pairs := answer.get("pairs", {})).values()):
+        which = " (`fatewise paths --unprotected`)" * (pairs["protected"] < sum(pairs.values()))
+        print(f"pairs: {', '.join(f'{n:,} {state}' for state, n in pairs.items())}{which}")
     if vlans := answer.get("vlans"):
         print(f"VLANs: {some([*map(str, vlans)], most=20)}")
     if answer["role"] == "leader" and (net := answer.get("safety_net")):
@@ -109,13 +115,22 @@ def _net_in_words(layers: int | None, ready: bool) -> str:
 
 
 def paths(
-    between: opt.Between = None, http: opt.Http = DEFAULT_HTTP, as_json: opt.AsJson = False
+    between: opt.Between = None,
+    unprotected: Annotated[
+        bool, Option("--unprotected", help="Only the pairs that one failure can cut off, or has.")
+    ] = False,
+    http: opt.Http = DEFAULT_HTTP,
+    as_json: opt.AsJson = False,
 ) -> None:
     """Show a running controller's paths, and each one's share of the traffic."""
     query = dict(zip(("source", "target"), between or (), strict=False))
+    query |= {"protected": "false"} if unprotected else {}
     answer = Client(Address.parse(http, "--http")).get("paths", **query)
     if as_json:
         print_json(answer)
+    elif unprotected:
+        one_way = [pair for pair in answer["pairs"] if between or pair["source"] < pair["target"]]
+        print_pairs(one_way, with_sum=False) if one_way else print("No pair is unprotected.")
     elif answer["pairs"]:
         print_pairs(answer["pairs"])
     else:

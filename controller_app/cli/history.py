@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -12,10 +12,10 @@ from typer import Option
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_table
+from controller_app.cli.times import FORMS, as_query, local_time, local_zone, period
 from controller_app.errors import InputError
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.history_json import is_archive, read_archive
-from controller_app.formats.outages.times import Times
 from controller_app.formats.outages.writer import iso_time, write_log
 from controller_app.network.topology import Link, Topology
 from controller_app.planning.wording import Json, Table, counted, duration
@@ -40,14 +40,15 @@ def history(
     ] = None,
     as_csv: Annotated[bool, Option("--csv", help="Print the outages as an outage log.")] = False,
     link: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Only this link's. Can be repeated.")
+        list[str] | None,
+        Option(metavar="NAME", help="Only this link's or switch's. Can be repeated."),
     ] = None,
     since: Annotated[
         str | None,
         Option(
             metavar="TIME",
-            help="Only from then on. With --maintenance: a moment of that outage, "
-            "or the work's start.",
+            help=f"Only from then on, such as {FORMS}. With --maintenance: a moment of that "
+            "outage, or the work's start.",
         ),
     ] = None,
     until: Annotated[
@@ -74,7 +75,8 @@ def history(
         raise InputError("--maintenance NAME and --since TIME go together.")
     if ((import_ or forget) and (link or since or until)) or (maintenance and link):
         raise InputError("--link, --since and --until narrow what is shown or exported.")
-    query = _narrowed(link or [], since, until, log_format)
+    during = period(since, until, log_format, dates_in_utc=True)
+    query: Query = {"link": link or [], **as_query(during)}
     if as_csv:
         print(client.get("history", **query), end="")
         return
@@ -83,7 +85,7 @@ def history(
     elif import_:
         answer, said = _import(client, import_, log_format)
     elif maintenance and since:
-        answer, said = _excuse(client, maintenance, since, until or since, log_format)
+        answer, said = _excuse(client, maintenance, during)
     elif forget:
         answer = client.request("DELETE", f"risks/{quote(forget, safe='')}")
         said = f"That {', '.join(answer['links'])} failed together is no evidence any more."
@@ -92,19 +94,10 @@ def history(
     if as_json:
         print_json(answer)
     else:
-        print(said) if said else _show(answer, any(query.values()))
+        print(said) if said else _show(answer, any(query.values()), local_zone(log_format.timezone))
 
 
-def _narrowed(links: list[str], since: str | None, until: str | None, form: LogFormat) -> Query:
-    given = {name: text for name, text in (("since", since), ("until", until)) if text is not None}
-    times = Times(given.values(), form)
-    seconds = {name: times.seconds(text) for name, text in given.items()}
-    if since and until and seconds["until"] < seconds["since"]:
-        raise InputError("with --until before --since, it ends before it starts.")
-    return {"link": links, **{name: iso_time(at) for name, at in seconds.items()}}
-
-
-def _show(archive: Json, narrowed: bool) -> None:
+def _show(archive: Json, narrowed: bool, zone: tzinfo) -> None:
     spans = [
         (s, link["link"]) for link in archive["links"] for s in link["spans"] if s["state"] != "up"
     ]
@@ -114,7 +107,8 @@ def _show(archive: Json, narrowed: bool) -> None:
             datetime.fromisoformat, (span["since"], span["until"] or archive["exported_at"])
         )
         lasted = duration((until - since).total_seconds()) + ("" if span["until"] else " so far")
-        rows.append((iso_time(since.timestamp()), link, span["state"], span["cause"] or "", lasted))
+        shown = local_time(since.timestamp(), zone, to="milliseconds")
+        rows.append((shown, link, span["state"], span["cause"] or "", lasted))
     if rows:
         print_table(Table(("since", "link", "state", "cause", ">lasted"), rows))
     else:
@@ -164,15 +158,9 @@ def _import(client: Client, file: Path, form: LogFormat) -> tuple[Json, str]:
     )
 
 
-def _excuse(
-    client: Client, names: list[str], since: str, until: str, form: LogFormat
-) -> tuple[Json, str]:
-    times = Times([since, until], form)
+def _excuse(client: Client, names: list[str], during: dict[str, float]) -> tuple[Json, str]:
     # A time that was copied from the table is rounded to the millisecond.
-    asked = {
-        "since": iso_time(times.seconds(since)),
-        "until": iso_time(times.seconds(until) + 0.002),
-    }
+    asked = as_query(during | {"until": during.get("until", during["since"]) + 0.002})
     answer = client.request("POST", "maintenance", {"names": names, **asked})
     if not answer["outages"]:
         raise InputError(

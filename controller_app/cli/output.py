@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
-from controller_app.errors import FatewiseError, InputError
+from controller_app.errors import FatewiseError, InputError, printable
 from controller_app.planning.wording import Json, Table, blackout_lines, figure, group_table
 
 
@@ -48,7 +48,10 @@ def print_json(value: object) -> None:
 def print_table(table: Table) -> None:
     """Plain columns, never wrapped or cut, so that `grep` works."""
     headings, rows = table
-    cells = [[heading.lstrip(">") for heading in headings], *([*map(str, row)] for row in rows)]
+    cells = [
+        [heading.lstrip(">") for heading in headings],
+        *([printable(str(c)) for c in row] for row in rows),
+    ]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padding = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
@@ -72,7 +75,7 @@ def print_risks(groups: list[Json], blackouts: list[Json]) -> None:
         print("", *blackout_lines(blackouts), sep="\n")
 
 
-def print_pairs(pairs: list[Json], left_out: int = 0) -> None:
+def print_pairs(pairs: list[Json], left_out: int = 0, with_sum: bool = True) -> None:
     """The pairs of `plan` and of `paths`: a line on each, and a line for each of its paths.
 
     `left_out` protected pairs are only counted.
@@ -93,7 +96,7 @@ def print_pairs(pairs: list[Json], left_out: int = 0) -> None:
                 f"  {path['role']:7}{share} {figure(path['latency_ms']):>6} ms  {path_text(path)}"
             )
     protected, reachable = (sum(pair[key] for pair in pairs) for key in ("protected", "reachable"))
-    if len(pairs) + left_out != 1:
+    if with_sum and len(pairs) + left_out != 1:
         print(
             f"\n{len(pairs) + left_out} pairs: {protected + left_out} protected, "
             f"{reachable - protected} unprotected, {len(pairs) - reachable} unreachable."

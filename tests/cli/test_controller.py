@@ -64,7 +64,7 @@ def test_status_waits_for_a_controller_that_is_starting(fatewise, served, monkey
 
     monkeypatch.setattr(Client, "request", starting)
     assert fatewise("status", http, "--wait=inf", "--json").json["switches"] == 8
-    assert len(asked) == 3
+    assert asked.count(("GET", "status")) == 3
 
 
 @pytest.mark.parametrize("words", [["--wait=-1"], ["--wait=nan"], ["--links=3"], ["--links=-1"]])

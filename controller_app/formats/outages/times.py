@@ -26,8 +26,9 @@ class Ambiguous(InputError):
 class Times:
     """Reads the times of one log, with what all of them together say about their form."""
 
-    def __init__(self, texts: Collection[str], form: LogFormat) -> None:
-        self._zone = _zone(form.timezone) if form.timezone else None
+    def __init__(self, texts: Collection[str], form: LogFormat, zone: tzinfo | None = None) -> None:
+        """`zone` is that of times that name none, unless the form has one."""
+        self._zone = zone_named(form.timezone) if form.timezone else zone
         self._unit = form.time_unit
         self._zoned: bool | None = None
         self._order = form.date_order or _evident_order(texts)
@@ -147,7 +148,7 @@ def _evident_order(texts: Collection[str]) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
-def _zone(name: str) -> tzinfo:
+def zone_named(name: str) -> tzinfo:
     try:
         offset = re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name)
         if offset:
