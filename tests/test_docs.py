@@ -20,6 +20,8 @@ from tests.simulation.scripted import Simulation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CLIENTS = "status", "paths", "history", "drain", "reserve", "domains", "trace", "backup"
+CLIENTS += "links", "hosts", "events"
 
 
 def example(page, language):
@@ -119,7 +121,8 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
         words, _, output = shlex.join(words).partition(" '>' ")
         words = [word.removeprefix("/etc/fatewise/") for word in shlex.split(words)]
         words = [sim.reservations()[0]["id"] if word == "ID" else word for word in words]
-        client = words[0] in ("status", "paths", "history", "drain", "reserve", "domains", "trace")
+        words = [word.removeprefix("/var/lib/") for word in words]
+        client = words[0] in CLIENTS or words[:2] == ["whatif", "--fail"]
         result = fatewise(*words, *[f"--http={port}"] * client)
         assert result.code == 0, f"{words}: {result.err}"
         if output:
