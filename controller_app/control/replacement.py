@@ -30,7 +30,7 @@ class Replacements:
     monitor: Monitor
     hosts: Hosts
     #: By a new switch's dpid, the hosts that have not been found again, with their IP addresses.
-    _missing: dict[int, dict[Host, str | None]] = field(default_factory=dict)
+    _missing: dict[int, dict[Host, list[str | None]]] = field(default_factory=dict)
     _asked: set[Port] = field(default_factory=set)
 
     def follow(self, now: float) -> None:
@@ -45,14 +45,14 @@ class Replacements:
         self._missing = {
             dpid: left
             for dpid, hosts in self._missing.items()
-            if (left := {host: ip for host, ip in hosts.items() if host not in self.hosts.ports})
+            if (left := {h: own for h, own in hosts.items() if h not in self.hosts.ports})
         }
         self._asked = {port for port in self._asked if port.dpid in self._missing}
         for port in sorted(self.discovery.host_ports - self._asked) if self._missing else ():
             if port.dpid in self._missing and self.discovery.is_up(port):
                 self._asked.add(port)
-                for host, address in self._missing[port.dpid].items():
-                    yield from question_at(port, host, address, self.hosts.membership)
+                for host, addresses in self._missing[port.dpid].items():
+                    yield from question_at(port, host, addresses, self.hosts.membership)
 
     def _replace(self, old: int, new: int, now: float) -> None:
         name = self.naming.known_as[old].name

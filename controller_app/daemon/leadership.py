@@ -170,8 +170,11 @@ class Leadership:
             self._stand_by(self.leader)
             cluster.resign(self._election.generation)
         elif election is not self._election and not self.leader:
+            if own.is_backup and own.restored_at <= election.snapshot.restored_at:
+                own = Snapshot()  # another's has taken effect since, as when both were restored
+            self.problems.set("backup", None if election.leading else self._waiting(own))
             if own.is_backup:
-                snapshot = self._backup_if_leading(own, election)
+                snapshot = _backup_if_leading(own, election)
             else:
                 snapshot = self._joined(cluster, own, election)
             if election.leading:
@@ -195,19 +198,12 @@ class Leadership:
         cluster.hand_in(snapshot.records, election.snapshot.records)
         return snapshot
 
-    def _backup_if_leading(self, backup: Snapshot, election: "ElectionState") -> Snapshot:
-        """A backup replaces what etcd has, and so must wait until this controller leads."""
-        if not election.leading:
-            self.problems.set(
-                "backup",
-                "a restored backup is waiting, and takes effect when this controller leads. Stop "
-                f"the leader. Or to drop it, stop this one and delete {self._store.path}.",
-            )
-            return election.snapshot
-        self.problems.set("backup", None)
-        others = election.snapshot.all_records
-        return replace(
-            backup, records=backup.all_records.overriding(others, election.generation or 0)
+    def _waiting(self, own: Snapshot) -> str | None:
+        if not own.is_backup:
+            return None
+        return (
+            "a restored backup is waiting, and takes effect when this controller leads. Stop the "
+            f"leader. Or to drop it, stop this one and delete {self._store.path}."
         )
 
     def _follow_rival(self, own: Snapshot) -> None:
@@ -252,7 +248,7 @@ class Leadership:
         age = duration(max(clock.now() - snapshot.alive_at, 0))
         if snapshot.is_backup:
             log.warning("the state is restored from a backup that is %s old", age)
-            snapshot = snapshot.without_forwarding()
+            snapshot = replace(snapshot.without_forwarding(), restored_at=clock.now())
         elif snapshot.alive_at:
             log.warning("no controller was in charge for the last %s", age)
         self._lead(snapshot, generation)
@@ -282,3 +278,11 @@ class Leadership:
             if notice := self._store.take_notice():
                 self.problems.set("rewritten", None)
                 self.problems.set("rewritten", notice, until=clock.now() + NOTICE_S)
+
+
+def _backup_if_leading(backup: Snapshot, election: "ElectionState") -> Snapshot:
+    """A backup replaces what etcd has, and so must wait until this controller leads."""
+    if not election.leading:
+        return election.snapshot
+    others, generation = election.snapshot.all_records, election.generation or 0
+    return replace(backup, records=backup.all_records.overriding(others, generation))

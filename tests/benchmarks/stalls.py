@@ -94,6 +94,7 @@ async def measure(outages, source, folder):
         link, *_ = links = [each["id"] for each in controller.get("links")["links"]]
         for route in (
             *("history", "history?format=json", "timeline", "status", "links", "risks", "paths"),
+            *("backup", "events", "hosts"),
             *(pair, pair.replace("paths", "trace"), f"whatif?fail={link}"),
         ):
             answers[route] = await timed(route, request(f"/api/v1/{route}"))

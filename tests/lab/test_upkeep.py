@@ -11,7 +11,7 @@ from mininet_topos.emulation.etcd import EtcdProcess
 from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.equipment import Equipment, ip
-from tests.lab.pair import role, start_pair, wait_until_following
+from tests.lab.pair import start_pair, wait_until_following
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.test_standby import ETCD, fail_once, take_over
 from tests.lab.wire import (
@@ -93,7 +93,18 @@ def test_a_standby_s_backup_is_restored_over_etcd_and_the_other_s_copy(start, tm
             wait_for(lambda: operators_view(former) == then, "the other to follow")
             standby.process.terminate()
             take_over(lab, former)
-        assert (operators_view(former), role(former)) == (then, "leader")
+            assert operators_view(former) == then
+
+            former.client.request("DELETE", "drains/s2-s3")
+            for controller in (former, standby):  # this time on both
+                controller.kill()
+                fatewise("restore", file, f"--state={controller.state}")
+            former.start()
+            take_over(lab, former)
+            standby.start()
+            wait_until_following(lab, standby)
+            wait_for(lambda: not standby.get("status")["problems"], "its backup to be dropped")
+            assert operators_view(former) == then
 
 
 @pytest.mark.parametrize("with_file", [True, False], ids=["a file", "no file"])

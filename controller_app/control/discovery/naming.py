@@ -101,7 +101,7 @@ class Naming:
     ) -> dict[Cable, Cable]:
         """Returns the new ports of each of the old one's links, all of which are retired by now."""
         retired, first_ports = dict(self.former.retired), dict(self.former.first_ports)
-        cables = self._discovery.cables
+        cables, own = self._discovery.cables, self.known_as[old]
         its_own = (cable for cable in with_history if old in cable.dpids and new not in cable.dpids)
         former = {cable.with_dpid(old, new): cable for cable in its_own}
         moves = {before: cable for cable, before in former.items()}
@@ -113,12 +113,12 @@ class Naming:
             if (first := first_ports.pop(before, before).with_dpid(old, new)) != cable:
                 first_ports[cable] = first
             if (link := retired.pop(before, None)) and cable not in cables:
-                is_turned = before.dpids.index(old) != cable.dpids.index(new)
-                retired[cable] = RetiredLink(link.name, link.high, link.low) if is_turned else link
+                names = dict(zip(before.dpids, link[1:], strict=True))
+                # While both were known, the old one may have gone by its dpid.
+                name, names[new] = link.name.replace(f"{old:016x}", own.name), own.name
+                retired[cable] = RetiredLink(name, *(names[dpid] for dpid in cable.dpids))
         self.former, self._found = Former(retired, first_ports), None
-        self.known_as = {d: n for d, n in self.known_as.items() if d != old} | {
-            new: self.known_as[old]
-        }
+        self.known_as = {d: n for d, n in self.known_as.items() if d != old} | {new: own}
         return moves
 
     def forget(self, cable: Cable) -> None:

@@ -6,7 +6,7 @@ port. A host that has fallen silent is asked for in the same way, at its own por
 """
 
 import struct
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from math import inf
 
@@ -107,9 +107,9 @@ class Addresses:
             del self._claims[address]
 
 
-def questions_to(host: Host, address: str | None, flooded: bool = False) -> list[bytes]:
-    """Frames that make a host answer: an IPv6 ping, and a question for its address."""
-    frames = [_icmpv6(_ALL_NODES, _ECHO, bytes(4)), *([question(address)] if address else [])]
+def questions_to(host: Host, addresses: Iterable[str | None], flooded: bool = False) -> list[bytes]:
+    """Frames that make a host answer: an IPv6 ping, and a question for each address."""
+    frames = [_icmpv6(_ALL_NODES, _ECHO, bytes(4)), *map(question, filter(None, addresses))]
     return frames if flooded else [_octets(host.mac) + frame[6:] for frame in frames]
 
 

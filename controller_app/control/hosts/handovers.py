@@ -50,7 +50,7 @@ class Handovers:
             if (tag := vlans.tag_of(host.vlan)) is None:
                 continue
             if port in handover:
-                frames = questions_to(host, self._hosts.addresses.latest.get(host), flooded=True)
+                frames = questions_to(host, [self._hosts.addresses.latest.get(host)], flooded=True)
                 yield from (tagged(frame, tag) for frame in frames)
             else:
                 yield tagged(notice_of(host.mac), tag)

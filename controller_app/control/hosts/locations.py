@@ -160,17 +160,13 @@ class Hosts:
         for host in hosts:
             self.ports.pop(host, None)
 
-    def replace_switch(self, old: int, new: int) -> dict[Host, str | None]:
-        """Forget the old one's hosts. Returns all that were last there, each with an IP address."""
+    def replace_switch(self, old: int, new: int) -> dict[Host, list[str | None]]:
+        """Forget the old one's hosts. Returns all that were last there, with their addresses."""
         self.sightings.follow(self.ports, self.addresses.of)
         there = self.sightings.replace_switch(old, new)
         self.forget(there)
         latest = self.addresses.latest
-        return {
-            host: latest.get(host)
-            or min(seen.addresses[::-1], key=lambda a: ":" in a, default=None)
-            for host, seen in there.items()
-        }
+        return {h: [*dict.fromkeys([latest.get(h), *s.addresses])] for h, s in there.items()}
 
     def hand_over(self, old: Port, new: Port, settled_at: float) -> None:
         """Move a bridge's hosts to the port that now serves it, if that has their VLANs."""

@@ -1,6 +1,6 @@
 """The frames that the controller sends to hosts, each with the tag that its port needs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from controller_app.control.discovery.frames import tagged
 from controller_app.control.discovery.links import Discovery
@@ -14,16 +14,16 @@ from controller_app.network.wiring import Port
 def questions_for(hosts: Hosts, asked: Iterable[tuple[Host, Port]]) -> Iterator[tuple[Port, bytes]]:
     """Those that make each host answer, if it is at that port."""
     for host, port in asked:
-        yield from question_at(port, host, hosts.addresses.latest.get(host), hosts.membership)
+        yield from question_at(port, host, [hosts.addresses.latest.get(host)], hosts.membership)
 
 
 def question_at(
-    port: Port, host: Host, address: str | None, membership: Membership
+    port: Port, host: Host, addresses: Sequence[str | None], membership: Membership
 ) -> Iterator[tuple[Port, bytes]]:
     own = membership.at(port).tag_of(host.vlan)
     for tag in membership.tags_at(port) if host.vlan == ANY_VLAN else [own]:
         if tag is not None:
-            yield from ((port, tagged(frame, tag)) for frame in questions_to(host, address))
+            yield from ((port, tagged(frame, tag)) for frame in questions_to(host, addresses))
 
 
 def look_ups(hosts: Hosts, discovery: Discovery, now: float) -> Iterator[tuple[Port, bytes]]:

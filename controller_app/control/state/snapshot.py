@@ -99,7 +99,7 @@ class Snapshot:
     sightings: Mapping[Host, Sighting] = field(default_factory=dict)
     known_as: Mapping[int, KnownAs] = field(default_factory=dict)
     events: EventLog = NO_EVENTS
-    #: When a backup was last restored, or 0.
+    #: When a backup was last restored, and then when that took effect. 0 if none ever was.
     restored_at: float = 0.0
     #: When it was taken. The spans that are open in the timelines had lasted until then.
     alive_at: float = field(default=0.0, compare=False)
