@@ -73,7 +73,7 @@ class ObservedFailures(Delivery):
         self._minutes = np.array([scenario.weight * YEAR_MIN for scenario in observed])
 
     def downtime_min(self, pair: Pair, paths: PathSet) -> float:
-        return float(self._minutes[_numbers(self.lost(pair, paths, self.broken(paths)))].sum())
+        return float(self._minutes[numbers_in(self.lost(pair, paths, self.broken(paths)))].sum())
 
 
 def expected_with_net_min(
@@ -92,7 +92,7 @@ def expected_with_net_min(
     of_switch = {scenario.switch: at for at, scenario in enumerate(forecast)}
 
     def minutes(pair: Pair, cases: Cases) -> float:
-        found, weights = _numbers(cases), weight.copy()
+        found, weights = numbers_in(cases), weight.copy()
         weights[[of_switch[end] for end in pair]] = 0.0  # no way can help there
         alone, together = found[found < count], found[found >= count] - count
         share = 1 - np.prod(1 - weights[alone])
@@ -110,6 +110,6 @@ def expected_with_net_min(
     return with_net
 
 
-def _numbers(cases: Cases) -> np.ndarray:
+def numbers_in(cases: Cases) -> np.ndarray:
     octets = np.frombuffer(cases.to_bytes((cases.bit_length() + 7) // 8, "little"), np.uint8)
     return np.flatnonzero(np.unpackbits(octets, bitorder="little").view(bool))

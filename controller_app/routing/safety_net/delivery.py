@@ -66,6 +66,18 @@ class Delivery(Failures):
             return ()
         return self._way(*pair, paths, case), self._way(*pair[::-1], paths, case)
 
+    def hops(self, source: str, target: str, paths: PathSet, case: int) -> int:
+        """How many links a delivered flow of the first path crosses, on its way back too."""
+        attempts, failed, hops = next(_attempts(paths)), self.sets[case], 0
+        for path in () if self.local else attempts:
+            links = [link for _, link in self._steps(source, path)]
+            if (passed := [*takewhile(lambda link: link not in failed, links)]) == links:
+                return hops + len(links)
+            hops += 2 * len(passed)
+        arcs, enters = self._on_path(source, attempts, case)
+        layers = self._net.layers(self.mesh.switch_number[target]) if enters else None
+        return hops + len(arcs) + (len([*way(layers, arcs[-1].neighbour, failed)]) if layers else 0)
+
     def _way(self, source: str, target: str, paths: PathSet, case: int) -> Path:
         mesh, flows = self.mesh, [self._on_path(source, each, case) for each in _attempts(paths)]
         arcs, enters = next((flow for flow in flows if flow[1]), flows[0])
