@@ -2,9 +2,10 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from itertools import takewhile
 from typing import Any
 
 import eventlet
@@ -48,20 +49,35 @@ def launch(config: Config, reload: Callable[[], Config]) -> None:
         manager.close()
 
 
+def launch_alone(arguments: Sequence[str]) -> None:
+    """Run only these apps. The arguments from the first option on are the framework's."""
+    apps = [*takewhile(lambda word: not word.startswith("-"), arguments)]
+    manager = framework.app_manager.AppManager.get_instance()
+    import_module(f"{framework.PACKAGE}.topology.switches")  # which has --observe-links
+    framework.connections.CONF(args=arguments[len(apps) :], project=framework.PACKAGE)
+    for name in apps:
+        _load(manager, name, option="")
+    with _blaming(*apps, option=""):
+        threads = manager.instantiate_apps(**(contexts := manager.create_contexts()))
+    if has_web_server(contexts):
+        framework.hub.spawn(import_module("ryu.app.wsgi").start_service(manager))
+    framework.hub.joinall(threads)
+
+
 def has_web_server(contexts: dict[str, Any]) -> bool:
     """Whether some app wants Ryu's web server. os-ken has none."""
     return any(type(context).__name__ == "WSGIApplication" for context in contexts.values())
 
 
-def _load(manager: Any, name: str) -> None:
+def _load(manager: Any, name: str, option: str = "--app ") -> None:
     if not ((file := file_of(name)) and file.is_file()):
-        raise InputError(f"--app {name}: no such file or module.")
-    with _blaming(name):
+        raise InputError(f"{option}{name}: no such file or module.")
+    with _blaming(name, option=option):
         compile(file.read_bytes(), file, "exec")  # the framework would hide a syntax error
         manager.load_apps([name])
     if name not in manager.applications_cls:
         raise InputError(
-            f"--app {name}: it defines no subclass of {framework.RyuApp.__name__}. "
+            f"{option}{name}: it defines no subclass of {framework.RyuApp.__name__}. "
             f"If it is not written for {framework.NAME}, change --framework."
         )
 
@@ -75,7 +91,7 @@ def _web_server(manager: Any, config: Config) -> Any:
 
 
 @contextmanager
-def _blaming(*names: str) -> Iterator[None]:
+def _blaming(*names: str, option: str = "--app ") -> Iterator[None]:
     try:
         yield
     except Exception as error:
@@ -83,4 +99,4 @@ def _blaming(*names: str) -> Iterator[None]:
             raise
         causes = {explain(error, name): name for name in names}
         cause = max(causes, key=len)  # the one with a line number
-        raise InputError(f"--app {causes[cause]}: {cause}.") from None
+        raise InputError(f"{option}{causes[cause]}: {cause}.") from None
