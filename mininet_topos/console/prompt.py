@@ -48,7 +48,10 @@ class Prompt(CLI):
         """Cut or restore the links between two nodes. Usage: link A B up|down"""
         *ends, state = split(line) or [""]
         spec = self._lab.spec
-        if len(ends) != 2 or state not in ("up", "down") or spec.hosts.keys() & ends:
+        own = [k for k in spec.host_links if spec.interfaces(k).keys() == {*ends}]
+        if own and state in ("up", "down"):
+            self._perform("restore" if state == "up" else "cut", shlex.join(own))
+        elif len(ends) != 2 or state not in ("up", "down") or spec.hosts.keys() & ends:
             super().do_link(line)
         elif links := frozenset.intersection(
             *(spec.topology.links_at[spec.switch(e)] for e in ends)
@@ -135,7 +138,7 @@ class Prompt(CLI):
             print(said)
 
     def _with_addresses(self, line: str) -> list[str]:
-        addresses = {host.name: host.IP() for host in self._lab.net.hosts}
+        addresses = {host.name: host.IP() for host in self._lab.net.hosts if host.IP()}
         return [addresses.get(word, word) for word in split(line)]
 
     def _iperf(self, names: list[str], udp_rate: str | None = None) -> None:

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,9 @@ from typing import Any
 from controller_app.address import DEFAULT_HTTP, DEFAULT_OPENFLOW, Address
 from controller_app.errors import FatewiseError, InputError
 from controller_app.launch import module_command
+from controller_app.user_code import source_of
 from controller_app.web.client import Client
+from mininet_topos.emulation import ovs
 from mininet_topos.emulation.waiting import wait_for
 
 #: Where another controller may listen, as for Mininet's `--controller remote`.
@@ -64,6 +66,10 @@ class ControllerProcess:
                 stderr=log,
                 start_new_session=True,
             )
+
+    def connect(self, bridges: Iterable[str], targets: Sequence[str] = ()) -> None:
+        """To these addresses, or else to its own."""
+        ovs.set_controllers(bridges, targets or [f"tcp:{self.listen}"])
 
     def kill(self) -> None:
         if self.process:
@@ -177,17 +183,30 @@ class OtherController(ControllerProcess):
         return self.command
 
 
-def parse_command(text: str) -> list[str]:
+def parse_command(text: str, framework_of: Callable[[list[str]], str], option: str) -> list[str]:
     """Split as by a shell, which is not run. `sudo` resets PATH, so look beside Python too."""
     try:
         program, *arguments = shlex.split(text) or [""]
     except ValueError:
-        raise InputError("--controller: a quotation mark is not closed.") from None
+        raise InputError(f"{option}: a quotation mark is not closed.") from None
+    if _is_app(Path(program)):
+        launcher = "controller_app.daemon.lone_app"
+        return module_command(launcher, framework_of([program]), program, *arguments)
     if not (
         found := shutil.which(program) or shutil.which(program, path=Path(sys.executable).parent)
     ):
-        raise InputError(f'--controller: there is no program "{program}". Give its whole path.')
+        is_launcher = program in ("ryu-manager", "osken-manager")
+        advice = "An app needs none: give only its file" if is_launcher else "Give its whole path"
+        raise InputError(f'{option}: there is no program "{program}". {advice}.')
     return [found, *arguments]
+
+
+def _is_app(file: Path) -> bool:
+    """Whether it is a Ryu app, and no program that runs by itself."""
+    if not (file.suffix == ".py" and file.is_file()):
+        return False
+    text = source_of(str(file))
+    return not os.access(file, os.X_OK) or ("app_manager" in text and "__main__" not in text)
 
 
 def _sockets(port: int, state: str) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from controller_app.errors import FatewiseError
 from mininet_topos.emulation import ovs
+from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.queues import Queues
 from mininet_topos.topologies.spec import LabSpec
 
@@ -27,7 +28,7 @@ class Failures:
         for name in names:
             self._queues.change(name, silent=False, loss=0.0)
         parts = {self._spec.part(name) for name in names}
-        self._change_to(self._cut - parts, mending=self._spec.links_of(*parts))
+        self._change_to(self._cut - parts, mending=self._spec.all_links_of(*parts))
 
     @property
     def cut_parts(self) -> set[str]:
@@ -65,10 +66,13 @@ class Failures:
     def _change_to(self, cut: set[str], mending: frozenset[str] = frozenset()) -> None:
         """The links in `mending` come up at both ends, whoever took them down."""
         before, after = self._dead_interfaces(self._cut), self._dead_interfaces(cut)
-        ends = (end for k in mending - self._spec.links_of(*cut) for end in self._interfaces(k))
-        rising = dict.fromkeys([*ends, *(name for name in before if name not in after)])
-        commands = [(name, f"link set {name} down") for name in after if name not in before]
-        ovs.batch("ip", [*commands, *((name, f"link set {name} up") for name in rising)])
+        ends = (end for k in mending - self._spec.all_links_of(*cut) for end in self._interfaces(k))
+        rising = [name for name in dict.fromkeys([*ends, *before]) if name not in after]
+        falling = [name for name in after if name not in before]
+        _keep_routes(falling, "save table all >")
+        changes = [*((name, "down") for name in falling), *((name, "up") for name in rising)]
+        ovs.batch("ip", ((at, f"link set {ovs.place_of(at)[1]} {to}") for at, to in changes))
+        _keep_routes([name for name in before if name not in after], "restore <")
         for switch in filter(self._spec.is_switch, cut ^ self._cut):
             bridge = self._spec.bridge(switch)
             if switch in cut:
@@ -81,9 +85,15 @@ class Failures:
     def _dead_interfaces(self, cut: set[str]) -> list[str]:
         """One end is enough: the other loses its carrier, and the group goes down the sooner."""
         spec = self._spec
-        hosts = (host for host, at in spec.hosts.items() if at in cut and spec.is_switch(at))
-        links = (self._interfaces(link)[0] for link in sorted(spec.links_of(*cut)))
-        return [*links, *map(spec.edge_interface, hosts)]
+        edges = (name for at in filter(spec.is_switch, cut) for name in spec.edge_interfaces(at))
+        links = (self._interfaces(link)[0] for link in sorted(spec.all_links_of(*cut)))
+        return [*dict.fromkeys([*links, *edges])]
 
     def _interfaces(self, link: str) -> list[str]:
         return list(self._spec.interfaces(link).values())
+
+
+def _keep_routes(interfaces: list[str], how: str) -> None:
+    """Linux deletes the routes through a host's interface that is set down. A real cut does not."""
+    for host, name in (ovs.place_of(each) for each in interfaces if "/" in each):
+        run("sh", "-c", f'ip -netns "$0" route {how} "/run/$0.$1.routes" || true', host, name)

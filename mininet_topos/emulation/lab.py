@@ -4,9 +4,10 @@ import json
 import socket
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import permutations, starmap
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,11 @@ from controller_app.planning.wording import counted
 from mininet_topos.emulation import etcd, ovs, vlans
 from mininet_topos.emulation.controller import ControllerProcess, OtherController
 from mininet_topos.emulation.failures import Failures
+from mininet_topos.emulation.hosts import FileHosts, Way
 from mininet_topos.emulation.isolation import require_inside, run
 from mininet_topos.emulation.queues import Queues
 from mininet_topos.emulation.separate import CONTROLLERS, SeparateSwitch
+from mininet_topos.emulation.spanning_tree import RSTP, SpanningTree
 from mininet_topos.emulation.traffic import (
     DEFAULT_RATE_PPS,
     LOAD_FLOWS,
@@ -58,7 +61,7 @@ class RunningLab:
         """`arguments` go to `fatewise run`. `openflow` is the one version on offer, such as 1.3.
 
         With `separate`, each switch has an Open vSwitch of its own. A `command` runs another
-        controller in place of Fatewise.
+        controller in place of Fatewise, and `RSTP` none.
         """
         require_inside()
         self.spec = spec
@@ -89,8 +92,6 @@ class RunningLab:
             self._configure(resources)
             # The userspace datapath sends all through a port's first queue.
             queues = Queues(self.spec, self.netem, prioritised=self.kernel_datapath and self.netem)
-            for host in self.net.hosts:
-                queues.set_up(host)
             self.failures = Failures(self.spec, queues)
             self._resources = resources.pop_all()
         return self
@@ -127,8 +128,7 @@ class RunningLab:
     def connect(self, targets: Sequence[str] = ()) -> None:
         """To these addresses, or else each switch to its own controller."""
         for domain, controller in self.controllers.items():
-            bridges = map(self.spec.bridge, self.spec.switches_of(domain))
-            ovs.set_controllers(bridges, targets or [f"tcp:{controller.listen}"])
+            controller.connect(map(self.spec.bridge, self.spec.switches_of(domain)), targets)
         self._connected = True
 
     def start_controller(self) -> None:
@@ -192,12 +192,20 @@ class RunningLab:
         """The pid of its Open vSwitch, whose network namespace has its interfaces."""
         return getattr(self.net[bridge], "switch_pid", self.switch_pid)
 
-    def frames_sent(self) -> dict[str, int]:
-        """By the kernel's counter of each interface of the switches."""
-        files = {Path(f"/proc/{self.daemon_of(bridge)}/net/dev") for bridge in self.bridges}
-        lines = (line for file in files for line in file.read_text().splitlines()[2:])
+    def owner_of(self, interface: str) -> int:
+        """The pid of a process in its network namespace."""
+        node, _ = ovs.place_of(interface)
+        return int(self.net[node].pid) if "/" in interface else self.daemon_of(node)
+
+    def frames_sent(self, also: Iterable[str] = ()) -> dict[str, int]:
+        """By the kernel's counter of each interface of the switches, and of these of hosts."""
+        prefixes = dict.fromkeys(map(self.daemon_of, self.bridges), "")
+        prefixes |= {self.owner_of(at): at.partition("/")[0] + "/" for at in also if "/" in at}
         return {
-            name: int(row[_SENT]) for name, *row in (x.replace(":", " ").split() for x in lines)
+            prefix + name: int(row[_SENT])
+            for pid, prefix in prefixes.items()
+            for line in Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]
+            for name, *row in [line.replace(":", " ").split()]
         }
 
     def reaches(self, source: str, target: str, within_s: float = REACH_WITHIN_S) -> bool:
@@ -224,6 +232,30 @@ class RunningLab:
             return self.host(source).defaultIntf().name, self.host(target).IP()
         vlan = self.spec.shared_vlan(source, target) or 0
         return vlans.interface_of(self.spec, source, vlan), self.spec.address(target, vlan)
+
+    def ways(self, source: str, target: str) -> list[Way]:
+        """Those in which one host can address another. Another controller may be a gateway."""
+        if self._file_hosts:
+            may_route = isinstance(self.controller, OtherController)
+            return self._file_hosts.ways(source, target, any_gateway=may_route)
+        if not self.spec.shared_vlan(source, target):
+            return []
+        (interface, address), other = self.way_to(source, target), self.host(target)
+        return [Way(self.host(source).IP(), other.IP(), interface, "", (address, other.MAC()))]
+
+    def why_no_host_has_a_way(self) -> str | None:
+        """Known at once, with no controller and no traffic."""
+        hosts = [*self.spec.hosts]
+        if (
+            not self._file_hosts
+            or len(hosts) < 2
+            or any(starmap(self.ways, permutations(hosts, 2)))
+        ):
+            return None
+        return (
+            f"{self.spec.topology.name}: no host can address another, since they are in different "
+            f"subnets with no router between: {self._file_hosts.described(hosts)}."
+        )
 
     def load(self, source: str, target: str, mbps: float, flows: int = LOAD_FLOWS) -> Stream:
         """Start numbered traffic of large packets, in many flows."""
@@ -259,7 +291,9 @@ class RunningLab:
         member = [f"--domain={domain}", f"--etcd={etcd.ADDRESS}"] if domain else []
         arguments = [f"--topology={folder}/topology.json", *member, *arguments]
         controller = self.controllers[domain] = (
-            OtherController(folder, command)
+            SpanningTree(folder, self.spec)
+            if command == RSTP
+            else OtherController(folder, command)
             if command
             else ControllerProcess(folder, arguments, number)
         )
@@ -286,6 +320,9 @@ class RunningLab:
         links = self.spec.topology.links
         interfaces = [name for link in links for name in self.spec.interfaces(link).values()]
         self.net.start()
+        self._file_hosts = (
+            FileHosts(self.spec, self.net, resources) if self.spec.host_links else None
+        )
         if self.spec.topology.has_vlans:
             vlans.set_up(self.spec, self.net, self.kernel_datapath, resources)
         if not self.kernel_datapath:  # which would forward frames with their checksums unfilled
@@ -309,31 +346,48 @@ def _topo_of(spec: LabSpec) -> Any:
         topo.addSwitch(spec.bridge(name), dpid=f"{switch.dpid:016x}")
     for link in spec.topology.links.values():
         topo.addLink(*map(spec.bridge, link.ends), *link.ports or ())
-    for host, at in spec.attachments.items():
-        topo.addLink(topo.addHost(host, **at.options), spec.bridge(at.switch), 0, at.port)
+    for host, at in () if spec.host_links else spec.attachments.items():
+        topo.addLink(topo.addHost(host), spec.bridge(at.switch), 0, at.port)
+    for host in spec.hosts if spec.host_links else ():
+        topo.addHost(host, ip=None, mac=None)  # its commands set them
+    for (one, other), _ in spec.host_links.values():
+        own = {"intfName1": one.interface, "intfName2": other.interface}
+        own |= {"addr1": one.mac, "addr2": other.mac}
+        topo.addLink(
+            one.node, other.node, one.port, other.port, **{k: v for k, v in own.items() if v}
+        )
     return topo
 
 
 def announce(host: Any) -> None:
     """Send a gratuitous ARP in each of its VLANs, as a booting machine does. It may be lost."""
-    for interface in host.intfList():
-        mac, ip = bytes.fromhex(host.MAC().replace(":", "")), socket.inet_aton(interface.IP())
+    for interface, address in _at_switches(host):
+        mac, ip = bytes.fromhex(address.replace(":", "")), socket.inet_aton(interface.IP())
         arp = bytes.fromhex("0806 0001 0800 06 04 0001") + mac + ip + bytes(6) + ip
         send_frames(host, [b"\xff" * 6 + mac + arp], interface.name)
 
 
 def announce_until_known(controller: ControllerProcess, hosts: Iterable[Any]) -> None:
     """Announce each host, and again for as long as the controller has not learned it."""
-    unknown = {host.MAC().lower(): host for host in hosts}
+    macs = [(mac, host) for host in hosts for _, mac in _at_switches(host)]
+    unknown = dict(macs)
 
     def send() -> None:
-        for host in unknown.values():
+        for host in dict.fromkeys(unknown.values()):
             announce(host)
 
     def learned() -> bool:
         nonlocal unknown
-        macs = (mac for mac, host in unknown.items() for _ in host.intfList())
-        unknown = {mac: unknown[mac] for mac in controller.unknown_hosts(macs)}
+        left = controller.unknown_hosts(mac for mac, _ in macs if mac in unknown)
+        unknown = {mac: unknown[mac] for mac in left}
         return not unknown
 
     send_until(send, learned, f"the controller to learn {counted(len(unknown), 'host')}", 120)
+
+
+def _at_switches(host: Any) -> Iterator[tuple[Any, str]]:
+    """Its interfaces that have IP addresses and lead to no other host, with their MAC addresses."""
+    for interface in filter(lambda each: each.IP(), host.intfList()):
+        ends = (interface.link.intf1, interface.link.intf2) if interface.link else ()
+        if not ends or any(isinstance(end.node, OVSSwitch) for end in ends):
+            yield interface, (interface.MAC() or host.MAC()).lower()

@@ -84,8 +84,13 @@ def vsctl(*commands: tuple[str, Sequence[str]]) -> str:
 
 def empty_caches(bridges: Iterable[str]) -> None:
     """Of the datapath's flows, all of which are looked over whenever a port changes."""
-    for own in _by_namespace((bridge, None) for bridge in bridges):
-        run("env", f"OVS_RUNDIR={_run_folder(own)}", "ovs-appctl", "revalidator/purge")
+    appctl(bridges, "revalidator/purge")
+
+
+def appctl(bridges: Iterable[str], command: str) -> str:
+    """In each Open vSwitch that has any of these bridges."""
+    folders = map(_run_folder, _by_namespace((bridge, None) for bridge in bridges))
+    return "".join(run("env", f"OVS_RUNDIR={each}", "ovs-appctl", command) for each in folders)
 
 
 def _run_folder(namespace: str) -> Path:
@@ -99,12 +104,18 @@ def batch(program: str, commands: Iterable[tuple[str, str]]) -> None:
 
 
 def _by_namespace(commands: Iterable[tuple[str, T]]) -> dict[str, list[T]]:
-    """A separate switch's has its name, and the lab's own has none."""
+    """That of a separate switch or of a file's host has its name, and the lab's own has none."""
     found: dict[str, list[T]] = {}
     for name, command in commands:
-        bridge = re.sub(r"-eth\d+$", "", name)
-        found.setdefault(bridge * Path("/run/netns", bridge).exists(), []).append(command)
+        node = place_of(name)[0]
+        found.setdefault(node * Path("/run/netns", node).exists(), []).append(command)
     return found
+
+
+def place_of(interface: str) -> tuple[str, str]:
+    """Its bridge or host, and its name there."""
+    host, _, name = interface.rpartition("/")
+    return host or re.sub(r"-eth\d+$", "", name), name
 
 
 def set_controllers(bridges: Iterable[str], targets: Sequence[str]) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from controller_app.errors import InputError
 from mininet_topos.emulation import ovs
-from mininet_topos.emulation.isolation import network_of, run
 from mininet_topos.topologies.spec import Conditions, LabSpec
 
 #: A link with no more capacity than this is shaped to it. The lab cannot fill a faster one.
@@ -75,18 +74,10 @@ class Queues:
             for id_, k in spec.topology.links.items()
             for interface in spec.interfaces(id_).values()
         }
-        for host, at in spec.attachments.items():
-            wanted[spec.edge_interface(host)] = self._way(at.conditions)
+        for id_, link in spec.host_links.items():
+            wanted |= dict.fromkeys(spec.interfaces(id_).values(), self._way(link.conditions))
         self._ways = dict.fromkeys(wanted, _Way())  # by the interface that sends
         self._change_to(wanted)
-
-    def set_up(self, host: Any) -> None:
-        """The host's own end of its link, which never changes."""
-        interface, way = host.defaultIntf().name, self._ways[self._spec.edge_interface(host.name)]
-        if way != _Way():
-            commands = f"qdisc replace dev {interface} root {way.queue}", *_dropping(interface, way)
-            with network_of(host.pid):
-                run("tc", "-batch", "-", text="\n".join(commands))
 
     def change(self, name: str, sender: str | None = None, **how: Any) -> None:
         """Of a link, a switch or a risk: both ways, or only what `sender` sends."""
@@ -107,18 +98,21 @@ class Queues:
         ovs.batch("tc", ((at, c) for at, way in ways.items() for c in self._commands(at, way)))
         self._ways |= ways
 
+    def _is_prioritised(self, interface: str) -> bool:
+        return self._prioritised and "/" not in interface
+
     def _is_reshaped(self, interface: str, new: _Way) -> bool:
-        return self._prioritised and new.rate_mbps != self._ways[interface].rate_mbps
+        return self._is_prioritised(interface) and new.rate_mbps != self._ways[interface].rate_mbps
 
     def _commands(self, interface: str, new: _Way) -> Iterable[str]:
-        old = self._ways[interface]
-        if self._prioritised and new.rate_mbps:
+        old, (_, name) = self._ways[interface], ovs.place_of(interface)
+        if self._is_prioritised(interface) and new.rate_mbps:
             if new.leaves != old.leaves:
-                yield from (f"qdisc replace dev {interface} {leaf}" for leaf in new.leaves)
+                yield from (f"qdisc replace dev {name} {leaf}" for leaf in new.leaves)
         elif new.queue != old.queue or self._is_reshaped(interface, new):
-            yield f"qdisc replace dev {interface} root {new.queue}"
+            yield f"qdisc replace dev {name} root {new.queue}"
         if new.dropper != old.dropper:
-            yield from _dropping(interface, new)
+            yield from _dropping(name, new)
 
 
 def _dropping(interface: str, way: _Way) -> Iterable[str]:
@@ -128,8 +122,10 @@ def _dropping(interface: str, way: _Way) -> Iterable[str]:
 
 
 def sending_interfaces(spec: LabSpec, name: str, sender: str | None) -> set[str]:
-    links = spec.topology.links_of(spec.part(name))
-    only = sender and spec.part(sender)
+    links = spec.all_links_of(spec.part(name))
+    only = (
+        sender if sender in spec.hosts and name in spec.host_links else sender and spec.part(sender)
+    )
     found = {
         interface
         for link in links

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any, NamedTuple
 
+from controller_app.errors import FatewiseError
 from mininet_topos.emulation.isolation import network_of
 
 DEFAULT_RATE_PPS = 1000
@@ -51,13 +52,15 @@ class Gap(NamedTuple):
     length_ms: float
 
 
-def udp_socket(host: Any, port: int | None = None) -> socket.socket:
+def udp_socket(host: Any, port: int | None = None, address: str | None = None) -> socket.socket:
     """A port that is given can be shared. One that is 0 is any free one."""
+    if not (address := address or host.IP()):
+        raise FatewiseError(f"host {host.name} has no IPv4 address on its first link.")
     with network_of(host.pid):
         made = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     if port is not None:
         made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
-        made.bind((host.IP(), port))
+        made.bind((address, port))
     return made
 
 
@@ -78,29 +81,18 @@ def for_receiving(receiver: socket.socket) -> socket.socket:
     return receiver
 
 
-class Stream:
+class Paced:
     """A packet is due each 1 / rate seconds, so a lost packet is a slice of time.
 
     Packets that are left out get no number. Their time counts with the next one that is sent.
     """
 
     def __init__(
-        self,
-        source: Any,
-        target: Any,
-        rate_pps: int,
-        flows: int = 1,
-        frame_bytes: int = 0,
-        ports: tuple[int, int] | None = None,
+        self, source: str, target: str, rate_pps: int, sockets: list[socket.socket]
     ) -> None:
-        """With `ports` it is that very flow, and so is hashed onto the same path."""
-        self.source, self.target, self.rate_pps = source.name, target.name, rate_pps
-        self._senders = [udp_socket(source, ports[0] if ports else None) for _ in range(flows)]
-        self._receiver = for_receiving(udp_socket(target, ports[1] if ports else 0))
-        if ports:
-            self._receiver.connect((source.IP(), ports[0]))
-        self._payload_bytes, self._asked_at = frame_bytes - _HEADER_BYTES, 0
-        self.port: int = self._receiver.getsockname()[1]
+        """It starts to send at once."""
+        self.source, self.target, self.rate_pps = source, target, rate_pps
+        self._sockets, self._asked_at = sockets, 0
         self._copies = bytearray()  # how many of each packet have arrived
         self._unsent = [(-1, 0)]  # a packet's number, and how many were left out up to it
         self.running = True
@@ -150,7 +142,7 @@ class Stream:
     def stop(self) -> None:
         self.running = False
         self._thread.join()
-        for each in (*self._senders, self._receiver):
+        for each in self._sockets:
             each.close()
 
     def _gaps(self, copies: bytearray, start: int, shortest: int = 1) -> list[Gap]:
@@ -166,36 +158,36 @@ class Stream:
         return after[1] - before[1]
 
     def _run(self) -> None:
-        address, started = self._receiver.getsockname(), time.monotonic()
+        started = time.monotonic()
         unsent, warned, most_overdue = 0, False, max(1, round(MAX_LAG_S * self.rate_pps))
         while self.running:
+            with suppress(OSError):
+                # More than a batch, to catch up, but with an end, even where packets multiply.
+                for _ in range(16 * _BATCH):
+                    self._receive()
             due = int((time.monotonic() - started) * self.rate_pps) + 1 - unsent - self.mark()
             if due > most_overdue:
                 unsent, due = unsent + due - most_overdue, most_overdue
                 self._unsent.append((self.mark(), unsent))
             for _ in range(min(due, _BATCH)):
-                self._send(address)
+                self._send()
+                self._copies.append(0)
             if unsent and not warned:
                 warned = True
                 self._warn()
-            self._receive()
             next_at = started + (self.mark() + unsent) / self.rate_pps
             time.sleep(max(0.0, next_at - time.monotonic()))
 
-    def _send(self, address: tuple[str, int]) -> None:
-        sender = self._senders[self.mark() % len(self._senders)]
-        payload = _NUMBER.pack(self.mark()).ljust(self._payload_bytes)
-        with suppress(OSError):  # a packet that the host refuses is lost like any other
-            sender.sendto(payload, socket.MSG_DONTWAIT, address)
-        self._copies.append(0)
+    def _send(self) -> None:
+        """The packet with the number `mark()`."""
+        raise NotImplementedError
 
     def _receive(self) -> None:
-        """More than a batch, to catch up, but with an end, even where packets multiply."""
-        with suppress(BlockingIOError):
-            for _ in range(16 * _BATCH):
-                (number,) = _NUMBER.unpack(self._receiver.recv(_NUMBER.size))
-                if number < len(self._copies):  # else it is a late probe of the same flow
-                    self._copies[number] = min(255, self._copies[number] + 1)
+        """Read once, and count what has come. Raises `OSError` if nothing has."""
+        raise NotImplementedError
+
+    def _count(self, number: int) -> None:
+        self._copies[number] = min(255, self._copies[number] + 1)
 
     def _warn(self) -> None:
         logging.warning(
@@ -205,3 +197,30 @@ class Stream:
             self.source,
             self.target,
         )
+
+
+class Stream(Paced):
+    """UDP in some flows, to a port of its own."""
+
+    def __init__(
+        self, source: Any, target: Any, rate_pps: int, flows: int = 1, frame_bytes: int = 0
+    ) -> None:
+        self._senders = [udp_socket(source) for _ in range(flows)]
+        self._receiver = for_receiving(udp_socket(target, 0))
+        self._payload_bytes, self._address = (
+            frame_bytes - _HEADER_BYTES,
+            self._receiver.getsockname(),
+        )
+        self.port: int = self._address[1]
+        super().__init__(source.name, target.name, rate_pps, [*self._senders, self._receiver])
+
+    def _send(self) -> None:
+        sender = self._senders[self.mark() % len(self._senders)]
+        payload = _NUMBER.pack(self.mark()).ljust(self._payload_bytes)
+        with suppress(OSError):  # a packet that the host refuses is lost like any other
+            sender.sendto(payload, socket.MSG_DONTWAIT, self._address)
+
+    def _receive(self) -> None:
+        (number,) = _NUMBER.unpack(self._receiver.recv(_NUMBER.size))
+        if number < len(self._copies):  # else it is of an earlier stream to this port
+            self._count(number)

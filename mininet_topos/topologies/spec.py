@@ -1,6 +1,8 @@
 """What a lab is to build, and what each thing in it is called."""
 
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +15,8 @@ from mininet_topos.custom import Layout
 MAX_SWITCHES = 500
 #: Where there are VLANs: the most hosts, and how many of a trunk's VLANs its host has anyway.
 MOST_VLAN_HOSTS, TRUNK_VLANS = 254, 4
+
+_FORWARDING = re.compile(r"forward(ing)?\s*=\s*\W?1|1\W*>\s*/proc/sys/net/\S*forward")
 
 
 class Conditions(NamedTuple):
@@ -29,9 +33,34 @@ class Attachment(NamedTuple):
 
     switch: str
     port: int
-    #: For Mininet, such as `ip`.
-    options: Mapping[str, str]
     conditions: Conditions = Conditions()
+
+
+class End(NamedTuple):
+    """One end of a host's link."""
+
+    node: str
+    port: int
+    #: Only a host's has a name and an address of its own.
+    interface: str | None = None
+    mac: str | None = None
+
+
+class HostLink(NamedTuple):
+    """A link from a switch or a host to a host, in a user's Mininet file."""
+
+    ends: tuple[End, End]
+    conditions: Conditions
+
+
+class Command(NamedTuple):
+    """What a file has a host do, to set it up."""
+
+    host: str
+    text: str
+    line: int
+    #: False for those by which Mininet sets an address and the like.
+    is_own: bool
 
 
 @dataclass(frozen=True)
@@ -42,11 +71,15 @@ class LabSpec:
     topology: Topology
     #: The name of each switch in Mininet and Open vSwitch.
     bridges: Mapping[str, str]
+    #: Each host's first link to a switch. A host behind a router has none.
     attachments: Mapping[str, Attachment]
     #: The share of frames that a link drops when it has not failed.
     losses: Mapping[str, float] = field(default_factory=dict)
     #: The risks that can be cut, but that the controller is not told about.
     hidden: frozenset[str] = frozenset()
+    #: For a Mininet file: all its hosts' links, and what sets the hosts up, in order.
+    host_links: Mapping[str, HostLink] = field(default_factory=dict)
+    commands: Sequence[Command] = ()
 
     def __post_init__(self) -> None:
         if len(self.bridges) > MAX_SWITCHES:
@@ -79,7 +112,7 @@ class LabSpec:
         """Switches, ports and hosts are numbered in the layout's order, whatever a file said."""
         link_ports, host_ports = layout.ports()
         places = list(zip(layout.hosts, host_ports, strict=True))
-        hosts = {f"h{number}": Attachment(*at, {}) for number, at in enumerate(places, start=1)}
+        hosts = {f"h{number}": Attachment(*at) for number, at in enumerate(places, start=1)}
         switches = {}
         for number, name in enumerate(layout.switches, start=1):
             switch = topology.switches[name]
@@ -144,8 +177,28 @@ class LabSpec:
 
     @cached_property
     def hosts(self) -> Mapping[str, str]:
-        """The switch of each host."""
-        return {host: at.switch for host, at in self.attachments.items()}
+        """The switch of each host, or for one that has none, the nearest."""
+        found = {host: at.switch for host, at in self.attachments.items()}
+        ends = [(one.node, other.node) for (one, other), _ in self.host_links.values()]
+        ends = [both for both in ends if both[0] not in self.bridges]
+        ends += [both[::-1] for both in ends]
+        while more := {
+            far: found[near] for near, far in ends if near in found and far not in found
+        }:
+            found |= more
+        return found
+
+    @cached_property
+    def routers(self) -> frozenset[str]:
+        """The hosts that their file has told to forward."""
+        return frozenset(each.host for each in self.commands if _FORWARDING.search(each.text))
+
+    @cached_property
+    def spare_host_links(self) -> list[str]:
+        """Those of routers, and of hosts that have several."""
+        links = self.host_links.items()
+        count = Counter(end.node for _, link in links for end in link.ends if end.interface)
+        return [id_ for id_, link in links if any(count[end.node] > 1 for end in link.ends)]
 
     def port_vlans(self, host: str) -> PortVlans:
         at = self.attachments[host]
@@ -187,8 +240,21 @@ class LabSpec:
         at = self.attachments[host]
         return f"{self.bridge(at.switch)}-eth{at.port}"
 
+    def edge_interfaces(self, switch: str) -> list[str]:
+        own = (self.edge_interface(h) for h, at in self.attachments.items() if at.switch == switch)
+        more = (self.interfaces(link)[switch] for link in self.host_links_at(switch))
+        return [*dict.fromkeys([*own, *more])]
+
+    def host_links_at(self, switch: str) -> list[str]:
+        return [id_ for id_, link in self.host_links.items() if link.ends[0].node == switch]
+
     def interfaces(self, link: str) -> dict[str, str]:
-        """A link's interface at each of its two switches."""
+        """A link's interface at each of its two nodes. A host's is written HOST/INTERFACE."""
+        if link in self.host_links:
+            return {
+                node: f"{node}/{name}" if name else f"{node}-eth{port}"
+                for node, port, name, _ in self.host_links[link].ends
+            }
         found = self.topology.links[link]
         ends = zip(found.ends, found.ports or (), strict=True)
         return {switch: f"{self.bridge(switch)}-eth{port}" for switch, port in ends}
@@ -211,7 +277,11 @@ class LabSpec:
         return part in topology.switches and not (part in topology.links or part in topology.risks)
 
     def links_of(self, *parts: str) -> frozenset[str]:
-        return frozenset().union(*map(self.topology.links_of, parts))
+        """Their links between switches."""
+        return frozenset().union(*map(self.topology.links_of, {*parts} - self.host_links.keys()))
+
+    def all_links_of(self, *parts: str) -> frozenset[str]:
+        return self.links_of(*parts) | (self.host_links.keys() & parts)
 
     def part(self, name: str) -> str:
         """The topology's name for a link, risk or switch. Takes "s3", and ends in any order."""
@@ -220,7 +290,9 @@ class LabSpec:
         for link in reversed(list(topology.links.values())):
             for ends in (link.ends, link.ends[::-1]):
                 aliases["-".join(ends)] = aliases["-".join(map(self.bridge, ends))] = link.id
-        if name not in {*topology.links, *topology.risks, *topology.switches}:
+        for id_, ((one, other), _) in reversed([*self.host_links.items()]):
+            aliases[f"{one.node}-{other.node}"] = aliases[f"{other.node}-{one.node}"] = id_
+        if name not in {*self.host_links, *topology.links, *topology.risks, *topology.switches}:
             name = aliases.get(name, name)
-        topology.links_of(name)  # refuses an unknown name
+        self.links_of(name)  # refuses an unknown name
         return name

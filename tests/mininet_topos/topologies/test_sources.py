@@ -20,7 +20,7 @@ def custom(folder, *lines, after="topos = {'mine': lambda: Mine()}"):
 def test_a_custom_file_keeps_its_names_ports_and_addresses():
     spec = load_spec(f"{CAMPUS}:campus,3")
     assert spec.hosts == {f"pc{n}": f"edge{n}" for n in (1, 2, 3)}
-    assert spec.attachments["pc2"].options == {"ip": "10.1.0.2/24"}
+    assert ("pc2", "ifconfig pc2-eth0 10.1.0.2/24 up") in [each[:2] for each in spec.commands]
     assert [switch.dpid for switch in spec.topology.switches.values()] == [0xC1, 0xC2, 1, 2, 3]
     assert spec.interfaces("edge2-core1") == {"edge2": "edge2-eth2", "core1": "core1-eth3"}
     link = spec.topology.links["edge2-core1"]
@@ -52,8 +52,9 @@ def test_switches_whose_names_give_no_dpid_of_their_own_get_a_free_one(tmp_path)
         ("self.addSwitch('distribution1')", "too long or too odd a name"),
         ("self.addSwitch('$(halt)')", "too long or too odd a name"),
         ("self.addSwitch('c', dpid='xyz')", 'has the dpid "xyz"'),
-        ("self.addHost('h')", "host h needs exactly one link"),
-        ("self.addLink(self.addHost('h'), self.addHost('g'))", "and that to a switch"),
+        ("print 'a'", r"written for Python 2.*line 5"),
+        ("range(4 / 2)", r"written for Python 2.*\(line 5\)"),
+        ("import mn_wifi", r"No module named 'mn_wifi' \(line 5\)"),
         ("self.addLink(self.addHost('h', ip='1; halt'), a)", 'host h cannot have the ip "1; halt"'),
     ],
 )
@@ -69,7 +70,6 @@ def test_what_the_lab_cannot_build_is_named(tmp_path, line, message):
         ("topos = {'one': Mine}", ":ome", 'Did you mean "one"'),
         ("topos = {'one': Mine}", ":one,3", "TypeError"),
         ("del Mine", "", "no dict `topos`"),
-        ("from mininet.net import Mininet; Mininet(Mine())", "", "it starts a network"),
         ("def (", "", "SyntaxError"),
     ],
 )
