@@ -111,7 +111,7 @@ def test_the_example_commands_run(page, fatewise, controller, monkeypatch, tmp_p
     monkeypatch.setattr("controller_app.cli.connect.read_machine", stop)
     monkeypatch.setattr("mininet_topos.page.web_server.WebServer", lambda *_: None)
     # The manual's command needs Ryu.
-    monkeypatch.setattr("mininet_topos.emulation.controller.parse_command", shlex.split)
+    monkeypatch.setattr("mininet_topos.emulation.controller.parse_command", lambda text, *_: [text])
     monkeypatch.setenv("FATEWISE_FRAMEWORK", "os-ken")
     for folder in (tmp_path, tmp_path / "examples"):
         shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)

@@ -66,7 +66,7 @@ def lab(
     # Whatever is wrong with the input is said before the network is built.
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
-    spec = how.load(topology)
+    spec = how.applied_to(how.load(topology))
     if export:
         _export(spec.declared() if how.hide_risks else spec.topology, export, topology)
         return

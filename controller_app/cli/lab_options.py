@@ -1,6 +1,7 @@
 """The options that `lab` and `drill` share, and the lab that they describe."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from controller_app.errors import InputError, check_choice
 from controller_app.routing.settings import Settings
 
 if TYPE_CHECKING:
+    from mininet_topos.emulation.lab import RunningLab
     from mininet_topos.page.presenter import Presenter
     from mininet_topos.topologies.spec import LabSpec
 
@@ -22,7 +24,7 @@ LabTopology = Annotated[
     str,
     Argument(
         metavar="TOPOLOGY",
-        help="A file, a topohub name, a Mininet custom file (FILE.py or FILE.py:NAME,ARG), ring,N, "
+        help="A file, a topohub name, a Mininet file (FILE.py or FILE.py:NAME,ARG), ring,N, "
         "fattree,K, multihomed,SITES,UPLINKS, conduit, domains, or Mininet's single, linear, tree "
         "or torus.",
     ),
@@ -39,13 +41,22 @@ HttpPort = Annotated[
 ]
 
 
+def _announce(lab: "RunningLab") -> None:
+    tell(f"{lab.spec.topology.name}: {lab.description}.")
+    if why := lab.why_no_host_has_a_way():
+        logging.warning("%s", why)
+
+
 @opt.group
 @dataclass(frozen=True)
 class LabOptions:
     """How the network is built, and what controls it."""
 
     controller: Annotated[
-        str | None, _option(metavar="COMMAND", help="Run this controller in place of Fatewise.")
+        str | None,
+        _option(
+            metavar="COMMAND", help="In place of Fatewise: a Ryu app's file, a command, or rstp."
+        ),
     ] = None
     hide_risks: Annotated[
         bool, _option("--hide-risks", help="Do not tell the controller of the file's risks.")
@@ -83,29 +94,38 @@ class LabOptions:
         if self.openflow is not None:
             check_choice("openflow", self.openflow, ("1.3", "1.5"))
         check_choice("framework", self.framework, opt.FRAMEWORKS)
-        spec = load_spec(topology)
+        return load_spec(topology)
+
+    def applied_to(self, spec: "LabSpec") -> "LabSpec":
         spec = spec.flat() if self.flat or self.controller is not None else spec
         return spec.hiding_risks() if self.hide_risks else spec
 
     @contextmanager
     def running(
-        self, spec: "LabSpec", settings: Settings, options: Options, served: bool = True
+        self,
+        spec: "LabSpec",
+        settings: Settings,
+        options: Options,
+        served: bool = True,
+        built: Callable[["RunningLab"], object] = _announce,
     ) -> Iterator["Presenter"]:
-        """This moves the process into the lab's namespaces. `served` gives it an address."""
+        """This moves the process into the lab's namespaces. `served` gives it an address.
+
+        `built` is called before the controller starts.
+        """
         from mininet_topos.emulation import isolation
         from mininet_topos.emulation.lab import RunningLab
         from mininet_topos.page.presenter import Presenter
         from mininet_topos.page.web_server import WebServer
 
-        arguments = self._arguments(replace(options, settings=settings))
-        command = self._command(arguments)
+        arguments, command = self._arguments(settings, options), self.command(settings, options)
         ports = [self.http_port, *[None] * (len(spec.domains) - 1)]
         served = not command and (served or self.http_port is not None)
         servers = [WebServer(port, number) for number, port in enumerate(ports) if served]
         isolation.enter()
         how = self.mtu, self.bfd, self.openflow, self.state, self.separate_switches
         with RunningLab(spec, arguments, *how, command) as lab:
-            tell(f"{spec.topology.name}: {lab.description}.")
+            built(lab)
             lab.start_controller()
             presenter = Presenter(lab)
             for domain, server in zip(lab.controllers, servers, strict=False):
@@ -116,20 +136,31 @@ class LabOptions:
                 tell(f"{whose} dashboard is at {server.url}")
                 tell(f"  and with the lab's controls at {server.url_with_controls}")
             ask = servers and f" From another terminal: fatewise status --http {servers[0].address}"
-            tell(f"Ready.{ask or ''}")
+            if servers or built is _announce:
+                tell(f"Ready.{ask or ''}")
             yield presenter
 
-    def _arguments(self, options: Options) -> list[str]:
-        return [*opt.as_arguments(options), f"--framework={self.framework}"]
-
-    def _command(self, arguments: list[str]) -> list[str]:
+    def command(
+        self, settings: Settings, options: Options, option: str = "--controller"
+    ) -> Sequence[str]:
+        """That of the controller which takes Fatewise's place, if any does."""
         from mininet_topos.emulation.controller import parse_command
+        from mininet_topos.emulation.spanning_tree import RSTP
 
         if self.controller is None:
-            return []
-        given = set(arguments).difference(LabOptions()._arguments(Options()))
+            return ()
+        usual = LabOptions()._arguments(Settings(), Options())
+        given = set(self._arguments(settings, options)).difference(usual)
         given |= {"--state"} if self.state else set()
         if given:
-            option = min(given).partition("=")[0]
-            raise InputError(f"{option} is for Fatewise, and --controller runs another program.")
-        return parse_command(self.controller)
+            flag = min(given).partition("=")[0]
+            raise InputError(f"{flag} is for Fatewise, and --controller runs another program.")
+        if self.controller == "rstp":
+            return RSTP
+        return parse_command(self.controller, opt.framework_of, option)
+
+    def _arguments(self, settings: Settings, options: Options) -> list[str]:
+        return [
+            *opt.as_arguments(replace(options, settings=settings)),
+            f"--framework={self.framework}",
+        ]

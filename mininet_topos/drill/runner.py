@@ -20,12 +20,18 @@ from controller_app.errors import FatewiseError, some
 from controller_app.planning.wording import figure
 from controller_app.routing.paths import Pair
 from mininet_topos.drill.cases import Parts, Rules
+from mininet_topos.drill.hops import HopCounter
 from mininet_topos.drill.leaks import find_leaks
+from mininet_topos.drill.measuring import Marks, measure
 from mininet_topos.drill.probes import PORT, Flow, Prober, Survey
-from mininet_topos.drill.results import Result, StreamResult, listed
+from mininet_topos.drill.reach import Reach, graph_without
+from mininet_topos.drill.results import Result, listed
+from mininet_topos.drill.streams import SHORTEST_STALL, TcpStream, TimedStream, UdpStream
 from mininet_topos.emulation import ovs
+from mininet_topos.emulation.controller import OtherController
+from mininet_topos.emulation.hosts import Way
 from mininet_topos.emulation.lab import RunningLab
-from mininet_topos.emulation.traffic import DEFAULT_RATE_PPS, Stream
+from mininet_topos.emulation.traffic import DEFAULT_RATE_PPS
 from mininet_topos.emulation.waiting import wait_for
 from mininet_topos.topologies.spec import LabSpec
 
@@ -47,21 +53,20 @@ _FRAME_BITS = 8 * 64
 def rate_for(spec: LabSpec, streams: int, most_pps: int) -> int:
     """Together the streams fill no more than a quarter of the slowest link."""
     links = (link.capacity_mbps for link in spec.topology.links.values())
-    edges = (at.conditions.rate_mbps for at in spec.attachments.values())
+    edges = (link.conditions.rate_mbps for link in spec.host_links.values())
     slowest_mbps = min(filter(None, (*links, *edges)), default=inf)
     return int(max(10, min(most_pps, slowest_mbps * 1e6 / _FRAME_BITS / streams / 4)))
 
 
-def graph_without(spec: LabSpec, links: frozenset[str]) -> "networkx.Graph[str]":
-    graph = networkx.Graph(k.ends for k in spec.topology.links.values() if k.id not in links)
-    graph.add_nodes_from(spec.topology.switches)
-    return graph
+def resolution_ms(spec: LabSpec, rules: Rules) -> float:
+    """The shortest gap that can be seen."""
+    packets = max(_shortest_gap(spec), SHORTEST_STALL * (rules.traffic == "tcp"))
+    return round(1000 * packets / rate_for(spec, MOST_STREAMS, DEFAULT_RATE_PPS), 3)
 
 
-def islands(spec: LabSpec, links: frozenset[str]) -> dict[str, int]:
-    """Two switches have the same number if a way joins them without these links."""
-    components = networkx.connected_components(graph_without(spec, links))
-    return {switch: number for number, switches in enumerate(components) for switch in switches}
+def _shortest_gap(spec: LabSpec) -> int:
+    edges = (link.conditions.loss for link in spec.host_links.values())
+    return GAP_ON_LOSSY_LINKS if any((*spec.losses.values(), *edges)) else 1
 
 
 class Drill:
@@ -71,18 +76,19 @@ class Drill:
         self._lab, self._spec, self._rules = lab, lab.spec, rules
         self.rate_pps = rate_for(lab.spec, MOST_STREAMS, DEFAULT_RATE_PPS)
         self._prober = Prober(lab, MOST_STREAMS * self.rate_pps)
-        edges = (at.conditions.loss for at in lab.spec.attachments.values())
-        self._shortest_gap = GAP_ON_LOSSY_LINKS if any((*lab.spec.losses.values(), *edges)) else 1
+        self._shortest_gap = _shortest_gap(lab.spec)
         #: The pairs that did not reach each other before any failure, and those that were tried.
         self.unreachable: set[Pair] = set()
-        self._tried: set[Pair] = set()
+        self._tried: set[tuple[Pair, Way]] = set()
+        self._dead_ways: set[tuple[Pair, Way]] = set()
+        self._told_of: set[Pair] = set()
         self._needs_controller = False
 
     def run(self, parts: Parts) -> Result:
         result, started = Result(parts), time.monotonic()
         flows = self._flows(parts)
         self._prepare(flows)
-        flows = [flow for flow in flows if flow.pair not in self.unreachable]
+        flows = [flow for flow in flows if (flow.pair, flow.way) not in self._dead_ways]
         for _ in range(3):  # a controller may move traffic between the probes and the counters
             with ExitStack() as running:
                 if not (obstacle := self._try(result, flows, running)):
@@ -96,53 +102,72 @@ class Drill:
     def _nearest_hosts(self, parts: Parts) -> list[str]:
         """Each switch's first host comes before any's second, and the nearest first."""
         spec = self._spec
-        ends = {end for link in spec.links_of(*parts) for end in spec.topology.links[link].ends}
+        ends = {spec.hosts.get(n, n) for k in spec.all_links_of(*parts) for n in spec.interfaces(k)}
         graph, seen = graph_without(spec, frozenset()), Counter[str]()
         hops = networkx.multi_source_dijkstra_path_length(graph, ends or {parts[0]})
         order = {}
         for host, switch in spec.hosts.items():
             seen[switch] += 1
             order[host] = seen[switch], hops.get(switch, inf)
-        return sorted(order, key=order.__getitem__)[:MOST_HOSTS]
+        hosts = [host for host in order if host not in spec.routers]
+        return sorted(hosts if len(hosts) > 1 else order, key=order.__getitem__)[:MOST_HOSTS]
 
     def _flows(self, parts: Parts) -> list[Flow]:
-        spec, island = self._spec, islands(self._spec, frozenset())
-        pairs = [
-            (one, other)
-            for one, other in permutations(self._nearest_hosts(parts), 2)
-            if island[spec.hosts[one]] == island[spec.hosts[other]] and spec.shared_vlan(one, other)
+        """Each pair's flows take its ways in turn, and each way has at least one."""
+        reach, flows = Reach(self._spec), dict[Pair, list[Flow]]()
+        for pair in permutations(self._nearest_hosts(parts), 2):
+            ways = self._lab.ways(*pair)
+            if joined := [f for way in ways if reach.joins(f := Flow(*pair, PORT, way))]:
+                flows[pair] = joined[: FLOWS[1]]
+            elif not ways and self._spec.host_links:
+                self.unreachable.add(pair)
+        each = min(max(FLOWS[0], PROBES // max(1, len(flows))), FLOWS[1])
+        return [
+            own[number % len(own)]._replace(port=PORT + 1 + number // len(own))
+            for own in flows.values()
+            for number in range(max(each, len(own)))
         ]
-        each = min(max(FLOWS[0], PROBES // max(1, len(pairs))), FLOWS[1])
-        return [Flow(*pair, PORT + 1 + number) for pair in pairs for number in range(each)]
 
     def _prepare(self, flows: Sequence[Flow]) -> None:
         """Until the pairs that are new reach each other. Only then may the controller go."""
         lab, dead = self._lab, self._rules.controller_dead
-        new = [flow for flow in flows if flow.pair not in self._tried]
+        new = [flow for flow in flows if (flow.pair, flow.way) not in self._tried]
         if new or self._needs_controller or not dead:
             self._start_controller()
         if new:
-            missing = self._prober.survey(new, START_S).missing
-            self._tried |= {flow.pair for flow in new}
-            if unreachable := {flow.pair for flow in missing}:
-                self.unreachable |= unreachable
-                if self.unreachable == self._tried:
-                    raise FatewiseError("no traffic arrives, though nothing has failed yet.")
-                logging.warning(
-                    "with nothing failed, no traffic arrives for %s. They are left out.",
-                    listed(_unordered(unreachable)),
-                )
+            self._tried |= {(flow.pair, flow.way) for flow in new}
+            self._dead_ways |= {(flow.pair, flow.way) for flow in self._never_arriving(new)}
+            self.unreachable |= {p for p, _ in self._tried} - {
+                p for p, _ in self._tried - self._dead_ways
+            }
             self._wait_until_at_rest()
+        if self._tried == self._dead_ways:
+            raise FatewiseError(
+                self._lab.why_no_host_has_a_way()
+                or "no traffic arrives, though nothing has failed yet."
+            )
+        if news := self.unreachable - self._told_of:
+            self._told_of |= news
+            left_out = listed(_unordered(news))
+            logging.warning(
+                "with nothing failed, no traffic arrives for %s. They are left out.", left_out
+            )
         if dead:
             lab.kill_controller()
+
+    def _never_arriving(self, flows: list[Flow]) -> set[Flow]:
+        """Fatewise has converged by now, and so is not waited for as long as another controller."""
+        is_other = isinstance(self._lab.controller, OtherController)
+        is_slow = is_other or self._shortest_gap > 1 or not self._spec.routers
+        return self._prober.survey(flows, START_S if is_slow else self._rules.patience_s).missing
 
     def _try(self, result: Result, flows: Sequence[Flow], running: ExitStack) -> str | None:
         """Run the case, or return why its streams did not start. Then no part has been failed."""
         spec, parts = self._spec, result.parts
-        links = spec.links_of(*parts)
+        links = spec.all_links_of(*parts)
         watched = {end for link in links for end in spec.interfaces(link).values()}
         cut = {*filter(spec.is_switch, parts)} if self._rules.by in ("cut", "flap") else set()
-        watched |= {spec.edge_interface(host) for host, at in spec.hosts.items() if at in cut}
+        watched |= {end for switch in cut for end in spec.edge_interfaces(switch)}
         survey = self._prober.survey(flows, self._rules.patience_s, watched)
         if survey.missing:
             result.stranded = _unordered({flow.pair for flow in survey.missing})
@@ -152,58 +177,76 @@ class Drill:
         result.crossing_pairs = len({flow.pair for flow in survey.crossed})
         if survey.missing or not survey.crossed:
             return None
-        island = islands(spec, links)
-        lost = {
-            flow.pair
-            for flow in flows
-            for one, other in [map(spec.hosts.__getitem__, flow.pair)]
-            if island[one] != island[other] or (one in cut and self._rules.by == "cut")
-        }
-        chosen = _choose(survey, lost)
-        ovs.empty_caches(self._lab.bridges)  # the probes' flows would slow the failover down
-        streams = {flow: self._stream(flow, running) for flow in chosen}
+        reach = Reach(spec, links.union(*map(spec.host_links_at, cut)))
+        dead_ends = cut if self._rules.by == "cut" and not spec.host_links else ()
+        lost = {f for f in flows if not reach.joins(f) or spec.hosts[f.source] in dead_ends}
+        streams = self._streams(_choose(survey, lost), survey, watched, running)
+        if not streams:
+            result.reason = "no TCP connection was hashed onto it"
+            return None
+        counter = running.enter_context(HopCounter(self._lab))
         if (counted_packets := self._count_crossing(streams, survey)) is None:
             return f"no steady traffic for {listed(_unordered(self._broken([*streams.values()])))}"
         if not counted_packets:
             return "its ports' counters do not show them"
-        result.crossing_packets, result.disconnected = counted_packets, _unordered(lost)
+        saved = {flow.pair for flow in flows if flow not in lost}
+        result.crossing_packets = counted_packets
+        result.disconnected = _unordered({flow.pair for flow in lost} - saved)
         others = [
             flow
             for flow in flows
             if (flow in survey.crossed or flow.port == PORT + 1) and flow not in streams
         ]
-        self._fail_and_repair(result, streams, others, lost)
+        self._fail_and_repair(result, streams, others, lost, counter)
         return None
 
-    def _stream(self, flow: Flow, running: ExitStack) -> Stream:
-        hosts = self._lab.host(flow.source), self._lab.host(flow.target)
-        stream = Stream(*hosts, self.rate_pps, ports=(flow.port, PORT))
-        running.callback(stream.stop)
-        return stream
+    def _streams(
+        self, flows: list[Flow], survey: Survey, watched: set[str], running: ExitStack
+    ) -> dict[Flow, TimedStream]:
+        """For TCP, it corrects the survey to what each connection crosses."""
+        is_tcp, streams = self._rules.traffic == "tcp", dict[Flow, TimedStream]()
+        connections = {flow: is_tcp and self._prober.connect(flow, watched) for flow in flows}
+        ovs.empty_caches(self._lab.bridges)  # the probes' flows would slow the failover down
+        for flow, connection in connections.items():
+            if connection:
+                sender, receiver, survey.crossed[flow] = connection
+                streams[flow] = TcpStream(flow, self.rate_pps, sender, receiver)
+            elif not is_tcp:
+                streams[flow] = UdpStream(self._lab, flow, self.rate_pps)
+        for stream in streams.values():
+            running.callback(stream.stop)
+        return streams
 
-    def _count_crossing(self, streams: dict[Flow, Stream], survey: Survey) -> int | None:
+    def _count_crossing(self, streams: dict[Flow, TimedStream], survey: Survey) -> int | None:
         """The packets that the parts' counters gain.
 
         0 if the streams are not among them, and None if the streams do not flow at all.
         """
-        before, marks = self._lab.frames_sent(), {flow: s.mark() for flow, s in streams.items()}
+        crossed = {interface for flow in streams for interface in survey.crossed[flow]}
+        before, marks = self._lab.frames_sent(crossed), {f: s.mark() for f, s in streams.items()}
         if not self._flow_again([*streams.values()]):
             return None
-        due = Counter[str]()
+        due = dict.fromkeys(crossed, 0.0)
         for flow, stream in streams.items():
-            due.update(dict.fromkeys(survey.crossed[flow], stream.arrived_since(marks[flow])))
-        after = self._lab.frames_sent()
+            for interface in survey.crossed[flow]:
+                due[interface] += stream.COUNTED * stream.arrived_since(marks[flow])
+        after = self._lab.frames_sent(crossed)
         gained = {interface: after[interface] - before[interface] for interface in due}
-        return sum(gained.values()) if all(gained[at] >= 0.9 * due[at] for at in due) else 0
+        return sum(gained.values()) if all(gained[at] >= due[at] for at in due) else 0
 
     def _fail_and_repair(
-        self, result: Result, streams: dict[Flow, Stream], others: list[Flow], lost: set[Pair]
+        self,
+        result: Result,
+        streams: dict[Flow, TimedStream],
+        others: list[Flow],
+        lost: set[Flow],
+        counter: HopCounter,
     ) -> None:
-        judged = [stream for flow, stream in streams.items() if flow.pair not in lost]
-        marks = [[stream.mark() for stream in judged]]
+        judged = [stream for flow, stream in streams.items() if flow not in lost]
+        marks, counts = [[stream.mark() for stream in judged]], [each.counts for each in judged]
         failed_at = time.monotonic()
         self._fail(result.parts)
-        trouble = self._during(result, judged, [flow for flow in others if flow.pair not in lost])
+        trouble = self._during(result, judged, [flow for flow in others if flow not in lost])
         if self._lab.failures.cut_switches:  # which come back empty, and need a controller
             self._lab.restart_controller()
         marks.append([stream.mark() for stream in judged])
@@ -211,7 +254,11 @@ class Drill:
         self._lab.failures.restore(*result.parts)
         later = self._after([*streams.values()], others)
         marks.append([stream.mark() for stream in judged])
-        result.streams = [self._measure(*each) for each in zip(judged, *marks, strict=True)]
+        counter.read()
+        result.streams = [
+            measure(stream, Marks(*own), before, counter, self._shortest_gap)
+            for stream, before, *own in zip(judged, counts, *marks, strict=True)
+        ]
         result.reason = trouble or later or next(self._excesses(result), None)
         result.verdict = "failed" if result.reason else "passed"
         self._needs_controller = bool(later)
@@ -230,7 +277,7 @@ class Drill:
                 else:
                     failures.lose(part, rules.loss_percent / 100)
 
-    def _during(self, result: Result, judged: list[Stream], others: list[Flow]) -> str | None:
+    def _during(self, result: Result, judged: list[TimedStream], others: list[Flow]) -> str | None:
         """What went wrong while the parts were down."""
         patience_s, started = self._rules.patience_s, time.monotonic()
         if not judged:
@@ -253,11 +300,11 @@ class Drill:
             return f"no traffic within {patience_s:g} s for {listed(result.stranded)}"
         return None
 
-    def _after(self, streams: list[Stream], others: list[Flow]) -> str | None:
+    def _after(self, streams: list[TimedStream], others: list[Flow]) -> str | None:
         """What went wrong after the repair."""
         rules = self._rules
         try:
-            if self._lab.controller.process:
+            if self._lab.controller.running or self._lab.controller.process:
                 self._wait_until_at_rest()
         except FatewiseError as error:
             return "after the repair, " + _in_a_line(error)
@@ -273,18 +320,7 @@ class Drill:
             if most_ms is not None and ms > most_ms:
                 yield f"the {what} cost {figure(ms)} ms, and the limit is {most_ms:g}"
 
-    def _measure(self, stream: Stream, failed: int, repaired: int, end: int) -> StreamResult:
-        """A gap that begins before the repair counts for the failure up to the repair."""
-        whole = stream.loss(failed, end)
-        lost_ms, repair_lost_ms = (
-            round(sum(gap.length_ms for gap in stream.gaps(*marks, self._shortest_gap)), 3)
-            for marks in ((failed, repaired), (repaired, end))
-        )
-        gaps = stream.gaps(failed, end, self._shortest_gap)
-        ends = stream.source, stream.target
-        return StreamResult(*ends, lost_ms, repair_lost_ms, gaps, whole.duplicated, whole.unsent)
-
-    def _flow_again(self, streams: Sequence[Stream]) -> bool:
+    def _flow_again(self, streams: Sequence[TimedStream]) -> bool:
         """Waits for that, as long as the rules allow."""
         marks = {stream: stream.mark() for stream in streams}
 
@@ -297,7 +333,7 @@ class Drill:
             return wait_for(whole, "traffic", self._rules.patience_s + WHOLE_S, every_s=0.02)
         return False
 
-    def _broken(self, streams: Sequence[Stream]) -> set[Pair]:
+    def _broken(self, streams: Sequence[TimedStream]) -> set[Pair]:
         broken = [s for s in streams if not s.flows_since(0, WHOLE_S, self._shortest_gap)]
         return {(stream.source, stream.target) for stream in broken or streams}
 
@@ -311,11 +347,11 @@ class Drill:
             controller.wait_until_at_rest(len(self._spec.declared(domain).links))
 
 
-def _choose(survey: Survey, lost: set[Pair]) -> list[Flow]:
+def _choose(survey: Survey, lost: set[Flow]) -> list[Flow]:
     """Flows of different pairs, spread over the interfaces. Pairs that keep a way come first."""
     flows = sorted(survey.crossed)
     Random(0).shuffle(flows)
-    flows = [flow for flow in flows if flow.pair not in lost] or flows
+    flows = [flow for flow in flows if flow not in lost] or flows
     chosen: list[Flow] = []
     used = Counter[str]()
     while flows and len(chosen) < MOST_STREAMS:

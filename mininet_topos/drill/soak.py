@@ -23,7 +23,8 @@ from controller_app.routing.paths import Pair
 from controller_app.routing.settings import Settings
 from controller_app.studies.outages import alternating
 from mininet_topos.drill.probes import PORT, Flow, Prober
-from mininet_topos.drill.runner import START_S, islands, rate_for
+from mininet_topos.drill.reach import islands
+from mininet_topos.drill.runner import START_S, rate_for
 from mininet_topos.emulation.controller import OtherController
 from mininet_topos.emulation.lab import RunningLab
 from mininet_topos.emulation.traffic import Stream
@@ -68,6 +69,8 @@ class SoakResult:
     #: While the map had any way at all, on this schedule.
     connected: float
     groups: list[GroupResult]
+    #: False if it was stopped early.
+    complete: bool = True
 
     def availabilities(self) -> Table:
         rows = {
@@ -129,10 +132,10 @@ def soak(
     advance: Callable[[float], object],
 ) -> SoakResult:
     """Ctrl-C ends it early, with the result so far."""
-    pairs, rate_pps = _pairs(lab.spec), rate_for(lab.spec, MOST_PAIRS, RATE_PPS)
-    flows = [Flow(*pair, PORT + 1) for pair in pairs]
+    pairs, rate_pps = _pairs(lab), rate_for(lab.spec, MOST_PAIRS, RATE_PPS)
+    flows = [Flow(*pair, PORT + 1, lab.ways(*pair)[0]) for pair in pairs]
     if missing := Prober(lab, rate_pps).survey(flows, START_S).missing:
-        source, target, _ = min(missing)
+        source, target, *_ = min(missing)
         raise FatewiseError(f"no traffic arrives from {source} at {target}, with nothing failed.")
     if controller_dead:
         lab.kill_controller()
@@ -159,6 +162,7 @@ def soak(
         _forecast(schedule.known, switches, settings),
         1 - _disconnected_s(lab.spec, played, switches) / max(length_s, 1e-9),
         _groups(lab, schedule, played, asked),
+        length_s >= schedule.length_s,
     )
 
 
@@ -189,16 +193,15 @@ def _with_risks(topology: Topology, groups: Mapping[str, frozenset[str]]) -> Top
     return replace(topology, links=links, risks={**topology.risks, **dict.fromkeys(groups)})
 
 
-def _pairs(spec: LabSpec) -> list[Pair]:
+def _pairs(lab: RunningLab) -> list[Pair]:
     """A sample of those that are on different switches, in one VLAN and with a way between."""
+    spec = lab.spec
     island, at = islands(spec, frozenset()), spec.hosts
     one_each = {(switch, *spec.vlans[host]): host for host, switch in at.items()}
     pairs = [
         (one, other)
         for one, other in combinations(one_each.values(), 2)
-        if island[at[one]] == island[at[other]]
-        and at[one] != at[other]
-        and spec.shared_vlan(one, other)
+        if island[at[one]] == island[at[other]] and at[one] != at[other] and lab.ways(one, other)
     ]
     if not pairs:
         raise InputError(f"{spec.topology.name}: no link carries traffic between two hosts.")

@@ -75,7 +75,7 @@ def test_an_expectation_is_checked_before_the_lab_is_built(fatewise, line, messa
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--fail s1-s9", "--fail takes links, switches, risks, random:K or a part's name"),
+        ("--fail s1-s9", "--fail takes links, switches, risks, random:K, worst:K or a part's name"),
         ("--fail risks", "ring,4 has none"),
         ("--fail random:5", "K is from 1 to the number of links, 4"),
         ("--by fire", "--by is one of cut, silence, loss, flap"),

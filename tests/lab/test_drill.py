@@ -10,9 +10,11 @@ from xml.etree import ElementTree
 import pytest
 
 from controller_app import InputError
-from controller_app.cli.drill import Outputs, _run_cases
+from controller_app.cli.drill import run_cases
+from controller_app.cli.drill_outputs import Outputs
 from mininet_topos import Lab
 from mininet_topos.drill.cases import Rules
+from mininet_topos.drill.comparison import Comparison
 from mininet_topos.drill.runner import Drill
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.test_commands import FATEWISE, finished, traces
@@ -103,7 +105,9 @@ def test_a_case_whose_streams_do_not_start_fails_and_is_not_idle(start, tmp_path
     lab.host("h1").cmd("tc qdisc add dev h1-eth0 clsact")
     lab.host("h1").cmd(f"tc filter add dev h1-eth0 egress bpf direct-action bytecode '{dropper}'")
     outputs = Outputs(tmp_path / "out.html", tmp_path / "out.xml", as_json=True)
-    assert _run_cases(lab, [("s2-s1",)], Rules(patience_s=1), "", outputs) == 1
+    comparison = Comparison.of(lab.spec, {("s2-s1",): None}, ["a"], 1, rules := Rules(patience_s=1))
+    run_cases(lab, rules, comparison, *comparison.subjects)
+    outputs.show(lab.spec, comparison, "")
     found = json.loads(capsys.readouterr().out)
     (case,) = found["failures"]
     assert (found["verdict"], case["verdict"], case["crossing_pairs"]) == ("failed", "failed", 2)

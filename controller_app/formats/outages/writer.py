@@ -25,12 +25,15 @@ def log_parts(outages: Iterable[tuple[float, float, str]], now: float) -> Iterat
     rows = csv.writer(text, lineterminator="\n")
     rows.writerow(["link", "down", "up"])
     for number, (down, up, link) in enumerate(outages, start=1):
-        cell = f"'{link}" if link.lstrip("'").startswith(FORMULA_STARTS) else link
-        rows.writerow([cell, iso_time(down), iso_time(up) if up < now else ""])
+        rows.writerow([as_text_cell(link), iso_time(down), iso_time(up) if up < now else ""])
         if number % PART == 0:
             yield text.getvalue()
             text.truncate(text.seek(0))
     yield text.getvalue()
+
+
+def as_text_cell(text: str) -> str:
+    return f"'{text}" if text.lstrip("'").startswith(FORMULA_STARTS) else text
 
 
 def iso_time(seconds: float) -> str:
