@@ -10,7 +10,10 @@ SOURCE = Path(controller_app.__file__).parent
 CHANGING = {"add", "append", "clear", "discard", "extend", "pop", "popleft", "remove"}
 CHANGING |= {"setdefault", "update"}
 #: They set up the framework, the web server and the planner's process, and write to those.
-ADAPTERS = {f"daemon/{name}.py" for name in ("hosting", "http_server", "launcher", "planner_main")}
+ADAPTERS = {
+    f"daemon/{name}.py"
+    for name in ("hosting", "http_server", "launcher", "lone_app", "planner_main")
+}
 #: The reservations' placer is theirs, though `routing/` defines it.
 OWNED = {"self.placer"}
 

@@ -17,9 +17,9 @@ from mininet_topos.emulation.waiting import wait_for
 def slow(monkeypatch):
     """Less than 1,000 packets a second can be sent."""
 
-    def send(stream, address, send=Stream._send):
+    def send(stream, send=Stream._send):
         time.sleep(0.001)
-        send(stream, address)
+        send(stream)
 
     monkeypatch.setattr(Stream, "_send", send)
 

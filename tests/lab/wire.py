@@ -165,7 +165,11 @@ def busy_links(lab, stream):
 
 
 def rules(lab):
-    """Every flow and group of every switch, with its ids."""
+    """Every flow and group of every switch, with its ids.
+
+    Left out are the flows that copy a host's ARP to the controller. They go when it sends one, and
+    the lab may be ready before that, since its first IPv6 frame makes a host known too.
+    """
     bridges = map(lab.spec.bridge, lab.spec.topology.switches)
     dumps = (["dump-flows", "--no-stats"], ["dump-groups"])
     return sorted(
@@ -173,7 +177,7 @@ def rules(lab):
         for bridge in bridges
         for dump in dumps
         for line in ofctl(*dump, bridge).splitlines()
-        if "actions=" in line
+        if "actions=" in line and not re.search(r"table=1, .*,arp,.*dl_src=.*CONTROLLER", line)
     )
 
 
