@@ -17,7 +17,7 @@ from controller_app.formats.topology.graphs import from_graph
 from controller_app.network.topology import Topology
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
 from controller_app.planning.evaluation import Backtest, Evaluation
-from controller_app.planning.impact import Impact, failed_links, impacts
+from controller_app.planning.impact import Impact, at_rest, failed_links, impacts
 from controller_app.planning.inputs import PlanningInput, pairs_of
 from controller_app.routing.reports import PairPlan
 from controller_app.routing.settings import Choose, Settings
@@ -99,7 +99,7 @@ def whatif(
     names = [fail] if isinstance(fail, str) else map(str, fail)
     failed = failed_links(inputs.topology, inputs.groups, names)
     plans = inputs.plan(pairs_of(inputs.topology), settings)
-    return impacts(inputs.topology, plans, failed, inputs.net(settings))
+    return impacts(inputs.topology, plans, failed, inputs.net(settings), at_rest())
 
 
 def _inputs(

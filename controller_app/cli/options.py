@@ -260,6 +260,13 @@ Apps = Annotated[
 Between = Annotated[
     tuple[str, str] | None, Option(metavar="A B", help="Only this pair of switches.")
 ]
+Traffic = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A matrix: source,target,mbps, a square table, or SNDlib's."),
+]
+Splits = Annotated[
+    str, _of_paths("NAME", f"How traffic is split over paths: {_one_of(SPLIT_NAMES)}.")
+]
 Http = Annotated[
     str, Option(metavar="HOST:PORT", help="The controller's API. FATEWISE_TOKEN holds any token.")
 ]

@@ -1,8 +1,11 @@
 """The planning commands. They need no switch and no root."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import asdict
+from math import comb
 from pathlib import Path
+from random import Random
 from typing import Annotated
 
 from typer import Argument, Option
@@ -21,18 +24,22 @@ from controller_app.cli.output import (
     write_output,
 )
 from controller_app.cli.progress import progress
+from controller_app.errors import check_choice
 from controller_app.formats import notes
+from controller_app.formats.demands import read_demands
 from controller_app.formats.kinds import is_config, is_log
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, read_log
-from controller_app.planning import wording
+from controller_app.planning import loads, wording
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
 from controller_app.planning.evaluation import Backtest
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.survival import failures_of_size, is_sampled, survival_of
-from controller_app.planning.wording import counted
+from controller_app.planning.wording import Json, counted
+from controller_app.routing.mrc import SPLIT_NAMES
 from controller_app.routing.paths import Pair
 from controller_app.routing.reports import PairPlan, blackout_json, group_json, pair_json
+from controller_app.routing.safety_net.samples import link_sets
 from controller_app.routing.settings import Settings
 
 TopologyArgument = Annotated[
@@ -44,6 +51,9 @@ TopologyArgument = Annotated[
 TopologyOption = Annotated[
     str | None, Option(metavar="FILE", help="The network that the log is of.")
 ]
+
+#: With traffic, at most so many failures of two links are tried.
+LOADED_SETS = 2000
 
 log = logging.getLogger(__name__)
 
@@ -187,27 +197,59 @@ def survival(
     topology: TopologyArgument,
     *,
     history: opt.History = None,
+    traffic: opt.Traffic = None,
+    splits: opt.Splits = "mrc",
     stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
     settings: Settings,
     log_format: LogFormat,
     as_json: opt.AsJson = False,
 ) -> None:
     """Give the share of failures of one, two and three links that the switches survive alone."""
+    check_choice("splits", splits, SPLIT_NAMES)
     inputs, outages = load_inputs(topology, history, stable_after, log_format)
+    demands = traffic and read_demands(traffic, inputs.topology)
     net, path_sets = inputs.net(settings), path_sets_of(plan_pairs(inputs, None, settings))
     rows = [
         {"links": size, "sampled": is_sampled(net, size)}
         | asdict(survival_of(net, path_sets, failures_of_size(net, size)))
         for size in (1, 2, 3)[: len(inputs.topology.links)]
     ]
+    answer: Json = {"layers": net.layer_count, "failures": rows, **skipped_rows(outages)}
+    if demands:
+        offered, lost_mbps = loads.of_demands(demands, path_sets, splits)
+        answer["heaviest"] = _heaviest(inputs, loads.Traffic(offered, net, lost_mbps))
     if as_json:
-        print_json({"layers": net.layer_count, "failures": rows, **skipped_rows(outages)})
+        print_json(answer)
         return
     how = ", with local repair" * (settings.reroute == "local")
     layers = counted(net.layer_count, "layer")
     print(f"With no controller, and a safety net of up to {layers}{how}:\n")
     print_table(wording.survival_table(rows))
     print("\nA failure is survived if it strands no pair that the map still connects.")
+    if demands:
+        print("\nThe failures that load a link most:\n")
+        print_table(wording.heaviest_table(answer["heaviest"]))
+
+
+def _heaviest(inputs: PlanningInput, traffic: loads.Traffic) -> list[Json]:
+    topology = inputs.topology
+    links, known = (
+        [*topology.links],
+        [*topology.risk_groups.values(), *(g.links for g in inputs.groups)],
+    )
+    doubles = link_sets(len(links), 2, LOADED_SETS, Random(0))
+    kinds: dict[str, list[Collection[str]]] = {
+        "none": [()],
+        "1 link": [(link,) for link in links],
+        "a risk": [*filter(None, known)],
+        "2 links" + ", sampled" * (comb(len(links), 2) > LOADED_SETS): [
+            [links[number] for number in both] for both in doubles
+        ],
+    }
+    found = (
+        (k, loads.heaviest(topology, traffic, map(frozenset, sets))) for k, sets in kinds.items()
+    )
+    return [{"failure": kind, **worst} for kind, worst in found if worst]
 
 
 def load_inputs(

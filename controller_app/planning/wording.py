@@ -95,6 +95,21 @@ def percent(share: float) -> str:
     return f"{share:.{max(1, ceil(-log10(nearest)) - 1) if nearest else 0}%}"
 
 
+def heaviest_table(rows: list[Json]) -> Table:
+    return Table(
+        ("failure", "of", "fullest link", "from", ">Mbit/s", ">used", ">lost Mbit/s"),
+        [
+            (
+                *(row["failure"], some(row["failed_links"]) or "-", row["link"], row["from"]),
+                figure(row["mbps"]),
+                f"{row['mbps'] / row['capacity_mbps']:.0%}" if row["capacity_mbps"] else "-",
+                figure(row["lost_mbps"]),
+            )
+            for row in rows
+        ],
+    )
+
+
 def survival_table(rows: Sequence[Json]) -> Table:
     """From their JSON."""
     shares = "survived_by_paths", "survived", "stranded_by_paths", "stranded"

@@ -15,6 +15,7 @@ from controller_app.planning.survival import failures_of_size, numbers_in
 from controller_app.routing.paths import Pair, PathSet
 from controller_app.routing.safety_net.delivery import Delivery
 from controller_app.routing.safety_net.net import SafetyNet
+from controller_app.routing.safety_net.routes import Routes
 
 #: All sets are tried while their number, times that of the pairs, is no more than this.
 MOST_TRIALS = 2_000_000
@@ -62,13 +63,14 @@ def _harms(
     net: SafetyNet, paths: Mapping[Pair, PathSet], sets: Sequence[_Links]
 ) -> dict[_Links, Harm]:
     delivery, stranded, added = Delivery(net, sets), [0] * len(sets), [0] * len(sets)
+    names = [tuple(net.mesh.links[link] for link in links) for links in sets]
+    routes = [Routes(net, frozenset(links)) for links in names]
     for pair, own in paths.items() if sets else ():
-        joined, first = delivery.joined(pair), PathSet(own.working[:1])
+        joined, first, back = delivery.joined(pair), PathSet(own.working[:1]), own.reversed()
         lost = delivery.lost(pair, own, delivery.broken(own)) & joined
         for case in numbers_in(lost):
             stranded[case] += 1
         for case in numbers_in(delivery.broken(first) & joined & ~lost):
-            hops = delivery.hops(*pair, own, case) + delivery.hops(*pair[::-1], own, case)
+            hops = sum(len(routes[case].of(each.paths).ways) for each in (own, back))
             added[case] += hops - 2 * len(own.working[0].links)
-    names = (tuple(net.mesh.links[link] for link in links) for links in sets)
     return dict(zip(sets, map(Harm, stranded, added, names), strict=True))

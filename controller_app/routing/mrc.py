@@ -45,6 +45,15 @@ def on_quickest(latencies_s: Sequence[float]) -> tuple[float, ...]:
     return tuple((each == least_s) / latencies_s.count(least_s) for each in latencies_s)
 
 
+def resting_shares(splits: str, latencies: Sequence[float]) -> tuple[float, ...]:
+    """Of the working paths, while nothing queues."""
+    if not latencies:
+        return ()
+    if splits == "greedy":
+        return all_on(latencies.index(min(latencies)), len(latencies))
+    return even(len(latencies)) if splits == "even" else on_quickest(levelled(latencies))
+
+
 def mrc_step(
     shares: Sequence[float], delays: Sequence[Delay], step_size: float, gain: float = 1.0
 ) -> tuple[float, ...]:

@@ -628,6 +628,12 @@ components:
               latency_before_ms: *number
               delivered: {type: [boolean, "null"]}
               net_ways: *paths
+        reservations:
+          type: array
+          description: Those whose primaries are hit, each between two switches
+          items:
+            type: object
+            properties: {source: *text, target: *text, mbps: *number, outcome: {enum: [backup, safety-net, lost]}}
         overloaded:
           type: array
           items:

@@ -13,7 +13,7 @@ from controller_app.control.operator.view import View
 from controller_app.errors import NotFound, did_you_mean
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.slots import SLOTS, Slots, even_slots
-from controller_app.routing.paths import PathSet
+from controller_app.routing.paths import Path, PathSet
 from controller_app.routing.protection import KnownRisks
 from controller_app.routing.reports import Json, PairPlan, pair_json
 from controller_app.web.forms import SLICE
@@ -98,6 +98,17 @@ class Pairs:
             pair["past_availability"] = availability_of(each, view.window)
         return pair
 
+    def in_use(self, plan: PairPlan) -> list[Path]:
+        """The working paths on which flows start, by the splits of both directions."""
+        pair, count = (
+            (self.named.dpid_of[plan.source], self.named.dpid_of[plan.target]),
+            len(plan.working),
+        )
+        both = (_slots(self._fabric.splits.get(way), count) for way in (pair, pair[::-1]))
+        return [
+            plan.working[first] for first in sorted({first for slots in both for first in slots})
+        ]
+
     def is_even(self, direction: DpidPair) -> bool:
         return direction not in self._fabric.splits
 
@@ -108,12 +119,14 @@ class Pairs:
         return self.named.dpid_of[name]
 
 
+def _slots(slots: Slots | None, count: int) -> Slots:
+    return slots if slots is not None and max(slots) < count else even_slots(count)
+
+
 def _weights(paths: PathSet, slots: Slots | None, up: list[bool]) -> list[float]:
     """A broken path's share goes where crankback takes it: to the next path that is whole."""
     count, weights = len(paths.working), [0.0] * len(up)
-    if count and (slots is None or max(slots) >= count):
-        slots = even_slots(count)
-    for first, share in Counter(slots).items() if count else ():
+    for first, share in Counter(_slots(slots, count)).items() if count else ():
         order = [*range(first, count), *range(first), *range(count, len(up))]
         for taken in [at for at in order if up[at]][:1]:
             weights[taken] += share / SLOTS

@@ -6,7 +6,7 @@ from flask import request
 
 from controller_app.errors import InputError, NotFound
 from controller_app.planning.impact import failed_links, impacts, summary_json
-from controller_app.planning.overloads import overloads
+from controller_app.planning.loads import reserved_json
 from controller_app.routing.reports import Json, blackout_json, group_json
 from controller_app.web import listings
 from controller_app.web.backend import Backend
@@ -71,9 +71,9 @@ def whatif(backend: Backend) -> Json:
         failed = failed_links(topology, view.plan.groups, names) | pairs.down
     except InputError as error:
         raise NotFound(str(error)) from None
-    found = impacts(topology, plans, failed, view.net, backend.give_way)
+    found = impacts(topology, plans, failed, view.net, pairs.in_use, backend.give_way)
     return {
         **summary_json(found, failed, len(plans), view.reroute),
         **page("pairs", found, asdict, backend.give_way),
-        "overloaded": [*map(asdict, overloads(topology, bookings, failed))],
+        **reserved_json(topology, bookings, view.net, failed),
     }

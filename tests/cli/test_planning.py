@@ -155,4 +155,4 @@ def test_whatif_places_reservations_between_switches_and_finds_what_two_failures
     worst = [
         fatewise(*whatif, *two, "--json").json["overloaded"] for two in combinations(failures, 2)
     ]
-    assert [[found["load_mbps"] for found in each] for each in worst if each] == [[14]]
+    assert [[found["load_mbps"] for found in each] for each in worst if each] == [[14]] * 3

@@ -42,7 +42,7 @@ class Delivery(Failures):
             arrives = self._arrives(self.mesh.switch_number[target])
             for attempts in _attempts(paths):
                 cases = 0
-                for link, neighbour in reversed(self._entries(source, attempts)):
+                for link, neighbour in reversed(self.entries(source, attempts)):
                     cases ^= (cases ^ arrives[neighbour]) & self.up[link]
                 for path in reversed(attempts) if self.local else ():
                     (_, first), *rest = self._steps(source, path)
@@ -66,18 +66,6 @@ class Delivery(Failures):
             return ()
         return self._way(*pair, paths, case), self._way(*pair[::-1], paths, case)
 
-    def hops(self, source: str, target: str, paths: PathSet, case: int) -> int:
-        """How many links a delivered flow of the first path crosses, on its way back too."""
-        attempts, failed, hops = next(_attempts(paths)), self.sets[case], 0
-        for path in () if self.local else attempts:
-            links = [link for _, link in self._steps(source, path)]
-            if (passed := [*takewhile(lambda link: link not in failed, links)]) == links:
-                return hops + len(links)
-            hops += 2 * len(passed)
-        arcs, enters = self._on_path(source, attempts, case)
-        layers = self._net.layers(self.mesh.switch_number[target]) if enters else None
-        return hops + len(arcs) + (len([*way(layers, arcs[-1].neighbour, failed)]) if layers else 0)
-
     def _way(self, source: str, target: str, paths: PathSet, case: int) -> Path:
         mesh, flows = self.mesh, [self._on_path(source, each, case) for each in _attempts(paths)]
         arcs, enters = next((flow for flow in flows if flow[1]), flows[0])
@@ -97,7 +85,7 @@ class Delivery(Failures):
                 switches = path.switches if path.switches[0] == source else path.switches[::-1]
                 reached = map(mesh.switch_number.__getitem__, switches[1:])
                 return [*map(Arc, passed, reached)], passed != links
-        live = (arc for arc in self._entries(source, attempts) if arc.link not in failed)
+        live = (arc for arc in self.entries(source, attempts) if arc.link not in failed)
         return [*islice(live, 1)], True
 
     def _steps(self, source: str, path: Path) -> list[tuple[int, int]]:
@@ -106,7 +94,7 @@ class Delivery(Failures):
         steps = zip(path.switches, path.links, strict=False)
         return [(mesh.switch_number[switch], mesh.link_number[link]) for switch, link in steps]
 
-    def _entries(self, source: str, attempts: list[Path]) -> list[Arc]:
+    def entries(self, source: str, attempts: Sequence[Path]) -> list[Arc]:
         """A flow that has no path left enters the net by the first live of these."""
         arcs = self._by_port(source)
         tried = [path.links[0 if path.switches[0] == source else -1] for path in attempts]

@@ -13,7 +13,7 @@ const OUTCOMES = {
   net: "carried by the safety net",
   detoured: "taken round by local repair",
   moved: "moved by the switches",
-  weakened: "left without a backup",
+  weakened: "hit only on a path that carries no traffic",
 };
 
 export function drawPanels(network, choice, actions) {
@@ -120,6 +120,8 @@ function whatifText(whatif, choice, actions) {
       ? table(null, counts.map(([outcome, text]) => [counted(pairs[outcome], "pair"), text]))
       : faint("No pair is affected."),
     lost.length > 0 && html("p", { class: "bad" }, lost.slice(0, LISTED).flatMap((pair) => [pairButton(pair, actions), " "])),
+    whatif.reservations.filter(({ outcome }) => outcome !== "backup").map(({ source, target, mbps }) =>
+      html("p", { class: "bad" }, `The ${figure(mbps)} Mbit/s reserved from ${source} to ${target} have no path left.`)),
     whatif.overloaded.map(({ link, load_mbps: load, capacity_mbps: capacity }) =>
       html("p", { class: "bad" }, `${link} gets ${figure(load)} of ${figure(capacity)} Mbit/s, all reserved.`)),
   ];
