@@ -260,6 +260,9 @@ Apps = Annotated[
 Between = Annotated[
     tuple[str, str] | None, Option(metavar="A B", help="Only this pair of switches.")
 ]
+Explain = Annotated[
+    bool, Option("--explain", help="Show why the pair of --between has these paths.")
+]
 Traffic = Annotated[
     Path | None,
     Option(metavar="FILE", help="A matrix: source,target,mbps, a square table, or SNDlib's."),

@@ -14,6 +14,7 @@ from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.availability.incidents import examine
 from controller_app.availability.risks import learn_groups
 from controller_app.cli import options as opt
+from controller_app.cli.explanation import check_pair, print_explanation
 from controller_app.cli.networks import load_network
 from controller_app.cli.output import (
     check_output,
@@ -24,7 +25,7 @@ from controller_app.cli.output import (
     write_output,
 )
 from controller_app.cli.progress import progress
-from controller_app.errors import check_choice
+from controller_app.errors import InputError, check_choice
 from controller_app.formats import notes
 from controller_app.formats.demands import read_demands
 from controller_app.formats.kinds import is_config, is_log
@@ -33,14 +34,17 @@ from controller_app.formats.outages.reader import OutageLog, read_log
 from controller_app.planning import loads, wording
 from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
 from controller_app.planning.evaluation import Backtest
+from controller_app.planning.explanation import Explanation
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.survival import failures_of_size, is_sampled, survival_of
 from controller_app.planning.wording import Json, counted
 from controller_app.routing.mrc import SPLIT_NAMES
-from controller_app.routing.paths import Pair
+from controller_app.routing.own_paths import paths_through
+from controller_app.routing.path_sets import with_backups
+from controller_app.routing.paths import Pair, PathSet
 from controller_app.routing.reports import PairPlan, blackout_json, group_json, pair_json
 from controller_app.routing.safety_net.samples import link_sets
-from controller_app.routing.settings import Settings
+from controller_app.routing.settings import MAX_PATHS, Settings
 
 TopologyArgument = Annotated[
     str,
@@ -100,6 +104,15 @@ def plan(
     unprotected: Annotated[
         bool, Option("--unprotected", help="Only the pairs that one failure can cut off.")
     ] = False,
+    explain: opt.Explain = False,
+    tried: Annotated[
+        list[str] | None,
+        Option(
+            "--try",
+            metavar="A,B,C",
+            help="Explain this working path in place of the chosen ones. Can be repeated.",
+        ),
+    ] = None,
     stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
     settings: Settings,
     log_format: LogFormat,
@@ -107,13 +120,39 @@ def plan(
 ) -> None:
     """Choose path sets, and say what each pair's paths still share."""
     inputs, outages = load_inputs(topology, history, stable_after, log_format)
-    plans = plan_pairs(inputs, between, settings)
+    if tried:
+        plans = _plan_own(inputs, between, tried, settings)
+    else:
+        plans = plan_pairs(inputs, check_pair(between) if explain else between, settings)
     shown = [pair for pair in plans if not (unprotected and pair.protected)]
     pairs = [*map(pair_json, inputs.with_net(shown, settings))]
+    if explained := (explain or tried) and pairs and plans[0].reachable:
+        paths = PathSet(plans[0].working, plans[0].backups)
+        pairs[0]["explain"] = Explanation(inputs, paths, settings).as_json(with_own_strategy=True)
     if as_json:
         print_json({"pairs": pairs, **skipped_rows(outages)})
-    else:
-        print_pairs(pairs, left_out=len(plans) - len(pairs))
+        return
+    print_pairs(pairs, left_out=len(plans) - len(pairs))
+    if explained:
+        print_explanation(pairs[0]["explain"])
+
+
+def _plan_own(
+    inputs: PlanningInput, between: Pair | None, tried: list[str], settings: Settings
+) -> list[PairPlan]:
+    """Commas part a path's switches, or ">" as in the output. It may run backwards."""
+    if len(tried) > MAX_PATHS:
+        raise InputError(f"--try can be given {MAX_PATHS} times at most.")
+    ways = [[name.strip() for name in way.split(">" if ">" in way else ",")] for way in tried]
+    if min(map(len, ways)) < 2:
+        raise InputError("--try takes two switches or more, such as ams,fra,vie.")
+    [pair] = pairs_of(inputs.topology, between or (ways[0][0], ways[0][-1]))
+    try:
+        ways = [way[::-1] if way[0] == pair[1] else way for way in ways]
+        working = [*dict.fromkeys(paths_through(inputs.topology, pair, ways))]
+    except InputError as error:
+        raise InputError(f"--try: {error}") from None
+    return inputs.judged({pair: with_backups(inputs.topology, inputs.model, working, settings)})
 
 
 def risks(

@@ -1,6 +1,6 @@
 """A network and its past, examined once, and then planned for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -29,7 +29,7 @@ class PlanningInput:
     """A topology, the evidence in its history, and the risk model that follows."""
 
     def __init__(self, topology: Topology, history: History) -> None:
-        self.topology = topology
+        self.topology, self.history = topology, history
         self.evidence = examine(history, topology)
         self.model = RiskModel.of(topology, self.evidence)
 
@@ -61,7 +61,9 @@ class PlanningInput:
     def plan(
         self, pairs: Sequence[Pair], settings: Settings, progress: Progress = lambda _: None
     ) -> list[PairPlan]:
-        path_sets = choose_paths(self.topology, self.model, pairs, settings, progress)
+        return self.judged(choose_paths(self.topology, self.model, pairs, settings, progress))
+
+    def judged(self, path_sets: Mapping[Pair, PathSet]) -> list[PairPlan]:
         downtime = expected_downtime_min(self.topology, self.model.forecast, path_sets)
         known = KnownRisks(self.topology, self.groups)
         return [

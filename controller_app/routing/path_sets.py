@@ -172,6 +172,17 @@ def choose_paths(
     return chosen
 
 
+def with_backups(
+    topology: Topology, model: RiskModel, working: Sequence[Path], settings: Settings
+) -> PathSet:
+    """A path set of these working paths, and the backups that they would get."""
+    graph, pair = Graph(topology), (working[0].switches[0], working[0].switches[-1])
+    problem = Problem(graph, model, settings, topology, Usage(), _raise)
+    arcs = [graph.to_arcs([path]) for path in working]
+    backups = BACKUPS[settings.backup](problem, Batch.of(graph, [pair]), arcs)
+    return _path_set(working, [graph.to_paths(path)[0] for path in backups], None)
+
+
 def _raise(error: InputError) -> None:
     raise error
 

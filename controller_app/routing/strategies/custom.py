@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterable
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any
 
 import networkx as nx
@@ -11,7 +11,8 @@ from controller_app.availability.ahw import Ahw
 from controller_app.availability.incidents import Evidence
 from controller_app.availability.risks import learn_groups
 from controller_app.errors import InputError
-from controller_app.network.topology import Link, Topology
+from controller_app.network.topology import Topology
+from controller_app.routing.own_paths import paths_through
 from controller_app.routing.paths import Pair, Path
 from controller_app.routing.settings import Settings, load_strategy, name_of
 from controller_app.user_code import calling, explain
@@ -39,30 +40,10 @@ class CustomStrategy:
         if not ways or not all(isinstance(way, list) for way in ways):
             wanted = "expected a list of paths, each a list of switches"
             raise self._fault(pair, f"{wanted}, and got {answer!r:.80}")
-        paths: list[Path] = []
-        for way in ways:
-            paths.append(self._path(pair, way, {link for path in paths for link in path.links}))
-        return paths
-
-    def _path(self, pair: Pair, way: list[str], used: set[str]) -> Path:
-        def fault(cause: str) -> InputError:
-            return self._fault(pair, f"{way!r:.200} is not a path: {cause}")
-
-        if strangers := [s for s in way if not (isinstance(s, str) and s in self._graph)]:
-            hint = "" if isinstance(strangers[0], str) else ", and their names are strings"
-            raise fault(f"there is no switch {strangers[0]!r:.80}{hint}")
-        if (*way[:1], *way[-1:]) != pair:
-            raise fault(f"it must start at {pair[0]} and end at {pair[1]}")
-        if len(set(way)) < len(way):
-            raise fault(f"it passes {max(way, key=way.count)} twice")
-        links: list[Link] = []
-        for one, other in pairwise(way):
-            if not (ids := self._graph[one].get(other)):
-                raise fault(f"no usable link joins {one} and {other}")
-            between = (self._topology.links[id_] for id_ in ids)
-            links.append(min(between, key=lambda link: (link.id in used, link.latency_ms)))
-        latency_ms = round(sum(link.latency_ms for link in links), 6)
-        return Path(tuple(way), tuple(link.id for link in links), latency_ms)
+        try:
+            return paths_through(self._topology, pair, ways)
+        except InputError as error:
+            raise InputError(f"{self._call(pair)}: {error}") from None
 
     def _fault(self, pair: Pair, cause: str) -> InputError:
         return InputError(f"{self._call(pair)}: {cause}.")

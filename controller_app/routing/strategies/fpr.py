@@ -3,17 +3,22 @@
 import numpy as np
 
 from controller_app.routing.exposure import Exposure
-from controller_app.routing.search import NO_ARC, Arcs, Batch, filled, pack, replaced
+from controller_app.routing.search import NO_ARC, Arcs, Batch, Floats, filled, pack, replaced
 from controller_app.routing.strategies.shortest import k_shortest
 
 #: A backup that saves some share of the safest one's latency may add this times as much risk.
 LATENCY_PRICE = 0.25
 
 
+def fpr_costs(batch: Batch, exposure: Exposure, working: list[Arcs]) -> Floats:
+    """Links by pairs: the failure probability cost, given the working paths."""
+    hits = [exposure.hits(batch, path) for path in filled(working)]
+    return exposure.link_costs(hits, each_link=True)
+
+
 def fpr(batch: Batch, exposure: Exposure, working: list[Arcs], latency_price: float = 0.0) -> Arcs:
     """The shortest path by failure probability cost (section 4.2) that is not a working path."""
-    hits = [exposure.hits(batch, path) for path in filled(working)]
-    costs = exposure.link_costs(hits, each_link=True)
+    costs = fpr_costs(batch, exposure, working)
     backups = batch.cheapest(costs)
     links = batch.graph.incidence
     if latency_price:
