@@ -8,6 +8,7 @@ from typer import Option
 
 from controller_app.address import DEFAULT_HTTP, Address
 from controller_app.cli import options as opt
+from controller_app.cli.explanation import check_pair, print_explanation
 from controller_app.cli.output import print_json, print_pairs, print_risks, print_table
 from controller_app.errors import FatewiseError, InputError, Unreachable, some
 from controller_app.planning.wording import Table, counted
@@ -119,15 +120,23 @@ def paths(
     unprotected: Annotated[
         bool, Option("--unprotected", help="Only the pairs that one failure can cut off, or has.")
     ] = False,
+    explain: opt.Explain = False,
     http: opt.Http = DEFAULT_HTTP,
     as_json: opt.AsJson = False,
 ) -> None:
     """Show a running controller's paths, and each one's share of the traffic."""
     query = dict(zip(("source", "target"), between or (), strict=False))
-    query |= {"protected": "false"} if unprotected else {}
-    answer = Client(Address.parse(http, "--http")).get("paths", **query)
+    client = Client(Address.parse(http, "--http"))
+    if explain:
+        check_pair(between)
+        answer = {"pairs": [client.get("explain", **query)]}
+    else:
+        answer = client.get("paths", **query, **({"protected": "false"} if unprotected else {}))
     if as_json:
         print_json(answer)
+    elif explain:
+        print_pairs(answer["pairs"])
+        print_explanation(answer["pairs"][0]["explain"])
     elif unprotected:
         one_way = [pair for pair in answer["pairs"] if between or pair["source"] < pair["target"]]
         print_pairs(one_way, with_sum=False) if one_way else print("No pair is unprotected.")

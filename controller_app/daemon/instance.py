@@ -182,5 +182,5 @@ class Instance:
         with turn:
             result = self.leadership.planner.call_apart(work)
         if result is None:
-            raise FatewiseError("the process that was to read it has failed. See the log.")
+            raise FatewiseError("the process that was to work on it has failed. See the log.")
         return result

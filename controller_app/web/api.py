@@ -21,6 +21,7 @@ from controller_app.web.backend import Backend
 from controller_app.web.client import WARNING_HEADER
 from controller_app.web.domains import domains
 from controller_app.web.events import events
+from controller_app.web.explanation import explain
 from controller_app.web.forms import SLICE
 from controller_app.web.hosts import hosts
 from controller_app.web.metrics import metrics
@@ -45,6 +46,7 @@ ROUTES: dict[str, Callable[..., Any]] = {
     "GET /api/v1/hosts": hosts,
     "GET /api/v1/paths": reading.paths,
     "GET /api/v1/domains": domains,
+    "GET /api/v1/explain": explain,
     "GET /api/v1/whatif": reading.whatif,
     "GET /api/v1/trace": trace,
     "GET /api/v1/events": events,

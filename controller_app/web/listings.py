@@ -33,7 +33,7 @@ def status(view: View) -> Json:
         "hosts": len(view.hosts),
         "vlans": _vlans(view),
         "safety_net": {"layers": view.net and view.net.layer_count, "ready": view.net_ready},
-        "reroute": view.reroute,
+        "reroute": view.settings.reroute,
         "stale_rules": view.stale_rules,
         "problems": view.problems,
         "notes": [*_notes(view), *view.notes],

@@ -124,6 +124,17 @@ paths:
           description: The tables
           content: {application/json: {schema: {$ref: "#/components/schemas/Domains"}}}
         4XX: *refused
+  /api/v1/explain:
+    get:
+      summary: Why a pair has its paths
+      parameters:
+        - {name: source, in: query, required: true, description: A switch, schema: {type: string}}
+        - {name: target, in: query, required: true, description: Another, schema: {type: string}}
+      responses:
+        "200":
+          description: The pair as in `paths`, with its explanation
+          content: {application/json: {schema: {$ref: "#/components/schemas/Explained"}}}
+        4XX: *refused
   /api/v1/whatif:
     get:
       summary: Who would be cut off or moved, and which links overloaded
@@ -607,6 +618,21 @@ components:
         cost: *number
         up: *flag
         state: {enum: [active, ready, waiting]}
+    Explained:
+      type: object
+      required: [source, target, paths, explain]
+      properties:
+        explain:
+          type: object
+          required: [window_s, mam, paths, backups, links, together, causes, backup_costs, backup_reason, alternatives]
+          properties:
+            window_s: {type: number}
+            mam: {type: [number, "null"]}
+            paths: {type: array, items: {type: object, required: [switches, availability, down, course]}}
+            causes: {type: array, items: {type: object, required: [name, paths, downtime_min_per_year]}}
+            backup_costs: {type: object, additionalProperties: {type: number}}
+            backup_reason: {type: string}
+            alternatives: {type: array, items: {type: object, required: [name, paths, mam, why_not]}}
     Whatif:
       allOf: *page
       required: [failed_links, counts, pairs, overloaded]

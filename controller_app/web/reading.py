@@ -73,7 +73,7 @@ def whatif(backend: Backend) -> Json:
         raise NotFound(str(error)) from None
     found = impacts(topology, plans, failed, view.net, pairs.in_use, backend.give_way)
     return {
-        **summary_json(found, failed, len(plans), view.reroute),
+        **summary_json(found, failed, len(plans), view.settings.reroute),
         **page("pairs", found, asdict, backend.give_way),
         **reserved_json(topology, bookings, view.net, failed),
     }

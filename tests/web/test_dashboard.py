@@ -74,6 +74,11 @@ def test_it_shows_groups_paths_history_reservations_and_a_what_if(page):
         expect(page.locator("#pair")).to_contain_text("west › d › e › east")  # noqa: RUF001
         expect(page.locator("#map .route")).to_have_count(3)
 
+        page.locator("#why button").click()
+        expect(page.locator("#why")).to_contain_text("both cross group-1")
+        expect(page.locator("#why")).to_contain_text("with a working path, is 100.0000%")
+        expect(page.locator("#why polyline")).to_have_count(8)
+
         page.locator("#risks button").click()
         expect(page.locator("#whatif")).to_contain_text("moved by the switches")
         page.select_option("#fail", "d")

@@ -37,6 +37,9 @@ def test_schemathesis_finds_no_fault(case):
 
 
 def test_a_what_if_is_as_described():
+    SCHEMA["/api/v1/explain"]["GET"].Case(
+        query={"source": "west", "target": "east"}
+    ).call_and_validate()
     SCHEMA["/api/v1/whatif"]["GET"].Case(query={"fail": ["group-1", "d"]}).call_and_validate()
 
 

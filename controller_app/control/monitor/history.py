@@ -1,14 +1,16 @@
 """What each link has done: as it was seen, as it was imported, and as an operator corrected it."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from math import inf
 from typing import NamedTuple
 
 from controller_app.availability import packed, timeline
+from controller_app.availability.ahw import History
 from controller_app.availability.blackouts import AT_ONCE_S
 from controller_app.availability.intervals import Interval
 from controller_app.availability.packed import Packed
 from controller_app.availability.timeline import Cause, Span, State, Timeline
+from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.discovery.naming import Naming
 from controller_app.control.monitor.evidence import RecordedHistory
 from controller_app.control.monitor.pauses import PAUSE_S
@@ -83,17 +85,8 @@ class LinkHistory:
         return now - self._window_s, now
 
     def evidence(self, now: float) -> RecordedHistory:
-        named = self._naming.named
-        return RecordedHistory(
-            {
-                named.name_of_part(c): packed_timeline(c, spans)
-                for c, spans in self.timelines.items()
-            },
-            self.options.history,
-            [([*map(named.name_of_part, cs)], at) for cs, at in self.forgotten_risks.items()],
-            named.topology,
-            self.window(now),
-        )
+        known = self.timelines, self.options.history, self.forgotten_risks
+        return recorded_history(self._naming.named, *known, self.window(now))
 
     def record(self, cable: Cable, verdict: Verdict, pause: Interval, now: float) -> bool:
         """Enter a verdict in the link's timeline. Returns whether its state has changed."""
@@ -206,3 +199,19 @@ def _resumed(interrupted: _Interrupted, spans: Timeline) -> Timeline:
 def _without(failure: _Failure, spans: Timeline) -> Timeline:
     since = failure.last_spans[0].start if failure.last_spans else failure.at
     return (*timeline.until(spans, since), *timeline.until(failure.last_spans, failure.at))
+
+
+def recorded_history(
+    named: NamedTopology,
+    timelines: Mapping[Cable, Timeline],
+    imported: History,
+    forgotten_risks: Mapping[frozenset[Cable], float],
+    window: Interval,
+) -> RecordedHistory:
+    return RecordedHistory(
+        {named.name_of_part(c): packed_timeline(c, spans) for c, spans in timelines.items()},
+        imported,
+        [([*map(named.name_of_part, cables)], at) for cables, at in forgotten_risks.items()],
+        named.topology,
+        window,
+    )

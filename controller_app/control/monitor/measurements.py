@@ -6,7 +6,7 @@ and what the other's port receives. Probes are counted too, so a link with no tr
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from heapq import heappop, heappush, nsmallest
 from itertools import islice
 from math import inf, prod
@@ -36,6 +36,9 @@ LEAST_RESOLUTION_S, ECHOES_A_PROBE = 0.0005, 3
 
 #: A large network is probed so seldom that its first polls would all see the same few probes.
 FIRST_PROBES = 25
+
+#: So many polls are remembered, to show a path's course.
+COURSE_POLLS = 60
 
 #: It spaces polls unevenly, so that some come just after a switch has updated its counts.
 _GOLDEN = 0.618
@@ -91,6 +94,8 @@ class Measurements:
         self._own: dict[Port, Count] = defaultdict(Count)
         self._channels: dict[int, _Channel] = defaultdict(_Channel)
         self._polls, self._poll_at = 0, 0.0
+        #: At each of the last polls: the time in queues and the loss, of the hops that had any.
+        self._course = deque[tuple[float, dict[Hop, tuple[float, float]]]](maxlen=COURSE_POLLS)
         #: The probes that had been sent at each of the last polls.
         self._probes_at: dict[float, Mapping[Port, Count]] = {}
         self._receivers_due: list[tuple[float, int]] = []
@@ -201,6 +206,12 @@ class Measurements:
             min((1 - load / (SAFE_SHARE * full) for load, full in loads), default=1.0),
         )
 
+    def course(self, hops: Sequence[Hop]) -> Iterator[tuple[float, float, float]]:
+        """The time of each of the last polls, with a path's time in queues and its loss."""
+        for at, of_hop in self._course:
+            known = [of_hop[hop] for hop in hops if hop in of_hop]
+            yield at, sum(seconds for seconds, _ in known), 1 - prod(1 - loss for _, loss in known)
+
     def floor(self, hop: Hop) -> Floor | None:
         """The least delay that three polls agree on, unless late switches may account for it."""
         measured = self.of.get(hop)
@@ -234,5 +245,9 @@ class Measurements:
                 doubt_s = RESOLUTION_S + JITTER_MARGIN * max(one.jitter_s, other.jitter_s)
                 channels_s = (one.least_s + other.least_s) / 2
                 measured.judge(channels_s, (one.best_s + other.best_s) / 2, doubt_s, now)
-        both = (measured.for_splits(now) for measured in self.of.values())
-        self.troubled = any(loss.share or delay.seconds > delay.doubt_s for delay, loss in both)
+        both = {hop: measured.for_splits(now) for hop, measured in self.of.items()}
+        self.troubled = any(loss.share or d.seconds > d.doubt_s for d, loss in both.values())
+        some = {
+            h: (d.seconds, loss.share) for h, (d, loss) in both.items() if d.seconds or loss.share
+        }
+        self._course.append((now, some))

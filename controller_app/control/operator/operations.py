@@ -13,10 +13,11 @@ from controller_app.control.monitor.link_state import LinkStates
 from controller_app.control.operator import gone
 from controller_app.control.state.records import NOBODY, Author, Remark
 from controller_app.control.state.reservation import Reservation
+from controller_app.control.te.splits import Sample
 from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
 from controller_app.formats.outages.upload import Upload
 from controller_app.network.names import LinkNames
-from controller_app.network.wiring import Cable, Part, Port
+from controller_app.network.wiring import Cable, Hop, Part, Port
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.paths import Pair
 from controller_app.routing.search import Graph
@@ -143,6 +144,9 @@ class Operations:
         found = [self._hosts.find(address, vlan, self._clock()) for address in addresses]
         installed = (self._rollout.confirmed or self._rollout.wanted).hosts
         return all(hosts and installed.keys() >= {*hosts} for hosts in found)
+
+    def courses(self, direction: tuple[int, int]) -> dict[tuple[Hop, ...], list[Sample]]:
+        return self._controller.splitter.courses(*direction)
 
     def reserve(self, request: Request) -> Reservation:
         return self._reservations.admit(request, self._states().inside(), self._clock())

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from controller_app.availability.ahw import History
 from controller_app.availability.packed import Packed
 from controller_app.availability.timeline import Cause
 from controller_app.control.controller import Controller
-from controller_app.control.monitor.history import packed_timeline
+from controller_app.control.monitor.history import packed_timeline, recorded_history
 from controller_app.control.monitor.link_measurement import EXPIRY_S
 from controller_app.control.monitor.link_state import Monitor
 from controller_app.control.operator.gone import find_gone
@@ -73,6 +74,7 @@ class View:
         self.timelines = dict(monitor.history.timelines)
         self.window = monitor.history.window(now)
         self.stable_after_s = controller.options.stable_after_s
+        self._imported = controller.options.history
         self.drains, self.forgotten_risks = monitor.drains, monitor.history.forgotten_risks
         self.records = controller.recorder.records.by_subject
         hops = (hop for cable in self.named.link_of for hop in cable.hops)
@@ -87,7 +89,7 @@ class View:
         self.on_demand = path_sets.pairs is not None
         #: None while it is being worked out, and on a standby.
         self.net, self.net_ready = controller.net.net, controller.net.ready
-        self.reroute = controller.options.settings.reroute
+        self.settings = controller.options.settings
         self.reservations = controller.reservations.all
         self.bookings = [*controller.reservations.placement.bookings.values()]
         self.booked_kbps = controller.reservations.placement.booked_kbps()
@@ -130,6 +132,11 @@ class View:
         if link not in self.states.down or link in self.states.drained:
             return None
         return self.timelines[self.named.cable_of[link]][-1].cause
+
+    def history(self) -> History:
+        """As the planner gets it."""
+        known = self.timelines, self._imported, self.forgotten_risks
+        return recorded_history(self.named, *known, self.window)
 
     def packed(self, cable: Cable) -> Packed:
         return packed_timeline(cable, self.timelines.get(cable, ()))

@@ -1,12 +1,12 @@
 """One direction of one pair: how its traffic leaves its quickest paths, and how it comes back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 
 from controller_app.control.monitor.congestion import HOLD_S
 from controller_app.control.monitor.link_measurement import EXPIRY_S
-from controller_app.control.monitor.measurements import PathReading
+from controller_app.control.monitor.measurements import COURSE_POLLS, PathReading
 from controller_app.pipeline.slots import SLOTS
 from controller_app.pipeline.tags import TaggedPath
 from controller_app.routing.mrc import Delay, mrc_step
@@ -34,6 +34,14 @@ class Split:
     returned_at: float = -inf
     held_until: float = -inf
     held_at_mbps: float = 0.0
+    #: The shares that it has lately had, each after the time until which it had them.
+    earlier: tuple[tuple[float, Mapping[TaggedPath, float]], ...] = ()
+
+    def shares_at(self, time: float) -> Mapping[TaggedPath, float]:
+        return next((shares for until, shares in self.earlier if time < until), self.shares)
+
+    def remember(self, old: Mapping[TaggedPath, float], now: float) -> None:
+        self.earlier = (*self.earlier[-2 * COURSE_POLLS :], (now, old))
 
     @property
     def at_rest(self) -> bool:

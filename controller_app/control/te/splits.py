@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from math import inf
 from random import Random
+from typing import NamedTuple
 
 from controller_app.control.discovery.named_topology import NamedTopology
 from controller_app.control.monitor.congestion import HOLD_S
@@ -16,12 +17,29 @@ from controller_app.network.wiring import Hop, Port
 from controller_app.pipeline.fabric import DpidPair, TaggedPathSet
 from controller_app.pipeline.slots import NO_PATH, SLOTS, Slots, even_slots, reassigned
 from controller_app.pipeline.tags import TaggedPath
-from controller_app.routing.mrc import all_on, even, greedy_step, levelled, on_quickest
+from controller_app.routing.mrc import (
+    all_on,
+    even,
+    greedy_step,
+    levelled,
+    on_quickest,
+    virtual_delay_s,
+)
 
 #: The paper's T0. Each ingress waits 0.5 to 1.5 times this, so that they do not move in step.
 UPDATE_S = 1.0
 
 Paths = tuple[TaggedPath, ...]
+
+
+class Sample(NamedTuple):
+    """What MRC knew of a path at one poll, and the share that the path had."""
+
+    time: float
+    delay_ms: float
+    loss: float
+    virtual_delay_ms: float
+    weight: float
 
 
 class Splitter:
@@ -78,6 +96,23 @@ class Splitter:
                     changes |= self._update(ingress, now)
         if any(slots != self.slots.get(direction) for direction, slots in changes.items()):
             self.slots = {d: slots for d, slots in {**self.slots, **changes}.items() if slots}
+
+    def courses(self, ingress: int, egress: int) -> dict[tuple[Hop, ...], list[Sample]]:
+        """Of each stable working path of a direction, by its hops."""
+        split, found = self._splits.get(ingress, {}).get(egress) or Split({}, (), ()), {}
+        for path, base_s in zip(split.shares, split.latencies_s, strict=False):
+            hops = path.hops if ingress < egress else tuple(Hop(b, a) for a, b in path.hops[::-1])
+            found[hops] = [
+                Sample(
+                    at,
+                    1000 * (base_s + queued_s),
+                    loss,
+                    1000 * (base_s + virtual_delay_s(queued_s, loss)),
+                    split.shares_at(at).get(path, 0.0),
+                )
+                for at, queued_s, loss in self._measurements.course(hops)
+            ]
+        return found
 
     def _take_latencies(self, named: NamedTopology) -> bool:
         """Take the links' latencies from a new topology. Returns whether any has changed."""
@@ -142,7 +177,10 @@ class Splitter:
             shares = tuple(share / sum(kept) for share in kept)
         new = dict(zip(usable, shares, strict=True))
         held_until = old.held_until if usable == (*old.shares,) and shares != resting else -inf
-        return Split(new, latencies_s, resting, since=now, held_until=held_until)
+        split = Split(new, latencies_s, resting, now, held_until=held_until, earlier=old.earlier)
+        if old.shares and old.shares != new:
+            split.remember(old.shares, now)
+        return split
 
     def _has_failed(self, path: TaggedPath, since: float) -> bool:
         return any(self._unstable_at.get(hop, -inf) >= since for hop in path.hops)
@@ -158,6 +196,7 @@ class Splitter:
                 old = split.shares
                 self._step(split, ingress < egress, now)
                 if split.shares != old:
+                    split.remember(old, now)
                     working = self._path_sets[min(ingress, egress), max(ingress, egress)].working
                     changes[ingress, egress] = self._slots(
                         (ingress, egress), split, working, working

@@ -1,6 +1,7 @@
 // Two loops: a slow one for the network, and a quick one for where the traffic is.
 
 import { byId } from "./elements.js";
+import { drawExplanation } from "./explanation.js";
 import { drawLab, watchLab } from "./lab.js";
 import { drawMap, watchMap } from "./map.js";
 import { drawChoices, drawPanels, drawWaiting, drawWays } from "./panels.js";
@@ -41,6 +42,7 @@ const actions = {
     Object.assign(choice, { source, target });
     if (network) network.pair = undefined;
     ways = null;
+    drawExplanation(undefined);
     forgetPlots();
     refresh();
     refreshTraffic();
@@ -72,6 +74,7 @@ function takeNetwork(found) {
     [network, heardAt] = [found, new Date()];
     if (!network.whatif) choice.failed = [];
     drawPanels(network, choice, actions);
+    drawExplanation(network.pair);
     drawTimeline(network);
     noteWaiting(network.status);
   }
