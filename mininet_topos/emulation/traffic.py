@@ -7,6 +7,7 @@ import socket
 import struct
 import threading
 import time
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import suppress
@@ -81,7 +82,7 @@ def for_receiving(receiver: socket.socket) -> socket.socket:
     return receiver
 
 
-class Paced:
+class Paced(ABC):
     """A packet is due each 1 / rate seconds, so a lost packet is a slice of time.
 
     Packets that are left out get no number. Their time counts with the next one that is sent.
@@ -178,13 +179,13 @@ class Paced:
             next_at = started + (self.mark() + unsent) / self.rate_pps
             time.sleep(max(0.0, next_at - time.monotonic()))
 
+    @abstractmethod
     def _send(self) -> None:
         """The packet with the number `mark()`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _receive(self) -> None:
         """Read once, and count what has come. Raises `OSError` if nothing has."""
-        raise NotImplementedError
 
     def _count(self, number: int) -> None:
         self._copies[number] = min(255, self._copies[number] + 1)
