@@ -120,13 +120,15 @@ def plan(
 ) -> None:
     """Choose path sets, and say what each pair's paths still share."""
     inputs, outages = load_inputs(topology, history, stable_after, log_format)
+    if unprotected and (explain or tried):
+        raise InputError("--unprotected chooses among all pairs, and an explanation is of one.")
     if tried:
         plans = _plan_own(inputs, between, tried, settings)
     else:
         plans = plan_pairs(inputs, check_pair(between) if explain else between, settings)
     shown = [pair for pair in plans if not (unprotected and pair.protected)]
     pairs = [*map(pair_json, inputs.with_net(shown, settings))]
-    if explained := (explain or tried) and pairs and plans[0].reachable:
+    if explained := (explain or tried) and plans[0].reachable:
         paths = PathSet(plans[0].working, plans[0].backups)
         pairs[0]["explain"] = Explanation(inputs, paths, settings).as_json(with_own_strategy=True)
     if as_json:

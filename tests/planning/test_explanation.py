@@ -61,6 +61,7 @@ def test_it_names_the_group_that_other_strategies_cross_and_that_the_backup_shar
     ("words", "cause"),
     [
         (["--explain"], "Give --between"),
+        (["--try=Z0,A,D", "--unprotected"], "an explanation is of one"),
         (["--try=Z0"], "two switches or more"),
         (["--try=Z0,X,D"], "no usable link joins Z0 and X"),
         (["--try=Z0,Q,D"], "there is no switch 'Q'"),
