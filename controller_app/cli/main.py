@@ -13,14 +13,15 @@ from typer.core import TyperCommand, TyperGroup
 from controller_app.cli.options import with_groups
 from controller_app.cli.output import exiting_on_error
 
+PLANNING = "Planning, with no switch and no root"
+
 #: Each module of commands, its heading in the help, and its commands.
 MODULES = {
-    "planning": (
-        "Planning, with no switch and no root",
-        "check plan risks evaluate survival",
-    ),
-    "whatif": ("Planning, with no switch and no root", "whatif"),
-    "domains": ("Planning, with no switch and no root", "domains"),
+    "check": (PLANNING, "check"),
+    "planning": (PLANNING, "plan risks survival"),
+    "evaluate": (PLANNING, "evaluate"),
+    "whatif": (PLANNING, "whatif"),
+    "domains": (PLANNING, "domains"),
     "run": ("The controller", "run"),
     "connect": ("The controller", "connect"),
     "controller": ("The controller", "status paths"),
@@ -31,7 +32,7 @@ MODULES = {
     "forget": ("The controller", "forget"),
     "reserve": ("The controller", "reserve"),
     "backup": ("The controller", "backup restore"),
-    "studies": ("Planning, with no switch and no root", "reproduce"),
+    "studies": (PLANNING, "reproduce"),
     "lab": ("The lab", "demo lab"),
     "drill": ("The lab", "drill"),
 }

@@ -17,23 +17,17 @@ from controller_app.cli import options as opt
 from controller_app.cli.explanation import check_pair, print_explanation
 from controller_app.cli.networks import load_network
 from controller_app.cli.output import (
-    check_output,
     print_json,
     print_pairs,
     print_risks,
     print_table,
-    write_output,
 )
 from controller_app.cli.progress import progress
 from controller_app.errors import InputError, check_choice
-from controller_app.formats import notes
 from controller_app.formats.demands import read_demands
-from controller_app.formats.kinds import is_config, is_log
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.reader import OutageLog, read_log
 from controller_app.planning import loads, wording
-from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
-from controller_app.planning.evaluation import Backtest
 from controller_app.planning.explanation import Explanation
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.survival import failures_of_size, is_sampled, survival_of
@@ -60,40 +54,6 @@ TopologyOption = Annotated[
 LOADED_SETS = 2000
 
 log = logging.getLogger(__name__)
-
-
-def check(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="A topology, an outage log or a configuration.")
-    ],
-    *,
-    topology: TopologyOption = None,
-    log_format: LogFormat,
-    as_json: opt.AsJson = False,
-) -> None:
-    """Read a topology, log or configuration, and say what is in it or what is wrong with it."""
-    from controller_app.planning import summary  # which needs networkx, a slow import
-
-    if not topology and is_config(Path(file)):
-        from controller_app.cli.config import check_config
-
-        found = check_config(Path(file))
-        facts = (f"{key}: {value}" for key, value in found.items() if value and key != "kind")
-        lines = ["a configuration", *facts]
-    else:
-        network = load_network(topology, log_format) if topology else None
-        as_log = network or is_log(file, log_format)
-        with notes.collected() as how:
-            if as_log:
-                found = summary.log_summary(read_log(file, network, log_format))
-            else:
-                found = summary.topology_summary(load_network(file, log_format))
-        lines = [*(summary.log_lines if as_log else summary.topology_lines)(found), *how]
-        found["notes"] = how
-    if as_json:
-        print_json(found)
-    else:
-        print(f"{file}:", "\n  ".join(lines))
 
 
 def plan(
@@ -185,53 +145,6 @@ def risks(
         print("If the network has many more links than the log names, give --topology.")
     for line in wording.naming("\nLeft out, since they are nearly always down", chronic):
         print(line)
-
-
-def evaluate(
-    topology: TopologyArgument,
-    *,
-    history: Annotated[Path, Option(metavar="FILE", help="An outage log.")],
-    train: Annotated[
-        float, Option(metavar="SHARE", help="The share of the log's time to plan on.")
-    ] = DEFAULT_TRAIN,
-    pairs: Annotated[
-        int, Option(metavar="N", help="Score a sample of this many pairs; 0 for all.")
-    ] = DEFAULT_PAIRS,
-    strategy: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help="Only these built-in ones, or add FILE.py:FUNCTION. Can be repeated.",
-        ),
-    ] = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Also write a page with a map and charts.")
-    ] = None,
-    stable_after: opt.StableAfter = DEFAULT_STABLE_AFTER_S,
-    settings: Settings,
-    log_format: LogFormat,
-    as_json: opt.AsJson = False,
-) -> None:
-    """Plan on the earlier part of a log, and score each strategy on the later part."""
-    options = BacktestOptions(
-        train=train, pairs=pairs, strategies=tuple(strategy or ()), stable_after_s=stable_after
-    )
-    check_output("report", report, ".html", ".htm")
-    network = load_network(topology, log_format)
-    outages = read_log(history, network, log_format)
-    backtest = Backtest(network, outages, settings, options)
-    with progress("Evaluating", len(backtest.pairs) * len(backtest.methods)) as advance:
-        result = backtest.run(advance)
-    if as_json:
-        times = {key: getattr(result, key).isoformat() for key in ("start", "split", "end")}
-        print_json({**asdict(result), **times, **skipped_rows(outages)})
-    else:
-        print(*wording.backtest_sentences(result), "", sep="\n")
-        print_table(wording.score_table(result))
-    if report:
-        from controller_app.planning.report import render_report
-
-        write_output(report, render_report(backtest, result, history.name))
 
 
 def survival(
