@@ -52,6 +52,15 @@ def bounds(packed: Packed, state: State, window: Interval) -> Bounds:
     return bridged(np.column_stack((starts, ends)).compress(starts < ends, axis=0), 0.0)
 
 
+def outages(packed: Packed, window: Interval) -> Bounds:
+    """From each outage's start to its end, with any unknown time in it, as of a restart."""
+    down = packed["state"] == _STATES.index(State.DOWN)
+    first, last = _firsts(down), _firsts(down[::-1])[::-1]
+    starts = np.maximum(packed["start"][first], window[0])
+    ends = np.minimum(packed["end"][last], window[1])
+    return bridged(np.column_stack((starts, ends)).compress(starts < ends, axis=0), 0.0)
+
+
 def bridged(intervals: Bounds, gap_s: float) -> Bounds:
     """With gaps of up to `gap_s` filled in."""
     kept = np.ones(intervals.shape, bool)
@@ -71,9 +80,11 @@ def to_ahw(packed: Packed, window: Interval) -> Ahw:
 def summary(packed: Packed, window: Interval) -> Summary:
     up, down = (bounds(packed, state, window) for state in (State.UP, State.DOWN))
     up_s, down_s = (float((found[:, 1] - found[:, 0]).sum()) for found in (up, down))
-    counts = np.bincount(packed["cause"][packed["state"] == _STATES.index(State.DOWN)]).tolist()
+    firsts = _firsts(packed["state"] == _STATES.index(State.DOWN))
+    counts = np.bincount(packed["cause"][firsts]).tolist()
     causes = Counter({c: count for c, count in zip(_CAUSES, counts, strict=False) if c and count})
-    return Summary(up_s / (up_s + down_s) if up_s + down_s else None, len(down), causes)
+    availability = up_s / (up_s + down_s) if up_s + down_s else None
+    return Summary(availability, len(outages(packed, window)), causes)
 
 
 def unwatched(timelines: Iterable[Packed], now: float) -> Bounds:
@@ -96,6 +107,11 @@ def availability_of(paths: Iterable[Iterable[Packed]], window: Interval) -> floa
         for found in (_covered(up, 1), _covered(down, len(down)))
     )
     return up_s / (up_s + down_s) if up_s + down_s else None
+
+
+def _firsts(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The first of each run of true flags."""
+    return flags & np.diff(flags, prepend=False)
 
 
 def _covered(sets: list[Bounds], times: int) -> Bounds:

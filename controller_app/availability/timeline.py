@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from enum import Enum
-from itertools import compress, count, takewhile
+from itertools import compress, count, filterfalse, groupby, takewhile
 from math import inf
 from operator import attrgetter, ne
 from typing import NamedTuple
@@ -140,11 +140,18 @@ def with_spans(timeline: Timeline, spans: list[Span]) -> Timeline:
 
 def excused(timeline: Timeline, during: Interval) -> tuple[Timeline, int]:
     """With the outages that touch this time turned into drained time, and how many those are."""
+
+    def goes_on(at: int) -> bool:
+        """Whether this span is the same outage as the one before, after unknown time."""
+        return 0 < at < len(timeline) and timeline[at - 1].state is timeline[at].state is State.DOWN
+
     near = touching(timeline, during)
-    spans = timeline[near]
+    start = next(filterfalse(goes_on, count(near.start, -1)))
+    stop = next(filterfalse(goes_on, count(max(near.start, near.stop))))
+    spans = timeline[start:stop]
     drained = (s._replace(state=State.DRAINED) if s.state is State.DOWN else s for s in spans)
-    outages = sum(span.state is State.DOWN for span in spans)
-    return (*timeline[: near.start], *drained, *timeline[near.start + len(spans) :]), outages
+    outages = sum(state is State.DOWN for state, _ in groupby(span.state for span in spans))
+    return (*timeline[:start], *drained, *timeline[stop:]), outages
 
 
 def forget_before(timeline: Timeline, horizon: float) -> Timeline:

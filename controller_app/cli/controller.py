@@ -84,7 +84,8 @@ def _print_status(client: Client, answer: Json) -> None:
         how = ", and local repair" * (answer.get("reroute") == "local")
         print(f"safety net: {_net_in_words(net['layers'], net['ready'])}{how}")
     if not answer["switches"]:
-        print("No switch is connected. They must be pointed at the address in --listen.")
+        where = " or ".join(answer.get("listen", ())) or "the address in --listen"
+        print(f"No switch is connected. It listens for them on {where}.")
     for wait in answer.get("waiting_for", ()) if answer["role"] == "leader" else ():
         if wait not in answer["problems"]:
             print(f"waiting: {wait}")

@@ -1,6 +1,6 @@
 """A running controller without its sockets, signals and processes: its loop, and its API."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -51,7 +51,7 @@ class Instance:
         self._view: View | None = None
         self._ticked_at = clock.now()
 
-    def backend(self, token: Callable[[], str | None]) -> Backend:
+    def backend(self, token: Callable[[], str | None], listen: Sequence[str] = ()) -> Backend:
         return Backend(
             wait=self._wait,
             leader=self._leader,
@@ -62,6 +62,7 @@ class Instance:
             events=lambda: self.leadership.log_handler.events,
             write_backup=self._write_backup,
             token=token,
+            listen=listen,
         )
 
     def tick(self) -> None:

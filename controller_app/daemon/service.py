@@ -89,7 +89,8 @@ class Service:
     def run(self) -> None:
         """Loop until SIGINT or SIGTERM. The switches keep their rules, and go on forwarding."""
         instance = Instance(self._leadership)
-        backend = instance.backend(lambda: self._config.token)
+        listen = [f"{'ssl' if self._tls else 'tcp'}:{each.address}" for each in self._openflow]
+        backend = instance.backend(lambda: self._config.token, listen)
         api, watchdog = partial(serve_http, create_api(backend), self._http.socket), _Watchdog()
         threads = [eventlet.spawn(each.run, self.serve_switch) for each in self._openflow]
         threads.append(eventlet.spawn(self._http.run, api))

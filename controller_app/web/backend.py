@@ -1,6 +1,6 @@
 """What the API needs of the process that it runs in."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
@@ -44,6 +44,8 @@ class Backend:
     #: Into an empty file, a slice at a time. Raises `OSError`.
     write_backup: Callable[[Path], object]
     token: Callable[[], str | None]
+    #: Where switches can connect, as Open vSwitch writes it: tcp:HOST:PORT or ssl:HOST:PORT.
+    listen: Sequence[str]
 
     def view(self) -> View:
         return self.wait(lambda _: True, 0)

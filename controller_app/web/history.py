@@ -64,10 +64,12 @@ def timeline(backend: Backend) -> Json:
     columns = min(count("columns", least=1) or DEFAULT_COLUMNS, MOST_COLUMNS)
     first = min((spans[0].start for spans in view.timelines.values() if spans), default=view.now)
     since = min(view.now - 1, max(first, view.now - seconds))
+    column_s = (view.now - since) / columns
     links = [
         {
             "link": view.named.name_of_part(cable),
-            "bars": [*_bars(view, cable, (since, view.now), (view.now - since) / columns)],
+            "bars": [*_bars(view, cable, (since, view.now), column_s)],
+            "unknown": _unknown(view.packed(cable), (since, view.now), column_s),
         }
         for cable in backend.in_turns(sorted(view.timelines, key=view.named.name_of_part))
     ]
@@ -121,18 +123,17 @@ def _body(backend: Backend) -> Iterator[bytes | Path]:
 
 
 def _outages(view: View, cable: Cable, period: Interval) -> Iterator[tuple[float, float, str]]:
-    found, name = (
-        packed.bounds(view.packed(cable), State.DOWN, view.window),
-        view.named.name_of_part(cable),
-    )
+    found, name = packed.outages(view.packed(cable), view.window), view.named.name_of_part(cable)
     found = found[(found[:, 1] >= period[0]) & (found[:, 0] <= period[1])]
     return ((down, up, name) for down, up in packed.each(found))
 
 
 def _bars(view: View, cable: Cable, period: Interval, column_s: float) -> Iterator[Json]:
     """Stretches of one state that are less than a column apart are one bar."""
+    spans = view.packed(cable)
     for state in (State.UP, State.DRAINED, State.DOWN):
-        exact = packed.bounds(view.packed(cable), state, period)
+        is_down = state is State.DOWN
+        exact = packed.outages(spans, period) if is_down else packed.bounds(spans, state, period)
         bars = packed.bridged(exact, column_s)
         counts = np.diff(exact[:, 0].searchsorted(bars[:, 0]), append=len(exact)).tolist()
         for (since, until), joined in zip(packed.each(bars), counts, strict=True):
@@ -141,5 +142,12 @@ def _bars(view: View, cable: Cable, period: Interval, column_s: float) -> Iterat
             yield {"state": state, **times, "count": joined, "cause": cause}
 
 
+def _unknown(spans: packed.Packed, period: Interval, column_s: float) -> list[list[float]]:
+    """The stretches of a column or more in which the link was not watched, also in an outage."""
+    gaps = packed.unwatched([spans], period[1]).clip(*period)
+    return [*gaps[gaps[:, 1] - gaps[:, 0] >= column_s].round(3).tolist()]
+
+
 def _cause(spans: Timeline, at: float) -> str | None:
-    return spans[touching(spans, (at, at))][-1].cause
+    """A period may begin in an outage's unknown time."""
+    return spans[touching(spans, (at, at)).stop - 1].cause

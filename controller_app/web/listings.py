@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import permutations
+from math import isfinite
 
 from controller_app.availability import timeline
 from controller_app.availability.packed import summary
@@ -21,6 +22,7 @@ def status(view: View) -> Json:
     return {
         "role": "leader" if view.leading else "standby",
         "domain": view.domain_name,
+        "starting": view.starting,
         "converged": not view.waiting_for,
         "waiting_for": view.waiting_for,
         "revision": view.revision,
@@ -34,6 +36,7 @@ def status(view: View) -> Json:
         "vlans": _vlans(view),
         "safety_net": {"layers": view.net and view.net.layer_count, "ready": view.net_ready},
         "reroute": view.settings.reroute,
+        "stable_after_s": view.stable_after_s if isfinite(view.stable_after_s) else None,
         "stale_rules": view.stale_rules,
         "problems": view.problems,
         "notes": [*_notes(view), *view.notes],

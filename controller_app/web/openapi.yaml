@@ -325,6 +325,10 @@ paths:
                       required: [link, bars]
                       properties:
                         link: {type: string}
+                        unknown:
+                          type: array
+                          description: When it was not watched. An outage's bar covers any such time in it.
+                          items: {type: array, items: {type: number}}
                         bars:
                           type: array
                           items:
@@ -471,6 +475,9 @@ components:
         role: {enum: [leader, standby]}
         domain: {type: [string, "null"]}
         converged: &flag {type: boolean}
+        starting: {type: boolean, description: What it shows is remembered and not yet checked against the switches}
+        listen: {type: array, items: {type: string}, description: "Where switches connect, as tcp:HOST:PORT or ssl:HOST:PORT"}
+        stable_after_s: {type: [number, "null"], description: Null for never}
         waiting_for: {type: array, items: {type: string}, description: Empty exactly when it has converged}
         revision: {type: integer, description: Of the newest rules that are wanted}
         installed_revision: {type: integer, description: Of the newest that all switches in service have confirmed}

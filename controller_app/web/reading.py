@@ -18,7 +18,7 @@ from controller_app.web.pairs import Pairs
 def status(backend: Backend) -> Json:
     """Pairs are counted only when asked for, since that takes a second on a large network."""
     with_pairs = choice("pairs", query("pairs")[0], "true", "false") == "true"
-    answer = listings.status(view := backend.view())
+    answer = listings.status(view := backend.view()) | {"listen": backend.listen}
     return answer | {"pairs": Pairs(view).counts(backend.give_way)} if with_pairs else answer
 
 

@@ -1,5 +1,6 @@
 """The arrays give what the plain intervals do."""
 
+from itertools import groupby
 from math import inf
 
 from hypothesis import given
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller_app.availability import packed, timeline
 from controller_app.availability.ahw import parallel, series
-from controller_app.availability.intervals import complement, merge
+from controller_app.availability.intervals import complement, intersection, merge
 from controller_app.availability.timeline import Span, State
 
 NOW, WINDOW = 8, (1, 8)
@@ -29,7 +30,10 @@ def test_one_link(old, new):
     array = packed.repack(packed.pack(old), old, new)
     assert packed.unpack(array) == new
     assert packed.to_ahw(array, WINDOW) == ahw(new)
-    assert packed.summary(array, WINDOW)[:2] == (ahw(new).availability, len(ahw(new).failed))
+    runs = ([*run] for state, run in groupby(new, lambda span: span.state) if state is State.DOWN)
+    outages = intersection(merge((run[0].start, run[-1].end) for run in runs), (WINDOW,))
+    assert tuple(packed.each(packed.outages(array, WINDOW))) == outages
+    assert packed.summary(array, WINDOW)[:2] == (ahw(new).availability, len(outages))
 
 
 @given(st.lists(st.lists(TIMELINES, min_size=1, max_size=2), min_size=1, max_size=2))

@@ -149,3 +149,5 @@ def test_an_imported_log_is_planned_with_but_not_shown_as_recorded():
     assert "west-d" in sim.pair("west", "east")["paths"][1]["links"]
     assert sim.outages() == []
     assert sim.get("status")["problems"] == ["--history names links that have not been found: x-y"]
+    unconnected = Simulation(conduit(), connect=False, history=log.history(stable_after_s=10))
+    assert unconnected.get("status")["problems"] == []

@@ -20,6 +20,7 @@ from controller_app.control.state.events import Announce, EventLinkState
 from controller_app.control.state.options import Options
 from controller_app.control.state.records import Recorder, Remark
 from controller_app.control.state.snapshot import Snapshot
+from controller_app.formats.outages.writer import iso_time
 from controller_app.network.wiring import Cable, Hop, Part, Port
 
 #: After a shorter pause, a link whose ports have not changed is taken to have stayed as it was.
@@ -274,11 +275,15 @@ class Monitor:
     def _report(self) -> None:
         """Log the changes. By now the switches have said all that they will about the cause."""
         for cable, state in self._news:
-            causes = (span.cause for span in reversed(self.history.timelines.get(cable, ())))
+            spans = self.history.timelines.get(cable, ())
+            causes = (span.cause for span in reversed(spans))
             cause = next(filter(None, causes), None) if state is State.DOWN else None
             level, why = (logging.WARNING, f" ({cause.value})") if cause else (logging.INFO, "")
             link = self.naming.named.name_of_part(cable)
-            if cable in self._discovery.cables:
+            if state is not State.UP and [span.state for span in spans[-2:]] == [state, state]:
+                since = iso_time(timeline.state_since(spans) or spans[-1].start)
+                log.info("link %s is still %s%s, since %s", link, state.value, why, since)
+            elif cable in self._discovery.cables:
                 log.log(level, "link %s is %s%s", link, state.value, why)
             self._announce(
                 [EventLinkState(link=link, state=state.value, cause=cause and cause.value)]

@@ -26,7 +26,11 @@ def find_problems(controller: Controller, patch_links: PatchLinks) -> Iterator[s
     for state in ("degraded", "waiting"):
         if ids := [each.id for each in controller.reservations.all.values() if each.state == state]:
             yield f"reservations are {state}: {some(ids)}. `fatewise reserve` says why"
-    if imported and (unknown := imported.keys() - matched(imported, named.topology)):
+    if (
+        imported
+        and named.link_of
+        and (unknown := imported.keys() - matched(imported, named.topology))
+    ):
         yield f"--history names links that have not been found: {some(sorted(unknown))}"
     yield from controller.domain.problems() if controller.domain else ()
 

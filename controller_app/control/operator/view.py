@@ -106,6 +106,9 @@ class View:
         self.waiting_for = (
             [*rollout.waiting_for(now)] if leading else ["this controller is a standby"]
         )
+        unplanned = bool(switches) and path_sets.answered is None
+        #: Whether what it shows is still remembered, and not yet checked against the switches.
+        self.starting = leading and (controller.warm_start.under_way or unplanned)
         self.repairing = path_sets.is_repairing(self.states.inside(), self.fabric.path_sets)
         #: The drained links and switches that traffic has left.
         self.clear = frozenset(filter(rollout.is_clear, self.drains))

@@ -5,6 +5,7 @@ import pytest
 from controller_app.availability.timeline import Cause
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
+from controller_app.formats.outages.writer import iso_time
 from mininet_topos.custom import ring
 from tests.simulation.maps import layout, mac
 from tests.simulation.scripted import Simulation
@@ -59,6 +60,35 @@ def test_a_link_that_is_silent_at_a_restart_is_down_and_not_forgotten():
     sim.run(20)
     assert link(sim, "s1-s2")["cause"] == "silent"
     assert sim.get("status")["converged"]
+
+
+def test_an_outage_and_a_drain_go_on_through_a_restart_whose_time_stays_unknown(caplog):
+    caplog.set_level("INFO")
+    sim = Simulation(ring(4))
+    sim.set_links("s1-s2", up=False)
+    sim.api.post("/api/v1/drains", json={"name": "s3-s4", "force": True})
+    sim.run(5)
+    down, drained, stopped_at = link(sim, "s1-s2"), link(sim, "s3-s4"), sim.now
+    caplog.clear()
+    sim.restart(away_s=100)
+    assert [text for text in caplog.messages if "down" in text or "drained" in text] == [
+        f"link s1-s2 is still down (port), since {down['since']}",
+        f"link s3-s4 is still drained, since {drained['since']}",
+    ]
+    after = link(sim, "s1-s2")
+    assert (after["since"], after["outages"]) == (down["since"], 1)
+    assert after["outages_by_cause"] == {"port": 1}
+    assert after["availability"] > down["availability"] / 2
+    assert [(row["down"], row["up"]) for row in sim.outages()] == [(down["since"], "")]
+    chart = sim.get("timeline")["links"][0]
+    assert [bar["count"] for bar in chart["bars"] if bar["state"] == "down"] == [1]
+    assert chart["unknown"] == [pytest.approx([stopped_at, stopped_at + 100], abs=1, rel=0)]
+
+    sim.set_links("s1-s2", up=True)
+    sim.run(1)
+    during = iso_time(stopped_at - 1)
+    marked = sim.api.post("/api/v1/maintenance", json={"names": ["s1-s2"], "since": during})
+    assert (marked.json, sim.outages()) == ({"outages": 1}, [])
 
 
 def test_lost_probes_are_no_failure_while_traffic_arrives():
