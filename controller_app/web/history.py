@@ -150,4 +150,4 @@ def _unknown(spans: packed.Packed, period: Interval, column_s: float) -> list[li
 
 def _cause(spans: Timeline, at: float) -> str | None:
     """A period may begin in an outage's unknown time."""
-    return spans[touching(spans, (at, at)).stop - 1].cause
+    return spans[int(touching(spans, (at, at)).stop) - 1].cause
