@@ -114,7 +114,7 @@ def _config(
             f"--http {startup.http}: beyond loopback the API needs a token. "
             "Give --token-file, or set FATEWISE_TOKEN."
         )
-    network = load_topology(topology) if topology else None
+    network = load_topology(topology, log_format) if topology else None
     if network and network.domains and startup.domain not in (None, *network.domains):
         hint = did_you_mean(startup.domain or "", network.domains)
         raise InputError(f'--domain: no switch of {network.name} is in "{startup.domain}".{hint}')

@@ -96,7 +96,7 @@ def drill(
     subjects = set_ups(how, settings, options, against or (), stable_after)
     if how.http_port is not None and (against or repeat > 1):
         raise InputError("--http-port serves one lab, and --against and --repeat build several.")
-    spec = how.applied_to(whole := how.load(topology))
+    spec = how.applied_to(whole := how.load(topology, log_format))
     if len(spec.hosts) < 2:
         raise InputError(f"{topology}: a drill needs at least two hosts.")
     if schedule := soaking.schedule(spec, seed, log_format):

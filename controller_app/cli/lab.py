@@ -17,6 +17,7 @@ from controller_app.cli.lab_options import HttpPort, LabOptions, LabTopology
 from controller_app.cli.output import check_output, print_json, print_table, tell, write_output
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError, check_choice
+from controller_app.formats.options import LogFormat
 from controller_app.formats.topology.native import to_data
 from controller_app.network.topology import Topology
 from controller_app.planning.wording import Json, Table, figure
@@ -55,6 +56,7 @@ def lab(
     how: LabOptions,
     settings: Settings,
     options: Options,
+    log_format: LogFormat,
     as_json: opt.AsJson = False,
 ) -> None:
     """Emulate a network with a controller, and break it from a prompt or a script. Needs root."""
@@ -66,7 +68,7 @@ def lab(
     # Whatever is wrong with the input is said before the network is built.
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
-    spec = how.applied_to(how.load(topology))
+    spec = how.applied_to(how.load(topology, log_format))
     if export:
         _export(spec.declared() if how.hide_risks else spec.topology, export, topology)
         return

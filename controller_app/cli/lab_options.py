@@ -13,6 +13,7 @@ from controller_app.cli import options as opt
 from controller_app.cli.output import tell
 from controller_app.control.state.options import Options
 from controller_app.errors import InputError, check_choice
+from controller_app.formats.options import LogFormat
 from controller_app.routing.settings import Settings
 
 if TYPE_CHECKING:
@@ -88,13 +89,13 @@ class LabOptions:
     ] = None
     framework: opt.Framework = opt.USUAL_FRAMEWORK
 
-    def load(self, topology: str) -> "LabSpec":
+    def load(self, topology: str, form: LogFormat) -> "LabSpec":
         from mininet_topos.topologies.sources import load_spec
 
         if self.openflow is not None:
             check_choice("openflow", self.openflow, ("1.3", "1.5"))
         check_choice("framework", self.framework, opt.FRAMEWORKS)
-        return load_spec(topology)
+        return load_spec(topology, form)
 
     def applied_to(self, spec: "LabSpec") -> "LabSpec":
         spec = spec.flat() if self.flat or self.controller is not None else spec

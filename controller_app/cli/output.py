@@ -21,7 +21,7 @@ def exiting_on_error() -> Iterator[None]:
     try:
         yield
     except FatewiseError as error:
-        tell(f"error: {error}")
+        tell("\n".join(map(printable, f"error: {error}".split("\n"))))
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

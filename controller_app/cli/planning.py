@@ -162,7 +162,8 @@ def survival(
     check_choice("splits", splits, SPLIT_NAMES)
     inputs, outages = load_inputs(topology, history, stable_after, log_format)
     demands = traffic and read_demands(traffic, inputs.topology)
-    net, path_sets = inputs.net(settings), path_sets_of(plan_pairs(inputs, None, settings))
+    path_sets = path_sets_of(plan_pairs(inputs, None, settings, advice=""))
+    net = inputs.net(settings)
     rows = [
         {"links": size, "sampled": is_sampled(net, size)}
         | asdict(survival_of(net, path_sets, failures_of_size(net, size)))
@@ -214,8 +215,13 @@ def load_inputs(
     return PlanningInput.of(topology, outages, stable_after_s), outages
 
 
-def plan_pairs(inputs: PlanningInput, between: Pair | None, settings: Settings) -> list[PairPlan]:
-    pairs = pairs_of(inputs.topology, between)
+def plan_pairs(
+    inputs: PlanningInput,
+    between: Pair | None,
+    settings: Settings,
+    advice: str = " Choose one with --between.",
+) -> list[PairPlan]:
+    pairs = pairs_of(inputs.topology, between, advice)
     with progress("Planning", len(pairs)) as advance:
         plans = inputs.plan(pairs, settings, advance)
     if gaps := [pair.gap for pair in plans if pair.gap]:

@@ -91,7 +91,7 @@ def whatif(
             **skipped_rows(outages),
         }
         if demands:
-            every = plan_pairs(inputs, None, settings) if between else plans
+            every = plan_pairs(inputs, None, settings, advice="") if between else plans
             offered, lost_mbps = loads.of_demands(demands, path_sets_of(every), splits)
             carried = loads.Traffic([*offered, *loads.of_bookings(bookings)], net, lost_mbps)
             after = carried.during(failed)

@@ -36,10 +36,12 @@ def _value(document: Document, key: str, kind: Any) -> object:
     """A file is looked for beside the configuration. A topohub name is no file."""
     adapter = TypeAdapter(kind, config=ConfigDict(coerce_numbers_to_str=True))
     written = document.data[key]
+    if key == "column" and isinstance(written, dict):
+        written = [f"{role}={heading or ''}" for role, heading in written.items()]
+    elif key in ("app", "column") and isinstance(written, str):
+        written = [written]
     try:
-        value = adapter.validate_python(
-            [written] if key == "app" and type(written) is str else written
-        )
+        value = adapter.validate_python(written)
     except ValidationError as error:
         raise document.invalid(error, within=(key,)) from None
     if isinstance(value, Path):

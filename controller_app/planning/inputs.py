@@ -84,8 +84,8 @@ def path_sets_of(plans: Sequence[PairPlan]) -> dict[Pair, PathSet]:
     return {(plan.source, plan.target): PathSet(plan.working, plan.backups) for plan in plans}
 
 
-def pairs_of(topology: Topology, between: Pair | None = None) -> list[Pair]:
-    """Each unordered pair once, or only the one that a user named."""
+def pairs_of(topology: Topology, between: Pair | None = None, advice: str = "") -> list[Pair]:
+    """Each unordered pair once, or only the one that a user named. `advice` is for too many."""
     if between:
         source, target = (topology.switch(name).name for name in between)
         if source == target:
@@ -94,7 +94,7 @@ def pairs_of(topology: Topology, between: Pair | None = None) -> list[Pair]:
     size = len(topology.switches)
     if size * (size - 1) // 2 > MAX_PAIRS:
         raise InputError(
-            f"{topology.name}: {size:,} switches make more than the limit of {MAX_PAIRS:,} pairs. "
-            "Choose one with --between."
+            f"{topology.name}: {size:,} switches make more than the limit of {MAX_PAIRS:,} pairs."
+            + advice
         )
     return list(combinations(topology.switches, 2))

@@ -1,5 +1,6 @@
 """Mininet's prompt, with the lab's commands added."""
 
+import re
 import shlex
 import subprocess
 from collections.abc import Callable
@@ -17,6 +18,7 @@ HINT = (
     f"{', '.join(COMMANDS)}, loss, names, log, domain; "
     "and status, paths, trace, domains, reserve, drain and history. Try `help cut`."
 )
+_BEFORE_COMMENT = re.compile(r"""(?:'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^#])*""")
 
 
 class Prompt(CLI):
@@ -37,6 +39,10 @@ class Prompt(CLI):
 
     def get_names(self) -> list[str]:
         return dir(self)
+
+    def precmd(self, line: str) -> str:
+        """Drops a comment. Mininet's own would also cut a quoted name at its #."""
+        return str(_BEFORE_COMMENT.findall(line)[0])
 
     def onecmd(self, line: str) -> Any:
         try:
@@ -96,7 +102,7 @@ class Prompt(CLI):
 
     def do_domain(self, name: str) -> None:
         """Choose the domain whose controller `status`, `log` and the like are about."""
-        self._controller = self._lab.controllers[self._lab.spec.domain(name.strip())]
+        self._controller = self._lab.controllers[self._lab.spec.domain(" ".join(split(name)))]
 
     def do_domains(self, line: str) -> None:
         """Run `fatewise domains`."""

@@ -4,6 +4,7 @@ from inspect import signature
 from pathlib import Path
 
 from controller_app.errors import InputError, did_you_mean
+from controller_app.formats.options import LogFormat
 from controller_app.formats.topology.detect import load_topology
 from mininet_topos.custom import BUILT_IN, layout_of
 from mininet_topos.topologies.mininet_files import STOCK, build_stock, is_custom_file, run_file
@@ -17,7 +18,7 @@ def is_built_in(source: str) -> bool:
     return name in BUILT_IN or (name in STOCK and not Path(source).is_file())
 
 
-def load_spec(source: str) -> LabSpec:
+def load_spec(source: str, form: LogFormat | None = None) -> LabSpec:
     """A built-in topology such as "ring,6", a topohub name, a file, or a Mininet custom file."""
     name, *sizes = source.split(",")
     if name in BUILT_IN:
@@ -29,7 +30,7 @@ def load_spec(source: str) -> LabSpec:
     hint = did_you_mean(name, [*BUILT_IN, *STOCK])
     if hint and "/" not in source and not Path(source).exists():
         raise InputError(f"{source}: no such file or built-in topology.{hint}")
-    topology = load_topology(source)
+    topology = load_topology(source, form)
     return LabSpec.wired(layout_of(topology), topology)
 
 
