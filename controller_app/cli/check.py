@@ -38,13 +38,14 @@ def check(
     else:
         network = load_network(topology, log_format) if topology else None
         as_log = network or is_log(file, log_format)
-        with notes.collected() as how:
+        with notes.accounting(file) as account:
             if as_log:
                 found = summary.log_summary(read_log(file, network, log_format))
             else:
                 found = summary.topology_summary(load_network(file, log_format))
-        lines = [*(summary.log_lines if as_log else summary.topology_lines)(found), *how]
-        found["notes"] = how
+        lines = (summary.log_lines if as_log else summary.topology_lines)(found)
+        lines += [*account.notes, *summary.account_lines(account)]
+        found |= {"notes": account.notes, "account": summary.account_summary(account)}
     if as_json:
         print_json(found)
     else:

@@ -10,8 +10,9 @@ from dateutil import tz
 
 from controller_app.errors import InputError
 from controller_app.formats.options import LogFormat
-from controller_app.formats.outages.times import Ambiguous, Times, zone_named
+from controller_app.formats.outages.times import Ambiguous, Times
 from controller_app.formats.outages.writer import iso_time
+from controller_app.formats.outages.zones import zone_named
 from controller_app.formats.units import duration_s
 
 FORMS = "12h, yesterday, 22:00 or 2026-03-01T04:12"

@@ -1,6 +1,7 @@
 """YAML and JSON as plain data, with limits, and with a line number for each value."""
 
 import json
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -138,8 +139,10 @@ class _YamlReader:
             if key.value in mapping:
                 raise self._error(key, f'the key "{key.value}" appears twice.')
             mapping[key.value] = self._value(self._child(), (*location, key.value))
-        if isinstance(mapping.get("<<"), dict):
-            mapping = {**mapping.pop("<<"), **mapping}
+        merged = mapping["<<"] if isinstance(mapping.get("<<"), list) else [mapping.get("<<")]
+        if all(isinstance(each, dict) for each in merged):
+            del mapping["<<"]
+            mapping = dict(ChainMap(mapping, *merged))
         return mapping
 
     def _child(self) -> Any:

@@ -9,22 +9,29 @@ from controller_app.formats import config
 from controller_app.formats.options import LOG_ROLES, LogFormat
 from controller_app.formats.outages import reader, rows
 from controller_app.formats.text import read_text
-from controller_app.formats.topology.detect import is_link_table
+from controller_app.formats.topology.detect import has_yaml_keys, is_link_table
 
 _OTHER_KEYS = re.compile(
-    r"""\b(links?|ends|switches|nodes|down|outages|events|resultType|dps|time|timestamp)["']?\s*:"""
+    r"(?<![\w/.=-])(links?|ends|switches|nodes|down|outages|events|resultType|dps|time|timestamp)"
+    r"""["']?\s*:"""
 )
+_COMMENT = re.compile(r"(?m)(?<!\S)#.*")
+#: A line that no YAML file of options has.
+_NO_OPTION = re.compile(r"(?m)^(?![a-z][\w-]*:(?!\S)|[\s-]|$)")
 
 
 def is_config(file: Path) -> bool:
     """Whether it is YAML or JSON with none of a topology's or a log's keys."""
-    if file.suffix.lower() not in (".yaml", ".yml", ".json", ".conf") or not file.is_file():
-        return False
     try:
-        text = read_text(file, config.MAX_FILE_MB)
+        text = _COMMENT.sub("", read_text(file, config.MAX_FILE_MB)) if file.is_file() else "["
     except InputError:
         return False
-    return not (text.lstrip().startswith("[") or _OTHER_KEYS.search(text))
+    if text.lstrip().startswith("[") or _OTHER_KEYS.search(text):
+        return False
+    if file.suffix.lower() in (".yaml", ".yml", ".json", ".conf"):
+        return True
+    has_options = re.search(r"(?m)^[a-z][\w-]*:", text) and not _NO_OPTION.search(text)
+    return bool(has_options) and not rows.is_log(text, LogFormat())
 
 
 def is_log(source: str, form: LogFormat) -> bool:
@@ -39,7 +46,7 @@ def is_log(source: str, form: LogFormat) -> bool:
         text = reader.read_log_text(Path(source), form).lstrip()
     except InputError:
         return tabular
-    if rows.is_log(text, form):
+    if rows.is_log(text, form) and not has_yaml_keys(text):
         return True
     if text.startswith(("[", "{")):
         return not re.search(r'"(links|nodes|src|topology)"\s*:', text)

@@ -12,7 +12,10 @@ LOG_ROLES = (
     *("down", "up", "duration", "time", "state"),
 )
 #: Those of a topology's table of links.
-TABLE_ROLES = ("a", "b", "a-port", "b-port", "id", "latency", "length", "capacity", "risks")
+TABLE_ROLES = (
+    *("a", "b", "a-port", "b-port", "id", "latency", "length", "capacity", "risks"),
+    *("a-type", "b-type", "length-unit", "status", "type"),
+)
 ROLES = LOG_ROLES + TABLE_ROLES
 TIME_UNITS = ("ms", "s", "min", "h", "d")
 DATE_ORDERS = ("dmy", "mdy", "ymd")

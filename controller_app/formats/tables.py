@@ -4,15 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 from controller_app.errors import InputError, did_you_mean, some
-from controller_app.formats.notes import note
+from controller_app.formats.notes import count_in, ignore, note
 
 #: How far down the headings may be, below titles and notes.
 HEADING_ROWS = 20
 DELIMITERS = ",;\t|"
+NO_DATA = "a title, a comment or the headings again"
 
 #: For each role, the positions of its column: two where a date and a time stand apart.
 Columns = Mapping[str, tuple[int, ...]]
@@ -25,6 +25,14 @@ class Row(NamedTuple):
     number: int
     cells: Mapping[str, str]
     problem: str | None = None
+    #: The line, if a device or a monitor wrote it. Those also report interfaces that are no ports.
+    reported: str = ""
+    #: How many of the file's entries it stands for.
+    entries: int = 1
+
+    @property
+    def example(self) -> str:
+        return self.reported or ", ".join(filter(None, self.cells.values()))
 
 
 class Headings(NamedTuple):
@@ -58,8 +66,12 @@ def possible_headings(text: str, source: str, delimiters: str = DELIMITERS) -> I
 
 def rows_below(headings: Headings, columns: Columns, text: str, source: str) -> Iterator[Row]:
     number, delimiter, texts = headings
-    for at, cells in enumerate(islice(records(text, delimiter, source), number, None), number + 1):
-        if not any(cells) or cells == texts or (cells[0][:1] == "#" and not any(cells[1:])):
+    count_in("row")
+    for at, cells in enumerate(records(text, delimiter, source), start=1):
+        if at == number or not any(cells):
+            continue
+        if at < number or cells == texts or (cells[0][:1] == "#" and not any(cells[1:])):
+            ignore(NO_DATA, delimiter.join(cells), at)
             continue
         problem = None
         if any(cells[len(texts) :]):
@@ -98,6 +110,11 @@ def has_more_rows_than(text: str, most: int) -> bool:
 
 def words(heading: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+
+
+def is_termination(heading: str) -> bool:
+    """NetBox's word for a cable's end, by which its table of cables is known."""
+    return words(heading)[:2] in (["termination", "a"], ["termination", "b"])
 
 
 def named_columns(headings: Sequence[str], given: Mapping[str, str]) -> dict[str, tuple[int, ...]]:

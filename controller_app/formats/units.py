@@ -48,7 +48,16 @@ MBPS = _units(
         _rates("t", "terabit"): 1e6,
     }
 )
-KILOMETRES = _units({"km kilometres kilometers": 1, "m metres meters": 1e-3, "mi miles": 1.609344})
+KILOMETRES = _units(
+    {
+        "km kilometres kilometers": 1,
+        "m metres meters": 1e-3,
+        "cm centimetres centimeters": 1e-5,
+        "mi miles": 1.609344,
+        "ft feet": 3.048e-4,
+        "in inches": 2.54e-5,
+    }
+)
 
 _FIGURE = re.compile(r"([-+]?[\d.,' ]*\d\.?(?:e[-+]?\d+)?)\s*(\S*)", re.IGNORECASE)
 _GROUPED = re.compile(r"\d{1,3}(,\d{3}){2,}(\.\d+)?|\d{1,3}(,\d{3})+\.\d+")
@@ -61,7 +70,8 @@ def unit_in(heading: str, units: Units) -> str | None:
     words = re.findall(
         r"[^\W\d_]+(?:/s(?:ec)?)?", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading)
     )
-    return next((word.lower() for word in reversed(words) if word.lower() in units), None)
+    folded = (word.lower() for word in reversed(words))
+    return next((word for word in folded if word in units and word != "in"), None)
 
 
 def quantity(text: str, units: Units, unit: str | None = None) -> float:

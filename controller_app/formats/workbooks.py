@@ -10,7 +10,7 @@ from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from controller_app.errors import InputError, some
-from controller_app.formats.notes import note
+from controller_app.formats.notes import note, warn
 from controller_app.formats.options import LogFormat
 from controller_app.formats.text import MEGABYTE, decode, read_bytes
 
@@ -32,11 +32,17 @@ def read_text_or_sheet(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that it does not keep
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _as_csv(_chosen(book.worksheets[:MAX_SHEETS], path, form.sheet, fits))
+            text, too_wide = _as_csv(_chosen(book.worksheets[:MAX_SHEETS], path, form.sheet, fits))
     except InputError:
         raise
     except Exception as error:  # openpyxl lets many kinds escape from a damaged file
         raise InputError(f"{path}: a damaged workbook: {str(error)[:200]}.") from None
+    if too_wide:
+        limit = f"it has cells past the limit of {MAX_COLUMNS} columns"
+        if not fits(text):
+            raise InputError(f"{path}: {limit}. Move the columns that matter to the left.")
+        warn(str(path), f"{limit}, which are ignored")
+    return text
 
 
 def _is_workbook(data: bytes, path: Path, unpacked_mb: int) -> bool:
@@ -53,7 +59,8 @@ def _is_workbook(data: bytes, path: Path, unpacked_mb: int) -> bool:
 
 
 def _chosen(sheets: list[Any], path: Path, name: str | None, fits: Callable[[str], bool]) -> Any:
-    starts = {sheet: text for sheet in sheets if (text := _as_csv(sheet, FIRST_ROWS)).strip()}
+    read = {sheet: _as_csv(sheet, FIRST_ROWS) for sheet in sheets}
+    starts = {sheet: text for sheet, (text, too_wide) in read.items() if text.strip() or too_wide}
     if not starts:
         raise InputError(f"{path}: the workbook is empty.")
     named = [sheet for sheet in starts if sheet.title.casefold() == (name or "").casefold()]
@@ -66,14 +73,16 @@ def _chosen(sheets: list[Any], path: Path, name: str | None, fits: Callable[[str
     return fitting[0]
 
 
-def _as_csv(sheet: Any, rows: int | None = None) -> str:
+def _as_csv(sheet: Any, rows: int | None = None) -> tuple[str, bool]:
+    """Also whether it has cells past the limit of columns."""
     sheet.reset_dimensions()  # which some programs get wrong
-    text = io.StringIO()
+    text, too_wide = io.StringIO(), False
     writer = csv.writer(text, lineterminator="\n")
     for row in sheet.iter_rows(max_row=rows, values_only=True):
         cells = [*map(_as_text, row[:MAX_COLUMNS])]
         writer.writerow(cells if any(cells) else ())
-    return text.getvalue()
+        too_wide = too_wide or row[MAX_COLUMNS:].count(None) < len(row) - MAX_COLUMNS
+    return text.getvalue(), too_wide
 
 
 def _as_text(value: object) -> str:

@@ -1,11 +1,13 @@
 """What `check` says about a file that it could read."""
 
 from collections import Counter
+from dataclasses import asdict
 from math import inf
 
 import networkx
 
 from controller_app.availability.intervals import duration_s
+from controller_app.formats.notes import Account
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.formats.outages.writer import iso_time
 from controller_app.network.topology import Topology
@@ -56,6 +58,20 @@ def log_summary(log: OutageLog) -> Json:
         ),
         "skipped_rows": log.skipped_rows,
     }
+
+
+def account_summary(account: Account) -> Json:
+    reasons = [*map(asdict, account.ignored.values())]
+    ignored = sum(each["count"] for each in reasons)
+    return {"unit": account.unit, "used": account.used, "ignored": ignored, "reasons": reasons}
+
+
+def account_lines(account: Account) -> list[str]:
+    ignored = sum(each.count for each in account.ignored.values())
+    return [
+        f"used {account.counted(account.used)}, and ignored {ignored:,}" + ":" * bool(ignored),
+        *(f"  {account.described(each)}" for each in account.ignored.values()),
+    ]
 
 
 def topology_lines(found: Json) -> list[str]:

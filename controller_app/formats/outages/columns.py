@@ -6,7 +6,14 @@ from functools import lru_cache
 
 from controller_app.errors import InputError
 from controller_app.formats.options import LOG_ROLES
-from controller_app.formats.tables import Columns, claim, could_be_either, named_columns, words
+from controller_app.formats.tables import (
+    Columns,
+    claim,
+    could_be_either,
+    is_termination,
+    named_columns,
+    words,
+)
 from controller_app.formats.units import SECONDS
 
 #: A ticket is opened and closed later than its outage begins and ends.
@@ -71,7 +78,16 @@ def find_columns(headings: Sequence[str], given: Mapping[str, str]) -> Columns:
         take("down", ["from", "time"])
     elif not (take("time", ["time"]) and take("state")) and take("duration"):
         found.setdefault("down", found.pop("time", ()))
+    if _is_of_cables(headings, found) and not given.keys() & {"down", "duration"}:
+        raise InputError("this is a table of cables, and an outage log is wanted here.")
     return _checked({role: at for role, at in found.items() if at}, headings)
+
+
+def _is_of_cables(headings: Sequence[str], found: Columns) -> bool:
+    """Whether it is NetBox's, or its "outages" would be a record's date and a cable's length."""
+    start, length = ("".join(headings[at] for at in found.get(r, ())) for r in ("down", "duration"))
+    is_length = words(length) in (["length"], ["length", "m"])
+    return any(map(is_termination, headings)) or (core(start) == "created" and is_length)
 
 
 def _checked(found: Columns, headings: Sequence[str]) -> Columns:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from controller_app.availability.ahw import Ahw, History, check_threshold
 from controller_app.availability.intervals import Interval, Intervals, intersection, merge, union
 from controller_app.availability.timeline import to_ahw
-from controller_app.errors import InputError
-from controller_app.formats.notes import note, warn
+from controller_app.errors import InputError, printable
+from controller_app.formats.notes import accounting, ignore, note, use, warn
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.history_json import Archive, is_archive, read_archive
 from controller_app.formats.outages.naming import Naming
@@ -90,9 +90,13 @@ def read_log_text(path: Path, form: LogFormat, limit_mb: int = MAX_FILE_MB) -> s
 
 
 def read_log(path: str | Path, topology: Topology | None, form: LogFormat) -> OutageLog:
-    text, source = read_log_text(Path(path), form), str(path)
+    with accounting(str(path)):
+        return _from_text(read_log_text(Path(path), form), str(path), topology, form)
+
+
+def _from_text(text: str, source: str, topology: Topology | None, form: LogFormat) -> OutageLog:
     if _TOPOLOGY.search(text[:10_000]):
-        raise InputError(f"{path}: this is a topology, and an outage log is wanted here.")
+        raise InputError(f"{source}: this is a topology, and an outage log is wanted here.")
     if is_archive(text):
         note("read as a controller's history")
         return _from_archive(read_archive(text, source), source, topology)
@@ -104,6 +108,7 @@ def _from_archive(archive: Archive, source: str, topology: Topology | None) -> O
     names, outages, up = topology and LinkNames(topology), {}, {}
     for at, entry in enumerate(archive.links):
         if names and entry.link == entry.ports:
+            ignore("it was gone by the time of the export", entry.link)
             continue
         try:
             link = names.by_name(entry.link) if names else entry.link
@@ -111,6 +116,7 @@ def _from_archive(archive: Archive, source: str, topology: Topology | None) -> O
             raise InputError(f"{source}, links[{at}]: {error}") from None
         ahw = to_ahw(archive.timeline_of(entry), archive.exported_at.timestamp(), window_s=inf)
         up[link] = ahw.stable
+        use(1)
         if ahw.failed:
             outages[link] = list(ahw.failed)
     known = union(*up.values(), *map(tuple, outages.values())) or ((0.0, 0.0),)
@@ -125,11 +131,18 @@ def from_rows(
     entries, faults = list[_Entry](), []
     for row in rows:
         try:
-            entries += _entry(row, times, naming)
+            entry = _entry(row, times, naming)
         except InputError as error:
-            faults.append(f"{source}, row {row.number}: {error}")
+            faults.append(printable(f"{source}, row {row.number}: {error}"))
             if isinstance(error, Ambiguous) or not form.skip_bad_rows:
                 raise InputError(faults[-1]) from None
+            entry = "it is wrong, and --skip-bad-rows was given"
+        if isinstance(entry, str):
+            for _ in range(row.entries):
+                ignore(entry, row.example, row.number)
+        else:
+            entries.append(entry)
+            use(row.entries)
     if faults and not entries:
         raise InputError(f"{faults[0]} No other row can be read either.")
     if faults:
@@ -151,32 +164,32 @@ def from_rows(
     )
 
 
-def _entry(row: Row, times: Times, naming: Naming) -> list[_Entry]:
-    """One, or none if the row is of no link."""
+def _entry(row: Row, times: Times, naming: Naming) -> _Entry | str:
+    """Or the reason why the row is of no link."""
     cells = row.cells
     if row.problem:
         raise InputError(row.problem)
     for role, text in cells.items():
         if not text and role not in ("up", "duration"):
             raise InputError(f"the {role} cell is empty.")
-    if not (named := naming.link(cells)):
-        return []
+    if isinstance(named := naming.link(row), str):
+        return named
     link, reporter = named
     if "state" in cells:
         state = "".join(filter(str.isalnum, cells["state"].lower()))
         if state not in _STATES:
             raise InputError(f'the state is "{cells["state"][:60]}", not "up" or "down".')
         reporter = reporter if "device" in cells else None
-        return [_Entry(link, times.seconds(cells["time"]), _STATES[state], reporter)]
+        return _Entry(link, times.seconds(cells["time"]), _STATES[state], reporter)
     down, end = times.seconds(cells["down"]), cells.get("up", cells.get("duration", ""))
     if end.lower() in _NO_TIME:
-        return [_Entry(link, down, inf, reporter)]
+        return _Entry(link, down, inf, reporter)
     up = times.seconds(end) if "up" in cells else down + times.length_s(end)
     if up < down:
         raise InputError(f"the outage ends ({end}) before it starts ({cells['down']}).")
     if up > _END_OF_TIME_S:
         raise InputError(f"the outage lasts thousands of years ({end[:60]}).")
-    return [_Entry(link, down, up, reporter)]
+    return _Entry(link, down, up, reporter)
 
 
 def _outages(entries: list[_Entry]) -> list[Interval]:

@@ -3,15 +3,16 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 from controller_app.errors import InputError
 from controller_app.formats import tables
 from controller_app.formats.documents import parse_document
-from controller_app.formats.notes import note, warn
+from controller_app.formats.notes import count_in, note, warn
 from controller_app.formats.options import LogFormat
-from controller_app.formats.outages import monitoring, syslog
+from controller_app.formats.outages import monitoring, prometheus, syslog
 from controller_app.formats.outages.columns import (
     TICKET_TIMES,
     check_ticket_times,
@@ -25,6 +26,7 @@ from controller_app.formats.units import SECONDS, is_bare, unit_in
 
 MAX_ROWS = 1_000_000
 _NEXT_OBJECT = re.compile(r"\}[,\s]+\{")
+_UTC = re.compile(r"\b(?:UTC|GMT)( ?[+-]\d[\d:]*)?")
 HAS_TIMES = re.compile(r"\d{4}-\d\d-\d\d|\d[./]\d{4}\b|[ T]\d\d?:\d\d|\b1\d{9}")
 
 
@@ -37,7 +39,7 @@ class Format(NamedTuple):
 
 
 def read_rows(text: str, source: str, form: LogFormat) -> list[Row]:
-    name, _, reader = format_of(text)
+    name, _, reader = format_of(text, form)
     note(f"read as {name}")
     too_long = InputError(f"{source}: more than the limit of {MAX_ROWS:,} rows.")
     if reader is _table_rows and tables.has_more_rows_than(text, MAX_ROWS):
@@ -49,13 +51,16 @@ def read_rows(text: str, source: str, form: LogFormat) -> list[Row]:
     return rows
 
 
-def format_of(text: str) -> Format:
-    return next(each for each in FORMATS if each.fits(text))
+def format_of(text: str, form: LogFormat) -> Format:
+    """A table with a log's headings is one, though its cells may quote syslog."""
+    found = next(each for each in FORMATS if each.fits(text))
+    is_table = found.rows is syslog.rows and log_headings(text[:20_000], form.columns)
+    return FORMATS[-1] if is_table else found
 
 
 def is_log(text: str, form: LogFormat) -> bool:
     """Whether it surely is one. "Link, From, To" is a table of links unless it has times."""
-    name, start = format_of(text).name, text[:20_000]
+    name, start = format_of(text, form).name, text[:20_000]
     if name == "JSON":
         timed = re.search(
             r'(?i)"[^"]{0,20}(down|start|time|date|state|status)[^"]{0,20}"\s*:', start
@@ -123,6 +128,7 @@ def _json_lines_rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
 def _object_rows(objects: Mapping[int, Any], source: str, form: LogFormat) -> Iterator[Row]:
     if not all(isinstance(entry, dict) for entry in objects.values()):
         raise InputError(f"{source}: expected a list of objects, one for each outage or event.")
+    count_in("row")
     keys = list(dict.fromkeys(key for entry in objects.values() for key in entry))
     try:
         columns = find_columns(keys, form.columns) if objects else {}
@@ -143,7 +149,7 @@ def _object_rows(objects: Mapping[int, Any], source: str, form: LogFormat) -> It
 def _in_plain_terms(
     rows: Iterator[Row], headings: Headings, columns: Columns, source: str, form: LogFormat
 ) -> Iterator[Row]:
-    """What a heading says of its cells goes into them: a unit, or that they are SNMP's codes."""
+    """Puts into cells what their heading says: a unit, a zone, or that they are SNMP's codes."""
     try:
         check_ticket_times(headings.texts, columns, form.columns)
     except InputError as error:
@@ -154,6 +160,10 @@ def _in_plain_terms(
         warn(source, f'"{opened}" is taken for the start of an outage, though a ticket comes later')
     if unit:
         rows = (_with_unit(row, unit) for row in rows)
+    for role in ("down", "up", "time"):
+        zone = _UTC.search(headings.of(columns, role))
+        if zone and (zone[1] or form.timezone):
+            rows = map(partial(_with_zone, role, zone[0]), rows)
     if "oper" in core(headings.of(columns, "state")):
         rows = monitoring.with_oper_status(rows)
     return monitoring.link_problems(rows, source) if "message" in columns else rows
@@ -164,11 +174,16 @@ def _with_unit(row: Row, unit: str) -> Row:
     return row._replace(cells={**row.cells, "duration": f"{text} {unit}"}) if is_bare(text) else row
 
 
+def _with_zone(role: str, zone: str, row: Row) -> Row:
+    is_local = re.search(r"(?i)[ T]\d\d?:[\d:.]+( ?[AP]M)?$", text := row.cells[role])
+    return row._replace(cells={**row.cells, role: f"{text} {zone}"}) if is_local else row
+
+
 _JSON = re.compile(r"\s*[\[{]")
 
 #: The first that fits is taken.
 FORMATS = (
-    Format("a Prometheus range query", monitoring.is_prometheus, monitoring.prometheus_rows),
+    Format("a Prometheus range query", prometheus.is_prometheus, prometheus.rows),
     Format("JSON lines", re.compile(r"\s*\{[^\n]*\}[ \t]*\n\s*\{").match, _json_lines_rows),
     Format("syslog", syslog.is_syslog, syslog.rows),
     Format("JSON", _JSON.match, _json_rows),

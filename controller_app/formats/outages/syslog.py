@@ -1,113 +1,112 @@
-"""Syslog's messages about links, from Cisco's systems and those like them, Junos and Linux."""
+"""Syslog, as collectors store it and as devices show it."""
 
 import re
-from calendar import isleap
 from collections.abc import Iterator
-from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from controller_app.errors import InputError
-from controller_app.formats.notes import note, warn
+from controller_app.formats.notes import count_in, ignore, warn, what_was_ignored
 from controller_app.formats.options import LogFormat
+from controller_app.formats.outages import clocks, messages
+from controller_app.formats.outages.envelope import Stamp, open_envelope
 from controller_app.formats.tables import Row
 
-#: By name, and not from `calendar`, which follows the locale.
-_MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
-_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
-_HEADER = re.compile(
-    r"(?:<\d+>(?:1 )?)?(?:\d+: )?(?:(?P<named>[\w.-]+): )?[*.]?"
-    rf"(?:(?P<iso>\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:Z|[+-]\d\d:?\d\d)?)"
-    rf"|(?:(?P<year1>\d{{4}}) )?(?P<month>{'|'.join(_MONTHS)}) +(?P<day>\d\d?) "
-    rf"(?:(?P<year2>\d{{4}}) )?(?P<clock>{_CLOCK})(?: (?P<year3>\d{{4}})(?= ))?"
-    r"(?: (?P<zone>[A-Z]{3,4})(?=:))?)"
-    r"(?:: | +(?:\w+\.(?:emerg|alert|crit|err|warning|warn|notice|info|debug) +)?"
-    r"(?P<host>[\w.:-]*\w):? )"
+#: RFC 5424 asks a receiver to take so much of a line.
+LINE_LETTERS = 2048
+
+#: The command that printed a device's log, after a prompt with the device's name.
+_PROMPT = re.compile(
+    r"(?:\S+@|\S+/CPU\d:|<)?([\w.-]+)(?:\([\w-]+\))?[#>] ?(?:sh\w* log|dis\w* log)", re.IGNORECASE
 )
-_NAME = r"(?P<interface>[\w./:@-]*\w)"
-_MESSAGES = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"Interface {_NAME}(?: \([^)]*\))?, changed state to "
-        r"(?:administratively )?(?P<state>up|down)",
-        rf"%ETHPORT-\d-IF_\w+: Interface {_NAME}(?: \([^)]*\))? is (?P<state>up|down)",
-        rf"SNMP_TRAP_LINK_(?P<state>UP|DOWN)\b.*(?:ifName |interface-name=\"){_NAME}",
-        rf"\s{_NAME}:? (?:NIC )?Link (?:is )?(?P<state>up|down)\b",
-        rf"\s{_NAME}: (?P<state>Lost|Gained) carrier",
-    )
-]
-#: Only the lines that have this are looked at.
-_SIGN = re.compile(r"changed state|IF_(?:UP|DOWN)|_LINK_|[Ll]ink |carrier")
+_UNDATED = re.compile(r"\[ *\d+\.\d+\] |[\w:. ]{0,40}%[\w-]+-\d-\w+ ?: ")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    stamp: Stamp
+    host: str | None
+    event: messages.Event
 
 
 def is_syslog(text: str) -> bool:
-    """Most of its first lines have a time, and then a host or a message."""
-    lines = [line for line in text[:20_000].split("\n")[:40] if line.strip()]
-    return 2 * sum(bool(_HEADER.match(line)) and ":" in line[20:] for line in lines) > len(lines)
+    """Most of its first lines have a time and a message, or one has a device's word on a link."""
+    lines = [*filter(None, map(_plain, text[:200_000].split("\n")))]
+    opened = (open_envelope(line) for line in lines[:40])
+    if 2 * sum(bool(each and ":" in each.message) for each in opened) > len(lines[:40]):
+        return True
+    return any(
+        _PROMPT.match(line)
+        or (
+            messages.looks_like_an_event(line)
+            and (open_envelope(line) or _UNDATED.match(line))
+            and isinstance(messages.event_in(line), messages.Event)
+        )
+        for line in lines
+    )
 
 
 def rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
-    lines = [(n, line[:2000]) for n, line in enumerate(text.split("\n"), 1) if _SIGN.search(line)]
-    found = [
-        (number, header, message)
-        for number, line in lines
-        for message in [next(filter(None, (each.search(line) for each in _MESSAGES)), None)]
-        if message
-        for header in [_HEADER.match(line)]
-    ]
+    count_in("line")
+    found = _with_set_clocks(_without_echoes([*_events(text)]), source)
     if not found:
-        raise InputError(f"{source}: this syslog has no message of a link going down or up.")
-    note(f"used: the {len(found):,} lines that say that a link went down or came up")
-    headers = [header for _, header, _ in found if header]
-    years = _years([header for header in headers if not _year_of(header)], source, form.year)
-    if any(not (header["host"] or header["named"]) for header in headers):
-        warn(source, f'lines that name no device are taken to be from "{Path(source).stem}"')
-    for number, header, message in found:
-        if not header:
-            yield Row(number, {}, "the line does not begin with a time and a host.")
+        raise InputError(
+            f"{source}: this syslog has no message of a link going down or up that can be used."
+            + what_was_ignored()
+        )
+    stem = Path(source).stem
+    if not all(line.host for line in found):
+        warn(source, f'lines that name no device are taken to be from "{stem}"')
+    times = clocks.with_years([line.stamp for line in found], source, form.year)
+    for (number, line, _, host, event), time in zip(found, times, strict=True):
+        state = "up" if event.is_up else "down"
+        cells = {"device": host or stem, "interface": event.port, "time": time, "state": state}
+        yield Row(number, cells, reported=line)
+
+
+def _plain(line: str) -> str:
+    """Without a terminal's colours, or the quotes that a spreadsheet puts around a line."""
+    line = line[:LINE_LETTERS].strip()
+    if line[:1] == '"' == line[-1:]:
+        line = line[1:-1].replace('""', '"')
+    return _COLOUR.sub("", line) if "\x1b" in line else line
+
+
+def _events(text: str) -> Iterator[_Line]:
+    shown_by = None
+    for number, line in enumerate(map(_plain, text.split("\n")), start=1):
+        if not line:
             continue
-        time = header["iso"] or "{}-{:02}-{:0>2} {} {}".format(
-            _year_of(header) or next(years),
-            _month(header),
-            header["day"],
-            header["clock"],
-            header["zone"] or "",
-        )
-        cells = {
-            "device": header["host"] or header["named"] or Path(source).stem,
-            "interface": message["interface"],
-            "time": time.strip(),
-            "state": "up" if message["state"].lower() in ("up", "gained") else "down",
-        }
-        yield Row(number, cells)
+        if prompt := _PROMPT.match(line):
+            shown_by = prompt[1]
+        if prompt or not messages.looks_like_an_event(line):
+            ignore(messages.NO_EVENT, line, number)
+            continue
+        envelope = open_envelope(line)
+        event = messages.event_in(envelope.message if envelope else line)
+        if isinstance(event, str):
+            ignore(event, line, number, doubtful=event == messages.NOT_UNDERSTOOD)
+        elif not envelope:
+            ignore("a link's event with no date that can be read", line, number, doubtful=True)
+        else:
+            yield _Line(number, line, envelope.stamp, envelope.host or shown_by, event)
 
 
-def _year_of(header: re.Match[str]) -> str | None:
-    return header["year1"] or header["year2"] or header["year3"] or (header["iso"] or "")[:4]
+def _without_echoes(lines: list[_Line]) -> list[_Line]:
+    heard = {(line.host, line.event.port) for line in lines if not line.event.is_echo}
+    kept = []
+    for line in lines:
+        if line.event.is_echo and (line.host, line.event.port) in heard:
+            ignore("a second report of what the port's own messages say", line.text, line.number)
+        else:
+            kept.append(line)
+    return kept
 
 
-def _month(header: re.Match[str]) -> int:
-    return _MONTHS.index(header["month"]) + 1
-
-
-def _years(headers: list[re.Match[str]], source: str, last_year: int | None) -> Iterator[int]:
-    """A jump of over half a year between two lines crosses a new year."""
-    days: list[tuple[int, int, int]] = []
-    for header in headers:
-        year, month, _ = days[-1] if days else (0, _month(header), 0)
-        jump = _month(header) - month
-        days.append((year + (jump < -6) - (jump > 6), _month(header), int(header["day"])))
-    if not days:
-        return iter(())
-    last, *last_day = max(days)
-    if last_year is None:
-        limit = date.today() + timedelta(days=1)  # for any time zone
-        last_year = limit.year - (last_day > [limit.month, limit.day])
-        leap_days = [year - last for year, *day in days if day == [2, 29]]
-        while leap_days and not isleap(last_year + leap_days[0]):
-            last_year -= 1
-        warn(
-            source,
-            f"its lines have no year. It is taken to end in {last_year}, the latest that is not in "
-            "the future. --year gives another",
-        )
-    return iter([last_year + year - last for year, _, _ in days])
+def _with_set_clocks(lines: list[_Line], source: str) -> list[_Line]:
+    unset = clocks.from_unset_clocks([(line.host, line.stamp) for line in lines], source)
+    for line in (lines[at] for at in sorted(unset)):
+        ignore("its device's clock was not set", line.text, line.number, doubtful=True)
+    return [line for at, line in enumerate(lines) if at not in unset]

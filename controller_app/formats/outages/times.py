@@ -8,6 +8,7 @@ from dateutil import parser, tz
 
 from controller_app.errors import InputError
 from controller_app.formats.options import LogFormat
+from controller_app.formats.outages.zones import zone_abbreviated, zone_named
 from controller_app.formats.units import SECONDS, duration_s, is_bare
 
 _NUMBER = re.compile(r"\d{1,19}([.,]\d+)?", re.ASCII)
@@ -16,7 +17,11 @@ _SHORT_DATE = re.compile(r"(?<![\d:./-])(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d)(?!\
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
 _FIRST_EPOCH_S = 1e8  # the year 1973
 _LAST_EPOCH_S = 1e11  # the year 5138. A larger number is in milli-, micro- or nanoseconds.
-_ZONE_HOURS = {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
+#: A clock time with an offset, and the zone's name before or after that, which adds nothing.
+_OFFSET = re.compile(
+    r"(:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?)\s*\(?(?:[A-Z]{1,5}\s*)?"
+    r"([+-]\d\d?(?::?\d\d)?)(?![\d/-])\)?(?:\s*(?:\(.*\)|\[.*\]|[A-Z]{2,5}\b))?"
+)
 
 
 class Ambiguous(InputError):
@@ -83,23 +88,32 @@ class Times:
     def _moment(self, text: str) -> datetime:
         if text[4:5] == "-":
             try:
-                return datetime.fromisoformat(text)
+                return datetime.fromisoformat(
+                    re.sub(r"(:\d\d:[\d.]+) ?(?:UTC|GMT|Z)$", r"\1+00:00", text)
+                )
             except ValueError:
                 pass  # before Python 3.11 it takes only its own output
         if len(text) > 100:
             raise ValueError(text)
         if short := _SHORT_DATE.search(text):
             text = f"{text[: short.start()]}{self._iso_date(short)}{text[short.end() :]}"
-        # dateutil follows POSIX, where "UTC+2" is west of Greenwich. People mean east.
-        text = re.sub(r"(?:UTC|GMT)\s*(?=[+-]\d)", "", text)
+        # dateutil follows POSIX, where "UTC+2" and "PST-0800" have the opposite sign.
+        text = _OFFSET.sub(r"\1 \2", text)
+        names: list[str] = []
+
+        def zone_of(name: str | None, offset_s: int | None) -> int | None:
+            if name and offset_s is None:
+                names.append(name)
+            return offset_s
+
         one, other = (
-            parser.parse(text, default=default, tzinfos=self._named_zone)
+            parser.parse(text, default=default, tzinfos=zone_of)
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
         year_first = re.match(r"(\d{4})\D(\d\d?)\D", text)
         if one != other or (year_first and int(year_first[2]) != one.month):
             raise ValueError(text)  # dateutil filled in a missing part, or swapped two
-        return one
+        return self._abbreviated(one, names[0], text) if names else one
 
     def _iso_date(self, short: re.Match[str]) -> str:
         if self._order is None or (self._order == "ymd" and len(short[3]) == 4):
@@ -110,12 +124,11 @@ class Times:
         part = dict(zip(self._order, map(int, short.groups()), strict=True))
         return f"{part['y'] + 2000 * (part['y'] < 100)}-{part['m']:02}-{part['d']:02}"
 
-    def _named_zone(self, name: str | None, offset_s: int | None) -> int | tzinfo | None:
-        if name is None or offset_s is not None:
-            return offset_s
-        if name not in _ZONE_HOURS and self._zone is None:
-            raise Ambiguous(f'"{name}" may be more than one time zone. Say which with --timezone.')
-        return _ZONE_HOURS[name] * 3600 if name in _ZONE_HOURS else None
+    def _abbreviated(self, moment: datetime, name: str, text: str) -> datetime:
+        if not (zone := zone_abbreviated(name, moment, self._zone)):
+            advice = "None is that of --timezone" if self._zone else "Say which with --timezone"
+            raise Ambiguous(f'"{name}" may be more than one time zone. {advice}.')
+        return _on_the_clock(moment, zone, text)
 
     def _in_zone(self, moment: datetime, text: str) -> datetime:
         zoned = moment.tzinfo is not None
@@ -129,10 +142,14 @@ class Times:
         self._zoned = zoned
         if zoned or self._zone is None:
             return moment if zoned else moment.replace(tzinfo=timezone.utc)
-        moment = moment.replace(tzinfo=self._zone)
-        if tz.datetime_ambiguous(moment) or not tz.datetime_exists(moment):
-            raise InputError(f'the clocks were changed at "{text}". Add its offset from UTC.')
-        return moment
+        return _on_the_clock(moment, self._zone, text)
+
+
+def _on_the_clock(moment: datetime, zone: tzinfo, text: str) -> datetime:
+    moment = moment.replace(tzinfo=zone)
+    if tz.datetime_ambiguous(moment) or not tz.datetime_exists(moment):
+        raise InputError(f'the clocks were changed at "{text}". Add its offset from UTC.')
+    return moment
 
 
 def _number(text: str) -> float:
@@ -146,16 +163,3 @@ def _evident_order(texts: Collection[str]) -> str | None:
         if text[4:5] != "-" and (short := _SHORT_DATE.search(text)) and len(short[3]) == 4:
             orders |= {order for order, day in (("dmy", 1), ("mdy", 2)) if int(short[day]) > 12}
     return orders.pop() if len(orders) == 1 else None
-
-
-def zone_named(name: str) -> tzinfo:
-    try:
-        offset = re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name)
-        if offset:
-            minutes = int(offset[2]) * 60 + int(offset[3] or 0)
-            return tz.tzoffset(name, minutes * (60 if offset[1] == "+" else -60))
-        if zone := tz.gettz(name):
-            return zone
-    except ValueError:
-        pass
-    raise InputError(f'no time zone "{name}". Give one like Europe/Berlin or +02:00.')

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller_app.availability.packed import Packed, pack
 from controller_app.availability.timeline import Span, State
+from controller_app.formats.notes import accounting
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.history_json import ForgottenRisk, read_archive
 from controller_app.formats.outages.reader import from_rows
@@ -46,10 +47,9 @@ def read_upload(
         archive = read_archive(text, "request.json")
         links = [UploadedLink(e.link, e.ports, pack(archive.timeline_of(e))) for e in archive.links]
         return Upload(links, archive.repairs)
-    outages, links = (
-        from_rows(read_rows(text, "the log", LogFormat()), "the log", topology, LogFormat()),
-        [],
-    )
+    with accounting("the log"):
+        rows = read_rows(text, "the log", LogFormat())
+        outages, links = from_rows(rows, "the log", topology, LogFormat()), []
     for link, ahw in outages.history(stable_after_s).items():
         spans = [Span(State.UP, *up) for up in ahw.stable]
         spans += (Span(State.DOWN, *down) for down in ahw.failed)

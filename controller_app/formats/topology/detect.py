@@ -3,7 +3,6 @@
 import re
 import shlex
 import warnings
-from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import partial
 from pathlib import Path
@@ -13,11 +12,20 @@ import topohub
 
 from controller_app.errors import InputError, did_you_mean
 from controller_app.formats.documents import MAX_DEPTH, Document, parse_document
-from controller_app.formats.notes import note, warn
+from controller_app.formats.notes import accounting, note
 from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.rows import is_log
 from controller_app.formats.tables import has_more_rows_than
-from controller_app.formats.topology import edge_lists, graphs, link_tables, native, tools
+from controller_app.formats.topology import (
+    containerlab,
+    controllers,
+    edge_lists,
+    graphs,
+    link_tables,
+    mininet,
+    native,
+    sndlib,
+)
 from controller_app.formats.workbooks import read_text_or_sheet
 from controller_app.network.topology import Topology
 
@@ -42,7 +50,11 @@ _REFUSED = {
 
 def load_topology(source: str | Path, form: LogFormat | None = None) -> Topology:
     """Read a topology file of any supported format, or a topohub name."""
-    source, form = str(source), form or LogFormat()
+    with accounting(str(source)):
+        return _load(str(source), form or LogFormat())
+
+
+def _load(source: str, form: LogFormat) -> Topology:
     if not Path(source).is_file() and _TOPOHUB_NAME.fullmatch(source):
         return _from_topohub(source)
     text = read_text_or_sheet(Path(source), MAX_FILE_MB, form, lambda t: is_link_table(t, form))
@@ -61,9 +73,16 @@ def load_topology(source: str | Path, form: LogFormat | None = None) -> Topology
         raise InputError(f"{source}: this looks like {name}, but is not: {cause}.") from None
 
 
+def has_yaml_keys(text: str) -> bool:
+    """Whether it is a topology in YAML, whatever its comments look like."""
+    return bool(re.search(r"(?m)^(links|switches|topology):\s*([\[{#]|$)", text[:20_000]))
+
+
 def is_link_table(text: str, form: LogFormat) -> bool:
     try:
         return not is_log(text, form) and bool(link_tables.find_headings(text, "", form))
+    except link_tables.NoDevices:
+        return True
     except InputError:
         return False
 
@@ -74,16 +93,20 @@ def _format_of(text: str, source: str, form: LogFormat) -> tuple[str, Callable[[
     if first == "<" and "<!ENTITY" in text:
         raise InputError(f"{source}: XML entity declarations are not accepted.")
     formats: list[tuple[object, str, Callable[[str, str], Topology]]] = [
-        (first == "<" and "<networkStructure" in start, "SNDlib's XML", tools.sndlib_xml),
+        (first == "<" and "<networkStructure" in start, "SNDlib's XML", sndlib.read_xml),
         (first == "<", "GraphML", _from_graphml),
         (suffix == ".gml" or _GML_START.search(text), "GML", _from_gml),
-        (re.search(r"(?m)^(\?SNDlib|NODES *\()", start), "SNDlib's native form", tools.sndlib),
-        (tools.is_mininet(start), "Mininet's list of links", tools.mininet),
+        (
+            re.search(r"(?m)^(\?SNDlib|[ \t]*NODES\s*\()", start),
+            "SNDlib's native form",
+            sndlib.read_native,
+        ),
+        (mininet.is_listing(start), "Mininet's list of links", mininet.read_listing),
     ]
     for fits, name, read in formats:
         if fits:
             return name, partial(read, text, source)
-    if is_log(text, form):
+    if not has_yaml_keys(text) and is_log(text, form):
         raise InputError(f"{source}: this is an outage log, and a topology is wanted here.")
     if suffix in (".yaml", ".yml", ".json") or first in "{[" or _YAML_KEY.search(text):
         return _format_of_document(parse_document(text, source))
@@ -102,10 +125,10 @@ def _format_of_document(document: Document) -> tuple[str, Callable[[], Topology]
     end = first["src"] if isinstance(first.get("src"), dict) else {}
     formats: list[tuple[object, str, Callable[[Document], Topology]]] = [
         ("nodes" in keys, "node-link JSON", _from_node_link),
-        ("application" in keys and "hosts" in keys, "a MiniEdit file", tools.miniedit),
-        (isinstance(keys.get("topology"), dict), "a containerlab file", tools.containerlab),
-        ("dpid" in end, "Ryu's links", tools.ryu),
-        ("device" in end, "ONOS's links", tools.onos),
+        ("application" in keys and "hosts" in keys, "a MiniEdit file", mininet.read_miniedit),
+        (isinstance(keys.get("topology"), dict), "a containerlab file", containerlab.read),
+        ("dpid" in end, "Ryu's links", controllers.ryu),
+        ("device" in end, "ONOS's links", controllers.onos),
         (True, "Fatewise's own format", native.from_document),
     ]
     return next((name, partial(read, document)) for fits, name, read in formats if fits)
@@ -151,24 +174,12 @@ def _from_node_link(document: Document) -> Topology:
                 raise document.error((key, at), f'no node has the id "{end}".')
         edges.append((*ends, edge))
     directed = str(data.get("directed")).lower() == "true"
-    if directed or _lists_both_ways(edges, data, document.source):
+    has_parallels = str(data.get("multigraph")).lower() == "true"
+    advice = '. If it is one, add "directed": true'
+    if directed or (not has_parallels and graphs.lists_both_ways(edges, document.source, advice)):
         edges = list(graphs.merge_directions(edges))
     risks = data["graph"].get("risks") if isinstance(data.get("graph"), dict) else None
     return graphs.from_parts(nodes, edges, document.source, risks)
-
-
-def _lists_both_ways(edges: list[graphs.Edge], data: dict[str, Any], source: str) -> bool:
-    """Of a graph that does not say that it is directed. One that says it has parallel links has."""
-    arcs = Counter(edge[:2] for edge in edges if edge[0] != edge[1])
-    answered = [arc for arc in arcs if arcs[arc] == arcs[arc[::-1]]]
-    if not answered or str(data.get("multigraph")).lower() == "true":
-        return False
-    if len(answered) == len(arcs):
-        note("each link is listed from both ends, and counts once")
-        return True
-    text = f"{'-'.join(map(str, answered[0]))} is listed both ways, and counts as two links"
-    warn(source, f'{text}. If it is one, add "directed": true')
-    return False
 
 
 def _objects(document: Document, key: str, *required: str) -> list[dict[str, Any]]:

@@ -1,10 +1,9 @@
 """Lists of "FROM TO" or "FROM TO LATENCY", with no headings."""
 
 import re
-from collections.abc import Mapping
 
 from controller_app.errors import InputError
-from controller_app.formats.notes import note, warn
+from controller_app.formats.notes import count_in, ignore, note, warn
 from controller_app.formats.topology import graphs
 from controller_app.formats.units import MILLISECONDS, is_bare, quantity
 from controller_app.network.names import clean_name
@@ -15,14 +14,18 @@ FIRST_LINES = 2000
 
 
 def read(text: str, source: str) -> Topology:
-    stripped = (re.split(r"(?:^|\s)#", line)[0].strip() for line in text.split("\n"))
-    lines = {
-        number: line for number, line in enumerate(stripped, start=1) if line and line[:4] != "sep="
-    }
-    separator = _separator([*lines.values()][1:FIRST_LINES] or [*lines.values()])
+    count_in("line")
+    lines = {}
+    for number, whole in enumerate(text.split("\n"), start=1):
+        if (line := re.split(r"(?:^|\s)#", whole)[0].strip()) and line[:4] != "sep=":
+            lines[number] = line
+        elif whole.strip():
+            ignore("a comment", whole, number)
+    sample = [line for line in [*lines.values()][1:FIRST_LINES] if not line.isdecimal()]
+    separator = _separator(sample or [*lines.values()])
     rows = {n: row for n, line in lines.items() if (row := _fields(line, separator))}
     _refuse_a_matrix([*rows.values()], source)
-    _drop_counts(rows, source)
+    _drop_counts(rows)
     arcs: list[graphs.Edge] = []
     for number, fields in rows.items():
         if not _is_link(fields) or (
@@ -90,12 +93,17 @@ def _refuse_a_matrix(rows: list[list[str]], source: str) -> None:
         )
 
 
-def _drop_counts(rows: dict[int, list[str]], source: str) -> None:
-    """A first line that has the number of switches, of links, or of both."""
-    first = next(iter(rows), 0)
-    rest: Mapping[int, list[str]] = {number: row for number, row in rows.items() if number != first}
-    switches, links = str(len({end for row in rest.values() for end in row[:2]})), str(len(rest))
-    if len(rest) > 1 and rows[first] in ([switches], [links], [switches, links]):
-        text = f"ignored: line {first}, which counts what follows"
-        may_be_a_link = len(rows.pop(first)) == 2 and all(len(row) == 2 for row in rest.values())
-        warn(source, f"{text}. If it is a link, move it down") if may_be_a_link else note(text)
+def _drop_counts(rows: dict[int, list[str]]) -> None:
+    """A first line or two that have the number of switches, of links, or of both."""
+    numbers = [*rows][:2]
+    heads = numbers if all(len(rows[number]) == 1 for number in numbers) else numbers[:1]
+    rest = [row for number, row in rows.items() if number not in heads]
+    switches, links = str(len({end for row in rest for end in row[:2]})), str(len(rest))
+    counts = [field for number in heads for field in rows[number]]
+    if len(rest) > 1 and counts in ([switches], [links], [switches, links]):
+        may_be_a_link = len(heads) < len(counts) and all(len(row) == 2 for row in rest)
+        advice = ". If it is a link, move it down" * may_be_a_link
+        for number in heads:
+            ignore(
+                f"it counts what follows{advice}", " ".join(rows.pop(number)), number, may_be_a_link
+            )

@@ -7,7 +7,7 @@ from typing import Any
 
 from controller_app.errors import InputError, some
 from controller_app.formats.documents import Document
-from controller_app.formats.notes import note, warn
+from controller_app.formats.notes import ignore, note, warn
 from controller_app.formats.topology import native
 from controller_app.formats.units import (
     KILOMETRES,
@@ -24,6 +24,8 @@ from controller_app.network.topology import Topology, numbered
 
 Attributes = Mapping[Any, Any]
 Edge = tuple[Hashable, Hashable, Attributes]
+
+TO_A_HOST, FROM_ITS_OTHER_END = "it leads to a host", "an earlier link, from its other end"
 
 _SERIAL_NUMBER = re.compile(r"e?\d+")
 _NODE_AND_PORT = re.compile(r"([^:]+):([^:]+)|(.+)-eth(\d+)")
@@ -62,11 +64,34 @@ def from_graph(graph: Any, source: str, labelled: bool) -> Topology:
     return from_parts(nodes, edges, source, graph.graph.get("risks"))
 
 
-def from_arcs(arcs: list[Edge], source: str) -> Topology:
-    """Of a list of links, which may have each from both ends."""
-    arcs = _with_ports_apart(arcs)
+def from_arcs(arcs: list[Edge], source: str, ids_are_labels: bool = False) -> Topology:
+    """Of a list of links, which may have each from both ends. Several may have the same label."""
+    arcs = [*merge_directions(_with_ports_apart(arcs), by_id=True)]
+    labels = Counter(data.get("id") for *_, data in arcs if ids_are_labels)
+    if shared := {label: count for label, count in labels.items() if label and count > 1}:
+        note(f"links that share a label are named after their ends: {some([*shared])}")
+        arcs = [(a, b, {**d, "id": None} if d["id"] in shared else d) for a, b, d in arcs]
     nodes: dict[Hashable, Attributes] = {end: {} for arc in arcs for end in arc[:2]}
-    return from_parts(nodes, [*merge_directions(arcs, by_id=True)], source)
+    return from_parts(nodes, arcs, source)
+
+
+def without_hosts(
+    hosts: set[Any], nodes: dict[Any, Any], arcs: list[Edge], source: str, both_ways: bool = True
+) -> Topology:
+    """Of a tool's nodes and links. If `both_ways`, it may list a link from each of its ends."""
+    if left_out := sorted(map(str, hosts & {end for arc in arcs for end in arc[:2]})):
+        note(f"ignored, as hosts: {some(left_out)}")
+    kept = []
+    for arc in arcs:
+        if strangers := [end for end in arc[:2] if end not in nodes and end not in hosts]:
+            cause = f'a link ends at "{strangers[0]}", which is not among the nodes.'
+            raise InputError(f"{source}: {cause}")
+        if hosts.isdisjoint(arc[:2]):
+            kept.append(arc)
+        else:
+            ignore(TO_A_HOST, f"{arc[0]} to {arc[1]}")
+    switches = {name: node for name, node in nodes.items() if name not in hosts}
+    return from_parts(switches, [*merge_directions(kept)] if both_ways else kept, source)
 
 
 def from_parts(
@@ -98,9 +123,20 @@ def merge_directions(arcs: Iterable[Edge], by_id: bool = False) -> Iterator[Edge
         near, far = ports if isinstance(ports, tuple) else (data.get("id") if by_id else None,) * 2
         if unanswered[other, far, one, near]:
             unanswered[other, far, one, near] -= 1
+            ignore(FROM_ITS_OTHER_END, f"{one} to {other}")
         else:
             unanswered[one, near, other, far] += 1
             yield one, other, data
+
+
+def lists_both_ways(edges: list[Edge], source: str, advice: str = "") -> bool:
+    """Of a graph that does not say whether it is directed: whether each edge has its opposite."""
+    arcs = Counter(edge[:2] for edge in edges if edge[0] != edge[1])
+    answered = [arc for arc in arcs if arcs[arc] == arcs[arc[::-1]]]
+    if 0 < len(answered) < len(arcs):
+        name = "-".join(map(str, answered[0]))
+        warn(source, f"{name} is listed both ways, and counts as two links{advice}")
+    return 0 < len(answered) == len(arcs)
 
 
 def warn_of_unused(source: str, names: Iterable[str], roles: Collection[str]) -> None:

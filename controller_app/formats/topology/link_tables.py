@@ -1,16 +1,17 @@
 """A table with a row for each link, read by its headings."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
 from controller_app.errors import InputError
 from controller_app.formats import tables
-from controller_app.formats.notes import warn
+from controller_app.formats.notes import ignore, warn, what_was_ignored
 from controller_app.formats.options import TABLE_ROLES, LogFormat
 from controller_app.formats.tables import Columns, Headings, Row
-from controller_app.formats.topology import graphs
+from controller_app.formats.topology import cables, graphs
 from controller_app.formats.units import (
     KILOMETRES,
     MBPS,
@@ -36,11 +37,18 @@ _SYNONYMS = {
     "length": ["(link|cable|fib(re|er))?(length|distance|dist)"],
     "capacity": ["(link|line)?(capacity|bandwidth|bw)", "(link|port|line)?(speed|rate)"],
     "risks": ["(shared)?(risks?|srlgs?|srgs?)(groups?|ids?)?", "(conduit|duct)s?(id)?"],
+    "length-unit": ["(length|distance)?units?"],
+    "status": ["(link|cable|connection|circuit)?status"],
+    "type": ["(cable|link|media)?type"],
     "id": ["(link|circuit|cable)(id|name)?", "name", "label", "id"],
 }
-_NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown", "?"}
+_NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown", "?", "\u2014"}
 #: The first release took only these for headings, and any third column for the latency.
 _FIRST_HEADINGS = {"source", "target", "from", "to", "src", "dst", "node1", "node2"}
+
+
+class NoDevices(InputError):
+    """A table of cables names their ports, and not whose those are."""
 
 
 def find_headings(text: str, source: str, form: LogFormat) -> tuple[Headings, Columns] | None:
@@ -57,6 +65,8 @@ def find_headings(text: str, source: str, form: LogFormat) -> tuple[Headings, Co
                 raise InputError(f"{source}, row {headings.number}: {error}") from None
             fault = error
             continue
+        if "a" not in given:
+            columns = _with_devices(headings, columns, text, source)
         if {"a", "b"} <= columns.keys() and ("a" in given or _heads(headings, columns, text)):
             return headings, columns
     if any(given.values()):
@@ -84,18 +94,50 @@ def read(text: str, source: str, form: LogFormat) -> Topology:
     shown = units | ({"latency": f"{units['latency']}, halved"} if round_trip else {})
     headings.note_use(columns, {role: f"{unit} unless a cell says" for role, unit in shown.items()})
     graphs.warn_of_unused(source, headings.unused(columns), {*columns, *form.columns})
-    arcs = []
+    rows, is_netbox = [], any(map(tables.is_termination, headings.texts)) or "a-type" in columns
     for row in tables.rows_below(headings, columns, text, source):
-        if not row.cells["a"].startswith("#"):
-            try:
-                arcs.append(_arc(row, units, headings, columns, bool(round_trip)))
-            except ValueError as error:
-                raise InputError(f"{source}, row {row.number}: {error}") from None
-    return graphs.from_arcs(arcs, source)
+        if row.cells["a"].startswith("#"):
+            ignore(tables.NO_DATA, row.example, row.number)
+            continue
+        try:
+            ends = _ends(row, is_netbox)
+            data = _attributes(row, units, headings.of(columns, "capacity"), bool(round_trip))
+        except ValueError as error:
+            raise InputError(f"{source}, row {row.number}: {error}") from None
+        status, medium = (row.cells.get(role, "") for role in ("status", "type"))
+        rows.append(cables.Cable(row.number, ends, status, medium, data))
+    is_label = tables.words(headings.of(columns, "id"))[-1:] in (["label"], ["name"])
+    links = cables.links_of(rows, source)
+    if rows and not links:
+        raise InputError(f"{source}: none of its rows is a link.{what_was_ignored()}")
+    return graphs.from_arcs(links, source, ids_are_labels=is_label or is_netbox)
+
+
+def _with_devices(headings: Headings, columns: Columns, text: str, source: str) -> Columns:
+    """Refuses those of NetBox's views of cables that lack the devices. A site is none."""
+    ports = [(at,) for at, each in enumerate(headings.texts) if tables.is_termination(each)]
+    if len(ports) < 2:
+        return columns
+    rows = [*islice(_below(headings, text), 100)]
+
+    def cells(positions: tuple[int, ...]) -> list[str]:
+        return [row[at] for row in rows for at in positions if at < len(row)]
+
+    if {"a", "b"} <= columns.keys():
+        is_site = re.search(_NODES[-1], headings.of(columns, "a"), re.IGNORECASE)
+        if not is_site and not (rows and cells(columns["a"]) == cells(ports[0])):
+            return columns
+    elif len(ports) == 2 and all(":" in cell for port in ports for cell in cells(port)):
+        return {"a": ports[0], "b": ports[1]}
+    raise NoDevices(
+        f"{source}: these cables have no columns for their devices. In NetBox, export All Data, "
+        'or add "Device A" and "Device B" under Configure Table.'
+    )
 
 
 def _columns(headings: list[str], given: Mapping[str, str]) -> Columns:
     found = tables.named_columns(headings, given)
+    headings = _with_sides(headings)
 
     def take(role: str, patterns: list[str], units: Units | None = None) -> None:
         def rank(heading: str) -> int | None:
@@ -111,13 +153,38 @@ def _columns(headings: list[str], given: Mapping[str, str]) -> Columns:
     if found.get("b"):  # in a list of neighbours, the near end has no word of its own
         take("a", [*(at_side(_A, node) for node in _NODES), f"(?:{_NODES[0]}){_PLAIN}"])
     if found.get("a"):
-        take("b-port", [at_side(_B, _PORT)])
-        take("a-port", [at_side(_A, _PORT), _PORT + _PLAIN])
+        for end, side in ("b", _B), ("a", _A):
+            take(f"{end}-type", [at_side(side, "type"), f"termination{side}type"])
+            unsided = [_PORT + _PLAIN] * (end == "a")
+            take(f"{end}-port", [at_side(side, _PORT), *unsided, f"side{side}name"])
         for role, patterns in _SYNONYMS.items():
             take(role, patterns, _UNITS.get(role))
         for role, units in _UNITS.items():  # a heading that is only a unit
-            take(role, ["|".join(re.sub(r"\W", "", unit) for unit in units if len(unit) > 1)])
+            take(
+                role,
+                [
+                    "|".join(
+                        re.sub(r"\W", "", unit) for unit in units if len(unit) > 1 and unit != "in"
+                    )
+                ],
+            )
+    if not found.get("length"):
+        found.pop("length-unit", None)
     return {role: found[role] for role in TABLE_ROLES if found.get(role)}
+
+
+def _with_sides(headings: list[str]) -> list[str]:
+    """Of two columns headed "Device" or "Port", each is that of the end in the same order."""
+    plain = [_joined(heading, None) for heading in headings]
+    ends = [re.fullmatch(rf"(?:{_NODES[0]}|{_NODES[2]})?(?:({_A})|{_B})", each) for each in plain]
+    sides = "ab" if next((bool(end[1]) for end in ends if end), True) else "ba"
+    sided = [*headings]
+    for text, count in Counter(plain).items():
+        if count == 2 and re.fullmatch(f"(?:{_NODES[0]}|{_NODES[2]}|{_PORT}){_PLAIN}", text):
+            first = plain.index(text)
+            sided[first] += f" {sides[0]}"
+            sided[plain.index(text, first + 1)] += f" {sides[1]}"
+    return sided
 
 
 def _joined(heading: str, units: Units | None) -> str:
@@ -173,12 +240,28 @@ def _third_cells(headings: Headings, text: str) -> Iterator[str]:
     return (row[2] for row in islice(_below(headings, text), 100) if len(row) > 2)
 
 
-def _arc(
-    row: Row, units: Mapping[str, str], headings: Headings, columns: Columns, round_trip: bool
-) -> graphs.Edge:
+def _ends(row: Row, is_netbox: bool) -> tuple[cables.End, cables.End]:
+    """NetBox has cables with a loose end, and puts a port's label in brackets after its name."""
     cells = row.cells
-    if row.problem or not (cells["a"] and cells["b"]):
+    if row.problem or not (is_netbox or (cells["a"] and cells["b"])):
         raise ValueError(row.problem or "a link needs both of its ends.")
+
+    def end(side: str) -> cables.End:
+        port = cells.get(f"{side}-port", "")
+        port = port.partition(" (")[0] if is_netbox and not cables.names_a_side(port) else port
+        return cables.End(clean_name(cells[side]), port, cells.get(f"{side}-type", ""))
+
+    return end("a"), end("b")
+
+
+def _attributes(
+    row: Row, units: Mapping[str, str], capacity_heading: str, round_trip: bool
+) -> dict[str, Any]:
+    cells = dict(row.cells)
+    if "length-unit" in cells and is_bare(cells.get("length", "")):
+        if not cells["length-unit"]:
+            raise ValueError(f"the length {cells['length'][:60]} has no unit.")
+        cells["length"] += f" {cells['length-unit']}"
     figures: dict[str, Any] = {}
     for role, unit in units.items():
         if (text := cells[role]).lower() not in _NO_VALUE:
@@ -186,9 +269,7 @@ def _arc(
                 figures[role] = quantity(text, _UNITS[role], unit)
             except ValueError as error:
                 raise ValueError(f'the {role} "{text[:60]}" {error}.') from None
-    unstated = is_bare(cells.get("capacity", "")) and not unit_in(
-        headings.of(columns, "capacity"), MBPS
-    )
+    unstated = is_bare(cells.get("capacity", "")) and not unit_in(capacity_heading, MBPS)
     if unstated and figures["capacity"] >= graphs.DOUBTFUL_MBPS:
         raise ValueError(
             f"is the capacity {cells['capacity']} in Mbit/s? "
@@ -199,19 +280,11 @@ def _arc(
             f"is the point in the capacity {cells['capacity']} a decimal one? "
             "Leave it out, or the last 0."
         )
-    ports = cells.get("a-port", ""), cells.get("b-port", "")
-    risks = cells.get("risks", "")
-    return (
-        clean_name(cells["a"]),
-        clean_name(cells["b"]),
-        {
-            "id": cells.get("id"),
-            "latency_ms": figures["latency"] / (2 if round_trip else 1)
-            if "latency" in figures
-            else None,
-            "length_km": figures.get("length"),
-            "capacity_mbps": figures.get("capacity"),
-            "risks": None if risks.lower() in _NO_VALUE else risks.replace("|", ";"),
-            "interfaces": ports if any(ports) else None,
-        },
-    )
+    risks, latency_ms = cells.get("risks", ""), figures.get("latency")
+    return {
+        "id": None if cells.get("id") == "\u2014" else cells.get("id"),
+        "latency_ms": latency_ms / 2 if latency_ms and round_trip else latency_ms,
+        "length_km": figures.get("length"),
+        "capacity_mbps": figures.get("capacity"),
+        "risks": None if risks.lower() in _NO_VALUE else risks.replace("|", ";"),
+    }

@@ -23,6 +23,7 @@ from pydantic import (
 from controller_app.errors import did_you_mean
 from controller_app.formats.documents import Document, Location
 from controller_app.formats.names import Name
+from controller_app.formats.notes import ignore, use
 from controller_app.network.distance import latency_between_ms
 from controller_app.network.topology import DEFAULT_LATENCY_MS, Link, Switch, Topology, numbered
 from controller_app.network.vlans import VLAN_IDS, PortVlans, as_ranges, from_range
@@ -33,12 +34,15 @@ MAX_SWITCHES = 20_000
 MAX_LINKS = 100_000
 #: OpenFlow's limits.
 _LAST_PORT, _NAME_BYTES = 0xFFFFFF00, 15
+_DPID = re.compile(r"of:[\da-f]{16}|[\da-f]{2}([:-][\da-f]{2}){5,7}", re.IGNORECASE)
 
 log = logging.getLogger(__name__)
 
 
 def _hexadecimal(value: object) -> object:
-    """Take "0x1f", and the sixteen hexadecimal digits that Open vSwitch prints."""
+    """Take "0x1f", the sixteen digits of Open vSwitch and ONOS, and bytes with colons between."""
+    if isinstance(value, str) and _DPID.fullmatch(value):
+        return int(re.sub("^of:|[:-]", "", value), 16)
     if isinstance(value, str) and (value.lower().startswith("0x") or len(value) == 16):
         return int(value, 16)
     return value
@@ -299,8 +303,10 @@ def _links(document: Document, file: _File, switches: dict[str, Switch]) -> dict
     for entry in file.links:
         if entry.ends[0] == entry.ends[1]:
             log.warning('%s: dropped a link from "%s" to itself.', document.source, entry.ends[0])
+            ignore("it leads from a switch to itself", entry.ends[0])
         else:
             entries.append(entry)
+    use(len(entries))
     given = {entry.id for entry in entries if entry.id}
     made_up = iter(numbered(("-".join(entry.ends) for entry in entries if not entry.id), given))
     links = {}

@@ -1,0 +1,128 @@
+"""What devices say when a link goes down or comes up. A new vendor is a row in `MESSAGES`."""
+
+import re
+from typing import NamedTuple
+
+
+class Message(NamedTuple):
+    """One wording."""
+
+    sender: str
+    #: Searched for in any letter case. PORT stands for the interface's name. STATE is "up" or
+    #: "down", and other words go in the groups `up` and `down`.
+    wording: str
+    #: It repeats what another message says more promptly, and counts only for a port with no other.
+    is_echo: bool = False
+
+
+_LINUX = r"(?:NIC (?:\w+ )?)?Link (?:is |status is )?STATE\b"
+
+#: The first that fits is taken.
+MESSAGES = (
+    Message(
+        "Cisco IOS, IOS XR and ASA, Arista",
+        r"Interface PORT(?: \(.*\))?,? changed state to (?:administratively )?STATE",
+    ),
+    Message("Cisco NX-OS", r"-IF_(?:UP|DOWN)\w*: Interface PORT(?: \(.*\))? is STATE"),
+    Message("Cisco Small Business", r"%LINK-[A-Z]-STATE: +PORT"),
+    Message("Junos", r"SNMP_TRAP_LINK_STATE\b.*(?:ifName |interface-name=\")PORT"),
+    Message(
+        "Junos's alarms",
+        r"alarm (?:(?P<down>set)|(?P<up>cleared))\b.*[ =]PORT ?: (?:\w+ )?Link down",
+        is_echo=True,
+    ),
+    Message("Huawei", r"Interface PORT has turned into STATE state"),
+    Message("Huawei", r"on the interface PORT has entered the STATE state", is_echo=True),
+    Message("Huawei", r"IFNET/\d/link(?:up|down).*?ifName=PORT,.*OperStatus=STATE"),
+    Message("Comware", r"_UPDOWN.* on (?:the )?(?:interface )?PORT (?:changed to|is) STATE"),
+    Message("ProCurve", r"\bport PORT is now (?:(?P<down>off)|(?P<up>on))-line"),
+    Message("Aruba CX", r"Link status for interface PORT is STATE"),
+    Message("Dell OS10", r"Interface operational state is STATE ?: ?PORT"),
+    Message("Dell OS9", r"Changed interface state to STATE: PORT"),
+    Message("Extreme, D-Link", r"\bPort <?PORT>? link STATE\b"),
+    Message("FASTPATH", r"%% Link STATE: PORT"),
+    Message("Ruckus, Brocade", r"Interface PORT, (?:line protocol|state) STATE\b"),
+    Message("Nokia SR Linux", r"Interface PORT is now STATE\b"),
+    Message("Nokia SR OS", r"-linkSTATE-\d+ .*Interface PORT is (?:not )?operational"),
+    Message("SONiC", r"Port PORT oper state set from \w+ to STATE"),
+    Message("BSD", r"\bPORT: link state changed to STATE"),
+    Message("OpenWrt", r"Network device 'PORT' link is STATE"),
+    # Its "Link UP" is the administrative state, and may come long before the carrier.
+    Message(
+        "systemd-networkd",
+        r"networkd\b.* PORT ?: (?:(?P<down>Lost carrier|Link DOWN)|(?P<up>Gained carrier))",
+    ),
+    Message("dhcpcd, USB drivers", r" PORT: carrier (?:(?P<down>lost|off)|(?P<up>acquired|on))\b"),
+    Message(
+        "NetworkManager",
+        r"\(PORT\): (?:carrier: )?(?:link|carrier now) "
+        r"(?:(?P<down>disconnected|OFF)|(?P<up>connected|ON))\b",
+        is_echo=True,
+    ),
+    Message("ifplugd", r"ifplugd\(PORT\).*Link beat (?:(?P<down>lost)|(?P<up>detected))"),
+    Message("Linux bonding", r"\(slave PORT\): link status definitely STATE", is_echo=True),
+    Message("Linux bonding", r"link status definitely STATE for interface PORT", is_echo=True),
+    Message(
+        "Linux drivers, MikroTik",
+        rf"(?<!\S)(?=[a-z][a-z_.-]*\d)PORT(?:: \w+_\w+)?:? {_LINUX}",
+    ),
+    Message("Linux drivers, of a name with no digit", rf"\d[:.]\w+ PORT:(?: \w+: \S+)? {_LINUX}"),
+)
+
+#: Messages that have such words and report no link's state, by the reason. These come first.
+OTHERS = {
+    "a disk's or a bus's link, and no network's": r"\b(?:S?ATA\d*|SAS|SCSI|PCIe?|pcie\w+|NVMe|"
+    r"[ux]hci\w*|thunderbolt|qla2xxx|lpfc|bfa|mpt\dsas\w*|drm)\b(?!.* (?:eth|en|lan|wan)\w*:)",
+    "a port's administrative state, not its carrier": r"networkd\b.*: (?-i:Link UP)|IF_ADMIN_UP",
+    "a protocol's, a bundle's or a VLAN's state, which follows the link's": (
+        r"ADJCH|NBRCH|\bRPD_|%(?:\w+-)?(?:OSPF|BGP|ISIS|BFD|LDP|PIM|DUAL|HSRP|VRRP|SPANTREE|STP|TRACK)"
+        r"|\b(?:rpd|bfdd|lacpd|ospf6?d|bgpd|isisd|ntpd|avahi-daemon)[\[:]|ETH_PORT_CHANNEL|IF_TRUNK_"
+        r"|ADDRCONF|\b(?:OSPF|BGP|ISIS|BFD|VRRP|LAGG|LACP)/\d/"
+    ),
+    "a command that someone typed": r"UI_CMDLINE|CFGLOG_LOGGEDCMD|SHELL_CMD|CMDRECORD|\bCOMMAND=",
+}
+NO_EVENT = "no link's event"
+NOT_UNDERSTOOD = "not understood, though it may be a link's event"
+
+_PORT = r"(?P<port>(?:[a-z]{1,25} (?=\d+/))??\w(?:[\w./@-]|:(?=\d)){0,63}(?<![.-]))"
+_THING = r"link|interface|(?<![a-z])port|carrier|line ?proto|(?<![a-z])(?:if|nic|eth\d+)(?![a-z])"
+_CHANGE = r"(?<![a-z])(?:up|down|dn|lost|o(?:n|ff)-?line)(?![a-z])|link(?:up|down)|updown"
+_LOOKS = [re.compile(each) for each in (_CHANGE + "|carrier|connected|link beat|link ch", _THING)]
+_OTHERS = {reason: re.compile(pattern, re.IGNORECASE) for reason, pattern in OTHERS.items()}
+_WORDINGS = [
+    (
+        re.compile(
+            each.wording.replace("PORT", _PORT).replace("STATE", "(?:(?P<up>up)|(?P<down>down))"),
+            re.IGNORECASE,
+        ),
+        each.is_echo,
+    )
+    for each in MESSAGES
+]
+
+
+class Event(NamedTuple):
+    """What a message says of a port."""
+
+    port: str
+    is_up: bool
+    is_echo: bool
+
+
+def looks_like_an_event(text: str) -> bool:
+    """Whether it speaks of something like a link, and of something like going down or up."""
+    folded = text.lower()
+    return all(pattern.search(folded) for pattern in _LOOKS)
+
+
+def event_in(message: str) -> Event | str:
+    """The event, or the reason why there is none."""
+    # An interface's description is free text, and may hold any of the words that are looked for.
+    plain = re.sub(r"(?<= )\(.*\)(?=,? (?:changed|is) )", "()", message)
+    for reason, pattern in _OTHERS.items():
+        if pattern.search(plain):
+            return reason
+    for pattern, is_echo in _WORDINGS:
+        if found := pattern.search(plain):
+            return Event(found["port"], bool(found["up"]), is_echo)
+    return NOT_UNDERSTOOD
