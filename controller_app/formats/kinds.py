@@ -10,6 +10,7 @@ from controller_app.formats.options import LOG_ROLES, LogFormat
 from controller_app.formats.outages import reader, rows
 from controller_app.formats.text import read_text
 from controller_app.formats.topology.detect import has_yaml_keys, is_link_table
+from controller_app.formats.workbooks import TooWide
 
 _OTHER_KEYS = re.compile(
     r"(?<![\w/.=-])(links?|ends|switches|nodes|down|outages|events|resultType|dps|time|timestamp)"
@@ -44,8 +45,8 @@ def is_log(source: str, form: LogFormat) -> bool:
     tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log", ".xlsx")
     try:
         text = reader.read_log_text(Path(source), form).lstrip()
-    except InputError:
-        return tabular
+    except InputError as error:
+        return tabular and not isinstance(error, TooWide)
     if rows.is_log(text, form) and not has_yaml_keys(text):
         return True
     if text.startswith(("[", "{")):

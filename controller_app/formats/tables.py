@@ -70,7 +70,8 @@ def rows_below(headings: Headings, columns: Columns, text: str, source: str) -> 
     for at, cells in enumerate(records(text, delimiter, source), start=1):
         if at == number or not any(cells):
             continue
-        if at < number or cells == texts or (cells[0][:1] == "#" and not any(cells[1:])):
+        is_rule = cells[0][:2] in ("--", ":-", "") and not "".join(cells).strip("-:")
+        if at < number or cells == texts or is_rule or (cells[0][:1] == "#" and not any(cells[1:])):
             ignore(NO_DATA, delimiter.join(cells), at)
             continue
         problem = None

@@ -92,6 +92,8 @@ def is_bare(text: str) -> bool:
 
 def duration_s(text: str, unit: str | None) -> float:
     """Also "1h 5m", "01:05:00" and "PT1H5M". Raises ValueError."""
+    if re.search(r"\dM \d+d", text):
+        raise ValueError("counts in months, which have no fixed length")
     text = text.strip().lower()[:100]
     if clock := _CLOCK.fullmatch(text):
         return sum(

@@ -19,6 +19,10 @@ MAX_COLUMNS, MAX_SHEETS = 200, 100
 FIRST_ROWS = 50
 
 
+class TooWide(InputError):
+    """A sheet lacks the wanted columns, which may be among those past the limit."""
+
+
 def read_text_or_sheet(
     path: Path, limit_mb: int, form: LogFormat, fits: Callable[[str], bool]
 ) -> str:
@@ -40,7 +44,7 @@ def read_text_or_sheet(
     if too_wide:
         limit = f"it has cells past the limit of {MAX_COLUMNS} columns"
         if not fits(text):
-            raise InputError(f"{path}: {limit}. Move the columns that matter to the left.")
+            raise TooWide(f"{path}: {limit}. Move the columns that matter to the left.")
         warn(str(path), f"{limit}, which are ignored")
     return text
 

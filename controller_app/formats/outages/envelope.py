@@ -13,18 +13,22 @@ from controller_app.formats.outages.zones import ABBREVIATIONS
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = f"(?ai:{'|'.join(_MONTHS)})"
 _YEAR = r"(?:19|20)\d\d"
+#: A zone's name ends the time, or a host follows it. Otherwise the name is the host's own.
+_ZONE = (
+    r"[A-Z]{3,5}[+-]\d\d?(?::?\d\d)?|UTC|GMT|[A-Z]{3,5}(?= ?:|\])"
+    rf"|(?:{'|'.join(sorted(ABBREVIATIONS))}|[A-Z]{{2,4}}T)"
+    rf"(?=\s+(?!fpc\d|(?:{_YEAR} )?{_MONTH} )(?:[\w.-]+\s+){{1,2}}(?:%|\S+:))"
+)
 _TIME = re.compile(
     r"(?P<bracket>\[)?(?P<mark>[*.%#])?(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),? )?"
     r"(?:(?P<date>\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?)(?:T|,?\s+)"
     rf"|(?P<day1>\d\d?)[- ](?P<month1>{_MONTH})[- ](?P<year1>{_YEAR}) "
     rf"|(?:(?P<year2>{_YEAR}) )?(?P<month2>{_MONTH})[ /]+(?P<day2>\d\d?)"
     rf"(?:,?[ /](?P<year3>{_YEAR}))? +)"
-    r"(?P<clock>\d\d?:\d\d:\d\d)(?:[.,:](?P<fraction>\d{1,9})(?![\w.]))?(?:\.(?P<long>\d+))?"
-    r"(?P<half> [AP]M\b)?(?P<offset>Z|[+-]\d\d(?::?\d\d)?| [+-]\d\d:?\d\d)?"
-    # A zone's name ends the time, or a host follows it. Otherwise it is the host's own name.
-    rf"(?: (?P<zone>(?:{'|'.join(sorted(ABBREVIATIONS))})(?:[+-]\d[\d:]*(?<!:))?"
-    r"(?= ?:|\]|\s+[\w.-]+\s)|[A-Z]{3,5}(?= ?:)))?"
-    rf"(?: (?P<year4>{_YEAR})(?=[\s\]]))?(?(bracket)\])(?P<end> ?:)?(?:\s+|$|(?=%))"
+    r"(?P<clock>\d\d?:\d\d:\d\d)(?:[.,:](?P<fraction>\d{1,9})(?:\.\d+)?)?(?P<half> [AP]M\b)?"
+    r"(?P<offset>Z|[+-]\d\d(?::?\d\d)?| [+-]\d\d:?\d\d)?"
+    rf"(?: (?P<zone>{_ZONE}))?(?: (?P<year4>{_YEAR})(?=[\s\]]))?"
+    r"(?(bracket)\])(?P<end> ?:)?(?:\s+|$|(?=%))"
 )
 _LEVEL = "(?i:emerg(?:ency)?|alert|crit(?:ical)?|err(?:or)?|warn(?:ing)?|notice|info|debug)"
 _FIELD = re.compile(
@@ -34,8 +38,9 @@ _FIELD = re.compile(
     r"|(?:RP|LC|SP|DRP)/\d+/\w+/\w+:"  # IOS XR's node
     rf"|[<\[]?(?:(?i:auth|authpriv|cron|daemon|kern|syslog|user|local\d)[.:])?{_LEVEL}[>\]]?(?=\s)"
     r"|[IWMDE](?= \d\d/)"  # ProCurve's severity
-    r"|<[\w.-]+>(?=%)"  # Comware's prompt
-    r"|(?P<name>[^\W_][\w.:/@-]{0,254}?)(?P<colon>:)?(?=\s))\s*"
+    r"|[^\s%#>]{1,80}(?:[#>]|\](?=%))"  # the prompt at which a terminal showed the line
+    r"|(?P<name>[\w/][\w.:/@-]{0,254}?)"
+    rf"(?:(?P<colon>:)(?=[\s<]|{_MONTH} |\d{{4}}-)|(?=\s)))\s*"
 )
 _RFC_5424 = re.compile(r"(\S+) (\S+) \S+ (?=\S)")
 _ADDRESS = re.compile(r"[\d.]+|[\da-f]*:[\da-f:.]+", re.IGNORECASE)
@@ -76,16 +81,16 @@ def open_envelope(line: str) -> Envelope | None:
     host = next((each["name"] for each in reversed(before) if _is_host(each)), None)
     after, own_time = _up_to_a_time(line, at)
     first = next((each for each in after if each["name"] or each["counter"]), None)
-    # After "host: time:" or "time:" the message begins. A name with a colon is a program's,
-    # unless a device's own header follows it.
-    if first and _is_host(first) and not time["end"] and not host:
-        follows = line[first.end() : first.end() + 1]
-        if not first["colon"] or own_time or follows == "%" or follows.isdigit():
+    if first and _is_host(first) and not time["end"]:
+        # A name with a colon is a program's, unless a device's own header or message follows it.
+        is_device = own_time or re.match(r"%|\d+: ", line[first.end() :])
+        if not first["colon"] or (is_device and not host):
             host, at = first["name"], first.end()
-    if own_time and any(each["counter"] for each in after):
-        origin = after[-1]["name"] if after[-1]["colon"] and _is_host(after[-1]) else None
+    if own_time and (own_time["end"] or any(each["counter"] for each in after)):
+        origin = after and after[-1]["colon"] and _is_host(after[-1]) and after[-1]["name"]
         host = origin if origin and (not host or _ADDRESS.fullmatch(host)) else host
-    return Envelope(stamp, host and host.partition("/")[0], line[at:])
+        at = own_time.end()
+    return Envelope(stamp, host and (host.partition("/")[0] or None), line[at:])
 
 
 def _up_to_a_time(line: str, at: int) -> tuple[list[re.Match[str]], re.Match[str] | None]:
@@ -103,7 +108,7 @@ def _is_host(field: re.Match[str]) -> bool:
 
 
 def _stamp(time: re.Match[str]) -> Stamp:
-    fraction = time["fraction"] or time["long"]
+    fraction = time["fraction"]
     zone = time["offset"] or (time["zone"] and f" {time['zone']}")
     clock = (
         f"{time['clock']}{f'.{fraction[:6]}' if fraction else ''}{time['half'] or ''}{zone or ''}"

@@ -1,6 +1,7 @@
 """What devices say when a link goes down or comes up. A new vendor is a row in `MESSAGES`."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 
@@ -39,7 +40,6 @@ MESSAGES = (
     Message("Aruba CX", r"Link status for interface PORT is STATE"),
     Message("Dell OS10", r"Interface operational state is STATE ?: ?PORT"),
     Message("Dell OS9", r"Changed interface state to STATE: PORT"),
-    Message("Extreme, D-Link", r"\bPort <?PORT>? link STATE\b"),
     Message("FASTPATH", r"%% Link STATE: PORT"),
     Message("Ruckus, Brocade", r"Interface PORT, (?:line protocol|state) STATE\b"),
     Message("Nokia SR Linux", r"Interface PORT is now STATE\b"),
@@ -62,6 +62,10 @@ MESSAGES = (
     Message("ifplugd", r"ifplugd\(PORT\).*Link beat (?:(?P<down>lost)|(?P<up>detected))"),
     Message("Linux bonding", r"\(slave PORT\): link status definitely STATE", is_echo=True),
     Message("Linux bonding", r"link status definitely STATE for interface PORT", is_echo=True),
+)
+#: Wordings so plain that other things have them too. They are tried after `OTHERS`.
+PLAIN_MESSAGES = (
+    Message("Extreme, D-Link", r"\bPort <?PORT>? link STATE\b"),
     Message(
         "Linux drivers, MikroTik",
         rf"(?<!\S)(?=[a-z][a-z_.-]*\d)PORT(?:: \w+_\w+)?:? {_LINUX}",
@@ -69,10 +73,11 @@ MESSAGES = (
     Message("Linux drivers, of a name with no digit", rf"\d[:.]\w+ PORT:(?: \w+: \S+)? {_LINUX}"),
 )
 
-#: Messages that have such words and report no link's state, by the reason. These come first.
+#: Messages that have such words and report no link's state, by the reason.
 OTHERS = {
     "a disk's or a bus's link, and no network's": r"\b(?:S?ATA\d*|SAS|SCSI|PCIe?|pcie\w+|NVMe|"
-    r"[ux]hci\w*|thunderbolt|qla2xxx|lpfc|bfa|mpt\dsas\w*|drm)\b(?!.* (?:eth|en|lan|wan)\w*:)",
+    r"[ux]hci\w*|ahci|thunderbolt|qla2xxx|lpfc|bfa|mpt\dsas\w*|drm)\b"
+    r"(?=.*link)(?!.* (?:eth|en|lan|wan)\w*:)",
     "a port's administrative state, not its carrier": r"networkd\b.*: (?-i:Link UP)|IF_ADMIN_UP",
     "a protocol's, a bundle's or a VLAN's state, which follows the link's": (
         r"ADJCH|NBRCH|\bRPD_|%(?:\w+-)?(?:OSPF|BGP|ISIS|BFD|LDP|PIM|DUAL|HSRP|VRRP|SPANTREE|STP|TRACK)"
@@ -80,25 +85,16 @@ OTHERS = {
         r"|ADDRCONF|\b(?:OSPF|BGP|ISIS|BFD|VRRP|LAGG|LACP)/\d/"
     ),
     "a command that someone typed": r"UI_CMDLINE|CFGLOG_LOGGEDCMD|SHELL_CMD|CMDRECORD|\bCOMMAND=",
+    "a setting that `show logging` prints": r"^(?:Logging to .*)?link (?:up|down)\),",
 }
 NO_EVENT = "no link's event"
 NOT_UNDERSTOOD = "not understood, though it may be a link's event"
 
-_PORT = r"(?P<port>(?:[a-z]{1,25} (?=\d+/))??\w(?:[\w./@-]|:(?=\d)){0,63}(?<![.-]))"
+_PORT = r"(?P<port>(?:[a-z]{1,25} (?=\d))??\w(?:[\w./@-]|:(?=\d)){0,63}(?<![.-]))"
 _THING = r"link|interface|(?<![a-z])port|carrier|line ?proto|(?<![a-z])(?:if|nic|eth\d+)(?![a-z])"
-_CHANGE = r"(?<![a-z])(?:up|down|dn|lost|o(?:n|ff)-?line)(?![a-z])|link(?:up|down)|updown"
+_CHANGE = r"(?<![a-z])(?:up|down|dn|lost|o(?:n|ff)-?line)(?![a-z])|(?<!\.)link(?:up|down)|updown"
 _LOOKS = [re.compile(each) for each in (_CHANGE + "|carrier|connected|link beat|link ch", _THING)]
 _OTHERS = {reason: re.compile(pattern, re.IGNORECASE) for reason, pattern in OTHERS.items()}
-_WORDINGS = [
-    (
-        re.compile(
-            each.wording.replace("PORT", _PORT).replace("STATE", "(?:(?P<up>up)|(?P<down>down))"),
-            re.IGNORECASE,
-        ),
-        each.is_echo,
-    )
-    for each in MESSAGES
-]
 
 
 class Event(NamedTuple):
@@ -117,12 +113,21 @@ def looks_like_an_event(text: str) -> bool:
 
 def event_in(message: str) -> Event | str:
     """The event, or the reason why there is none."""
-    # An interface's description is free text, and may hold any of the words that are looked for.
-    plain = re.sub(r"(?<= )\(.*\)(?=,? (?:changed|is) )", "()", message)
-    for reason, pattern in _OTHERS.items():
-        if pattern.search(plain):
-            return reason
-    for pattern, is_echo in _WORDINGS:
-        if found := pattern.search(plain):
-            return Event(found["port"], bool(found["up"]), is_echo)
-    return NOT_UNDERSTOOD
+    if event := _first_fitting(MESSAGES, message):
+        return event
+    others = (reason for reason, pattern in _OTHERS.items() if pattern.search(message))
+    unknown = NOT_UNDERSTOOD if looks_like_an_event(message) else NO_EVENT
+    return next(others, None) or _first_fitting(PLAIN_MESSAGES, message) or unknown
+
+
+def _first_fitting(table: tuple[Message, ...], message: str) -> Event | None:
+    for each in table:
+        if found := _pattern(each.wording).search(message):
+            return Event(found["port"], bool(found["up"]), each.is_echo)
+    return None
+
+
+@cache
+def _pattern(wording: str) -> re.Pattern[str]:
+    state = "(?:(?P<up>up)|(?P<down>down))"
+    return re.compile(wording.replace("STATE", state).replace("PORT", _PORT), re.IGNORECASE)

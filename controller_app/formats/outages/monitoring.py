@@ -17,7 +17,7 @@ OPER_STATUS = {
 }
 #: Zabbix's templates write "Interface NAME(ALIAS): Link down", and since 7.0 their own name first.
 _LINK_DOWN = re.compile(
-    r"\b(?:interface|port) (.+?):? (?:link (?:is )?down|is down)\b"
+    r"\b(?:interface|port) (.+?):? (?:link (?:is )?down|is down)\b(?![^(]*\))"
     r"|link (?:is )?down on (?:interface |port )?(\S+(?: \d\S*)?)",
     re.IGNORECASE,
 )

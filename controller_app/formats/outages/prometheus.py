@@ -1,7 +1,7 @@
 """Prometheus's answer to a range query for the state of interfaces."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from math import gcd
@@ -42,8 +42,7 @@ def rows(text: str, source: str, _: LogFormat) -> Iterator[Row]:
     try:
         ports = _series_by_port(parse_document(text, source).data, source)
         samples = [_samples(series, source) for series in ports]
-        if samples and not any("up" in each.values() for each in samples):
-            _end_at_gaps(samples, source)
+        _explain_gaps(samples, source)
     except InputError:
         raise
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError):
@@ -80,6 +79,7 @@ def _series_by_port(answer: Any, source: str) -> list[list[_Series]]:
             states = (v for k, v in labels.items() if _STATE_LABEL.fullmatch(k))
             state = next(filter(None, (OPER_STATUS.get(each.lower()) for each in states)), None)
             values = {float(time): str(value) for time, value in series["values"]}
+            state = state if {*values.values()} <= {"0", "1", "NaN"} else None
             key = metric, *names.values()
             ports[key].append(_Series(number, text, names, state, values))
     if metrics and not ports:
@@ -123,8 +123,8 @@ def _samples(port: list[_Series], source: str) -> dict[float, str]:
     return {time: state for time, state in (denied | said).items() if state != "unknown"}
 
 
-def _end_at_gaps(ports: list[dict[float, str]], source: str) -> None:
-    """A query such as `ifOperStatus == 2` has no sample while a link is up."""
+def _explain_gaps(ports: list[dict[float, str]], source: str) -> None:
+    """A query such as `ifOperStatus == 2` has no sample while a link is up. Adds one for that."""
     times = sorted({time for port in ports for time in port})
     if len(times) < 2:
         return
@@ -132,16 +132,16 @@ def _end_at_gaps(ports: list[dict[float, str]], source: str) -> None:
     step_s = gcd(*(round(1000 * (b - a)) for a, b in pairwise(times))) / 1000
     if step_s < 1:
         step_s = min((b - a for port in ports for a, b in pairwise(sorted(port))), default=1)
-    ended = False
+    states, gaps = {state for port in ports for state in port.values()}, Counter[str]()
     for port in filter(None, ports):
         own = sorted(port)
-        ends = [a for a, b in pairwise(own) if b - a > 1.5 * step_s]
-        if ends or own[0] - times[0] > step_s / 2 or times[-1] - own[-1] > step_s / 2:
-            port |= {end + step_s: "up" for end in (*ends, own[-1])}
-            ended = True
-    if ended:
-        warn(
-            source,
-            f"no sample is up, so each outage is taken to end {step_s:g} s after its last sample. "
-            "Query the metric with no comparison",
-        )
+        ends = [a for a, b in pairwise([*own, times[-1] + step_s]) if b - a > 1.5 * step_s]
+        if "up" not in states and (ends or own[0] - times[0] > step_s / 2):
+            ends = [*{*ends, own[-1]}]
+            port |= {end + step_s: "up" for end in ends}
+        gaps.update(port[end] for end in ends)
+    if gaps and "up" not in states:
+        text = f"no sample is up, so each outage is taken to end {step_s:g} s after its last sample"
+        warn(source, f"{text}. Query the metric with no comparison")
+    elif gaps["down"] or (gaps and "down" not in states):
+        warn(source, "its series have gaps, in which a link is taken to keep its last state")

@@ -13,6 +13,7 @@ _USUAL = {
     **{"EET": 2, "EEST": 3, "MSK": 3, "SAST": 2, "WAT": 1, "CAT": 2, "EAT": 3, "PKT": 5},
     **{"WIB": 7, "ICT": 7, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "AWST": 8, "ACST": 9.5},
     **{"ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3, "EST": -5},
+    **{"MET": 1, "MEST": 2, "NST": -3.5, "NDT": -2.5, "WITA": 8, "WIT": 9, "PHT": 8, "MYT": 8},
     **{"EDT": -4, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10},
 }
 #: The meanings among which --timezone chooses.

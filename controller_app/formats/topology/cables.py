@@ -42,7 +42,7 @@ MAX_CABLES = 100
 
 _OUT_OF_SERVICE = re.compile(
     r"plan(ned)?|propos.*|future|order(ed)?|reserved|staged|(de)?provisioning|decom.*|retired"
-    r"|removed|cancell?ed|disconnected|not[ _-]?connected|unused|spare|false"
+    r"|removed|cancell?ed|disconnected|not[ _-]?connected|false"
 )
 #: A link that is down today is still a link.
 _IN_SERVICE = re.compile(
@@ -50,11 +50,17 @@ _IN_SERVICE = re.compile(
 )
 #: By the kind of cable that they take: the names of ports where a table has no types.
 _PORT_NAMES = {
-    "power": r"(psu?|pem|pwr|pdu|ac|dc)[ _-]?(\d.*|[ab])?|.*(power|outlet|inlet|\bfeed\b|\bpsu).*",
+    "power": r"(psu?|pem|pwr)[ _-]?([\d/]+|[ab])?|.*(power|outlet|inlet|\bfeed\b|\bpsu).*",
     "console": r".*console.*|(cons?|aux|com|usb|async|rs-?232|tty[a-z]*)[ _-]?[\d/]*|serial",
 }
+_KINDS = {
+    **dict.fromkeys(("powerport", "poweroutlet", "powerfeed"), "power"),
+    **dict.fromkeys(("consoleport", "consoleserverport"), "console"),
+    **{"frontport": "front", "rearport": "rear"},
+    **{"circuittermination": "circuit", "interface": "interface"},
+}
 _CIRCUIT = re.compile(r"(?:(.+): )?(?:Termination|Side) ([AZ])\b.*")
-_SIDE = re.compile(r"(?<![a-z])(?:(front|fp)|rear|back|rp)(?![a-z])", re.IGNORECASE)
+_SIDE = re.compile(r"(?<![a-z])(?:(front|fp?)|rear|back|rp?)(?![a-z])", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:(?:port|p|lc|sc|fib(?:re|er))[ _-]?)?[a-z]?\d[\d/.,-]*", re.IGNORECASE)
 _PANEL = re.compile(r"patch|panel|cassette|(?<![a-z])(?:f?pp|odf)(?![a-z])", re.IGNORECASE)
 _MANAGEMENT = re.compile(r"(mgmt|management|fxp|oob|idrac|ilo|ipmi|bmc)", re.IGNORECASE)
@@ -65,11 +71,12 @@ _Plug = tuple[int, int]
 _Place = tuple[str, ...]
 
 
-def links_of(cables: list[Cable], source: str) -> list[Edge]:
+def links_of(cables: list[Cable], source: str, is_netbox: bool) -> list[Edge]:
+    """NetBox never puts two cables in one port. In another table, that may be a slip."""
     cables = [
         cable._replace(ends=(_typed(cable.ends[0]), _typed(cable.ends[1]))) for cable in cables
     ]
-    plant = _Plant(_once_each(cables), source)
+    plant = _Plant(_once_each(cables), source, is_netbox)
     whole, reasons = [], dict[int, tuple[str, bool]]()
     for path in plant.paths():
         if reason := plant.why_no_link(path):
@@ -93,8 +100,7 @@ def _typed(end: End) -> End:
     kind = re.sub(r"^\w+ ?[.|>]|[^a-z]", "", end.kind.lower())
     if circuit := _CIRCUIT.fullmatch(end.port):
         return End(circuit[1] or end.device, circuit[2], "circuit")
-    words = "power", "console", "circuit", "front", "rear", "interface"
-    return end._replace(kind=next((word for word in words if word in kind), ""))
+    return end._replace(kind=_KINDS.get(kind, ""))
 
 
 def _once_each(cables: list[Cable]) -> list[Cable]:
@@ -109,7 +115,7 @@ def _once_each(cables: list[Cable]) -> list[Cable]:
 
 
 def names_a_side(port: str) -> bool:
-    return bool(_SIDE.search(port))
+    return bool(re.search(r"(?i)(?<![a-z])(front|rear|back)(?![a-z])", port))
 
 
 def _side(end: End) -> str:
@@ -123,24 +129,22 @@ def _places(port: str) -> list[_Place]:
     return sorted(tuple(re.findall(r"[a-z]+|(?<![1-9])[1-9]\d*|(?<!\d)0(?!\d)", n)) for n in names)
 
 
-def _is_panel(device: str, ends: Sequence[End]) -> bool:
+def _is_panel(ends: Sequence[End], is_netbox: bool) -> bool:
     if any(end.kind for end in ends):
         return any(end.kind in ("front", "rear", "circuit") for end in ends)
-    sided = [bool(_side(end)) for end in ends]
-    if not all(
-        side or _NUMBERED.fullmatch(end.port) for side, end in zip(sided, ends, strict=True)
-    ):
+    if not all(_side(end) or _NUMBERED.fullmatch(end.port) for end in ends):
         return False
-    # Front and rear ports often have the same names. No interface takes two cables.
-    repeats = Counter(end.port for end in ends)
-    twice = sum(count == 2 for count in repeats.values())
-    return any(sided) or (twice > 0 and bool(_PANEL.search(device) or 2 * twice == len(ends)))
+    ports = [end.port for end in ends]
+    if any(map(names_a_side, ports)) or {"front", "rear"} <= {*map(_side, ends)}:
+        return True
+    # Front and rear ports often have the same names.
+    return len({*ports}) < len(ports) and bool(is_netbox or _PANEL.search(ends[0].device))
 
 
 class _Plant:
     """The cables, and the panels and circuits that join one to the next."""
 
-    def __init__(self, cables: list[Cable], source: str) -> None:
+    def __init__(self, cables: list[Cable], source: str, is_netbox: bool) -> None:
         self.cables, self._source = cables, source
         at_device = defaultdict[str, list[_Plug]](list)
         for at, cable in enumerate(cables):
@@ -153,7 +157,7 @@ class _Plant:
         #: Of a rear port that serves all of its panel's front ports: those, by their place.
         self._trunks: dict[_Plug, dict[_Place, _Plug]] = {}
         for device, plugs in at_device.items():
-            if device and _is_panel(device, [*map(self._end, plugs)]):
+            if device and _is_panel([*map(self._end, plugs)], is_netbox):
                 self._wire(
                     [p for p in plugs if self._end(p).kind in ("", "front", "rear", "circuit")]
                 )

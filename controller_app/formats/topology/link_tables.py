@@ -1,7 +1,6 @@
 """A table with a row for each link, read by its headings."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -12,11 +11,9 @@ from controller_app.formats.notes import ignore, warn, what_was_ignored
 from controller_app.formats.options import TABLE_ROLES, LogFormat
 from controller_app.formats.tables import Columns, Headings, Row
 from controller_app.formats.topology import cables, graphs
+from controller_app.formats.topology.link_columns import SITES, UNITS, find_columns
 from controller_app.formats.units import (
-    KILOMETRES,
     MBPS,
-    MILLISECONDS,
-    Units,
     is_bare,
     quantity,
     unit_in,
@@ -24,24 +21,6 @@ from controller_app.formats.units import (
 from controller_app.network.names import clean_name
 from controller_app.network.topology import Topology
 
-_A = "(?:a|1|src|source|from|local|left|near|u)"
-_B = "(?:b|z|2|dst|dest|destination|target|to|remote|right|far|peer|neighbou?r|v)"
-#: The better words for a switch come first.
-_NODES = "switch|device|router|node|hostname|host|system|dpid", "", "site|pop|city|location"
-_PORT = "(?:port|interface|intf|iface|int|if|termination)(?:no|number)?"
-_PLAIN = "(?:side|end|endpoint|name|id)*"
-_UNITS = {"latency": MILLISECONDS, "length": KILOMETRES, "capacity": MBPS}
-#: The better first.
-_SYNONYMS = {
-    "latency": ["(link|oneway|propagation|prop)?(latency|delay|lat)", "rtt|roundtrip(time)?"],
-    "length": ["(link|cable|fib(re|er))?(length|distance|dist)"],
-    "capacity": ["(link|line)?(capacity|bandwidth|bw)", "(link|port|line)?(speed|rate)"],
-    "risks": ["(shared)?(risks?|srlgs?|srgs?)(groups?|ids?)?", "(conduit|duct)s?(id)?"],
-    "length-unit": ["(length|distance)?units?"],
-    "status": ["(link|cable|connection|circuit)?status"],
-    "type": ["(cable|link|media)?type"],
-    "id": ["(link|circuit|cable)(id|name)?", "name", "label", "id"],
-}
 _NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown", "?", "\u2014"}
 #: The first release took only these for headings, and any third column for the latency.
 _FIRST_HEADINGS = {"source", "target", "from", "to", "src", "dst", "node1", "node2"}
@@ -58,7 +37,7 @@ def find_headings(text: str, source: str, form: LogFormat) -> tuple[Headings, Co
         if not given and (len(headings.texts) < 2 or any(map(is_bare, headings.texts))):
             continue
         try:
-            columns = _columns(headings.texts, given)
+            columns = find_columns(headings.texts, given)
         except InputError as error:
             is_wide = headings.delimiter != " " and len(headings.texts) > 2
             if isinstance(error, tables.TwoColumns) and is_wide:
@@ -87,14 +66,15 @@ def read(text: str, source: str, form: LogFormat) -> Topology:
             headings, columns = headings._replace(texts=texts), {**columns, "latency": (2,)}
     units = {
         role: unit_in(headings.of(columns, role), kind) or next(iter(kind))
-        for role, kind in _UNITS.items()
+        for role, kind in UNITS.items()
         if role in columns
     }
     round_trip = re.search("rtt|round", headings.of(columns, "latency"), re.IGNORECASE)
     shown = units | ({"latency": f"{units['latency']}, halved"} if round_trip else {})
     headings.note_use(columns, {role: f"{unit} unless a cell says" for role, unit in shown.items()})
     graphs.warn_of_unused(source, headings.unused(columns), {*columns, *form.columns})
-    rows, is_netbox = [], any(map(tables.is_termination, headings.texts)) or "a-type" in columns
+    rows = []
+    is_netbox = any(tables.is_termination(each) or each == "side_a_name" for each in headings.texts)
     for row in tables.rows_below(headings, columns, text, source):
         if row.cells["a"].startswith("#"):
             ignore(tables.NO_DATA, row.example, row.number)
@@ -107,7 +87,7 @@ def read(text: str, source: str, form: LogFormat) -> Topology:
         status, medium = (row.cells.get(role, "") for role in ("status", "type"))
         rows.append(cables.Cable(row.number, ends, status, medium, data))
     is_label = tables.words(headings.of(columns, "id"))[-1:] in (["label"], ["name"])
-    links = cables.links_of(rows, source)
+    links = cables.links_of(rows, source, is_netbox)
     if rows and not links:
         raise InputError(f"{source}: none of its rows is a link.{what_was_ignored()}")
     return graphs.from_arcs(links, source, ids_are_labels=is_label or is_netbox)
@@ -124,8 +104,8 @@ def _with_devices(headings: Headings, columns: Columns, text: str, source: str) 
         return [row[at] for row in rows for at in positions if at < len(row)]
 
     if {"a", "b"} <= columns.keys():
-        is_site = re.search(_NODES[-1], headings.of(columns, "a"), re.IGNORECASE)
-        if not is_site and not (rows and cells(columns["a"]) == cells(ports[0])):
+        is_site = re.search(SITES, headings.of(columns, "a"), re.IGNORECASE)
+        if not is_site and not (rows and cells(columns["a"]) == cells(columns.get("a-port", ()))):
             return columns
     elif len(ports) == 2 and all(":" in cell for port in ports for cell in cells(port)):
         return {"a": ports[0], "b": ports[1]}
@@ -133,67 +113,6 @@ def _with_devices(headings: Headings, columns: Columns, text: str, source: str) 
         f"{source}: these cables have no columns for their devices. In NetBox, export All Data, "
         'or add "Device A" and "Device B" under Configure Table.'
     )
-
-
-def _columns(headings: list[str], given: Mapping[str, str]) -> Columns:
-    found = tables.named_columns(headings, given)
-    headings = _with_sides(headings)
-
-    def take(role: str, patterns: list[str], units: Units | None = None) -> None:
-        def rank(heading: str) -> int | None:
-            plain = _joined(heading, units)
-            return next((n for n, p in enumerate(patterns) if re.fullmatch(p, plain)), None)
-
-        tables.claim(found, headings, role, rank)
-
-    def at_side(side: str, what: str) -> str:
-        return f"{_PLAIN}(?:{side}{_PLAIN}(?:{what})|(?:{what}){_PLAIN}{side}){_PLAIN}"
-
-    take("b", [at_side(_B, node) for node in _NODES])
-    if found.get("b"):  # in a list of neighbours, the near end has no word of its own
-        take("a", [*(at_side(_A, node) for node in _NODES), f"(?:{_NODES[0]}){_PLAIN}"])
-    if found.get("a"):
-        for end, side in ("b", _B), ("a", _A):
-            take(f"{end}-type", [at_side(side, "type"), f"termination{side}type"])
-            unsided = [_PORT + _PLAIN] * (end == "a")
-            take(f"{end}-port", [at_side(side, _PORT), *unsided, f"side{side}name"])
-        for role, patterns in _SYNONYMS.items():
-            take(role, patterns, _UNITS.get(role))
-        for role, units in _UNITS.items():  # a heading that is only a unit
-            take(
-                role,
-                [
-                    "|".join(
-                        re.sub(r"\W", "", unit) for unit in units if len(unit) > 1 and unit != "in"
-                    )
-                ],
-            )
-    if not found.get("length"):
-        found.pop("length-unit", None)
-    return {role: found[role] for role in TABLE_ROLES if found.get(role)}
-
-
-def _with_sides(headings: list[str]) -> list[str]:
-    """Of two columns headed "Device" or "Port", each is that of the end in the same order."""
-    plain = [_joined(heading, None) for heading in headings]
-    ends = [re.fullmatch(rf"(?:{_NODES[0]}|{_NODES[2]})?(?:({_A})|{_B})", each) for each in plain]
-    sides = "ab" if next((bool(end[1]) for end in ends if end), True) else "ba"
-    sided = [*headings]
-    for text, count in Counter(plain).items():
-        if count == 2 and re.fullmatch(f"(?:{_NODES[0]}|{_NODES[2]}|{_PORT}){_PLAIN}", text):
-            first = plain.index(text)
-            sided[first] += f" {sides[0]}"
-            sided[plain.index(text, first + 1)] += f" {sides[1]}"
-    return sided
-
-
-def _joined(heading: str, units: Units | None) -> str:
-    """Without its unit, if `units` are given."""
-    heading = heading[:100]
-    if units and (unit := unit_in(heading, units)):
-        start = heading.lower().rfind(unit)
-        heading = re.sub(r"\bin\W*$", "", heading[:start]) + heading[start + len(unit) :]
-    return "".join(tables.words(heading))
 
 
 def _below(headings: Headings, text: str) -> Iterator[list[str]]:
@@ -266,7 +185,7 @@ def _attributes(
     for role, unit in units.items():
         if (text := cells[role]).lower() not in _NO_VALUE:
             try:
-                figures[role] = quantity(text, _UNITS[role], unit)
+                figures[role] = quantity(text, UNITS[role], unit)
             except ValueError as error:
                 raise ValueError(f'the {role} "{text[:60]}" {error}.') from None
     unstated = is_bare(cells.get("capacity", "")) and not unit_in(capacity_heading, MBPS)
