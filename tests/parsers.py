@@ -53,6 +53,12 @@ SAMPLES = {
         b"Time,Recovery time,Host,Problem\n2026-03-01,,a,Interface e1(x): Link down\n",
         b"Feb 29 04:12:09 a 1: %LINK-3-UPDOWN: Interface Gi0/1, changed state to down\n"
         b"2026-03-01T04:12:09Z b kernel: eth0: Link is Up\n",
+        b"a#show log\n<187>3: a: 07: *Mar  1 00:00:41.310 PST: %LINK-3-UPDOWN: Interface Gi0/1.5, "
+        b"changed state to up\n<28>1 2026-03-01T04:12:09+01:00 b mib2d 5 SNMP_TRAP_LINK_DOWN - "
+        b"ifName xe-0/0/1\nDec 31 23:59:59 CST c craftd[1]: alarm set, ge-0/0/1: Link down\n"
+        b"I 09/29/26 10:02:11 00077 ports: port 1 is now off-line\n",
+        b'{"data": {"resultType": "matrix", "result": [{"metric": {"__name__": "ifOperStatus", '
+        b'"ifOperStatus": "down", "ifName": "e"}, "values": [[60, "1"], [90, "1"], [600, "1"]]}]}}',
         b'{"data": {"resultType": "matrix", "result": [{"metric": {"instance": "a:1", '
         b'"ifName": "e"}, "values": [[1772338329, "2"], [1772338330, "1"]]}]}}',
     ],
@@ -72,6 +78,13 @@ SAMPLES = {
         b"2 1\na:1 b:2 3ms\nb:1 c:2\n",
         b"Title\nSide A,Port A,Side B,Port B,RTT (us),Speed,SRLG,ID\nx,e1,y,2,30,1G,d;e,7\n",
         b"h1 h1-eth0:s1-eth1\ns1 lo:  s1-eth1:h1-eth0 s1-eth2:s2-eth1\n",
+        b"Label,Device A,Termination A,Device B,Termination B,Status,Length\nk,a,e,p,Front 1,,2 m\n"
+        b"k,p,Rear,,C: Termination A,,\n,,C: Termination Z,b,e1,,\n,a,PS1,u,1,Planned,\n,c,e,p,2,,",
+        b"topology:\n  groups: {g: {kind: linux, cmd: bond}}\n  nodes: {a: {group: g}, b: , c: }\n"
+        b"  links: [{endpoints: [a:1, b:1]}, {endpoints: [a:2, c:1]}, {endpoint: b:2}]\n",
+        b'<network><networkStructure><nodes coordinatesType="pixel"><node id="a"><x>1</x><y>2</y>'
+        b'</node><node id="b"/></nodes><links><link id="k"><source>a</source><target>b</target>'
+        b"</link></links></networkStructure></network>",
         b"NODES (\n a ( 1 2 )\n b ( 3 4 )\n)\nLINKS (\n L ( a b ) 10 0 0 0 ( 1 2 )\n)\n",
         b"topology:\n  nodes: {a: {kind: linux}, b: }\n  links:\n  - endpoints: [a:e1, b:e1]\n",
         b'{"application": {}, "hosts": [], "switches": [{"opts": {"hostname": "a"}}, '

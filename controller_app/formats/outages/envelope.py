@@ -5,6 +5,7 @@ here the time is looked for, and the fields on either side of it are told by the
 """
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from controller_app.formats.outages.zones import ABBREVIATIONS
@@ -32,7 +33,7 @@ _TIME = re.compile(
 )
 _LEVEL = "(?i:emerg(?:ency)?|alert|crit(?:ical)?|err(?:or)?|warn(?:ing)?|notice|info|debug)"
 _FIELD = re.compile(
-    r"(?:(?P<counter>\d+:|:)"
+    r"(?:(?P<counter>\d*:(?![\da-f]*:))"  # and not the start of an IPv6 address
     r"|(?:\d+ )?<\d{1,3}>(?P<version>1 )?"  # the priority, after the length that TCP's framing adds
     r"|\[syslog@9 [^\]]*\]:?"  # Cisco's session
     r"|(?:RP|LC|SP|DRP)/\d+/\w+/\w+:"  # IOS XR's node
@@ -87,8 +88,10 @@ def open_envelope(line: str) -> Envelope | None:
         if not first["colon"] or (is_device and not host):
             host, at = first["name"], first.end()
     if own_time and (own_time["end"] or any(each["counter"] for each in after)):
-        origin = after and after[-1]["colon"] and _is_host(after[-1]) and after[-1]["name"]
-        host = origin if origin and (not host or _ADDRESS.fullmatch(host)) else host
+        # Cisco puts its own name after a counter. That says more than a sender's address.
+        named = (b["name"] for a, b in pairwise(after) if a["counter"] and _is_host(b))
+        if not host or _ADDRESS.fullmatch(host):
+            host = next(named, host)
         at = own_time.end()
     return Envelope(stamp, host and (host.partition("/")[0] or None), line[at:])
 

@@ -16,7 +16,7 @@ class Message(NamedTuple):
     is_echo: bool = False
 
 
-_LINUX = r"(?:NIC (?:\w+ )?)?Link (?:is |status is )?STATE\b"
+_LINUX = r"(?:NIC (?:\w+ ){0,2})?Link (?:is |status is )?STATE\b"
 
 #: The first that fits is taken.
 MESSAGES = (
@@ -29,7 +29,7 @@ MESSAGES = (
     Message("Junos", r"SNMP_TRAP_LINK_STATE\b.*(?:ifName |interface-name=\")PORT"),
     Message(
         "Junos's alarms",
-        r"alarm (?:(?P<down>set)|(?P<up>cleared))\b.*[ =]PORT ?: (?:\w+ )?Link down",
+        r"alarm (?:(?P<down>set)|(?P<up>cleared))\b.*[ =](?=[a-z-]+\d)PORT ?:? (?:\w+ )?Link down",
         is_echo=True,
     ),
     Message("Huawei", r"Interface PORT has turned into STATE state"),
@@ -70,7 +70,7 @@ PLAIN_MESSAGES = (
         "Linux drivers, MikroTik",
         rf"(?<!\S)(?=[a-z][a-z_.-]*\d)PORT(?:: \w+_\w+)?:? {_LINUX}",
     ),
-    Message("Linux drivers, of a name with no digit", rf"\d[:.]\w+ PORT:(?: \w+: \S+)? {_LINUX}"),
+    Message("Linux drivers, of a name with no digit", rf"\w[:.]\w+ PORT:(?: \w+: \S+)? {_LINUX}"),
 )
 
 #: Messages that have such words and report no link's state, by the reason.
@@ -90,10 +90,14 @@ OTHERS = {
 NO_EVENT = "no link's event"
 NOT_UNDERSTOOD = "not understood, though it may be a link's event"
 
-_PORT = r"(?P<port>(?:[a-z]{1,25} (?=\d))??\w(?:[\w./@-]|:(?=\d)){0,63}(?<![.-]))"
+_PORT = r"(?P<port>(?:[a-z]{1,25} (?=\d))?\w(?:[\w./@-]|:(?=\d)){0,63}(?<![.-]))"
 _THING = r"link|interface|(?<![a-z])port|carrier|line ?proto|(?<![a-z])(?:if|nic|eth\d+)(?![a-z])"
 _CHANGE = r"(?<![a-z])(?:up|down|dn|lost|o(?:n|ff)-?line)(?![a-z])|(?<!\.)link(?:up|down)|updown"
-_LOOKS = [re.compile(each) for each in (_CHANGE + "|carrier|connected|link beat|link ch", _THING)]
+_LOOKS = [
+    re.compile(each)
+    for each in (_CHANGE + "|carrier|connected|link beat|link ch|changed state", _THING)
+]
+_CLEARED = re.compile(r"\b(?:clear(?:ed)?|resolved|recovered)\b", re.IGNORECASE)
 _OTHERS = {reason: re.compile(pattern, re.IGNORECASE) for reason, pattern in OTHERS.items()}
 
 
@@ -116,8 +120,12 @@ def event_in(message: str) -> Event | str:
     if event := _first_fitting(MESSAGES, message):
         return event
     others = (reason for reason, pattern in _OTHERS.items() if pattern.search(message))
-    unknown = NOT_UNDERSTOOD if looks_like_an_event(message) else NO_EVENT
-    return next(others, None) or _first_fitting(PLAIN_MESSAGES, message) or unknown
+    if reason := next(others, None):
+        return reason
+    # The end of an alarm repeats its words.
+    if not _CLEARED.search(message) and (event := _first_fitting(PLAIN_MESSAGES, message)):
+        return event
+    return NOT_UNDERSTOOD if looks_like_an_event(message) else NO_EVENT
 
 
 def _first_fitting(table: tuple[Message, ...], message: str) -> Event | None:

@@ -83,8 +83,8 @@ def find_columns(headings: list[str], given: Mapping[str, str]) -> Columns:
 def _with_sides(headings: list[str]) -> list[str]:
     """Of two columns headed "Device" or "Port", each is that of the end in the same order."""
     plain = [_joined(heading, None) for heading in headings]
-    ends = [re.fullmatch(rf"(?:{_NODES[0]}|{_NODES[2]})?(?:({_A})|{_B})", each) for each in plain]
-    sides = "ab" if next((bool(end[1]) for end in ends if end), True) else "ba"
+    ends = (end for each in plain for end in "ab" if re.fullmatch("|".join(_ENDS[end]), each))
+    sides = "ba" if next(ends, "a") == "b" else "ab"
     sided = [*headings]
     for text, count in Counter(plain).items():
         if count == 2 and re.fullmatch(f"(?:{_NODES[0]}|{_NODES[2]}|{_PORT}){_PLAIN}", text):
