@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import product
 from math import isfinite
 from typing import TYPE_CHECKING, Annotated
@@ -12,17 +12,20 @@ from typer import Exit, Option
 from controller_app.cli.drill_outputs import INTERRUPTED, Outputs, again
 from controller_app.cli.lab_options import LabOptions, LabTopology
 from controller_app.cli.output import tell
-from controller_app.cli.soak import SoakOptions, run_soak
-from controller_app.cli.subjects import FIRST, SetUp, set_ups
+from controller_app.cli.progress import progress
+from controller_app.cli.soak import SoakOptions
+from controller_app.cli.subjects import SetUp, set_ups, setting_of
 from controller_app.control.state.options import Options
 from controller_app.errors import FatewiseError, InputError, printable, some
 from controller_app.formats.options import LogFormat
+from controller_app.planning.wording import duration
 from controller_app.routing.settings import Settings
 
 if TYPE_CHECKING:
     from controller_app.planning.worst import Harm
     from mininet_topos.drill.cases import Parts, Rules
     from mininet_topos.drill.comparison import Comparison, Subject
+    from mininet_topos.drill.schedule import Schedule
     from mininet_topos.emulation.lab import RunningLab
     from mininet_topos.topologies.spec import LabSpec
 
@@ -111,10 +114,8 @@ def drill(
                 "a soak cuts by its schedule. --fail, --by, --against, --repeat, --traffic, --csv "
                 "and the limits are for cases."
             )
-        with _lab(subjects[0], schedule.spec, stable_after, is_first=True, served=True) as lab:
-            setting = f"{lab.description}, under {how.controller or FIRST}."
-            least_percent = soaking.min_availability
-            raise Exit(run_soak(lab, schedule, settings, rules, least_percent, setting, outputs))
+        least_percent = soaking.min_availability
+        raise Exit(_soak(subjects[0], schedule, rules, least_percent, stable_after, outputs))
     chosen = choose_cases(spec, fail or ["links"], cases, seed, settings)
     if twice := repeated(spec, fail or ()):
         logging.warning(
@@ -135,49 +136,82 @@ def _compare(
 ) -> int:
     """Each round has a new lab for each subject in turn, so that no run learns from the last."""
     from mininet_topos.drill.comparison import Comparison
+    from mininet_topos.drill.results import in_a_line
+    from mininet_topos.drill.verdict import drill_verdict
 
-    comparison, setting = Comparison.of(spec, cases, [s.name for s in subjects], repeats, rules), ""
-    obstacles: dict[str, str] = {}
+    comparison = Comparison.of(spec, cases, [s.name for s in subjects], repeats, rules)
+    left_out, built, cause, interrupted = set[str](), None, None, False
     try:
         for _, (set_up, subject) in product(
             range(repeats), zip(subjects, comparison.subjects, strict=True)
         ):
             try:
-                if subject.name not in obstacles:
+                if subject.name not in left_out:
                     own = set_up.how.applied_to(spec)
-                    with _lab(set_up, own, stable_s, not setting, comparison.is_single) as lab:
-                        under = set_up.how.controller or FIRST
-                        setting = setting or f"{lab.description}, under {under}. {rules}"
+                    with _lab(set_up, own, stable_s, not built, comparison.is_single) as lab:
+                        built = built or lab.description
                         run_cases(lab, rules, comparison, subject)
             except FatewiseError as error:
                 if set_up is subjects[0]:
+                    cause = in_a_line(error)
                     raise
-                obstacles[subject.name] = printable(" ".join(str(error).split()))[:500].rstrip(".")
-                logging.warning("%s is left out: %s.", subject.name, obstacles[subject.name])
-                subject.fail_the_rest(cases, repeats, obstacles[subject.name])
+                left_out.add(subject.name)
+                logging.warning("%s is left out: %s.", subject.name, in_a_line(error))
+                subject.fail_the_rest(cases, repeats, in_a_line(error))
     except KeyboardInterrupt:
-        return INTERRUPTED
+        interrupted = True
+        tell("")  # after the terminal's ^C
     finally:  # however it ends, what has been measured is kept
-        if comparison.cases:
-            outputs.show(spec, comparison, setting)
-    return int(any(result.verdict == "failed" for result in comparison.results))
+        if comparison.cases or interrupted:
+            setting = setting_of(subjects, rules.controller_dead, built)
+            verdict = drill_verdict(spec, comparison, rules, setting, cause)
+            outputs.show_drill(spec, comparison, verdict)
+    failed = any(result.verdict == "failed" for result in comparison.results)
+    return INTERRUPTED if interrupted else int(failed)
+
+
+def _soak(
+    set_up: SetUp,
+    schedule: "Schedule",
+    rules: "Rules",
+    least_percent: float,
+    stable_s: float,
+    outputs: Outputs,
+) -> int:
+    from mininet_topos.drill.soak import soak
+    from mininet_topos.drill.soak_results import soak_verdict
+
+    found = built = None
+    with (
+        suppress(KeyboardInterrupt),
+        _lab(set_up, schedule.spec, stable_s, is_first=True, served=True) as lab,
+    ):
+        built = lab.description
+        tell(f"The soak takes {duration(schedule.length_s)}. Ctrl-C ends it early.")
+        with progress("Soaking", schedule.length_s) as advance:
+            found = soak(lab, schedule, set_up.settings, rules.controller_dead, advance)
+    setting = setting_of([set_up], rules.controller_dead, built)
+    verdict = soak_verdict(schedule, found, least_percent, setting)
+    outputs.show_soak(schedule.spec, found, verdict)
+    return int(verdict.word == "failed") if found and found.complete else INTERRUPTED
 
 
 def run_cases(
     lab: "RunningLab", rules: "Rules", comparison: "Comparison", subject: "Subject"
 ) -> None:
-    from mininet_topos.drill.results import shown_ms
     from mininet_topos.drill.runner import Drill
 
     runner = Drill(lab, rules)
     for case in comparison.planned:
-        subject.add(result := runner.run(case), runner.unreachable)
+        subject.add(result := runner.run(case))
+        subject.unreachable |= runner.unreachable
+        subject.partly_unreachable |= runner.partly_unreachable
         if subject is comparison.subjects[0]:
             result.command = again(f"--fail={result.name}")
-        cost = f"{shown_ms(result.lost_ms, comparison.resolution_ms)} ms" if result.streams else ""
+        cost = result.cost(comparison.resolution_ms) + " ms" * result.is_timed
         whose = f"  under {subject.name}" * (len(comparison.subjects) > 1)
         count = "{}/{}".format(*comparison.runs)
-        tell(f"{count:>7}  {result.verdict:7}{cost:>10}  {result.name}{whose}")
+        tell(printable(f"{count:>7}  {result.verdict:7}{cost:>11}  {result.name}{whose}"))
 
 
 @contextmanager

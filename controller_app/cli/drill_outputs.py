@@ -11,9 +11,12 @@ from typer import Option
 
 from controller_app.cli import options as opt
 from controller_app.cli.output import check_output, print_json, print_table, write_output
+from controller_app.errors import printable
 
 if TYPE_CHECKING:
     from mininet_topos.drill.comparison import Comparison
+    from mininet_topos.drill.soak_results import SoakResult
+    from mininet_topos.drill.verdict import Verdict
     from mininet_topos.topologies.spec import LabSpec
 
 INTERRUPTED = 130
@@ -38,36 +41,49 @@ class Outputs:
         check_output("junit", self.junit, ".xml")
         check_output("csv", self.csv, ".csv")
 
-    def show(self, spec: "LabSpec", comparison: "Comparison", setting: str) -> None:
-        from mininet_topos.drill import results as found
+    def show_drill(self, spec: "LabSpec", comparison: "Comparison", verdict: "Verdict") -> None:
+        from mininet_topos.drill.junit import junit
+        from mininet_topos.drill.results import remarks
 
-        results, (made, planned) = comparison.results, comparison.runs
-        stopped = f"It was stopped after {made} of {planned} runs." * (made < planned)
         if self.as_json:
-            print_json(comparison.as_json())
+            print_json(verdict.as_json() | comparison.as_json())
         else:
-            print_table(comparison.table())
-            remarks = [*comparison.remarks(), *filter(None, [stopped])]
-            summary = found.summary(results, comparison.resolution_ms)
-            whose = f"{comparison.subjects[0].name}: " * (len(comparison.subjects) > 1)
-            print(
-                *[""] * bool(remarks),
-                *remarks,
-                *found.remarks(results),
-                "",
-                whose + summary,
-                sep="\n",
-            )
+            if comparison.cases:
+                print_table(comparison.table())
+            said = [*map(printable, comparison.remarks())]
+            print(*[""] * bool(said), *said, *remarks(comparison.results), "", verdict, sep="\n")
         if self.csv:
             write_output(self.csv, comparison.as_csv())
         if self.junit:
-            write_output(self.junit, found.junit(spec.topology.name, results))
+            write_output(self.junit, junit(spec.topology.name, verdict, comparison.outcomes))
         if self.report:
             from mininet_topos.drill.report import drill_report
 
-            write_output(
-                self.report, drill_report(spec, f"{setting} {stopped}".strip(), comparison)
+            write_output(self.report, drill_report(spec, verdict, comparison, again()))
+
+    def show_soak(self, spec: "LabSpec", found: "SoakResult | None", verdict: "Verdict") -> None:
+        from mininet_topos.drill.junit import junit
+        from mininet_topos.drill.results import Result
+
+        if self.as_json:
+            soak = {"complete": bool(found and found.complete), "soak": found and found.as_json()}
+            print_json(verdict.as_json() | soak)
+        else:
+            tables = (
+                (found.part_table(), found.group_table(), found.availabilities()) if found else ()
             )
+            for table in (table for table in tables if table.rows):
+                print_table(table)
+                print()
+            print(verdict)
+        if self.junit:
+            took_s = found.length_s if found else 0
+            case = Result(("soak",), verdict.word, verdict.headline, took_s=took_s, command=again())
+            write_output(self.junit, junit(spec.topology.name, verdict, [case]))
+        if self.report:
+            from mininet_topos.drill.report import soak_report
+
+            write_output(self.report, soak_report(spec, verdict, found, again()))
 
 
 def again(*more: str) -> str:

@@ -69,4 +69,4 @@ def evaluate(
     if report:
         from controller_app.planning.report import render_report
 
-        write_output(report, render_report(backtest, result, history.name))
+        write_output(report, render_report(backtest, result, outages))

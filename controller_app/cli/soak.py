@@ -1,24 +1,17 @@
-"""A drill's soak: its options, and running it."""
+"""The options of a drill's soak."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from controller_app.cli import options as opt
-from controller_app.cli.drill_outputs import INTERRUPTED, Outputs, again
-from controller_app.cli.output import print_json, print_table, tell, write_output
-from controller_app.cli.progress import progress
 from controller_app.errors import InputError
 from controller_app.formats.options import LogFormat
-from controller_app.planning.wording import duration
-from controller_app.routing.settings import Settings
 
 if TYPE_CHECKING:
-    from mininet_topos.drill.cases import Rules
-    from mininet_topos.drill.soak import Schedule
-    from mininet_topos.emulation.lab import RunningLab
+    from mininet_topos.drill.schedule import Schedule
     from mininet_topos.topologies.spec import LabSpec
 
 
@@ -47,7 +40,7 @@ class SoakOptions:
 
     def schedule(self, spec: "LabSpec", seed: int, log_format: LogFormat) -> "Schedule | None":
         from controller_app.formats.outages.reader import read_log
-        from mininet_topos.drill import soak
+        from mininet_topos.drill.schedule import drawn, replayed
 
         drawing = "soak", "mtbf", "mttr", "hidden_groups"
         given = [name for name, value in vars(self).items() if value != getattr(SoakOptions, name)]
@@ -60,51 +53,7 @@ class SoakOptions:
                 "give --soak or --replay, not both. A replay lasts as long as its log."
             )
         if self.replay:
-            return soak.replayed(spec, read_log(self.replay, spec.topology, log_format), self.speed)
+            return replayed(spec, read_log(self.replay, spec.topology, log_format), self.speed)
         if self.soak:
-            return soak.drawn(spec, self.soak, self.mtbf, self.mttr, self.hidden_groups, seed)
+            return drawn(spec, self.soak, self.mtbf, self.mttr, self.hidden_groups, seed)
         return None
-
-
-def run_soak(
-    lab: "RunningLab",
-    schedule: "Schedule",
-    settings: Settings,
-    rules: "Rules",
-    least_percent: float,
-    setting: str,
-    outputs: Outputs,
-) -> int:
-    from mininet_topos.drill.results import Result, junit
-    from mininet_topos.drill.soak import soak
-
-    tell(f"The soak takes {duration(schedule.length_s)}. Ctrl-C ends it early.")
-    with progress("Soaking", schedule.length_s) as advance:
-        found = soak(lab, schedule, settings, rules.controller_dead, advance)
-    result = Result(("soak",), "passed", None, took_s=found.length_s, command=again())
-    if not found.outages:
-        result.verdict, result.reason = "idle", "nothing failed in that time"
-    if 100 * found.measured < least_percent:
-        result.verdict, result.reason = "failed", f"the availability is below {least_percent:g}%"
-    if outputs.as_json:
-        groups = [group._asdict() for group in found.groups]
-        print_json(
-            {
-                "verdict": result.verdict,
-                "complete": found.complete,
-                "soak": asdict(found) | {"groups": groups},
-            }
-        )
-    else:
-        for table in (found.availabilities(), *[found.group_table()] * bool(found.groups)):
-            print_table(table)
-            print()
-        why = f", since {result.reason}" if result.reason else ""
-        print(f"{result.verdict.capitalize()}{why}. {found}")
-    if outputs.junit:
-        write_output(outputs.junit, junit(lab.spec.topology.name, [result]))
-    if outputs.report:
-        from mininet_topos.drill.report import soak_report
-
-        write_output(outputs.report, soak_report(lab.spec, setting, result, found))
-    return int(result.verdict == "failed") if found.complete else INTERRUPTED

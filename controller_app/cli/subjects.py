@@ -28,6 +28,31 @@ class SetUp(NamedTuple):
     settings: Settings
     options: Options
 
+    def __str__(self) -> str:
+        """Its command, or Fatewise with the options that are not the usual ones."""
+        if self.how.controller is not None:
+            return self.how.controller
+        usual = opt.as_arguments(Options())
+        own = opt.as_arguments(replace(self.options, settings=self.settings))
+        flags = [flag.removesuffix(".0") for flag in own if flag not in usual]
+        flags += [f"--bfd={self.how.bfd}"] * bool(self.how.bfd)
+        flags += ["--hide-risks"] * self.how.hide_risks
+        flags += [f"--state={self.how.state}"] * bool(self.how.state)
+        return f"{FIRST} with {' '.join(flags)}" if flags else FIRST
+
+
+def setting_of(subjects: Sequence[SetUp], controller_dead: bool, lab: str | None) -> str:
+    """The controllers and the lab, for a verdict's conditions. `lab` is None if none was built."""
+    first, *others = subjects
+    state = "dead: it was killed before the failures" if controller_dead else "alive"
+    said = [
+        "There was no controller, but rapid spanning tree."
+        if first.how.controller == "rstp"
+        else f"The controller, {first}, was {state}."
+    ]
+    said += (f'"{other.name}" is {other}.' for other in others if other.name != str(other))
+    return " ".join(said + [f"The lab had {lab}."] * bool(lab))
+
 
 def set_ups(
     how: LabOptions, settings: Settings, options: Options, against: Sequence[str], stable_s: float

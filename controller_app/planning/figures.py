@@ -1,147 +1,109 @@
-"""The report's figures, as SVG."""
+"""What the reports' figures share: two widths, legends, and rows with names."""
 
 import io
 import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from datetime import datetime, timezone
-from itertools import cycle
-from math import cos, radians
-from statistics import fmean
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Concatenate, ParamSpec
 
 import matplotlib
-import networkx
-from matplotlib.dates import ConciseDateFormatter, date2num
+from markupsafe import Markup
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
 
-from controller_app.availability.ahw import History
-from controller_app.availability.intervals import duration_s
-from controller_app.availability.risks import RiskGroup
-from controller_app.availability.scenarios import DAY_S
-from controller_app.network.distance import on_earth
-from controller_app.network.topology import Topology
-from controller_app.planning.evaluation import Evaluation
+from controller_app.availability.intervals import Interval, Intervals, merge
+from controller_app.errors import printable
 
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#807000")
-PLAIN, INK = "#b4bcc6", "#1d2733"
-MOST_LABELS = 120
-MOST_TIMELINE_ROWS = 60
+PLAIN, GREY, INK, SHADE = "#b4bcc6", "#66707c", "#1d2733", "#eef2f7"
+#: In inches. The page shows the one that suits the screen, so that no phone shrinks the text.
+WIDTHS = {"wide": 8.0, "narrow": 3.7}
+#: As many as fit on a sheet of paper.
+MOST_TIMELINE_ROWS = 50
 
 #: Text stays text, in the reader's own font, and a "$" in a name is no formula.
-STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 9}
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#dde3ea",
+}
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
-Point = tuple[float, float]
-
-
-def group_colours(groups: Sequence[RiskGroup]) -> dict[str, str]:
-    return dict(zip((group.name for group in groups), cycle(COLOURS), strict=False))
-
-
-def marked(colour: str) -> Any:
-    return {"color": colour, "lw": 2.6}
-
-
-@matplotlib.rc_context(STYLE)
-def draw_map(topology: Topology, looks: Mapping[str, Any]) -> str:
-    """`looks` has the line style of each link that is not plain."""
-    figure = Figure(figsize=(10, 7))
-    axes, at = figure.add_subplot(), _positions(topology)
-    drawn: Counter[frozenset[str]] = Counter()
-    for link in topology.links.values():
-        one, other = sorted(link.ends)
-        nth = drawn[frozenset(link.ends)]
-        drawn[frozenset(link.ends)] += 1
-        bend = 0.12 * ((nth + 1) // 2) * (-1) ** nth  # parallel links fan out
-        look: Any = looks.get(link.id, {"color": PLAIN, "lw": 1})
-        line: Any = {
-            "arrowstyle": "-",
-            "connectionstyle": f"arc3,rad={bend}",
-            "shrinkA": 0,
-            "shrinkB": 0,
-        }
-        axes.add_artist(FancyArrowPatch(at[one], at[other], **line, **look))
-    axes.scatter([x for x, _ in at.values()], [y for _, y in at.values()], 14, INK, zorder=3)
-    for name, point in at.items() if len(at) <= MOST_LABELS else ():
-        axes.annotate(name[:30], point, (4, 4), textcoords="offset points", size=8, color=INK)
-    axes.set_aspect("equal", "datalim")
-    axes.set_axis_off()
-    return as_svg(figure, "map")
+Data = ParamSpec("Data")
 
 
-@matplotlib.rc_context(STYLE)
-def draw_timeline(history: History, groups: Sequence[RiskGroup], result: Evaluation) -> str:
-    """The links of each group side by side, and then the others that were down the longest."""
-    colours = link_colours(groups)
-    worst = sorted(history, key=lambda link: -duration_s(history[link].failed))
-    rows = list(dict.fromkeys([*colours, *(link for link in worst if history[link].failed)]))
-    rows = rows[:MOST_TIMELINE_ROWS]
-    figure = Figure(figsize=(10, 0.9 + 0.17 * len(rows)))
-    axes: Any = figure.add_subplot()
-    for row, link in enumerate(rows):
-        bars = [(_day(down), (up - down) / DAY_S) for down, up in history[link].failed]
-        axes.broken_barh(bars, (row - 0.4, 0.8), color=colours.get(link, "#66707c"), lw=0.8)
-    start, split, end = (_day(t.timestamp()) for t in (result.start, result.split, result.end))
-    axes.axvspan(split, end, color="#eef2f7", zorder=0)
-    for middle, text in (((start + split) / 2, "planned on"), ((split + end) / 2, "scored on")):
-        axes.text(middle, -1.1, text, ha="center")
-    axes.set_yticks(range(len(rows)), [link[:40] for link in rows], size=8)
-    axes.set(xlim=(start, end), ylim=(len(rows) - 0.4, -0.7))
-    axes.xaxis_date()
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-    return as_svg(figure, "timeline")
+def as_html(draw: Callable[Concatenate[Figure, Data], None]) -> Callable[Data, Markup]:
+    """Turns a function that draws on a figure into one that returns it as SVG, in both widths."""
+
+    def drawn(*data: Data.args, **more: Data.kwargs) -> Markup:
+        html = ""
+        for name, inches in WIDTHS.items():
+            style = _STYLE | {"svg.hashsalt": draw.__name__ + name}
+            with matplotlib.rc_context(style), warnings.catch_warnings(), io.StringIO() as file:
+                warnings.simplefilter("ignore")  # about glyphs that only the browser needs to have
+                draw(figure := Figure((inches, 2.6), layout="constrained"), *data, **more)
+                figure.savefig(file, format="svg", metadata=_NO_METADATA)
+                html += f'<svg class="{name}"' + file.getvalue().partition("<svg")[2]
+        return Markup(f"<figure>{html}</figure>")
+
+    return drawn
 
 
-@matplotlib.rc_context(STYLE)
-def draw_comparison(result: Evaluation) -> str:
-    figure = Figure(figsize=(10, 0.9 + 0.3 * len(result.scores)))
-    axes = figure.add_subplot()
-    names = [f"{s.strategy}, {s.paths} working, backup {s.backup}" for s in result.scores]
-    minutes = [score.downtime_min_per_year for score in result.scores]
-    axes.barh(names, minutes, color=[COLOURS[1] if m == min(minutes) else PLAIN for m in minutes])
-    axes.axvline(
-        result.unavoidable_min_per_year, color=INK, ls=":", label="the map had no way at all"
-    )
-    axes.invert_yaxis()
-    axes.set_xlabel("minutes down a year, for the mean pair")
-    axes.legend(frameon=False, loc="upper right")
-    axes.spines[["top", "right"]].set_visible(False)
-    return as_svg(figure, "comparison")
+def is_narrow(figure: Figure) -> bool:
+    return figure.get_figwidth() < WIDTHS["wide"]
 
 
-def link_colours(groups: Sequence[RiskGroup]) -> dict[str, str]:
-    """A link in several groups takes the colour of the first."""
-    of_group, colours = group_colours(groups), dict[str, str]()
-    for group in groups:
-        colours |= {link: of_group[group.name] for link in group.links if link not in colours}
-    return colours
+def shortened(name: str, most: int = 42) -> str:
+    """Without its middle, since names often differ only at one end."""
+    name = printable(name)
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
-def _positions(topology: Topology) -> Mapping[str, Point]:
-    """Where the file has them. A switch without one goes among its neighbours."""
-    graph: networkx.Graph[str] = networkx.Graph(link.ends for link in topology.links.values())
-    graph.add_nodes_from(topology.switches)
-    at = {name: switch.position for name, switch in topology.switches.items() if switch.position}
-    if 2 * len(at) < len(graph):
-        layout = networkx.spring_layout(graph, seed=1, iterations=200)
-        return {name: (float(x), float(y)) for name, (x, y) in layout.items()}
-    if all(map(on_earth, at.values())):
-        squeeze = cos(radians(fmean(y for _, y in at.values())))
-        at = {name: (x * squeeze, y) for name, (x, y) in at.items()}
-    for name in [name for name in graph if name not in at]:
-        near = [at[other] for other in graph[name] if other in at] or list(at.values())
-        at[name] = fmean(x for x, _ in near), fmean(y for _, y in near)
-    return at
+def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:
+    """Below the figure, which grows by as much."""
+    if keys:
+        labels = [shortened(str(key.get_label())) for key in keys]
+        key_in = 0.7 + 0.075 * max(map(len, labels))
+        columns = max(1, int(figure.get_figwidth() / key_in))
+        figure.legend(keys, labels, loc="outside lower center", ncols=columns, frameon=False)
+        figure.set_figheight(figure.get_figheight() + 0.1 + 0.19 * -(-len(keys) // columns))
 
 
-def _day(seconds: float) -> float:
-    return float(date2num(datetime.fromtimestamp(seconds, timezone.utc)))  # type: ignore[no-untyped-call]
+def add_rows(figure: Figure, names: Sequence[str], row_in: float) -> tuple[Axes, float]:
+    """Axes with a row for each name, at y = 0, 1, and so on, and the share of a row to draw in.
+
+    A narrow figure has each name above its row.
+    """
+    axes, name_in = figure.add_subplot(), 0.19 * is_narrow(figure)
+    share = 0.8 * row_in / (row_in + name_in)
+    figure.set_figheight(0.8 + len(names) * (row_in + name_in))
+    axes.set_ylim(len(names) - 0.5, share / 2 - 1.1)
+    axes.set_yticks(range(len(names)), [*map(shortened, names)])
+    axes.tick_params(left=False, labelleft=not name_in)
+    axes.spines["left"].set_visible(False)
+    for row, name in enumerate(names if name_in else ()):
+        place = axes.get_yaxis_transform()
+        axes.text(
+            0, row - share / 2, shortened(name), va="bottom", transform=place, in_layout=False
+        )
+    return axes, share
 
 
-def as_svg(figure: Figure, name: str) -> str:
-    text, nothing = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    with matplotlib.rc_context({"svg.hashsalt": name}), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about glyphs that only the browser needs to have
-        figure.savefig(text, format="svg", bbox_inches="tight", metadata=nothing)
-    return text.getvalue()[text.getvalue().index("<svg") :]
+def add_outages(
+    figure: Figure, rows: Mapping[str, Iterable[tuple[str, Intervals]]], span: Interval
+) -> Axes:
+    """Each row has times in colours, the later colour on top."""
+    axes, share = add_rows(figure, [*rows], 0.16)
+    length = span[1] - span[0] or 1.0
+    for row, layers in enumerate(rows.values()):
+        for colour, times in layers:
+            bars = [(down, up - down) for down, up in merge(times, length / 2000)]
+            axes.broken_barh(bars, (row - share / 2, share), color=colour, lw=1.5)
+    axes.grid(axis="y")
+    axes.set_xlim(span[0] - 0.02 * length, span[1] + 0.02 * length)  # a log's ends are outages
+    return axes

@@ -41,24 +41,6 @@ class Rules:
         check_choice("by", self.by, KINDS)
         check_choice("traffic", self.traffic, ("udp", "tcp"))
 
-    def __str__(self) -> str:
-        how = {
-            "cut": "was cut",
-            "silence": "dropped all frames with its ports up",
-            "loss": f"dropped {self.loss_percent:g}% of its frames",
-            "flap": "flapped",
-        }
-        limit = (
-            "" if self.max_loss_ms is None else f", at a cost of at most {self.max_loss_ms:g} ms"
-        )
-        return (
-            f"Each part {how[self.by]}, with the controller "
-            f"{'dead' if self.controller_dead else 'alive'}. It passes if traffic returns within "
-            f"{self.patience_s:g} s{limit}, after the failure and after the repair."
-            + " The traffic is TCP, whose cost is its longest stall."
-            * (self.traffic == "tcp")
-        )
-
 
 def choose_cases(
     spec: LabSpec, wanted: Sequence[str], draws: int, seed: int, settings: Settings = _USUAL

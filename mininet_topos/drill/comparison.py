@@ -14,7 +14,7 @@ from controller_app.routing.paths import Pair
 from mininet_topos.drill import results as found
 from mininet_topos.drill import statistics
 from mininet_topos.drill.cases import AND, Parts, Rules
-from mininet_topos.drill.results import NOT_RUN, VERDICTS, Result
+from mininet_topos.drill.results import NO_RECOVERY, NOT_RUN, UNFINISHED, VERDICTS, Result
 from mininet_topos.drill.runner import MOST_STREAMS, rate_for, resolution_ms
 from mininet_topos.emulation.traffic import DEFAULT_RATE_PPS
 from mininet_topos.topologies.spec import LabSpec
@@ -33,10 +33,15 @@ class Subject:
     runs: dict[Parts, list[Result]] = field(default_factory=dict)
     #: The pairs that got nothing through even before the first failure.
     unreachable: set[Pair] = field(default_factory=set)
+    #: Those that got through then, but not between all of their addresses.
+    partly_unreachable: set[Pair] = field(default_factory=set)
 
-    def add(self, run: Result, unreachable: set[Pair]) -> None:
+    @property
+    def all_runs(self) -> list[Result]:
+        return [run for runs in self.runs.values() for run in runs]
+
+    def add(self, run: Result) -> None:
         self.runs.setdefault(run.parts, []).append(run)
-        self.unreachable |= unreachable
 
     def fail_the_rest(self, cases: Iterable[Parts], repeats: int, reason: str) -> None:
         for case in cases:
@@ -44,18 +49,20 @@ class Subject:
             runs += [Result(case, "failed", reason)] * (repeats - len(runs))
 
     def worst(self, case: Parts) -> Result:
-        """The run with the worst verdict, and of those, the most loss."""
+        """The run with the worst verdict, and of those, with no recovery or the most loss."""
         runs = self.runs.get(case) or [Result(case, NOT_RUN, "the drill ended before it")]
-        return min(runs, key=lambda run: (VERDICTS.index(run.verdict), -run.lost_ms))
+        return min(
+            runs, key=lambda run: (VERDICTS.index(run.verdict), not run.stranded, -run.lost_ms)
+        )
 
     def lost_ms(self, case: Parts) -> list[float]:
-        """Of the runs that timed a stream."""
-        return [run.lost_ms for run in self.runs.get(case, ()) if run.streams]
+        """Of the runs that timed a failover."""
+        return [run.lost_ms for run in self.runs.get(case, ()) if run.is_timed]
 
     def has_recovered(self, case: Parts) -> bool:
         """Whether all its runs have a time to compare, which is not just the drill's patience."""
         runs = self.runs.get(case, ())
-        return bool(runs) and all(run.streams and not run.stranded for run in runs)
+        return bool(runs) and all(run.is_timed for run in runs)
 
 
 @dataclass
@@ -97,13 +104,30 @@ class Comparison:
         return [*map(self.subjects[0].worst, self.cases)]
 
     @property
+    def outcomes(self) -> list[Result]:
+        """Of all planned cases, under the first subject. One passes only with all its runs."""
+        first, outcomes = self.subjects[0], []
+        for case in self.planned:
+            worst, made = first.worst(case), len(first.runs.get(case, ()))
+            if 0 < made < self.repeats and worst.verdict != "failed":
+                why = f"the drill ended after {made} of its {self.repeats} runs"
+                worst = Result(case, UNFINISHED, why, command=worst.command)
+            outcomes.append(worst)
+        return outcomes
+
+    @property
+    def is_complete(self) -> bool:
+        made, planned = self.runs
+        return made == planned
+
+    @property
     def is_single(self) -> bool:
         return len(self.subjects) == self.repeats == 1
 
     @property
     def runs(self) -> tuple[int, int]:
         """How many have been made, of how many."""
-        made = sum(len(runs) for subject in self.subjects for runs in subject.runs.values())
+        made = sum(len(subject.all_runs) for subject in self.subjects)
         return made, len(self.planned) * len(self.subjects) * self.repeats
 
     def ratio(self, subject: Subject, cases: Sequence[Parts]) -> statistics.Ratio | None:
@@ -117,11 +141,11 @@ class Comparison:
 
     def as_json(self) -> Json:
         first, *others = self.subjects
-        made, planned = self.runs
-        whole: Json = {"complete": made == planned, "rate_pps": self.rate_pps}
+        whole: Json = {"complete": self.is_complete, "rate_pps": self.rate_pps}
         whole |= {"resolution_ms": self.resolution_ms}
+        whole |= {"not_run": [case for case in self.planned if case not in first.runs]}
         against = {"against": {each.name: self._json(each) for each in others}} if others else {}
-        return {"verdict": found.verdict_of(self.results), **whole, **self._json(first), **against}
+        return {**whole, **self._json(first), **against}
 
     def as_csv(self) -> str:
         text = io.StringIO()
@@ -145,13 +169,13 @@ class Comparison:
             for case in self.cases
         ]
         for name, text in found.FELT.items():
-            cells = [text([r for runs in s.runs.values() for r in runs]) for s in self.subjects]
+            cells = [text(subject.all_runs) for subject in self.subjects]
             rows += [(name, *cells)] * any(cell != "-" for cell in cells)
         return Table(("lost ms", *(f">{each.name}" for each in self.subjects)), rows)
 
     def remarks(self) -> Iterator[str]:
         """What the table needs said, and how the subjects compare."""
-        if self.repeats > 1:
+        if self.repeats > 1 and self.cases:
             yield (
                 "Each figure is the median of the runs, with their range, and in brackets the "
                 f"{statistics.CONFIDENCE:.0%} confidence interval."
@@ -193,7 +217,7 @@ class Comparison:
     def _cell(self, subject: Subject, case: Parts) -> str:
         worst, runs_ms = subject.worst(case), subject.lost_ms(case)
         if worst.stranded or not runs_ms:
-            words = {"passed": "disconnects", "failed": "no recovery" if runs_ms else "failed"}
+            words = {"passed": "disconnects", "failed": NO_RECOVERY if worst.streams else "failed"}
             return words.get(worst.verdict, worst.verdict)
         middle, (least, most), interval = statistics.spread(runs_ms, self.resolution_ms)
         text = found.shown_ms(middle, self.resolution_ms)
@@ -207,7 +231,7 @@ class Comparison:
     def _json(self, subject: Subject) -> Json:
         worst = [*map(subject.worst, self.cases)]
         answer = {
-            "verdict": found.verdict_of(worst),
+            "verdict": found.verdict_of(worst, self.is_complete),
             "unreachable": sorted(subject.unreachable),
             "failures": [self._case_json(subject, result) for result in worst],
         }
@@ -218,11 +242,12 @@ class Comparison:
         return answer | {"compared": both and {"cases": cases, **both._asdict()}}
 
     def _case_json(self, subject: Subject, worst: Result) -> Json:
-        case, runs_ms = worst.parts, subject.lost_ms(worst.parts)
+        case, runs = worst.parts, subject.runs.get(worst.parts, ())
+        runs_ms = [] if worst.stranded else subject.lost_ms(case)
         spread = statistics.spread(runs_ms, self.resolution_ms) if runs_ms else (None,) * 3
         answer = worst.as_json() | {
-            "lost_ms": max(runs_ms, default=0),
-            "runs_lost_ms": [r.lost_ms if r.streams else None for r in subject.runs.get(case, ())],
+            "lost_ms": max((run.lost_ms for run in runs), default=0),
+            "runs_lost_ms": [run.lost_ms if run.streams else None for run in runs],
             **dict(zip(("median_lost_ms", "range_ms", "interval_ms"), spread, strict=True)),
         }
         if subject is not self.subjects[0]:
@@ -232,9 +257,16 @@ class Comparison:
 
 
 def _figures(run: Result) -> Iterator[float | None]:
-    yield from (getattr(run, key) if run.streams else None for key in _OF_A_RUN)
+    """Where traffic did not return, they would only say how long the drill waited."""
+    unknown = (
+        {"lost_ms", "longest_gap_ms", "hops_during", "delay_during_ms"} if run.stranded else set()
+    )
+    unknown |= {"repair_lost_ms", "longest_gap_ms"} if run.stranded_after_repair else set()
+    for key in _OF_A_RUN:
+        yield getattr(run, key) if run.streams and key not in unknown else None
     for key in _OF_A_STREAM:
-        known = [value for stream in run.streams if (value := getattr(stream, key)) is not None]
+        values = (getattr(stream, key) for stream in run.streams if key not in unknown)
+        known = [value for value in values if value is not None]
         yield round(fmean(known), 3) if known else None
 
 

@@ -1,20 +1,22 @@
-"""What a drill found, and how that is put in words, JSON and JUnit XML."""
+"""What a drill found, case by case, and its table."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from statistics import fmean
-from xml.etree import ElementTree
 
-from controller_app.errors import printable, some
-from controller_app.planning.wording import Json, Table, counted, figure
+from controller_app.errors import FatewiseError, printable, some
+from controller_app.planning.wording import Json, Table, figure
 from controller_app.routing.paths import Pair
 from mininet_topos.drill.cases import AND, Parts
 from mininet_topos.emulation.traffic import Gap
 
 #: The worst first.
-VERDICTS = ("failed", "passed", "idle", NOT_RUN := "not run")
+VERDICTS = ("failed", "passed", "idle", UNFINISHED := "unfinished", NOT_RUN := "not run")
+#: Of a whole drill that ended early, with no case failed.
+STOPPED = "stopped"
+#: In place of a time, for traffic that did not return.
+NO_RECOVERY = "no recovery"
 IDLE = "no pair's traffic crosses it"
 #: The usual resolution. A coarser one is pointed out.
 FINE_MS = 1.0
@@ -59,6 +61,8 @@ class Result:
     #: Pairs that the failure leaves no way, and pairs that had a way and were lost all the same.
     disconnected: list[Pair] = field(default_factory=list)
     stranded: list[Pair] = field(default_factory=list)
+    #: Pairs whose traffic was missing once the parts were back.
+    stranded_after_repair: list[Pair] = field(default_factory=list)
     #: The frames that left their VLAN during the failure, in words.
     leaks: list[str] = field(default_factory=list)
     repaired_at_ms: float = 0.0
@@ -69,6 +73,25 @@ class Result:
     @property
     def name(self) -> str:
         return AND.join(self.parts)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether `lost_ms` is the time of a failover, and not just how long the drill waited."""
+        return bool(self.streams) and not self.stranded
+
+    @property
+    def note(self) -> str:
+        """Why it did not pass, or why it has no time."""
+        if self.reason or self.streams:
+            return self.reason or ""
+        what = "disconnects hosts" if self.disconnected else "ends the flows of a host's address"
+        return f"it only {what}, with no failover to time"
+
+    def cost(self, resolution_ms: float) -> str:
+        """What the failure cost, in ms or in words."""
+        if self.is_timed:
+            return shown_ms(self.lost_ms, resolution_ms)
+        return NO_RECOVERY if self.streams else "-"
 
     @property
     def lost_ms(self) -> float:
@@ -95,6 +118,7 @@ class Result:
         figures = {
             key: getattr(self, key) for key in ("lost_ms", "repair_lost_ms", "longest_gap_ms")
         }
+        figures["timed"] = self.is_timed
         return {"parts": self.parts, "verdict": self.verdict, **figures, **asdict(self)}
 
 
@@ -105,7 +129,8 @@ def shown_ms(ms: float, resolution_ms: float) -> str:
 
 def _change(before: str, during: str, results: Sequence[Result]) -> str:
     """The means over the streams that have both."""
-    pairs = ((getattr(s, before), getattr(s, during)) for r in results for s in r.streams)
+    streams = (stream for result in results if result.is_timed for stream in result.streams)
+    pairs = ((getattr(stream, before), getattr(stream, during)) for stream in streams)
     means = map(fmean, zip(*(pair for pair in pairs if None not in pair), strict=True))
     return " > ".join(f"{mean:.3g}" if mean < 100 else f"{mean:.0f}" for mean in means) or "-"
 
@@ -124,33 +149,16 @@ FELT: dict[str, Callable[[Sequence[Result]], str]] = {
 }
 
 
-def verdict_of(results: Sequence[Result]) -> str:
-    return min((result.verdict for result in results), key=VERDICTS.index, default="idle")
-
-
-def summary(results: Sequence[Result], resolution_ms: float = FINE_MS) -> str:
-    counts = Counter(result.verdict for result in results)
-    tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
-    text = f"{verdict_of(results).capitalize()}: of {counted(len(results), 'case')}, {tally}."
-    if measured := [result for result in results if result.streams]:
-        worst = max(measured, key=lambda result: result.lost_ms)
-        cost = shown_ms(worst.lost_ms, resolution_ms)
-        text += f" The worst failure, {worst.name}, cost {cost} ms of traffic."
-    if resolution_ms > FINE_MS:
-        text += f" Nothing shorter than {figure(resolution_ms)} ms can be seen here."
-    if any(stream.unsent for result in results for stream in result.streams):
-        text += " This machine could not keep up at times, so some loss may be its own."
-    return text
+def verdict_of(results: Sequence[Result], complete: bool) -> str:
+    worst = min((result.verdict for result in results), key=VERDICTS.index, default="idle")
+    return worst if complete or worst == "failed" else STOPPED
 
 
 def remarks(results: Sequence[Result]) -> Iterator[str]:
     """The lines that follow the table."""
     if apart := [result for result in results if result.disconnected]:
         yield "\nThese leave some pairs no way at all, so that their loss is expected:"
-        yield from (f"  {result.name}: {listed(result.disconnected)}" for result in apart)
-    untimed = (r for r in results if r.verdict == "passed" and not (r.streams or r.disconnected))
-    if legs := [result.name for result in untimed]:
-        yield f"\nThese end only the flows of a host's address on that link: {some(legs)}"
+        yield from (printable(f"  {r.name}: {listed(r.disconnected)}") for r in apart)
     if failed := [result for result in results if result.verdict == "failed"]:
         yield "\nTo repeat each that failed:"
         yield from (f"  {result.command}" for result in failed)
@@ -160,16 +168,20 @@ def table(results: Sequence[Result], resolution_ms: float = FINE_MS) -> Table:
     felt = {name: text for name, text in FELT.items() if text(results) != "-"}
 
     def row(result: Result) -> tuple[object, ...]:
-        times = result.lost_ms, result.longest_gap_ms, result.repair_lost_ms
-        shown = (shown_ms(ms, resolution_ms) if result.streams else "-" for ms in times)
+        gap, repair = (
+            shown_ms(ms, resolution_ms) if result.streams else "-"
+            for ms in (result.longest_gap_ms, result.repair_lost_ms)
+        )
         counts = result.crossing_pairs, len(result.disconnected)
         return (
             result.name,
             result.verdict,
-            *shown,
+            result.cost(resolution_ms),
+            "-" if result.stranded or result.stranded_after_repair else gap,
+            NO_RECOVERY if result.stranded_after_repair else repair,
             *counts,
             *(text([result]) for text in felt.values()),
-            result.reason or "",
+            result.note,
         )
 
     times = ">lost ms", ">longest gap ms", ">repair lost ms"
@@ -185,29 +197,13 @@ def table(results: Sequence[Result], resolution_ms: float = FINE_MS) -> Table:
     return Table(headings, [*map(row, results)])
 
 
-def listed(pairs: Sequence[Pair]) -> str:
-    return some([f"{one} <> {other}" for one, other in pairs], most=3)
+def listed(pairs: Sequence[Pair], most: int = 3) -> str:
+    return some([f"{one} <> {other}" for one, other in pairs], most)
 
 
-def junit(suite: str, results: Sequence[Result]) -> str:
-    counts = Counter(result.verdict for result in results)
-    totals = {"tests": len(results), "failures": counts["failed"], "skipped": counts["idle"]}
-    attributes = {key: str(count) for key, count in totals.items()} | {"errors": "0"}
-    # Jenkins's schema has `skipped` only for a single suite.
-    root = ElementTree.Element(
-        "testsuites", {k: n for k, n in attributes.items() if k != "skipped"}
-    )
-    cases = ElementTree.SubElement(root, "testsuite", attributes, name=printable(suite))
-    for result in results:
-        about = {
-            "name": printable(result.name),
-            "classname": printable(suite),
-            "time": f"{result.took_s:.3f}",
-        }
-        case = ElementTree.SubElement(cases, "testcase", about)
-        if kind := {"failed": "failure", "idle": "skipped"}.get(result.verdict):
-            ElementTree.SubElement(
-                case, kind, message=printable(result.reason or "")
-            ).text = printable(result.command)
-    ElementTree.indent(root)
-    return '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode")
+def unordered(pairs: Iterable[Pair]) -> list[Pair]:
+    return sorted({(min(pair), max(pair)) for pair in pairs})
+
+
+def in_a_line(error: FatewiseError) -> str:
+    return printable(" ".join(str(error).split()))[:500].rstrip(":.")

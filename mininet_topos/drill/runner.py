@@ -25,7 +25,7 @@ from mininet_topos.drill.leaks import find_leaks
 from mininet_topos.drill.measuring import Marks, measure
 from mininet_topos.drill.probes import PORT, Flow, Prober, Survey
 from mininet_topos.drill.reach import Reach, graph_without
-from mininet_topos.drill.results import Result, listed
+from mininet_topos.drill.results import Result, in_a_line, listed, unordered
 from mininet_topos.drill.streams import SHORTEST_STALL, TcpStream, TimedStream, UdpStream
 from mininet_topos.emulation import ovs
 from mininet_topos.emulation.controller import OtherController
@@ -83,6 +83,10 @@ class Drill:
         self._dead_ways: set[tuple[Pair, Way]] = set()
         self._told_of: set[Pair] = set()
         self._needs_controller = False
+
+    @property
+    def partly_unreachable(self) -> set[Pair]:
+        return {pair for pair, _ in self._dead_ways} - self.unreachable
 
     def run(self, parts: Parts) -> Result:
         result, started = Result(parts), time.monotonic()
@@ -148,7 +152,7 @@ class Drill:
             )
         if news := self.unreachable - self._told_of:
             self._told_of |= news
-            left_out = listed(_unordered(news))
+            left_out = listed(unordered(news))
             logging.warning(
                 "with nothing failed, no traffic arrives for %s. They are left out.", left_out
             )
@@ -170,7 +174,7 @@ class Drill:
         watched |= {end for switch in cut for end in spec.edge_interfaces(switch)}
         survey = self._prober.survey(flows, self._rules.patience_s, watched)
         if survey.missing:
-            result.stranded = _unordered({flow.pair for flow in survey.missing})
+            result.stranded = unordered({flow.pair for flow in survey.missing})
             result.reason = f"even before the failure, no traffic for {listed(result.stranded)}"
             result.verdict = "failed"
             self._needs_controller = True
@@ -186,12 +190,12 @@ class Drill:
             return None
         counter = running.enter_context(HopCounter(self._lab))
         if (counted_packets := self._count_crossing(streams, survey)) is None:
-            return f"no steady traffic for {listed(_unordered(self._broken([*streams.values()])))}"
+            return f"no steady traffic for {listed(unordered(self._broken([*streams.values()])))}"
         if not counted_packets:
             return "its ports' counters do not show them"
         saved = {flow.pair for flow in flows if flow not in lost}
         result.crossing_packets = counted_packets
-        result.disconnected = _unordered({flow.pair for flow in lost} - saved)
+        result.disconnected = unordered({flow.pair for flow in lost} - saved)
         others = [
             flow
             for flow in flows
@@ -252,7 +256,7 @@ class Drill:
         marks.append([stream.mark() for stream in judged])
         result.repaired_at_ms = round(1000 * (time.monotonic() - failed_at))
         self._lab.failures.restore(*result.parts)
-        later = self._after([*streams.values()], others)
+        later = self._after(result, [*streams.values()], others)
         marks.append([stream.mark() for stream in judged])
         counter.read()
         result.streams = [
@@ -285,7 +289,7 @@ class Drill:
         stranded = set() if self._flow_again(judged) else self._broken(judged)
         left_s = max(1.0, started + patience_s - time.monotonic())
         stranded |= {flow.pair for flow in self._prober.survey(others, left_s).missing}
-        result.stranded = _unordered(stranded)
+        result.stranded = unordered(stranded)
         if self._spec.topology.has_vlans:
             result.leaks = find_leaks(self._lab, self._nearest_hosts(result.parts))
             if result.leaks:
@@ -295,23 +299,24 @@ class Drill:
                 for controller in self._lab.controllers.values():
                     controller.wait_until_converged(START_S)
             except FatewiseError as error:
-                return _in_a_line(error)
+                return in_a_line(error)
         if stranded:
             return f"no traffic within {patience_s:g} s for {listed(result.stranded)}"
         return None
 
-    def _after(self, streams: list[TimedStream], others: list[Flow]) -> str | None:
+    def _after(self, result: Result, streams: list[TimedStream], others: list[Flow]) -> str | None:
         """What went wrong after the repair."""
         rules = self._rules
         try:
             if self._lab.controller.running or self._lab.controller.process:
                 self._wait_until_at_rest()
         except FatewiseError as error:
-            return "after the repair, " + _in_a_line(error)
+            return "after the repair, " + in_a_line(error)
         missing = {flow.pair for flow in self._prober.survey(others, rules.patience_s).missing}
         missing |= set() if self._flow_again(streams) else self._broken(streams)
+        result.stranded_after_repair = unordered(missing)
         if missing:
-            return f"after the repair, no traffic for {listed(_unordered(missing))}"
+            return f"after the repair, no traffic for {listed(result.stranded_after_repair)}"
         return None
 
     def _excesses(self, result: Result) -> Iterator[str]:
@@ -359,11 +364,3 @@ def _choose(survey: Survey, lost: set[Flow]) -> list[Flow]:
         used.update(survey.crossed[chosen[-1]])
         flows = [flow for flow in flows if flow.pair != chosen[-1].pair]
     return chosen
-
-
-def _unordered(pairs: set[Pair]) -> list[Pair]:
-    return sorted({(min(pair), max(pair)) for pair in pairs})
-
-
-def _in_a_line(error: FatewiseError) -> str:
-    return " ".join(str(error).split())[:300].rstrip(":.")

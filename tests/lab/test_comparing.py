@@ -82,7 +82,7 @@ def test_a_comparison_with_tcp_that_is_stopped_reports_its_runs(tmp_path):
         next(line for line in process.stderr if line.lstrip().startswith("3/18"))
         process.send_signal(signal.SIGINT)
         found = json.loads(process.communicate(timeout=400)[0])
-    assert (process.returncode, found["complete"]) == (130, False)
+    assert (process.returncode, found["complete"], found["verdict"]) == (130, False, "stopped")
     (case,), (other,) = found["failures"], found["against"]["x"]["failures"]
     assert len(case["runs_lost_ms"]) >= 2 and case["lost_ms"] == max(case["runs_lost_ms"])
     assert min(case["runs_lost_ms"]) > 100 and case["interval_ms"]

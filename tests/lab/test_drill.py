@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,10 +13,15 @@ import pytest
 from controller_app import InputError
 from controller_app.cli.drill import run_cases
 from controller_app.cli.drill_outputs import Outputs
+from controller_app.routing.settings import Settings
 from mininet_topos import Lab
 from mininet_topos.drill.cases import Rules
 from mininet_topos.drill.comparison import Comparison
 from mininet_topos.drill.runner import Drill
+from mininet_topos.drill.schedule import drawn
+from mininet_topos.drill.soak import soak
+from mininet_topos.drill.soak_results import soak_verdict
+from mininet_topos.drill.verdict import drill_verdict
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.test_commands import FATEWISE, finished, traces
 from tests.lab.wire import ofctl
@@ -80,6 +86,7 @@ def test_a_silence_needs_the_controller_and_a_failed_case_can_be_repeated(tmp_pa
     more = "--controller-dead", "--patience=1"
     (dead,) = drill(tmp_path, *again[at + 1 :], *more, command=again[:at])["failures"]
     assert (dead["parts"], dead["stranded"]) == (["s1-s2"], [["h1", "h2"]])
+    assert (alive["timed"], dead["timed"], dead["median_lost_ms"]) == (True, False, None)
 
 
 def test_another_controller_is_drilled_in_the_same_way(tmp_path):
@@ -107,7 +114,7 @@ def test_a_case_whose_streams_do_not_start_fails_and_is_not_idle(start, tmp_path
     outputs = Outputs(tmp_path / "out.html", tmp_path / "out.xml", as_json=True)
     comparison = Comparison.of(lab.spec, {("s2-s1",): None}, ["a"], 1, rules := Rules(patience_s=1))
     run_cases(lab, rules, comparison, *comparison.subjects)
-    outputs.show(lab.spec, comparison, "")
+    outputs.show_drill(lab.spec, comparison, drill_verdict(lab.spec, comparison, rules, ""))
     found = json.loads(capsys.readouterr().out)
     (case,) = found["failures"]
     assert (found["verdict"], case["verdict"], case["crossing_pairs"]) == ("failed", "failed", 2)
@@ -132,6 +139,31 @@ def test_a_replay_measures_the_availability_and_says_which_group_was_learned(tmp
         (["west-a", "west-b", "west-c"], 5, True)
     ]
     assert found["verdict"] == "failed"
+    assert found["headline"].startswith("Failed, since the availability is below 99.9%.")
+    assert {part["name"]: part["outages"] for part in soak["failed"]}["west-a"] == 5
+
+
+def test_a_soak_under_spanning_tree_that_is_stopped_has_no_verdict(tmp_path):
+    options = "--soak=600", "--mtbf=1", "--controller=rstp", "--json", "--junit=out.xml"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+    command = [*FATEWISE, "drill", "linear,2", *options]
+    with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes) as process:
+        next(line for line in process.stderr if line.startswith("Soaking"))
+        process.send_signal(signal.SIGINT)
+        found = json.loads(process.communicate(timeout=400)[0])
+    assert (process.returncode, found["verdict"], found["complete"]) == (130, "stopped", False)
+    assert found["soak"]["outages"] and "There was no controller" in found["conditions"]
+    skipped = ElementTree.parse(tmp_path / "out.xml").find(".//skipped")
+    assert skipped.get("message") == found["headline"]
+
+
+def test_a_soak_whose_controller_stops_keeps_its_figures_and_fails(start):
+    lab = start("linear,2")
+    schedule = drawn(lab.spec, 1, mtbf_s=0.3, mttr_s=0.1, groups=0, seed=1)
+    found = soak(lab, schedule, Settings(), False, lambda _: lab.kill_controller())
+    verdict = soak_verdict(schedule, found, 0, "")
+    assert verdict.word == "failed" and "the controller has stopped" in verdict.headline
+    assert found.complete and found.outages and found.measured > 0
 
 
 def test_expectations_set_a_script_s_status_on_links_that_lose_as_their_file_says(tmp_path):

@@ -9,11 +9,14 @@ from controller_app.cli.lab_options import LabOptions
 from controller_app.cli.subjects import set_ups
 from controller_app.control.state.options import Options
 from controller_app.routing.settings import Settings
-from mininet_topos.drill import soak, statistics
-from mininet_topos.drill.cases import choose_cases, repeated
+from mininet_topos.drill import statistics
+from mininet_topos.drill.cases import Rules, choose_cases, repeated
 from mininet_topos.drill.comparison import Comparison, Subject
+from mininet_topos.drill.junit import junit
 from mininet_topos.drill.report import drill_report
-from mininet_topos.drill.results import Result, StreamResult, junit
+from mininet_topos.drill.results import Result, StreamResult
+from mininet_topos.drill.schedule import drawn
+from mininet_topos.drill.verdict import drill_verdict
 from mininet_topos.emulation.traffic import Gap
 from mininet_topos.topologies.sources import load_spec
 from mininet_topos.topologies.spec import LabSpec
@@ -36,7 +39,7 @@ def test_a_name_may_hold_the_sign_that_joins_names():
 
 
 def test_a_drawn_schedule_has_the_asked_rates_and_hides_its_groups():
-    schedule = soak.drawn(load_spec("torus,3,3"), 50_000, mtbf_s=95, mttr_s=5, groups=2, seed=1)
+    schedule = drawn(load_spec("torus,3,3"), 50_000, mtbf_s=95, mttr_s=5, groups=2, seed=1)
     assert fmean(map(len, schedule.outages.values())) == pytest.approx(500, rel=0.1)
     assert fmean(map(duration_s, schedule.outages.values())) == pytest.approx(2500, rel=0.1)
     assert schedule.hidden.keys() == {"hidden-1", "hidden-2"} <= schedule.outages.keys()
@@ -50,11 +53,12 @@ def test_names_stay_text_in_the_report_and_in_junit():
     results = [failed, Result(("b-c",))]
     subjects = [Subject(name, {r.parts: [r] for r in results}) for name in ("a", "=<u>")]
     comparison = Comparison([result.parts for result in results], subjects, 1, 1000, 1.0)
-    page = drill_report(spec, "<b>", comparison)
+    verdict = drill_verdict(spec, comparison, Rules(), "<em>")
+    page = drill_report(spec, verdict, comparison, "<i>")
     assert comparison.as_csv().splitlines()[3].startswith("'=<u>,")
-    assert not any(tag in page for tag in ("<script", "<slow>", "<i>", "<u>", "src="))
+    assert not any(tag in page for tag in ("<script", "<slow>", "<i>", "<u>", "<em>", "src="))
     assert page.index("Failed: of 2 cases") < page.index("<svg")
-    first, second = (root := ElementTree.fromstring(junit("<", results))).iter("testcase")
+    first, second = (root := ElementTree.fromstring(junit("<", verdict, results))).iter("testcase")
     assert root.attrib.keys() <= {"name", "time", "tests", "failures", "errors"}  # Jenkins's
     assert (first.get("name"), first.find("failure").text) == ("<script>&-b", "<i>")
     assert second.find("skipped") is not None
