@@ -87,13 +87,14 @@ def rows_below(headings: Headings, columns: Columns, text: str, source: str) -> 
 def records(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
     """A quoted cell may hold line breaks. One that is never closed would swallow the rest."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    number = 0
+    number = width = 0
     try:
         for number, cells in enumerate(reader, start=1):
-            if any(
-                "\n" in cell and cell.count(delimiter) > 2 * cell.count("\n") - 1 for cell in cells
-            ):
+            # In a row as wide as the last, a cell has swallowed others only if it holds as many.
+            per_line = max(width - 1, 2) if len(cells) == width else 2
+            if any("\n" in c and c.count(delimiter) >= per_line * c.count("\n") for c in cells):
                 raise InputError(f"{source}, row {number}: a quotation mark is not closed.")
+            width = len(cells)
             yield [cell.strip() for cell in cells]
     except csv.Error:
         raise InputError(

@@ -1,9 +1,11 @@
 """Reading a user's file as text, whichever system saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from controller_app.errors import InputError
+from controller_app.formats.notes import warn
 
 MEGABYTE = 1_000_000
 
@@ -15,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-
+_LOST_BLOCK = re.compile("\0{16,}")
 
 #: What files that are no text begin with, and what to do about each kind.
 _KINDS = {
@@ -64,6 +66,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None, advice: str = "
             f"{path}, line {line}: byte {data[error.start]:#04x} is not {encoding.upper()} text. "
             f"Save the file as UTF-8{advice}."
         ) from None
+    if "\0" in text and "\0" not in (rest := _LOST_BLOCK.sub("\n", text)) and rest.strip():
+        warn(str(path), "it has a run of zero bytes, as a crash leaves. Lines may be lost there")
+        text = rest
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -76,7 +76,7 @@ def unit_in(heading: str, units: Units) -> str | None:
 
 def quantity(text: str, units: Units, unit: str | None = None) -> float:
     """A bare number is in `unit`, or else in the first of `units`. Raises ValueError."""
-    found = _FIGURE.fullmatch(text.strip()[:100])
+    found = _figure(text)
     if not found or (found[2] and (found[2].lower() not in units or found[2].endswith("B/s"))):
         raise ValueError("is not a number with a known unit")
     value = _number(found[1]) * units[found[2].lower() or unit or next(iter(units))]
@@ -86,8 +86,12 @@ def quantity(text: str, units: Units, unit: str | None = None) -> float:
 
 
 def is_bare(text: str) -> bool:
-    found = _FIGURE.fullmatch(text.strip()[:100])
+    found = _figure(text)
     return bool(found and not found[2])
+
+
+def _figure(text: str) -> re.Match[str] | None:
+    return _FIGURE.fullmatch(" ".join(text[:200].split())[:100])  # with any kind of space
 
 
 def duration_s(text: str, unit: str | None) -> float:

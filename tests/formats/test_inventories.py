@@ -201,3 +201,17 @@ def test_mininet_s_nodes_may_name_their_interfaces_freely(read, caplog):
     )
     assert cables(found) == ["s1:east s2:west"]
     assert "no switches: r0" in caplog.text and "line 7: north to south" in caplog.text
+
+
+def test_what_spreadsheets_do_to_cells(read, caplog):
+    found = read(
+        "From,From port,To,To port,Length (m),Comments,Tags",
+        'a,1.0,b,2.0,8\xa0000,"one, two, three\nand four",',
+        "A,2,b,3,1,,",
+    )
+    assert (found.links["a-b"].ports, found.links["a-b"].latency_ms) == ((1, 2), 0.04)
+    assert '"a" and "A" look alike' in caplog.text
+    with pytest.raises(InputError, match=r"row 2: is the point in 8\.000 m"):
+        read("From;To;Length (m)", "a;b;8.000")
+    with pytest.raises(InputError, match="row 2: a quotation mark is not closed"):
+        read("From,To,Note,Tag", 'a,b,"x,', 'b,c,y",')

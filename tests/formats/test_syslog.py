@@ -252,3 +252,10 @@ def test_events_with_no_date_are_warned_of_or_refused(read, caplog):
 def test_a_table_that_quotes_syslog_is_a_table(read):
     row = "2026-06-09 10:00:00\t2026-06-09 10:01:00\ta-b\t" + UPDOWN.format("down")
     assert [*read("start\tend\tlink\tnote", row, row)] == ["a-b"]
+
+
+def test_a_log_is_read_past_the_zeros_that_a_crash_leaves(read, caplog):
+    down, up = dated("Jun  9 10:00:00", "Jun  9 10:01:00")
+    found = read(down, "\0" * 512 + up.replace(" ", "\xa0"))
+    assert found == {"file:Gi0/1": [(at(2026, 6, 9, 10), at(2026, 6, 9, 10, 1))]}
+    assert "zero bytes" in caplog.text

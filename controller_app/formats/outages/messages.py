@@ -87,6 +87,8 @@ OTHERS = {
     "a command that someone typed": r"UI_CMDLINE|CFGLOG_LOGGEDCMD|SHELL_CMD|CMDRECORD|\bCOMMAND=",
     "a setting that `show logging` prints": r"^(?:Logging to .*)?link (?:up|down)\),",
 }
+#: A wording is looked for in so much of a message.
+MESSAGE_LETTERS = 600
 NO_EVENT = "no link's event"
 NOT_UNDERSTOOD = "not understood, though it may be a link's event"
 
@@ -117,13 +119,14 @@ def looks_like_an_event(text: str) -> bool:
 
 def event_in(message: str) -> Event | str:
     """The event, or the reason why there is none."""
-    if event := _first_fitting(MESSAGES, message):
+    start = message[:MESSAGE_LETTERS]
+    if event := _first_fitting(MESSAGES, start):
         return event
-    others = (reason for reason, pattern in _OTHERS.items() if pattern.search(message))
+    others = (reason for reason, pattern in _OTHERS.items() if pattern.search(start))
     if reason := next(others, None):
         return reason
     # The end of an alarm repeats its words.
-    if not _CLEARED.search(message) and (event := _first_fitting(PLAIN_MESSAGES, message)):
+    if not _CLEARED.search(message) and (event := _first_fitting(PLAIN_MESSAGES, start)):
         return event
     return NOT_UNDERSTOOD if looks_like_an_event(message) else NO_EVENT
 

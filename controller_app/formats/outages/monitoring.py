@@ -37,7 +37,7 @@ def link_problems(rows: Iterator[Row], source: str) -> Iterator[Row]:
     used = others = False
     for row in rows:
         cells = dict(row.cells)
-        problem = cells.pop("message")[:1000]
+        problem = " ".join(cells.pop("message")[:1000].split())
         if found := _LINK_DOWN.search(problem):
             used, interface = True, _without_alias(found[1] or found[2])
             yield row._replace(cells=cells | {"interface": interface}, reported=row.example)

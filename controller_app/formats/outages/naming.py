@@ -98,7 +98,7 @@ class Naming:
     def _on_interface(self, device: str, interface: str) -> tuple[str, object] | str:
         spelling = Spelling.of(interface)
         if not (self._interfaces and self._names):
-            known = self._ports[device.casefold(), spelling.rest]
+            known = self._ports[device.casefold(), spelling.kind[:1], spelling.rest]
             known += [(spelling, _checked(f"{device}:{interface.removesuffix('.0')}"))]
             return next(name for other, name in known if other.resembles(spelling)), None
         switch = self._interfaces.switch(device)

@@ -14,9 +14,7 @@ from controller_app.formats.options import LogFormat
 from controller_app.formats.outages.monitoring import OPER_STATUS
 from controller_app.formats.tables import Row
 
-_LINK_METRIC = re.compile(
-    r"oper_?stat(us|e)?(_info)?$|^node_network_info$|(^|_)(up|carrier)$|^$", re.IGNORECASE
-)
+_LINK_METRIC = re.compile(r"oper_?stat|^node_network_info$|(^|_)(up|carrier)$|^$", re.IGNORECASE)
 _STATE_LABEL = re.compile(r".*oper_?stat(us|e)|state|status", re.IGNORECASE)
 #: The better first. `device` is an interface to the node exporter, and a switch to others.
 _INTERFACE_LABELS = "ifName", "ifDescr", "interface", "interface_name", "port", "device", "name"

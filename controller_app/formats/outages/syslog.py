@@ -68,7 +68,7 @@ def rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
 
 def _plain(line: str) -> str:
     """Without a terminal's colours, or the quotes that a spreadsheet puts around a line."""
-    line = line[:LINE_LETTERS].strip()
+    line = line[:LINE_LETTERS].strip().replace("\xa0", " ")
     if line[:1] == '"' == line[-1:]:
         line = line[1:-1].replace('""', '"')
     return _COLOUR.sub("", line) if "\x1b" in line else line

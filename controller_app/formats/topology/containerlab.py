@@ -78,7 +78,7 @@ def _inherited(node: Node, topology: Node) -> Node:
 
     defaults = topology.get("defaults") or {}
     group = under("groups", first("group", node, under("kinds", node.get("kind")), defaults))
-    kind = first("kind", node, group, defaults)
+    kind = first("kind", node, group, defaults).lower()
     places = node, group, under("kinds", kind), defaults
     set_up = [place.get(key) for place in places for key in ("exec", "binds", "sysctls", "cmd")]
     return {
@@ -94,6 +94,8 @@ def _hosts(nodes: Mapping[str, Node], arcs: list[graphs.Edge], source: str) -> s
     for one, other, _ in arcs:
         peers[one].append(other)
         peers[other].append(one)
+    if names := [name for name, node in nodes.items() if node["group"] and not node["kind"]]:
+        warn(source, f"these get no kind from their group, and so are switches: {some(names)}")
     hosts = {name for name, node in nodes.items() if _HOST_KINDS.fullmatch(node["kind"])}
     general = [
         name

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any
+from unicodedata import normalize
 
 from controller_app.errors import InputError, some
 from controller_app.formats.documents import Document
@@ -72,6 +73,12 @@ def from_arcs(arcs: list[Edge], source: str, ids_are_labels: bool = False) -> To
         note(f"links that share a label are named after their ends: {some([*shared])}")
         arcs = [(a, b, {**d, "id": None} if d["id"] in shared else d) for a, b, d in arcs]
     nodes: dict[Hashable, Attributes] = {end: {} for arc in arcs for end in arc[:2]}
+    spellings: dict[str, Hashable] = {}
+    for name in nodes:
+        first = spellings.setdefault(normalize("NFKC", str(name)).casefold().rstrip("."), name)
+        if first != name:
+            warn(source, f'"{first}" and "{name}" look alike, and are taken for two switches')
+            break
     return from_parts(nodes, arcs, source)
 
 

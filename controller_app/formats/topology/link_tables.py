@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import islice
+from contextlib import suppress
 from typing import Any
 
 from controller_app.errors import InputError
@@ -88,7 +88,7 @@ def read(text: str, source: str, form: LogFormat) -> Topology:
         rows.append(cables.Cable(row.number, ends, status, medium, data))
     is_label = tables.words(headings.of(columns, "id"))[-1:] in (["label"], ["name"])
     links = cables.links_of(rows, source, is_netbox)
-    if rows and not links:
+    if not links:
         raise InputError(f"{source}: none of its rows is a link.{what_was_ignored()}")
     return graphs.from_arcs(links, source, ids_are_labels=is_label or is_netbox)
 
@@ -98,7 +98,7 @@ def _with_devices(headings: Headings, columns: Columns, text: str, source: str) 
     ports = [(at,) for at, each in enumerate(headings.texts) if tables.is_termination(each)]
     if len(ports) < 2:
         return columns
-    rows = [*islice(_below(headings, text), 100)]
+    rows = _below(headings, text)
 
     def cells(positions: tuple[int, ...]) -> list[str]:
         return [row[at] for row in rows for at in positions if at < len(row)]
@@ -115,22 +115,23 @@ def _with_devices(headings: Headings, columns: Columns, text: str, source: str) 
     )
 
 
-def _below(headings: Headings, text: str) -> Iterator[list[str]]:
-    lines = (
-        re.split(r"(?:^|\s)#", line)[0] for line in text.split("\n", 1000)[headings.number : 1000]
-    )
-    rows = (next(tables.records(line, headings.delimiter, "")) for line in lines if line.strip())
-    return (row for row in rows if any(row))
+def _below(headings: Headings, text: str) -> list[list[str]]:
+    """The first rows, as far as they can be read."""
+    lines = text.split("\n", 1000)[headings.number : 1000]
+    text = "\n".join(line if '"' in line else re.split(r"(?:^|\s)#", line)[0] for line in lines)
+    rows = []
+    with suppress(InputError):  # reading the table will name the row
+        for row in filter(any, tables.records(text, headings.delimiter, "")):
+            rows.append(row)
+    return rows
 
 
 def _heads(headings: Headings, columns: Columns, text: str) -> bool:
     """Whether this row is no link itself, as "switch1,switch2" may be, and fits those below."""
     ends = [headings.of(columns, role).casefold() for role in "ab"]
-    try:
-        below = [*_below(headings, text)]
-    except InputError:
-        return True  # reading it will name the row
-    if not below or len(below[0]) <= max(columns["a"] + columns["b"]):
+    if not (below := _below(headings, text)):
+        return len(columns) > 2 or '"' in text
+    if len(below[0]) <= max(columns["a"] + columns["b"]):
         return False
     width = len([*filter(None, headings.texts)])
     if headings.delimiter == " " and len(below[0]) not in (width, width + 1):
@@ -156,7 +157,7 @@ def _has_unnamed_latency(headings: Headings, columns: Columns, form: LogFormat) 
 
 
 def _third_cells(headings: Headings, text: str) -> Iterator[str]:
-    return (row[2] for row in islice(_below(headings, text), 100) if len(row) > 2)
+    return (row[2] for row in _below(headings, text)[:100] if len(row) > 2)
 
 
 def _ends(row: Row, is_netbox: bool) -> tuple[cables.End, cables.End]:
@@ -166,7 +167,7 @@ def _ends(row: Row, is_netbox: bool) -> tuple[cables.End, cables.End]:
         raise ValueError(row.problem or "a link needs both of its ends.")
 
     def end(side: str) -> cables.End:
-        port = cells.get(f"{side}-port", "")
+        port = re.sub(r"^(\d+)\.0$", r"\1", cells.get(f"{side}-port", ""))  # as pandas saves it
         port = port.partition(" (")[0] if is_netbox and not cables.names_a_side(port) else port
         return cables.End(clean_name(cells[side]), port, cells.get(f"{side}-type", ""))
 
@@ -181,6 +182,10 @@ def _attributes(
         if not cells["length-unit"]:
             raise ValueError(f"the length {cells['length'][:60]} has no unit.")
         cells["length"] += f" {cells['length-unit']}"
+    if is_bare(length := cells.get("length", "")):
+        length += f" {units['length']}"
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0 m", length):
+        raise ValueError(f"is the point in {length} a decimal one? Leave it out, or the last 0.")
     figures: dict[str, Any] = {}
     for role, unit in units.items():
         if (text := cells[role]).lower() not in _NO_VALUE:

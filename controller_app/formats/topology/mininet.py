@@ -76,16 +76,16 @@ def _cables(
 
     seen = set()
     for number, line in enumerate(lines, start=1):
-        found = _CABLE.findall(line)
+        found, is_link = _CABLE.findall(line), "<->" in line
         for near, far in found:
             one, other = interface(near, far), interface(far, near)
             if one and other and frozenset((one, other)) not in seen:
                 seen.add(frozenset((one, other)))
                 yield one, other
-            elif not (one and other) and ("<->" in line or (near, far) in owners):
+            elif not (one and other) and (is_link or (near, far) in owners):
                 example = f"line {number}: {near} to {far}"
                 ignore("an interface's name does not tell its node", example, doubtful=True)
-        if not found and "<->" in line:
+        if is_link and not found:
             ignore("not understood", f"line {number}: {line}", doubtful=True)
 
 
