@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         EventLinkState,
         EventPathsChanged,
         EventRiskLearned,
+        EventSwitchReady,
     )
     from controller_app.errors import InputError
     from controller_app.formats.options import LogFormat
@@ -35,6 +36,7 @@ __all__ = [
     "EventLinkState",
     "EventPathsChanged",
     "EventRiskLearned",
+    "EventSwitchReady",
     "Impact",
     "InputError",
     "LogFormat",
@@ -61,6 +63,7 @@ _HOMES = {
         "EventLinkState",
         "EventPathsChanged",
         "EventRiskLearned",
+        "EventSwitchReady",
     ),
     "openflow.framework": ("RyuApp", "set_ev_cls"),
     "errors": ("InputError",),

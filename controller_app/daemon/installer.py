@@ -57,9 +57,14 @@ class Installer:
         remembered: Fabric,
         switches: Mapping[int, ConnectedSwitch],
         hurry: Callable[[], object],
+        on_read: Callable[[ConnectedSwitch, bool], object],
     ) -> None:
-        """The switches are taken to have `remembered` until they confirm something."""
-        self._hurry, self._checks = hurry, SwitchChecks(switches)
+        """The switches are taken to have `remembered` until they confirm something.
+
+        `on_read` gets a switch that was unknown, or with True one that has to be mended. It is
+        called before any rule is sent there.
+        """
+        self._hurry, self._on_read, self._checks = hurry, on_read, SwitchChecks(switches)
         #: The fabric in force, and those that were withdrawn after their cut-over had been sent.
         self._in_switches = [remembered]
         self._next: Wanted | None = None
@@ -163,6 +168,7 @@ class Installer:
         found_some = False
         for rules, mended in self._checks.read(clock.now()):
             dpid, report = rules.switch.dpid, self._report
+            self._on_read(rules.switch, mended)
             if mended:
                 self._report = report._replace(mended={*report.mended, dpid})
             else:

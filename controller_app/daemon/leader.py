@@ -9,6 +9,7 @@ from typing import TypeVar
 from controller_app.control.controller import Controller, TickActions
 from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.state.background_job import Work
+from controller_app.control.state.events import EventSwitchReady
 from controller_app.control.te.net_keeper import NET_SUBJECT
 from controller_app.daemon.installer import Installer
 from controller_app.daemon.planner_process import PlannerProcess
@@ -39,7 +40,7 @@ class Leader:
         """`switches` is by dpid, and changes as they come and go. `hurry` asks for a tick."""
         self._controller, self._switches, self._planner = controller, switches, planner
         self._save, self._hurry = save, hurry
-        self._installer = Installer(controller.rollout.wanted, switches, hurry)
+        self._installer = Installer(controller.rollout.wanted, switches, hurry, self._tell_apps)
         self._ticked_at, self._held_until = clock.now(), 0.0
         self._failed_subjects: set[str] = set()
 
@@ -80,6 +81,12 @@ class Leader:
     def end(self) -> None:
         self._installer.want(None)
         self._controller.take_inputs()  # so that the last snapshot has them
+
+    def _tell_apps(self, switch: ConnectedSwitch, mended: bool) -> None:
+        """It does not wait for a tick, so that a firewall's rules go back before ours."""
+        rollout = self._controller.rollout
+        name = rollout.name_of(switch.dpid)
+        rollout.announce([EventSwitchReady(switch=name, datapath=switch.datapath, mended=mended)])
 
     def _plan(self, work: Work) -> None:
         """A job's green thread, which waits for the planner's process."""

@@ -22,7 +22,7 @@ from controller_app.openflow.framework import OPENFLOW_1_3
 from controller_app.pipeline.caches import cached
 from controller_app.pipeline.edge import admitted_by
 from controller_app.pipeline.fields import egress_of
-from controller_app.pipeline.foreign_flows import UNKNOWN_FIELD
+from controller_app.pipeline.foreign_flows import UNKNOWN_FIELD, ForeignFlow
 from controller_app.pipeline.rules import (
     ANY_TAG,
     METER_IDS,
@@ -116,15 +116,17 @@ def split_listing(body: bytes) -> list[bytes]:
 
 def split_off_foreign(
     dialect: OpenFlow13, flows: Iterable[bytes]
-) -> tuple[list[bytes], list[tuple[FlowKey, int]]]:
-    """Our flows' entries, and the key and cookie of each other one."""
+) -> tuple[list[bytes], list[ForeignFlow]]:
+    """Our flows' entries, and the other flows."""
     at = 24 if dialect.version == OPENFLOW_1_3 else 16
     owner, ours, others = COOKIE_OWNER.to_bytes(8, "big")[:4], [], []
     for entry in flows:
         if entry.startswith(owner, at):
             ours.append(entry)
         else:
-            others.append((_split_flow(dialect, entry)[0], _number(entry[at : at + 8])))
+            key, _, _, instructions = _split_flow(dialect, entry)
+            goto = _effect(dialect, instructions).goto
+            others.append(ForeignFlow(key, _number(entry[at : at + 8]), goto=goto))
     return ours, others
 
 

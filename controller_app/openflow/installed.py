@@ -22,7 +22,7 @@ from controller_app.pipeline.difference import (
 )
 from controller_app.pipeline.foreign_flows import ForeignFlow
 from controller_app.pipeline.local_repair import Detours, detours_in
-from controller_app.pipeline.rules import FlowKey, Rules, Table, Tables, groups_of
+from controller_app.pipeline.rules import Rules, Table, Tables, groups_of
 from controller_app.pipeline.safety_net import NetIntent, split_off_net
 from controller_app.pipeline.switch_intent import SwitchIntent
 
@@ -46,6 +46,8 @@ class InstalledRules:
         self.miscounted = False
         self.room = TableRoom(switch)
         self._foreign: tuple[ForeignFlow, ...] = ()
+        #: The tables and priorities of apps' flows, as far as `_foreign` has been marked with them.
+        self._apps_flows = frozenset[tuple[int, int]]()
         #: How many groups are in both `tables` and `net`.
         self._shared = 0
         self._compiler = Compiler()
@@ -87,6 +89,7 @@ class InstalledRules:
     def frozen(self) -> SwitchRules:
         """As they are now. The groups' ids are copied only if the tables have changed."""
         assert self.tables
+        self._credit_apps()
         old, counts = self._frozen, (self.flow_count, self.group_count, len(self.stale))
         same = old and old.paths is self.tables and old.net is self.net
         ids = old.group_ids if old and same else dict(self.switch.encoder.ids)
@@ -217,17 +220,17 @@ class InstalledRules:
         self._shared = len(self.tables.groups) + len(self.net.groups) - len(found.groups)
         return self.tables
 
-    def _note_foreign(self, flows: list[tuple[FlowKey, int]]) -> None:
-        """Ours take every packet from priority 1 on, and lead to no later table than their own."""
-        apps = self.switch.datapath.socket.apps_flows
-        self.room.foreign = Counter(key.table for key, _ in flows)
-        shadowing = (flow for flow in flows if flow[0].priority and flow[0].table < len(Table))
-        self._foreign = tuple(
-            ForeignFlow(key, cookie, key[:2] in apps)
-            for key, cookie in sorted(
-                shadowing, key=lambda flow: (flow[0].table, -flow[0].priority)
-            )
-        )
+    def _note_foreign(self, flows: list[ForeignFlow]) -> None:
+        self.room.foreign = Counter(flow.key.table for flow in flows)
+        taking = (flow for flow in flows if flow.takes_packets)
+        self._foreign = tuple(sorted(taking, key=lambda flow: (flow.key.table, -flow.key.priority)))
+        self._apps_flows = frozenset()
+
+    def _credit_apps(self) -> None:
+        """An app may claim a flow after it was read, by adding it again."""
+        if (apps := self.switch.datapath.socket.apps_flows) != self._apps_flows:
+            self._foreign = tuple(f._replace(by_an_app=f.key[:2] in apps) for f in self._foreign)
+            self._apps_flows = frozenset(apps)
 
     def _beside(self, other: Tables, changes: list[Change]) -> list[Change]:
         """A group that the switch's other rules have is there already, and must stay."""

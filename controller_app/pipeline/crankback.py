@@ -19,6 +19,8 @@ from controller_app.pipeline.rules import (
 )
 
 FALLBACK, PORT_FALLBACK, NORMAL, URGENT, PORT_URGENT = 1, 2, 100, 200, 201  # of flows
+#: Of the flows that deliver to a host. It is above all that earlier releases had in that table.
+DELIVERING = 110
 
 #: The port at which a path starts and its tag, and the priority bits that a frame gets on it.
 Attempt = tuple[tuple[int, int], int]

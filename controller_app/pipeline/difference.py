@@ -18,7 +18,7 @@ from controller_app.pipeline.rules import Effect, FlowKey, Group, Meter, Rules, 
 #: How long old rules stay for the packets that are still on their way.
 SWEEP_AFTER_S = 1.0
 #: A new flow in these tables attracts no traffic until an ingress is changed.
-_PASSIVE = {Table.PORT, Table.PATH, Table.TURN, Table.DELIVER}
+_PASSIVE = {Table.PORT, Table.PATH, Table.TURN, Table.EGRESS, Table.DELIVER}
 #: Packets under way still need the old flows of these tables.
 _LINGERING = {Table.PATH, Table.TURN, Table.RETRY}
 

@@ -22,7 +22,7 @@ from controller_app.network.vlans import (
     inner_tag,
 )
 from controller_app.pipeline.caches import cached
-from controller_app.pipeline.crankback import FALLBACK, NORMAL, PORT_FALLBACK, URGENT
+from controller_app.pipeline.crankback import DELIVERING, FALLBACK, NORMAL, PORT_FALLBACK, URGENT
 from controller_app.pipeline.domains.borders import border_flows
 from controller_app.pipeline.fields import to_egress
 from controller_app.pipeline.inner_tags import HIDDEN_TAGS, HIDE_SECOND_TAG, with_tag
@@ -72,6 +72,7 @@ def edge_flows(intent: SwitchIntent, copies: Mapping[int, Bucket], metered: bool
     """`copies` has, by each peer's dpid, the bucket that takes a broadcast there."""
     limited = metered and bool(intent.flood_limit)
     yield from _admissions(intent, metered)
+    yield FlowKey(Table.EGRESS, FALLBACK, Match()), Effect(goto=Table.DELIVER)  # after apps' flows
     if intent.vlans is None:
         yield from _flat_deliveries(intent)
         yield from _floods(ANY_VLAN, [*copies.values()], intent.host_ports if limited else set())
@@ -88,7 +89,7 @@ def edge_flows(intent: SwitchIntent, copies: Mapping[int, Bucket], metered: bool
 @cached
 def destination_flow(host: Host, egress: int | None) -> Flow:
     """The flow that sends a host's frames to its `egress`, which is None for this switch."""
-    effect = Effect(goto=Table.DELIVER) if egress is None else to_egress(egress)
+    effect = Effect(goto=Table.EGRESS) if egress is None else to_egress(egress)
     return with_tag(host.vlan, FlowKey(Table.DESTINATION, NORMAL, Match(eth_dst=host.mac)), effect)
 
 
@@ -134,7 +135,7 @@ def _flat_deliveries(intent: SwitchIntent) -> Iterator[Flow]:
         ports[host.mac].add(port)
     for mac, numbers in ports.items():
         delivery = Effect(tuple(map(Output, sorted(numbers))))
-        yield FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac)), delivery
+        yield FlowKey(Table.DELIVER, DELIVERING, Match(eth_dst=mac)), delivery
 
 
 def _deliveries_in_vlans(intent: SwitchIntent, vlans: Mapping[int, PortVlans]) -> Iterator[Flow]:
@@ -142,7 +143,7 @@ def _deliveries_in_vlans(intent: SwitchIntent, vlans: Mapping[int, PortVlans]) -
         for table in (Table.DESTINATION, Table.DELIVER):
             yield FlowKey(table, _BEFORE_ALL, Match(other=fields)), Effect()
     for (mac, vlan), port in intent.local_hosts.items():
-        key = FlowKey(Table.DELIVER, NORMAL, Match(eth_dst=mac))
+        key = FlowKey(Table.DELIVER, DELIVERING, Match(eth_dst=mac))
         yield with_tag(inner_tag(vlan), key, Effect(_leaving(port, vlan, vlans[port])))
 
 
@@ -160,7 +161,7 @@ def _floods_in_vlans(
 
 
 def _floods(tag: int, copies: list[Bucket], limited_ports: set[int]) -> Iterator[Flow]:
-    flood = Effect((Group(GroupType.ALL, tuple(copies)),) if copies else (), goto=Table.DELIVER)
+    flood = Effect((Group(GroupType.ALL, tuple(copies)),) if copies else (), goto=Table.EGRESS)
     for key in (_FLOODED, *_STREAMED) if limited_ports else (_FLOODED,):
         yield with_tag(tag, key, flood)
     for port in limited_ports:

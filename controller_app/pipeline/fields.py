@@ -6,8 +6,8 @@ The *metadata* passes a result from one table to a later one, within a switch.
     DESTINATION    ROUTE         the egress switch's dpid
     PATH           TURN          the next port of the frame's path, or where that ends, its origin
     PATH           TURN, RETRY   IN_NET, if the frame's tag is that of no path
-    any table      DELIVER       the frame's origin: FROM_OWN_HOST, or STAYS_INSIDE
-    DELIVER        EXPORT        the number of the destination's domain, or EVERY_DOMAIN
+    any table      the last two  the frame's origin: FROM_OWN_HOST, or STAYS_INSIDE
+    EGRESS         DELIVER       the number of the destination's domain, if that is another
 
 The three *priority bits* pass a frame's state from switch to switch. The tag's VLAN id says which
 of these meanings they have.
@@ -29,7 +29,6 @@ from controller_app.pipeline.rules import Effect, Match, Table
 #: from another domain or another border, which must not be exported. Neither is a port's number.
 FROM_OWN_HOST, STAYS_INSIDE = 0, 1 << 32
 IN_NET = 1 << 33
-EVERY_DOMAIN = 0
 
 #: The bits of a frame that sets out on its first path, and of one that enters the safety net.
 NONE_TRIED = FIRST_LAYER = 0

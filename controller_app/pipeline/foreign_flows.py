@@ -6,7 +6,8 @@ from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 from controller_app.network.vlans import UNTAGGED
-from controller_app.pipeline.rules import ANY_TAG, FlowKey, Match
+from controller_app.pipeline.crankback import FALLBACK, NORMAL
+from controller_app.pipeline.rules import ANY_TAG, FlowKey, Match, Table
 
 #: The name of a field that the framework cannot read starts so.
 UNKNOWN_FIELD = "field_"
@@ -28,16 +29,32 @@ _OFCTL_NAMES = {
     "tun_ipv4_dst": "tun_dst",
     "ip_frag": "nw_frag",
 }
+#: At these priorities of these tables, a flow sees each frame of a host once: as it enters the
+#: network, and before it is delivered. It lets the frame go on by leading to the next table.
+HOOK_TABLES, HOOK_PRIORITIES = (Table.PORT, Table.EGRESS), range(FALLBACK + 1, NORMAL)
 _IN_HEX = "eth_type", "metadata"
 
 
 class ForeignFlow(NamedTuple):
-    """One that comes before some of ours, and so takes their packets."""
+    """A flow that is not ours."""
 
     key: FlowKey
     cookie: int
     #: Whether an app beside this controller has added flows of its table and priority.
-    by_an_app: bool
+    by_an_app: bool = False
+    #: The table that it leads to.
+    goto: int | None = None
+
+    @property
+    def means_to_go_on(self) -> bool:
+        return self.key.table in HOOK_TABLES and self.goto == self.key.table + 1
+
+    @property
+    def takes_packets(self) -> bool:
+        """Whether it keeps packets from our flows, which take all from priority 1 on."""
+        table, priority, _ = self.key
+        goes_on = self.means_to_go_on and priority in HOOK_PRIORITIES
+        return priority > 0 and table < len(Table) and not goes_on
 
     def __str__(self) -> str:
         table, *fields = as_for_ofctl(self.key)

@@ -21,7 +21,7 @@ _SPLIT, _PROTECTED, _PLAIN = 3, 2, 1
 #: The longest row of patch links that a pair's path can have.
 MAX_PATCH_HOPS = (MAX_DEPTH - 1 - _SPLIT + _PROTECTED) // (_PROTECTED + 1)
 #: A broadcast's look-ups: at the ingress, for each hop of each copy, and to deliver a copy.
-_INGRESS_LOOKUPS, _HOP_LOOKUPS, _DELIVERY_LOOKUPS = 3, 3, 1
+_INGRESS_LOOKUPS, _HOP_LOOKUPS, _DELIVERY_LOOKUPS = 4, 3, 2
 
 #: For each hop of a path, whether it is over a patch link.
 Patched = tuple[bool, ...]

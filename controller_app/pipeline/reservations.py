@@ -58,7 +58,7 @@ class Queued(NamedTuple):
         return Bucket((*changes, *queue, leaving), watch_port=port)
 
     def delivery(self, *changes: Action) -> Effect:
-        return Effect((*changes, *(SetQueue(RESERVED_QUEUE),) * self.to_hosts), goto=Table.DELIVER)
+        return Effect((*changes, *(SetQueue(RESERVED_QUEUE),) * self.to_hosts), goto=Table.EGRESS)
 
 
 def meter_of(reserved: Reserved) -> Meter:

@@ -34,8 +34,8 @@ class Table(IntEnum):
     PATH = 4
     TURN = 5
     RETRY = 6
-    DELIVER = 7
-    EXPORT = 8
+    EGRESS = 7
+    DELIVER = 8
 
 
 class Match(NamedTuple):

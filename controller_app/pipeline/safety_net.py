@@ -124,7 +124,7 @@ def own_tags(dpid: int, net: Tables) -> dict[Egress, int]:
     return {
         Egress(dpid, stays_inside(effect)): key.match.vlan_vid or 0
         for key, effect in net.flows.items()
-        if generation_of(key) == ENTRY and effect.goto == Table.DELIVER
+        if generation_of(key) == ENTRY and effect.goto == Table.EGRESS
     }
 
 
@@ -160,7 +160,7 @@ def _entering(tag: int) -> Effect:
 
 
 def _arrived(egress: Egress, net: NetIntent) -> Effect:
-    return Effect(leaving_path(net.has_vlans), origin(egress.between_borders), Table.DELIVER)
+    return Effect(leaving_path(net.has_vlans), origin(egress.between_borders), Table.EGRESS)
 
 
 @cached

@@ -2,7 +2,7 @@
 
     from a host:  PORT -> SOURCE -> DESTINATION -> ROUTE -> select -> fast failover -> a link
     in transit:   PORT -> PATH -> TURN -> fast failover -> the next link, else back
-    arriving:     PORT -> PATH -> TURN -> DELIVER -> a host
+    arriving:     PORT -> PATH -> TURN -> EGRESS -> DELIVER -> a host
     sent back:    PORT -> PATH -> TURN -> RETRY -> fast failover -> the next path
 
 Between switches a frame wears one VLAN tag. Its id names the path. Its three priority bits say how
@@ -253,5 +253,5 @@ def routed_to(egress: int) -> FlowKey:
 def _arrivals(end: int, tries: int, leaving_path: tuple[Action, ...]) -> Iterator[Flow]:
     for tried in range(tries):
         arrived = Match(metadata=end, vlan_vid=ANY_TAG, vlan_pcp=tried)
-        yield FlowKey(Table.TURN, NORMAL, arrived), Effect(leaving_path, goto=Table.DELIVER)
+        yield FlowKey(Table.TURN, NORMAL, arrived), Effect(leaving_path, goto=Table.EGRESS)
     yield FlowKey(Table.TURN, FALLBACK, Match(metadata=end)), Effect(goto=Table.RETRY)

@@ -264,7 +264,7 @@ def test_frames_on_their_way_back_are_not_dropped_when_the_source_turns_to_its_b
     new = net.tables()[border]
     assert new != old[border]
     setting_out = {
-        key: effect for key, effect in old[border].flows.items() if key.table == Table.EXPORT
+        key: effect for key, effect in old[border].flows.items() if key.table == Table.DELIVER
     }
     tracer = Tracer(
         old | {border: replace(new, flows=new.flows | setting_out)}, net.cables.values()

@@ -15,6 +15,7 @@ from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.lab import announce_until_known
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.equipment import Equipment
+from tests.lab.hooks import arrives, count_marked_frames, counts
 from tests.lab.pair import role
 from tests.lab.wire import (
     Tap,
@@ -91,6 +92,7 @@ def test_five_domains(start):
     """One lab for all of these, since five controllers are slow to start."""
     lab = start_five(start)
     hosts_see_one_ethernet(lab)
+    apps_see_a_frame_only_at_its_first_and_last_switch(lab)
     a_bridge_on_two_domains_is_served_by_one(lab)
     nothing_inner_is_published(lab)
     stream = lab.stream("a1", "e3")
@@ -119,6 +121,12 @@ def hosts_see_one_ethernet(lab):
                 at_hosts(lab, tap.sent(mark, lambda seen, o=others: at_hosts(lab, seen) >= o))
                 == others
             )
+
+
+def apps_see_a_frame_only_at_its_first_and_last_switch(lab):
+    count_marked_frames(lab.bridges)
+    assert arrives(lab, "a1", "e3") == {lab.host("e3").name: 1}
+    assert counts(lab.bridges) == {(lab.spec.bridge("a1"), 0): 1, (lab.spec.bridge("e3"), 7): 1}
 
 
 def a_bridge_on_two_domains_is_served_by_one(lab):

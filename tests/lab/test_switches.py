@@ -36,7 +36,7 @@ def test_rules_changed_by_hand_are_mended_and_other_people_s_are_left_alone(star
     ofctl("add-meter", "s1", "meter=7,kbps,band=type=drop,rate=5")
     ofctl("add-flow", "s1", "cookie=5,priority=999,udp,tp_dst=9,actions=group:7")
     ofctl("del-flows", "s1", "table=4")
-    ofctl("mod-flows", "s2", "table=7,actions=set_queue:1")
+    ofctl("mod-flows", "s2", "table=8,actions=set_queue:1")
     ofctl("mod-group", "s2", "group_id=0x46410000,type=indirect,bucket=output:77")
     ofctl("mod-meter", "s2", "meter=0x4000,kbps,band=type=drop,rate=5")
     ofctl("add-flow", "s3", "cookie=0x4641544500000001,table=4,priority=500,ip,actions=drop")

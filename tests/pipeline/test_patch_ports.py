@@ -58,7 +58,7 @@ def test_crankback_counts_the_way_out_the_way_back_and_the_next_path(hops, too_l
     assert (bool(found.paths), bool(found.failovers)) == (False, too_long)
 
 
-@pytest.mark.parametrize(("leaves", "lost"), [(67, False), (68, True)])
+@pytest.mark.parametrize(("leaves", "lost"), [(66, False), (67, True)])
 def test_a_broadcast_s_copies_share_one_limit(leaves, lost):
     ends = range(100, 100 + leaves)
     links = " ".join([row(*range(20)), *(row(19, leaf) for leaf in ends)])

@@ -15,6 +15,7 @@ from controller_app.control.rollout import Rollout
 from controller_app.control.state.snapshot import Snapshot
 from controller_app.errors import some
 from controller_app.network.wiring import Cable
+from controller_app.pipeline.foreign_flows import HOOK_PRIORITIES
 from controller_app.pipeline.rules import Table
 
 #: Of one switch's foreign flows, so many are named.
@@ -87,8 +88,14 @@ class Audit:
                 command = self._ofctl("del-flows", dpid, *flow.removal)
                 text = f"{name} has a flow that is not ours, and that shadows ours: {flow}.{more}"
                 yield Finding("foreign_flow", (dpid,), f"{text} To remove it, run {command}")
-            if apps := [str(flow) for flow in rules.foreign if flow.by_an_app]:
-                text = f"{name} has flows of an app that take packets before ours: {some(apps, 2)}"
+            if apps := [flow for flow in rules.foreign if flow.by_an_app]:
+                listed = some([*map(str, apps)], 2)
+                text = f"{name} has flows of an app that take packets before ours: {listed}"
+                if any(flow.means_to_go_on for flow in apps):
+                    text += (
+                        ". To take only hosts' frames, and let them go on, a flow needs a priority "
+                        f"from {HOOK_PRIORITIES[0]} to {HOOK_PRIORITIES[-1]}"
+                    )
                 yield Finding("foreign_flow", (dpid,), text, is_problem=False)
             for table, count in sorted(rules.left_out.items()):
                 harm = "cannot send" if table == Table.SOURCE else "get their frames by flooding"

@@ -56,7 +56,7 @@ class Ways:
         start, tag = Start(), vlans_at(source.port, given).tag_of(source.vlan)
         if not (source.mac and target.mac):
             local = source.port.dpid == target.port.dpid
-            start = Start(Table.DELIVER if local else Table.ROUTE, target.port.dpid)
+            start = Start(Table.EGRESS if local else Table.ROUTE, target.port.dpid)
             tag = tag if given is None else inner_tag(source.vlan)
         tags = () if tag is None or tag == UNTAGGED else ((tag, 0),)
         frame = Frame(source.mac or _NOBODY, target.mac or _NOBODY, tags)

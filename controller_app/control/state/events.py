@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from controller_app.availability.risks import RiskGroup
 from controller_app.routing.paths import Path
@@ -51,7 +52,18 @@ class EventHostChanged:
     before: tuple[str, int] | None
 
 
-Event = EventLinkState | EventRiskLearned | EventPathsChanged | EventHostChanged
+@dataclass(frozen=True, kw_only=True)
+class EventSwitchReady:
+    """The time for an app to add its rules to a switch: it has connected, or has lost rules."""
+
+    switch: str
+    #: The framework's Datapath.
+    datapath: Any
+    #: Whether Fatewise's rules were removed or changed while it was connected, and are put back.
+    mended: bool
+
+
+Event = EventLinkState | EventRiskLearned | EventPathsChanged | EventHostChanged | EventSwitchReady
 #: Sends events to the apps that observe them. With no observer, it need not iterate over them.
 Announce = Callable[[Iterable[Event]], object]
 

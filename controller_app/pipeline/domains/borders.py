@@ -1,6 +1,6 @@
 """The rules between domains.
 
-    leaving:   the usual paths to a border -> DELIVER -> EXPORT -> primary route, else the backup
+    leaving:   the usual paths to a border -> EGRESS -> DELIVER -> primary route, else the backup
     passing:   PORT -> PATH -> fast failover -> the next link, a bypass, or back
     entering:  PORT -> DESTINATION, and on like a frame from one of the border's own hosts
 
@@ -27,7 +27,6 @@ from controller_app.pipeline.domains.intent import BorderTag
 from controller_app.pipeline.domains.transit import Mark, Ways
 from controller_app.pipeline.fields import (
     BACKWARD,
-    EVERY_DOMAIN,
     FROM_OWN_HOST,
     OUTWARD,
     STAYS_INSIDE,
@@ -53,7 +52,7 @@ from controller_app.pipeline.rules import (
     Table,
 )
 
-_TO_A_HOST, _TO_ALL = 50, 40  # priorities, below those of the switch's own hosts
+_TO_ALL = 40  # a priority, below that of the switch's own hosts
 
 
 @dataclass
@@ -92,11 +91,7 @@ def border_flows(
         yield FlowKey(Table.PORT, URGENT - 1, arrived), entering
     for host, domain in border.hosts.items():
         yield _foreign_host(host, domain)
-    for mac, tag in sorted(border.clients):
-        unknown = FlowKey(Table.DELIVER, _TO_ALL, Match(metadata=FROM_OWN_HOST, eth_src=mac))
-        flood = Effect(to_all.get(tag, ()), metadata=EVERY_DOMAIN, goto=Table.EXPORT)
-        yield with_tag(tag, unknown, flood)
-    yield from _departures(border)
+    yield from _departures(border, to_all)
 
 
 def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
@@ -112,11 +107,12 @@ def _to_neighbours(neighbours: Mapping[int, str]) -> Iterator[Flow]:
 
 @cached
 def _foreign_host(host: Host, domain: str) -> Flow:
-    leaving = FlowKey(Table.DELIVER, _TO_A_HOST, Match(metadata=FROM_OWN_HOST, eth_dst=host.mac))
-    return with_tag(host.vlan, leaving, Effect(metadata=domain_number(domain), goto=Table.EXPORT))
+    """It comes before apps' flows, which are for the frames that are delivered here."""
+    leaving = FlowKey(Table.EGRESS, NORMAL, Match(metadata=FROM_OWN_HOST, eth_dst=host.mac))
+    return with_tag(host.vlan, leaving, Effect(metadata=domain_number(domain), goto=Table.DELIVER))
 
 
-def _departures(border: Border) -> Iterator[Flow]:
+def _departures(border: Border, to_all: Mapping[int, tuple[Action, ...]]) -> Iterator[Flow]:
     """A route may set out by the link that the frame came in on, and that needs its own rule."""
     routes = {domain: _attempts(ways) for domain, ways in sorted(border.departures.items()) if ways}
     inward = {port for attempts in routes.values() for (port, _), _ in attempts}
@@ -126,10 +122,12 @@ def _departures(border: Border) -> Iterator[Flow]:
             copies.append(Bucket((PushVlan(), failover(attempts, in_port))))
             if in_port in (None, *(port for (port, _), _ in attempts)):
                 match = Match(in_port=in_port, metadata=domain_number(domain))
-                yield FlowKey(Table.EXPORT, priority, match), Effect(copies[-1].actions)
-        if copies:
-            to_all = FlowKey(Table.EXPORT, priority, Match(in_port=in_port, metadata=EVERY_DOMAIN))
-            yield to_all, Effect((Group(GroupType.ALL, tuple(copies)),))
+                yield FlowKey(Table.DELIVER, priority, match), Effect(copies[-1].actions)
+        export = Group(GroupType.ALL, tuple(copies))
+        for mac, tag in sorted(border.clients) if copies else ():
+            unknown = Match(in_port=in_port, metadata=FROM_OWN_HOST, eth_src=mac)
+            key = FlowKey(Table.DELIVER, _TO_ALL + 2 * (in_port is not None), unknown)
+            yield with_tag(tag, key, Effect((*to_all.get(tag, ()), export)))
 
 
 def _attempts(ways: Ways) -> list[Attempt]:
