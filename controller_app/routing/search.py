@@ -181,13 +181,9 @@ class Batch:
         )
         return self._walk_back(distance, np.broadcast_to(costs, (len(costs), len(self))), shift)
 
-    def cost_through(self, link_costs: Floats) -> Floats:
-        """For a batch of one pair: the least cost of a walk that takes each link."""
-        graph, ends = self.graph, np.append(self.sources, self.targets)
-        both_ways = Batch(graph, ends, ends[::-1])
-        out, back = both_ways._distances(np.column_stack([link_costs] * 2), shift=1).T
-        around: Floats = (out[graph.tail] + back[graph.head]).reshape(-1, 2).min(axis=1)
-        return around + link_costs
+    def distances(self, link_costs: Floats) -> Floats:
+        """Switches by pairs: the least cost from each pair's source."""
+        return self._distances(np.ascontiguousarray(link_costs), shift=1)
 
     def _distances(self, costs: Floats, shift: int, to_targets: bool = False) -> Floats:
         """Switches by pairs. With `to_targets`, only those nearer than the target are final."""

@@ -1,21 +1,23 @@
 """OPR: the two paths of least joint failure probability (Cui, Stoica and Katz, section 4.1).
 
-The paper minimises x'Py over a primary x and a backup y, and finds it by enumeration. Here the
-product is linearised. A variable t_i stands for link i's part of the objective, x_i (Py)_i:
+The paper minimises x'Py over a primary x and a backup y, and finds it by enumeration. For a given
+x the best y is a shortest path, by the costs Px. So only x is enumerated here, a link at a time
+from the source, and a start is dropped once a bound shows that it cannot beat the best pair:
 
-    t_i >= (Py)_i - U_i (1 - x_i)     U_i is the most that (Py)_i can be
-    t_i >= g_i x_i                    g_i is the least, found by one shortest-path search
+    min over y of (Px)y  +  the least sum of g_i on any way on to the target
+    min over y of (Px + d)y
 
-The second line is Gilmore and Lawler's bound, without which the relaxation is zero. The same bound
-rules out most links before the solver starts, given a good pair to beat.
+Here g_i is the least that link i can cost beside any y (Gilmore and Lawler), and d_j is the least
+that the rest of x can cost beside link j.
 """
 
+from time import perf_counter
+from typing import NamedTuple
+
 import numpy as np
-import scipy
 
 from controller_app.routing.exposure import Exposure
-from controller_app.routing.search import Arcs, Batch, Flags, Floats, Sparse, replaced
-from controller_app.routing.strategies.solver import minimise
+from controller_app.routing.search import BATCH_CELLS, Arcs, Batch, Flags, Floats, Ints, replaced
 
 #: A pair of paths counts as optimal when none can be better by more than this share.
 TOLERANCE = 1e-4
@@ -29,82 +31,74 @@ def opr(
     for row in range(len(batch)):
         rows = np.array([row])
         joint = exposure.joint_probabilities(batch.sources[row], batch.targets[row])
-        best, gaps[row] = _solve(batch[rows], joint, [path[rows] for path in guess], time_limit_s)
-        best.sort(key=lambda path: batch.graph.latency_of(path)[0])  # equation 5
+        search = _Search(batch[rows], joint, [path[rows] for path in guess])
+        gaps[row] = search.run(time_limit_s)
+        best = sorted(search.best, key=lambda path: batch.graph.latency_of(path)[0])  # equation 5
         paths = [replaced(old, rows, new) for old, new in zip(paths, best, strict=True)]
     return paths, gaps
 
 
-def _solve(
-    pair: Batch, joint: Floats, best: list[Arcs], time_limit_s: float
-) -> tuple[list[Arcs], float]:
-    def links(paths: Arcs) -> Floats:
-        used: Floats = pair.graph.incidence(paths).toarray()
-        return used
+class _Starts(NamedTuple):
+    """Paths from the source that have equally many links, one a row."""
 
-    def cost(paths: list[Arcs]) -> float:
-        return float(links(paths[0])[0] @ joint @ links(paths[1])[0])
+    #: The last arc first.
+    arcs: Arcs
+    at: Ints
+    #: No pair costs less whose primary starts so.
+    bound: Floats
 
-    for _ in range(2):  # the better the pair to beat, the more is ruled out
-        best = min(best, [pair.cheapest(joint @ links(best[0]).T), best[0]], key=cost)
-    to_beat = cost(best)
-    if to_beat == 0:
-        return best, 0.0
-    # In units of the pair to beat. A term that is too much alone need be no larger than that.
-    scaled = np.minimum(joint / to_beat, 1.0)
-    copies = pair[np.zeros(len(joint), np.intp)]
-    least = (links(copies.cheapest(scaled)) * scaled).sum(axis=1)
-    through = pair.cost_through(least)
-    usable = through < 1 - TOLERANCE
-    if not usable.any():
-        return best, 0.0
-
-    arcs = np.flatnonzero(np.repeat(usable, 2))
-    solution = minimise(*_program(pair, scaled, least, usable), time_limit_s)
-    if solution.values is not None:
-        found = []
-        for flow in np.split(solution.values[: 2 * len(arcs)], 2):
-            lengths = np.full((len(pair.graph.tail), 1), np.inf)
-            lengths[arcs[flow > 0.5], 0] = pair.graph.length[arcs[flow > 0.5] >> 1]
-            found.append(pair.search(lengths))  # leaves out any idle cycle
-        best = min(best, found, key=cost)
-    gap = 1 - max(solution.bound, through.min()) * to_beat / max(cost(best), 1e-300)
-    return best, gap if gap > 2 * TOLERANCE else 0.0
+    def only(self, rows: Ints | Flags | slice) -> "_Starts":
+        return _Starts(self.arcs[rows], self.at[rows], self.bound[rows])
 
 
-def _program(
-    pair: Batch, joint: Floats, least: Floats, usable: Flags
-) -> tuple[Floats, int, list[tuple[Sparse, Floats, Floats]]]:
-    """The variables are x and y, one for each arc of a usable link, and t, one for each link."""
-    graph, count = pair.graph, int(usable.sum())
-    joint, least = joint[np.ix_(usable, usable)], least[usable]
-    arcs = np.flatnonzero(np.repeat(usable, 2))
-    switches, at_arc = (
-        scipy.sparse.eye_array(len(graph.switches), format="csc"),
-        np.arange(2 * count),
-    )
-    balance = switches[:, graph.tail[arcs]] - switches[:, graph.head[arcs]]
-    supply = (switches[:, pair.sources] - switches[:, pair.targets]).toarray().ravel()
-    uses = scipy.sparse.csr_array((np.ones(2 * count), (at_arc >> 1, at_arc)))
-    most, t = joint.sum(axis=1), scipy.sparse.eye_array(count)
-    lower = scipy.sparse.csr_array(least[None, :] @ uses)
-    everything = np.full(count, np.inf)
-    rows = [
-        ([balance, None, None], supply, supply),  # equation 3
-        ([None, balance, None], supply, supply),  # equation 4
-        (
-            [-scipy.sparse.diags_array(most) @ uses, scipy.sparse.csr_array(-joint @ uses), t],
-            -most,
-            everything,
-        ),
-        ([-scipy.sparse.diags_array(least) @ uses, None, t], np.zeros(count), everything),
-        ([lower, -lower, None], [0.0], [np.inf]),  # the two are interchangeable, so order them
-        ([None, None, scipy.sparse.csr_array(np.ones((1, count)))], [0.0], [1 - TOLERANCE]),
-    ]
-    blocks, lows, highs = zip(*rows, strict=True)
-    costs = np.concatenate([np.zeros(4 * count), np.ones(count)])
-    return (
-        costs,
-        4 * count,
-        [(scipy.sparse.block_array(blocks), np.concatenate(lows), np.concatenate(highs))],
-    )
+class _Search:
+    """Branch and bound for one pair. Many starts are extended at once, the longest first."""
+
+    def __init__(self, pair: Batch, joint: Floats, guess: list[Arcs]) -> None:
+        self._pair, self._graph, self._joint = pair, pair.graph, joint
+        first, second = (self._graph.incidence(path) for path in guess)
+        self.best, self._cost = guess, float((second @ (first @ joint).T)[0, 0])
+        back = Batch(self._graph, pair.targets, pair.sources)
+        #: Switches by links: d, for a start that has come to that switch.
+        self._beside = back[np.zeros(len(joint), np.intp)].distances(joint)
+        self._least = self._beside[pair.sources[0]]
+        self._rest = back.distances(self._least[:, None])[:, 0]
+
+    def run(self, time_limit_s: float) -> float:
+        """Returns the gap."""
+        until, source = perf_counter() + time_limit_s, self._pair.sources
+        most = max(16, BATCH_CELLS // (8 * len(self._joint)))
+        waiting = [_Starts(np.empty((1, 0), np.intp), source, self._rest[source])]
+        while waiting and perf_counter() < until:
+            starts = waiting.pop()
+            starts = starts.only(np.argsort(starts.bound, kind="stable"))
+            starts = starts.only(self._may_win(starts.bound))
+            waiting += [starts.only(slice(most, None))] * (len(starts.at) > most)
+            if len(starts.at):
+                waiting.append(self._extended(starts.only(slice(most))))
+        bound = min((each.bound.min(initial=np.inf) for each in waiting), default=np.inf)
+        return float(1 - bound / self._cost) if self._may_win(bound) else 0.0
+
+    def _may_win(self, bound: Floats | float) -> Flags:
+        return np.less(bound, self._cost * (1 - TOLERANCE))
+
+    def _extended(self, starts: _Starts) -> _Starts:
+        """By one link in every way. The best that reaches the target may become the best pair."""
+        graph = self._graph
+        rows, arcs = np.nonzero(graph.tail == starts.at[:, None])
+        longer, at = np.column_stack([arcs, starts.arcs[rows]]), graph.head[arcs]
+        new = _Starts(longer, at, self._least[longer >> 1].sum(axis=1) + self._rest[at])
+        is_simple = (graph.tail[longer] != at[:, None]).all(axis=1)
+        new = new.only(is_simple & self._may_win(new.bound))
+
+        costs = (graph.incidence(new.arcs) @ self._joint).T
+        both = np.hstack([costs, costs + self._beside[new.at].T])
+        copies = self._pair[np.zeros(both.shape[1], np.intp)]
+        alone, with_rest = np.split(copies.distances(both)[self._pair.targets[0]], 2)
+        arrived = new.at == self._pair.targets[0]
+        if arrived.any():
+            row = np.flatnonzero(arrived)[alone[arrived].argmin()]
+            if self._may_win(alone[row]):
+                self.best = [new.arcs[[row]], self._pair.cheapest(costs[:, [row]])]
+                self._cost = float(alone[row])
+        return new._replace(bound=np.maximum(alone + self._rest[new.at], with_rest)).only(~arrived)
