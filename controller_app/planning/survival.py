@@ -19,6 +19,8 @@ from controller_app.routing.safety_net.samples import link_sets
 MOST_FAILURE_SETS = 20_000
 #: With more scenarios than this, the net is given no credit for two that strike at once.
 MOST_COMBINED = 320
+#: Each scenario takes a bit for each link, so those of a huge map are followed in parts.
+MOST_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,31 +85,46 @@ def expected_with_net_min(
     without_min: Mapping[Pair, float],
 ) -> dict[Pair, float]:
     """The scenarios are independent causes. The net gets credit for one or two at a time."""
-    count = len(forecast)
-    singles = [net.mesh.numbers(scenario.links) for scenario in forecast]
-    doubles = [*combinations(range(count), 2)] if count <= MOST_COMBINED else []
-    delivery = Delivery(net, [*singles, *(singles[a] + singles[b] for a, b in doubles)])
-    one, other = np.array(doubles, np.intp).reshape(-1, 2).T
-    weight = np.array([scenario.weight for scenario in forecast])
-    of_switch = {scenario.switch: at for at, scenario in enumerate(forecast)}
+    before, after = (dict.fromkeys(path_sets, 0.0) for _ in range(2))
+    for start in range(0, len(forecast), MOST_AT_ONCE):
+        strikes = _Strikes(
+            net, forecast[start : start + MOST_AT_ONCE], len(forecast) <= MOST_COMBINED
+        )
+        for pair, paths in path_sets.items():
+            broken = strikes.broken(paths)
+            if paths.working and ((share := strikes.share(pair, broken)) or strikes.local):
+                lost = strikes.share(pair, strikes.lost(pair, paths, broken))
+                before[pair] += (1 - before[pair]) * share
+                after[pair] += (1 - after[pair]) * lost
 
-    def minutes(pair: Pair, cases: Cases) -> float:
-        found, weights = numbers_in(cases), weight.copy()
-        weights[[of_switch[end] for end in pair]] = 0.0  # no way can help there
-        alone, together = found[found < count], found[found >= count] - count
+    def with_net(pair: Pair) -> float:
+        without, old, new = without_min[pair], before[pair] * YEAR_MIN, after[pair] * YEAR_MIN
+        bound = min if new < old else max  # local repair may lose what a whole path would carry
+        return without if new == old else bound(without, new + max(0.0, without - old))
+
+    return {pair: with_net(pair) for pair in path_sets}
+
+
+class _Strikes(Delivery):
+    """Independent scenarios, each alone and perhaps each two at once."""
+
+    def __init__(self, net: SafetyNet, scenarios: Sequence[Scenario], in_twos: bool) -> None:
+        singles = [net.mesh.numbers(scenario.links) for scenario in scenarios]
+        doubles = [*combinations(range(len(singles)), 2)] if in_twos else []
+        super().__init__(net, [*singles, *(singles[a] + singles[b] for a, b in doubles)])
+        self._one, self._other = np.array(doubles, np.intp).reshape(-1, 2).T
+        self._weight = np.array([scenario.weight for scenario in scenarios])
+        self._of_switch = {scenario.switch: at for at, scenario in enumerate(scenarios)}
+
+    def share(self, pair: Pair, cases: Cases) -> float:
+        """Of the time, in which any of these cases holds."""
+        found, weights = numbers_in(cases), self._weight.copy()
+        ends = [self._of_switch[end] for end in pair if end in self._of_switch]
+        weights[ends] = 0.0  # no way can help there
+        alone, together = found[found < len(weights)], found[found >= len(weights)] - len(weights)
         share = 1 - np.prod(1 - weights[alone])
         weights[alone] = 0.0
-        return float(share + weights[one[together]] @ weights[other[together]]) * YEAR_MIN
-
-    with_net = {pair: without_min[pair] for pair in path_sets}
-    for pair, paths in path_sets.items():
-        broken = delivery.broken(paths)
-        if paths.working and ((before := minutes(pair, broken)) or delivery.local):
-            after = minutes(pair, delivery.lost(pair, paths, broken))
-            if after != before:  # local repair may lose what a whole path would have carried
-                bound = min if after < before else max
-                with_net[pair] = bound(with_net[pair], after + max(0.0, with_net[pair] - before))
-    return with_net
+        return float(share + weights[self._one[together]] @ weights[self._other[together]])
 
 
 def numbers_in(cases: Cases) -> np.ndarray:

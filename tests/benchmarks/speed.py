@@ -1,4 +1,7 @@
-"""`fatewise plan` as a whole process, against scipy and networkx listing ten paths a pair."""
+"""`fatewise plan` as a whole process, against scipy and networkx listing ten paths a pair.
+
+Also the time of `evaluate`, and the memory of one pair on a huge map.
+"""
 
 import os
 import subprocess
@@ -86,9 +89,40 @@ def rows(name, source, runs, most_mb):
     yield f"{name}: memory of plan", f"{mb:.0f} MB", f"{most_mb} MB", mb < most_mb
 
 
+def evaluation_rows(folder):
+    topology, random = load_topology("sndlib/germany50"), Random(0)
+    causes = lone_causes(topology, random) + hidden_groups(topology, random)
+    (log := folder / "year.csv").write_text(as_csv(strikes(causes, YEAR_S, random)))
+    words = "evaluate", "sndlib/germany50", f"--history={log}"
+    now, before = (run([*command_of(version), *words])[0] for version in ("now", "0.2.0"))
+    yield (
+        "germany50: evaluate",
+        f"{now:.1f} s, {now / before:.2f} of 0.2.0's",
+        "0.33",
+        now < before / 3,
+    )
+
+
+def one_pair_rows(folder):
+    """A square grid, and one switch that hangs on a single link, so that the net is asked."""
+    megabytes = []
+    for side in (2, 70, 141):
+        grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side))
+        rows = "".join(f"s{one},s{other}\n" for one, other in grid.edges)
+        (file := folder / "grid.csv").write_text(f"source,target\nleaf,s0\n{rows}")
+        between = "--between", "leaf", f"s{len(grid) - 1}"
+        seconds, mb = run([*command_of("now"), "plan", str(file), *between])
+        megabytes.append(mb)
+        yield f"one pair of {len(grid):,} switches", f"{seconds:.1f} s, {mb:.0f} MB", "", None
+    growth = (megabytes[2] - megabytes[0]) / (megabytes[1] - megabytes[0])
+    yield "its memory, for four times the switches", f"{growth:.1f} x", "5 x", growth < 5
+
+
 def main(maps):
     """Each further map is a file, such as Rocketfuel's 1239-latencies.intra."""
     found = [*rows("gabriel/100/0", "gabriel/100/0", runs=5, most_mb=500)]
+    with tempfile.TemporaryDirectory() as folder:
+        found += (*evaluation_rows(Path(folder)), *one_pair_rows(Path(folder)))
     for file in maps:
         found += rows(Path(file).name, file, runs=1, most_mb=2000)
     report(found)

@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controller_app import plan
 from controller_app.availability.scenarios import Scenario
 from controller_app.formats.topology.detect import load_topology
 from controller_app.network.topology import Topology
+from controller_app.planning import survival
 from controller_app.planning.inputs import PlanningInput, pairs_of, path_sets_of
 from controller_app.planning.survival import ObservedFailures, failures_of_size, survival_of
 from controller_app.routing.downtime import YEAR_MIN
@@ -136,3 +138,23 @@ def test_expected_downtime_with_the_net_is_near_that_of_all_combinations_of_caus
             chance *= cause.weight if cause in some else 1 - cause.weight
         exact += chance * YEAR_MIN
     assert plans[0].downtime_with_net_min_per_year == pytest.approx(exact, rel=0.01, abs=0.005)
+
+
+def test_a_forecast_that_is_followed_in_parts_gives_the_same_downtime(monkeypatch):
+    def minutes():
+        one_path = Settings(paths=1, backup="none")
+        return [
+            p.downtime_with_net_min_per_year for p in plan("topozoo/Geant2012", settings=one_path)
+        ]
+
+    monkeypatch.setattr(survival, "MOST_COMBINED", 0)
+    whole = minutes()
+    monkeypatch.setattr(survival, "MOST_AT_ONCE", 16)
+    assert minutes() == pytest.approx(whole)
+    assert any(whole)
+
+
+def test_one_pair_of_a_huge_map_needs_no_training_sample(monkeypatch):
+    monkeypatch.delattr("controller_app.routing.safety_net.net.training_sample")
+    [pair] = plan(nx.path_graph(800), between=(0, 5))
+    assert pair.downtime_with_net_min_per_year == pytest.approx(pair.downtime_min_per_year)

@@ -5,10 +5,11 @@ neighbour that last sent it back, or else the one at its first live port. With l
 nothing is sent back: a packet enters the net at the switch where its path is broken.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, reduce
 from itertools import islice, takewhile
 from operator import and_, or_
+from weakref import proxy
 
 from controller_app.routing.paths import Pair, Path, PathSet
 from controller_app.routing.safety_net.layers import Arc, Cases, Failures, way
@@ -21,8 +22,10 @@ class Delivery(Failures):
     def __init__(self, net: SafetyNet, sets: Sequence[Collection[int]]) -> None:
         super().__init__(net.mesh, sets)
         self._net, self.local = net, net.reroute == "local"
-        self._arrives = cache(lambda target: self.delivered(net.layers(target)))
-        self._connected, self._by_port = cache(self.connected), cache(self._arcs_by_port)
+        own = proxy(self)  # with a cycle of references, a large one would be freed late
+        self._arrives = cache(lambda target: own.delivered(net.layers(target)))
+        self._connected: Callable[[int], list[Cases]] = cache(lambda target: own.connected(target))
+        self._by_port: Callable[[str], dict[str, Arc]] = cache(lambda at: own._arcs_by_port(at))
 
     def joined(self, pair: Pair) -> Cases:
         """The cases in which the map has any way between the two."""

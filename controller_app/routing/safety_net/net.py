@@ -7,7 +7,7 @@ from statistics import fmean
 
 from controller_app.network.topology import Topology
 from controller_app.routing.safety_net.layers import Choices, Layer, Mesh, steps
-from controller_app.routing.safety_net.samples import Sample
+from controller_app.routing.safety_net.samples import Sample, training_sample
 from controller_app.routing.safety_net.training import hop_counts, train
 
 #: A net may have this many rules in all switches together, or this share of the path sets' rules.
@@ -56,10 +56,13 @@ class SafetyNet:
         if self._most_layers < 2 or not count:
             return self._most_layers
         tried = self.destinations[:: -(-count // TRIED_DESTINATIONS)]
-        hops = fmean(hop_counts(self.mesh, d).get(s, 0) for d in tried for s in self.destinations)
+        distances = (hop_counts(self.mesh, destination) for destination in tried)
+        hops = fmean(each.get(switch, 0) for each in distances for switch in self.destinations)
         of_path_sets = count * (count - 1) * (PAIR_RULES + HOP_RULES * hops)
         most = min(max(FREE_RULES, SHARE_OF_RULES * of_path_sets), MOST_RULES)
         room = most / count - ENTRY_RULES * switches
+        if room <= 0:
+            return 1
         trained = [train(self._sample, d, self._most_layers, self.drained) for d in tried]
         layers = 1 + bisect_right(
             range(2, self._most_layers + 1),
@@ -72,8 +75,9 @@ class SafetyNet:
 
     def layers(self, destination: int) -> list[Layer]:
         if self.layer_count and destination not in self._layers:
-            found = train(self._sample, destination, self.layer_count, self.drained)
-            self._layers[destination] = found
+            # The first layer is of shortest paths, and needs no sample. On a huge map it is all.
+            sample = self._sample if self.layer_count > 1 else Sample(self.mesh, {})
+            self._layers[destination] = train(sample, destination, self.layer_count, self.drained)
         return self._layers.get(destination, [])
 
     def forget_sample(self) -> None:
@@ -82,7 +86,7 @@ class SafetyNet:
 
     @cached_property
     def _sample(self) -> Sample:
-        return Sample(self.mesh, self._risks)
+        return training_sample(self.mesh, self._risks)
 
     def _rule_count(self, destinations: list[list[Layer]]) -> int:
         """More destinations need fewer each, since they share groups."""

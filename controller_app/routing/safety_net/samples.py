@@ -1,7 +1,7 @@
 """The failure sets that a net is trained on."""
 
-from collections.abc import Collection, Iterator, Sequence
-from itertools import combinations, islice, product
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import combinations, islice
 from math import comb
 from random import Random
 
@@ -17,35 +17,41 @@ Links = Collection[int]
 
 
 class Sample(Failures):
-    """Known risks and single links, double and triple failures, and regional disasters."""
+    """Failure sets, each with what it costs to leave it undelivered."""
 
-    def __init__(self, mesh: Mesh, risks: Sequence[Links]) -> None:
-        random, links = Random(0), range(len(mesh.links))
-        switches = [[arc.link for arc in arcs] for arcs in mesh.arcs]
-        groups = [*risks, *switches]
-        one_more = [(*group, link) for group, link in product(groups, links)]
-        some = min(SAMPLE, len(links) ** 2)
-        kinds: dict[int, list[Links]] = {
-            KNOWN: [*groups, *combinations(links, 1)],
-            DOUBLE: link_sets(len(links), 2, MOST_DOUBLES, random),
-            TRIPLE: link_sets(len(links), 3, 2 * SAMPLE, random),
-            WORSE: [
-                *random.sample(one_more, min(SAMPLE, len(one_more))),
-                *link_sets(len(links), 5, SAMPLE, random),
-                *dict.fromkeys(islice(_clusters(mesh, random), some)),
-                *dict.fromkeys(islice(_regions(mesh, random), some)),
-            ],
-        }
-        super().__init__(mesh, [links for sets in kinds.values() for links in sets])
+    def __init__(self, mesh: Mesh, by_cost: Mapping[int, Sequence[Links]]) -> None:
+        super().__init__(mesh, [links for sets in by_cost.values() for links in sets])
         #: The cases of each cost, the dearest first.
         self.kinds: dict[int, Cases] = {}
         start = 0
-        for cost, sets in kinds.items():
+        for cost, sets in by_cost.items():
             self.kinds[cost] = (1 << len(sets)) - 1 << start
             start += len(sets)
 
     def cost(self, cases: Cases) -> int:
         return sum(cost * (cases & kind).bit_count() for cost, kind in self.kinds.items())
+
+
+def training_sample(mesh: Mesh, risks: Sequence[Links]) -> Sample:
+    """Known risks and single links, double and triple failures, and regional disasters."""
+    random, count = Random(0), len(mesh.links)
+    groups = [*risks, *([arc.link for arc in arcs] for arcs in mesh.arcs)]
+    with_one_more, some = range(len(groups) * count), min(SAMPLE, count**2)
+    by_cost: dict[int, list[Links]] = {
+        KNOWN: [*groups, *combinations(range(count), 1)],
+        DOUBLE: link_sets(count, 2, MOST_DOUBLES, random),
+        TRIPLE: link_sets(count, 3, 2 * SAMPLE, random),
+        WORSE: [
+            *(
+                (*groups[number // count], number % count)
+                for number in random.sample(with_one_more, min(SAMPLE, len(with_one_more)))
+            ),
+            *link_sets(count, 5, SAMPLE, random),
+            *dict.fromkeys(islice(_clusters(mesh, random), some)),
+            *dict.fromkeys(islice(_regions(mesh, random), some)),
+        ],
+    }
+    return Sample(mesh, by_cost)
 
 
 def link_sets(links: int, size: int, most: int, random: Random) -> list[Links]:
