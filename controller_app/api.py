@@ -1,6 +1,6 @@
 """The planning commands as functions. Import them from `controller_app`."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import datetime
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -15,7 +15,12 @@ from controller_app.formats.tables import Row
 from controller_app.formats.topology.detect import load_topology
 from controller_app.formats.topology.graphs import from_graph
 from controller_app.network.topology import Topology
-from controller_app.planning.backtest_options import DEFAULT_PAIRS, DEFAULT_TRAIN, BacktestOptions
+from controller_app.planning.backtest_options import (
+    DEFAULT_PAIRS,
+    DEFAULT_TRAIN,
+    BacktestOptions,
+    Named,
+)
 from controller_app.planning.evaluation import Backtest, Evaluation
 from controller_app.planning.impact import Impact, at_rest, failed_links, impacts
 from controller_app.planning.inputs import PlanningInput, pairs_of
@@ -69,7 +74,7 @@ def evaluate(
     network: Network,
     history: Outages,
     *,
-    strategies: Iterable[str | Choose] | str | Choose = (),
+    strategies: Mapping[str, str | Choose] | Iterable[str | Choose] | str | Choose = (),
     train: float = DEFAULT_TRAIN,
     pairs: int = DEFAULT_PAIRS,
     settings: Settings = _SETTINGS,
@@ -78,7 +83,11 @@ def evaluate(
 ) -> Evaluation:
     """Plan on the earlier part of a history, and score each strategy on the later part."""
     topology = _topology(network, log_format)
-    named = [strategies] if isinstance(strategies, str) or callable(strategies) else strategies
+    if isinstance(strategies, Mapping):
+        named: list[Named] = [(str(name), strategy) for name, strategy in strategies.items()]
+    else:
+        listed = [strategies] if isinstance(strategies, str) or callable(strategies) else strategies
+        named = [(None, strategy) for strategy in listed]
     options = BacktestOptions(
         train=train, pairs=pairs, strategies=tuple(named), stable_after_s=stable_after_s
     )

@@ -20,6 +20,7 @@ from controller_app.planning.evaluation import Backtest, Evaluation
 from controller_app.planning.figures import COLOURS, GREY, INK, PLAIN, as_html
 from controller_app.planning.inputs import PlanningInput
 from controller_app.planning.maps import Marking, draw_map
+from controller_app.planning.score_wording import backtest_sentences, score_table
 from controller_app.planning.wording import Table, counted
 from controller_app.routing.reports import group_json
 
@@ -77,10 +78,10 @@ def render_report(backtest: Backtest, result: Evaluation, log: OutageLog) -> str
         __package__,
         topology=topology,
         log_name=Path(log.source).name,
-        verdict=wording.verdict_sentence(result),
-        method=wording.backtest_sentences(result),
+        verdict=result.verdict,
+        method=backtest_sentences(result),
         left_out=[*_left_out(topology, result, log, history)],
-        scores=wording.score_table(result),
+        scores=score_table(result),
         groups=wording.group_table([*map(group_json, whole.groups)]),
         blackouts=len(whole.evidence.blackouts),
         declared=_declared_table(topology, declared, whole.groups, history),

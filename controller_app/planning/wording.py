@@ -2,14 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from math import ceil, log10, sqrt
-from typing import TYPE_CHECKING, Any, NamedTuple
+from math import ceil, log10
+from typing import Any, NamedTuple
 
 from controller_app.errors import some
-
-if TYPE_CHECKING:  # the clients of a running controller format figures too, and must start quickly
-    from controller_app.planning.evaluation import Evaluation, Score
-
 
 Json = dict[str, Any]
 
@@ -127,75 +123,3 @@ def survival_table(rows: Sequence[Json]) -> Table:
             for row in rows
         ],
     )
-
-
-def _baseline(result: "Evaluation") -> float:
-    return next((s.downtime_min_per_year for s in result.scores if s.strategy == "suurballe"), 0.0)
-
-
-def score_table(result: "Evaluation") -> Table:
-    base = _baseline(result)
-    return Table(
-        (
-            *("strategy", ">paths", "backup", ">min down a year", ">ratio", ">avoidable"),
-            *(">with net", ">worst pair", ">never down", ">stretch", ">slowest"),
-        ),
-        [
-            (
-                *(score.strategy, score.paths, score.backup, figure(score.downtime_min_per_year)),
-                f"{score.downtime_min_per_year / base:.2f}" if base else "-",
-                figure(
-                    max(0, round(score.downtime_min_per_year - result.unavoidable_min_per_year, 6))
-                ),
-                figure(score.downtime_with_net_min_per_year or 0.0),
-                figure(score.worst_min_per_year),
-                f"{score.never_down:.0%}",
-                *(f"{stretch:.2f}" for stretch in (score.stretch, score.slowest_stretch)),
-            )
-            for score in result.scores
-        ],
-    )
-
-
-def verdict_sentence(result: "Evaluation") -> str:
-    """Which method to use, by how much it wins, and how far that can be trusted."""
-
-    def named(score: "Score") -> str:
-        return f"--strategy {score.strategy} --paths {score.paths} --backup {score.backup}"
-
-    scores = sorted(result.scores, key=lambda s: (s.downtime_min_per_year, s.stretch))
-    best, *others = scores
-    rival = next((s for s in result.scores if s.strategy == "suurballe" and s is not best), None)
-    rival = rival or next(iter(others), None)
-    ours = best.downtime_min_per_year
-    text = f"Use {named(best)}: it leaves the mean pair down for {figure(ours)} min a year"
-    if rival:
-        saved = 1 - ours / rival.downtime_min_per_year if rival.downtime_min_per_year else 0
-        margin = f"{saved:.0%} less than" if saved >= 0.005 else "the same as"
-        text += f", which is {margin} {named(rival)}"
-    outages, scored_s = result.outages_after, (result.end - result.split).total_seconds()
-    # The total of n exponential outages has a standard error of sqrt(2 / n), and more in groups.
-    error = 2 * sqrt(2 / outages)
-    trust = (
-        f"so each figure may be off by {error:.0%} or more, and a smaller lead may be chance"
-        if error < 0.5
-        else "which is too few to tell the methods apart"
-    )
-    return f"{text}; that rests on {counted(outages, 'outage')} in {duration(scored_s)}, {trust}."
-
-
-def backtest_sentences(result: "Evaluation") -> list[str]:
-    start, split, end = (f"{t:%Y-%m-%d %H:%M}" for t in (result.start, result.split, result.end))
-    pairs = counted(result.connected_pairs, "connected pair")
-    gap = max((score.gap or 0.0 for score in result.scores), default=0.0)
-    return [
-        f"Planned on {counted(result.outages_before, 'outage')} from {start} to {split} UTC.",
-        f"Scored on the {result.outages_after:,} after that, until {end}, as a mean over "
-        + (f"a sample of {result.pairs:,} of " if result.pairs < result.connected_pairs else "")
-        + f"the {pairs}.",
-        f"For {figure(result.unavoidable_min_per_year)} min a year the map itself had no way "
-        "between a pair. Only the rest is avoidable.",
-        'The column "with net" counts the safety net. All others are of the paths alone.',
-        *(["The ratio is to the first suurballe row."] if _baseline(result) else []),
-        *([f"The time limit left opr up to {gap:.0%} from its optimum."] if gap else []),
-    ]

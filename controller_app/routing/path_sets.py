@@ -49,7 +49,7 @@ class Problem:
         from controller_app.routing.strategies.custom import CustomStrategy  # networkx loads slowly
 
         try:
-            return CustomStrategy(self.settings, self.topology, self.model.evidence).paths
+            return CustomStrategy(self.settings, self.topology, self.model).paths
         except InputError as error:
             self.on_fault(error)
             return lambda _: []

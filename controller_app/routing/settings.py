@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from controller_app.errors import InputError, check_choice, did_you_mean
@@ -38,6 +39,9 @@ def load_strategy(custom: str | Choose) -> Choose:
 
 
 def name_of(strategy: str | Choose) -> str:
+    if isinstance(strategy, partial):
+        given = ", ".join(f"{key}={value!r}" for key, value in strategy.keywords.items())
+        return f"{name_of(strategy.func)}({given})"
     return getattr(strategy, "__name__", None) or str(strategy)
 
 

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import re
@@ -5,6 +6,7 @@ import subprocess
 from itertools import combinations
 from pathlib import Path
 from random import Random
+from statistics import fmean
 
 import networkx as nx
 import pytest
@@ -122,13 +124,43 @@ def test_the_report_is_self_contained_and_names_stay_text(fatewise):
     page = Path("r.html").read_text()
     assert page.count("<svg") == page.count("</svg>") == 6  # three figures, in two widths
     assert "<script" not in page
-    assert page.index("Use --strategy") < page.index("that rests on") < page.index("<svg")
+    assert page.index("This log cannot tell whether history helps") < page.index("<svg")
     assert page.count("&lt;script&gt;$\\x$ {{7*7}}") >= 3  # in the groups, the map and the timeline
     assert not re.search(r"""(src|href)=["'][^#]|url\([^#]|@import""", page)
 
 
-def test_the_report_never_overwrites_an_input(fatewise):
-    assert fatewise("evaluate", "net.gml", "--history=log.csv", "--report=log.csv").code == 2
+def test_the_csv_has_each_pair_s_share_of_the_scores_and_names_stay_text(fatewise):
+    Path("a=b.py").write_text(
+        "from networkx import all_simple_paths as ways\nf = lambda *a: ways(*a[:3])"
+    )
+    Path("mine.py").write_text(Path("a=b.py").read_text())
+    strategies = ("--strategy=" + each for each in ("=k=2=mine.py:f", "a=b.py:f", "ahw"))
+    found = fatewise(
+        "evaluate", "net.gml", "--history=log.csv", *strategies, "--csv=rows.csv", "--json"
+    ).json
+    rows = [*csv.DictReader(Path("rows.csv").read_text().splitlines())]
+    assert [*rows[0]][:6] == [
+        "strategy",
+        "paths",
+        "backup",
+        "source",
+        "target",
+        "downtime_min_per_year",
+    ]
+    for name, score in zip(("'=k=2", "a=b.py:f", "ahw"), found["scores"], strict=True):
+        minutes = [float(row["downtime_min_per_year"]) for row in rows if row["strategy"] == name]
+        assert len(minutes) == found["pairs"]
+        assert (fmean(minutes), max(minutes)) == (
+            score["downtime_min_per_year"],
+            score["worst_min_per_year"],
+        )
+    assert found["uncertainty"] == pytest.approx(2 * (2 / found["outages_after"]) ** 0.5)
+    assert "rows" not in found
+
+
+@pytest.mark.parametrize("option", ["--report", "--csv"])
+def test_an_output_never_overwrites_an_input(fatewise, option):
+    assert fatewise("evaluate", "net.gml", "--history=log.csv", option, "./log.csv").code == 2
     assert Path("log.csv").read_text() == as_csv(outages())
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import networkx as nx
 
-from controller_app.availability.ahw import Ahw
-from controller_app.availability.incidents import Evidence
+from controller_app.availability.ahw import Ahw, observed
 from controller_app.availability.risks import learn_groups
+from controller_app.availability.scenarios import RiskModel
 from controller_app.errors import InputError
 from controller_app.network.topology import Topology
 from controller_app.routing.own_paths import paths_through
@@ -21,9 +21,9 @@ from controller_app.user_code import calling, explain
 class CustomStrategy:
     """Calls `choose(graph, source, target, count)`, each time with a graph of its own to change."""
 
-    def __init__(self, settings: Settings, topology: Topology, evidence: Evidence) -> None:
+    def __init__(self, settings: Settings, topology: Topology, model: RiskModel) -> None:
         self._choose, self._settings = load_strategy(settings.strategy), settings
-        self._topology, self._graph = topology, _graph_of(topology, evidence)
+        self._topology, self._graph = topology, _graph_of(topology, model)
 
     def paths(self, pair: Pair) -> list[Path]:
         """For a pair that is connected."""
@@ -56,8 +56,14 @@ def _is_a_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict | set)
 
 
-def _graph_of(topology: Topology, evidence: Evidence) -> "nx.MultiGraph[str]":
-    graph: nx.MultiGraph[str] = nx.MultiGraph()
+def _graph_of(topology: Topology, model: RiskModel) -> "nx.MultiGraph[str]":
+    """Its copies share the attributes' values, so none of those can be changed."""
+    evidence, usable = model.evidence, topology.links.keys()
+    causes = ((frozenset(usable & each.links), each.weight) for each in model.forecast)
+    graph: nx.MultiGraph[str] = nx.MultiGraph(
+        forecast=tuple((links, probability) for links, probability in causes if links),
+        now=max((end for _, end in observed(evidence.history)), default=None),
+    )
     graph.add_nodes_from(topology.switches)
     learned = [group for group in learn_groups(evidence, topology) if not group.declared]
     for link in topology.links.values():

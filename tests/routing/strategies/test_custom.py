@@ -1,6 +1,7 @@
 """A user's own strategy, in the planning commands, the Python API and a running controller."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -52,9 +53,10 @@ def test_evaluate_scores_it_beside_the_built_in_ones_or_beside_those_named(fatew
         found = fatewise("evaluate", "net.yaml", "--history=outages.csv", *options, "--json").json
         return [(score["strategy"], score["stretch"]) for score in found["scores"]]
 
-    (name, stretch), *others = scores("mine.py:choose")
-    assert (name, others) == ("mine.py:choose", scores())
-    assert stretch > 2
+    every = scores("mine.py:choose")
+    assert [each for each in every if each[0] != "mine.py:choose"] == scores()
+    with_backup, without = (stretch for name, stretch in every if name == "mine.py:choose")
+    assert with_backup == without > 2
     assert [name for name, _ in scores("cheapest.py:choose", "ahw")] == [
         "cheapest.py:choose",
         "ahw",
@@ -72,6 +74,38 @@ def test_settings_take_a_module_or_the_function_itself(tmp_path, monkeypatch):
         graph(), outages(), settings=Settings(strategy=by_c), strategies=["ahw"]
     ).scores
     assert [score.strategy for score in scores] == ["by_c", "ahw"]
+
+
+def test_a_sweep_s_strategies_are_told_apart_and_can_be_named():
+    def by(graph, source, target, count, weight=None):
+        return [nx.shortest_path(graph, source, target, weight)]
+
+    def names(strategies):
+        return [s.strategy for s in evaluate(graph(), outages(), strategies=strategies).scores]
+
+    sweep = [lambda *given, w=w: by(*given, w) for w in (None, "outages")]
+    assert names([*sweep, partial(by, weight="outages"), "ahw"]) == [
+        *("<lambda>", "<lambda> #2", "by(weight='outages')", "ahw")
+    ]
+    assert names({"hops": sweep[0], "ahw": sweep[1], "ours": "ahw"}) == ["hops", "ahw #2", "ours"]
+    with pytest.raises(InputError, match=r"^broken: .* raised ZeroDivisionError"):
+        names({"broken": lambda *_: 1 / 0})
+
+
+def test_it_is_told_the_forecast_and_the_time_and_nothing_of_the_future():
+    seen = {}
+
+    def choose(given, source, target, count):
+        seen.update(given.graph)
+        return [nx.shortest_path(given, source, target)]
+
+    found = evaluate(graph(), outages(), strategies=[choose, "ahw"], train=0.5)
+    assert seen["now"] == pytest.approx(found.split.timestamp())
+    pair = planned(choose, paths=1)
+    hits = (p for links, p in seen["forecast"] if links & {*pair.working[0].links})
+    ends = 2 * min(p for _, p in seen["forecast"])  # the pair's own switches do not count
+    assert (sum(hits) - ends) * 525_600 == pytest.approx(pair.downtime_min_per_year, rel=0.02)
+    assert frozenset(DUCT) in dict(seen["forecast"])
 
 
 def test_it_is_told_each_link_s_facts_and_may_ruin_the_graph():
