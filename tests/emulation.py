@@ -187,6 +187,7 @@ class Switch(asyncio.Protocol):
             5: list,
             6: lambda: [struct.pack("!H2x4s32x", 40, request[:4])],
             8: lambda: [struct.pack("!II32x", 0b1111, 0b1111)],
+            9: list,
             11: lambda: [struct.pack("!III4x", 1 << 16, 0b10, 0b1111)],
             12: list,
             13: lambda: map(self.describe, [*self.own_ports(), Port(self.dpid, LOCAL)]),

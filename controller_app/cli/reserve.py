@@ -12,6 +12,8 @@ from controller_app.errors import InputError, some
 from controller_app.planning.wording import Json, Table
 from controller_app.web.client import Client
 
+_METER = ("burst_kb", ".0f"), ("rate_mbps", ".2f"), ("dropped_packets", "d")
+
 
 def reserve(
     source: Annotated[str | None, Argument(help="A host's IP or MAC address.")] = None,
@@ -27,6 +29,9 @@ def reserve(
     release: Annotated[str | None, Option(metavar="ID", help="End this reservation.")] = None,
     http: opt.Http = DEFAULT_HTTP,
     as_json: opt.AsJson = False,
+    burst: Annotated[
+        float | None, Option(metavar="KB", help="What the meter lets pass at once, in kilobytes.")
+    ] = None,
 ) -> None:
     """Reserve bandwidth from one host to another. With no arguments, list the reservations."""
     client = Client(Address.parse(http, "--http"))
@@ -35,12 +40,13 @@ def reserve(
         print_json({"released": release}) if as_json else print(f"Released {release}.")
         return
     if mbps is not None and release is None:
-        asked = {"source": source, "target": target, "protocol": protocol, "port": port}
-        asked |= {} if vlan is None else {"vlan": vlan}  # an earlier release would refuse the key
+        asked: Json = {"source": source, "target": target, "protocol": protocol, "port": port}
+        later = {"vlan": vlan, "burst_kb": burst}  # an earlier release would refuse these keys
+        asked |= {key: value for key, value in later.items() if value is not None}
         answer = client.request(
             "POST", "reservations", asked | {"mbps": mbps, "protection": protection}
         )
-    elif (source, protocol, port, vlan) == (None, None, None, None):
+    elif {source, protocol, port, vlan, burst} == {None}:
         answer = client.get("reservations")
     else:
         raise InputError("give SOURCE TARGET MBPS to reserve, --release ID to end one, or nothing.")
@@ -61,12 +67,14 @@ def _print(reservations: list[Json]) -> None:
             *(found[key] for key in ("id", "source", "target")),
             _traffic(found),
             f"{found['mbps']:g}",
+            *("-" if found.get(key) is None else f"{found[key]:,{form}}" for key, form in _METER),
             *(found[key] for key in ("protection", "state")),
             ", else ".join(map(path_text, found["paths"])),
         )
         for found in reservations
     ]
-    headings = "id", "source", "target", "traffic", ">Mbit/s", "protection", "state", "paths"
+    numbers = ">Mbit/s", ">burst kB", ">now Mbit/s", ">dropped"
+    headings = "id", "source", "target", "traffic", *numbers, "protection", "state", "paths"
     print_table(Table(headings, rows))
     for found in reservations:
         if found["reason"]:

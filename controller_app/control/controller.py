@@ -34,6 +34,7 @@ from controller_app.control.monitor.pauses import PAUSE_S
 from controller_app.control.replacement import Replacements
 from controller_app.control.reservations.admission import Reservations
 from controller_app.control.reservations.queues import Queues
+from controller_app.control.reservations.service import Service
 from controller_app.control.rollout import Rollout
 from controller_app.control.state.background_job import Work
 from controller_app.control.state.events import Announce, to_nobody
@@ -77,8 +78,9 @@ class TickActions:
     surveys: Collection[int] = ()
     #: Switches to ask what each of their hosts has sent.
     host_polls: Collection[int] = ()
-    #: Switches to ask which queues their ports have.
+    #: Switches to ask which queues their ports have, and what their meters have counted.
     queue_polls: Collection[int] = ()
+    meter_polls: Collection[int] = ()
     #: Switches to ask for the counts of all their ports, and of these flows.
     samples: Mapping[int, list[Flows]] = field(default_factory=dict)
     #: Directions whose receiving ports are to be asked how many frames they have had.
@@ -132,7 +134,7 @@ class Controller:
             snapshot.reservations, recorder, path_sets, allocator, hosts, naming, seed
         )
         self.reservations.configure(options, now)
-        self.queues = Queues(fabric.queued_ports)
+        self.queues, self.service = Queues(fabric.queued_ports), Service(monitor)
         self.domain = Domain(domain, fabric.inter_domain, allocator, now) if domain else None
         stages = discovery, warm_start, rivals, monitor, path_sets, self.net, self.reservations
         self.rollout = Rollout(*stages, self.domain, announce, replace(fabric, revision=1))
@@ -209,10 +211,12 @@ class Controller:
         routing = self._tick_domain(states, ran_s, now)
         states = states.inside()
         self.path_sets.avoid(self.monitor.faulty_hops(now), states, now)
-        self.splitter.tick(self.path_sets.by_pair, states, now)
         confirmed, warm = self.rollout.confirmed, not self.warm_start.under_way
         net_work = self.net.tick(states, confirmed, now) if warm else []
         self.reservations.tick(states, now)
+        vlans = hosts.membership.given
+        self.service.tick(self.reservations.all, self.queues.ports, vlans, states, now)
+        self.splitter.tick(self.path_sets.by_pair, states, self.service.exposed.keys(), now)
         self.rollout.want(self._fabric())
         bookings = self.reservations.placement.bookings.values()
         work = self.replanner.tick(self.options, states, self.rollout.wanted, bookings, now)
@@ -224,6 +228,7 @@ class Controller:
             reviewed=True,
             host_polls=host_polls,
             queue_polls=self.queues.polls_due(self.discovery.connected, now),
+            meter_polls=self.service.meters.polls_due(self.discovery.connected, now),
             samples=self.audit.tick(now),
             probes=probes,
             echoes=echoes,

@@ -129,6 +129,9 @@ class Leader:
             switches[dpid].count_hosts(self._posted(note))
         for dpid in filter(self._answers, actions.queue_polls):
             switches[dpid].list_queued_ports(self._posted(partial(controller.queues.note, dpid)))
+        for dpid in filter(self._answers, actions.meter_polls):
+            note_meters = partial(controller.service.meters.note, dpid)
+            switches[dpid].count_meters(self._posted(note_meters))
         # A sample, probe or question is waited for, so a stalled switch gets those too.
         for dpid, flows in actions.samples.items():
             note = partial(controller.audit.sampler.note, dpid, now)

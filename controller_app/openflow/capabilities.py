@@ -37,6 +37,7 @@ def examine(channel: Channel, tables: int) -> str | None:
     channel.has_bundles = not opened.error
     most_meters, abilities, bands = struct.unpack_from("!I4xIB", (meters or b"").ljust(13, b"\0"))
     channel.has_meters = most_meters >= METER_IDS[-1] and bool(abilities & ofp.OFPMF_PKTPS)
+    channel.encoder.meters_count = channel.has_meters and bool(abilities & ofp.OFPMF_STATS)
     if description and _is_open_vswitch(description):
         channel.is_open_vswitch = True
         if dialect.version == OPENFLOW_1_5:

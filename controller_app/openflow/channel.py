@@ -32,7 +32,7 @@ SLICE = 200
 
 _HEADER = struct.Struct("!BBHI")
 _FLOWS = 1  # the listing that is OFPMP_FLOW in 1.3, and OFPMP_FLOW_DESC in 1.5
-_GROUP_COUNTERS = 6  # OFPMP_GROUP, and OFPMP_GROUP_STATS
+_GROUP_COUNTERS, _METER_COUNTERS = 6, 9  # OFPMP_GROUP and OFPMP_METER, or under 1.5 with _STATS
 _LISTING = struct.Struct("!HH4x")
 #: Error, echo, experimenter, listing, barrier, role and bundle. A switch chooses the others' ids.
 _REPLY_TYPES = {1, 3, 4, 19, 21, 25, 33}
@@ -170,6 +170,8 @@ class Channel:
         long = ofp.OFPMP_GROUP_DESC, ofp.OFPMP_PORT_STATS, ofp.OFPMP_TABLE_FEATURES
         if listing in (_FLOWS, _GROUP_COUNTERS, *long):
             return split_listing(body)
+        if listing == _METER_COUNTERS:
+            return split_listing(body, at=4)
         if listing == ofp.OFPMP_METER_FEATURES:  # Open vSwitch has 1.3's form under 1.5 too
             return [body]
         entries = getattr(self.parsed(message), "body", [])

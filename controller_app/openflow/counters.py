@@ -1,4 +1,4 @@
-"""Counters of ports and groups, from the bytes of their listings.
+"""Counters of ports, groups and meters, from the bytes of their listings.
 
 The frameworks cannot read a port's statistics under OpenFlow 1.5 if they have a property whose
 length is no multiple of eight, as those of AF_XDP and DPDK ports do.
@@ -9,10 +9,13 @@ from collections.abc import Iterable
 
 from controller_app.control.audit.samples import PortCounts
 from controller_app.control.monitor.loss_estimate import Count
+from controller_app.control.monitor.meters import MeterCount
 from controller_app.openflow.dialect import ALL_BITS, ANY, OpenFlow13
 from controller_app.openflow.framework import OPENFLOW_1_3
 
 _GROUP = struct.Struct("!16xQQ")
+#: A meter's id and the bytes that have come to it, and the packets and bytes of its first band.
+_METER = struct.Struct("!I20xQ8xQQ")
 #: Under 1.3 a port's entry has no length of its own.
 PORT_BYTES_1_3 = 112
 _PORT_1_3, _PORT_1_5 = struct.Struct("!I4xQ8xQ"), struct.Struct("!4xI8xQ8xQ")
@@ -36,6 +39,15 @@ def counts_by_port(dialect: OpenFlow13, entries: Iterable[bytes]) -> dict[int, P
             age_s = 0.0 if seconds == ANY else seconds + nanoseconds / 1e9
             found[port] = PortCounts(received, sent, octets_in, octets_out, age_s)
     return found
+
+
+def counts_by_meter(entries: Iterable[bytes]) -> dict[int, MeterCount]:
+    rows = (_METER.unpack_from(entry) for entry in entries if len(entry) >= _METER.size)
+    return {
+        meter: MeterCount(octets, octets - dropped_octets, dropped)
+        for meter, octets, dropped, dropped_octets in rows
+        if ALL_BITS not in (octets, dropped, dropped_octets)
+    }
 
 
 def group_count(entry: bytes) -> Count | None:

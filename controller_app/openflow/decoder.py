@@ -104,11 +104,11 @@ class Decoder:
         return Meter(rate, burst, bool(found.flags & self._dialect.ofp.OFPMF_PKTPS))
 
 
-def split_listing(body: bytes) -> list[bytes]:
-    """Its entries, each of which starts with its length."""
+def split_listing(body: bytes, at: int = 0) -> list[bytes]:
+    """Its entries, each of which has its length `at` that place."""
     entries, start = [], 0
-    while start + 1 < len(body):
-        end = start + max(8, body[start] << 8 | body[start + 1])
+    while start + at + 1 < len(body):
+        end = start + max(8, body[start + at] << 8 | body[start + at + 1])
         entries.append(body[start:end])
         start = end
     return entries

@@ -37,6 +37,8 @@ class Encoder:
         self.ids: dict[Group, int] = {}
         #: The property that select groups are to have, if the switch takes one.
         self.selection = b""
+        #: Whether the switch's meters can count. Those of reservations are asked to.
+        self.meters_count = False
         self._dialect, self._ofp, self._id_range = dialect, dialect.ofp, id_range
         self._free_ids: Iterator[int] = iter(())
 
@@ -94,7 +96,8 @@ class Encoder:
 
     def _meter(self, id_: int, meter: Meter, exists: bool) -> bytes:
         ofp = self._ofp
-        unit = ofp.OFPMF_PKTPS if meter.of_packets else ofp.OFPMF_KBPS
+        counting = ofp.OFPMF_STATS * self.meters_count
+        unit = ofp.OFPMF_PKTPS if meter.of_packets else ofp.OFPMF_KBPS | counting
         head = _METER_MOD.pack(
             ofp.OFPMC_MODIFY if exists else ofp.OFPMC_ADD, unit | ofp.OFPMF_BURST, id_
         )

@@ -9,10 +9,16 @@ from controller_app.control.discovery.frames import holds_probe
 from controller_app.control.discovery.links import PortStatus
 from controller_app.control.monitor.loss_estimate import Count
 from controller_app.control.monitor.measurements import Counts
+from controller_app.control.monitor.meters import MeterCount
 from controller_app.control.state.installation import SwitchFacts
 from controller_app.network.vlans import Host
 from controller_app.openflow.channel import Answer, Channel
-from controller_app.openflow.counters import counts_by_port, group_count, received_by_port
+from controller_app.openflow.counters import (
+    counts_by_meter,
+    counts_by_port,
+    group_count,
+    received_by_port,
+)
 from controller_app.openflow.decoder import (
     Decoder,
     bytes_by_egress,
@@ -128,6 +134,11 @@ class ConnectedSwitch(Channel):
             self.ask(self.request("QueueStats", 0, ANY, self.dialect.ofp.OFPQ_ALL), listed)
         else:
             then(set())
+
+    def count_meters(self, then: Callable[[Mapping[int, MeterCount]], object]) -> None:
+        if self.encoder.meters_count:
+            request = self.request("MeterStats", 0, self.dialect.ofp.OFPM_ALL)
+            self.ask(request, lambda answer: then(counts_by_meter(answer.body)))
 
     def survey(self, then: Callable[[Mapping[int, int]], object]) -> None:
         """The bytes that this ingress has sent to each egress."""

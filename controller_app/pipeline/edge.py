@@ -26,7 +26,7 @@ from controller_app.pipeline.crankback import DELIVERING, FALLBACK, NORMAL, PORT
 from controller_app.pipeline.domains.borders import border_flows
 from controller_app.pipeline.fields import to_egress
 from controller_app.pipeline.inner_tags import HIDDEN_TAGS, HIDE_SECOND_TAG, with_tag
-from controller_app.pipeline.meters import flood_meter, host_meter
+from controller_app.pipeline.meters import flood_meter, host_meter, through_meter
 from controller_app.pipeline.reservations import IPV4, IPV6, UDP
 from controller_app.pipeline.rules import (
     CONTROLLER,
@@ -166,7 +166,7 @@ def _floods(tag: int, copies: list[Bucket], limited_ports: set[int]) -> Iterator
         yield with_tag(tag, key, flood)
     for port in limited_ports:
         from_port = FlowKey(Table.DESTINATION, PORT_FALLBACK, Match(in_port=port))
-        yield with_tag(tag, from_port, flood._replace(meter=flood_meter(port)))
+        yield with_tag(tag, from_port, through_meter(flood_meter(port), flood))
 
 
 @cached

@@ -70,6 +70,7 @@ class Reserved(NamedTuple):
     protocol: int | None
     port: int | None
     kbps: int
+    burst_kbit: int
     ingress: int
     tunnel: Tunnel
     #: None is any.

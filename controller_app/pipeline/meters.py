@@ -1,6 +1,7 @@
 """Which meter is whose, and what those ahead of the controller let through."""
 
-from controller_app.pipeline.rules import METER_IDS, Meter
+from controller_app.pipeline.inner_tags import READ_ANEW
+from controller_app.pipeline.rules import METER_IDS, Effect, Meter
 
 #: What a port may send to the controller. Ports of no known kind share one such meter.
 PACKET_INS = Meter(rate=50, burst=100, of_packets=True)
@@ -12,6 +13,11 @@ _HOST_METERS, _PROBE_METERS, _FLOOD_METERS = (METER_IDS[at : at + 1365] for at i
 #: No port has the number 0. Its meter is for the probes at all ports that have no role yet.
 SHARED_PROBE_METER = _PROBE_METERS[0]
 _LARGEST_BURST = 0xFFFF
+
+
+def through_meter(meter: int | None, effect: Effect) -> Effect:
+    """Unless a frame is read anew, Open vSwitch counts it as sent even if the meter drops it."""
+    return effect._replace(actions=(READ_ANEW, *effect.actions), meter=meter) if meter else effect
 
 
 def host_meter(port: int) -> int:

@@ -14,6 +14,7 @@ from controller_app.pipeline.caches import cached
 from controller_app.pipeline.crankback import URGENT, failover, on_path, outlet
 from controller_app.pipeline.fabric import Reserved, Tunnel
 from controller_app.pipeline.fields import NONE_TRIED, returning
+from controller_app.pipeline.meters import through_meter
 from controller_app.pipeline.rules import (
     IN_PORT,
     RESERVED_QUEUE,
@@ -39,11 +40,6 @@ from controller_app.pipeline.tags import TaggedPath
 IPV4, IPV6 = 0x0800, 0x86DD
 _TCP, UDP, _SCTP = 6, 17, 132
 _PORT_FIELDS = {_TCP: "tcp_dst", UDP: "udp_dst", _SCTP: "sctp_dst"}
-#: A meter lets this much time at its rate through at once, and two full frames more.
-BURST_S, _FRAMES_KBIT = 0.1, 26
-#: TCP that empties the bucket loses a whole window, and is silent until its timeout of over 0.2 s.
-#: The bucket must save up all of that, and hold a packet that is not yet segmented.
-TCP_BURST_S, _UNSEGMENTED_KBIT = 0.25, 525
 
 
 class Queued(NamedTuple):
@@ -62,11 +58,7 @@ class Queued(NamedTuple):
 
 
 def meter_of(reserved: Reserved) -> Meter:
-    """A burst fills the queues that others share, so only what may be TCP gets the large one."""
-    burst_kbit = reserved.kbps * BURST_S
-    if reserved.protocol in (None, _TCP):
-        burst_kbit = max(reserved.kbps * TCP_BURST_S, _UNSEGMENTED_KBIT)
-    return Meter(reserved.kbps, round(burst_kbit) + _FRAMES_KBIT, of_packets=False)
+    return Meter(reserved.kbps, reserved.burst_kbit, of_packets=False)
 
 
 @cached
@@ -74,10 +66,11 @@ def entrance(
     reserved: Reserved, meter: int | None, net: NetEntry | None, queued: Queued
 ) -> Mapping[FlowKey, Effect]:
     """A reservation for a port comes before one for its protocol, and that before one for all."""
-    effect = queued.delivery()._replace(meter=meter)
+    effect = queued.delivery()
     if reserved.tunnel.primary.hops:
         starts = [_start(path, None, queued) for path in reserved.tunnel.paths]
-        effect = Effect((PushVlan(), *_first_live(starts, None, net).actions), meter=meter)
+        effect = Effect((PushVlan(), *_first_live(starts, None, net).actions))
+    effect = through_meter(meter, effect)
     hosts = Match(eth_src=reserved.source, eth_dst=reserved.target, vlan_vid=reserved.vlan)
     if reserved.protocol is None:
         return {FlowKey(Table.DESTINATION, URGENT, hosts): effect}

@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Summa
 from prometheus_client.metrics_core import Metric
 
 from controller_app.control.operator.view import View
+from controller_app.control.reservations.service import metered_of
 from controller_app.routing.protection import KnownRisks
 from controller_app.routing.reports import PairPlan
 from controller_app.web import listings
@@ -38,7 +39,7 @@ class _Collector:
     def collect(self) -> Iterator[Metric]:
         view = self._backend.view()
         yield from (*_of_the_controller(view), *_of_switches(view), *_of_links(view))
-        yield from _of_domains(view)
+        yield from (*_of_reservations(view), *_of_domains(view))
         yield from _of_pairs(Pairs(view), self._backend)
 
 
@@ -71,11 +72,25 @@ def _of_the_controller(view: View) -> Iterator[Metric]:
         ),
     ):
         yield _gauge(name, meaning, (), [((), value)])
+    totals = view.plans, view.planning_s
+    yield SummaryMetricFamily("fatewise_replan_seconds", "The time that plans took.", *totals)
+
+
+def _of_reservations(view: View) -> Iterator[Metric]:
     states = Counter(found.state for found in view.reservations.values())
     counts = [([state], states[state]) for state in ("active", "degraded", "waiting")]
     yield _gauge("reservations", "Reservations.", ["state"], counts)
-    totals = view.plans, view.planning_s
-    yield SummaryMetricFamily("fatewise_replan_seconds", "The time that plans took.", *totals)
+    labels, rates = ["reservation", "source", "target"], []
+    drops = CounterMetricFamily(
+        "fatewise_reservation_dropped_packets", "At its meter.", labels=labels
+    )
+    for found in view.reservations.values():
+        if metered := metered_of(found, view.metered):
+            where = [found.id, found.request.source, found.request.target]
+            drops.add_metric(where, metered.dropped_packets)
+            rates.append((where, metered.rate_mbps and 1e6 * metered.rate_mbps))
+    yield _gauge("reservation_rate_bits_per_second", "What its meter passes.", labels, rates)
+    yield drops
 
 
 def _of_domains(view: View) -> Iterator[Metric]:

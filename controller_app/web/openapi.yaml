@@ -748,6 +748,7 @@ components:
         vlan: &vlan {type: [integer, "null"], minimum: 1, maximum: 4094}
         mbps: {type: number, minimum: 0.001, maximum: 400000}
         protection: &protection {enum: [full, double, single, none], default: single}
+        burst_kb: {type: [number, "null"], minimum: 2, maximum: 500000}
     Reservation:
       type: object
       required: [id, source, target, mbps, protection, state, paths]
@@ -760,6 +761,9 @@ components:
         vlan: *vlan
         mbps: *number
         protection: *protection
+        burst_kb: {type: number, description: What its meter lets pass at once}
+        rate_mbps: {type: [number, "null"], description: What its meter has passed of late}
+        dropped_packets: {type: [integer, "null"], description: What its meter has dropped}
         state: {enum: [active, degraded, waiting]}
         reason: *optional-text
         from_config: *flag

@@ -5,6 +5,7 @@ from flask import Response, jsonify
 from controller_app.control.operator.operations import Operations
 from controller_app.control.operator.view import View
 from controller_app.control.reservations.placement import paths_of
+from controller_app.control.reservations.service import metered_of
 from controller_app.control.state.reservation import Reservation, find
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.reports import Json, path_json
@@ -56,9 +57,13 @@ def _shown(found: Reservation, view: View) -> Json:
     paths = zip(("primary", "backup"), paths_of(found, view.named), strict=True)
     ports = found.tunnel.sending_ports if found.tunnel else ()
     unqueued = [port for port in ports if port not in view.fabric.queued_ports]
+    metered = metered_of(found, view.metered)
     return {
         "id": found.id,
         **found.request.model_dump(),
+        "burst_kb": found.request.burst_kb or found.request.burst_kbit / 8,
+        "rate_mbps": metered and metered.rate_mbps,
+        "dropped_packets": metered and metered.dropped_packets,
         "state": found.state,
         "reason": found.trouble,
         "from_config": found.from_config,

@@ -4,7 +4,7 @@ import pytest
 
 from controller_app.control.hosts.addresses import claimed_address, question
 from controller_app.network.wiring import Port
-from controller_app.pipeline.rules import IN_PORT, Bucket, Output, SetQueue
+from controller_app.pipeline.rules import IN_PORT, Bucket, Meter, Output, SetQueue
 from controller_app.pipeline.tracer import Frame, Tracer
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.settings import Settings
@@ -83,6 +83,9 @@ def test_a_release_gives_the_room_back_and_takes_the_rules_away(sim):
         {"source": mac(2)},
         {"source": "10.0.0.77"},
         {"colour": "red"},
+        {"burst_kb": 1},
+        {"burst_kb": True},
+        {"burst_kb": 1e12},
     ],
     ids=str,
 )
@@ -218,6 +221,40 @@ def test_reserved_frames_take_the_queue_at_each_port_that_has_it_and_the_rest_is
         (shown,) = sim.reservations()
         assert (shown["queued"], len(shown["policed_only_at"])) == (not left, left)
         assert queueing_at() == sim.queued
+
+
+def test_a_burst_is_the_meter_s_and_is_kept_through_a_restart(sim):
+    asked = {"source": mac(1), "target": mac(2), "mbps": 5, "burst_kb": 150}
+    sim.api.post("/api/v1/reservations", json=asked)
+    sim.restart(away_s=1)
+    sim.converge()
+    assert sim.reservations()[0]["burst_kb"] == 150
+    assert Meter(5000, 1200, of_packets=False) in sim.tables[sim.dpid("w")].meters.values()
+
+
+def test_other_traffic_keeps_off_the_way_that_is_reserved_unless_that_has_queues(sim):
+    def share(source, target, link):
+        paths = sim.pair(source, target)["paths"]
+        return sum(path["weight"] for path in paths if link in path["links"])
+
+    made = sim.reserve(1, 2, 4, port=5001).json
+    first = ways(made)[0]
+    assert (share("w", "e", first), share("e", "w", first)) == (0, 0.5)
+
+    sim.set_links(first, up=False)
+    sim.run(2)
+    [moved] = sim.reservations()
+    assert share("w", "e", ways(moved)[0]) == 0
+
+    sim.queued = {Port(sim.dpid(p["switch"]), p["port"]) for p in moved["policed_only_at"]}
+    sim.run(7)
+    assert share("w", "e", ways(moved)[0]) == 0.5
+    sim.queued = set()
+    sim.run(7)
+    assert share("w", "e", ways(moved)[0]) == 0
+    sim.api.delete(f"/api/v1/reservations/{made['id']}")
+    sim.run(1)
+    assert share("w", "e", ways(moved)[0]) == 0.5
 
 
 def test_a_reservation_stays_on_its_only_link_while_that_is_lossy_and_not_once_it_is_cut():

@@ -45,7 +45,7 @@ def test_a_path_can_have_twenty_patch_links_in_a_row(hops, veth_at, lost):
 def test_an_unprotected_reservation_passes_fewer_groups_and_gets_further(hops, lost):
     fabric = line(hops)
     (paths,) = fabric.path_sets.values()
-    reserved = Reserved(mac(1), mac(2), None, None, 1000, 1, Tunnel(paths.working[0]))
+    reserved = Reserved(mac(1), mac(2), None, None, 1000, 100, 1, Tunnel(paths.working[0]))
     fabric = replace(fabric, path_sets={}, reserved={1: reserved})
     assert bool(find_overruns(fabric, ports_of(fabric.cables)).paths) == lost
 

@@ -72,7 +72,7 @@ def test_each_frame_reaches_its_vlan_once_with_its_priority_and_no_other_switch(
         others = {h: at for h, at in fabric.hosts.items() if h.vlan == host.vlan and at != port}
         flooded = tracer.trace(Frame(host.mac, BROADCAST, tags), port, failed)
         assert Counter(at for at, _ in flooded.delivered) == Counter(others.values())
-        egresses = {visit.at.dpid for visit in flooded.visits if visit.flows[-1].table == 7}
+        egresses = {visit.at.dpid for visit in flooded.visits if visit.flows[-1].table == 8}
         assert egresses == {at.dpid for at in (port, *others.values())}
         for other, at in others.items():
             ((out, frame),) = tracer.trace(Frame(host.mac, other.mac, tags), port, failed).delivered

@@ -41,5 +41,9 @@ class Congestion:
             self._full_mbps *= 2 ** (min(HOLD_S, now - self._noted_at) / DOUBLING_S)
         self._noted_at = now
 
+    def is_current(self, now: float) -> bool:
+        """Whether an episode of congestion is under way."""
+        return now - self._seen_at <= SAME_EPISODE_S
+
     def full_mbps(self, now: float) -> float:
         return self._full_mbps if now - self._seen_at <= FORGET_S else inf

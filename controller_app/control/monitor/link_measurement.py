@@ -102,6 +102,7 @@ class LinkMeasurement:
         self.probes_s: deque[float] = deque(maxlen=PROBE_SAMPLES)
         self.probes_heard, self.heard_at = 0, -inf
         self.trial_octets = 0
+        self._loss_forgotten_at = -inf
         self._counting = _Counting()
 
     def note_probe(self, took_s: float, now: float) -> None:
@@ -156,7 +157,12 @@ class LinkMeasurement:
         return now - self._counting.counted_at
 
     def loss(self, now: float) -> Loss | None:
-        return self._counting.estimate.loss if self.age_s(now) < EXPIRY_S else None
+        is_known = self.age_s(now) < EXPIRY_S < now - self._loss_forgotten_at
+        return self._counting.estimate.loss if is_known else None
+
+    def forget_loss(self, now: float) -> None:
+        """The sender has counted frames that it did not send."""
+        self._counting.estimate, self._loss_forgotten_at = LossEstimate(), now
 
     def loads_mbps(self, now: float) -> list[float]:
         """The load between each of the last few polls and the next. Empty once they expire."""

@@ -6,8 +6,11 @@ from controller_app.control.controller import Controller
 from controller_app.control.monitor.evidence import matched
 from controller_app.control.operator.patch_links import PatchLinks
 from controller_app.control.operator.port_reports import port_notes, port_problems, size_problems
+from controller_app.control.reservations.service import metered_of
 from controller_app.errors import some
 from controller_app.pipeline.fabric import Fabric
+
+NAMED_RESERVATIONS = 3
 
 
 def find_problems(controller: Controller, patch_links: PatchLinks) -> Iterator[str]:
@@ -23,9 +26,11 @@ def find_problems(controller: Controller, patch_links: PatchLinks) -> Iterator[s
             f"counters for port{'s' * (len(ports) > 1)} {some([*map(str, ports)])}, so loss "
             "and load there are unknown"
         )
+    reservations = controller.service.marked(controller.reservations.all).values()
     for state in ("degraded", "waiting"):
-        if ids := [each.id for each in controller.reservations.all.values() if each.state == state]:
+        if ids := [each.id for each in reservations if each.state == state]:
             yield f"reservations are {state}: {some(ids)}. `fatewise reserve` says why"
+    yield from _dropping(controller, of_tcp=False)
     if (
         imported
         and named.link_of
@@ -38,7 +43,7 @@ def find_problems(controller: Controller, patch_links: PatchLinks) -> Iterator[s
 def find_notes(controller: Controller, installed: Fabric) -> Iterator[str]:
     named, options = controller.naming.named, controller.options
     yield from (*named.matching.notes, *controller.monitor.latencies.notes(named))
-    yield from port_notes(controller)
+    yield from (*port_notes(controller), *_dropping(controller, of_tcp=True))
     yield from (finding.text for finding in controller.audit.findings if not finding.is_problem)
     if away := _not_connected(controller, drained=True):
         yield f"{away} drained, and not connected"
@@ -55,6 +60,26 @@ def find_notes(controller: Controller, installed: Fabric) -> Iterator[str]:
             f"{len(installed.path_sets):,} pairs with traffic have paths, of at most "
             f"{options.max_pairs:,} (--max-pairs). The others use the safety net{more}"
         )
+
+
+def _dropping(controller: Controller, of_tcp: bool) -> Iterator[str]:
+    """For TCP it is no problem: a sender that does not pace itself finds its rate by drops."""
+    dropping = [
+        (found, metered)
+        for found in controller.reservations.all.values()
+        if (found.request.protocol == "tcp") == of_tcp
+        and (metered := metered_of(found, controller.service.meters.read))
+        and metered.keeps_dropping
+    ]
+    for found, metered in dropping[:NAMED_RESERVATIONS]:
+        request = found.request
+        cause = f"it is sent more than its {request.mbps:g} Mbit/s"
+        if metered.offered_mbps < request.mbps:
+            burst = f"{request.burst_kbit / 8:,.0f} kB"
+            cause = f"it is sent more than {burst} at once. Reserve it again with a larger --burst"
+        yield f"reservation {found.id} keeps dropping packets at its meter, since {cause}"
+    if more := [found.id for found, _ in dropping[NAMED_RESERVATIONS:]]:
+        yield f"more reservations keep dropping packets: {some(more)}"
 
 
 def _not_connected(controller: Controller, drained: bool) -> str:

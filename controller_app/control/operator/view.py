@@ -90,7 +90,8 @@ class View:
         #: None while it is being worked out, and on a standby.
         self.net, self.net_ready = controller.net.net, controller.net.ready
         self.settings = controller.options.settings
-        self.reservations = controller.reservations.all
+        self.reservations = controller.service.marked(controller.reservations.all)
+        self.metered = controller.service.meters.read
         self.bookings = [*controller.reservations.placement.bookings.values()]
         self.booked_kbps = controller.reservations.placement.booked_kbps()
         self.domain_name = domain.name if domain else None

@@ -38,10 +38,9 @@ class Reservation:
         if not (self.hosts and self.tunnel):
             return None
         protocol = PROTOCOLS[self.request.protocol] if self.request.protocol else None
-        port, kbps = self.request.port, self.request.kbps
-        return Reserved(
-            *self.hosts, protocol, port, kbps, self.ingress, self.tunnel, self.request.vlan
-        )
+        port, vlan = self.request.port, self.request.vlan
+        rate = self.request.kbps, self.request.burst_kbit
+        return Reserved(*self.hosts, protocol, port, *rate, self.ingress, self.tunnel, vlan)
 
 
 def find(reservations: Mapping[str, Reservation], id_: str) -> Reservation:

@@ -23,7 +23,7 @@ REBOUND_S, REBOUND_HOLD_S, RELIEF = 1.5 * EXPIRY_S, 3 * HOLD_S, 0.75
 
 @dataclass
 class Split:
-    """The shares of the working paths that are stable. The others get nothing."""
+    """The shares of the working paths that are usable. The others get nothing."""
 
     shares: dict[TaggedPath, float]
     #: In their order: each path's base latency, and its share while no link is congested.

@@ -1,7 +1,7 @@
 """Each pair's split over its working paths, as congestion and failures change it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from math import inf
 from random import Random
 from typing import NamedTuple
@@ -62,6 +62,7 @@ class Splitter:
         self._path_sets = remembered.path_sets
         self._splits: dict[int, dict[int, Split]] = defaultdict(dict)  # by ingress, then egress
         self._unstable: set[Hop] = set()
+        self._reserved: Set[Hop] = set()
         self._unstable_at: dict[Hop, float] = {}
         self._named: NamedTopology | None = None
         self._latency_s: dict[Port, float] = {}
@@ -80,15 +81,21 @@ class Splitter:
                 )
 
     def tick(
-        self, path_sets: Mapping[DpidPair, TaggedPathSet], states: LinkStates, now: float
+        self,
+        path_sets: Mapping[DpidPair, TaggedPathSet],
+        states: LinkStates,
+        reserved: Set[Hop],
+        now: float,
     ) -> None:
+        """Traffic keeps off the `reserved` hops while it has a stable path without them."""
         shaky = (states.named.cable_of[link] for link in states.down | states.recovering)
         unstable = {hop for cable in shaky for hop in cable.hops}
         changes: dict[DpidPair, Slots | None] = {}
         self._unstable_at |= dict.fromkeys(unstable, now)
         renewed = states.named is not self._named and self._take_latencies(states.named)
-        if renewed or path_sets is not self._path_sets or unstable != self._unstable:
-            changes = self._follow(path_sets, unstable, renewed, now)
+        is_same = (unstable, reserved) == (self._unstable, self._reserved)
+        if renewed or path_sets is not self._path_sets or not is_same:
+            changes = self._follow(path_sets, unstable, reserved, renewed, now)
         else:
             for ingress in self._splits if self._method != "even" else ():
                 if now >= self._due_at.get(ingress, now):
@@ -101,7 +108,7 @@ class Splitter:
         """Of each stable working path of a direction, by its hops."""
         split, found = self._splits.get(ingress, {}).get(egress) or Split({}, (), ()), {}
         for path, base_s in zip(split.shares, split.latencies_s, strict=False):
-            hops = path.hops if ingress < egress else tuple(Hop(b, a) for a, b in path.hops[::-1])
+            hops = _hops(path, ingress < egress)
             found[hops] = [
                 Sample(
                     at,
@@ -127,6 +134,7 @@ class Splitter:
         self,
         path_sets: Mapping[DpidPair, TaggedPathSet],
         unstable: set[Hop],
+        reserved: Set[Hop],
         renewed: bool,
         now: float,
     ) -> dict[DpidPair, Slots | None]:
@@ -136,6 +144,7 @@ class Splitter:
                 del self._splits[ingress][egress]
                 changes[ingress, egress] = None
         flipped, self._at_rest = unstable ^ self._unstable, set()
+        flipped.update(each for hop in reserved ^ self._reserved for each in hop.cable.hops)
         due = (
             (pair, paths.working)
             for pair, paths in path_sets.items()
@@ -145,16 +154,17 @@ class Splitter:
         )
         for (low, high), working in due:
             before = self._path_sets[low, high].working if (low, high) in self._path_sets else ()
-            usable = tuple(p for p in working if not unstable or unstable.isdisjoint(p.hops))
-            if not usable and working == before:
-                usable = tuple(self._splits[low][high].shares)
-            usable = usable or working
+            stable = tuple(p for p in working if not unstable or unstable.isdisjoint(p.hops))
             for ingress, egress in ((low, high), (high, low)):
                 old = self._splits[ingress].get(egress) or Split({}, (), ())
+                usable = stable or (tuple(old.shares) if working == before else working)
+                if reserved:
+                    free = (p for p in stable if reserved.isdisjoint(_hops(p, ingress < egress)))
+                    usable = tuple(free) or usable
                 if renewed or working != before or usable != tuple(old.shares):
                     new = self._splits[ingress][egress] = self._carried_over(old, usable, now)
                     changes[ingress, egress] = self._slots((ingress, egress), new, before, working)
-        self._path_sets, self._unstable = path_sets, unstable
+        self._path_sets, self._unstable, self._reserved = path_sets, unstable, reserved
         return changes
 
     def _carried_over(self, old: Split, usable: Paths, now: float) -> Split:
@@ -204,8 +214,7 @@ class Splitter:
         return changes
 
     def _step(self, split: Split, forward: bool, now: float) -> None:
-        ways = (p.hops if forward else [Hop(b, a) for a, b in p.hops] for p in split.shares)
-        readings = [self._measurements.along(way, now) for way in ways]
+        readings = [self._measurements.along(_hops(path, forward), now) for path in split.shares]
         if self._method == "mrc":
             split.update(readings, self._step_size, now)
         elif any(reading.carries_traffic for reading in readings):
@@ -223,3 +232,7 @@ class Splitter:
         places = bytes(working.index(path) if path in working else NO_PATH for path in before)
         new = reassigned(old.translate(places.ljust(256, bytes([NO_PATH]))), shares)
         return None if new == even_slots(len(working)) else new
+
+
+def _hops(path: TaggedPath, forward: bool) -> tuple[Hop, ...]:
+    return path.hops if forward else tuple(Hop(b, a) for a, b in reversed(path.hops))

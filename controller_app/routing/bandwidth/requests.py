@@ -15,6 +15,13 @@ from pydantic import (
 
 PROTOCOLS = {"tcp": 6, "udp": 17, "sctp": 132}
 MAX_MBPS = 400_000
+#: A smaller burst would pass no full frame.
+LEAST_BURST_KB, MAX_BURST_KB = 2, 500_000
+#: By default a meter lets this much time at its rate through at once, and two full frames more.
+BURST_S, _FRAMES_KBIT = 0.1, 26
+#: TCP that empties the bucket loses a whole window, and is silent until its timeout of over 0.2 s.
+#: The bucket must save up all of that, and hold a packet that is not yet segmented.
+TCP_BURST_S, _UNSEGMENTED_KBIT = 0.25, 525
 
 Protection = Literal["full", "double", "single", "none"]
 
@@ -42,6 +49,7 @@ def _not_a_flag(value: object) -> object:
 
 Address = Annotated[str, AfterValidator(_address)]
 Mbps = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=0.001, le=MAX_MBPS)]
+BurstKb = Annotated[float, Field(ge=LEAST_BURST_KB, le=MAX_BURST_KB)]
 
 
 class Request(BaseModel):
@@ -61,6 +69,8 @@ class Request(BaseModel):
     vlan: Annotated[Annotated[int, Field(ge=1, le=4094)] | None, BeforeValidator(_not_a_flag)] = (
         None
     )
+    #: What the meter lets pass at once. By default that follows from the rate and the protocol.
+    burst_kb: Annotated[BurstKb | None, BeforeValidator(_not_a_flag)] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Request":
@@ -73,3 +83,12 @@ class Request(BaseModel):
     @property
     def kbps(self) -> int:
         return round(1000 * self.mbps)
+
+    @property
+    def burst_kbit(self) -> int:
+        """A burst fills the queues that others share, so only what may be TCP gets a large one."""
+        if self.burst_kb:
+            return round(8 * self.burst_kb)
+        if self.protocol in (None, "tcp"):
+            return round(max(self.kbps * TCP_BURST_S, _UNSEGMENTED_KBIT)) + _FRAMES_KBIT
+        return round(self.kbps * BURST_S) + _FRAMES_KBIT
