@@ -6,11 +6,10 @@ independent causes: each kind of incident that was seen, each declared risk, and
 has not failed yet.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 from typing import NamedTuple
 
 from controller_app.availability.ahw import History, observed
@@ -109,11 +108,14 @@ def _weighed(incidents: list[Incident], typical_s: float) -> Iterator[tuple[froz
 
     That a cause struck says more about the future than how long the repair took, so an outage
     counts as half its own length and half the typical one. One that was only found under way is no
-    new strike, and a link's only outage counts as no more than a typical one.
+    new strike. And one long repair is no habit: a link's longest outage counts as no longer than
+    its second longest, or than a typical one.
     """
-    counts = Counter(outage.link for incident in incidents for outage in incident)
+    lengths_s = defaultdict[str, list[float]](lambda: [typical_s] * 2)
+    for start, end, link, *_ in (outage for incident in incidents for outage in incident):
+        lengths_s[link] = sorted([*lengths_s[link], end - start])[1:]
     for incident in incidents:
-        most_s = typical_s if any(counts[outage.link] == 1 for outage in incident) else inf
+        most_s = (min(lengths_s[outage.link][0] for outage in incident) + typical_s) / 2
         for outages, seconds in atomic_intervals(incident):
             longest_s = max(outage.end - outage.start for outage in outages)
             counts_s = min(most_s, (longest_s + typical_s * incident[0].start_seen) / 2)

@@ -44,3 +44,13 @@ def test_a_link_s_first_outage_shows_what_it_fails_with_and_does_not_make_it_lik
     found = weights(TRIANGLE, {"a-b": [(10, 50_000)], "b-c": [(10, 50_000)]}, until_s=7 * 86400)
     assert found["a-b+b-c"] == found["c-a"]
     assert found.keys().isdisjoint(["a-b", "b-c"])
+
+
+def test_one_long_repair_is_no_habit_and_two_are():
+    def weight(*hours):
+        outages = [(day * 864_000, day * 864_000 + h * 3600) for day, h in enumerate(hours, 1)]
+        usual = [(at * 86_400 + 7200, at * 86_400 + 10_800) for at in range(200, 240)]
+        return weights(TRIANGLE, {"a-b": outages, "b-c": usual}, until_s=YEAR_S)["a-b"]
+
+    assert weight(100, 1) == weight(1, 1)
+    assert weight(100, 100) > 10 * weight(1, 1)
