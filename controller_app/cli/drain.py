@@ -11,6 +11,7 @@ from controller_app.cli import options as opt
 from controller_app.cli.output import print_json, print_table
 from controller_app.cli.times import local_time
 from controller_app.errors import Conflict, FatewiseError, InputError
+from controller_app.network.names import respelt
 from controller_app.planning.wording import Json, Table
 from controller_app.web.client import Client
 
@@ -33,7 +34,9 @@ def drain(
         answer = client.get("drains")
         print_json(answer) if as_json else _print(answer["drains"])
     elif undo:
+        drained = [found["name"] for found in client.get("drains")["drains"]]
         client.request("DELETE", f"drains/{quote(name, safe='')}")
+        name = respelt(name, drained)
         print_json({"undone": name}) if as_json else print(f"{name} is in use again.")
     else:
         _drain(client, name, force, reason, as_json)
@@ -68,7 +71,7 @@ def _drain(client: Client, name: str, force: bool, reason: str | None, as_json: 
         )
     if not found["clear"]:
         raise FatewiseError(
-            f"{name} is drained, but its traffic has not left yet. See `fatewise status`."
+            f"{found['name']} is drained, but its traffic has not left yet. See `fatewise status`."
         )
     if not as_json:
         print(f"{found['name']} is drained. All traffic that can leave it has left.")

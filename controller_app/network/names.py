@@ -3,16 +3,37 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Collection, Iterator
 
 from controller_app.errors import Ambiguous, InputError, did_you_mean, some
-from controller_app.network.topology import Topology
+from controller_app.network.topology import Link, Topology
 
 _BETWEEN_ENDS = re.compile(r"\s*(?:<->|<>|->|--|[-\u2013\u2014\u2194,:/|_>])\s*|\s+(?:to\s+)?")
+#: The ".2" of a parallel link's name.
+_NUMBER = re.compile(r"\.\d+$")
 
 
 def clean_name(name: str) -> str:
     """One spelling for names that look the same."""
     return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def respelt(name: str, known: Collection[str]) -> str:
+    """The known name that is this one with its ends swapped, or else this one as it is."""
+    return next((each for each in (name, *_reversals(name[:1100])) if each in known), name)
+
+
+def _reversals(name: str) -> Iterator[str]:
+    """Such as "b-a.2" for "a-b.2". An end's own name may have a dash or a number too."""
+    for ends in dict.fromkeys((_NUMBER.sub("", name), name)):
+        for dash in re.finditer("-", ends):
+            yield f"{ends[dash.end() :]}-{ends[: dash.start()]}{name[len(ends) :]}"
+
+
+def _is_named_after_its_ends(link: Link) -> bool:
+    """One that is gone has no known ends, and is taken to be."""
+    one, other = link.ends
+    return one == other or _NUMBER.sub("", link.id) in (f"{one}-{other}", f"{other}-{one}")
 
 
 class LinkNames:
@@ -27,6 +48,9 @@ class LinkNames:
             ends = frozenset(end.casefold() for end in link.ends)
             for key in {link.id.casefold(), (link.alias or link.id).casefold(), ends}:
                 self._meanings[key].append(link.id)
+        self._reversible = {
+            link.id.casefold() for link in topology.links.values() if _is_named_after_its_ends(link)
+        }
 
     def knows(self, name: str) -> bool:
         """Whether a link has this id, or these ends. A serial number does not count."""
@@ -40,6 +64,7 @@ class LinkNames:
 
     def _meant(self, name: str) -> list[str]:
         folded = clean_name(name[:1100]).casefold()
+        folded = folded if folded in self._meanings else respelt(folded, self._reversible)
         cuts = _BETWEEN_ENDS.finditer(folded)
         keys = (frozenset([folded[: cut.start()], folded[cut.end() :]]) for cut in cuts)
         return self._meanings.get(folded) or [

@@ -12,6 +12,7 @@ from controller_app.control.state.event_log import Entry
 from controller_app.control.state.records import Author
 from controller_app.errors import printable
 from controller_app.formats.outages.writer import iso_time
+from controller_app.network.names import respelt
 from controller_app.routing.reports import Json
 from controller_app.web.backend import Backend
 from controller_app.web.client import USER_HEADER
@@ -35,8 +36,11 @@ def events(backend: Backend) -> Json:
     if names := request.args.getlist("link"):
         names_one = _mention(backend.view(), names)
         found = [entry for entry in found if names_one.search(entry.text)]
-    if words:
-        found = [entry for entry in found if all(w in entry.text.casefold() for w in words)]
+    view = backend.view()
+    links = {view.named.name_of_part(cable).casefold() for cable in view.timelines}
+    for word in words:
+        spellings = {word, respelt(word, links)}
+        found = [entry for entry in found if any(s in entry.text.casefold() for s in spellings)]
     return page("events", found[::-1], _shown, backend.give_way)
 
 

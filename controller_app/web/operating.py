@@ -12,6 +12,7 @@ from controller_app.control.state.records import NOBODY
 from controller_app.errors import some
 from controller_app.formats.outages.history_json import Time
 from controller_app.formats.outages.writer import iso_time
+from controller_app.network.names import respelt
 from controller_app.network.wiring import Part
 from controller_app.planning.wording import counted
 from controller_app.routing.reports import Json
@@ -69,7 +70,9 @@ def mark_maintenance(backend: Backend) -> Json:
     during = asked.since.timestamp(), (asked.until or asked.since).timestamp()
     outages = in_steps(run, run(Operations.mark_maintenance, asked.names, during))
     if outages:
-        note_change(f"{counted(outages, 'outage')} of {some(asked.names)} marked as maintenance")
+        named = backend.view().named
+        names = [respelt(name, {*named.cable_of, *named.dpid_of}) for name in asked.names]
+        note_change(f"{counted(outages, 'outage')} of {some(names)} marked as maintenance")
     return once_installed(backend, {"outages": outages})
 
 

@@ -9,6 +9,7 @@ from math import comb
 from random import Random
 
 from controller_app.errors import InputError, check_choice
+from controller_app.network.names import respelt
 from controller_app.planning.inputs import PlanningInput, path_sets_of
 from controller_app.planning.worst import Harm, tries_all, worst_sets
 from controller_app.routing.settings import Settings
@@ -122,8 +123,12 @@ def _cases(spec: LabSpec, name: str, draws: int, random: Random) -> list[Parts]:
 
 def _names(text: str, known: set[str]) -> Iterator[str]:
     """A name may itself hold the sign that joins names."""
+
+    def is_known(pieces: list[str]) -> bool:
+        return respelt(AND.join(pieces), known) in known
+
     pieces = text.split(AND)
     while pieces:
-        size = next((n for n in range(len(pieces), 1, -1) if AND.join(pieces[:n]) in known), 1)
+        size = next((n for n in range(len(pieces), 1, -1) if is_known(pieces[:n])), 1)
         yield AND.join(pieces[:size])
         del pieces[:size]

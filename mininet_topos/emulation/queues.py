@@ -122,7 +122,7 @@ def _dropping(interface: str, way: _Way) -> Iterable[str]:
 
 
 def sending_interfaces(spec: LabSpec, name: str, sender: str | None) -> set[str]:
-    links = spec.all_links_of(spec.part(name))
+    links = spec.all_links_of(name := spec.part(name))
     only = (
         sender if sender in spec.hosts and name in spec.host_links else sender and spec.part(sender)
     )

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from controller_app.errors import InputError, did_you_mean
+from controller_app.network.names import LinkNames, respelt
 from controller_app.network.topology import Link, Switch, Topology, numbered
 from controller_app.network.vlans import FLAT, UNTAGGED, PortVlans
 from mininet_topos.custom import Layout
@@ -283,6 +284,10 @@ class LabSpec:
     def all_links_of(self, *parts: str) -> frozenset[str]:
         return self.links_of(*parts) | (self.host_links.keys() & parts)
 
+    @cached_property
+    def _link_names(self) -> LinkNames:
+        return LinkNames(self.topology, hints=0)
+
     def part(self, name: str) -> str:
         """The topology's name for a link, risk or switch. Takes "s3", and ends in any order."""
         topology = self.topology
@@ -293,6 +298,8 @@ class LabSpec:
         for id_, ((one, other), _) in reversed([*self.host_links.items()]):
             aliases[f"{one.node}-{other.node}"] = aliases[f"{other.node}-{one.node}"] = id_
         if name not in {*self.host_links, *topology.links, *topology.risks, *topology.switches}:
-            name = aliases.get(name, name)
+            name = aliases.get(name) or respelt(name, self.host_links)
+            if name not in {*self.host_links, *aliases.values()} and self._link_names.knows(name):
+                name = self._link_names.by_name(name)
         self.links_of(name)  # refuses an unknown name
         return name

@@ -42,7 +42,7 @@ def to_spec(found: Recorded, source: str) -> LabSpec:
         _check_nodes(found["switches"], hosts)
         _check_wires(hosts, wires)
         dpids = _dpids(found["switches"])
-        by_id = dict(zip(numbered(map(_name, wires)), wires, strict=True))
+        by_id = dict(zip(numbered(_names(wires, dpids)), wires, strict=True))
         between = {k: w for k, w in by_id.items() if {w["node1"], w["node2"]} <= dpids.keys()}
         links = {id_: _link(id_, wire) for id_, wire in between.items()}
         losses = {id_: _conditions(wire).loss for id_, wire in between.items()}
@@ -183,6 +183,18 @@ def _conditions(wire: Wire) -> Conditions:
         delay_ms = number("delay", figure, 60_000 / _MS_IN[unit]) * _MS_IN[unit]
     rate_mbps = number("bw", wire.get("bw") or 0, inf) or None
     return Conditions(delay_ms, rate_mbps, number("loss", wire.get("loss") or 0, 100) / 100)
+
+
+def _names(wires: list[Wire], dpids: dict[str, int]) -> Iterator[str]:
+    """As a controller with no topology names them: the switch with the lower dpid first.
+
+    Parallel links that are written in both orders keep those, which tell them apart.
+    """
+    written = {(wire["node1"], wire["node2"]) for wire in wires}
+    for wire in wires:
+        ends = wire["node1"], wire["node2"]
+        is_free = dpids.keys() >= {*ends} and ends[::-1] not in written
+        yield "-".join(sorted(ends, key=dpids.__getitem__) if is_free else ends)
 
 
 def _name(wire: Wire) -> str:

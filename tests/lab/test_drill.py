@@ -99,9 +99,9 @@ def test_another_controller_is_drilled_in_the_same_way(tmp_path):
 def test_a_network_that_has_stopped_before_the_failure_fails_and_is_not_idle(start):
     lab = start("linear,2")
     runner = Drill(lab, Rules(controller_dead=True, patience_s=3))
-    assert runner.run(("s2-s1",)).verdict == "passed"
+    assert runner.run(("s1-s2",)).verdict == "passed"
     ofctl("del-flows", "s1")
-    result = runner.run(("s2-s1",))
+    result = runner.run(("s1-s2",))
     assert (result.verdict, result.stranded) == ("failed", [("h1", "h2")])
 
 
@@ -112,7 +112,7 @@ def test_a_case_whose_streams_do_not_start_fails_and_is_not_idle(start, tmp_path
     lab.host("h1").cmd("tc qdisc add dev h1-eth0 clsact")
     lab.host("h1").cmd(f"tc filter add dev h1-eth0 egress bpf direct-action bytecode '{dropper}'")
     outputs = Outputs(tmp_path / "out.html", tmp_path / "out.xml", as_json=True)
-    comparison = Comparison.of(lab.spec, {("s2-s1",): None}, ["a"], 1, rules := Rules(patience_s=1))
+    comparison = Comparison.of(lab.spec, {("s1-s2",): None}, ["a"], 1, rules := Rules(patience_s=1))
     run_cases(lab, rules, comparison, *comparison.subjects)
     outputs.show_drill(lab.spec, comparison, drill_verdict(lab.spec, comparison, rules, ""))
     found = json.loads(capsys.readouterr().out)

@@ -16,7 +16,7 @@ from controller_app.control.state.reservation import Reservation
 from controller_app.control.te.splits import Sample
 from controller_app.errors import Ambiguous, Conflict, InputError, NotFound, did_you_mean, some
 from controller_app.formats.outages.upload import Upload
-from controller_app.network.names import LinkNames
+from controller_app.network.names import LinkNames, respelt
 from controller_app.network.wiring import Cable, Hop, Part, Port
 from controller_app.routing.bandwidth.requests import Request
 from controller_app.routing.paths import Pair
@@ -54,7 +54,7 @@ class Operations:
         part = self._part(name)
         links, hosts = self._naming.named.links_of_part(part), self._hosts.ports.values()
         if not force and (pairs := _cut_off_without(links, self._states(), hosts)):
-            raise WouldCutOff(name, pairs)
+            raise WouldCutOff(self._naming.named.name_of_part(part), pairs)
         before = self._controller.recorder.records.by_subject.get(part)
         if reason or not (before and before.remark):  # one that is repeated keeps its reason
             self._monitor.set_drained(part, True, Remark(self._clock(), author, reason))
@@ -63,14 +63,15 @@ class Operations:
 
     def undrain(self, name: str) -> str:
         """End a drain, and return its proper name. Its link or switch may be gone."""
-        drains = self._monitor.drains
-        listed = {self._naming.named.name_of_part(part): part for part in drains}
+        drains, named = self._monitor.drains, self._naming.named
+        listed = {named.name_of_part(part): part for part in drains}
+        name = self._respelt(name, listed)
         part = listed[name] if name in listed else self._part(name)
         if part not in drains:
-            raise NotFound(f"{name} is not drained.")
+            raise NotFound(f"{named.name_of_part(part)} is not drained.")
         self._monitor.set_drained(part, False)
         self._monitor.record(self._clock())
-        return self._naming.named.name_of_part(part)
+        return named.name_of_part(part)
 
     def mark_maintenance(self, names: Iterable[str], during: Interval) -> Steps:
         """Mark the outages of these links or switches as maintenance, and return their number."""
@@ -105,6 +106,7 @@ class Operations:
         """Forget a link, switch or host that is gone. With None, forget all that are."""
         controller, found = self._controller, [*gone.find_gone(self._controller)]
         if name is not None:
+            name = self._respelt(name, (each.name for each in found if each.kind == "link"))
             with suppress(NotFound):  # a link may be named by its ends, in either order
                 known = name in (each.name for each in found)
                 name = name if known else self._naming.named.name_of_part(self._part(name))
@@ -123,7 +125,7 @@ class Operations:
 
         def cable_of(name: str, ports: str | None) -> Cable:
             if ports is None:
-                return by_name.get(name) or named.cable_of[self._link(name)]
+                return by_name.get(respelt(name, by_name)) or named.cable_of[self._link(name)]
             cable = Cable.parse(ports)
             return cable if cable in named.link_of else named.cable_of.get(name, cable)
 
@@ -156,6 +158,12 @@ class Operations:
 
     def _states(self) -> LinkStates:
         return self._monitor.states(self._clock())
+
+    def _respelt(self, name: str, listed: Iterable[str]) -> str:
+        """For links that are gone, whose ends are known only by their names."""
+        named = self._naming.named
+        in_use = named.dpid_of.keys() | named.cable_of
+        return name if name in in_use else respelt(name, {*listed} - in_use)
 
     def _link(self, name: str) -> str:
         return LinkNames(self._naming.named.topology, hints=0).by_name(name)
