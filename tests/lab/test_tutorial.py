@@ -81,6 +81,7 @@ def test_the_tutorial(installed, tmp_path, monkeypatch):
         stack.enter_context(ovs.private_open_vswitch(folder))
         for prompt, line, expected in steps():
             deadline = time.monotonic() + PATIENCE_S
-            # A reader is slower than the controller. A question is asked again until it is ready.
+            # A reader is slower than the programs. A question is asked again until it is ready.
             while not shows(output := enter(prompt, line), expected):
-                assert line.startswith("fatewise") and time.monotonic() < deadline, (line, output)
+                is_question = line.startswith(("fatewise", "h1 iperf"))
+                assert is_question and time.monotonic() < deadline, (line, output)
