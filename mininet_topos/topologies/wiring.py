@@ -158,10 +158,11 @@ def _dpids(switches: dict[str, dict[str, Any]]) -> dict[str, int]:
 
 def _link(id_: str, wire: Wire) -> Link:
     given = _conditions(wire)
+    one, other = (1, 2) if id_.startswith(_name(wire)) else (2, 1)  # as in its name
     return Link(
         id_,
-        (wire["node1"], wire["node2"]),
-        (wire["port1"], wire["port2"]),
+        (wire[f"node{one}"], wire[f"node{other}"]),
+        (wire[f"port{one}"], wire[f"port{other}"]),
         DEFAULT_LATENCY_MS if given.delay_ms is None else given.delay_ms,
         given.rate_mbps,
         latency_given=given.delay_ms is not None,
