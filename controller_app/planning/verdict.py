@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller_app.planning.comparison import SIGNIFICANCE, Comparison
-from controller_app.planning.wording import counted, figure
+from controller_app.planning.wording import figure
 
 
 class Findings(NamedTuple):
@@ -26,10 +26,10 @@ def sentences(found: Findings) -> Iterator[str]:
     yield _answer(paths, working)
     if paths.incidents:
         yield f"Planned with it, the mean pair's paths were down {_how(paths)}."
-        yield (
-            f"They did better in {paths.won:,} of the {counted(paths.incidents, 'incident')} that "
-            f"told the two plans apart, and the difference {_chance(paths)}."
-        )
+        evidence = "Only one incident"
+        if paths.incidents > 1:
+            evidence = f"They did better in {paths.won:,} of the {paths.incidents:,} incidents that"
+        yield f"{evidence} told the two plans apart, and the difference {_chance(paths)}."
     else:
         minutes = f"{figure(paths.ours)} min a year"
         yield f"With it or without, the mean pair's paths were down for {minutes}."
