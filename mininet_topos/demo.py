@@ -1,6 +1,5 @@
 """The demo: a conduit that nobody knows of, survived by a long detour, and then learned."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from itertools import combinations, product
@@ -20,14 +19,9 @@ from mininet_topos.page.presenter import Presenter
 
 #: A shorter L than the default, so that the cuts count as separate outages without a long wait.
 CONTROLLER_ARGUMENTS = ("--stable-after=3",)
-CUT_S = 2.0
 #: A detour can have fifty hops, and one core forwards on all of them.
 RATE_PPS = 250
-#: The hops are counted in this last part of a cut.
-COUNT_S = 0.5
 CUTS_SEEN = 3
-#: A cut is survived if less than this share of the packets is lost in that last part.
-SURVIVED_BELOW = 0.25
 
 
 @dataclass(frozen=True)
@@ -42,9 +36,12 @@ class Subject:
 class Demo:
     """Cuts a conduit several times under traffic, and tells what happens."""
 
-    def __init__(self, presenter: Presenter, tell: Callable[[str], object], stepped: bool) -> None:
+    def __init__(
+        self, presenter: Presenter, tell: Callable[[str], object], pause: Callable[[], object]
+    ) -> None:
+        """`pause` is called after each step."""
         self._presenter, self._lab, self._tell = presenter, presenter.lab, tell
-        self._stepped = stepped
+        self._pause = pause
         self._cuts: list[Json] = []
         self._local = self._lab.controller.get("status")["reroute"] == "local"
 
@@ -58,7 +55,7 @@ class Demo:
         )
         before = self._show_paths(subject)
         self._pause()
-        self._presenter.conduit = subject.conduit
+        self._presenter.story.conduit = subject.conduit
         step(f"No map shows that {_listed(subject.conduit)} run through one conduit.")
         self._pause()
 
@@ -79,7 +76,7 @@ class Demo:
         groups = " ".join(
             f"It has learned that {_listed(g['links'])} fail together." for g in learned
         )
-        step(groups or "It has learned nothing.")
+        self._conclude(groups or "It has learned nothing.")
         tell("The paths are now:")
         after = self._show_paths(subject)
         self._pause()
@@ -99,48 +96,34 @@ class Demo:
         }
 
     def _step(self, caption: str) -> None:
-        self._presenter.caption = caption
+        self._presenter.story.begin(caption)
         self._tell(f"\n{caption}")
 
-    def _pause(self) -> None:
-        if self._stepped:
-            self._presenter.wait_for_next()
+    def _conclude(self, outcome: str) -> None:
+        self._presenter.story.conclude(outcome)
+        self._tell(f"\n{outcome}")
 
     def _cut(self, subject: Subject, stream: Stream, if_survived: str | None = None) -> bool:
-        """With the controller dead, the outcome is a step of its own."""
-        watched = if_survived is None
+        """With the controller dead, the demo pauses on the outcome."""
         start = stream.mark()
         self._lab.failures.cut(*subject.conduit)
-        time.sleep(CUT_S - COUNT_S)
-        late = stream.mark()
-        hops, end = self._count_hops(stream), stream.mark()
-        loss, at_last = stream.loss(start, end), stream.loss(late, end, late_s=CUT_S)
-        survived = at_last.lost < SURVIVED_BELOW * at_last.sent
-        self._cuts.append(
-            {"controller": watched, "survived": survived, "hops": hops, **asdict(loss)}
-        )
+        self._cuts.append(cut := self._presenter.measure("the conduit", stream, start))
         self._tell(
-            f"   cut {len(self._cuts)}: lost {loss.lost} of {loss.sent} packets "
-            f"({loss.lost_ms:.0f} ms of traffic)" + f"; then each took {hops} hops" * survived
+            f"   cut {len(self._cuts)}: lost {cut['lost']} of {cut['sent']} packets "
+            f"({cut['lost_ms']:.0f} ms of traffic)"
+            + f"; then each took {cut['hops']} hops"
+            * bool(cut["survived"] and cut["hops"])
         )
         if if_survived:
-            self._step(if_survived if survived else "The traffic stopped.")
+            outcomes = {True: if_survived, False: "The traffic stopped."}
+            self._conclude(outcomes.get(cut["survived"], "Another change has spoilt this cut."))
             self._pause()
         self._lab.failures.restore(*subject.conduit)
         mended = stream.mark()
         wait_for(lambda: stream.arrived_since(mended), "the traffic to return")
-        if watched:
+        if not if_survived:
             self._lab.controller.wait_until_at_rest(len(self._lab.spec.topology.links))
-        return survived
-
-    def _count_hops(self, stream: Stream) -> int:
-        """By the ports' counters. Rounding at each port leaves out the few probes."""
-        lab, spec = self._lab, self._lab.spec
-        before, first = lab.frames_sent(), stream.mark()
-        time.sleep(COUNT_S)
-        after, packets = lab.frames_sent(), max(1, stream.mark() - first)
-        ends = (end for link in spec.topology.links for end in spec.interfaces(link).values())
-        return sum(round((after[end] - before[end]) / packets) for end in ends)
+        return bool(cut["survived"])
 
     def _carrier(self, subject: Subject, paths: list[Json]) -> str:
         clear = [set(path["links"]).isdisjoint(subject.conduit) for path in paths]

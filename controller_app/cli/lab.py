@@ -6,12 +6,14 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import yaml
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
+from controller_app.availability.ahw import DEFAULT_STABLE_AFTER_S
 from controller_app.cli import options as opt
 from controller_app.cli.lab_options import HttpPort, LabOptions, LabTopology
 from controller_app.cli.output import check_output, print_json, print_table, tell, write_output
@@ -24,6 +26,8 @@ from controller_app.planning.wording import Json, Table, figure
 from controller_app.routing.settings import REROUTE_NAMES, Settings
 
 DEMO_TOPOLOGY = "topozoo/Geant2012"
+#: At the prompt, where a person's cuts come a few seconds apart and are meant as separate outages.
+BY_HAND_STABLE_AFTER_S = 1.0
 
 
 def _print_custom_file(wanted: bool) -> None:
@@ -53,6 +57,16 @@ def lab(
         ),
     ] = False,
     serve: Annotated[int | None, Option(hidden=True)] = None,  # the Python API's connection
+    stable_after: Annotated[
+        float,
+        Option(
+            metavar="S",
+            help="Seconds up before a link counts as stable.",
+            show_default=f"{BY_HAND_STABLE_AFTER_S:g}, or {DEFAULT_STABLE_AFTER_S:g} with --script",
+            rich_help_panel="Links, splits and hosts",
+        ),
+    ] = DEFAULT_STABLE_AFTER_S,
+    context: Context,
     how: LabOptions,
     settings: Settings,
     options: Options,
@@ -68,6 +82,11 @@ def lab(
     # Whatever is wrong with the input is said before the network is built.
     if as_json and not script:
         raise InputError("--json reports on a script. Give one with --script.")
+    source = context.get_parameter_source("stable_after")
+    by_hand = not script and serve is None and how.controller is None
+    if by_hand and source and source.name == "DEFAULT":
+        stable_after = BY_HAND_STABLE_AFTER_S
+    options = replace(options, stable_after_s=stable_after)
     spec = how.applied_to(how.load(topology, log_format))
     if export:
         _export(spec.declared() if how.hide_risks else spec.topology, export, topology)
@@ -142,14 +161,23 @@ def demo(
         narrate(f"  and with the lab's controls at {server.url_with_controls}")
         if step:
             narrate("Press Enter here, or Next there, for each step.")
-            threading.Thread(target=_on_each_line, args=[presenter.go_on], daemon=True).start()
-        result = Demo(presenter, narrate, step).run()
+            threading.Thread(
+                target=_on_each_line, args=[presenter.story.go_on], daemon=True
+            ).start()
+
+        def pause() -> None:
+            if step:
+                presenter.story.wait_for_next()
+            elif sys.stdout.isatty() or presenter.rates.is_watched:
+                presenter.story.wait_until_read()
+
+        result = Demo(presenter, narrate, pause).run()
         if as_json:
             print_json(result)
             sys.stdout.flush()
         if keep:
             running.restart_controller()
-            presenter.caption = "The demo is over. The lab stays up."
+            presenter.story.begin("The demo is over. The lab stays up.")
             narrate(f"\nThe lab stays up at {server.url} until Ctrl-C.")
             with suppress(KeyboardInterrupt):
                 threading.Event().wait()

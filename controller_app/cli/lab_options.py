@@ -38,7 +38,12 @@ def _option(*name: str, **more: Any) -> Any:
 
 HttpPort = Annotated[
     int | None,
-    _option(min=0, max=65535, metavar="PORT", help="The API's port on this machine's loopback."),
+    _option(
+        min=0,
+        max=65535,
+        metavar="PORT",
+        help="The API's, on loopback. Further domains take the next.",
+    ),
 ]
 
 
@@ -120,9 +125,8 @@ class LabOptions:
         from mininet_topos.page.web_server import WebServer
 
         arguments, command = self._arguments(settings, options), self.command(settings, options)
-        ports = [self.http_port, *[None] * (len(spec.domains) - 1)]
         served = not command and (served or self.http_port is not None)
-        servers = [WebServer(port, number) for number, port in enumerate(ports) if served]
+        servers = [WebServer(self.http_port, n) for n in range(len(spec.controlled)) if served]
         isolation.enter()
         how = self.mtu, self.bfd, self.openflow, self.state, self.separate_switches
         with RunningLab(spec, arguments, *how, command) as lab:

@@ -179,6 +179,8 @@ class Journal:
     expectations: list[dict[str, Any]] = field(default_factory=list)
     #: The prompt and the page may both give commands.
     lock: Lock = field(default_factory=Lock)
+    #: Is told of each action when it is done, with the streams' marks from just before it.
+    watcher: Callable[[Action, dict[Stream, int]], object] = lambda action, marks: None
     _entries: list[tuple[str, dict[Stream, int]]] = field(default_factory=list)
 
     def perform(self, action: Action) -> str | None:
@@ -189,6 +191,7 @@ class Journal:
             before = self._marks()
             action.effect(self.lab)
             self._entries.append((action.text, self._marks() | before))
+            self.watcher(action, before)
         return None
 
     def losses(self) -> list[dict[str, Any]]:

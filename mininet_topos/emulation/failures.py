@@ -1,13 +1,24 @@
 """Breaking and mending a lab's links, switches and risk groups."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from controller_app.errors import FatewiseError
 from mininet_topos.emulation import ovs
 from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.queues import Queues
 from mininet_topos.topologies.spec import LabSpec
+
+
+class Fault(NamedTuple):
+    """What has been done to a link."""
+
+    #: "cut", "silent" or "lossy".
+    kind: str
+    since: float
+    #: The parts to restore, for the link to work again.
+    parts: list[str]
 
 
 class Failures:
@@ -18,6 +29,8 @@ class Failures:
         self._queues = queues
         self._cut: set[str] = set()
         self._controllers: dict[str, list[str]] = {}
+        #: By link. It is replaced at each change, so another thread can read it.
+        self.faults: Mapping[str, Fault] = {}
 
     def cut(self, *names: str) -> None:
         """A cut switch also loses its rules and its controller, as in a power cut."""
@@ -45,9 +58,11 @@ class Failures:
     def silence(self, name: str, sender: str | None = None) -> None:
         """Drop all frames while the ports stay up: both ways, or only those that `sender` sends."""
         self._queues.change(name, sender, silent=True)
+        self._note_faults()
 
     def lose(self, name: str, share: float, sender: str | None = None) -> None:
         self._queues.change(name, sender, loss=share)
+        self._note_faults()
 
     def shape(self, name: str, rate_mbps: float | None, sender: str | None = None) -> None:
         self._queues.change(name, sender, rate_mbps=rate_mbps)
@@ -81,6 +96,18 @@ class Failures:
             else:
                 ovs.set_controllers([bridge], self._controllers.pop(bridge))
         self._cut = cut
+        self._note_faults()
+
+    def _note_faults(self) -> None:
+        spec, now, faults = self._spec, time.time(), {}
+        links_of = {part: spec.all_links_of(part) for part in sorted(self._cut)}
+        for link in (*spec.topology.links, *spec.host_links):
+            cutting = [part for part, links in links_of.items() if link in links]
+            dropping, old = self._queues.fault(link), self.faults.get(link)
+            if kind := "cut" if cutting else dropping:
+                parts = dict.fromkeys([*cutting, *[link] * bool(dropping)])
+                faults[link] = Fault(kind, old.since if old and old.kind == kind else now, [*parts])
+        self.faults = faults
 
     def _dead_interfaces(self, cut: set[str]) -> list[str]:
         """One end is enough: the other loses its carrier, and the group goes down the sooner."""

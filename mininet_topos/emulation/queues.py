@@ -84,6 +84,13 @@ class Queues:
         interfaces = sending_interfaces(self._spec, name, sender)
         self._change_to({each: replace(self._ways[each], **how) for each in interfaces})
 
+    def fault(self, link: str) -> str | None:
+        """Whether it has been made "silent" or "lossy", in either direction."""
+        ways = [self._ways[interface] for interface in self._spec.interfaces(link).values()]
+        if any(way.silent for way in ways):
+            return "silent"
+        return "lossy" if any(way.loss for way in ways) else None
+
     def _way(self, given: Conditions) -> _Way:
         delay_ms, rate_mbps, loss = given
         return _Way(

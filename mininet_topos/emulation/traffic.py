@@ -206,6 +206,7 @@ class Stream(Paced):
     def __init__(
         self, source: Any, target: Any, rate_pps: int, flows: int = 1, frame_bytes: int = 0
     ) -> None:
+        self.flows = flows
         self._senders = [udp_socket(source) for _ in range(flows)]
         self._receiver = for_receiving(udp_socket(target, 0))
         self._payload_bytes, self._address = (

@@ -96,5 +96,10 @@ def test_a_drill_is_checked_before_the_lab_is_built(fatewise, options, message):
     assert message in result.err
 
 
+def test_each_domain_needs_a_port(fatewise):
+    result = fatewise("lab", "domains", "--http-port=65534")
+    assert (result.code, "each domain takes a port" in result.err) == (2, True)
+
+
 def test_the_custom_file_s_path_is_printed(fatewise):
     assert "topos = " in Path(fatewise("lab", "--mn-custom").out.strip()).read_text()

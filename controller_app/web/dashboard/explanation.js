@@ -1,33 +1,26 @@
 // Why the chosen pair has its paths. It is asked for only on a click, since it takes a second.
 
-import { button, byId, duration, faint, figure, html, show, svg, table } from "./elements.js";
-import { get } from "./requests.js";
+import { explain } from "./actions.js";
+import { bad, button, byId, faint, html, showFor, svg, table } from "./elements.js";
+import { duration, figure, moment, recent, unknown, way } from "./words.js";
 
 const [LISTED, WIDTH, HEIGHT] = [8, 1000, 12];
 
-// The paths that the panel is of.
-let explained = null;
-
-export function drawExplanation(pair) {
-  const paths = pair?.paths.length ? JSON.stringify(pair.paths.map(({ switches, links }) => [switches, links])) : null;
-  byId("why-card").hidden = !paths;
-  if (paths === explained) return;
-  explained = paths;
-  show("why", paths && button("Explain these paths", () => load(pair)));
-}
-
-async function load(pair) {
-  const asked = explained;
-  show("why", faint("Working it out."));
-  const found = await get("explain", { source: pair.source, target: pair.target }).catch((error) => error);
-  if (asked !== explained) return;
-  const again = html("p", {}, button("Explain again", () => load(pair)), ` Asked at ${new Date().toLocaleTimeString()}.`);
-  if (!found?.explain) return show("why", again, html("p", { class: "bad" }, found?.message ?? "The pair has no paths."));
-  show("why", again, ...[history, causes, alternatives, costs, measured].flatMap((part) => part(found.explain)));
+export function drawExplanation(scene) {
+  const { paths, explanation, live, phase } = scene;
+  byId("why-card").hidden = !paths.length;
+  showFor("why", [explanation, phase], () => {
+    if (!explanation) return live ? button("Explain these paths", explain) : faint(unknown(scene));
+    const { at, found, error } = explanation;
+    return [
+      html("p", {}, live && button("Explain again", explain), ` Asked at ${recent(at)}.`),
+      error && bad(error),
+      found ? [history, causes, alternatives, costs, measured].map((part) => part(found)) : !error && faint("Working it out."),
+    ];
+  });
 }
 
 const percent = (share) => (share === null ? "unknown" : `${(100 * share).toFixed(4)}%`);
-const way = (switches) => switches.join(" › ");
 const allPaths = ({ paths, backups }) => [...paths, ...backups];
 const chart = (label, ...shapes) =>
   svg("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": label }, shapes);
@@ -40,13 +33,13 @@ function history(found) {
     class: kind, d: intervals.map(([from, to]) => `M${x(from)},0 h${Math.max(2, x(to) - x(from))} v${HEIGHT} H${x(from)}z`).join(""),
   });
   const row = (name, { down, unknown, availability }) => [
-    name, chart(`${down.length} outages`, bars("up", [found.window]), bars("unknown", unknown), bars("down", down)), percent(availability),
+    name, chart(`Up for ${percent(availability)} of the known time`, bars("up", [found.window]), bars("unknown", unknown), bars("down", down)), percent(availability),
   ];
   const rows = allPaths(found).flatMap((path, at) => [
     row(html("b", {}, `${at + 1} ${path.role}: ${way(path.switches)}`), path),
     ...path.links.map((link) => row(link, found.links[link])),
   ]);
-  const [from, to] = found.window.map((time) => new Date(1000 * time).toLocaleString());
+  const [from, to] = found.window.map((time) => moment(1000 * time));
   const downS = found.together.down.reduce((sum, [since, until]) => sum + until - since, 0);
   return [
     html("h3", {}, `Availability history, from ${from} to ${to}`),

@@ -1,12 +1,13 @@
 // Where each switch goes in a box: by geography if most have a position, in tiers if the
 // network has them, and else by hops, which makes a ring a circle.
 
-const MARGIN = 46;
+const MARGIN = 36;
 const ROUNDS = 150;
 // How far a map may be drawn out of shape to fill the box.
 const MOST_STRETCH = 1.9;
 
 export function layOut(switches, links, hosts, width, height) {
+  if (!switches.length) return new Map();
   const index = new Map(switches.map(({ name }, at) => [name, at]));
   const neighbours = switches.map(() => []);
   for (const { ends } of links) {
@@ -16,12 +17,13 @@ export function layOut(switches, links, hosts, width, height) {
   }
   const located = switches.filter(({ position }) => position).length > switches.length / 2;
   const tiered = !located && (inTiers(switches, neighbours, hosts) ?? sideBySide(switches, neighbours, hosts));
-  const points = tiered || (located ? byGeography(switches, neighbours) : byHops(neighbours));
   const isRing = !located && neighbours.every((near) => near.length === 2);
+  const points = tiered || (located ? byGeography(switches, neighbours) : byHops(switches, neighbours));
+  if (!(tiered || located || isRing)) turnToFill(points, width, height);
   const stretch = tiered ? Infinity : isRing ? 1 : MOST_STRETCH;
   fit(points, width, height, stretch);
-  if (!tiered) spread(points, Math.min(62, 0.55 * Math.sqrt((width * height) / points.length)));
-  fit(points, width, height, tiered || isRing ? stretch : 1.2);
+  if (!tiered) spread(points, Math.min(70, 0.62 * Math.sqrt((width * height) / points.length)));
+  fit(points, width, height, tiered || isRing ? stretch : 1.3);
   return new Map(switches.map(({ name }, at) => [name, points[at]]));
 }
 
@@ -79,7 +81,8 @@ function sideBySide(switches, neighbours, hosts) {
 }
 
 // Stress majorisation: each two switches want to be as far apart as they are hops.
-function byHops(neighbours) {
+// A border between domains counts as one more, which keeps each domain together.
+function byHops(switches, neighbours) {
   const hops = neighbours.map((_, from) => hopsFrom([from], neighbours));
   const islandsApart = 1 + Math.max(...hops.map((row) => Math.max(...row.filter(Number.isFinite))));
   const farthest = (row) => row.indexOf(Math.max(...row.filter(Number.isFinite)));
@@ -96,7 +99,7 @@ function byHops(neighbours) {
       let [x, y, total] = [0, 0, 0];
       points.forEach((other, there) => {
         if (there === at) return;
-        const wanted = finite(hops[at][there]);
+        const wanted = finite(hops[at][there]) + (switches[at].domain !== switches[there].domain);
         const stretch = wanted / (distance(point, other) || 1);
         x += (other[0] + (point[0] - other[0]) * stretch) / wanted ** 2;
         y += (other[1] + (point[1] - other[1]) * stretch) / wanted ** 2;
@@ -120,6 +123,23 @@ function hopsFrom(starts, neighbours) {
   return hops;
 }
 
+// A drawing by hops has no north, so it can lie the way in which it comes out largest.
+function turnToFill(points, width, height) {
+  const turned = (angle) => points.map(([x, y]) => [x * Math.cos(angle) - y * Math.sin(angle), x * Math.sin(angle) + y * Math.cos(angle)]);
+  const scale = (some) => Math.min(...[width, height].map((room, axis) => {
+    const all = some.map((point) => point[axis]);
+    return room / (Math.max(...all) - Math.min(...all));
+  }));
+  // Only along and across its longest way, since a slant would leave two corners empty.
+  const middle = mean(points);
+  const moment = (of) => points.reduce((sum, [x, y]) => sum + of(x - middle[0], y - middle[1]), 0);
+  const slant = Math.atan2(moment((x, y) => 2 * x * y), moment((x, y) => x * x - y * y)) / 2;
+  const [lying, standing] = [-slant, Math.PI / 2 - slant].map(turned);
+  const best = scale(lying) >= scale(standing) ? lying : standing;
+  const firstIsLeft = best[0][0] <= mean(best)[0];
+  Object.assign(points, best.map(([x, y]) => [firstIsLeft ? x : -x, y]));
+}
+
 // Switches in one city, or in one crowded corner, push each other apart.
 function spread(points, least) {
   points.forEach((point, at) => {
@@ -140,7 +160,7 @@ function spread(points, least) {
 function fit(points, width, height, mostStretch) {
   const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
   const [left, right, top, bottom] = [xs, ys].flatMap((all) => [Math.min(...all), Math.max(...all)]);
-  const most = [(width - 3 * MARGIN) / (right - left || 1), (height - 2 * MARGIN) / (bottom - top || 1)];
+  const most = [(width - Math.min(4 * MARGIN, width / 5)) / (right - left || 1), (height - 2 * MARGIN) / (bottom - top || 1)];
   const [across, down] = most.map((scale) => Math.min(scale, mostStretch * Math.min(...most)));
   for (const point of points) {
     point[0] = width / 2 + (point[0] - (left + right) / 2) * across;

@@ -1,56 +1,44 @@
 // Every link's history on one time axis. Links that fail together are put next to each other.
 
-import { byId, duration, faint, groupColour, show, svg } from "./elements.js";
+import { choosePeriod } from "./actions.js";
+import { byId, faint, groupColour, html, showFor, svg, swatch } from "./elements.js";
+import { clock, day, duration, moment, unknown } from "./words.js";
 
-const [ROW, LABELS, TICKS, COLUMN] = [15, 170, 6, 3];
+// The room that a label on the axis needs.
+const TICK_PX = 130;
 
-const chartWidth = () => byId("timeline").clientWidth - 20;
-
-// Asks for no more than can be told apart on the screen.
-export function timelineQuery() {
-  const seconds = Number(byId("period").value);
-  const columns = Math.max(100, Math.round((chartWidth() - LABELS) / COLUMN));
-  return Number.isFinite(seconds) ? { columns, seconds } : { columns };
+export function drawTimeline(scene) {
+  const { history, heard, risks, live, phase } = scene;
+  byId("period").onchange = ({ target }) => choosePeriod(target.value);
+  const width = byId("timeline").clientWidth;
+  showFor("timeline", [history, JSON.stringify(risks), width, phase], () => {
+    if (!history) return faint(heard && live ? "Asking the controller." : unknown(scene));
+    return history.links.length ? chart(history, risks, width) : faint("No link has been seen yet.");
+  });
 }
 
-export function drawTimeline({ history, risks }) {
-  const { links } = history;
-  if (!links.length) return show("timeline", faint("No link has been seen yet."));
-  const [start, now, width] = [1000 * history.since, 1000 * history.until, chartWidth()];
-  const x = (time) => LABELS + ((width - LABELS) * (Math.max(time, start) - start)) / (now - start);
-
+function chart({ links, since: start, until: end }, risks, width) {
+  const share = (time) => (100 * (Math.max(time, start) - start)) / (end - start);
+  const box = (kind, from, to, title) => {
+    const wide = Math.max(kind === "up" ? 0 : 200 / width, share(to) - share(from)); // or a short outage would vanish
+    return svg("rect", { class: kind, x: `${Math.min(share(from), 100 - wide)}%`, width: `${wide}%`, height: "100%" },
+      title && svg("title", {}, title));
+  };
+  function bar(link, { state, since, until, count, cause }) {
+    const how = state === "down" && count > 1 ? `${count} times in` : cause ? `(${cause}) for` : "for";
+    return box(state, since, until, `${link}: ${state} ${how} ${duration(until - since)} from ${moment(1000 * since)}`);
+  }
   const groupOf = (name) => risks.findIndex((risk) => risk.links.includes(name));
   const rank = ({ link, bars }) =>
     groupOf(link) >= 0 ? groupOf(link) : risks.length + bars.every(({ state }) => state === "up");
-
-  function bar(link, { state, since, until, count, cause }) {
-    const [from, to] = [1000 * since, 1000 * until];
-    const wide = Math.max(state === "up" ? 0 : 2, x(to) - x(from)); // or a short outage would vanish
-    const how = count > 1 ? `${count} times in` : cause ? `(${cause}) for` : "for";
-    const what = `${link}: ${state} ${how} ${duration((to - from) / 1000)}`;
-    return svg("rect", { class: state, x: x(from), y: 1, width: wide, height: ROW - 3 },
-      svg("title", {}, `${what} from ${new Date(from).toLocaleString()}`));
-  }
-
-  const row = ({ link, bars }, at) =>
-    svg(
-      "g",
-      { transform: `translate(0 ${at * ROW})` },
-      groupOf(link) >= 0 && svg("rect", { y: 1, width: 6, height: ROW - 3, fill: groupColour(groupOf(link)) }),
-      svg("text", { x: 10, y: 11 }, link.length > 26 ? `${link.slice(0, 25)}…` : link),
-      bars.map((each) => bar(link, each)),
-    );
-
-  const ticks = Array.from({ length: TICKS + 1 }, (_, at) => {
-    const time = new Date(start + ((now - start) * at) / TICKS);
-    const label = now - start > 3 * 86400e3 ? time.toLocaleDateString() : time.toLocaleTimeString();
-    const anchor = at === 0 ? "start" : at === TICKS ? "end" : "middle";
-    return svg("text", { x: x(time.getTime()), y: 11, "text-anchor": anchor }, label);
-  });
-  show(
-    "timeline",
-    svg("svg", { class: "axis", width, height: ROW + 2 }, ticks),
-    svg("svg", { width: width + 2, height: links.length * ROW }, links.toSorted((a, b) => rank(a) - rank(b)).map(row)),
-    faint("Green is up, red is down and violet is drained. A gap is unknown time."),
-  );
+  const row = ({ link, bars, unknown: gaps }) => [
+    html("span", { class: "name" }, groupOf(link) >= 0 && swatch(groupColour(groupOf(link))), link),
+    svg("svg", { class: "bars" }, bars.map((each) => bar(link, each)), gaps.map((gap) => box("unknown", ...gap))),
+  ];
+  const steps = Math.max(1, Math.floor((0.7 * width) / TICK_PX));
+  const ticks = Array.from({ length: steps + 1 }, (_, at) => 1000 * (start + ((end - start) * at) / steps));
+  const label = (time, at) => html("span", {},
+    end - start < 7 * 86400 && html("span", {}, clock(time)), (!at || day(time) !== day(ticks[at - 1])) && html("span", {}, day(time)));
+  return html("div", { class: "chart" },
+    html("div", { class: "axis" }, ticks.map(label)), links.toSorted((a, b) => rank(a) - rank(b)).map(row));
 }
