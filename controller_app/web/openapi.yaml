@@ -126,7 +126,7 @@ paths:
         4XX: *refused
   /api/v1/explain:
     get:
-      summary: Why a pair has its paths
+      summary: Why a pair has its paths. It takes a second or more.
       parameters:
         - {name: source, in: query, required: true, description: A switch, schema: {type: string}}
         - {name: target, in: query, required: true, description: Another, schema: {type: string}}
@@ -138,6 +138,7 @@ paths:
   /api/v1/whatif:
     get:
       summary: Who would be cut off or moved, and which links overloaded
+      description: For the live paths and reservations, on top of what is down already
       parameters:
         - name: fail
           in: query
@@ -262,7 +263,10 @@ paths:
   /api/v1/history:
     get:
       summary: The outages as an outage log, or the whole history as JSON
-      description: An outage or span that touches the period from `since` to `until` is given whole.
+      description: >-
+        An outage or span that touches the period from `since` to `until` is given whole. An outage
+        that was open when the controller stopped ends at that moment, and if the link is still down
+        on its return, that is a new row. Only the JSON form says which time was unknown.
       parameters:
         - {name: format, in: query, schema: {enum: [csv, json], default: csv}}
         - *since
@@ -473,29 +477,43 @@ components:
       required: [role, converged, switches, links, hosts, problems]
       properties:
         role: {enum: [leader, standby]}
-        domain: {type: [string, "null"]}
+        domain: {type: [string, "null"], description: The one that it serves}
         converged: &flag {type: boolean}
         starting: {type: boolean, description: What it shows is remembered and not yet checked against the switches}
         listen: {type: array, items: {type: string}, description: "Where switches connect, as tcp:HOST:PORT or ssl:HOST:PORT"}
         stable_after_s: {type: [number, "null"], description: Null for never}
         waiting_for: {type: array, items: {type: string}, description: Empty exactly when it has converged}
-        revision: {type: integer, description: Of the newest rules that are wanted}
+        revision:
+          type: integer
+          description: "Of the newest rules that are wanted. Each leader counts from 1, and a standby shows 0."
         installed_revision: {type: integer, description: Of the newest that all switches in service have confirmed}
-        repairing: {type: boolean, description: A failure has left pairs exposed that still wait for new paths}
-        switches: *count
-        links: *count
+        repairing:
+          type: boolean
+          description: True from a failure until each pair that it left exposed has its new paths in the switches
+        switches: {type: integer, description: Those that are connected}
+        links: {type: integer, description: "Those that are known, up or not, with those to other domains"}
         links_down: *count
         links_drained: *count
-        hosts: *count
+        hosts: {type: integer, description: Those that are learned}
         pairs: {type: object, properties: {protected: *count, unprotected: *count, unreachable: *count}}
-        vlans: {type: [array, "null"], items: {type: [integer, string]}, description: Ids and ranges. Null in a flat network}
+        vlans:
+          type: [array, "null"]
+          items: {type: [integer, string]}
+          description: "Those of the host ports, as in [10, \"20-29\"]. Null in a flat network."
         safety_net:
           type: object
-          properties: {layers: {type: [integer, "null"]}, ready: *flag}
+          properties:
+            layers: {type: [integer, "null"], description: "The most that it has. Null while it is worked out, and on a standby."}
+            ready: {type: boolean, description: The switches have it}
         reroute: {enum: [crankback, local]}
-        stale_rules: *count
-        problems: *names
-        notes: *names
+        stale_rules:
+          type: integer
+          description: Rules of old paths and of old routes to other domains that are still to be removed
+        problems: {type: array, items: {type: string}, description: "What is wrong at present, as sentences"}
+        notes:
+          type: array
+          items: {type: string}
+          description: What works less well because of what the switches offer or of the network's size
     Switch:
       type: object
       required: [name, dpid, connected]
@@ -515,24 +533,30 @@ components:
       type: object
       required: [id, ends, ports, state, stable, directions]
       properties:
-        id: *text
-        ends: *names
-        ports: {type: array, items: *count}
+        id: {type: string, description: Its name}
+        ends: {type: array, items: {type: string}, description: Its two switches}
+        ports: {type: array, items: *count, description: Its port at each end}
         interfaces: {type: array, items: {type: [string, "null"]}}
         state: {enum: [up, down, drained, unknown]}
-        since: *optional-time
+        since:
+          type: [string, "null"]
+          format: date-time
+          description: When it was first seen in that state. Time with no controller is not a change.
         cause: &cause {enum: [port, liveness, silent, loss, null]}
-        stable: *flag
+        stable: {type: boolean, description: It has been up for long enough to get paths}
         largest_frame: {type: [integer, "null"], description: In bytes if it is too small for the hosts}
-        risks: *names
-        latency_ms: {type: number}
+        risks: {type: array, items: {type: string}, description: Its declared risks}
+        latency_ms: {type: number, description: What paths are planned on}
         latency_source: {enum: [file, measured, default]}
         capacity_mbps: &optional-number {type: [number, "null"]}
-        availability: *optional-number
-        outages: *count
+        availability:
+          type: [number, "null"]
+          description: The share of the known time in the window in which it was up
+        outages: {type: integer, description: How many it has had in the window}
         outages_by_cause: {type: object, additionalProperties: *count}
         directions:
           type: array
+          description: The delay, loss, load and age are null where they have not been measured
           items:
             type: object
             properties:
@@ -544,20 +568,28 @@ components:
               loss_error: *optional-number
               load_mbps: *optional-number
               age_s: *optional-number
-              reserved_mbps: *number
-              backup_mbps: *number
+              reserved_mbps: {type: number, description: Held for reservations' primaries}
+              backup_mbps: {type: number, description: Held for their backups}
     Host:
       type: object
       required: [mac, switch, port]
       properties:
         mac: *text
-        vlan: {type: [integer, "null"]}
-        switch: *text
+        vlan: {type: [integer, "null"], description: Null in a flat network if it sends no tag}
+        switch: {type: string, description: Where it is or last was}
         port: *count
         interface: *optional-text
-        state: {enum: [up, down, unknown, gone], description: That of its port}
-        last_seen: *optional-time
-        addresses: *names
+        state:
+          enum: [up, down, unknown, gone]
+          description: "That of its port, unless it is gone. Unknown while the switch is away, and on a standby."
+        last_seen:
+          type: [string, "null"]
+          format: date-time
+          description: When it last sent a frame. Null if only an earlier release has seen it.
+        addresses:
+          type: array
+          items: {type: string}
+          description: "Its IP addresses, with IPv4 first and link-local ones last"
     Path:
       type: object
       required: [switches, links, latency_ms]
@@ -566,27 +598,35 @@ components:
         switches: *names
         links: *names
         latency_ms: *number
-        weight: *number
-        up: *flag
+        weight:
+          type: number
+          description: Its share of the flows. A broken path's share is shown on the path that takes it over.
+        up: {type: boolean, description: None of its links is down}
     Pair:
       type: object
+      description: As in `fatewise plan --json`, but judged on the paths that are up
       required: [source, target, downtime_min_per_year, reachable, protected, shared, paths]
       properties:
         source: *text
         target: *text
-        downtime_min_per_year: *optional-number
-        past_availability: *optional-number
-        reachable: *flag
-        protected: *flag
+        downtime_min_per_year:
+          type: [number, "null"]
+          description: "The forecast of the time with all paths down. Null until the first plan. A path over a link that is down, drained or not yet stable counts only if there is no other."
+        past_availability:
+          type: [number, "null"]
+          description: The share of the known time in which any of these paths was up. Given only with both source and target.
+        reachable: {type: boolean, description: It has a path}
+        protected: {type: boolean, description: No single link and no known risk group cuts all of its paths}
         shared:
           type: array
+          description: Each link or risk group that cuts all of its paths
           items:
             type: object
             properties:
               kind: {enum: [link, declared, hidden, switch]}
               name: *text
               links: *names
-              unavoidable: *flag
+              unavoidable: {type: boolean, description: It also cuts the map between the two}
         paths: &paths {type: array, items: {$ref: "#/components/schemas/Path"}}
     Domains:
       type: object
@@ -633,20 +673,45 @@ components:
           type: object
           required: [window_s, mam, paths, backups, links, together, causes, backup_costs, backup_reason, alternatives]
           properties:
-            window_s: {type: number}
-            mam: {type: [number, "null"]}
-            paths: {type: array, items: {type: object, required: [switches, availability, down, course]}}
-            causes: {type: array, items: {type: object, required: [name, paths, downtime_min_per_year]}}
-            backup_costs: {type: object, additionalProperties: {type: number}}
-            backup_reason: {type: string}
-            alternatives: {type: array, items: {type: object, required: [name, paths, mam, why_not]}}
+            window: {type: [array, "null"], description: The start and end of the history}
+            window_s: {type: number, description: The seconds of it that were watched}
+            mam:
+              type: [number, "null"]
+              description: The share of the known time in which a working path was whole. Null with no history.
+            paths:
+              type: array
+              description: >-
+                Each working path's AHW: its `availability`, and the times at which it was `down` or
+                `unknown`, in seconds since 1970. A live path's `course` has, for each of the last 60
+                polls, the `delay_ms`, `loss` and `virtual_delay_ms` that MRC compared, and the `weight`.
+              items: {type: object, required: [switches, availability, down, course]}
+            backups: {description: Each backup's AHW}
+            links: {description: The AHW of each link of these paths}
+            together: {description: The AHW of the working paths together}
+            causes:
+              type: array
+              description: >-
+                Each cause in the forecast that hits a path, with the downtime that would be saved
+                without it. Where two must strike at once, that time counts for both.
+              items: {type: object, required: [name, paths, downtime_min_per_year]}
+            without_history:
+              description: What would be chosen and expected with no history, and what those paths risk by the present forecast
+            backup_costs:
+              type: object
+              description: Each link's FPR cost, given the working paths
+              additionalProperties: {type: number}
+            backup_reason: {type: string, description: Why the backup goes where it does}
+            alternatives:
+              type: array
+              description: Each strategy's working paths, with their MAM and forecast
+              items: {type: object, required: [name, paths, mam, why_not]}
     Whatif:
       allOf: *page
       required: [failed_links, counts, pairs, overloaded]
       properties:
         failed_links: *names
         counts: {type: object, additionalProperties: *count}
-        delivered_by_net: *count
+        delivered_by_net: {type: integer, description: How many stranded pairs the safety net delivers}
         all_pairs: *count
         reroute: {enum: [crankback, local]}
         pairs:
@@ -659,8 +724,15 @@ components:
               outcome: {enum: [cut-off, stranded, detoured, moved, weakened]}
               carrying: *paths
               latency_before_ms: *number
-              delivered: {type: [boolean, "null"]}
-              net_ways: *paths
+              delivered:
+                type: [boolean, "null"]
+                description: "All its packets arrive, both ways, with no controller. Null for a stranded pair while the net's layers are."
+              net_ways:
+                type: array
+                description: >-
+                  A way there and a way back through the safety net. A stranded pair's start at the
+                  moment that its paths have failed, and a detoured pair's at its source.
+                items: {$ref: "#/components/schemas/Path"}
         reservations:
           type: array
           description: Those whose primaries are hit, each between two switches
@@ -702,18 +774,22 @@ components:
       type: object
       required: [name, kind, links, times]
       properties:
-        name: *text
-        kind: {enum: [hidden, declared, switch]}
+        name:
+          type: string
+          description: "group-1 was down the longest. The names follow that order, so they can change."
+        kind:
+          enum: [hidden, declared, switch]
+          description: "`switch` if these are all of one switch's links, `declared` if the topology has the risk"
         links: *names
-        times: *count
-        together_s: *number
-        by_chance_s: *number
-        p_value: *number
+        times: {type: integer, description: How often all of them were down at once}
+        together_s: {type: number, description: For how long}
+        by_chance_s: {type: number, description: "How long independent links, each down as much, would be down at once"}
+        p_value: {type: number, description: "The chance of starts this close, for the least convincing pair"}
         switch: *optional-text
         declared: *optional-text
         first_seen: *time
         last_seen: *time
-        includes: *names
+        includes: {type: array, items: {type: string}, description: The smaller groups inside this one}
     Gone:
       type: object
       required: [kind, name]
@@ -724,6 +800,7 @@ components:
       properties: {start: *time, end: *time, links: *count}
     Drain:
       type: object
+      description: If an earlier release made it, `since`, `by`, `from` and `reason` are null
       required: [name, kind, links, clear]
       properties:
         name: *text
@@ -762,15 +839,20 @@ components:
         mbps: *number
         protection: *protection
         burst_kb: {type: number, description: What its meter lets pass at once}
-        rate_mbps: {type: [number, "null"], description: What its meter has passed of late}
-        dropped_packets: {type: [integer, "null"], description: What its meter has dropped}
+        rate_mbps:
+          type: [number, "null"]
+          description: What its meter has passed of late. Null where the switch's meters do not count.
+        dropped_packets:
+          type: [integer, "null"]
+          description: "What its meter has dropped, or null likewise. A new meter starts afresh."
         state: {enum: [active, degraded, waiting]}
         reason: *optional-text
         from_config: *flag
         warning: *warning
-        queued: *flag
+        queued: {type: boolean, description: All of its ports have the queue for reserved traffic}
         policed_only_at:
           type: array
+          description: The ports that lack that queue
           items: {type: object, properties: {switch: *text, port: *count}}
         paths: *paths
     History:
