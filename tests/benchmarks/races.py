@@ -1,6 +1,8 @@
 """Runs the daemon under seeded timing and faults, and exits with 1 if it breaks a promise.
 
 It needs no root. A run that fails is shrunk and printed, for tests/races/test_found.py.
+The loop, installer, encoder, decoder, store and election are the real ones. As root,
+`python -m tests.benchmarks.replay` plays some timelines on Open vSwitch too.
 """
 
 import argparse

@@ -1,4 +1,16 @@
-"""What must hold. The truth is the network's, and the controller is asked only through its API."""
+"""What must hold. The truth is the network's, and the controller is asked only through its API.
+
+At each change of rules: no frame loops, and no rule depends on one that is missing. A frame that
+arrived still does, unless its way has had a failure, its hosts have moved, etcd has failed, or its
+domain's borders change.
+
+All the time: no frame leaves its VLAN. No link is down, retired or blocked without a cause, and
+none is missing under `converged`. No switch is said to be set up wrong. A former leader
+acknowledges nothing. A rebooted switch's return loses no frame.
+
+Once the faults have stopped: the controller converges. Its links, hosts, bridges and outages are
+the network's, all that it acknowledged is in force, and the rules stop changing.
+"""
 
 import re
 from collections import Counter

@@ -1,6 +1,8 @@
 """Records what the checked-out release offers and stores. It needs root.
 
 Usage: python -m tests.release.record FOLDER
+
+Then delete from FOLDER/live.txt the lines that depend on timing or on the kernel.
 """
 
 import json
