@@ -7,7 +7,7 @@ as well as any other frame. A meter bounds what each port may have flooded.
 Where ports have VLANs, an admitted frame gets its VLAN's inner tag, and the copies go only to that
 VLAN's switches. Paths and the safety net know no VLANs, so the egress looks at the tag again, and
 drops what it cannot place. In a flat network the egress delivers by the address alone, since it
-may not see the tag.
+may not see the tag. The ingress there matches a tag only for an address on several switches.
 """
 
 from collections import defaultdict

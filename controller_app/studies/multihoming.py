@@ -7,6 +7,7 @@ packets that come in bursts of five.
 
 Costs under overload come out above the paper's. Its Table 1 has almost no queueing delay even where
 packets are lost, though a full queue of that size holds each packet for 250 ms.
+Costs at light loads come out below the paper's, because the delays between these sites are shorter.
 """
 
 from collections import deque

@@ -21,6 +21,8 @@ LEAST_BURST_KB, MAX_BURST_KB = 2, 500_000
 BURST_S, _FRAMES_KBIT = 0.1, 26
 #: TCP that empties the bucket loses a whole window, and is silent until its timeout of over 0.2 s.
 #: The bucket must save up all of that, and hold a packet that is not yet segmented.
+#: To measure what a sender gets, type `reserve h1 h2 20 --protocol tcp` in `fatewise lab ring,2`,
+#: then `h2 iperf -s &` and `h1 iperf -c h2 -t 10 -i 2`.
 TCP_BURST_S, _UNSEGMENTED_KBIT = 0.25, 525
 
 Protection = Literal["full", "double", "single", "none"]

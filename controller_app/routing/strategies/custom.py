@@ -1,4 +1,8 @@
-"""A user's own strategy: a function of a networkx graph, whose answers are checked here."""
+"""A user's own strategy: a function of a networkx graph, whose answers are checked here.
+
+The graph is a MultiGraph, so some of networkx's methods need `nx.Graph(graph)`. The function's
+paths are listed the quickest first, whatever its own order.
+"""
 
 import inspect
 from collections.abc import Iterable
