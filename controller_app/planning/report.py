@@ -16,6 +16,7 @@ from controller_app.availability.scenarios import DAY_S
 from controller_app.formats.outages.reader import OutageLog
 from controller_app.network.topology import Topology
 from controller_app.planning import figures, wording
+from controller_app.planning.comparison import SIGNIFICANCE
 from controller_app.planning.evaluation import Backtest, Evaluation
 from controller_app.planning.figures import COLOURS, GREY, INK, PLAIN, as_html
 from controller_app.planning.inputs import PlanningInput
@@ -80,6 +81,7 @@ def render_report(backtest: Backtest, result: Evaluation, log: OutageLog) -> str
         log_name=Path(log.source).name,
         verdict=result.verdict,
         method=backtest_sentences(result),
+        significance=SIGNIFICANCE,
         left_out=[*_left_out(topology, result, log, history)],
         scores=score_table(result),
         groups=wording.group_table([*map(group_json, whole.groups)]),

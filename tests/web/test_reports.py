@@ -169,6 +169,7 @@ def test_an_evaluation_has_the_declared_risks_and_what_it_left_out(opened):
     cells = page.locator("tr", has_text="duct").locator("td").all_inner_texts()
     assert cells == ["duct", "0.0004", "0", "-", "ams-lon, ams-par"]
     verdict = page.locator(".verdict").inner_text()
+    assert "is below 0.05." in verdict
     assert "2 rows of the log" in verdict and "23 of the 28 connected pairs" in verdict
 
 
