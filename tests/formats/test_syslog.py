@@ -1,7 +1,6 @@
 """Invented lines in the forms that devices and collectors write, and what each must come to."""
 
 from datetime import datetime, timezone
-from math import inf
 
 import pytest
 
@@ -73,8 +72,8 @@ def test_each_envelope_gives_the_host_and_the_time(read, caplog, envelope):
 @pytest.mark.parametrize("host", ["WEST", "CAT", "CORE", "sas-1", "link-up"])
 @pytest.mark.parametrize("rest", ["", "mib2d[3]: ", "7: ", "2026 Jun  9 10:00:00 UTC: "])
 def test_a_host_may_be_named_like_something_else(read, caplog, host, rest):
-    lines = f"Jun  9 10:00:00 {host} {rest}{UPDOWN.format('down')}", f"Jun  9 10:00:00 {host} a: b"
-    assert read(*lines) == {f"{host}:Gi0/1": [(at(2026, 6, 9, 10), inf)]}
+    lines = (f"Jun  9 10:0{n}:00 {host} {rest}{text}" for n, text in enumerate(said(UPDOWN)))
+    assert read(*lines) == {f"{host}:Gi0/1": [(at(2026, 6, 9, 10), at(2026, 6, 9, 10, 1))]}
     assert not caplog.messages
 
 
@@ -196,9 +195,19 @@ def test_a_late_alarm_does_not_repeat_a_short_outage(read):
     assert found == {"oak:xe-0/0/1": [(at(2026, 6, 9, 10), at(2026, 6, 9, 10, 0, 1))]}
 
 
+def test_an_alarm_ends_an_outage_whose_return_is_not_logged(read, caplog):
+    down = "Jun  9 10:00:00 oak mib2d[1]: SNMP_TRAP_LINK_DOWN: ifName xe-0/0/1"
+    found = read(down, "Jun  9 10:01:00 oak craftd: Major alarm cleared, xe-0/0/1: Link down")
+    assert found == {"oak:xe-0/0/1": [(at(2026, 6, 9, 10), at(2026, 6, 9, 10, 1))]}
+    assert not caplog.messages
+    read(down)
+    assert "no line says that a link came up" in caplog.text
+
+
 def test_a_prompt_names_the_device_whose_log_follows(read, caplog):
     line = "Jun  9 10:00:00.000: " + UPDOWN.format("down")
     lines = "oak#sh logg", "  link up),", line, "admin@ash> show log messages", line
+    lines += (line.replace("down", "up"),)
     assert [*read(*lines)] == ["oak:Gi0/1", "ash:Gi0/1"]
     assert not caplog.messages
 

@@ -12,7 +12,7 @@ class Message(NamedTuple):
     #: Searched for in any letter case. PORT stands for the interface's name. STATE is "up" or
     #: "down", and other words go in the groups `up` and `down`.
     wording: str
-    #: It repeats what another message says more promptly, and counts only for a port with no other.
+    #: It repeats what another message says more promptly, and counts only where that is missing.
     is_echo: bool = False
 
 

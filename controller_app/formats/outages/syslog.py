@@ -56,6 +56,8 @@ def rows(text: str, source: str, form: LogFormat) -> Iterator[Row]:
             f"{source}: this syslog has no message of a link going down or up that can be used."
             + what_was_ignored()
         )
+    if not any(line.event.is_up for line in found):
+        warn(source, "no line says that a link came up, so every outage lasts until the end")
     stem = Path(source).stem
     if not all(line.host for line in found):
         warn(source, f'lines that name no device are taken to be from "{stem}"')
@@ -95,10 +97,12 @@ def _events(text: str) -> Iterator[_Line]:
 
 
 def _without_echoes(lines: list[_Line]) -> list[_Line]:
-    heard = {(line.host, line.event.port) for line in lines if not line.event.is_echo}
+    """A port's own messages suffice if they tell of both states. Junos may log only the downs."""
+    heard = {(line.host, *line.event) for line in lines}
     kept = []
     for line in lines:
-        if line.event.is_echo and (line.host, line.event.port) in heard:
+        own = {(line.host, line.event.port, is_up, False) for is_up in (False, True)}
+        if line.event.is_echo and own <= heard:
             ignore("a second report of what the port's own messages say", line.text, line.number)
         else:
             kept.append(line)
