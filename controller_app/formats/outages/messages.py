@@ -94,11 +94,15 @@ NOT_UNDERSTOOD = "not understood, though it may be a link's event"
 
 _PORT = r"(?P<port>(?:[a-z]{1,25} (?=\d))?\w(?:[\w./@-]|:(?=\d)){0,63}(?<![.-]))"
 _THING = r"link|interface|(?<![a-z])port|carrier|line ?proto|(?<![a-z])(?:if|nic|eth\d+)(?![a-z])"
-_CHANGE = r"(?<![a-z])(?:up|down|dn|lost|o(?:n|ff)-?line)(?![a-z])|(?<!\.)link(?:up|down)|updown"
-_LOOKS = [
-    re.compile(each)
-    for each in (_CHANGE + "|carrier|connected|link beat|link ch|changed state", _THING)
-]
+#: Each word comes before the look behind it, which makes the search several times as quick.
+_CHANGE = "|".join(
+    [
+        *(rf"{word}(?<![a-z]{word})(?![a-z])" for word in ("up", "down", "dn", "lost")),
+        r"on-?line|off-?line|link(?<!\.link)(?:up|down| beat| ch)|updown",
+        "carrier|connected|changed state",
+    ]
+)
+_LOOKS = [re.compile(_CHANGE), re.compile(_THING)]
 _CLEARED = re.compile(r"\b(?:clear(?:ed)?|resolved|recovered)\b", re.IGNORECASE)
 _OTHERS = {reason: re.compile(pattern, re.IGNORECASE) for reason, pattern in OTHERS.items()}
 
