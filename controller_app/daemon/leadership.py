@@ -172,7 +172,8 @@ class Leadership:
         elif election is not self._election and not self.leader:
             if own.is_backup and own.restored_at <= election.snapshot.restored_at:
                 own = Snapshot()  # another's has taken effect since, as when both were restored
-            self.problems.set("backup", None if election.leading else self._waiting(own))
+            another_leads = not (election.leading or election.vacant)
+            self.problems.set("backup", self._waiting(own) if another_leads else None)
             if own.is_backup:
                 snapshot = _backup_if_leading(own, election)
             else:

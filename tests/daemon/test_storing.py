@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller_app.store import sqlite
+from controller_app.store import backups, sqlite
 from controller_app.store.cluster import election
 from controller_app.store.cluster.etcd import Etcd
 from mininet_topos.custom import ring
@@ -91,3 +91,14 @@ def test_an_outage_is_in_both_stores_when_it_is_shown(running, link):
     in_sqlite, in_etcd = running.meanwhile(stored_once_shown)
     assert ("down",) in in_sqlite
     assert '"down"' in in_etcd
+
+
+def test_a_backup_is_not_said_to_wait_for_a_leader_where_there_is_none(running, tmp_path):
+    with ExitStack() as stack:
+        stack.callback((server := Server(tmp_path)).kill)
+        arguments = ["--listen=0", "--http=0", f"--etcd={server.address}"]
+        stack.callback((controller := ControllerProcess(tmp_path, arguments)).kill)
+        backups.restore(backups.read_backup(running.controller.state), controller.state)
+        controller.start()
+        wait_for(lambda: "restored from a backup" in controller.log.read_text(), "it to lead")
+    assert "backup is waiting" not in controller.log.read_text()

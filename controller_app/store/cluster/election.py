@@ -61,6 +61,8 @@ class ElectionState:
     generation: int | None = None
     #: What etcd holds; for a leader, what it held at the election.
     snapshot: Snapshot = field(default_factory=Snapshot)
+    #: Whether nobody leads, so that this controller is about to stand for election.
+    vacant: bool = False
 
     @property
     def term(self) -> int | None:
@@ -208,7 +210,8 @@ class Cluster:
     def _follow(self) -> None:
         old, values = self._election, self._catch_up()
         if values is not self._followed:
-            new = ElectionState(False, self._generation(), self._reader.snapshot_in(values))
+            snapshot = self._reader.snapshot_in(values)
+            new = ElectionState(False, self._generation(), snapshot, vacant="leader" not in values)
             if new.generation != old.generation:
                 self._lease = self._etcd.lease_of(self._leader_key) or self._lease
             if (new.generation, new.snapshot.alive_at) != (old.generation, old.snapshot.alive_at):
