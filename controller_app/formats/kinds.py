@@ -9,8 +9,8 @@ from controller_app.formats import config
 from controller_app.formats.options import LOG_ROLES, LogFormat
 from controller_app.formats.outages import reader, rows
 from controller_app.formats.text import read_text
-from controller_app.formats.topology.detect import has_yaml_keys, is_link_table
-from controller_app.formats.workbooks import TooWide
+from controller_app.formats.topology.detect import MAX_FILE_MB, has_yaml_keys, is_link_table
+from controller_app.formats.workbooks import TooWide, read_text_or_sheet
 
 _OTHER_KEYS = re.compile(
     r"(?<![\w/.=-])(links?|ends|switches|nodes|down|outages|events|resultType|dps|time|timestamp)"
@@ -44,7 +44,9 @@ def is_log(source: str, form: LogFormat) -> bool:
         return False
     tabular = Path(source).suffix.lower() in (".csv", ".tsv", ".log", ".xlsx")
     try:
-        text = reader.read_log_text(Path(source), form).lstrip()
+        text = reader.read_log_text(path := Path(source), form).lstrip()
+        if path.suffix.lower() == ".xlsx" and not rows.log_headings(text, {}):  # a cover sheet
+            text = read_text_or_sheet(path, MAX_FILE_MB, form, lambda t: is_link_table(t, form))
     except InputError as error:
         return tabular and not isinstance(error, TooWide)
     if rows.is_log(text, form) and not has_yaml_keys(text):

@@ -127,3 +127,9 @@ def test_a_workbook_that_is_too_wide_names_the_limit(fatewise):
     assert check(["link", "down", *gap, "up"], ["a-b", 1, *gap, 2]) == 2
     assert check([*gap, "source", "target"], [*gap, "x", "y"]) == 2
     assert check(["source", "target", *gap, "note"], ["x", "y"]) == 0
+
+
+def test_a_cover_sheet_with_a_date_does_not_make_a_workbook_a_log(fatewise):
+    sheets = {"Cover": [["Exported 2026-06-09"]], "Links": [["source", "target"], ["x", "y"]]}
+    Path("net.xlsx").write_bytes(workbook(**sheets))
+    assert fatewise("check", "net.xlsx", "--json").json["switches"] == 2
