@@ -68,7 +68,7 @@ function howToConnect(targets) {
     html("p", {}, `No switch has connected yet. The controller listens on ${targets.join(" and ")}.`),
     command(`ovs-vsctl set-controller br0 ${reachable}`),
     onLoopback(target) && html("p", {}, "That is loopback, which other machines cannot reach. For those, start it with ",
-      html("code", {}, `--listen 0.0.0.0:${target.split(":").at(-1)}`)),
+      html("code", { class: "whole" }, `--listen 0.0.0.0:${target.split(":").at(-1)}`)),
     html("p", {}, "Or try a network:"),
     command("sudo fatewise lab conduit"),
   ];
