@@ -79,7 +79,7 @@ def test_reserve_makes_lists_refuses_and_releases(fatewise, served):
     made = fatewise(
         "reserve", http, mac(1), mac(2), 6, "--protocol=UDP", "--port=53", "--json"
     ).json
-    assert "udp 53        6  single      active  w > " in fatewise("reserve", http).out
+    assert "udp 53 6 78 - - single active w > " in " ".join(fatewise("reserve", http).out.split())
     refused = fatewise("reserve", http, mac(1), mac(2), 20, "--protection=none")
     assert refused.code == 1
     assert "20 Mbit/s does not fit: link" in refused.err

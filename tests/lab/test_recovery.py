@@ -14,7 +14,16 @@ from mininet_topos.emulation.isolation import run
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.proxy import BUNDLE_ADD, FLOW_MOD, GROUP_MOD, Proxy
 from tests.lab.tables import tables_match_the_plan
-from tests.lab.wire import at_rest, busy_links, outages, pair, problems, reserve, without_loss
+from tests.lab.wire import (
+    are_held,
+    at_rest,
+    busy_links,
+    outages,
+    pair,
+    problems,
+    reserve,
+    without_loss,
+)
 from tests.simulation.maps import LADDER
 from tests.store.test_election import drained, flapping
 from tests.store.test_sqlite import no_thread
@@ -187,7 +196,7 @@ def test_drains_and_reservations_stay_through_a_start_on_a_full_disk_or_under_a_
     def assert_in_force():
         controller.wait_until_converged(switches=4, links=4, hosts=4)
         assert {*busy_links(lab, stream)} == {*lab.spec.topology.links} - {"s1-s2"}
-        assert controller.get("reservations")["reservations"] == [made]
+        assert are_held(lab, made)
 
     stop()
     with no_room(disk):

@@ -24,6 +24,7 @@ from tests.lab.tables import tables_match_the_plan
 from tests.lab.test_ryu import fetch
 from tests.lab.test_vlans import EXAMPLE as VLANS
 from tests.lab.wire import (
+    are_held,
     assert_no_complaints,
     at_rest,
     direction,
@@ -69,9 +70,7 @@ def test_reserved_flows_keep_their_rate_through_cuts_and_one_that_exceeds_it_is_
         assert 8 * (1 - loss_within(greedy, 2)) == pytest.approx(2, rel=0.25)
         lab.failures.restore(part)
     lab.start_controller()
-    measured = dict.fromkeys(("rate_mbps", "dropped_packets"))
-    kept = lab.controller.get("reservations")["reservations"]
-    assert [found | measured for found in kept] == [found | measured for found in made]
+    assert are_held(lab, *made)
 
 
 def shown(lab, found):

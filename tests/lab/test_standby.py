@@ -13,6 +13,7 @@ from tests.lab import certificates
 from tests.lab.pair import Line, role, start_pair, wait_until_following
 from tests.lab.tables import tables_match_the_plan
 from tests.lab.wire import (
+    are_held,
     at_rest,
     busy_links,
     links,
@@ -67,7 +68,7 @@ def test_the_standby_takes_over_with_the_history_and_no_loss_over_tls(start, end
         lab.controller.kill()
         take_over(lab, standby)
     assert outages(lab) == shown
-    assert lab.controller.get("reservations")["reservations"] == [made]
+    assert are_held(lab, made)
     assert rules(lab) == before
     lab.failures.cut("s2-s3")
     lab.controller.wait_until_converged(links_down=1)

@@ -141,6 +141,13 @@ def reserve(lab, source, target, mbps, **more):
     return lab.controller.client.request("POST", "reservations", asked | more)
 
 
+def are_held(lab, *made):
+    """Whether these are the reservations, as they were made, whatever their meters have counted."""
+    counted = dict.fromkeys(("rate_mbps", "dropped_packets"))
+    held = lab.controller.get("reservations")["reservations"]
+    return [found | counted for found in held] == [found | counted for found in made]
+
+
 def problems(lab):
     return "\n".join(lab.controller.get("status")["problems"])
 
