@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timezone
+from itertools import pairwise
 from textwrap import fill
 
+from controller_app.availability.intervals import Intervals, merge
 from controller_app.cli.output import path_text, print_table
 from controller_app.errors import InputError
 from controller_app.planning.wording import Json, Table, counted, duration, figure
@@ -61,7 +63,7 @@ def _print_history(found: Json) -> None:
         rows += [row(f"    {link}", found["links"][link]) for link in path["links"]]
     rows.append(row("all working paths", found["together"]))
     print_table(Table(["", "", ">up"], rows))
-    down = found["together"]["down"]
+    down = _outages(found["together"])
     longest = sorted(sorted(down, key=lambda each: each[0] - each[1])[:MOST_ROWS])
     times = ", ".join(f"{_time(start)} for {duration(end - start)}" for start, end in longest)
     which = ". The longest" * (len(down) > MOST_ROWS)
@@ -69,6 +71,12 @@ def _print_history(found: Json) -> None:
         f"The MAM, the share of the known time with a working path, is {_percent(found['mam'])}. "
         + (f"All were down {counted(len(down), 'time')}{which}: {times}." if down else "")
     )
+
+
+def _outages(strip: Json) -> Intervals:
+    """Down times with only unknown time between them, as of a restart, are one outage."""
+    gaps = {(before[1], after[0]) for before, after in pairwise(strip["down"])}
+    return merge([*map(tuple, strip["down"]), *gaps.intersection(map(tuple, strip["unknown"]))])
 
 
 def _print_causes(found: Json) -> None:

@@ -1,6 +1,8 @@
 import pytest
 
+from controller_app.cli.explanation import print_explanation
 from controller_app.routing.mrc import virtual_delay_s
+from controller_app.routing.settings import Settings
 from mininet_topos.custom import conduit
 from tests.control.te.test_splits import TRIANGLE, direct_share
 from tests.simulation.scripted import Simulation
@@ -59,3 +61,18 @@ def test_only_a_pair_with_paths_is_explained(query, status):
     assert (
         Simulation(conduit()).announce().api.get(f"/api/v1/explain?{query}").status_code == status
     )
+
+
+def test_an_outage_through_a_restart_is_told_as_one(capsys):
+    sim = Simulation(conduit(), settings=Settings(paths=1, backup="none")).announce()
+    links = [link for link in sim.cables if link.startswith("west")]
+    sim.set_links(*links, up=False)
+    sim.run(5)
+    sim.restart(away_s=20)
+    sim.run(5)
+    sim.set_links(*links, up=True)
+    sim.run(15)
+    found = sim.get("explain", source="west", target="east")["explain"]
+    assert len(found["together"]["down"]) == 2
+    print_explanation(found)
+    assert "All were down 1 time:" in " ".join(capsys.readouterr().out.split())
