@@ -60,7 +60,7 @@ class Chaos:
         before = self.seen_down()
         what = getattr(self, f"_{kind}")()
         print(f"{self.counts.total() + 1}: {kind} {what or ''}", flush=True)
-        for link in self.seen_down() - (set() if kind == "kill" else before):
+        for link in self.seen_down() - before:
             self.fewest[link] += 1
             self.most[link] += 1
         self.counts[kind] += 1

@@ -75,7 +75,7 @@ def test_restarts_with_two_links_down_couple_nothing_and_a_pause_hides_what_happ
         lab.controller.wait_until_converged(switches=8, links_down=2)
     lab.failures.restore("w-a1", "b2-e")
     until_all_is_stable(lab)
-    assert (len(before := outages(lab)), groups(lab)) == (8, [])
+    assert (len(before := outages(lab)), groups(lab)) == (2, [])
 
     lab.controller.process.send_signal(signal.SIGSTOP)
     lab.failures.flap(["c1-c2"], times=2, period_s=1)

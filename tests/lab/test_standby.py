@@ -62,6 +62,7 @@ def test_the_standby_takes_over_with_the_history_and_no_loss_over_tls(start, end
     standby = ends(start_pair(lab, arguments, arguments))
     fail_once(lab, "s1-s2")
     made = reserve(lab, "h1", "h3", mbps=100)
+    at_rest(lab)  # other traffic has left its path, so old groups are to be swept
     shown, before = outages(lab), rules(lab)
 
     with without_loss(lab, ("h1", "h3"), ("h2", "h1")):
