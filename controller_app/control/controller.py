@@ -216,7 +216,9 @@ class Controller:
         self.reservations.tick(states, now)
         vlans = hosts.membership.given
         self.service.tick(self.reservations.all, self.queues.ports, vlans, states, now)
-        self.splitter.tick(self.path_sets.by_pair, states, self.service.exposed.keys(), now)
+        # With no switch, the splits that are shown stay those that the switches last had.
+        exposed = self.service.exposed.keys() if self.discovery.connected else set()
+        self.splitter.tick(self.path_sets.by_pair, states, exposed, now)
         self.rollout.want(self._fabric())
         bookings = self.reservations.placement.bookings.values()
         work = self.replanner.tick(self.options, states, self.rollout.wanted, bookings, now)

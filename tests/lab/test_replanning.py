@@ -19,6 +19,7 @@ from tests.lab.wire import (
     pair,
     rules,
     settle,
+    until_addresses_are_known,
 )
 from tests.simulation.maps import LADDER, UNEQUAL
 
@@ -67,6 +68,7 @@ def test_a_restart_changes_no_rule_and_leaves_other_people_s_alone(start):
     lab = start("ring,4", "--splits=even")
     ofctl("add-group", "s1", "group_id=7,type=all,bucket=output:1")
     ofctl("add-flow", "s1", "cookie=5,priority=999,udp,tp_dst=9,actions=group:7")
+    until_addresses_are_known(lab)
     at_rest(lab)
     before, stream = rules(lab), lab.stream("h1", "h3", rate_pps=300)
     mark = stream.mark()

@@ -8,7 +8,6 @@ from collections import Counter
 import pytest
 
 from mininet_topos.emulation.isolation import run
-from mininet_topos.emulation.lab import announce
 from mininet_topos.emulation.traffic import send_frames
 from mininet_topos.emulation.waiting import wait_for
 from tests.lab.wire import (
@@ -23,6 +22,7 @@ from tests.lab.wire import (
     octets,
     outages,
     settle,
+    until_addresses_are_known,
     weights,
 )
 
@@ -128,15 +128,7 @@ def test_the_reported_weights_are_the_shares_and_a_small_change_moves_few_flows(
 
 def test_sites_with_three_uplinks_use_all_and_an_idle_network_is_left_alone(start):
     lab = start("multihomed,3,3", "--paths=3", "--stable-after=0.5")
-
-    def knows_all_addresses():
-        """Until then a host has one more flow. Its first IPv6 frame may have made it known."""
-        for host in lab.net.hosts:
-            announce(host)
-        known = {ip for host in lab.controller.get("hosts")["hosts"] for ip in host["addresses"]}
-        return known >= {host.IP() for host in lab.net.hosts}
-
-    wait_for(knows_all_addresses, "the hosts' addresses", every_s=0.2)
+    until_addresses_are_known(lab)
     at_rest(lab)
     run("ovs-appctl", "vlog/set", "vconn:file:dbg")
     run("ovs-appctl", "vlog/disable-rate-limit", "vconn")

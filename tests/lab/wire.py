@@ -12,6 +12,7 @@ from collections import Counter
 from contextlib import contextmanager
 
 from mininet_topos.emulation.isolation import network_of, run
+from mininet_topos.emulation.lab import announce
 from mininet_topos.emulation.traffic import send_frames
 from mininet_topos.emulation.waiting import wait_for
 
@@ -217,6 +218,18 @@ def assert_no_group_is_left_over(lab):
 def at_rest(lab, **counts):
     """Wait until the controller has converged, and has swept up."""
     lab.controller.wait_until_converged(stale_rules=0, **counts)
+
+
+def until_addresses_are_known(lab):
+    """Until then a host has one more flow. Its first IPv6 frame may have made it known before."""
+
+    def are_known():
+        for host in lab.net.hosts:
+            announce(host)
+        known = {ip for host in lab.controller.get("hosts")["hosts"] for ip in host["addresses"]}
+        return known >= {host.IP() for host in lab.net.hosts}
+
+    wait_for(are_known, "the hosts' addresses", every_s=0.2)
 
 
 def until_all_is_stable(lab):
