@@ -1,6 +1,6 @@
 """Copies all that one host sends and is sent to a port of its switch, and follows it if it moves.
 
-Run it with: MIRROR_MAC=00:00:00:00:00:01 MIRROR_PORT=2 fatewise run --app mirror.py
+Run it with: MIRROR_MAC=00:00:00:00:00:01 MIRROR_PORT=2 fatewise run --app examples/mirror.py
 """
 
 import os

@@ -80,9 +80,10 @@ def test_the_firewall_never_opens_and_the_mirror_follows_its_host(start, framewo
     else:
         lab.controller.command = [str(BIN / "fatewise")]
         lab.controller.arguments += [f"--app={app}" for app in apps]
+    office, workshop = map(lab.spec.bridge, ("office", "workshop"))
+    ofctl("add-flow", office, "cookie=90,priority=90,dl_type=0x88b5,actions=drop")  # an old list's
     lab.start_controller()
     logged(lab, f"({framework})")
-    office, workshop = map(lab.spec.bridge, ("office", "workshop"))
 
     def mirrors_at(bridge):
         return ofctl("dump-flows", bridge).count("priority=50,")
