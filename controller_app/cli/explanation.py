@@ -82,11 +82,11 @@ def _outages(strip: Json) -> Intervals:
 def _print_causes(found: Json) -> None:
     causes, blind = found["causes"], found["without_history"]
     text = (
-        f"All paths are expected to be down together for {_minutes(found)} min a year. These "
-        "causes make that up. One that leaves a path counts only when others strike too."
+        f"All paths are expected to be down together for {_minutes(found)} min a year, from "
+        "these causes. A cause that spares a path costs time only while another cuts that path."
     )
     print(fill(text, 100), end="\n\n") if found["window"] else _say(text)
-    headings = ["cause", "takes paths", ">strikes, min a year", ">saved without it"]
+    headings = ["cause", "cuts path no.", ">down, min a year", ">saved without it"]
     rows = [
         (c["name"], " ".join(map(str, c["paths"])), figure(c["strikes_min_per_year"]), _minutes(c))
         for c in causes[:MOST_ROWS]
@@ -97,8 +97,8 @@ def _print_causes(found: Json) -> None:
     if blind and blind["believed_min_per_year"] < found["downtime_min_per_year"]:
         text = (
             f"With no history the forecast would be only {_minutes(blind, 'believed')} min a year, "
-            "since it would not know of these outages. By what is known now, the paths that it "
-            f"would choose are down for {_minutes(blind)} min a year."
+            "since it would not know of these outages. Paths chosen with no history would in "
+            f"fact be down for {_minutes(blind)} min a year, by the present forecast."
         )
         print(f"\n{fill(text, 100)}")
 

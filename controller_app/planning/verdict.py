@@ -34,7 +34,10 @@ def sentences(found: Findings) -> Iterator[str]:
         minutes = f"{figure(paths.ours)} min a year"
         yield f"With it or without, the mean pair's paths were down for {minutes}."
     if working and working.incidents:
-        yield f"Its working paths alone were down {_how(working)}, which {_chance(working)}."
+        yield (
+            f"With history, the working paths alone were down {_how(working)}, "
+            f"which {_chance(working)}."
+        )
     if found.with_net and paths.incidents:
         ours, theirs = map(figure, found.with_net)
         both = f"{ours} min either way" if ours == theirs else f"{ours} min against {theirs}"
@@ -42,7 +45,7 @@ def sentences(found: Findings) -> Iterator[str]:
     if found.best:
         options, lead = found.best
         if lead.p_value * found.methods < SIGNIFICANCE:  # it was picked from so many
-            yield f"{options} beat ahw beyond chance: it was down {_how(lead)}."
+            yield f"{options} beat ahw beyond chance: it was down {_how(lead, 'by ahw')}."
         else:
             yield f"{options} was down the least, but its lead over ahw may be chance."
 
@@ -56,9 +59,9 @@ def _answer(paths: Comparison, working: Comparison | None) -> str:
     return "This log cannot tell whether history helps on this network."
 
 
-def _how(comparison: Comparison) -> str:
+def _how(comparison: Comparison, other: str = "without") -> str:
     ours, theirs, *_ = comparison
-    minutes = f"{figure(ours)} min a year against {figure(theirs)}"
+    minutes = f"{figure(ours)} min a year against {figure(theirs)} {other}"
     if not theirs or abs(change := ours / theirs - 1) < 0.005:
         return f"for {minutes}"
     return f"{abs(change):.0%} {'less' if change < 0 else 'more'} ({minutes})"

@@ -64,6 +64,8 @@ class Client:
             raise FatewiseError(f"what answers at {self.address} is not Fatewise.") from None
         if response.status >= 300:
             cause = answer.get("error") if isinstance(answer, dict) else None
+            if response.status == 401:
+                cause = f"{self.address} needs the right token. Put it in {TOKEN_VARIABLE}."
             kind = {404: InputError, 409: Conflict, 422: InputError}.get(
                 response.status, FatewiseError
             )

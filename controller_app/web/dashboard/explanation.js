@@ -52,12 +52,12 @@ function history(found) {
 function causes({ causes: all, downtime_min_per_year: minutes, without_history: blind }) {
   return [
     html("h3", {}, `What makes up the forecast of ${figure(minutes)} min a year`),
-    table(["Cause", "Takes paths", "Strikes, min a year", "Saved without it"], all.slice(0, LISTED).map((cause) => [
+    table(["Cause", "Cuts path no.", "Down, min a year", "Saved without it"], all.slice(0, LISTED).map((cause) => [
       cause.name, cause.paths.join(" "), figure(cause.strikes_min_per_year), figure(cause.downtime_min_per_year),
     ])),
     blind?.believed_min_per_year < minutes && html("p", {},
       `With no history the forecast would be only ${figure(blind.believed_min_per_year)} min a year. ` +
-      `By what is known now, the paths that it would choose are down for ${figure(blind.downtime_min_per_year)}.`),
+      `Paths chosen with no history would in fact be down for ${figure(blind.downtime_min_per_year)}, by the present forecast.`),
   ];
 }
 
