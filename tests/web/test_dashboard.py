@@ -65,7 +65,7 @@ def test_it_shows_groups_paths_history_reservations_and_a_what_if(page):
     sim = Simulation(conduit()).announce()
     for _ in range(3):
         sim.outage(*DUCT, down_s=1, then_s=11)
-    sim.reserve(1, 2, 3)
+    sim.reserve(2, 1, 3)  # the other way, so that both of the pair's paths stay in use
     with serving(sim) as port:
         page.goto(f"http://127.0.0.1:{port}/")
         expect(page.locator("#summary")).to_have_text("Converged: 7 switches, 9 links, 2 hosts")

@@ -217,5 +217,5 @@ def test_it_is_never_taken_over_http(tmp_path):
     for route, query in (("paths", {}), ("whatif", {"fail": "a"})):
         assert sim.api.get(f"/api/v1/{route}", query_string=query | strategy).status_code == 422
     assert sim.api.post("/api/v1/drains", json={"name": "a"} | strategy).status_code == 422
-    assert "strategy" not in sim.api.get("/api/v1/openapi.json").text
+    assert '"strategy"' not in sim.api.get("/api/v1/openapi.json").text  # as a key or a parameter
     assert not (tmp_path / "ran").exists()
