@@ -143,6 +143,41 @@ FOUND = {
         Setup(7, 1, 2, 0),
         [(1.14, "reserve", 5, 4), (6.99, "disconnect", 5, 3.76), (7.53, "undo", 10)],
     ),
+    "a switch is slow to give its rules to a controller that has lost its state": Timeline(
+        40097,
+        Setup(7, 4, 4, 0),
+        [
+            (2.27, "spare_port", 3, 0.23),
+            (2.58, "lag", 7, 2.85, 2.48, 3.95),
+            (3.04, "lag", 4, 1.48, 2.23, 2.4),
+            (3.27, "lag", 5, 0.34, 0.62, 2.23),
+            (3.53, "lose_state", 5, 1.85),
+            (5.5, "lag", 6, 2.6, 1.85, 7.88),
+            (8.09, "spare_port", 7, 0.0),
+        ],
+    ),
+    "a switch leaves while the paths that were found in it are being replaced": Timeline(
+        41, Setup(7, 2, 3, 2), [(3.5, "lose_state", 1, 1.0), (5.31, "disconnect", 6, 2.98)]
+    ),
+    "a switch has just returned when the paths that were found are to be replaced": Timeline(
+        78,
+        Setup(5, 1, 4, 0),
+        [
+            (3.5, "lose_state", 1, 0.64),
+            (4.52, "disconnect", 5, 1.07),
+            (5.97, "stall", 1, 5.59),
+            (6.09, "disconnect", 2, 7.46),
+        ],
+    ),
+    "a switch stalls before the paths that were found in it are replaced": Timeline(
+        50,
+        Setup(7, 1, 2, 0),
+        [
+            (3.5, "lose_state", 1, 1.78),
+            (5.77, "lag", 7, 2.91, 0.26, 3.22),
+            (6.72, "lag", 3, 2.48, 2.94, 3.24),
+        ],
+    ),
 }
 
 

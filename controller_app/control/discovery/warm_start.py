@@ -3,7 +3,8 @@
 Were the first ones to connect given new rules, they would lose their paths to those still away. A
 controller knows whom to wait for from its stored state. If that is lost, it reads it from the rules
 in the switches: each port that they treat as a link has another switch behind it. So nothing is
-decided while the rules of a connected switch are still unread.
+decided while the rules of a connected switch are still unread. Such a controller cannot keep the
+paths that it finds, so it also waits for a switch that leaves or stalls before it replaces them.
 """
 
 from controller_app.control.discovery.links import Discovery
@@ -33,8 +34,12 @@ class WarmStart:
     def under_way(self) -> bool:
         """Whether switches are awaited. False while only switches with no rules have connected."""
         connected = self._discovery.connected
-        unread = connected - self._read - self._discovery.set_aside
-        if unread and (self.inherited or not self._installed):
+        unread = connected - self._read
+        if self.inherited:
+            away = self._read - self._blank - self._discovery.switches.in_service
+            if unread or (away and self._left_s > 0):
+                return True
+        elif unread - self._discovery.set_aside and not self._installed:
             return True
         only_blank = bool(connected) and connected <= self._blank
         return bool(self._switches or self._link_ports) and not only_blank
