@@ -47,13 +47,15 @@ class Membership:
 
     def notes(self, file: Topology | None, named: NamedTopology) -> Iterator[str]:
         """A slip in the file would leave a port in the default VLAN without a word."""
+        if not (file and any(switch.ports for switch in file.switches.values())):
+            return
         discovery, lacking = self._discovery, list[str]()
         ports = {
             (port.dpid, key)
             for port, name in discovery.port_names.items()
             for key in (port.number, name)
         }
-        for name, switch in file.switches.items() if file else ():
+        for name, switch in file.switches.items():
             if (dpid := named.dpid_of.get(name)) in discovery.connected:
                 lacking += (
                     f"port {key} of {name}" for key, _ in switch.ports if (dpid, key) not in ports

@@ -30,9 +30,9 @@ def find_gone(controller: Controller) -> Iterator[Gone]:
     cut_off = (cable for cable in discovery.cables if not present.issuperset(cable.dpids))
     for cable in sorted({*retired, *cut_off}):
         yield Gone("link", named.name_of_part(cable), cable)
-    for host, port in sorted(controller.hosts.ports.items()):
-        if port.dpid not in forwarding - discovery.connected and not discovery.is_up(port):
-            yield Gone("host", host.mac, host)
+    unseen, hosts = forwarding - discovery.connected, controller.hosts.ports.items()
+    for host in sorted(h for h, at in hosts if not (at.dpid in unseen or discovery.is_up(at))):
+        yield Gone("host", host.mac, host)
 
 
 def select(controller: Controller, name: str, down: Iterable[str]) -> list[Gone]:
