@@ -25,7 +25,7 @@ import mininet_topos
 
 FATEWISE = str(Path(sys.executable).with_name("fatewise"))
 FIRST_RELEASE = Path(__file__).with_name("04e1cf4")
-RELEASES = [FIRST_RELEASE, Path(__file__).with_name("0.2.0")]
+RELEASES = [FIRST_RELEASE, *map(Path(__file__).with_name, ("0.2.0", "0.3.0"))]
 
 #: Objects whose keys are users' names.
 _BY_NAME = {"tables"}
@@ -140,6 +140,13 @@ def stored(api, release):
     for link in shown[routes[0]]["links"]:  # a drain starts a new span at each start
         link["spans"] = [span for span in link["spans"] if span["since"] <= killed_at]
     return shown
+
+
+def restored(release, folder):
+    """What a controller with no switches shows of a release's backup of a network with VLANs."""
+    run("restore", str(release / "vlans.backup"), f"--state={folder}")
+    with controller(f"--state={folder}", f"--topology={release}/files/vlans.yaml") as (api, _):
+        return {route: api.get(route) for route in ("switches", "hosts", "reservations", "drains")}
 
 
 def _teach_two_groups(api, folder):

@@ -46,7 +46,18 @@ def record(target, scratch):
     server.kill()
 
 
+def record_vlans(target, scratch):
+    topology = shutil.copy(Path(__file__).parents[2] / "examples/vlans.yaml", target / "files")
+    with offered.lab(topology, cwd=scratch) as (api, _):
+        api.run("reserve", "10.0.10.1", "10.0.10.3", "5", "--vlan=10", "--burst=150")
+        api.run("drain", "office-hall", "--reason=new optics")
+        api.run("backup", str(target / "vlans.backup"))
+    shown = offered.restored(target, scratch / "restored")
+    (target / "vlans.json").write_text(json.dumps(shown, indent=1) + "\n")
+
+
 if __name__ == "__main__":
     isolation.enter()
     with tempfile.TemporaryDirectory() as scratch:
-        record(Path(sys.argv[1]).absolute(), Path(scratch))
+        for part in (record, record_vlans):
+            part(Path(sys.argv[1]).absolute(), Path(scratch))

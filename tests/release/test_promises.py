@@ -70,3 +70,8 @@ def test_the_state_folder_of_a_killed_controller_opens_whole_again_and_again(rel
         with offered.controller(f"--state={tmp_path}") as (api, _):
             assert_shows_the_released_state(api, release)
             assert [p for p in api.get("status")["problems"] if "since the last run" not in p] == []
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda folder: folder.name)
+def test_its_backup_of_a_network_with_vlans_is_restored_whole(release, tmp_path):
+    assert_includes(offered.restored(release, tmp_path), recorded(release, "vlans.json"))
