@@ -20,7 +20,8 @@ from mininet_topos.emulation.waiting import wait_for
 #: flows are checked, and one broadcast leaves a flow for each hop to each other switch.
 MAX_IDLE_MS = 1000
 
-_GET_FD = 438  # pidfd_getfd, from Linux 5.6 on
+#: pidfd_open, which Python lacks if it was built for an old system, as conda's is, and pidfd_getfd.
+_OPEN_PROCESS, _GET_FD = 434, 438
 _BUFFERS = (32, 64 << 20), (33, 2 << 20)  # SO_SNDBUFFORCE and SO_RCVBUFFORCE
 
 T = TypeVar("T")
@@ -160,11 +161,13 @@ def widen_buffers(pid: int) -> None:
     counts against that socket. With the usual 200 kB, one full queue would stop every link. It also
     forwards in the thread that takes rules, and must not drop what arrives meanwhile.
     """
+    syscall = ctypes.CDLL(None).syscall
+    if (process := syscall(_OPEN_PROCESS, pid, 0)) < 0:
+        return
     with suppress(OSError), ExitStack() as files:
-        process = os.pidfd_open(pid)
         files.callback(os.close, process)
         sockets = (f for f in Path(f"/proc/{pid}/fd").iterdir() if f.is_socket())
-        for copy in (ctypes.CDLL(None).syscall(_GET_FD, process, int(f.name), 0) for f in sockets):
+        for copy in (syscall(_GET_FD, process, int(f.name), 0) for f in sockets):
             with suppress(OSError, ValueError), socket.socket(fileno=copy) as found:
                 for option, size in _BUFFERS if found.family == socket.AF_PACKET else ():
                     found.setsockopt(socket.SOL_SOCKET, option, size)
