@@ -54,7 +54,7 @@ def test_a_link_that_loses_its_probes_too_is_no_finding(network, loss):
 
 def test_a_port_that_receives_and_sends_nothing_is_named(network):
     port = Port(network.dpid("s2"), 9)
-    network.silent[port] = 1
+    network.blocked.add(port)
     network.plug(port)
     network.run(15)
     assert problems(network) == []
@@ -62,7 +62,7 @@ def test_a_port_that_receives_and_sends_nothing_is_named(network):
         network.wires.count_frame(port, bytes(60))
         network.run(2)
     assert problems(network)[0].startswith("port 9 of s2 receives, and sends nothing")
-    del network.silent[port]
+    network.blocked.clear()
     network.run(15)
     assert problems(network) == []
 

@@ -33,6 +33,8 @@ class Network:
         self.quiet_hosts = set()
         #: By the port that sends, how many causes there are to lose all, and to lose LLDP.
         self.silent, self.losing_lldp = Counter(), Counter()
+        #: The ports that spanning tree blocks. They send nothing, and their counters show that.
+        self.blocked = set()
         #: The MTU of each port that has one.
         self.mtus = {}
         #: The `vlan-limit` that new switches have.
@@ -91,9 +93,11 @@ class Network:
     def carry(self, port, data, hops=0):
         if hops > MOST_HOPS:
             self.fault(f"a frame from {data[6:12].hex(':')} loops, through port {port}")
-        if hops > MOST_HOPS or not self.works(port) or self.silent[port]:
+        if hops > MOST_HOPS or not self.works(port) or port in self.blocked:
             return
-        self.wires.count_leaving(port, data)
+        self.wires.count_leaving(port, data)  # a switch does not know that its link is silent
+        if self.silent[port]:
+            return
         if port in self.mtus and len(data) > self.mtus[port] + 14 + 4 * bool(parse(data)[0].tags):
             return
         if port not in self.far_end:
