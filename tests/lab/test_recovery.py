@@ -40,10 +40,14 @@ def disk(tmp_path):
     run("umount", "--lazy", str(disk))
 
 
+def fill(disk):
+    with pytest.raises(OSError, match="No space"), (disk / "filler").open("ab") as filler:
+        filler.write(bytes(9 << 20))
+
+
 @contextmanager
 def no_room(disk):
-    with pytest.raises(OSError, match="No space"):
-        (disk / "filler").write_bytes(bytes(9 << 20))
+    fill(disk)
     yield
     (disk / "filler").unlink()
 
@@ -117,17 +121,19 @@ def test_a_full_disk_and_a_locked_database_stop_nothing_and_lose_nothing(start, 
     @contextmanager
     def full_disk():
         with no_room(disk):
-            yield "disk is full"
+            # The controller makes room if it had yet to truncate its log.
+            wait_for(lambda: fill(disk) or "disk is full" in problems(lab), "a write to fail")
+            yield
 
     @contextmanager
     def lock():
         with closing(sqlite3.connect(disk / FILE_NAME)) as other:
             other.execute("BEGIN IMMEDIATE")
-            yield "locked"
+            wait_for(lambda: "locked" in problems(lab), "the lock to be reported")
+            yield
 
     for failures, trouble in enumerate((full_disk, lock), start=1):
-        with trouble() as cause:
-            wait_for(lambda cause=cause: cause in problems(lab), "the problem")
+        with trouble():
             lab.failures.cut(busy_links(lab, stream)[1])
             lab.controller.wait_until_converged(links_down=failures)
             assert len(busy_links(lab, stream)) == 3
